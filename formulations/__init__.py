@@ -1,0 +1,1 @@
+"""The mathematics: declarative models and closed forms. Reads no file, calls no solver."""

@@ -1,0 +1,47 @@
+"""The damage cases and the current law, as the data from which the flow models are written."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+
+from supplynet.formulations.network import Network
+from supplynet.formulations.scaling import Scaling
+from supplynet.instances.model import Floats
+from supplynet.instances.topology import components
+
+
+class Case(NamedTuple):
+    probability: float
+    health: Floats  # the fraction of its capacity that each edge keeps
+
+
+def damage_cases(network: Network) -> list[Case]:
+    """One case for each edge here, and one for damage to any candidate that is left out."""
+    count = len(network.tail)
+    if network.damage == 0:
+        return [Case(1.0, np.ones(count))]
+    cases = [Case(1 / network.candidates, health) for health in 1 - network.damage * np.eye(count)]
+    if count < network.candidates:
+        cases.append(Case(1 - count / network.candidates, np.ones(count)))
+    return cases
+
+
+def flow_variables(network: Network, edges: int) -> int:
+    """How many flows a model on this many edges has."""
+    return edges * network.rank * (edges + 1 if network.damage else 1)
+
+
+def balance_rows(scaling: Scaling) -> tuple[csr_array, Floats]:
+    """A and b of A @ flow = b, for scaled flows and each factor of the demand moments.
+
+    A part without a source has one row fewer than nodes, since its demands add up to nothing.
+    """
+    network = scaling.network
+    label = components(network.size + 1, network.tail, network.head)
+    needed = np.ones(network.size + 1, dtype=bool)
+    needed[network.size - np.unique(label[::-1], return_index=True)[1]] = False
+    rows = np.flatnonzero(needed)
+    matrix = (diags_array(scaling.flow) @ network.incidence()).T.tocsr()[rows]
+    largest = abs(matrix).max(axis=1).toarray().ravel()
+    return (diags_array(1 / largest) @ matrix).tocsr(), network.all_factors()[rows] / largest[:, None]

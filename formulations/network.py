@@ -1,0 +1,212 @@
+"""An instance in the form the mathematics wants: one ground node, factored moments, scaled units."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from supplynet.instances.errors import InputError
+from supplynet.instances.model import Floats, Instance, Ints
+from supplynet.instances.topology import cycle_count, reached
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Nodes 0 to size - 1 have demand moments `factors @ factors.T + diag(variance)`; node `size` is the ground.
+
+    Edges between sources, and parts that no source reaches, are left out. Lengths, unit costs and demands
+    are divided by their largest value, so the user's units never reach a solver.
+
+    Solvers minimise D + cost / gamma, which has the same minimisers as either budgeted problem, up to scale.
+    At its stationary points D = cost. That common value is the *score*, (D^gamma cost)^(1 / (1 + gamma)),
+    which does not depend on the scale of the capacities. `budget_scale` turns them into the user's.
+    """
+
+    size: int
+    tail: Ints
+    head: Ints
+    length: Floats
+    unit_cost: Floats
+    mean: Floats
+    factors: Floats
+    variance: Floats
+    gamma: float
+    damage: float
+    candidates: int  # the number of damage cases: every edge of the instance
+    edges: Ints  # each edge's index in the instance
+    length_unit: float = 1.0
+    cost_unit: float = 1.0
+    demand_unit: float = 1.0
+    cost_limit: float = 1.0
+    max_dissipation: float | None = None
+
+    @property
+    def price(self) -> Floats:
+        """Each edge's cost at capacity 1."""
+        return self.unit_cost * self.length
+
+    @property
+    def mean_square(self) -> Floats:
+        """Each node's mean squared demand."""
+        return np.einsum("ij,ij->i", self.factors, self.factors) + self.variance
+
+    @property
+    def dissipation_unit(self) -> float:
+        """The user's dissipation when ours is 1, at equal capacities."""
+        return self.length_unit * self.demand_unit**2
+
+    @property
+    def price_unit(self) -> float:
+        """The user's cost when ours is 1, at equal capacities."""
+        return self.length_unit * self.cost_unit
+
+    def cost(self, capacity: Floats) -> float:
+        return float(self.price @ capacity**self.gamma)
+
+    def score(self, dissipation: float, capacity: Floats) -> float:
+        """The scale-free quality of a design; lower is better."""
+        share = self.gamma / (1 + self.gamma)
+        return float(dissipation**share * self.cost(capacity) ** (1 - share))
+
+    def objective(self, score: float) -> float:
+        """The user's dissipation, or cost under a dissipation budget, of a design with this score."""
+        if score <= 0:
+            return 0.0
+        gamma = self.gamma
+        level = (1 + gamma) * math.log(score) + gamma * math.log(self.dissipation_unit) + math.log(self.price_unit)
+        if self.max_dissipation is not None:
+            return _exp(level - gamma * math.log(self.max_dissipation))
+        return _exp((level - math.log(self.cost_limit)) / gamma)
+
+    def gap(self, score: float, bound: float) -> float:
+        """By what fraction of its objective a design could at most improve, given a bound on the score."""
+        return 1 - self.objective(bound) / self.objective(score)
+
+    def budget_scale(self, dissipation: float, capacity: Floats) -> float:
+        """The factor that makes these capacities meet the user's budget exactly."""
+        if self.max_dissipation is not None:
+            return dissipation * self.dissipation_unit / self.max_dissipation
+        return _exp((math.log(self.cost_limit) - math.log(self.cost(capacity) * self.price_unit)) / self.gamma)
+
+    def loops(self, capacity: Floats) -> int:
+        built = capacity > 0
+        return cycle_count(self.size + 1, self.tail[built], self.head[built])
+
+    def incidence(self) -> csr_array:
+        """Edges by nodes, without the ground: +1 at an edge's head and -1 at its tail."""
+        count = len(self.tail)
+        rows, columns = np.tile(np.arange(count), 2), np.concatenate([self.head, self.tail])
+        signs = np.repeat([1.0, -1.0], count)
+        return csr_array((signs, (rows, columns)), shape=(count, self.size + 1))[:, : self.size]
+
+    @property
+    def rank(self) -> int:
+        """The number of columns of `all_factors`."""
+        return min(self.size, self.factors.shape[1] + int(np.count_nonzero(self.variance)))
+
+    def all_factors(self) -> Floats:
+        """A dense matrix W with W @ W.T equal to the whole demand moments. For small networks."""
+        noisy = np.flatnonzero(self.variance)
+        single = np.zeros((self.size, len(noisy)))
+        single[noisy, np.arange(len(noisy))] = np.sqrt(self.variance[noisy])
+        factors = np.hstack([self.factors, single])
+        return factors if factors.shape[1] <= self.size else _square_root(factors @ factors.T)
+
+    def on_edges(self, keep: np.ndarray) -> "Network":
+        """The same problem with only some of the edges. The number of damage cases stays."""
+        names = ("tail", "head", "length", "unit_cost", "edges")
+        return dataclasses.replace(self, **{name: getattr(self, name)[keep] for name in names})
+
+    def spread(self, values: Floats) -> Floats:
+        """Values for each edge here, as values for each edge of the instance."""
+        full = np.zeros(self.candidates)
+        full[self.edges] = values
+        return full
+
+    def at(self, parameter: str, value: float) -> "Network":
+        """The same network at another gamma, sigma or damage, for comparing scores there."""
+        change: dict = {"variance": (value * self.mean) ** 2} if parameter == "sigma" else {parameter: float(value)}
+        return dataclasses.replace(self, **change)
+
+
+def _exp(value: float) -> float:
+    if math.isfinite(value) and abs(value) > 660:
+        raise InputError(
+            f"At this budget and gamma the design's numbers, about 1e{value / math.log(10):.0f}, do not fit a float. "
+            "Choose a budget nearer to the cost of a real network, or other units."
+        )
+    return math.exp(value)
+
+
+def _square_root(moments: Floats) -> Floats:
+    """W with W @ W.T = moments, of the least rank that rounding allows, largest column first.
+
+    The rank is judged on the correlations, so that a small consumer counts as much as a large one.
+    """
+    active = np.diag(moments) > 0
+    scale = np.sqrt(np.diag(moments)[active])
+    values, vectors = np.linalg.eigh(moments[np.ix_(active, active)] / np.outer(scale, scale))
+    keep = np.flatnonzero(values > 1e-14 * values.max(initial=0.0))[::-1]
+    root = np.zeros((len(moments), len(keep)))
+    root[active] = scale[:, None] * vectors[:, keep] * np.sqrt(values[keep])
+    return root
+
+
+def _compress(factors: Floats) -> Floats:
+    """The same moments from as few columns as they need."""
+    rows, columns = factors.shape
+    if columns <= 1:
+        return factors
+    if columns >= rows:
+        return _square_root(factors @ factors.T)
+    scale = np.linalg.norm(factors, axis=1, keepdims=True)
+    _, singular, directions = np.linalg.svd(factors / np.where(scale > 0, scale, 1.0), full_matrices=False)
+    return factors @ directions[singular > 1e-7 * singular[0]].T
+
+
+def _factors(instance: Instance, free: np.ndarray) -> Floats:
+    if instance.scenarios is None or instance.weights is None:
+        factors = instance.demand[free, None]
+    else:
+        factors = instance.scenarios[:, free].T * np.sqrt(instance.weights / instance.weights.sum())
+    if instance.covariance is not None:
+        root = _square_root((instance.covariance + instance.covariance.T) / 2)
+        placed = np.zeros((len(instance.ids), root.shape[1]))
+        placed[instance.covariance_nodes] = root
+        factors = np.hstack([factors, placed[free]])
+    return _compress(factors[:, factors.any(axis=0)])
+
+
+def network_of(instance: Instance) -> Network:
+    """Ground, factor and scale an instance."""
+    free = reached(instance) & ~instance.source
+    size = int(free.sum())
+    number = np.where(free, np.cumsum(free) - 1, size)
+    edges = np.flatnonzero(free[instance.tail] | free[instance.head])
+    length, unit_cost = instance.length[edges], instance.unit_cost[edges]
+    demand_unit = math.sqrt(instance.mean_square_demand.max())
+    with np.errstate(over="ignore"):
+        cost_limit = instance.cost_limit
+    if not 1e-300 < cost_limit < 1e300:
+        raise InputError(f"{instance.name}: the budget to the power gamma does not fit a float. Choose other units.")
+    return Network(
+        size=size,
+        tail=number[instance.tail[edges]],
+        head=number[instance.head[edges]],
+        length=length / length.max(),
+        unit_cost=unit_cost / unit_cost.max(),
+        mean=instance.mean_demand[free] / demand_unit,
+        factors=np.ascontiguousarray(_factors(instance, free) / demand_unit),
+        variance=(instance.std[free] / demand_unit) ** 2,
+        gamma=instance.gamma,
+        damage=instance.damage,
+        candidates=len(instance.tail),
+        edges=edges,
+        length_unit=float(length.max()),
+        cost_unit=float(unit_cost.max()),
+        demand_unit=demand_unit,
+        cost_limit=cost_limit,
+        max_dissipation=instance.max_dissipation,
+    )

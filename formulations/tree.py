@@ -1,0 +1,50 @@
+"""The best tree for identical sinks, as a mixed-integer model indexed by how many sinks an edge supplies."""
+
+from collections import defaultdict
+
+import numpy as np
+import pyomo.environ as pyo
+
+from supplynet.formulations.closed_forms import betweenness_mean_square_flow, tree_weight
+from supplynet.formulations.network import Network
+
+
+def identical_sinks(network: Network) -> tuple[float, float] | None:
+    """The mean and variance that all nodes with a demand share, if they are alike and independent."""
+    if network.factors.shape[1] > 1:
+        return None
+    sinks = network.mean_square > 0
+    moments = np.column_stack([network.factors.sum(axis=1), network.variance])[sinks]
+    alike = np.allclose(moments, moments[0], rtol=1e-12, atol=0)
+    return (float(moments[0, 0]), float(moments[0, 1])) if alike else None
+
+
+def tree_model(network: Network, mean: float, variance: float) -> pyo.ConcreteModel:
+    """supplies[e, v, n] is 1 if edge e feeds node v, and n sinks through it. The objective is the score."""
+    is_sink = (network.mean_square > 0).tolist()
+    counts = range(1, sum(is_sink) + 1)
+    weight = tree_weight(network.length, network.unit_cost, network.gamma).tolist()
+    square = betweenness_mean_square_flow(np.arange(len(counts) + 1.0), mean, variance)
+    term = (square ** (network.gamma / (1 + network.gamma))).tolist()
+    entering, leaving = defaultdict(list), defaultdict(list)
+    for e, ends in enumerate(zip(network.tail.tolist(), network.head.tolist(), strict=True)):
+        for u, v in (ends, ends[::-1]):
+            if v != network.size:
+                entering[v] += [(e, v, n) for n in counts]
+                leaving[u] += [(e, v, n) for n in counts]
+
+    model = pyo.ConcreteModel("tree")
+    model.nodes = pyo.RangeSet(0, network.size - 1)
+    model.supplies = pyo.Var([key for keys in entering.values() for key in keys], within=pyo.Binary)
+
+    @model.Constraint(model.nodes)
+    def one_parent(m: pyo.ConcreteModel, v: int) -> object:
+        return (int(is_sink[v]), sum(m.supplies[key] for key in entering[v]), 1)
+
+    @model.Constraint(model.nodes)
+    def current_law(m: pyo.ConcreteModel, v: int) -> object:
+        arriving, passed_on = (sum(key[2] * m.supplies[key] for key in keys[v]) for keys in (entering, leaving))
+        return arriving - passed_on == int(is_sink[v])
+
+    model.least_score = pyo.Objective(expr=sum(weight[e] * term[n] * z for (e, _, n), z in model.supplies.items()))
+    return model

@@ -1,0 +1,1 @@
+"""What a problem is: the data model, its validation, file readers and generators."""

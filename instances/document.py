@@ -1,0 +1,201 @@
+"""The instance format, as a tree of plain Python values. Every reader ends here."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from supplynet.instances.errors import InputError, quoted, suggestion
+from supplynet.instances.model import Floats, Instance
+from supplynet.instances.strict_json import WrittenFloat, check_format, fields, items, number
+from supplynet.instances.validation import MAX_COVARIANCE_NODES, Places, check_size, validate
+
+_KEYS = (
+    *("format", "name", "description", "gamma", "budget", "max_dissipation", "damage"),
+    *("nodes", "edges", "scenarios", "covariance"),
+)
+_NODE_KEYS = ("id", "source", "demand", "std", "x", "y")
+_EDGE_KEYS = ("from", "to", "length", "unit_cost", "capacity")
+GAMMA_ADVICE = (
+    "gamma, the exponent of an edge's cost in its capacity, is not given. Add --gamma (gamma= in Python). "
+    "Usual values: 0.5 when pipes cost their volume, 0.25 when they cost their wall, 1 when wires cost "
+    "their metal. Below 1, a large edge is cheaper than two small ones."
+)
+
+
+def from_dict(data: dict) -> Instance:
+    """An instance from a dictionary in the JSON format."""
+    return build(data, Places("instance"))
+
+
+def build(data: Any, places: Places, notes: Sequence[str] = (), name: str = "instance") -> Instance:
+    """A validated instance from a document; `name` serves if the document has none."""
+    origin = places.origin
+    check_format(fields(data, origin, None), origin)
+    fields(data, origin, _KEYS, ("nodes", "edges"))
+    nodes, edges = items(data["nodes"], f"{origin}: nodes"), items(data["edges"], f"{origin}: edges")
+    scenarios = items(data["scenarios"], f"{origin}: scenarios") if "scenarios" in data else None
+    check_size(origin, len(nodes), len(edges), len(scenarios or ()))
+    index, parts = _read_nodes(nodes, places)
+    parts |= _read_edges(edges, index, places)
+    if scenarios is not None:
+        parts |= _read_scenarios(scenarios, index, origin)
+    if "covariance" in data:
+        parts |= _read_covariance(data["covariance"], index, origin)
+    if "gamma" not in data:
+        raise InputError(f"{origin}: {GAMMA_ADVICE}")
+    notes = list(notes)
+    if parts["demand"][parts["source"]].any():
+        notes.append("Demand at a source is met on the spot, and does not load the network.")
+    if scenarios is not None and parts["demand"].any():
+        notes.append("The scenarios take the place of the nodes' own demand.")
+    instance = Instance(
+        name=_text(data.get("name", name), origin, "name"),
+        description=_text(data.get("description", ""), origin, "description"),
+        gamma=data["gamma"],
+        budget=data.get("budget"),
+        max_dissipation=data.get("max_dissipation"),
+        damage=data.get("damage", 0.0),
+        ids=tuple(index),
+        notes=tuple(notes),
+        **parts,
+    )
+    return validate(instance, places)
+
+
+def _text(value: Any, place: str, name: str) -> str:
+    if isinstance(value, str):
+        try:
+            value.encode()
+        except UnicodeEncodeError:
+            raise InputError(f"{place}: {name} {quoted(value)} holds half a character. Retype it.") from None
+        return value
+    if isinstance(value, WrittenFloat):
+        return value.text
+    if isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < math.inf:  # type: ignore[operator]
+        return str(value)
+    raise InputError(f"{place}: {name} is {quoted(value)}. Give text in quotes.")
+
+
+def _node(value: Any, index: dict[str, int], place: str, name: str) -> int:
+    if type(value) is str and value in index:
+        return index[value]
+    text = _text(value, place, name)
+    if text not in index:
+        remedy = suggestion(text, index) or " Add it to the nodes, or correct the id."
+        raise InputError(f"{place}: {name} names the unknown node {quoted(text)}.{remedy}")
+    return index[text]
+
+
+def _column(record: dict, defaults: dict[str, float], place: str) -> list[float]:
+    return [number(record[key], place, key) if key in record else value for key, value in defaults.items()]
+
+
+def _read_nodes(nodes: list, places: Places) -> tuple[dict[str, int], dict[str, Any]]:
+    index: dict[str, int] = {}
+    sources, rows = [], []
+    defaults = {"demand": 0.0, "std": 0.0, "x": math.nan, "y": math.nan}
+    for i, node in enumerate(nodes):
+        place = places.of_node(i)
+        name = _text(fields(node, place, _NODE_KEYS, ("id",))["id"], place, "id")
+        if not name:
+            raise InputError(f"{place}: the id is empty. Give the node a name.")
+        if index.setdefault(name, i) != i:
+            first = places.of_node(index[name])
+            raise InputError(f"{place}: the id {quoted(name)} is repeated (first at {first}). Rename one.")
+        source = node.get("source", False)
+        if not isinstance(source, bool | np.bool_):
+            raise InputError(f"{place}: source is {quoted(source)}. Write true or false, without quotes.")
+        sources.append(source)
+        rows.append(_column(node, defaults, place))
+    table = np.array(rows).reshape(-1, 4)
+    return index, {
+        "source": np.array(sources, dtype=bool),
+        "demand": table[:, 0].copy(),
+        "std": table[:, 1].copy(),
+        "position": table[:, 2:].copy(),
+    }
+
+
+def _read_edges(edges: list, index: dict[str, int], places: Places) -> dict[str, Any]:
+    ends, rows = [], []
+    defaults = {"length": 1.0, "unit_cost": 1.0, "capacity": math.nan}
+    for e, edge in enumerate(edges):
+        place = places.of_edge(e)
+        fields(edge, place, _EDGE_KEYS, ("from", "to"))
+        ends.append((_node(edge["from"], index, place, "from"), _node(edge["to"], index, place, "to")))
+        rows.append(_column(edge, defaults, place))
+    tail, head = np.array(ends, dtype=np.int64).reshape(-1, 2).T.copy()
+    return {"tail": tail, "head": head, **dict(zip(defaults, np.array(rows).reshape(-1, 3).T.copy(), strict=True))}
+
+
+def _read_scenarios(scenarios: list, index: dict[str, int], origin: str) -> dict[str, Floats]:
+    demands, weights = np.zeros((len(scenarios), len(index))), np.ones(len(scenarios))
+    for s, scenario in enumerate(scenarios):
+        place = f"{origin}: scenarios[{s}]"
+        fields(scenario, place, ("weight", "demand"), ("demand",))
+        weights[s] = number(scenario.get("weight", 1.0), place, "weight")
+        if not 0 <= weights[s] < 1e100:
+            raise InputError(f"{place}: weight is {weights[s]:g}. Give a weight from 0 to 1e100.")
+        demand = fields(scenario["demand"], f"{place}.demand", None)
+        columns = [_node(name, index, place, "demand") for name in demand]
+        demands[s, columns] = [number(value, place, f"the demand of {name}") for name, value in demand.items()]
+    if not weights.any():
+        raise InputError(f"{origin}: scenarios: none has a positive weight. Add one, or remove the key.")
+    return {"scenarios": demands, "weights": weights}
+
+
+def _read_covariance(value: Any, index: dict[str, int], origin: str) -> dict[str, Any]:
+    place = f"{origin}: covariance"
+    fields(value, place, ("nodes", "matrix"), ("nodes", "matrix"))
+    nodes = [_node(name, index, place, "nodes") for name in items(value["nodes"], f"{place}.nodes")]
+    size = len(nodes)
+    if not 0 < size <= MAX_COVARIANCE_NODES:
+        raise InputError(f"{place}.nodes: {size:,} nodes. List 1 to {MAX_COVARIANCE_NODES:,}, or use scenarios.")
+    if len(set(nodes)) < size:
+        raise InputError(f"{place}.nodes: an id is repeated. List each node once.")
+    rows = [items(row, f"{place}.matrix[{i}]") for i, row in enumerate(items(value["matrix"], f"{place}.matrix"))]
+    if len(rows) != size or any(len(row) != size for row in rows):
+        raise InputError(f"{place}.matrix: it must have {size} rows of {size} numbers, one for each node listed.")
+    matrix = [[number(x, f"{place}.matrix[{i}]", "an entry") for x in row] for i, row in enumerate(rows)]
+    return {"covariance_nodes": np.array(nodes, dtype=np.int64), "covariance": np.array(matrix)}
+
+
+def to_dict(instance: Instance) -> dict[str, Any]:
+    """The instance in the JSON format, without the values that are defaults."""
+    ids = instance.ids
+    data: dict[str, Any] = {"format": 1, "name": instance.name}
+    if instance.description:
+        data["description"] = instance.description
+    for key in ("gamma", "budget", "max_dissipation", "damage"):
+        if getattr(instance, key) is not None:
+            data[key] = getattr(instance, key)
+    nodes: list[dict] = [{"id": name} for name in ids]
+    edges: list[dict] = [
+        {"from": ids[u], "to": ids[v]} for u, v in zip(instance.tail.tolist(), instance.head.tolist(), strict=True)
+    ]
+    x, y = instance.position.T
+    for records, key, values, given in (
+        (nodes, "source", instance.source, instance.source),
+        (nodes, "demand", instance.demand, instance.demand != 0),
+        (nodes, "std", instance.std, instance.std != 0),
+        (nodes, "x", x, ~np.isnan(x)),
+        (nodes, "y", y, ~np.isnan(y)),
+        (edges, "length", instance.length, instance.length != 1),
+        (edges, "unit_cost", instance.unit_cost, instance.unit_cost != 1),
+        (edges, "capacity", instance.capacity, ~np.isnan(instance.capacity)),
+    ):
+        for i, value in zip(np.flatnonzero(given).tolist(), values[given].tolist(), strict=True):
+            records[i][key] = value
+    data |= {"nodes": nodes, "edges": edges}
+    if instance.scenarios is not None and instance.weights is not None:
+        data["scenarios"] = [
+            {"weight": weight, "demand": {name: d for name, d in zip(ids, row.tolist(), strict=True) if d}}
+            for weight, row in zip(instance.weights.tolist(), instance.scenarios, strict=True)
+        ]
+    if instance.covariance is not None and instance.covariance_nodes is not None:
+        names = [ids[i] for i in instance.covariance_nodes]
+        data["covariance"] = {"nodes": names, "matrix": instance.covariance.tolist()}
+    return data

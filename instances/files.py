@@ -1,0 +1,112 @@
+"""Reading text as people save it, and writing files atomically."""
+
+import codecs
+import contextlib
+import os
+import secrets
+from collections.abc import Iterator
+from pathlib import Path
+
+from supplynet.instances.errors import InputError, quoted
+
+PathLike = str | os.PathLike[str]
+MAX_BYTES = 2**30
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """The content of a file that is neither empty nor past the size limit."""
+    try:
+        if os.path.getsize(path) > MAX_BYTES:
+            raise InputError(f"{path}: the file is past the limit of 1 GiB. Use a smaller network.")
+        with open(path, "rb") as stream:
+            data = stream.read(MAX_BYTES)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it ({error.strerror}). Check the path.") from error
+    if not data or data.isspace():
+        raise InputError(f"{path}: the file is empty. Check that it was saved completely.")
+    return data
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    start = data[:400]
+    if start[1::2].count(0) > len(start) // 4:
+        return "utf-16-le"
+    return "utf-16-be" if start[::2].count(0) > len(start) // 4 else None
+
+
+def decode(data: bytes, origin: PathLike, encoding: str | None, notes: list[str]) -> str:
+    """Text with Unix line ends. A guess at a legacy code page goes into `notes`."""
+    known = _marked_encoding(data) or encoding
+    try:
+        text = data.decode(known or "utf-8")
+    except LookupError as error:
+        raise InputError(f"{origin}: unknown encoding {quoted(known)}. Try utf-8 or cp1252.") from error
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        try:
+            text = data.decode(known or "cp1252")
+        except UnicodeDecodeError:
+            raise InputError(
+                f"{origin}, line {line}: this is not {known or 'UTF-8'} text. "
+                "Save it as UTF-8, or name its encoding with --encoding."
+            ) from error
+        notes.append(
+            f"{origin}, line {line}: not UTF-8, so read as Windows-1252. If names look wrong, give --encoding."
+        )
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{origin}, line {line}: binary data where text was expected. Check the file's type.")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_text(path: PathLike, encoding: str | None, notes: list[str]) -> str:
+    """A text file, decoded as `decode` does."""
+    return decode(read_bytes(path), path, encoding, notes)
+
+
+def check_target(path: PathLike, suffixes: tuple[str, ...]) -> str:
+    """The suffix of a file that can be written. Call it before long work, so that none is lost."""
+    target = Path(path)
+    suffix = target.suffix.lower()
+    if target.is_dir():
+        raise InputError(f"{path}: this is a folder. Give a file name.")
+    if suffix not in suffixes:
+        raise InputError(f"{path}: cannot write this type of file. End the name in {', '.join(suffixes)}.")
+    if not target.parent.is_dir():
+        raise InputError(f"{path}: the folder {target.parent} does not exist. Create it first.")
+    if not os.access(target.parent, os.W_OK):
+        raise InputError(f"{path}: the folder cannot be written to. Choose another.")
+    return suffix
+
+
+@contextlib.contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """A scratch path that takes the place of `path` only once it has been written whole."""
+    target = Path(os.path.realpath(path))
+    scratch = target.with_name(f".{secrets.token_hex(6)}.part")
+    try:
+        yield scratch
+        with open(scratch, "rb+") as stream:
+            os.fsync(stream.fileno())
+        os.replace(scratch, target)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write it ({error.strerror}). Choose another place.") from error
+    finally:
+        with contextlib.suppress(OSError):
+            scratch.unlink()
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Write UTF-8 text atomically."""
+    with replacing(path) as scratch:
+        scratch.write_bytes(text.encode())

@@ -1,0 +1,100 @@
+"""The frozen description of one design problem."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Instance:
+    """Nodes, candidate edges, demand and a budget, validated and read-only.
+
+    Get one from `load`, `from_networkx`, `from_dict` or `generate`. Node arrays follow `ids`;
+    edge arrays follow the file's order, with `tail` and `head` indexing `ids`.
+    """
+
+    name: str
+    description: str
+    gamma: float
+    budget: float | None
+    max_dissipation: float | None
+    damage: float
+    ids: tuple[str, ...]
+    source: Flags
+    demand: Floats
+    std: Floats
+    position: Floats  # nodes by 2; NaN where not given
+    tail: Ints
+    head: Ints
+    length: Floats
+    unit_cost: Floats
+    capacity: Floats  # as built today; NaN where not given
+    scenarios: Floats | None = None  # scenarios by nodes
+    weights: Floats | None = None  # as given, not normalised
+    covariance_nodes: Ints | None = None
+    covariance: Floats | None = None
+    notes: tuple[str, ...] = field(default=())  # what the reader assumed; not saved
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    def __repr__(self) -> str:
+        return f"<Instance {self.name!r}: {len(self.ids)} nodes, {len(self.tail)} edges, gamma={self.gamma:g}>"
+
+    @property
+    def mean_demand(self) -> Floats:
+        """Each node's mean demand; 0 at the sources."""
+        mean = self.demand if self.scenarios is None else np.average(self.scenarios, 0, self.weights)
+        return np.where(self.source, 0.0, mean)
+
+    @property
+    def mean_square_demand(self) -> Floats:
+        """The diagonal of the demand moments; 0 at the sources."""
+        square = self.demand**2 if self.scenarios is None else np.average(self.scenarios**2, 0, self.weights)
+        square = square + self.std**2
+        if self.covariance is not None:
+            square[self.covariance_nodes] += np.diag(self.covariance)
+        return np.where(self.source, 0.0, square)
+
+    @property
+    def built(self) -> Floats | None:
+        """The capacities of the network as it stands today, or None if nothing is built."""
+        capacity = np.nan_to_num(self.capacity)
+        return capacity if capacity.any() else None
+
+    @property
+    def cost_limit(self) -> float:
+        """K to the power gamma. K defaults to that of the built network, or else to 1."""
+        if self.budget is not None:
+            return float(np.float64(self.budget) ** self.gamma)
+        built = self.built
+        return 1.0 if built is None else self.cost(built)
+
+    def cost(self, capacity: Floats) -> float:
+        """What these capacities cost."""
+        return float(np.sum(self.unit_cost * self.length * capacity**self.gamma))
+
+    def ends(self, edge: int) -> tuple[str, str]:
+        """The ids at the two ends of an edge."""
+        return self.ids[self.tail[edge]], self.ids[self.head[edge]]
+
+    def replace(
+        self,
+        *,
+        gamma: float | None = None,
+        sigma: float | None = None,
+        damage: float | None = None,
+        budget: float | None = None,
+        max_dissipation: float | None = None,
+    ) -> "Instance":
+        """A validated copy with other parameters. `sigma` sets each std to sigma times |mean demand|."""
+        from supplynet.instances.validation import override
+
+        return override(self, gamma, sigma, damage, budget, max_dissipation)

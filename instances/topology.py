@@ -1,0 +1,75 @@
+"""Connectivity of an instance's edges, with all sources counted as one node."""
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from supplynet.instances.model import Flags, Instance, Ints
+
+
+def grounded_ends(instance: Instance) -> tuple[Ints, Ints, int]:
+    """Edge ends with every source replaced by the first one, and that source."""
+    ground = int(np.argmax(instance.source))
+    merged = np.where(instance.source, ground, np.arange(len(instance.ids)))
+    return merged[instance.tail], merged[instance.head], ground
+
+
+def components(size: int, tail: Ints, head: Ints) -> Ints:
+    """A component label for each of `size` nodes."""
+    graph = coo_array((np.ones(len(tail)), (tail, head)), shape=(size, size))
+    return connected_components(graph, directed=False)[1].astype(np.int64)
+
+
+def reached(instance: Instance, usable: Flags | slice = slice(None)) -> Flags:
+    """Which nodes a source reaches over the usable edges."""
+    tail, head, ground = grounded_ends(instance)
+    label = components(len(instance.ids), tail[usable], head[usable])
+    return (label == label[ground]) | instance.source
+
+
+def cycle_count(size: int, tail: Ints, head: Ints) -> int:
+    """The number of independent cycles."""
+    return len(tail) - size + int(components(size, tail, head).max()) + 1
+
+
+def count_loops(instance: Instance, built: Flags) -> int:
+    """Independent cycles among the built edges."""
+    tail, head, _ = grounded_ends(instance)
+    return cycle_count(len(instance.ids), tail[built], head[built])
+
+
+def spanning_forest(size: int, tail: Ints, head: Ints, preference: np.ndarray) -> Flags:
+    """The spanning forest that takes edges of high preference first. Parallel edges are allowed."""
+    from scipy.sparse.csgraph import minimum_spanning_tree
+
+    order = np.argsort(-preference, kind="stable")
+    low, high = np.minimum(tail, head)[order], np.maximum(tail, head)[order]
+    first = np.unique(low * size + high, return_index=True)[1]
+    graph = coo_array((first + 1.0, (low[first].astype(np.int32), high[first].astype(np.int32))), (size, size))
+    chosen = np.zeros(len(tail), dtype=bool)
+    chosen[order[minimum_spanning_tree(graph).data.astype(np.int64) - 1]] = True
+    return chosen & (tail != head)
+
+
+def loop_closers(instance: Instance, capacity: np.ndarray) -> Flags:
+    """One built edge for each loop: those left over by the spanning forest of largest capacity."""
+    tail, head, _ = grounded_ends(instance)
+    return (capacity > 0) & ~spanning_forest(len(instance.ids), tail, head, capacity)
+
+
+def critical_edge(instance: Instance) -> tuple[int, int] | None:
+    """An edge whose loss cuts a demand off, and a node that it cuts off; None if there is none."""
+    import networkx as nx
+
+    tail, head, ground = grounded_ends(instance)
+    graph = nx.MultiGraph()
+    graph.add_edges_from((u, v, e, {}) for e, (u, v) in enumerate(zip(tail.tolist(), head.tolist(), strict=True)))
+    bridges = np.array([next(iter(graph[u][v])) for u, v in nx.bridges(graph, root=ground)], dtype=np.int64)
+    usable = np.ones(len(tail), dtype=bool)
+    usable[bridges] = False
+    exposed = np.flatnonzero((instance.mean_square_demand > 0) & ~reached(instance, usable))
+    if not len(exposed):
+        return None
+    path = nx.shortest_path(graph, int(exposed[0]), ground)
+    on_path = (next(iter(graph[u][v])) for u, v in nx.utils.pairwise(path))
+    return next(e for e in on_path if not usable[e]), int(exposed[0])

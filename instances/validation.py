@@ -1,0 +1,175 @@
+"""The rules every instance obeys, whatever file it came from."""
+
+import dataclasses
+import math
+import numbers
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NoReturn
+
+import numpy as np
+
+from supplynet.instances.errors import InputError, quoted
+from supplynet.instances.model import Flags, Instance
+from supplynet.instances.topology import critical_edge, reached
+
+MAX_NODES = 500_000
+MAX_EDGES = 2_000_000
+MAX_SCENARIO_VALUES = 50_000_000
+MAX_COVARIANCE_NODES = 5_000
+MAX_DAMAGE_NODES = 20_000  # the independent check of damage takes a solve for each built edge
+LARGEST = 1e60  # squares and products of such numbers still fit a float
+
+
+@dataclass(frozen=True)
+class Places:
+    """Where each node and edge stands in the user's files."""
+
+    origin: str
+    node: Callable[[int], str] | None = None
+    edge: Callable[[int], str] | None = None
+
+    def of_node(self, index: int) -> str:
+        return self.node(index) if self.node else f"{self.origin}: nodes[{index}]"
+
+    def of_edge(self, index: int) -> str:
+        return self.edge(index) if self.edge else f"{self.origin}: edges[{index}]"
+
+
+def check_size(origin: str, nodes: int, edges: int, scenarios: int = 0) -> None:
+    """Refuse what is past the size limits, before any work is spent on it."""
+    for what, count, limit in (
+        ("nodes", nodes, MAX_NODES),
+        ("edges", edges, MAX_EDGES),
+        ("scenario values (scenarios times nodes)", scenarios * nodes, MAX_SCENARIO_VALUES),
+    ):
+        if count > limit:
+            raise InputError(f"{origin}: {count:,} {what} are past the limit of {limit:,}. Use fewer.")
+
+
+def parameter(origin: str, name: str, value: object, low: float, high: float) -> float:
+    """The value as a float, if it is a number in the range."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not low <= value <= high:  # type: ignore[operator]
+        wanted = "a positive number" if 0 < low < 1e-50 else f"a number from {low:g} to {high:g}"
+        raise InputError(f"{origin}: {name} is {quoted(value)}. Give {wanted}.")
+    return float(value)
+
+
+def whole_number(name: str, value: object, least: int, most: float = math.inf) -> int:
+    """The value as an int, if it is a whole number in the range."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
+        wanted = f"of at least {least}" if most == math.inf else f"from {least} to {most:,}"
+        raise InputError(f"{name} is {quoted(value)}. Give a whole number {wanted}.")
+    return int(value)
+
+
+def override(
+    instance: Instance,
+    gamma: float | None,
+    sigma: float | None,
+    damage: float | None,
+    budget: float | None,
+    max_dissipation: float | None,
+) -> Instance:
+    """Apply the parameters that are given. One kind of budget replaces the other."""
+    changes: dict = {name: v for name, v in (("gamma", gamma), ("damage", damage)) if v is not None}
+    if budget is not None or max_dissipation is not None:
+        changes |= {"budget": budget, "max_dissipation": max_dissipation}
+    if sigma is not None:
+        changes["std"] = parameter(instance.name, "sigma", sigma, 0, 1e6) * np.abs(instance.mean_demand)
+    return validate(dataclasses.replace(instance, **changes), Places(instance.name)) if changes else instance
+
+
+def validate(instance: Instance, places: Places) -> Instance:
+    """The instance with its parameters as floats, or an InputError for the first rule it breaks."""
+    origin = places.origin
+    if instance.budget is not None and instance.max_dissipation is not None:
+        raise InputError(f"{origin}: both budget and max_dissipation are given. Keep one.")
+    checked: dict = {
+        "gamma": parameter(origin, "gamma", instance.gamma, 0.05, 10),
+        "damage": parameter(origin, "damage", instance.damage, 0, 1),
+    }
+    for name in ("budget", "max_dissipation"):
+        if getattr(instance, name) is not None:
+            checked[name] = parameter(origin, name, getattr(instance, name), 1e-300, 1e300)
+    instance = dataclasses.replace(instance, **checked)
+    _check_values(instance, places)
+    _check_covariance(instance, origin)
+    _check_supply(instance, places)
+    return instance
+
+
+def _check_values(instance: Instance, places: Places) -> None:
+    def fail(place: str, name: str, value: float, remedy: str) -> NoReturn:
+        raise InputError(f"{place}: {name} is {value:g}. {remedy}")
+
+    def require(name: str, good: Flags, place: Callable[[int], str], remedy: str) -> None:
+        values = getattr(instance, name)
+        size = np.abs(values)
+        extreme = (size > LARGEST) | ((size < 1 / LARGEST) & (size > 0))
+        for bad, advice in ((~good, remedy), (extreme, "Choose units that keep it within 1e-60 to 1e60.")):
+            if bad.any():
+                fail(place(int(np.argmax(bad))), name, values[np.argmax(bad)], advice)
+
+    require("demand", np.isfinite(instance.demand), places.of_node, "Give a finite number.")
+    require("std", instance.std >= 0, places.of_node, "A standard deviation is 0 or more.")
+    require("length", instance.length > 0, places.of_edge, "Give a positive length.")
+    require("unit_cost", instance.unit_cost > 0, places.of_edge, "Give a positive cost.")
+    if (negative := instance.capacity < 0).any():
+        edge = int(np.argmax(negative))
+        fail(places.of_edge(edge), "capacity", instance.capacity[edge], "Give 0 (not built) or more.")
+    if (loop := instance.tail == instance.head).any():
+        edge = int(np.argmax(loop))
+        raise InputError(
+            f"{places.of_edge(edge)}: a self-loop joins node {quoted(instance.ends(edge)[0])} to itself. "
+            "Remove the edge, or correct one end."
+        )
+    if instance.scenarios is not None and np.abs(instance.scenarios).max() > LARGEST:
+        raise InputError(f"{places.origin}: scenarios: a demand is past 1e60. Choose larger units.")
+
+
+def _check_covariance(instance: Instance, origin: str) -> None:
+    matrix = instance.covariance
+    if matrix is None:
+        return
+    scale = np.sqrt(np.abs(np.diag(matrix)))
+    uneven = np.abs(matrix - matrix.T) > 1e-9 * np.outer(scale, scale)
+    if uneven.any():
+        i, j = np.argwhere(uneven)[0]
+        raise InputError(f"{origin}: covariance.matrix[{i}][{j}] differs from [{j}][{i}]. Make it symmetric.")
+    still = scale == 0
+    scale[still] = 1.0
+    if matrix[still].any() or np.linalg.eigvalsh(matrix / np.outer(scale, scale))[0] < -1e-9:
+        raise InputError(
+            f"{origin}: covariance.matrix is not positive semidefinite, so no demands have it. "
+            "Check its entries, and save them with all their digits."
+        )
+
+
+def _check_supply(instance: Instance, places: Places) -> None:
+    origin = places.origin
+    if not instance.source.any():
+        raise InputError(f"{origin}: nodes: there is no source. Set source to true on at least one node.")
+    needy = instance.mean_square_demand > 0
+    if not needy.any():
+        raise InputError(
+            f"{origin}: nodes: there is no demand at all. Give a demand or a std to a node that is not a source."
+        )
+    if (stranded := needy & ~reached(instance)).any():
+        node = int(np.argmax(stranded))
+        raise InputError(
+            f"{places.of_node(node)}: no source can reach the demand of node {quoted(instance.ids[node])}. "
+            "Add an edge that leads to it, or give its island a source."
+        )
+    if instance.damage > 0 and len(instance.ids) > MAX_DAMAGE_NODES:
+        raise InputError(
+            f"{origin}: damage is limited to {MAX_DAMAGE_NODES:,} nodes, and there are "
+            f"{len(instance.ids):,}. Set damage to 0, or merge nodes."
+        )
+    if instance.damage == 1 and (found := critical_edge(instance)):
+        edge, node = found
+        tail, head = instance.ends(edge)
+        raise InputError(
+            f"{places.of_edge(edge)}: with damage 1, losing edge {quoted(tail)}-{quoted(head)} cuts off the "
+            f"demand of node {quoted(instance.ids[node])}. Use a damage below 1, or add a second route."
+        )

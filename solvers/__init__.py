@@ -1,0 +1,1 @@
+"""Back ends, the sparse evaluator, the search and the bounds."""

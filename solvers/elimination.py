@@ -1,0 +1,231 @@
+"""Sparse elimination of a grounded Laplacian, and its inverse on the factor's pattern.
+
+A matrix is one array: the positive edge weights on the factor's pattern, then each node's leak to the
+ground. A pivot is the sum of a node's weights, so nothing is subtracted and conductances may span any
+range. Each kernel carries a tangent array along, and accepts complex numbers for a second derivative.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from supplynet.instances.errors import InputError
+from supplynet.instances.model import Floats, Ints
+
+kernel = njit(cache=True, nogil=True, error_model="numpy")
+MAX_WORK = 1.5e10  # multiplications in one factorisation: about a minute; planar graphs of any size allowed stay below
+
+
+class TooDense(InputError):
+    """Elimination would fill in so much that it amounts to a dense matrix."""
+
+
+class Pattern(NamedTuple):
+    """The elimination order and the fill of one graph."""
+
+    rank: Ints  # when each node is eliminated; the ground is last
+    start: Ints  # column j holds rows[start[j]:start[j + 1]]
+    rows: Ints  # ascending within a column
+    slot: Ints  # where each edge's weight goes
+
+
+@kernel
+def _with_room(pool: Ints, used: int, wanted: int) -> Ints:
+    if used + wanted <= len(pool):
+        return pool
+    larger = np.empty(2 * (used + wanted), np.int64)
+    for i in range(used):
+        larger[i] = pool[i]
+    return larger
+
+
+@kernel
+def _minimum_degree(size: int, tail: Ints, head: Ints) -> tuple[Ints, Ints, Ints, Ints]:
+    """Eliminate a node of least degree, again and again. Returns the order and each node's last neighbours."""
+    room, degree, first = np.zeros(size, np.int64), np.zeros(size, np.int64), np.zeros(size, np.int64)
+    for e in range(len(tail)):
+        if tail[e] < size and head[e] < size:
+            room[tail[e]] += 1
+            room[head[e]] += 1
+    used = 0
+    for v in range(size):
+        first[v] = used
+        used += room[v]
+    pool = np.empty(2 * used + 16, np.int64)
+    for e in range(len(tail)):
+        if tail[e] < size and head[e] < size:
+            for v, w in ((tail[e], head[e]), (head[e], tail[e])):
+                pool[first[v] + degree[v]] = w
+                degree[v] += 1
+    mark, stamp = np.zeros(size, np.int64), 0
+    # Circular lists, one for each degree, with their heads after the nodes.
+    after, before = np.arange(2 * size + 1), np.arange(2 * size + 1)
+    for v in range(size):
+        stamp += 1
+        kept = 0
+        for p in range(first[v], first[v] + degree[v]):  # parallel edges count once
+            if mark[pool[p]] != stamp:
+                mark[pool[p]] = stamp
+                pool[first[v] + kept] = pool[p]
+                kept += 1
+        degree[v], bucket = kept, size + kept
+        after[v], before[v] = after[bucket], bucket
+        before[after[bucket]], after[bucket] = v, v
+    order, least, work = np.empty(size, np.int64), 0, 0.0
+    for step in range(size):
+        while after[size + least] >= size:
+            least += 1
+        work += least**2 / 2
+        if work + least**3 / 6 > MAX_WORK:
+            raise TooDense("The edges are too tangled to factorise sparsely. Use fewer long-range candidates.")
+        v = order[step] = after[size + least]
+        after[before[v]], before[after[v]] = after[v], before[v]
+        for p in range(first[v], first[v] + degree[v]):
+            w = pool[p]
+            if degree[w] + degree[v] - 2 > room[w]:
+                room[w] = 2 * (degree[w] + degree[v])
+                pool = _with_room(pool, used, room[w])
+                for q in range(degree[w]):
+                    pool[used + q] = pool[first[w] + q]
+                first[w] = used
+                used += room[w]
+            stamp += 1
+            mark[w], end = stamp, first[w]
+            for q in range(first[w], first[w] + degree[w]):
+                if pool[q] != v:
+                    mark[pool[q]] = stamp
+                    pool[end] = pool[q]
+                    end += 1
+            for q in range(first[v], first[v] + degree[v]):
+                if mark[pool[q]] != stamp:
+                    pool[end] = pool[q]
+                    end += 1
+            degree[w] = end - first[w]
+            after[before[w]], before[after[w]] = after[w], before[w]
+            bucket = size + degree[w]
+            after[w], before[w] = after[bucket], bucket
+            before[after[bucket]], after[bucket] = w, w
+            least = min(least, degree[w])
+    return order, first, degree, pool
+
+
+@kernel
+def analyse(size: int, tail: Ints, head: Ints) -> Pattern:
+    """Order the nodes and find the fill. Node `size` is the ground."""
+    order, first, degree, pool = _minimum_degree(size, tail, head)
+    rank, start = np.arange(size + 1), np.zeros(size + 1, np.int64)
+    for j in range(size):
+        rank[order[j]] = j
+        start[j + 1] = start[j] + degree[order[j]]
+    rows = np.empty(start[size], np.int64)
+    for j in range(size):
+        for offset in range(degree[order[j]]):  # insertion sort: no dearer than the column's update
+            row, p = rank[pool[first[order[j]] + offset]], start[j] + offset
+            while p > start[j] and rows[p - 1] > row:
+                rows[p] = rows[p - 1]
+                p -= 1
+            rows[p] = row
+    slot = np.empty(len(tail), np.int64)
+    for e in range(len(tail)):
+        column, row = min(rank[tail[e]], rank[head[e]]), max(rank[tail[e]], rank[head[e]])
+        slot[e] = len(rows) + column if row == size else start[column]
+        while row < size and rows[slot[e]] != row:
+            slot[e] += 1
+    return Pattern(rank, start, rows, slot)
+
+
+@kernel
+def factorise(pattern: Pattern, value: np.ndarray, tangent: np.ndarray) -> None:
+    """Star-mesh elimination in place: weights become multipliers, and leaks become 1 / pivot.
+
+    The last node of a part without a source has no pivot. It gets 0, which grounds that part there.
+    """
+    start, rows, fill = pattern.start, pattern.rows, len(pattern.rows)
+    for j in range(len(start) - 1):
+        end = start[j + 1]
+        leak, d_leak = value[fill + j], tangent[fill + j]
+        pivot, d_pivot = leak, d_leak
+        for p in range(start[j], end):
+            pivot += value[p]
+            d_pivot += tangent[p]
+        inverse = 1 / pivot if pivot.real > 0 else 0 * pivot
+        for p in range(start[j], end):
+            share = value[p] * inverse
+            d_share = (tangent[p] - share * d_pivot) * inverse
+            value[fill + rows[p]] += share * leak
+            tangent[fill + rows[p]] += d_share * leak + share * d_leak
+            at = np.uint64(start[rows[p]])
+            for q in range(np.uint64(p + 1), np.uint64(end)):
+                while rows[at] != rows[q]:
+                    at += np.uint64(1)
+                value[at] += share * value[q]
+                tangent[at] += d_share * value[q] + share * tangent[q]
+                at += np.uint64(1)
+            value[p], tangent[p] = share, d_share
+        value[fill + j], tangent[fill + j] = inverse, -d_pivot * inverse * inverse
+
+
+@kernel
+def select_inverse(pattern: Pattern, value: np.ndarray, tangent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Takahashi's recurrence: the inverse G on the pattern, and its tangent -G T G."""
+    start, rows, fill = pattern.start, pattern.rows, len(pattern.rows)
+    inverse, d_inverse = np.zeros(len(value), value.dtype), np.zeros(len(value), value.dtype)
+    for j in range(len(start) - 2, -1, -1):
+        end = start[j + 1]
+        diagonal, d_diagonal = value[fill + j], tangent[fill + j]
+        for p in range(start[j], end):
+            share, d_share, own = value[p], tangent[p], fill + rows[p]
+            total = inverse[p] + share * inverse[own]
+            d_total = d_inverse[p] + d_share * inverse[own] + share * d_inverse[own]
+            at = np.uint64(start[rows[p]])
+            for q in range(np.uint64(p + 1), np.uint64(end)):
+                while rows[at] != rows[q]:
+                    at += np.uint64(1)
+                entry, d_entry = inverse[at], d_inverse[at]
+                total += value[q] * entry
+                d_total += tangent[q] * entry + value[q] * d_entry
+                inverse[q] += share * entry
+                d_inverse[q] += d_share * entry + share * d_entry
+                at += np.uint64(1)
+            inverse[p], d_inverse[p] = total, d_total
+            diagonal += share * total
+            d_diagonal += d_share * total + share * d_total
+        inverse[fill + j], d_inverse[fill + j] = diagonal, d_diagonal
+    return inverse, d_inverse
+
+
+@kernel
+def substitute(pattern: Pattern, value: Floats, load: Floats) -> float:
+    """Turn demands (in elimination order, with a last row for the ground) into potentials, in place.
+
+    Returns the largest squared demand left over in a part without a source.
+    """
+    start, rows, fill = pattern.start, pattern.rows, len(pattern.rows)
+    size, columns, unmet = len(start) - 1, load.shape[1], 0.0
+    for j in range(size):
+        for p in range(start[j], start[j + 1]):
+            for r in range(columns):
+                load[rows[p], r] += value[p] * load[j, r]
+        for r in range(columns):
+            if value[fill + j] == 0:
+                unmet = max(unmet, load[j, r] ** 2)
+            load[j, r] *= value[fill + j]
+    for r in range(columns):
+        load[size, r] = 0.0
+    for j in range(size - 1, -1, -1):
+        for p in range(start[j], start[j + 1]):
+            for r in range(columns):
+                load[j, r] += value[p] * load[rows[p], r]
+    return unmet
+
+
+@kernel
+def across(pattern: Pattern, matrix: np.ndarray, tail: Ints, head: Ints) -> np.ndarray:
+    """b^T M b for each edge's incidence vector b."""
+    fill, result = len(pattern.rows), np.empty(len(tail), matrix.dtype)
+    for e in range(len(tail)):
+        entry = result[e] = matrix[pattern.slot[e]]
+        if pattern.slot[e] < fill:
+            result[e] = (matrix[fill + pattern.rank[tail[e]]] - entry) + (matrix[fill + pattern.rank[head[e]]] - entry)
+    return result

@@ -1,0 +1,89 @@
+"""The one place that calls IPOPT."""
+
+import math
+import time
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from supplynet.instances.model import Floats
+
+_TIME_IS_UP = -4
+
+
+class Bounds(NamedTuple):
+    lower: Floats
+    upper: Floats
+
+
+class Run(NamedTuple):
+    point: Floats
+    multipliers: Floats
+    code: int
+    message: str
+    iterations: int
+
+    @property
+    def converged(self) -> bool:
+        """To the tolerance asked for, or to IPOPT's 'acceptable' one, which is set tight as well."""
+        return self.code in (0, 1)
+
+    @property
+    def timed_out(self) -> bool:
+        return self.code == _TIME_IS_UP
+
+
+class Callbacks:
+    """Base of the objects that give cyipopt values and derivatives; it counts the iterations."""
+
+    iterations = 0
+
+    def intermediate(self, _mode: int, iteration: int, *_: float) -> bool:
+        self.iterations = iteration
+        return True
+
+
+def run_ipopt(
+    callbacks: Callbacks,
+    start: Floats,
+    variables: Bounds,
+    constraints: Bounds,
+    *,
+    warm: bool,
+    scale: float,
+    deadline: float = math.inf,
+    exact: bool = True,
+) -> Run:
+    """Minimise from `start`. `scale` multiplies the objective so that its gradient is about 1.
+
+    Without an `exact` Hessian convergence is only linear, and the tolerance is wider.
+    """
+    import cyipopt
+
+    problem = cyipopt.Problem(len(start), len(constraints.lower), callbacks, *variables, *constraints)
+    options: dict[str, Any] = {
+        "sb": "yes",
+        "print_level": 0,
+        "option_file_name": "",  # an ipopt.opt in the working folder must not change the answer
+        "bound_relax_factor": 0.0,  # otherwise IPOPT steps below 0 and takes a fractional power there
+        "obj_scaling_factor": float(scale),
+        "tol": 1e-10,
+        "acceptable_tol": 1e-7,
+        "acceptable_constr_viol_tol": 1e-8,
+        "acceptable_iter": 3,
+        "max_iter": 500,
+        "mumps_pivot_order": 6,  # AMD that sets the budget's dense row aside
+    }
+    if warm:  # a large barrier would push the start out of its basin
+        options |= {"mu_init": 1e-9, "bound_push": 1e-9, "bound_frac": 1e-9, "bound_mult_init_method": "mu-based"}
+    if not exact:
+        options |= {"tol": 1e-6, "acceptable_tol": 1e-5}
+    if deadline < math.inf:
+        options["max_wall_time"] = max(deadline - time.time(), 1e-3)
+    for name, value in options.items():
+        problem.add_option(name, value)
+    with np.errstate(all="ignore"):
+        point, info = problem.solve(start)
+    code = _TIME_IS_UP if info["status"] == -5 else int(info["status"])
+    message = "Time limit reached." if code == _TIME_IS_UP else info["status_msg"].decode()
+    return Run(point, info["mult_g"], code, message, callbacks.iterations)

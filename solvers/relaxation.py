@@ -1,0 +1,145 @@
+"""Descent to a local minimum: the paper's fixed point, with momentum and without the dead edges.
+
+The step k <- (-k^2 dD/dk / (c L))^(1 / (1 + gamma)) gives the best capacities for the present flows, so it
+never raises D + cost / gamma. Momentum in log k is added on top, and taken back whenever it overshoots.
+"""
+
+import math
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from supplynet.formulations.network import Network
+from supplynet.instances.model import Floats, Ints
+from supplynet.solvers.elimination import analyse, kernel
+from supplynet.solvers.evaluator import Loads, evaluate, loads_of
+
+
+class Edges(NamedTuple):
+    tail: Ints
+    head: Ints
+    length: Floats
+    price: Floats
+
+
+class Rule(NamedTuple):
+    """How to step, and when to stop."""
+
+    gamma: float
+    tolerance: float
+    momentum: bool
+    frozen: int  # an edge whose capacity stays, or -1
+    rival: float  # give up once this score is plainly out of reach
+    floor: float  # for gamma >= 1 no edge dies; it waits at this capacity
+
+
+class Relaxed(NamedTuple):
+    capacity: Floats
+    score: float
+    residual: float  # the largest mismatch between an edge's shares of dissipation and of cost
+    steps: int
+
+
+@kernel
+def _descend(edges: Edges, loads: Loads, rule: Rule, capacity: Floats, steps: int) -> tuple[float, float, int, bool]:
+    """Step in place until done, or until so many edges have died that a new pattern pays."""
+    gamma, count = rule.gamma, 0
+    live = np.empty(len(capacity), np.int64)
+    for e in range(len(capacity)):
+        if capacity[e] > 0:
+            live[count] = e
+            count += 1
+    tail, head = np.empty(count, np.int64), np.empty(count, np.int64)
+    now, plain, conductance, cost = np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count)
+    for i in range(count):
+        tail[i], head[i] = edges.tail[live[i]], edges.head[live[i]]
+        now[i] = plain[i] = math.log(capacity[live[i]])
+    pattern = analyse(len(loads.variance), tail, head)
+    bypassed = 1e-2 * (1 - gamma)  # an edge that carries less of the flow between its ends may be dropped
+    floor = math.log(rule.floor) if rule.floor > 0 else -np.inf
+    best, score, residual, run, bold = np.inf, np.inf, np.inf, 0, False
+    for step in range(steps):
+        total = 0.0
+        for i in range(count):
+            conductance[i] = math.exp(now[i]) / edges.length[live[i]]
+            cost[i] = edges.price[live[i]] * math.exp(gamma * now[i])
+            total += cost[i]
+        dissipation, pull, _, resistance = evaluate(pattern, tail, head, conductance, loads)
+        value = dissipation + total / gamma
+        if bold and not value <= best * (1 + 1e-13):
+            for i in range(count):
+                now[i] = plain[i]
+            run, bold = 0, False
+            continue
+        if not value < np.inf:
+            return score, residual, step + 1, True
+        best, score = value, dissipation ** (gamma / (1 + gamma)) * total ** (1 / (1 + gamma))
+        residual, promise, uphill, alive, changed = 0.0, 0.0, 0.0, 0, False
+        push = run / (run + 3.0) if rule.momentum else 0.0
+        bold = push > 0
+        for i in range(count):
+            capacity[live[i]] = conductance[i] * edges.length[live[i]]
+            if conductance[i] == 0:
+                plain[i] = now[i] = -np.inf
+                continue
+            alive += 1
+            if live[i] == rule.frozen:
+                continue
+            ratio = conductance[i] * pull[i] / cost[i]
+            target = max(now[i] + math.log(ratio) / (1 + gamma), floor)
+            if rule.floor == 0 and conductance[i] ** 2 * pull[i] <= loads.negligible:
+                target = -np.inf
+            move, stride = target - now[i], target - plain[i]
+            plain[i] = target
+            if target == -np.inf or (conductance[i] * resistance[i] < bypassed and ratio < 0.99):
+                now[i], bold, changed = -np.inf, True, True
+                continue
+            now[i] = max(target + push * min(max(stride, -1.0), 1.0), floor)
+            weight = 1.0 if gamma < 1 or move > 0 else min(1.0, 1e3 * count * cost[i] / total)
+            residual = max(residual, abs(move) * (1 + gamma) * weight)
+            promise += cost[i] * move * move
+            uphill -= cost[i] * move * stride
+        run = 0 if uphill > 0 else run + 1
+        if changed:
+            residual = max(residual, 1.0)
+        hopeless = step >= 5 and score - 20 * promise > rule.rival
+        if residual < rule.tolerance or hopeless:
+            return score, residual, step + 1, True
+        if alive < 0.8 * count and count > 100:
+            return score, residual, step + 1, False
+    return score, residual, steps, False
+
+
+class Relaxer:
+    """Relaxes many designs on one network."""
+
+    def __init__(self, network: Network, deadline: float = math.inf) -> None:
+        self.network, self.deadline = network, deadline
+        self.edges = Edges(network.tail, network.head, network.length, network.price)
+        self.loads = loads_of(network)
+        square = network.mean_square
+        self.floor = 1e-13 * float(square[square > 0].min()) ** (1 / (1 + network.gamma))
+        # Steps in one call of the kernel, few enough that the clock and Ctrl-C are heeded.
+        self.batch = int(np.clip(4e6 / (len(network.tail) * (1 + network.factors.shape[1] / 8)), 10, 5000))
+
+    def __call__(
+        self,
+        capacity: Floats,
+        tolerance: float = 1e-9,
+        steps: int = 20_000,
+        *,
+        gamma: float | None = None,
+        momentum: bool = True,
+        frozen: int = -1,
+        rival: float = math.inf,
+    ) -> Relaxed:
+        """Descend from these capacities. An edge at 0 stays at 0."""
+        gamma = self.network.gamma if gamma is None else float(gamma)
+        rule = Rule(gamma, float(tolerance), momentum, int(frozen), float(rival), self.floor if gamma >= 1 else 0.0)
+        capacity, taken, done = np.array(capacity, dtype=np.float64), 0, False
+        while not done:
+            score, residual, used, done = _descend(self.edges, self.loads, rule, capacity, min(self.batch, steps - taken))
+            taken += used
+            done = done or taken >= steps or time.time() > self.deadline
+        return Relaxed(capacity, score, residual, taken)

@@ -1,0 +1,51 @@
+"""Rewriting Pyomo expressions in another library's symbols."""
+
+import functools
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from pyomo.core import expr, value
+from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
+
+from supplynet.instances.errors import InputError
+
+_OPERATORS: tuple[tuple[type, Callable[..., Any]], ...] = (
+    (expr.SumExpression, lambda *terms: functools.reduce(operator.add, terms, 0.0)),
+    (expr.ProductExpression, operator.mul),
+    (expr.DivisionExpression, operator.truediv),
+    (expr.PowExpression, operator.pow),
+    (expr.NegationExpression, operator.neg),
+)
+
+
+class Translator(StreamBasedExpressionVisitor):
+    """`walk_expression` rebuilds an expression from `symbols`, keyed by the id of each free variable.
+
+    Functions such as exp and sqrt are taken by name from `library`.
+    """
+
+    def __init__(self, symbols: dict[int, Any], library: Any) -> None:
+        super().__init__()
+        self.known, self.library = dict(symbols), library
+
+    def initializeWalker(self, node: Any) -> tuple[bool, Any]:
+        return self.beforeChild(None, node, 0)
+
+    def beforeChild(self, _parent: Any, node: Any, _index: int) -> tuple[bool, Any]:
+        if id(node) in self.known:
+            return False, self.known[id(node)]
+        if hasattr(node, "is_expression_type") and node.is_expression_type():
+            return True, None
+        return False, float(value(node))
+
+    def exitNode(self, node: Any, arguments: list[Any]) -> Any:
+        if node.is_named_expression_type():
+            return self.known.setdefault(id(node), arguments[0])
+        for kind, apply in _OPERATORS:
+            if isinstance(node, kind):
+                return apply(*arguments)
+        name = {"abs": "fabs"}.get(node.getname(), node.getname())
+        if isinstance(node, expr.UnaryFunctionExpression) and hasattr(self.library, name):
+            return getattr(self.library, name)(*arguments)
+        raise InputError(f"The model uses {node.getname()}, which has no derivatives here. Write it with smooth functions.")

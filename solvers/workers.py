@@ -1,0 +1,138 @@
+"""Running tasks on an executor, so that neither the number of workers nor the death of one changes the answer."""
+
+import math
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+Task = tuple[Callable[..., Any], tuple]
+_ATTEMPTS = 3
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _prepare_worker(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+_limited = False
+
+
+def _single_threaded(function: Callable[..., Any], arguments: tuple) -> Any:
+    """In a worker process BLAS gets one thread: more would compete, and would change the order of sums."""
+    global _limited
+    if not _limited:
+        threadpool_limits(1)
+        _limited = True
+    return function(*arguments)
+
+
+class Workers:
+    """The given executor, or `count` local processes, or for a count of 0 this process itself.
+
+    Each local process has a pool of its own, since a pool that loses a process loses all its tasks.
+    """
+
+    def __init__(self, count: int, executor: Executor | None = None) -> None:
+        self.count, self.executor = count, executor
+        self._idle: list[ProcessPoolExecutor] = []
+        self._busy: dict[Future, ProcessPoolExecutor | None] = {}
+
+    def __enter__(self) -> "Workers":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._abandon()
+        while self._idle:
+            self._idle.pop().shutdown()
+
+    def _abandon(self) -> None:
+        while self._busy:
+            future, pool = self._busy.popitem()
+            if pool is None:
+                future.cancel()
+                continue
+            for process in list(pool._processes.values()):  # there is no public way before Python 3.14
+                process.kill()
+            pool.shutdown()
+
+    def _submit(self, task: Task) -> Future:
+        future: Future = Future()
+        pool = None
+        if self.executor is not None:
+            future = self.executor.submit(_single_threaded, *task)
+        elif self.count == 0:
+            try:
+                future.set_result(task[0](*task[1]))
+            except Exception as error:
+                future.set_exception(error)
+        else:
+            # A fork inherits the loaded kernels, and needs no guard in the user's script.
+            context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+            pool = self._idle.pop() if self._idle else ProcessPoolExecutor(1, context, _prepare_worker, (os.getpid(),))
+            try:
+                future = pool.submit(_single_threaded, *task)
+            except BrokenExecutor as error:
+                future.set_exception(error)
+        self._busy[future] = pool
+        return future
+
+    def run(
+        self,
+        task_for: Callable[[int], Task],
+        total: float,
+        *,
+        needs: Callable[[int], int] = lambda index: 0,
+        deadline: float = math.inf,
+        grace: float = 0.0,
+    ) -> Iterator[tuple[int, Any]]:
+        """Yield (index, result or exception) as tasks end.
+
+        Task i is made only when the first `needs(i)` have been yielded. None is begun after the deadline,
+        and those still running `grace` seconds later are abandoned.
+        """
+        running: dict[Future, tuple[int, Task, int]] = {}
+        begun = 0
+        try:
+            while True:
+                while begun < total and len(running) < max(self.count, 1) and time.time() < deadline:
+                    if any(index < needs(begun) for index, _, _ in running.values()):
+                        break
+                    task = task_for(begun)
+                    running[self._submit(task)] = (begun, task, 1)
+                    begun += 1
+                if not running:
+                    return
+                done, _ = wait(running, min(max(deadline + grace - time.time(), 0), 60), FIRST_COMPLETED)
+                if not done and time.time() >= deadline + grace:
+                    return
+                for future in done:
+                    index, task, attempt = running.pop(future)
+                    pool, error = self._busy.pop(future), future.exception()
+                    died = isinstance(error, BrokenExecutor) and pool is not None
+                    if pool is not None and not died:
+                        self._idle.append(pool)
+                    if died and attempt < _ATTEMPTS:
+                        running[self._submit(task)] = (index, task, attempt + 1)
+                    else:
+                        yield index, error or future.result()
+        finally:
+            self._abandon()
