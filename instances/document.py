@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,12 +17,19 @@ _KEYS = (
     *("nodes", "edges", "scenarios", "covariance"),
 )
 _NODE_KEYS = ("id", "source", "demand", "std", "x", "y")
-_EDGE_KEYS = ("from", "to", "length", "unit_cost", "capacity")
+_EDGE_KEYS = ("from", "to", "length", "unit_cost", "capacity", "id")
 GAMMA_ADVICE = (
     "gamma, the exponent of an edge's cost in its capacity, is not given. Add --gamma (gamma= in Python). "
     "Usual values: 0.5 when pipes cost their volume, 0.25 when they cost their wall, 1 when wires cost "
     "their metal. Below 1, a large edge is cheaper than two small ones."
 )
+
+
+class Document(NamedTuple):
+    """What a reader hands over: the instance format's values, not yet validated, and where each came from."""
+
+    data: Any
+    places: Places
 
 
 def from_dict(data: dict) -> Instance:
@@ -128,7 +135,8 @@ def _read_edges(edges: list, index: dict[str, int], places: Places) -> dict[str,
         ends.append((_node(edge["from"], index, place, "from"), _node(edge["to"], index, place, "to")))
         rows.append(_column(edge, defaults, place))
     tail, head = np.array(ends, dtype=np.int64).reshape(-1, 2).T.copy()
-    return {"tail": tail, "head": head, **dict(zip(defaults, np.array(rows).reshape(-1, 3).T.copy(), strict=True))}
+    names = tuple(_text(edge["id"], places.of_edge(e), "id") if "id" in edge else "" for e, edge in enumerate(edges))
+    return {"tail": tail, "head": head, "edge_ids": names if any(names) else None, **dict(zip(defaults, np.array(rows).reshape(-1, 3).T.copy(), strict=True))}
 
 
 def _read_scenarios(scenarios: list, index: dict[str, int], origin: str) -> dict[str, Floats]:
@@ -176,6 +184,9 @@ def to_dict(instance: Instance) -> dict[str, Any]:
     edges: list[dict] = [
         {"from": ids[u], "to": ids[v]} for u, v in zip(instance.tail.tolist(), instance.head.tolist(), strict=True)
     ]
+    for edge, name in zip(edges, instance.edge_ids or (), strict=False):
+        if name:
+            edge["id"] = name
     x, y = instance.position.T
     for records, key, values, given in (
         (nodes, "source", instance.source, instance.source),

@@ -34,6 +34,7 @@ class Instance:
     length: Floats
     unit_cost: Floats
     capacity: Floats  # as built today; NaN where not given
+    edge_ids: tuple[str, ...] | None = None  # "" where not given
     scenarios: Floats | None = None  # scenarios by nodes
     weights: Floats | None = None  # as given, not normalised
     covariance_nodes: Ints | None = None

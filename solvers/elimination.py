@@ -1,7 +1,7 @@
 """Sparse elimination of a grounded Laplacian, and its inverse on the factor's pattern.
 
 A matrix is one array: the positive edge weights on the factor's pattern, then each node's leak to the
-ground. A pivot is the sum of a node's weights, so nothing is subtracted and conductances may span any
+ground, then room for each node's 1 / pivot. A pivot is the sum of a node's weights, so nothing is subtracted and conductances may span any
 range. Each kernel carries a tangent array along, and accepts complex numbers for a second derivative.
 """
 
@@ -137,12 +137,12 @@ def analyse(size: int, tail: Ints, head: Ints) -> Pattern:
 
 @kernel
 def factorise(pattern: Pattern, value: np.ndarray, tangent: np.ndarray) -> None:
-    """Star-mesh elimination in place: weights become multipliers, and leaks become 1 / pivot.
+    """Star-mesh elimination in place: weights and leaks become their shares of the pivot.
 
     The last node of a part without a source has no pivot. It gets 0, which grounds that part there.
     """
-    start, rows, fill = pattern.start, pattern.rows, len(pattern.rows)
-    for j in range(len(start) - 1):
+    start, rows, fill, size = pattern.start, pattern.rows, len(pattern.rows), len(pattern.start) - 1
+    for j in range(size):
         end = start[j + 1]
         leak, d_leak = value[fill + j], tangent[fill + j]
         pivot, d_pivot = leak, d_leak
@@ -163,36 +163,47 @@ def factorise(pattern: Pattern, value: np.ndarray, tangent: np.ndarray) -> None:
                 tangent[at] += d_share * value[q] + share * tangent[q]
                 at += np.uint64(1)
             value[p], tangent[p] = share, d_share
-        value[fill + j], tangent[fill + j] = inverse, -d_pivot * inverse * inverse
+        value[fill + j], tangent[fill + j] = leak * inverse, (d_leak - leak * inverse * d_pivot) * inverse
+        value[fill + size + j], tangent[fill + size + j] = inverse, -d_pivot * inverse * inverse
 
 
 @kernel
-def select_inverse(pattern: Pattern, value: np.ndarray, tangent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Takahashi's recurrence: the inverse G on the pattern, and its tangent -G T G."""
-    start, rows, fill = pattern.start, pattern.rows, len(pattern.rows)
-    inverse, d_inverse = np.zeros(len(value), value.dtype), np.zeros(len(value), value.dtype)
-    for j in range(len(start) - 2, -1, -1):
-        end = start[j + 1]
-        diagonal, d_diagonal = value[fill + j], tangent[fill + j]
+def resistances(pattern: Pattern, value: np.ndarray, tangent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The effective resistance b^T G b at every slot of the pattern, and its tangent -b^T G T G b.
+
+    This is Takahashi's selected inversion, written for differences so that a short edge far from the ground
+    keeps its digits: R_ja = 1 / pivot + sum_b l_b R_ab - (1/2) sum_bc l_b l_c R_bc, the ground included.
+    """
+    start, rows, fill, size = pattern.start, pattern.rows, len(pattern.rows), len(pattern.start) - 1
+    found, d_found = np.zeros(fill + size, value.dtype), np.zeros(fill + size, value.dtype)
+    for j in range(size - 1, -1, -1):
+        end, leak, d_leak = start[j + 1], value[fill + j], tangent[fill + j]
+        base, d_base = value[fill + size + j], tangent[fill + size + j]
         for p in range(start[j], end):
             share, d_share, own = value[p], tangent[p], fill + rows[p]
-            total = inverse[p] + share * inverse[own]
-            d_total = d_inverse[p] + d_share * inverse[own] + share * d_inverse[own]
+            total, d_total = leak * found[own], d_leak * found[own] + leak * d_found[own]
+            found[fill + j] += share * found[own]
+            d_found[fill + j] += d_share * found[own] + share * d_found[own]
             at = np.uint64(start[rows[p]])
             for q in range(np.uint64(p + 1), np.uint64(end)):
                 while rows[at] != rows[q]:
                     at += np.uint64(1)
-                entry, d_entry = inverse[at], d_inverse[at]
+                entry, d_entry = found[at], d_found[at]
                 total += value[q] * entry
                 d_total += tangent[q] * entry + value[q] * d_entry
-                inverse[q] += share * entry
-                d_inverse[q] += d_share * entry + share * d_entry
+                found[q] += share * entry
+                d_found[q] += d_share * entry + share * d_entry
                 at += np.uint64(1)
-            inverse[p], d_inverse[p] = total, d_total
-            diagonal += share * total
-            d_diagonal += d_share * total + share * d_total
-        inverse[fill + j], d_inverse[fill + j] = diagonal, d_diagonal
-    return inverse, d_inverse
+            found[p] += total
+            d_found[p] += d_total
+            base -= share * total
+            d_base -= d_share * total + share * d_total
+        for p in range(start[j], end):
+            found[p] += base
+            d_found[p] += d_base
+        found[fill + j] += base
+        d_found[fill + j] += d_base
+    return found, d_found
 
 
 @kernel
@@ -208,9 +219,9 @@ def substitute(pattern: Pattern, value: Floats, load: Floats) -> float:
             for r in range(columns):
                 load[rows[p], r] += value[p] * load[j, r]
         for r in range(columns):
-            if value[fill + j] == 0:
+            if value[fill + size + j] == 0:
                 unmet = max(unmet, load[j, r] ** 2)
-            load[j, r] *= value[fill + j]
+            load[j, r] *= value[fill + size + j]
     for r in range(columns):
         load[size, r] = 0.0
     for j in range(size - 1, -1, -1):
@@ -218,14 +229,3 @@ def substitute(pattern: Pattern, value: Floats, load: Floats) -> float:
             for r in range(columns):
                 load[j, r] += value[p] * load[rows[p], r]
     return unmet
-
-
-@kernel
-def across(pattern: Pattern, matrix: np.ndarray, tail: Ints, head: Ints) -> np.ndarray:
-    """b^T M b for each edge's incidence vector b."""
-    fill, result = len(pattern.rows), np.empty(len(tail), matrix.dtype)
-    for e in range(len(tail)):
-        entry = result[e] = matrix[pattern.slot[e]]
-        if pattern.slot[e] < fill:
-            result[e] = (matrix[fill + pattern.rank[tail[e]]] - entry) + (matrix[fill + pattern.rank[head[e]]] - entry)
-    return result

@@ -6,7 +6,7 @@ import numpy as np
 
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Floats, Ints
-from supplynet.solvers.elimination import Pattern, across, analyse, factorise, kernel, select_inverse, substitute
+from supplynet.solvers.elimination import Pattern, analyse, factorise, kernel, resistances, substitute
 
 _STEP = 1e-40  # a complex step subtracts nothing, so it can be this small
 
@@ -38,7 +38,7 @@ def loads_of(network: Network) -> Loads:
 
 @kernel
 def _assemble(pattern: Pattern, weight: Floats) -> Floats:
-    matrix = np.zeros(len(pattern.rows) + len(pattern.start) - 1)
+    matrix = np.zeros(len(pattern.rows) + 2 * (len(pattern.start) - 1))
     for e in range(len(weight)):
         matrix[pattern.slot[e]] += weight[e]
     return matrix
@@ -46,31 +46,31 @@ def _assemble(pattern: Pattern, weight: Floats) -> Floats:
 
 @kernel
 def _sandwich(
-    pattern: Pattern, tail: Ints, head: Ints, conductance: Floats, first: Floats, second: Floats, noise: Floats
+    pattern: Pattern, conductance: Floats, first: Floats, second: Floats, noise: Floats
 ) -> Floats:
     """b^T (G C G + G A G S G + G S G A G) b, for Laplacians A and C with weights `first` and `second`.
 
     This is the mixed derivative of (Laplacian + s A + t S - s t C)^-1: a tangent in t, a complex step in s.
     """
     value, tangent = _assemble(pattern, conductance), _assemble(pattern, second)
-    noisy = False
+    result, noisy = np.empty(len(conductance)), False
     for entry in noise:
         noisy |= entry > 0
     if not noisy:
         factorise(pattern, value, tangent)
-        result = across(pattern, select_inverse(pattern, value, tangent)[1], tail, head)
+        slope = resistances(pattern, value, tangent)[1]
         for e in range(len(result)):
-            result[e] = -result[e]
+            result[e] = -slope[pattern.slot[e]]
         return result
     step = _assemble(pattern, first)
     stepped, d_stepped = np.empty(len(value), np.complex128), np.empty(len(value), np.complex128)
     for p in range(len(value)):
         stepped[p], d_stepped[p] = complex(value[p], _STEP * step[p]), complex(noise[p], -_STEP * tangent[p])
     factorise(pattern, stepped, d_stepped)
-    mixed = select_inverse(pattern, stepped, d_stepped)[1]
-    for p in range(len(value)):
-        value[p] = mixed[p].imag / _STEP
-    return across(pattern, value, tail, head)
+    mixed = resistances(pattern, stepped, d_stepped)[1]
+    for e in range(len(result)):
+        result[e] = mixed[pattern.slot[e]].imag / _STEP
+    return result
 
 
 @kernel
@@ -85,17 +85,17 @@ def evaluate(pattern: Pattern, tail: Ints, head: Ints, conductance: Floats, load
         for r in range(columns):
             potential[rank[v], r] = loads.factors[v, r]
     factorise(pattern, value, tangent)
-    inverse, d_inverse = select_inverse(pattern, value, tangent)
+    between, d_between = resistances(pattern, value, tangent)
     dissipation = np.inf if substitute(pattern, value, potential) > 100 * loads.negligible else 0.0
     for v in range(size):
-        dissipation += loads.variance[v] * inverse[fill + rank[v]]
+        dissipation += loads.variance[v] * between[fill + rank[v]]
         for r in range(columns):
             dissipation += loads.factors[v, r] * potential[rank[v], r]
     if _noise_is_stranded(pattern, value, noise):
         dissipation = np.inf
-    resistance, square_drop = across(pattern, inverse, tail, head), across(pattern, d_inverse, tail, head)
+    resistance, square_drop = np.empty(count), np.empty(count)
     for e in range(count):
-        square_drop[e] = max(-square_drop[e], 0.0)
+        resistance[e], square_drop[e] = between[pattern.slot[e]], max(-d_between[pattern.slot[e]], 0.0)
         for r in range(columns):
             square_drop[e] += (potential[rank[tail[e]], r] - potential[rank[head[e]], r]) ** 2
     if loads.damage == 0:
@@ -118,7 +118,7 @@ def evaluate(pattern: Pattern, tail: Ints, head: Ints, conductance: Floats, load
             response[u, r] += first[e] * (potential[u, r] - potential[v, r])
             response[v, r] -= first[e] * (potential[u, r] - potential[v, r])
     substitute(pattern, value, response)
-    elsewhere = _sandwich(pattern, tail, head, conductance, first, second, noise)
+    elsewhere = _sandwich(pattern, conductance, first, second, noise)
     for e in range(count):
         u, v = rank[tail[e]], rank[head[e]]
         for r in range(columns):
@@ -133,7 +133,7 @@ def _noise_is_stranded(pattern: Pattern, value: Floats, noise: Floats) -> bool:
     fill, size = len(pattern.rows), len(pattern.start) - 1
     floating = np.zeros(size, np.int64)
     for j in range(size - 1, -1, -1):
-        floating[j] = value[fill + j] == 0
+        floating[j] = value[fill + size + j] == 0
         for p in range(pattern.start[j], pattern.start[j + 1]):
             if value[p] > 0 and floating[pattern.rows[p]]:
                 floating[j] = 1

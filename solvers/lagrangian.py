@@ -25,6 +25,7 @@ _CLOSED = 1 - 1e-6
 
 class Ascent(NamedTuple):
     bound: float  # on the score
+    interrupted: bool
     use: Floats  # how much the edges wanted to carry of late: a hint at a good design
 
 
@@ -83,11 +84,13 @@ def _first_prices(network: Network, weight: Floats, flows: _Prices, noise: _Pric
             rate = (shared**2 + np.cumsum(variance[order])[:-1]) ** (beta - 1) * (shared if kind is flows else 1.0)
             paid = np.zeros(len(order))
             paid[order[1:]] = np.cumsum(rate * np.diff(distance[order]))
-            kind.prices[:, column] = PACE[2]*np.maximum(paid[-1] - paid, 0.0)
+            kind.prices[:, column] = np.maximum(paid[-1] - paid, 0.0)
 
 
-def default_steps(network: Network) -> int:
-    return int(np.clip(2e10 / (network.size * len(network.tail)), 300, 8000))
+def default_steps(network: Network, timed: bool) -> int:
+    """As many as ever help, if a time limit ends them; otherwise a few minutes' worth at most."""
+    useful = min(1000 + 100 * network.size, 30_000)
+    return useful if timed else int(np.clip(1e10 / (network.size * len(network.tail)), 300, min(useful, 5000)))
 
 
 def ascend(network: Network, score: float, steps: int, deadline: float = math.inf) -> Ascent:
@@ -106,18 +109,20 @@ def ascend(network: Network, score: float, steps: int, deadline: float = math.in
     use, recent, best, begun = np.zeros(len(weight)), np.zeros(len(weight)), 0.0, time.time()
     # Damage to an edge costs at least that fraction of the edge's own loss.
     damaged = (1 + network.damage / network.candidates) ** beta
-    for taken in range(steps):
-        if len(noise.amount):
-            value = noisy_dual(market, flows.prices, flows.excess, noise.prices, noise.excess, use, out)
-        else:
-            value = mean_dual(market, flows.prices, flows.excess, use, out[0])
-        payments = np.concatenate([flows.payments(), noise.payments()])
-        best = max(best, damaged * float(value + payments.sum() - _ROUNDING * (np.abs(payments).sum() - value)))
-        recent += (use - recent) * 10 / (taken + 10)
-        done = max(taken / steps, (time.time() - begun) / max(deadline - begun, 1e-9))
-        if done >= 1 or best >= score * _CLOSED:
-            break
-        for prices in (flows, noise):
-            prices.climb(PACE[0] * PACE[1]**done)
-    return Ascent(best, recent)
-PACE=[.03,2e-3,1]
+    try:
+        for taken in range(steps):
+            if len(noise.amount):
+                value = noisy_dual(market, flows.prices, flows.excess, noise.prices, noise.excess, use, out)
+            else:
+                value = mean_dual(market, flows.prices, flows.excess, use, out[0])
+            payments = np.concatenate([flows.payments(), noise.payments()])
+            best = max(best, damaged * float(value + payments.sum() - _ROUNDING * (np.abs(payments).sum() - value)))
+            recent += (use - recent) * 10 / (taken + 10)
+            done = max(taken / steps, (time.time() - begun) / max(deadline - begun, 1e-9))
+            if done >= 1 or best >= score * _CLOSED:
+                break
+            for prices in (flows, noise):
+                prices.climb(0.012 * 0.004**done)
+    except KeyboardInterrupt:
+        return Ascent(best, True, recent)
+    return Ascent(best, False, recent)

@@ -1,1 +1,61 @@
+"""Design supply networks that dissipate least under fluctuating demand and damage.
+
+The names in `__all__` are the public interface. Everything else may change between releases.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
 __version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from supplynet.checks import check
+    from supplynet.exports import save_instance
+    from supplynet.instances.document import from_dict
+    from supplynet.instances.errors import InputError, SolverError
+    from supplynet.instances.generators import generate
+    from supplynet.instances.loading import from_networkx, load
+    from supplynet.instances.model import Instance
+    from supplynet.models import cvxpy_model, near_tree_points, pyomo_model, solve_model, write_nl
+    from supplynet.result import Result, load_result
+    from supplynet.solving import relax, solve
+    from supplynet.studies.comparison import Comparison, compare
+    from supplynet.studies.figures import reproduce
+    from supplynet.studies.ranking import LoopRanking, rank_loops
+    from supplynet.studies.sweep_result import Sweep, load_sweep
+    from supplynet.studies.sweeping import loop_onsets, sweep
+
+# Each name is imported when first used, so that `supplynet --help` does not wait for the solvers.
+_HOMES = {
+    "checks": ("check",),
+    "exports": ("save_instance",),
+    "instances.document": ("from_dict",),
+    "instances.errors": ("InputError", "SolverError"),
+    "instances.generators": ("generate",),
+    "instances.loading": ("from_networkx", "load"),
+    "instances.model": ("Instance",),
+    "models": ("cvxpy_model", "near_tree_points", "pyomo_model", "solve_model", "write_nl"),
+    "result": ("Result", "load_result"),
+    "solving": ("relax", "solve"),
+    "studies.comparison": ("Comparison", "compare"),
+    "studies.figures": ("reproduce",),
+    "studies.ranking": ("LoopRanking", "rank_loops"),
+    "studies.sweep_result": ("Sweep", "load_sweep"),
+    "studies.sweeping": ("loop_onsets", "sweep"),
+}
+__all__ = [
+    "Comparison", "InputError", "Instance", "LoopRanking", "Result", "SolverError", "Sweep", "__version__",
+    "check", "compare", "cvxpy_model", "from_dict", "from_networkx", "generate", "load", "load_result", "load_sweep", "loop_onsets",
+    "near_tree_points", "pyomo_model", "rank_loops", "relax", "reproduce", "save_instance", "solve", "solve_model", "sweep", "write_nl",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"supplynet.{module}"), name)
+    raise AttributeError(f"module 'supplynet' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,36 @@
+"""The command line: 0 when done, 1 when a solver or a check failed, 2 for bad input."""
+
+import io
+import os
+import signal
+import sys
+from collections.abc import Sequence
+
+from supplynet.cli.parser import make_parser
+from supplynet.instances.errors import InputError, SolverError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = make_parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
+    if argv is None:  # a batch system's request to stop keeps the best design, as Ctrl-C does
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        from supplynet.cli import commands
+
+        status = getattr(commands, arguments.command)(arguments)
+        sys.stdout.flush()
+        return status
+    except (InputError, SolverError) as error:
+        print(f"supplynet: error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except MemoryError:
+        print("supplynet: error: out of memory. Use fewer --workers, or a smaller instance.", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt as interrupt:
+        print(f"supplynet: interrupted. {interrupt}".strip(), file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # the reader of our output has gone, as with | head
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0

@@ -1,0 +1,101 @@
+"""Choosing and running the methods that bound the score from below."""
+
+import importlib.util
+import math
+import time
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from supplynet.formulations.cases import flow_variables
+from supplynet.formulations.network import Network
+from supplynet.instances.model import Floats
+from supplynet.instances.topology import spanning_forest
+from supplynet.solvers import lagrangian
+from supplynet.solvers.convex import ROUNDING, descend
+from supplynet.solvers.evaluator import score_of
+from supplynet.solvers.improvement import Improver
+from supplynet.solvers.outcome import Outcome
+from supplynet.solvers.starts import best_on_tree, generator, lean
+from supplynet.solvers.workers import Workers
+
+CONVEX_GAP = 1e-6  # the gaps under which a design is called optimal
+GLOBAL_GAP = 1e-4
+_SCIP_SECONDS = 60.0
+
+
+@dataclass
+class Certificate:
+    """The best bound on the score so far, and designs that turned up on the way."""
+
+    bound: float | None = None
+    method: str | None = None
+    notes: list[str] = field(default_factory=list)
+    designs: list[Outcome] = field(default_factory=list)
+    interrupted: bool = False
+
+    def offer(self, bound: float | None, method: str) -> None:
+        if bound is not None and bound > (self.bound or 0.0):
+            self.bound, self.method = bound, method
+
+    def proves(self, network: Network, score: float) -> bool:
+        return self.bound is not None and network.gap(score, self.bound) < (CONVEX_GAP if network.gamma >= 1 else GLOBAL_GAP)
+
+
+def free_bound(network: Network, best: Outcome, known: float | None, deadline: float) -> Certificate:
+    """The bounds that every solve gets. `known` is one that the convex descent has already proved."""
+    certificate = Certificate()
+    if network.loops(np.ones(len(network.tail))) == 0:
+        exact = score_of(network, best_on_tree(network, np.ones(len(network.tail), dtype=bool)))
+        certificate.offer(exact * (1 - ROUNDING), "closed form, since the candidates form a tree")
+    elif network.gamma >= 1:
+        certificate.offer(known, "convexity")
+        if known is None:
+            start = best.design + 1e-4 * best.design.max() * (best.design == 0)
+            certificate.offer(descend(network, start, deadline, best.score).bound, "convexity")
+    return certificate
+
+
+def _descend_from(network: Network, kind: str, capacity: Floats, seed: int, deadline: float) -> Outcome:
+    improver = Improver(lean(network), capacity, generator(seed, 0), deadline)
+    if math.isfinite(improver.best.score):
+        improver.improve(1.0)
+    return Outcome(kind, improver.best.capacity, score_of(network, improver.best.capacity))
+
+
+def _branch_and_bound(network: Network, score: float, deadline: float) -> Outcome:
+    from supplynet.solvers.scip import branch_and_bound
+
+    exponent = (1 + network.gamma) / min(network.gamma, 1)  # the objective grows like this power of the score
+    return branch_and_bound(network, score, 0.4 * GLOBAL_GAP / exponent, deadline)
+
+
+def certify(network: Network, score: float, certificate: Certificate, seed: int, workers: Workers, deadline: float) -> None:
+    """For gamma < 1, raise the certificate's bound by the Lagrangian ascent, and on a small network by SCIP."""
+    small = network.size <= 9 and len(network.tail) <= 24 and flow_variables(network, len(network.tail)) <= 2000
+    reason = lagrangian.obstacle(network)
+    if reason is None:
+        until = time.time() + (0.3 if small else 0.97) * (deadline - time.time())
+        ascent = lagrangian.ascend(network, score, lagrangian.default_steps(network, until < math.inf), until)
+        certificate.offer(ascent.bound, "Lagrangian relaxation")
+        certificate.interrupted = ascent.interrupted
+        if ascent.interrupted or certificate.proves(network, score):
+            return
+        if network.damage < 1:
+            tree = best_on_tree(network, spanning_forest(network.size + 1, network.tail, network.head, ascent.use))
+            certificate.designs.append(_descend_from(network, "from the bound", tree, seed, deadline))
+            score = min(score, certificate.designs[-1].score)
+    if small and not certificate.proves(network, score):
+        if importlib.util.find_spec("pyscipopt") is None:
+            certificate.notes.append('Branch and bound could close the gap. Run: pip install "supplynet[certify]"')
+        else:
+            until = deadline - 0.3 if deadline < math.inf else time.time() + _SCIP_SECONDS
+            for _, found in workers.run(lambda _: (_branch_and_bound, (network, score, until)), 1, deadline=until + 0.3):
+                if isinstance(found, BaseException) or found.bound is None:
+                    certificate.notes.append(f"Branch and bound {getattr(found, 'ended', f'failed: {found}')}")
+                    continue
+                certificate.offer(found.bound, "branch and bound (SCIP)")
+                if found.capacity is not None:
+                    certificate.designs.append(_descend_from(network, found.kind, found.capacity, seed, deadline))
+    if certificate.bound is None:
+        certificate.notes.append(f"No lower bound: {reason or 'there was no time to find one'}.")

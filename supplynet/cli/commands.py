@@ -1,0 +1,175 @@
+"""Each command checks where it will write, calls one public function, saves and prints."""
+
+import contextlib
+import os
+import time
+from argparse import Namespace
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import supplynet
+from supplynet.exports import DESIGN_PICTURE_TYPES, PICTURE_TYPES, RESULT_TYPES, TABLE_TYPES
+from supplynet.instances import strict_json
+from supplynet.instances.errors import InputError
+from supplynet.instances.files import check_target, read_text
+from supplynet.instances.model import Instance
+from supplynet.reports import check_line, checks_verdict, describe, printable
+
+_PARAMETERS = ("gamma", "sigma", "damage", "budget", "max_dissipation")
+
+
+def _given(arguments: Namespace, *names: str) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+
+
+def _paths(value: str | list[str] | None) -> list[str]:
+    return [value] if isinstance(value, str) else value or []
+
+
+def _check_targets(arguments: Namespace, out: tuple[str, ...], plot: tuple[str, ...] = PICTURE_TYPES) -> None:
+    inputs = [path for path in _given(arguments, "instance", "result", "nodes", "scenarios").values() if os.path.isfile(str(path))]
+    for flag, suffixes in (("out", out), ("plot", plot)):
+        for path in _paths(getattr(arguments, flag, None)):
+            check_target(path, suffixes)
+            if os.path.exists(path) and any(os.path.samefile(path, source) for source in inputs):
+                raise InputError(f"{path}: --{flag} would overwrite the input. Choose another name.")
+
+
+def _load(arguments: Namespace, **defaults: float) -> Instance:
+    options = _given(arguments, *_PARAMETERS, "nodes", "scenarios", "encoding", "decimal")
+    return supplynet.load(arguments.instance, **(defaults | options))
+
+
+def _notes(instance: Instance) -> str:
+    return "".join(f"\n  assumed: {printable(note)}" for note in instance.notes)
+
+
+def _deliver(arguments: Namespace, product: Any, instance: Instance) -> None:
+    """Files come first: they must not be lost to a closed pipe."""
+    saved = _paths(arguments.out), _paths(arguments.plot)
+    try:
+        for path in saved[0]:
+            product.save(path)
+        for path in saved[1]:
+            product.plot(path)
+    finally:
+        print(product.summary() + _notes(instance))
+    if written := [*saved[0], *saved[1]]:
+        print(f"Wrote {', '.join(written)}")
+
+
+@contextlib.contextmanager
+def _work(arguments: Namespace) -> Iterator[dict[str, Any]]:
+    options = _given(arguments, "starts", "seed", "workers") | {"progress": True}
+    if arguments.scheduler is None:
+        yield options
+    else:
+        from supplynet.solvers.cluster import dask_executor
+
+        with dask_executor(arguments.scheduler) as (executor, slots):
+            yield {"workers": slots, **options, "executor": executor}
+
+
+def _time_left(arguments: Namespace, instance: Instance, begun: float) -> float | None:
+    """The limit covers the whole command, so reading comes off it, and so does a guess at writing."""
+    limit = arguments.time_limit
+    if limit is None or not limit > 0:
+        return limit
+    reading = time.time() - begun
+    values = len(instance.tail) + (0 if instance.scenarios is None else instance.scenarios.size / 10)
+    writing = len(_paths(arguments.out)) * 2e-5 * values + len(_paths(arguments.plot)) * (1 + 3e-5 * len(instance.tail))
+    return max(limit - reading - writing, 0.25 * limit)
+
+
+def solve(arguments: Namespace) -> int:
+    _check_targets(arguments, RESULT_TYPES, DESIGN_PICTURE_TYPES)
+    begun = time.time()
+    instance = _load(arguments)
+    time_limit = _time_left(arguments, instance, begun)
+    with _work(arguments) as options:
+        result = supplynet.solve(instance, time_limit=time_limit, **_given(arguments, "formulation", "certify"), **options)
+    _deliver(arguments, result, instance)
+    return 0 if result.passed else 1
+
+
+def check(arguments: Namespace) -> int:
+    result = supplynet.load_result(arguments.result)
+    checks = supplynet.check(result)
+    print("\n".join([describe(result.instance), *(f"  {check_line(c)}" for c in checks), f"Checks: {checks_verdict(checks)}"]))
+    return 0 if all(c["passed"] for c in checks) else 1
+
+
+def plot(arguments: Namespace) -> int:
+    _check_targets(arguments, DESIGN_PICTURE_TYPES)
+    data = strict_json.parse(read_text(arguments.result, None, []), arguments.result)
+    reader = supplynet.load_sweep if isinstance(data, dict) and "points" in data else supplynet.load_result
+    reader(arguments.result).plot(arguments.out)
+    print(f"Wrote {arguments.out}")
+    return 0
+
+
+def _write_instance(instance: Instance, path: str) -> int:
+    supplynet.save_instance(instance, path)
+    print(f"{describe(instance)}{_notes(instance)}\nWrote {path}")
+    return 0
+
+
+def generate(arguments: Namespace) -> int:
+    _check_targets(arguments, (".json",))
+    instance = supplynet.generate(arguments.kind, **_given(arguments, "radius", "size", "nodes", "seed", *_PARAMETERS[:3]))
+    return _write_instance(instance.replace(**_given(arguments, *_PARAMETERS[3:])), arguments.out)
+
+
+def convert(arguments: Namespace) -> int:
+    _check_targets(arguments, (".json",))
+    return _write_instance(_load(arguments), arguments.out)
+
+
+def compare(arguments: Namespace) -> int:
+    _check_targets(arguments, TABLE_TYPES)
+    begun = time.time()
+    instance = _load(arguments)
+    time_limit = _time_left(arguments, instance, begun)
+    with _work(arguments) as options:
+        comparison = supplynet.compare(instance, formulations=arguments.formulation, time_limit=time_limit, **options)
+    _deliver(arguments, comparison, instance)
+    return 0 if comparison.passed else 1
+
+
+def sweep(arguments: Namespace) -> int:
+    from supplynet.studies.grid import parse_vary
+
+    _check_targets(arguments, TABLE_TYPES)
+    vary = parse_vary(arguments.vary)
+    for name in _given(arguments, *vary):
+        raise InputError(f"{name} is both varied and fixed. Leave out --{name}.")
+    instance = _load(arguments, **({"gamma": vary["gamma"][0]} if "gamma" in vary else {}))
+    outputs = [*_paths(arguments.out), *_paths(arguments.plot)]
+    checkpoint = arguments.checkpoint or (f"{outputs[0]}.checkpoint" if outputs else None)
+    try:
+        with _work(arguments) as options:
+            study = supplynet.sweep(instance, vary, onsets=arguments.onsets, checkpoint=checkpoint, **options)
+    except KeyboardInterrupt:
+        advice = f"Finished work is in {checkpoint}; the same command resumes." if checkpoint else "With --out, a sweep can be resumed."
+        raise KeyboardInterrupt(advice) from None
+    _deliver(arguments, study, instance)
+    if checkpoint and not arguments.checkpoint:
+        Path(checkpoint).unlink(missing_ok=True)
+    return 0 if study.passed else 1
+
+
+def loops(arguments: Namespace) -> int:
+    _check_targets(arguments, TABLE_TYPES)
+    result = supplynet.load_result(arguments.result)
+    _deliver(arguments, supplynet.rank_loops(result, top=arguments.top), result.instance)
+    return 0
+
+
+def reproduce(arguments: Namespace) -> int:
+    with _work(arguments) as options:
+        figures = supplynet.reproduce(arguments.out, arguments.figure, **options)
+    for name, numbers in figures.items():
+        print(f"{name}: {numbers['finding']}")
+    print(f"Wrote a picture and its numbers for each to {arguments.out}")
+    return 0

@@ -1,0 +1,122 @@
+"""A design as a picture."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from supplynet.exports import DESIGN_PICTURE_TYPES
+from supplynet.instances.errors import InputError
+from supplynet.instances.files import PathLike, check_target
+from supplynet.instances.model import Floats, Instance
+from supplynet.instances.topology import loop_closers
+from supplynet.plots.canvas import FAINT, INK, LOOP, SOURCE, canvas
+from supplynet.plots.layout import positions
+from supplynet.reports import counted, printable
+from supplynet.result import Result
+
+_LABELLED_NODES = 20
+_VECTOR_EDGES = 30_000  # past this, SVG and PDF hold the lines as an image
+
+
+def segments(instance: Instance, points: Floats) -> Floats:
+    """Three points for each edge. The middle ones of parallel edges are set apart, so that all show."""
+    low, high = np.minimum(instance.tail, instance.head), np.maximum(instance.tail, instance.head)
+    _, pair, copies = np.unique(low * len(points) + high, return_inverse=True, return_counts=True)
+    order, place = np.argsort(pair, kind="stable"), np.empty(len(pair))
+    place[order] = np.arange(len(pair)) - (np.cumsum(copies) - copies)[pair[order]]
+    a, b = points[low], points[high]
+    bend = 0.3 * (place - (copies[pair] - 1) / 2) / copies[pair]
+    return np.stack([a, (a + b) / 2 + bend[:, None] * (b - a)[:, ::-1] * (1, -1), b], axis=1)
+
+
+def line_widths(instance: Instance, capacity: Floats, largest: float) -> Floats:
+    """In points, growing with the square root of capacity."""
+    widest = float(np.clip(70 / np.sqrt(len(instance.ids)), 2.0, 7.0))
+    return np.maximum(widest * np.sqrt(capacity / largest), widest / 14 if len(instance.ids) < 5000 else 0.05)
+
+
+def add_lines(ax: Axes, lines: Floats, **style: object) -> LineCollection:
+    collection = LineCollection(lines, capstyle="round", joinstyle="round", rasterized=len(lines) > _VECTOR_EDGES, **style)  # type: ignore[arg-type]
+    ax.add_collection(collection)
+    return collection
+
+
+def draw_network(ax: Axes, instance: Instance, capacity: Floats, points: Floats, largest: float | None = None) -> None:
+    """Width by capacity, loop-closing edges in a colour of their own, candidates faint, sources marked."""
+    lines, built, closing = segments(instance, points), capacity > 0, loop_closers(instance, capacity)
+    widths, nodes = line_widths(instance, capacity, largest or capacity.max()), len(points)
+    if len(lines) <= _VECTOR_EDGES:  # more would only be a grey wash
+        add_lines(ax, lines[~built], colors=FAINT, linewidths=min(0.6, 12 / np.sqrt(nodes)), zorder=1)
+    for edges, colour in ((built & ~closing, INK), (closing, LOOP)):
+        add_lines(ax, lines[edges], colors=colour, linewidths=widths[edges], zorder=2)
+    if nodes <= 400:
+        ax.scatter(*points[~instance.source].T, s=min(60, 900 / nodes), c="white", edgecolors=INK, linewidths=0.6, zorder=3)
+    ax.scatter(*points[instance.source].T, s=90 if nodes <= 400 else 45, marker="s", c=SOURCE, edgecolors="white", zorder=4)
+    if nodes <= _LABELLED_NODES:
+        for name, point in zip(instance.ids, points, strict=True):
+            ax.annotate(printable(name)[:24], point, xytext=(6, 6), textcoords="offset points", parse_math=False, zorder=5)
+    ax.update_datalim(points)
+    ax.margins(0.06)
+    ax.autoscale_view()
+    ax.set_aspect("equal", adjustable="datalim")
+    ax.set_axis_off()
+
+
+def add_key(figure: Figure) -> None:
+    entries = [
+        Line2D([], [], color=SOURCE, marker="s", linestyle="", label="source"),
+        Line2D([], [], color=INK, linewidth=3, label="built (width ∝ √capacity)"),
+        Line2D([], [], color=LOOP, linewidth=2, label="closes a loop"),
+        Line2D([], [], color=FAINT, linewidth=1, label="not built"),
+    ]
+    figure.legend(handles=entries, loc="outside lower center", ncols=4)
+
+
+def panel_height(points: Floats, width: float) -> float:
+    across, up = np.ptp(points, axis=0)
+    return width * float(np.clip(up / across if across else 1.0, 0.45, 1.25))
+
+
+def caption(dissipation: float | None, cost: float, loops: int) -> str:
+    return f"{'cuts a demand off' if dissipation is None else f'D = {dissipation:.6g}'}, cost {cost:.4g}, {counted(loops, 'loop')}"
+
+
+def headline(result: Result) -> str:
+    instance, before = result.instance, result.as_built
+    text = f"{printable(instance.name)[:60]}: γ = {instance.gamma:g}" + (f", damage {instance.damage:g}" if instance.damage else "")
+    if before and before["dissipation"]:
+        text += f"\n{before['dissipation_saved']:.1%} less dissipation at equal cost, or {before['cost_saved']:.1%} less cost at equal dissipation"
+    return text
+
+
+def views(result: Result) -> dict[str, tuple[Floats, str]]:
+    """The capacities and caption of the network as built, if there is one, and of the design."""
+    shown, built, before = {}, result.instance.built, result.as_built
+    if built is not None and before is not None:
+        shown["As built"] = (built, caption(before["dissipation"], before["cost"], before["loops"]))
+    return shown | {"Designed": (result.capacity, f"{caption(result.dissipation, result.cost, result.loops)} ({result.status})")}
+
+
+def plot_result(result: Result, path: PathLike | None, ax: Axes | None) -> None:
+    instance = result.instance
+    if (path is None) == (ax is None):
+        raise InputError("plot takes either a file name or ax=, the matplotlib axes to draw on.")
+    if result.capacity.min() < 0 or not result.capacity.any():
+        raise InputError(f"{instance.name}: the capacities are negative or all 0. Run supplynet check on the result.")
+    if ax is not None:
+        draw_network(ax, instance, result.capacity, positions(instance))
+    elif path is not None and check_target(path, DESIGN_PICTURE_TYPES) == ".html":
+        from supplynet.plots.page import write_page
+
+        write_page(result, path)
+    elif path is not None:
+        points, shown = positions(instance), views(result)
+        largest, width = max(capacity.max() for capacity, _ in shown.values()), 6.4 if len(shown) == 1 else 5.2
+        with canvas(path, width * len(shown), panel_height(points, width) + 0.9) as figure:
+            for panel, (name, (capacity, text)) in zip(figure.subplots(1, len(shown), squeeze=False)[0], shown.items(), strict=True):
+                draw_network(panel, instance, capacity, points, largest)
+                panel.set_title(text if len(shown) == 1 else f"{name}: {text}", fontsize=9)
+            figure.suptitle(headline(result))
+            add_key(figure)

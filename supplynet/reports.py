@@ -1,0 +1,85 @@
+"""Results as text for a person."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from supplynet.instances.model import Instance
+from supplynet.result import Result
+
+_MEANING = {
+    "optimal": "optimal (proved)",
+    "local": "local (a checked local minimum)",
+    "stopped": "stopped (feasible, but not shown to be a minimum)",
+}
+
+
+def printable(text: str) -> str:
+    """A user's text without the control characters that would steer a terminal or break XML."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def describe(instance: Instance) -> str:
+    parts = [counted(len(instance.ids), "node"), counted(len(instance.tail), "candidate edge"), f"gamma {instance.gamma:g}"]
+    if instance.scenarios is not None:
+        parts.append(counted(len(instance.scenarios), "scenario"))
+    if instance.damage:
+        parts.append(f"damage {instance.damage:g}")
+    return f"{printable(instance.name)}: {', '.join(parts)}"
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """Aligned columns. A short row ends in a remark, which may run on."""
+    lines = [list(header), *([printable(cell) for cell in row] for row in rows)]
+    widths = [max(len(line[i]) for line in lines if i < len(line) - 1 or line is lines[0]) for i in range(len(header))]
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+
+def _bound_line(result: Result) -> str:
+    if result.lower_bound is None or result.gap is None:
+        return "none" if any("lower bound" in note for note in result.notes) else "none (--certify looks for one)"
+    gap = f"{100 * result.gap:.2g}%" if result.gap < 0.01 else f"{result.gap:.2%}"
+    return f"{result.lower_bound:.9g}, by {result.bound_method}: no network on these candidates is more than {gap} better"
+
+
+def check_line(check: dict[str, Any]) -> str:
+    values = [f"{key} {value:.9g}" if isinstance(value, float) else f"{key} {value}" for key, value in check.items()]
+    verdict = "FAILED" if not check["passed"] else "estimate" if check.get("estimate") else "passed"
+    return f"{verdict:<9}{check['name']:<18}{', '.join(v for v in values[2:] if not v.startswith('estimate'))}"
+
+
+def checks_verdict(checks: Sequence[dict[str, Any]]) -> str:
+    failed = [check["name"] for check in checks if not check["passed"]]
+    sampled = max((check.get("sampled_edges", 0) for check in checks), default=0)
+    verdict = f"FAILED: {', '.join(failed)}" if failed else f"all {sum(not c.get('estimate') for c in checks)} passed"
+    return verdict + (f" (flows recomputed on a sample of {sampled} edges)" if sampled else "")
+
+
+def result_summary(result: Result) -> str:
+    failed = [start for start in result.starts if str(start.get("ended")).startswith("failed")]
+    values = [start["value"] for start in result.starts if start.get("value")]
+    hits = sum(value <= result.objective * (1 + 1e-6) for value in values)
+    starts = f"{len(result.starts):,}, of which {hits:,} reached this value"
+    lines = {
+        "status": _MEANING[result.status],
+        "dissipation": f"{result.dissipation:.9g}",
+        "cost": f"{result.cost:.9g} (budget K = {result.budget:.6g})",
+        "design": f"{counted(int((result.capacity > 0).sum()), 'edge')} built, {counted(result.loops, 'loop')}",
+        "lower bound": _bound_line(result),
+        "starts": starts + (f"; {len(failed)} {failed[0]['ended']}" if failed else ""),
+        "formulation": result.formulation,
+        "checks": checks_verdict(result.checks),
+    }
+    if (before := result.as_built) and before["dissipation"] is None:
+        lines["as built"] = "it leaves a demand without supply, so there is nothing to compare"
+    elif before:
+        lines["as built"] = f"dissipation {before['dissipation']:.6g}, cost {before['cost']:.6g}, {counted(before['loops'], 'loop')}"
+        lines["saving"] = (
+            f"{before['dissipation_saved']:.1%} of the dissipation at equal cost, "
+            f"or {before['cost_saved']:.1%} of the cost at equal dissipation"
+        )
+    body = [f"  {name:<13}{text}" for name, text in lines.items()]
+    return "\n".join([describe(result.instance), *body, *(f"  note: {printable(note)}" for note in result.notes)])
