@@ -22,11 +22,13 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def describe(instance: Instance) -> str:
-    parts = [counted(len(instance.ids), "node"), counted(len(instance.tail), "candidate edge"), f"gamma {instance.gamma:g}"]
+def describe(instance: Instance, varied: str | list[str] = "") -> str:
+    parts = [counted(len(instance.ids), "node"), counted(len(instance.tail), "candidate edge")]
+    if "gamma" not in varied:
+        parts.append(f"gamma {instance.gamma:g}")
     if instance.scenarios is not None:
         parts.append(counted(len(instance.scenarios), "scenario"))
-    if instance.damage:
+    if instance.damage and "damage" not in varied:
         parts.append(f"damage {instance.damage:g}")
     return f"{printable(instance.name)}: {', '.join(parts)}"
 
@@ -81,5 +83,7 @@ def result_summary(result: Result) -> str:
             f"{before['dissipation_saved']:.1%} of the dissipation at equal cost, "
             f"or {before['cost_saved']:.1%} of the cost at equal dissipation"
         )
+    if result.interrupted:
+        lines["status"] += "; interrupted, so this is the best design so far"
     body = [f"  {name:<13}{text}" for name, text in lines.items()]
     return "\n".join([describe(result.instance), *body, *(f"  note: {printable(note)}" for note in result.notes)])

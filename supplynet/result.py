@@ -43,6 +43,7 @@ class Result:
     bound_method: str | None = None
     built_dissipation: float | None = None
     custom_model: bool = False
+    interrupted: bool = False
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
@@ -179,5 +180,6 @@ def load_result(path: PathLike) -> Result:
         bound_method=data.get("bound_method"),
         built_dissipation=optional(strict_json.fields(data.get("as_built") or {}, f"{origin}: as_built", None), "dissipation"),
         custom_model=data.get("custom_model") is True,
+        interrupted=data.get("interrupted") is True,
         notes=tuple(map(str, strict_json.items(data.get("notes", []), f"{origin}: notes"))),
     )

@@ -137,8 +137,6 @@ def _verdict(run: Solve) -> tuple[str, list[str]]:
     if run.formulation == "tree" and best.bound is not None:
         gap = network.gap(best.score, best.bound)
         notes.append("Proved the best tree." if gap < 1e-6 else f"Time ran out: a tree may be up to {gap:.2%} better.")
-    if run.interrupted:
-        notes.append("Interrupted: this is the best design so far.")
     if run.certificate.proves(network, best.score):
         return "optimal", notes
     if run.interrupted or best.ended == CUT_SHORT:
@@ -216,6 +214,7 @@ def solve(
             starts=tuple(start_record(network, run.records[index]) for index in sorted(run.records)),
             seed=seed,
             solver_status=run.best.solver_status,
+            interrupted=run.interrupted,
             notes=tuple(notes),
         )
 

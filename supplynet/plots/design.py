@@ -43,14 +43,14 @@ def add_lines(ax: Axes, lines: Floats, **style: object) -> LineCollection:
     return collection
 
 
-def draw_network(ax: Axes, instance: Instance, capacity: Floats, points: Floats, largest: float | None = None) -> None:
+def draw_network(ax: Axes, instance: Instance, capacity: Floats, points: Floats, largest: float | None = None, grey: bool = False) -> None:
     """Width by capacity, loop-closing edges in a colour of their own, candidates faint, sources marked."""
     lines, built, closing = segments(instance, points), capacity > 0, loop_closers(instance, capacity)
     widths, nodes = line_widths(instance, capacity, largest or capacity.max()), len(points)
     if len(lines) <= _VECTOR_EDGES:  # more would only be a grey wash
         add_lines(ax, lines[~built], colors=FAINT, linewidths=min(0.6, 12 / np.sqrt(nodes)), zorder=1)
     for edges, colour in ((built & ~closing, INK), (closing, LOOP)):
-        add_lines(ax, lines[edges], colors=colour, linewidths=widths[edges], zorder=2)
+        add_lines(ax, lines[edges], colors="#8c8c8c" if grey else colour, linewidths=widths[edges], zorder=2)
     if nodes <= 400:
         ax.scatter(*points[~instance.source].T, s=min(60, 900 / nodes), c="white", edgecolors=INK, linewidths=0.6, zorder=3)
     ax.scatter(*points[instance.source].T, s=90 if nodes <= 400 else 45, marker="s", c=SOURCE, edgecolors="white", zorder=4)

@@ -1,0 +1,156 @@
+"""Following local minima as a parameter changes: where one overtakes another, where one ends, and its saddle.
+
+A branch is a set of built edges with the capacities that are locally best on it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+from supplynet.formulations.network import Network
+from supplynet.instances.model import Floats
+from supplynet.solvers.evaluator import evaluate_design
+from supplynet.solvers.relaxation import Relaxed, Relaxer
+from supplynet.solvers.support import prune
+
+PRECISION = 2e-8  # in the parameter
+TIE = 1e-11  # scores this near are those of mirror images
+ALMOST_CONVEX = 0.9999  # the largest gamma at which jumps are sought; from 1 on there are none
+_AT_REST = 1e-10
+
+
+class Point(NamedTuple):
+    value: float
+    capacity: Floats
+    score: float
+
+
+def same_edges(a: Floats, b: Floats) -> bool:
+    return np.array_equal(a > 0, b > 0)
+
+
+class Family:
+    """One network at every value of one parameter."""
+
+    def __init__(self, network: Network, parameter: str) -> None:
+        self.network, self.parameter = network, parameter
+
+    def at(self, value: float) -> Network:
+        return self.network.at(self.parameter, value)
+
+    def _relax(self, value: float, capacity: Floats, frozen: int = -1) -> Relaxed:
+        return Relaxer(self.at(value))(capacity, _AT_REST, 30_000, frozen=frozen)
+
+    def settle(self, value: float, capacity: Floats) -> Point:
+        """The local minimum that these capacities descend to at this value."""
+        design, network = self._relax(value, capacity), self.at(value)
+        return Point(value, *(prune(network, design.capacity) if network.gamma >= 1 else design[:2]))
+
+    def crossings(self, low: Point, high: Point) -> list[tuple[Point, Point]]:
+        """Each change of the better branch between two designs, as the two designs at the value where they tie.
+
+        It bisects. A third branch that beats both on the way splits the interval in two.
+        """
+        found, pending = [], [(low, high, 0)]
+        while pending:
+            low, high, restarts = pending.pop()
+            first = low
+            if same_edges(low.capacity, high.capacity) or self._is_as_good(low, high):
+                continue
+            while high.value - low.value > PRECISION:
+                middle = (low.value + high.value) / 2
+                starts = [low.capacity, high.capacity, np.maximum(low.capacity, high.capacity)]
+                options = [self.settle(middle, start) for start in starts[: 3 if high.value - low.value > 1e-4 else 2]]
+                known = [p for p in options if same_edges(p.capacity, low.capacity) or same_edges(p.capacity, high.capacity)]
+                best, rival = min(options, key=_score), min(known, key=_score, default=None)
+                if rival is None or best.score < rival.score * (1 - TIE):
+                    pending += [(best, high, restarts), (low, best, restarts)]
+                    break
+                low, high = (rival, high) if same_edges(rival.capacity, low.capacity) else (low, rival)
+            else:
+                # A long step may have fallen off a branch that does exist there. Then the tie lies farther out.
+                before, after = self.settle(high.value, low.capacity), self.settle(low.value, high.capacity)
+                if after.score < low.score * (1 - 1e-7) and restarts < 3 and low is not first:
+                    pending.append((first, after, restarts + 1))
+                else:
+                    found.append((before if same_edges(before.capacity, low.capacity) else low, high))
+        return found
+
+    def _is_as_good(self, low: Point, high: Point) -> bool:
+        carried = self.settle(high.value, low.capacity)
+        return same_edges(carried.capacity, low.capacity) and carried.score <= high.score * (1 + TIE)
+
+    def fold(self, point: Point, limit: float) -> tuple[Point, int] | None:
+        """The last point of a branch on the way to `limit`, and the edge that goes; None if it gets there.
+
+        The step is halved at each fall, so a fall that was only due to a long step is tried again from nearer.
+        """
+        step, lost = (limit - point.value) / 4, None
+        while abs(step) > PRECISION:
+            value = limit if abs(step) >= abs(limit - point.value) else point.value + step
+            design = self._relax(value, point.capacity)
+            if same_edges(design.capacity, point.capacity) and design.residual < _AT_REST:
+                if value == limit:
+                    return None
+                point = Point(value, design.capacity, design.score)
+            else:
+                gone = np.flatnonzero((point.capacity > 0) & (design.capacity == 0))
+                lost = int(gone[np.argmin(point.capacity[gone])]) if len(gone) else lost
+                step /= 2
+        return None if lost is None else (point, lost)
+
+    def saddle(self, minimum: Point, edge: int) -> Point | None:
+        """The stationary point between a minimum and the design without this edge, or None if it has none."""
+        network, found = self.at(minimum.value), {}
+
+        def imbalance(shrink: float) -> float:
+            capacity = minimum.capacity.copy()
+            capacity[edge] *= math.exp(-shrink)
+            design = found[shrink] = self._relax(minimum.value, capacity, frozen=edge)
+            kappa = capacity[edge]
+            benefit = evaluate_design(network, design.capacity).pull[edge] / network.length[edge]
+            return math.log(max(benefit * kappa ** (1 - network.gamma) / network.price[edge], 1e-300))
+
+        rising = None
+        for shrink in 1e-3 * 2.0 ** np.arange(16):
+            if imbalance(shrink) > 0:
+                rising = shrink
+            elif rising is not None:
+                root = brentq(imbalance, rising, shrink, xtol=1e-9)
+                balanced = abs(imbalance(root)) < 1e-6 and same_edges(found[root].capacity, minimum.capacity)
+                return Point(minimum.value, *found[root][:2]) if balanced else None
+        return None
+
+    def _with_loop(self, base: Point, edge: int, hint: Floats | None) -> Point | None:
+        """The design with this edge as one more loop, if that beats the base."""
+        network, starts = self.network, [] if hint is None else [hint]
+        ends = (network.tail[edge], network.head[edge])
+        nearby = base.capacity[(np.isin(network.tail, ends) | np.isin(network.head, ends)) & (base.capacity > 0)]
+        for size in (0.3, 1.0) if hint is None and len(nearby) else ():
+            starts.append(np.where(np.arange(len(base.capacity)) == edge, size * nearby.min(), base.capacity))
+        for start in starts:
+            trial = self.settle(base.value, start)
+            if trial.capacity[edge] > 0 and trial.score < base.score and network.loops(trial.capacity) > network.loops(base.capacity):
+                return trial
+        return None
+
+    def break_even(self, capacity: Floats, edge: int, ladder: list[float]) -> Point | None:
+        """The design with one more loop at the least value where it pays, sought up a ladder of values."""
+        low = ladder[0]
+        for value in ladder:
+            if paying := self._with_loop(self.settle(value, capacity), edge, None):
+                break
+            low = value
+        else:
+            return None
+        while paying.value - low > 10 * PRECISION:
+            middle = (low + paying.value) / 2
+            trial = self._with_loop(self.settle(middle, capacity), edge, paying.capacity)
+            low, paying = (low, trial) if trial else (middle, paying)
+        return paying
+
+
+def _score(point: Point) -> float:
+    return point.score

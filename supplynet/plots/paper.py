@@ -1,0 +1,85 @@
+"""The layouts of the paper's figures."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from supplynet.instances.files import PathLike
+from supplynet.plots.canvas import INK, canvas, plain_log
+from supplynet.plots.design import draw_network
+from supplynet.plots.studies import draw_drops, draw_edge_values
+from supplynet.plots.sweeps import SYMBOLS, draw_capacities, draw_phases
+from supplynet.result import Result
+
+if TYPE_CHECKING:
+    from supplynet.studies.ranking import LoopRanking
+    from supplynet.studies.sweep_result import Sweep
+
+
+def plot_bifurcations(sweeps: dict[str, "Sweep"], title: str, path: PathLike) -> None:
+    """For each sweep the loop's capacity, and under it that of an edge from the source."""
+    with canvas(path, 13, 5.6) as figure:
+        figure.suptitle(title)
+        for (loop_ax, trunk_ax), (label, sweep) in zip(figure.subplots(2, len(sweeps), sharex="col").T, sweeps.items(), strict=True):
+            draw_capacities(loop_ax, sweep)
+            loop_ax.set(title=label, xlabel="")
+            crossing = next(t["value"] for t in sweep.transitions if t["kind"] == "crossing")
+            for side in ([p for p in sweep.points if p["value"] < crossing], [p for p in sweep.points if p["value"] > crossing]):
+                trunk_ax.plot([p["value"] for p in side], [p["capacities"][0] for p in side], color=INK, linewidth=2.2)
+            for branch in sweep.branches:
+                x, y = zip(*((p["value"], p["capacities"][0]) for p in branch["points"]), strict=True)
+                trunk_ax.plot(x, y, color=INK, linewidth=1, linestyle=":" if branch["kind"] == "saddle" else "-")
+            trunk_ax.set(xlabel=SYMBOLS[str(sweep.parameter)], ylabel="capacity of edge 1-2")
+
+
+def plot_order(trees: dict[str, Result], sweeps: dict[str, "Sweep"], title: str, path: PathLike) -> None:
+    with canvas(path, 11, 8) as figure:
+        figure.suptitle(title)
+        for (map_ax, capacity_ax), (name, sweep) in zip(figure.subplots(2, 2), sweeps.items(), strict=True):
+            onsets = {edge["edge"]: t["value"] for t in sweep.transitions for edge in t["edges"]}
+            draw_edge_values(map_ax, trees[name], sweep.instance.position, onsets, f"onset in {SYMBOLS[str(sweep.parameter)]}", "viridis")
+            map_ax.set_title(name)
+            draw_capacities(capacity_ax, sweep, most=30)
+
+
+def plot_prediction(rankings: dict[str, "LoopRanking"], numbers: dict[str, Any], path: PathLike) -> None:
+    with canvas(path, 11, 8) as figure:
+        figure.suptitle("The pressure drop on the tree (γ = 0.4) against the onset of each loop")
+        for (map_ax, scatter_ax), (name, ranking) in zip(figure.subplots(2, 2), rankings.items(), strict=True):
+            draw_drops(map_ax, ranking, ranking.result.instance.position)
+            map_ax.set_title(name)
+            drop, onset = np.array(numbers[name]["drop_and_onset"]).T
+            scatter_ax.scatter(drop, onset, c=onset, s=14, cmap="viridis")
+            scatter_ax.set(xscale="log", xlabel="mean squared pressure drop", ylabel="onset in γ")
+            scatter_ax.set_title(f"Spearman's ρ = {numbers[name]['spearman']:.2f}")
+            plain_log(scatter_ax.xaxis)
+
+
+def plot_betweenness(tree: Result, cases: list[dict[str, Any]], path: PathLike) -> None:
+    with canvas(path, 13, 4) as figure:
+        map_ax, *scatter_axes = figure.subplots(1, 1 + len(cases), width_ratios=[1.3] + [1] * len(cases))
+        built, variance = np.flatnonzero(tree.capacity), tree.instance.std.max() ** 2
+        sinks = (np.sqrt(variance**2 + 4 * tree.rms_flow[built] ** 2) - variance) / 2  # from <F^2> = N variance + N^2
+        values = dict(zip(built.tolist(), np.log10(sinks).tolist(), strict=True))
+        draw_edge_values(map_ax, tree, tree.instance.position, values, "log10 of edge betweenness", "viridis")
+        map_ax.set_title("midrib tree")
+        for ax, case in zip(scatter_axes, cases, strict=True):
+            dissipation, estimate, loops = np.array(case["dissipation_estimate_loops"]).T
+            ax.scatter(estimate, dissipation, s=12, color=INK)
+            ax.set(xlabel="betweenness estimate", ylabel="dissipation at a local minimum")
+            ax.set_title(f"γ = {case['gamma']}, σ = {case['sigma']}: {loops.mean():.2f} loops, r = {case['pearson'][0]:.2f}")
+
+
+def plot_non_planar(design: Result, sweep: "Sweep", path: PathLike) -> None:
+    with canvas(path, 10, 4) as figure:
+        map_ax, capacity_ax = figure.subplots(1, 2)
+        draw_network(map_ax, design.instance, design.capacity, design.instance.position)
+        map_ax.set_title(f"{design.instance.name} at γ = {design.instance.gamma:g}, σ = {design.instance.std.max():g}")
+        draw_capacities(capacity_ax, sweep)
+
+
+def plot_phases(sweeps: list["Sweep"], path: PathLike) -> None:
+    with canvas(path, 10, 4) as figure:
+        figure.suptitle("Five nodes: where the loop pays")
+        for ax, sweep in zip(figure.subplots(1, len(sweeps)), sweeps, strict=True):
+            draw_phases(ax, sweep)

@@ -1,0 +1,82 @@
+"""Running the tasks of a long study, and keeping each result as it comes."""
+
+import hashlib
+import json
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from supplynet.instances.errors import InputError, SolverError
+from supplynet.instances.files import PathLike, write_text
+from supplynet.instances.strict_json import check_format
+from supplynet.solvers.workers import Task, Workers
+from supplynet.solving import progress_bar
+
+_KIND = "supplynet checkpoint"
+
+
+class Study:
+    """The checkpoint is a line of JSON for the settings, then one for each finished task."""
+
+    def __init__(self, workers: Workers, progress: bool, path: PathLike | None = None, settings: dict[str, Any] | None = None) -> None:
+        self.workers, self.progress, self.path = workers, progress, None if path is None else Path(path)
+        self.done: dict[str, Any] = {}
+        if self.path is None:
+            return
+        digests = {name: hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16] for name, value in (settings or {}).items()}
+        if self.path.exists():
+            self._resume(self.path, digests)
+        else:
+            write_text(self.path, json.dumps({"format": 1, "kind": _KIND, "settings": digests}) + "\n")
+
+    def _resume(self, path: Path, digests: dict[str, str]) -> None:
+        number = 1
+        try:
+            *lines, torn = path.read_bytes().split(b"\n")
+            header = json.loads(lines[0])
+            if header["kind"] != _KIND:
+                raise ValueError
+            check_format(header, str(path))
+            if changed := [name for name in digests if header["settings"].get(name) != digests[name]]:
+                raise InputError(
+                    f"{path}: this checkpoint is from other settings ({', '.join(changed)}). "
+                    "Use those settings again, or delete it to start afresh."
+                )
+            for number in range(2, len(lines) + 1):
+                entry = json.loads(lines[number - 1])
+                self.done[entry["task"]] = entry["result"]
+            os.truncate(path, path.stat().st_size - len(torn))  # a kill may have cut the last line
+        except InputError:
+            raise
+        except OSError as error:
+            raise InputError(f"{path}: cannot use it as a checkpoint ({error.strerror}). Choose another place.") from error
+        except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+            raise InputError(f"{path}, line {number}: not a checkpoint, or a damaged one. Delete it, or name another.") from error
+
+    def _keep(self, name: str, result: Any) -> None:
+        line = json.dumps({"task": name, "result": result}, allow_nan=False)
+        self.done[name] = json.loads(line)["result"]  # the same values as after a resume
+        if self.path is not None:
+            try:
+                with open(self.path, "a", encoding="utf-8") as stream:
+                    stream.write(line + "\n")
+                    stream.flush()
+                    os.fsync(stream.fileno())
+            except OSError as error:
+                raise InputError(f"{self.path}: cannot write it ({error.strerror}). Make room, and run again.") from error
+
+    def run(self, stage: str, tasks: Sequence[Task]) -> list[Any]:
+        """The result of each task, which must be plain JSON values. Those in the checkpoint are not run again."""
+        names = [f"{stage} {index}" for index in range(len(tasks))]
+        pending = [index for index, name in enumerate(names) if name not in self.done]
+        with progress_bar(self.progress, f" {stage}s", len(tasks)) as bar:
+            bar.update(len(tasks) - len(pending))
+            for i, result in self.workers.run(lambda i: tasks[pending[i]], len(pending)):
+                if isinstance(result, InputError):
+                    raise result
+                if isinstance(result, BaseException):
+                    raise SolverError(f"{names[pending[i]]} failed ({type(result).__name__}: {result}).") from result
+                self._keep(names[pending[i]], result)
+                bar.update()
+        return [self.done[name] for name in names]

@@ -1,0 +1,116 @@
+"""`compare`: one problem, solved in every formulation."""
+
+import time
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+from supplynet.exports import save_table
+from supplynet.formulations.network import network_of
+from supplynet.instances.document import to_dict
+from supplynet.instances.errors import SolverError
+from supplynet.instances.files import PathLike
+from supplynet.instances.model import Instance
+from supplynet.instances.validation import parameter, whole_number
+from supplynet.reports import checks_verdict, describe, table
+from supplynet.result import Result
+from supplynet.solvers.driver import load_kernels
+from supplynet.solving import FORMULATIONS, obstacle, require_formulation, require_instance, solve
+
+_COLUMNS = ("formulation", "objective", "gap", "loops", "variables", "iterations", "seconds", "status", "checks", "note")
+_STARTS = 4
+_TREE_SECONDS = 20.0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """`rows` is the table, and `results` the result of each formulation that gave one."""
+
+    instance: Instance
+    rows: list[dict[str, Any]]
+    results: dict[str, Result]
+
+    @property
+    def passed(self) -> bool:
+        """Whether no formulation that applies failed, and every check passed."""
+        return all(row["status"] != "failed" for row in self.rows) and all(r.passed for r in self.results.values())
+
+    def summary(self) -> str:
+        def cells(row: dict[str, Any]) -> list[str]:
+            if row["objective"] is None:
+                return [row["formulation"], f"{row['status']}: {row['note']}"]
+            formats = ("", ".9g", ".4%", "d", ",d", ",d", ".2f", "", "")
+            return [format(row[name], spec) for name, spec in zip(_COLUMNS, formats, strict=False)]
+
+        objective = "dissipation" if self.instance.max_dissipation is None else "cost"
+        header = ("formulation", objective, "gap to best", *_COLUMNS[3:-1])
+        notes = [f"{row['formulation']}: {row['note']}" for row in self.rows if row["note"] and row["objective"]]
+        return "\n".join([describe(self.instance), table(header, map(cells, self.rows)), *notes])
+
+    def save(self, path: PathLike) -> None:
+        """Write the table as .json or .csv."""
+        save_table(path, {"format": 1, "rows": self.rows, "instance": to_dict(self.instance)}, _COLUMNS, self.rows)
+
+    def plot(self, path: PathLike) -> None:
+        """Draw the designs side by side, to .png, .svg or .pdf."""
+        from supplynet.plots.studies import plot_side_by_side
+
+        plot_side_by_side(self.instance, self.results, path)
+
+
+def _measures(result: Result, seconds: float) -> dict[str, Any]:
+    failed = sum(start["ended"].startswith("failed") for start in result.starts)
+    return {
+        "objective": result.objective,
+        "loops": result.loops,
+        "variables": max(start["variables"] for start in result.starts),
+        "iterations": sum(start["iterations"] for start in result.starts),
+        "seconds": seconds,
+        "status": result.status,
+        "checks": checks_verdict(result.checks),
+        "note": " ".join([*result.notes, *([f"{failed} of {len(result.starts)} starts failed."] if failed else [])]),
+    }
+
+
+def compare(
+    instance: Instance,
+    *,
+    formulations: Sequence[str] | None = None,
+    starts: int | None = None,
+    seed: int = 0,
+    time_limit: float | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: bool = False,
+) -> Comparison:
+    """Solve in each formulation, with the same seed and number of starts. `time_limit` is for all together."""
+    require_instance(instance)
+    names = list(dict.fromkeys([formulations] if isinstance(formulations, str) else formulations or FORMULATIONS))
+    for name in names:
+        require_formulation(name)
+    starts = whole_number("starts", starts, 1) if starts is not None else _STARTS if instance.gamma < 1 else None
+    network = network_of(instance)
+    rows: dict[str, dict[str, Any]] = {name: dict.fromkeys(_COLUMNS) | {"formulation": name} for name in names}
+    for name, row in rows.items():
+        if reason := obstacle(network, name):
+            row.update(status="skipped", note=reason)
+    waiting, results = [name for name in names if rows[name]["status"] is None], {}
+    load_kernels()
+    end = None if time_limit is None else time.time() + parameter("compare", "time_limit", time_limit, 1e-300, 1e9)
+    while waiting:
+        name, begun = waiting.pop(0), time.time()
+        seconds = max(end - begun, 1e-3) / (len(waiting) + 1) if end else _TREE_SECONDS if name == "tree" else None
+        options: dict[str, Any] = {"seed": seed, "workers": workers, "executor": executor, "progress": progress}
+        count = 1 if name == "tree" else starts or (_STARTS if name == "near-tree" else 1)
+        try:
+            results[name] = solve(instance, formulation=name, starts=count, time_limit=seconds, **options)
+        except SolverError as error:
+            rows[name].update(status="failed", note=str(error))
+            continue
+        rows[name].update(_measures(results[name], time.time() - begun))
+        while results[name].interrupted and waiting:
+            rows[waiting.pop()].update(status="skipped", note="interrupted")
+    for name, result in results.items():
+        rows[name]["gap"] = result.objective / min(other.objective for other in results.values()) - 1
+    return Comparison(instance, list(rows.values()), results)

@@ -1,0 +1,208 @@
+"""`reproduce`: the paper's figures, computed through the public interface."""
+
+import functools
+from collections.abc import Callable
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.stats import pearsonr, spearmanr
+
+import supplynet
+from supplynet.exports import write_json
+from supplynet.instances.errors import InputError, quoted, suggestion
+from supplynet.instances.files import PathLike
+from supplynet.instances.model import Floats, Instance
+from supplynet.plots import paper
+from supplynet.plots.studies import plot_side_by_side
+from supplynet.result import Result
+from supplynet.solving import make_workers
+from supplynet.studies.checkpoint import Study
+from supplynet.studies.sweep_result import Sweep
+
+Numbers = dict[str, Any]
+_FIVE_NODE = (  # what is fixed, what is varied, and over which range
+    ({"sigma": 3}, "gamma", 0.8, 0.99),
+    ({"damage": 0.85}, "gamma", 0.4, 0.8),
+    ({"gamma": 0.9}, "sigma", 2.0, 4.0),
+    ({"gamma": 0.5}, "damage", 0.8, 0.98),
+)
+_RANDOM_STARTS, _BATCHES = 100, 5
+
+
+def midrib(instance: Instance) -> Floats:
+    """On the hexagon: one vein along the axis, and straight side veins at 60 degrees."""
+    a, b = instance.position[instance.tail], instance.position[instance.head]
+    across, outwards = b[:, 0] - a[:, 0], np.abs(b[:, 1]) - np.abs(a[:, 1])
+    return (((a[:, 1] == 0) & (b[:, 1] == 0)) | (across * outwards > 0)).astype(float)
+
+
+def _random_start(gamma: float, sigma: float, seed: int) -> list[float]:
+    instance = supplynet.generate("hexagon", gamma=gamma, sigma=sigma)
+    result = supplynet.solve(instance, formulation="relaxation", starts=1, seed=seed, workers=1)
+    estimate = next(check["formula"] for check in result.checks if check["name"] == "betweenness")
+    return [result.dissipation, estimate, result.loops]
+
+
+def _thresholds(sweep: Sweep) -> Numbers:
+    first = {t["kind"]: t for t in reversed(sweep.transitions)}
+    numbers = {kind: t["value"] for kind, t in first.items()}
+    return {"vary": sweep.parameter, **numbers, **{f"capacity_at_{kind}": t["edges"][0]["capacity"] for kind, t in first.items()}}
+
+
+def _onset_numbers(sweep: Sweep) -> Numbers:
+    onsets = [{"value": t["value"], **edge} for t in sweep.transitions for edge in t["edges"]]
+    return {"first_onset": onsets[0]["value"], "loops_at_end": sweep.points[-1]["loops"], "onsets": onsets}
+
+
+class _Figures:
+    """Each method draws one figure and returns its numbers. What several need is computed once."""
+
+    def __init__(self, seed: int, work: dict[str, Any]) -> None:
+        self.seed, self.work = seed, work
+        self.hexagon = supplynet.generate("hexagon", gamma=0.5, sigma=0.5)
+
+    @functools.cached_property
+    def trees(self) -> dict[str, Result]:
+        best = supplynet.solve(self.hexagon, starts=400, seed=self.seed, **self.work)
+        if best.interrupted:
+            raise KeyboardInterrupt
+        return {"midrib tree": supplynet.relax(self.hexagon, midrib(self.hexagon)), "our best tree": best}
+
+    @functools.cached_property
+    def onsets(self) -> dict[str, Sweep]:
+        vary = {"gamma": np.linspace(0.7, 0.99, 59)}
+        return {name: supplynet.loop_onsets(self.hexagon, vary, tree, **self.work) for name, tree in self.trees.items()}
+
+    def _five_node(self, path: Path, title: str, **budget: float) -> list[Numbers]:
+        sweeps = {}
+        for fixed, name, low, high in _FIVE_NODE:
+            instance = supplynet.generate("five-node", **fixed).replace(**budget)  # type: ignore[arg-type]
+            label = ", ".join(f"{key} = {value:g}" for key, value in fixed.items())
+            sweeps[label] = supplynet.sweep(instance, {name: np.linspace(low, high, 39)}, starts=4, seed=self.seed, **self.work)
+        paper.plot_bifurcations(sweeps, title, path)
+        return [{"fixed": label, **_thresholds(sweep)} for label, sweep in sweeps.items()]
+
+    def network(self, path: Path) -> Numbers:
+        plot_side_by_side(self.hexagon, self.trees, path)
+        values = {name: tree.dissipation for name, tree in self.trees.items()}
+        excess = values["midrib tree"] / values["our best tree"] - 1
+        return {"finding": f"the midrib tree dissipates {excess:.1%} more than our best", "dissipation": values}
+
+    def bifurcations(self, path: Path) -> Numbers:
+        panels = self._five_node(path, "Five nodes: the loop appears with a jump")
+        finding = "; ".join(f"{p['vary']} fold {p['fold']:.6f}, crossing {p['crossing']:.6f}" for p in panels)
+        return {"finding": finding, "panels": panels}
+
+    def least_cost(self, path: Path) -> Numbers:
+        panels = self._five_node(path, "Five nodes, least cost at a dissipation of 300", max_dissipation=300.0)
+        return {"finding": "crossings at " + ", ".join(f"{p['vary']} {p['crossing']:.6f}" for p in panels), "panels": panels}
+
+    def _order(self, sweeps: dict[str, Sweep], title: str, path: Path) -> Numbers:
+        paper.plot_order(self.trees, sweeps, title, path)
+        numbers = {name: _onset_numbers(sweep) for name, sweep in sweeps.items()}
+        parts = (f"{name}: first onset at {n['first_onset']:.3f}, {n['loops_at_end']} loops at the end" for name, n in numbers.items())
+        return {"finding": "; ".join(parts), **numbers}
+
+    def later_loops(self, path: Path) -> Numbers:
+        return self._order(self.onsets, "Later loops as γ grows (σ = 0.5)", path)
+
+    def sigma_loops(self, path: Path) -> Numbers:
+        instance, vary = self.hexagon.replace(gamma=0.7), {"sigma": np.linspace(0.25, 6, 47)}
+        sweeps = {name: supplynet.loop_onsets(instance, vary, tree, **self.work) for name, tree in self.trees.items()}
+        return self._order(sweeps, "Later loops as σ grows (γ = 0.7)", path)
+
+    def pressure_drop(self, path: Path) -> Numbers:
+        rankings, numbers = {}, {}
+        for name, tree in self.trees.items():
+            rankings[name] = supplynet.rank_loops(supplynet.relax(self.hexagon.replace(gamma=0.4), tree), top=0)
+            drop = {row["edge"]: row["pressure_drop"] for row in rankings[name].rows}
+            pairs = [[drop[onset["edge"]], onset["value"]] for onset in _onset_numbers(self.onsets[name])["onsets"]]
+            numbers[name] = {"spearman": float(spearmanr(pairs).statistic), "edges": len(pairs), "drop_and_onset": pairs}
+        paper.plot_prediction(rankings, numbers, path)
+        parts = (f"{name} {n['spearman']:.2f} ({n['edges']} edges)" for name, n in numbers.items())
+        return {"finding": "rank correlation of pressure drop and onset: " + ", ".join(parts), **numbers}
+
+    def betweenness(self, path: Path) -> Numbers:
+        cases, count = [], _RANDOM_STARTS * _BATCHES
+        with make_workers(self.work["workers"], self.work["executor"], False) as pool:
+            study = Study(pool, self.work["progress"])
+            for gamma, sigma in ((0.7, 0.5), (0.8, 1.0)):
+                jobs = [(_random_start, (gamma, sigma, self.seed * count + i)) for i in range(count)]
+                batches = np.reshape(study.run(f"gamma {gamma} start", jobs), (_BATCHES, _RANDOM_STARTS, 3))
+                cases.append(
+                    {
+                        "gamma": gamma,
+                        "sigma": sigma,
+                        "mean_loops": batches[:, :, 2].mean(axis=1).tolist(),
+                        "pearson": [float(pearsonr(batch[:, 0], batch[:, 1]).statistic) for batch in batches],
+                        "dissipation_estimate_loops": batches[0].tolist(),
+                    }
+                )
+        paper.plot_betweenness(supplynet.relax(self.hexagon, midrib(self.hexagon)), cases, path)
+
+        def spread(values: Any, digits: int) -> str:
+            return f"{np.mean(values):.{digits}f} ± {np.std(values, ddof=1):.{digits}f}"
+
+        parts = (f"gamma {c['gamma']}: {spread(c['mean_loops'], 2)} loops, r = {spread(c['pearson'], 3)}" for c in cases)
+        return {"finding": "; ".join(parts) + f" (over {_BATCHES} batches of {_RANDOM_STARTS} starts)", "cases": cases}
+
+    def non_planar(self, path: Path) -> Numbers:
+        import networkx as nx
+
+        graph = nx.complete_bipartite_graph(3, 3)
+        for node in graph:
+            graph.nodes[node].update(demand=1.0, x=node % 3, y=1.5 * (node < 3))
+        graph.graph["name"] = "K3,3"
+        instance = supplynet.from_networkx(graph, gamma=0.95, sigma=3, sources=[1])
+        sweep = supplynet.sweep(instance, {"gamma": np.linspace(0.7, 0.99, 30)}, seed=self.seed, **self.work)
+        paper.plot_non_planar(supplynet.relax(instance, np.array(sweep.points[-1]["capacities"])), sweep, path)
+        jump = next(t for t in sweep.transitions if t["kind"] == "crossing" and t["loops"] > t["loops_before"])
+        finding = f"on K3,3 the first loop comes at gamma {jump['value']:.6f}, with capacity {min(e['capacity'] for e in jump['edges']):.4f}"
+        return {"finding": finding, "transitions": sweep.transitions}
+
+    def phase(self, path: Path) -> Numbers:
+        grids = ({"gamma": np.linspace(0.6, 0.99, 21), "sigma": np.linspace(0, 8, 21)}, {"gamma": np.linspace(0.3, 0.99, 21), "damage": np.linspace(0.4, 0.99, 21)})
+        sweeps = [supplynet.sweep(supplynet.generate("five-node"), grid, starts=2, seed=self.seed, **self.work) for grid in grids]
+        paper.plot_phases(sweeps, path)
+        numbers = {s.parameter[1]: [[*point["value"], point["loops"]] for point in s.points] for s in sweeps}
+        parts = (f"{sum(row[2] for row in rows)} of {len(rows)} points over gamma and {name}" for name, rows in numbers.items())
+        return {"finding": "the loop pays at " + " and at ".join(parts), **numbers}
+
+
+_FIGURES: dict[str, Callable[[_Figures, Path], Numbers]] = {
+    "2c": _Figures.network,
+    "3": _Figures.bifurcations,
+    "4": _Figures.later_loops,
+    "5": _Figures.pressure_drop,
+    "6": _Figures.betweenness,
+    "least-cost": _Figures.least_cost,
+    "non-planar": _Figures.non_planar,
+    "sigma-loops": _Figures.sigma_loops,
+    "phase": _Figures.phase,
+}
+
+
+def reproduce(
+    folder: PathLike,
+    figure: str | None = None,
+    *,
+    seed: int = 0,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: bool = False,
+) -> dict[str, Numbers]:
+    """Write figure-NAME.png and figure-NAME.json for one figure of the paper, or for all. Returns their numbers."""
+    names = list(_FIGURES) if figure in (None, "all") else [str(figure).lower().removeprefix("figure").removeprefix("fig").lstrip("- ")]
+    if names[0] not in _FIGURES:
+        raise InputError(f"Unknown figure {quoted(figure)}.{suggestion(names[0], _FIGURES)} Choose from: {', '.join(_FIGURES)}.")
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot make this folder ({error.strerror}). Choose another.") from error
+    figures, numbers = _Figures(seed, {"workers": workers, "executor": executor, "progress": progress}), {}
+    for name in names:
+        numbers[name] = _FIGURES[name](figures, Path(folder, f"figure-{name}.png"))
+        write_json(Path(folder, f"figure-{name}.json"), {"figure": name, "seed": seed, **numbers[name]})
+    return numbers

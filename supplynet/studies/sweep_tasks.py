@@ -1,0 +1,191 @@
+"""The pieces of a sweep that run on workers. Each takes and returns plain values, so that it can be saved."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from supplynet.formulations.network import Network, network_of
+from supplynet.instances.model import Flags, Floats, Instance
+from supplynet.solvers.branches import ALMOST_CONVEX, TIE, Family, Point, same_edges
+from supplynet.solvers.evaluator import evaluate_design, score_of
+from supplynet.solvers.improvement import Improver
+from supplynet.solvers.seeding import first_seen, seeded
+from supplynet.solvers.starts import generator, lean, loops_can_pay
+from supplynet.solving import result_of, solve
+
+Record = dict[str, Any]
+Setting = dict[str, float]
+
+
+def in_user_units(instance: Instance, setting: Setting, capacity: Floats) -> tuple[float, Floats]:
+    """The objective, and the capacities of all candidates scaled to the budget, at this setting."""
+    network = network_of(instance.replace(**setting))
+    dissipation = evaluate_design(network, capacity).dissipation
+    scaled = network.spread(capacity * network.budget_scale(dissipation, capacity))
+    return network.objective(network.score(dissipation, capacity)), scaled
+
+
+def _edges(instance: Instance, network: Network, chosen: Flags, capacity: Floats) -> list[Record]:
+    return [
+        {"from": instance.ends(e)[0], "to": instance.ends(e)[1], "edge": e, "capacity": float(capacity[e])}
+        for e in network.edges[chosen].tolist()
+    ]
+
+
+def _transition(instance: Instance, family: Family, kind: str, point: Point, appearing: Flags) -> Record:
+    objective, capacity = in_user_units(instance, {family.parameter: point.value}, point.capacity)
+    edges = _edges(instance, family.network, appearing, capacity)
+    return {"kind": kind, "value": point.value, "edges": edges, "objective": objective, "loops": family.network.loops(point.capacity)}
+
+
+def search_point(instance: Instance, setting: Setting, starts: int, seed: int) -> list[float]:
+    changed = instance.replace(**setting)
+    capacity = solve(changed, starts=starts if changed.gamma < 1 else None, seed=seed, workers=1).capacity
+    return (capacity / capacity.max()).tolist()
+
+
+def checked_point(instance: Instance, setting: Setting, capacity: list[float]) -> Record:
+    changed = instance.replace(**setting)
+    result = result_of(changed, network_of(changed), np.array(capacity), status="local", formulation="relaxation")
+    values = list(setting.values())
+    return {
+        "value": values[0] if len(values) == 1 else values,
+        "dissipation": result.dissipation,
+        "cost": result.cost,
+        "loops": result.loops,
+        "checks_passed": result.passed,
+        "capacities": result.capacity.tolist(),
+    }
+
+
+def share_designs(instance: Instance, settings: list[Setting], row: int, found: list[list[float]], seed: int) -> list[list[float]]:
+    """Let each point try its neighbours' designs, backwards and then forwards, in a grid with rows of this length.
+
+    On a tie the earlier point's design wins, so that a mirror image is not taken for a transition.
+    """
+    base = network_of(instance)
+    designs, networks = [np.array(capacity)[base.edges] for capacity in found], []
+    for setting in settings:
+        networks.append(base)
+        for name, value in setting.items():
+            networks[-1] = networks[-1].at(name, value)
+
+    def settle(i: int, capacity: Floats) -> Point:
+        return Family(networks[i], "gamma").settle(networks[i].gamma, capacity)
+
+    points = [settle(i, design) if networks[i].gamma < 1 else Point(1.0, design, 0.0) for i, design in enumerate(designs)]
+    for direction in (-1, 1):
+        for i in range(len(points))[::direction]:
+            beside = [j for j in (i - direction * row, i - direction) if 0 <= j < len(points) and (abs(i - j) == row or j // row == i // row)]
+            for j in beside if networks[i].gamma < 1 else ():
+                if same_edges(points[j].capacity, points[i].capacity):
+                    continue
+                trial, needed = settle(i, points[j].capacity), points[i].score * (1 + direction * TIE)
+                if trial.score > needed and math.isfinite(trial.score) and row == len(points):
+                    improver = Improver(lean(networks[i]), trial.capacity, generator(seed, i), math.inf)
+                    improver.borrow(points[i].capacity, 30)
+                    improver.regrow()
+                    improver.shake(min(100, 2 * len(base.edges)))
+                    trial = settle(i, improver.best.capacity)
+                if trial.score <= needed:
+                    points[i] = trial
+    return [point.capacity.tolist() for point in points]
+
+
+def follow(instance: Instance, parameter: str, values: list[float], capacity: list[float]) -> list[Record | None]:
+    """Carry one design through the values by descent alone, as a network that adapts slowly would go."""
+    family, current, trail = Family(network_of(instance), parameter), np.array(capacity), list[Record | None]()
+    for value in values:
+        # From gamma = 1 on, an edge that is not built is no longer held at 0.
+        point = family.settle(value, current + 1e-3 * current.max() * (family.at(value).gamma >= 1))
+        if not math.isfinite(point.score):
+            trail.append(None)
+            continue
+        current = point.capacity
+        trail.append({"objective": in_user_units(instance, {parameter: value}, current)[0], "loops": family.network.loops(current)})
+    return trail
+
+
+def _jump_range(family: Family, low: float, high: float) -> tuple[float, float] | None:
+    if family.parameter == "gamma":
+        high = min(high, ALMOST_CONVEX)
+    return (low, high) if low < high and family.at(low).gamma < 1 else None
+
+
+def _fold(instance: Instance, family: Family, point: Point, limit: float) -> list[Record]:
+    found = family.fold(point, limit) if family.network.loops(point.capacity) else None
+    if found is None:
+        return []
+    last, edge = found
+    record = _transition(instance, family, "fold", last, np.arange(len(last.capacity)) == edge)
+    return [record | {"exists": "above" if limit < point.value else "below", "design": last.capacity.tolist()}]
+
+
+def transitions_between(instance: Instance, parameter: str, values: list[float], index: int, designs: list[list[float]]) -> list[Record]:
+    """The crossings between point `index` and the next, and the folds of the branches that meet there."""
+    family = Family(network_of(instance), parameter)
+    interval, whole = _jump_range(family, *values[index : index + 2]), _jump_range(family, values[0], values[-1])
+    if interval is None or whole is None:
+        return []
+    records = []
+    low, high = (family.settle(value, np.array(design)) for value, design in zip(interval, designs, strict=True))
+    for before, after in family.crossings(low, high):
+        appearing, leaving = (after.capacity > 0) & (before.capacity == 0), (before.capacity > 0) & (after.capacity == 0)
+        removed = _edges(instance, family.network, leaving, in_user_units(instance, {parameter: before.value}, before.capacity)[1])
+        records.append(
+            _transition(instance, family, "crossing", after, appearing) | {"removed": removed, "loops_before": family.network.loops(before.capacity)}
+        )
+        for point, edges, limit in ((after, appearing, whole[0]), (before, leaving, whole[1])):
+            records += _fold(instance, family, point, limit) if edges.any() else []
+    return records
+
+
+def fold_of_rival(instance: Instance, parameter: str, values: list[float], design: list[float]) -> list[Record]:
+    """A loopy minimum may be born within the range, and become the best only beyond it."""
+    family, capacity = Family(network_of(instance), parameter), np.array(design)
+    whole = _jump_range(family, values[0], values[-1])
+    if whole is None or not loops_can_pay(family.at(whole[1])):
+        return []
+    for size in (0.3, 1.0):
+        rival = family.settle(whole[1], np.where(capacity > 0, capacity, size * capacity[capacity > 0].min()))
+        if family.network.loops(rival.capacity) > family.network.loops(capacity):
+            return _fold(instance, family, rival, whole[0])
+    return []
+
+
+def trace_branches(instance: Instance, parameter: str, values: list[float], fold: Record) -> list[Record]:
+    """The minimum and the saddle that are born at a fold, at the grid's values and at some nearer ones."""
+    family, start = Family(network_of(instance), parameter), fold["value"]
+    edge = int(np.searchsorted(family.network.edges, fold["edges"][0]["edge"]))
+    end = values[-1] if fold["exists"] == "above" else values[0]
+    ahead = {v for v in values if (v - start) * (end - start) > 0} | set((start + (end - start) * np.linspace(0.04, 0.96, 12) ** 2).tolist())
+    point = Point(start, np.array(fold["design"]), 0.0)
+    trails = {"minimum": [point], "saddle": [point]}
+    for value in sorted(ahead, key=lambda v: abs(v - start)):
+        following = family.settle(value, point.capacity)
+        if not same_edges(following.capacity, point.capacity) or not math.isfinite(following.score):
+            break
+        trails["minimum"].append(point := following)
+        if family.at(value).gamma < 1 and (saddle := family.saddle(point, edge)):
+            trails["saddle"].append(saddle)
+    branches = []
+    for kind, trail in trails.items():
+        scaled = [in_user_units(instance, {parameter: p.value}, p.capacity) for p in trail]
+        points = [
+            {"value": p.value, "objective": objective, "capacities": capacity.tolist()} for p, (objective, capacity) in zip(trail, scaled, strict=True)
+        ]
+        branches.append({"kind": kind, "fold": start, "edge": fold["edges"][0]["edge"], "points": points})
+    return branches
+
+
+def seeded_point(instance: Instance, parameter: str, tree: Flags, value: float) -> list[float]:
+    return seeded(Family(network_of(instance), parameter), tree, value).capacity.tolist()
+
+
+def onsets_between(
+    instance: Instance, parameter: str, tree: Flags, values: list[float], designs: list[list[float]], edges: Flags, precision: float
+) -> list[Record]:
+    family = Family(network_of(instance), parameter)
+    low, high = (Point(v, np.array(d), score_of(family.at(v), np.array(d))) for v, d in zip(values, designs, strict=True))
+    return [_transition(instance, family, "onset", *found) for found in first_seen(family, tree, low, high, edges, precision)]

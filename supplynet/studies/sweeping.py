@@ -1,0 +1,138 @@
+"""`sweep` and `loop_onsets`: how the best design changes with gamma, sigma or damage."""
+
+import itertools
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+
+import numpy as np
+
+from supplynet.formulations.network import network_of
+from supplynet.instances.document import to_dict
+from supplynet.instances.errors import InputError
+from supplynet.instances.files import PathLike
+from supplynet.instances.model import Flags, Floats, Instance
+from supplynet.instances.topology import spanning_forest
+from supplynet.instances.validation import whole_number
+from supplynet.result import Result
+from supplynet.solvers.driver import load_kernels
+from supplynet.solving import make_workers, require_instance, start_capacity
+from supplynet.studies import sweep_tasks as tasks
+from supplynet.studies.checkpoint import Study
+from supplynet.studies.grid import checked_grids
+from supplynet.studies.sweep_result import Sweep
+from supplynet.studies.sweep_tasks import Record
+
+_TRACED_FOLDS = 8
+_ONSET_PRECISION = 1e-3  # of the range
+
+
+def _skeleton(instance: Instance, capacity: Floats) -> Flags:
+    network = network_of(instance)
+    return spanning_forest(network.size + 1, network.tail, network.head, capacity)
+
+
+def _onsets(study: Study, instance: Instance, name: str, values: list[float], tree: Flags) -> tuple[list[list[float]], list[Record]]:
+    """The designs of the seeding protocol, and the onset of each edge that they build."""
+    designs = study.run("seeding", [(tasks.seeded_point, (instance, name, tree, value)) for value in values])
+    seen, jobs = tree | (np.array(designs[0]) > 0), []
+    precision = _ONSET_PRECISION * (values[-1] - values[0])
+    for i in range(len(values) - 1):
+        new = (np.array(designs[i + 1]) > 0) & ~seen
+        seen = seen | new
+        if new.any():
+            jobs.append((tasks.onsets_between, (instance, name, tree, values[i : i + 2], designs[i : i + 2], new, precision)))
+    return designs, list(itertools.chain(*study.run("onset", jobs)))
+
+
+def _early_loops(instance: Instance, design: list[float]) -> list[str]:
+    loops = network_of(instance).loops(np.array(design))
+    return [f"The seeding protocol already gives {loops} loops at the first point; their onsets lie below the range."] if loops else []
+
+
+def _jumps(study: Study, instance: Instance, name: str, values: list[float], designs: list[list[float]]) -> tuple[list[Record], list[Record]]:
+    """Crossings and folds, and the branches that are born at the first folds."""
+    jobs = [(tasks.transitions_between, (instance, name, values, i, designs[i : i + 2])) for i in range(len(values) - 1)]
+    found = list(itertools.chain(*study.run("interval", jobs)))
+    if all(record["kind"] != "fold" for record in found):
+        found += study.run("rival", [(tasks.fold_of_rival, (instance, name, values, designs[-1]))])[0]
+    transitions, folds = [], list[Record]()
+    for record in sorted(found, key=lambda record: record["value"]):
+        if record["kind"] == "fold":
+            # The branches on both sides of a later crossing may end at one and the same fold.
+            if any(f["edges"][0]["edge"] == record["edges"][0]["edge"] and abs(f["value"] - record["value"]) < 1e-6 for f in folds):
+                continue
+            folds.append(record)
+        transitions.append({key: value for key, value in record.items() if key != "design"})
+    traced = study.run("branch", [(tasks.trace_branches, (instance, name, values, fold)) for fold in folds[:_TRACED_FOLDS]])
+    return transitions, list(itertools.chain(*traced))
+
+
+def sweep(
+    instance: Instance,
+    vary: Mapping[str, Iterable[float]],
+    *,
+    onsets: bool = False,
+    starts: int = 16,
+    seed: int = 0,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: PathLike | None = None,
+    progress: bool = False,
+) -> Sweep:
+    """The best design at each value, as in `vary={"gamma": [0.8, 0.9, 1.0]}`, and the folds and crossings between.
+
+    Two parameters give a phase diagram. `onsets` adds the paper's seeding protocol. `starts` is for each point.
+    Finished work goes to `checkpoint`, from which the same call resumes.
+    """
+    require_instance(instance)
+    grids = checked_grids(instance, vary)
+    starts, seed = whole_number("starts", starts, 1), whole_number("seed", seed, 0)
+    if onsets and len(grids) > 1:
+        raise InputError("Onsets are found along one parameter. Vary only one.")
+    settings = [dict(zip(grids, values, strict=True)) for values in itertools.product(*grids.values())]
+    name, values = list(grids.items())[-1]
+    described = {"instance": to_dict(instance), "vary": list(grids.items()), "starts": starts, "seed": seed, "onsets": onsets}
+    with make_workers(workers, executor, False) as pool:
+        study = Study(pool, progress, checkpoint, described)
+        load_kernels()
+        found = study.run("point", [(tasks.search_point, (instance, setting, starts, seed)) for setting in settings])
+        designs = study.run("exchange", [(tasks.share_designs, (instance, settings, len(values), found, seed))])[0]
+        points = study.run("check", [(tasks.checked_point, (instance, *pair)) for pair in zip(settings, designs, strict=True)])
+        if len(grids) > 1:
+            return Sweep(instance, list(grids), points, [], seed=seed)
+        ways = [(tasks.follow, (instance, name, values[::step], designs[::step][0])) for step in (1, -1)]
+        rising, falling = study.run("direction", ways)
+        points = [point | {"rising": up, "falling": down} for point, up, down in zip(points, rising, falling[::-1], strict=True)]
+        transitions, branches = _jumps(study, instance, name, values, designs)
+        notes = []
+        if (values[-1] if name == "gamma" else instance.gamma) >= 1:
+            notes.append("For gamma >= 1 the problem is convex: there, edges come in without a jump, and are not listed.")
+        if onsets:
+            protocol, appearing = _onsets(study, instance, name, values, _skeleton(instance, np.array(designs[0])))
+            transitions, notes = transitions + appearing, notes + _early_loops(instance, protocol[0])
+    return Sweep(instance, name, points, sorted(transitions, key=lambda record: record["value"]), branches, seed, notes)
+
+
+def loop_onsets(
+    instance: Instance,
+    vary: Mapping[str, Iterable[float]],
+    tree: Result | Floats,
+    *,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: bool = False,
+) -> Sweep:
+    """Only the paper's seeding protocol, from a tree of your choice: its designs, and each loop's onset in order."""
+    require_instance(instance)
+    grids = checked_grids(instance, vary)
+    network = network_of(instance)
+    capacity = start_capacity(instance.replace(damage=0), network.at("damage", 0), tree)
+    if len(grids) > 1 or network.loops(capacity):
+        raise InputError("Onsets are found along one parameter, from a design without loops. Give one of each.")
+    ((name, values),) = grids.items()
+    with make_workers(workers, executor, False) as pool:
+        load_kernels()
+        study = Study(pool, progress)
+        designs, transitions = _onsets(study, instance, name, values, _skeleton(instance, capacity))
+        points = study.run("check", [(tasks.checked_point, (instance, {name: v}, d)) for v, d in zip(values, designs, strict=True)])
+    return Sweep(instance, name, points, transitions, notes=_early_loops(instance, designs[0]))
