@@ -154,7 +154,7 @@ class Solve:
         if not self.finalists:
             if self.records and not self.interrupted and time.time() < self.plan.deadline:
                 reason = next(iter(self.records.values())).ended
-                raise SolverError(f"Every start of {self.plan.formulation} {reason}. Try another formulation or seed.")
+                raise SolverError(f"Every start of {self.plan.formulation} {reason.rstrip('.')}. Try another formulation or seed.")
             self._fall_back("plain design", plain_design(network))
         confined = self.plan.formulation != "auto" and not METHODS[self.plan.formulation].is_backend
         if built is not None and score_of(network, built) < self.best.score * (1 - 1e-9):

@@ -34,5 +34,7 @@ def sizes(model: pyo.ConcreteModel) -> Floats:
 
 def solve_flow(scaling: Scaling, warm: bool, deadline: float) -> Outcome:
     model = started_flow_model(scaling)
+    if not warm:  # an edge that sinks to this is dropped, or rescaled, for the next solve
+        model.size.setlb(1e-6)
     run = CompiledModel(model).solve(warm=warm, scale=len(scaling.start), deadline=deadline)
     return ipopt_outcome("flow", scaling.capacity(sizes(model)), run)

@@ -25,8 +25,8 @@ class Run(NamedTuple):
 
     @property
     def converged(self) -> bool:
-        """To the tolerance asked for, or to IPOPT's 'acceptable' one, which is set tight as well."""
-        return self.code in (0, 1)
+        """To the tolerance asked for, to the 'acceptable' one (set tight too), or until steps vanish in rounding."""
+        return self.code in (0, 1, 3)
 
     @property
     def timed_out(self) -> bool:
@@ -76,6 +76,8 @@ def run_ipopt(
     }
     if warm:  # a large barrier would push the start out of its basin
         options |= {"mu_init": 1e-9, "bound_push": 1e-9, "bound_frac": 1e-9, "bound_mult_init_method": "mu-based"}
+    else:  # short steps: near gamma = 1 many capacities head for 0, where flow^2 / capacity is very steep
+        options |= {"tau_min": 0.5, "mu_linear_decrease_factor": 0.5, "mu_superlinear_decrease_power": 1.1, "barrier_tol_factor": 1.0}
     if not exact:
         options |= {"tol": 1e-6, "acceptable_tol": 1e-5}
     if deadline < math.inf:

@@ -93,7 +93,9 @@ def shared_start(network: Network, seed: int, index: int, deadline: float = math
     """
     rng = generator(seed, index)
     if network.gamma >= 1:
-        return "random", 0.5 + random_capacities(network, rng)
+        # A few steps give each edge its order of magnitude, by which the model is scaled.
+        rough = Relaxer(network, deadline)(0.5 + random_capacities(network, rng), steps=3).capacity
+        return "random", np.maximum(rough, 1e-3 * np.median(rough[rough > 1e-9 * rough.max()]))
     capacity = fresh_design(lean(network), rng, min(1000, 8e7 / len(network.tail)), deadline).capacity
     return "annealed", capacity * rng.uniform(0.99, 1.01, len(capacity))
 

@@ -52,8 +52,11 @@ def prune(network: Network, capacity: Floats, crumb: float = 1e-7) -> tuple[Floa
 
 
 def solve_on_support(backend: Backend, network: Network, capacity: Floats, warm: bool, deadline: float) -> Outcome:
-    """Solve on the built edges, drop those that vanish, and solve again until none does."""
-    iterations, variables = 0, 0
+    """Solve on the built edges, drop those that vanish, and solve again until none does.
+
+    A solution far from its start is solved again too, since the model was scaled for the start.
+    """
+    iterations, variables, rescalings = 0, 0, 0
     while True:
         outcome = backend(scaling_on(network, capacity), warm, deadline)
         if outcome.capacity is None:
@@ -64,6 +67,9 @@ def solve_on_support(backend: Backend, network: Network, capacity: Floats, warm:
         pruned, score = prune(network, solved, 1e-5)
         if not np.isfinite(score):
             return failure(outcome.kind, "the solver's design cuts a demand off", outcome.solver_status)
-        if np.count_nonzero(pruned) == np.count_nonzero(capacity) or outcome.ended != CONVERGED:
+        moved = np.abs(np.log(np.maximum(outcome.capacity, 1e-300) / capacity[capacity > 0])).max()
+        rescalings += 1
+        settled = np.count_nonzero(pruned) == np.count_nonzero(capacity) and (moved < 0.2 or rescalings > 4)
+        if settled or outcome.ended != CONVERGED:
             return dataclasses.replace(outcome, capacity=pruned, score=score, iterations=iterations, variables=variables)
         capacity = pruned

@@ -17,6 +17,7 @@ from supplynet.reports import counted, printable
 from supplynet.result import Result
 
 _LABELLED_NODES = 20
+_HALO = {"boxstyle": "round,pad=0.1", "facecolor": "white", "linewidth": 0, "alpha": 0.85}
 _VECTOR_EDGES = 30_000  # past this, SVG and PDF hold the lines as an image
 
 
@@ -33,7 +34,7 @@ def segments(instance: Instance, points: Floats) -> Floats:
 
 def line_widths(instance: Instance, capacity: Floats, largest: float) -> Floats:
     """In points, growing with the square root of capacity."""
-    widest = float(np.clip(70 / np.sqrt(len(instance.ids)), 2.0, 7.0))
+    widest = float(np.clip(110 / np.sqrt(len(instance.ids)), 2.5, 7.5))
     return np.maximum(widest * np.sqrt(capacity / largest), widest / 14 if len(instance.ids) < 5000 else 0.05)
 
 
@@ -56,7 +57,7 @@ def draw_network(ax: Axes, instance: Instance, capacity: Floats, points: Floats,
     ax.scatter(*points[instance.source].T, s=90 if nodes <= 400 else 45, marker="s", c=SOURCE, edgecolors="white", zorder=4)
     if nodes <= _LABELLED_NODES:
         for name, point in zip(instance.ids, points, strict=True):
-            ax.annotate(printable(name)[:24], point, xytext=(6, 6), textcoords="offset points", parse_math=False, zorder=5)
+            ax.annotate(printable(name)[:24], point, xytext=(6, 6), textcoords="offset points", parse_math=False, zorder=5, bbox=_HALO)
     ax.update_datalim(points)
     ax.margins(0.06)
     ax.autoscale_view()

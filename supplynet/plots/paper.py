@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from supplynet.instances.files import PathLike
-from supplynet.plots.canvas import INK, canvas, plain_log
+from supplynet.plots.canvas import INK, canvas
 from supplynet.plots.design import draw_network
 from supplynet.plots.studies import draw_drops, draw_edge_values
 from supplynet.plots.sweeps import SYMBOLS, draw_capacities, draw_phases
@@ -39,7 +39,7 @@ def plot_order(trees: dict[str, Result], sweeps: dict[str, "Sweep"], title: str,
             onsets = {edge["edge"]: t["value"] for t in sweep.transitions for edge in t["edges"]}
             draw_edge_values(map_ax, trees[name], sweep.instance.position, onsets, f"onset in {SYMBOLS[str(sweep.parameter)]}", "viridis")
             map_ax.set_title(name)
-            draw_capacities(capacity_ax, sweep, most=30)
+            draw_capacities(capacity_ax, sweep, most=12)
 
 
 def plot_prediction(rankings: dict[str, "LoopRanking"], numbers: dict[str, Any], path: PathLike) -> None:
@@ -50,9 +50,8 @@ def plot_prediction(rankings: dict[str, "LoopRanking"], numbers: dict[str, Any],
             map_ax.set_title(name)
             drop, onset = np.array(numbers[name]["drop_and_onset"]).T
             scatter_ax.scatter(drop, onset, c=onset, s=14, cmap="viridis")
-            scatter_ax.set(xscale="log", xlabel="mean squared pressure drop", ylabel="onset in γ")
+            scatter_ax.set(xlabel="mean squared pressure drop", ylabel="onset in γ")
             scatter_ax.set_title(f"Spearman's ρ = {numbers[name]['spearman']:.2f}")
-            plain_log(scatter_ax.xaxis)
 
 
 def plot_betweenness(tree: Result, cases: list[dict[str, Any]], path: PathLike) -> None:

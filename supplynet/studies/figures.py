@@ -156,7 +156,7 @@ class _Figures:
             graph.nodes[node].update(demand=1.0, x=node % 3, y=1.5 * (node < 3))
         graph.graph["name"] = "K3,3"
         instance = supplynet.from_networkx(graph, gamma=0.95, sigma=3, sources=[1])
-        sweep = supplynet.sweep(instance, {"gamma": np.linspace(0.7, 0.99, 30)}, seed=self.seed, **self.work)
+        sweep = supplynet.sweep(instance, {"gamma": np.linspace(0.6, 0.95, 36)}, seed=self.seed, **self.work)
         paper.plot_non_planar(supplynet.relax(instance, np.array(sweep.points[-1]["capacities"])), sweep, path)
         jump = next(t for t in sweep.transitions if t["kind"] == "crossing" and t["loops"] > t["loops_before"])
         finding = f"on K3,3 the first loop comes at gamma {jump['value']:.6f}, with capacity {min(e['capacity'] for e in jump['edges']):.4f}"
