@@ -18,8 +18,35 @@ EDGE_VALUES: Synonyms = {
     "capacity": ("cap", "builtcapacity", "existingcapacity"),
 }
 EDGE_COLUMNS: Synonyms = {
-    "from": ("source", "src", "start", "origin", "tail", "u", "node1", "fromnode", "fromid", "frombus", "startnode", "bus0"),
-    "to": ("target", "dst", "dest", "destination", "end", "head", "v", "node2", "tonode", "toid", "tobus", "endnode", "bus1"),
+    "from": (
+        "source",
+        "src",
+        "start",
+        "origin",
+        "tail",
+        "u",
+        "node1",
+        "fromnode",
+        "fromid",
+        "frombus",
+        "startnode",
+        "bus0",
+    ),
+    "to": (
+        "target",
+        "dst",
+        "dest",
+        "destination",
+        "end",
+        "head",
+        "v",
+        "node2",
+        "tonode",
+        "toid",
+        "tobus",
+        "endnode",
+        "bus1",
+    ),
     **EDGE_VALUES,
     "id": ("name", "label", "edgeid", "pipeid"),
 }
@@ -34,7 +61,24 @@ NODE_ID = ("nodeid", "node", "name", "label", "bus", "junction")
 NODE_COLUMNS: Synonyms = {"id": NODE_ID, **NODE_VALUES}
 
 _UNIT = re.compile(r"\s*[(\[].*[)\]]\s*$|[_ ](in[_ ])?(k?m|[cm]m|ft|mi|[km]w|lps|l/s|m3/?[sh]|gpm|eur|usd)$")
-_TRUE = {"true", "t", "yes", "y", "1", "1.0", "1,0", "x", "source", "wahr", "ja", "vrai", "oui", "verdadero", "sí", "si"}
+_TRUE = {
+    "true",
+    "t",
+    "yes",
+    "y",
+    "1",
+    "1.0",
+    "1,0",
+    "x",
+    "source",
+    "wahr",
+    "ja",
+    "vrai",
+    "oui",
+    "verdadero",
+    "sí",
+    "si",
+}
 _FALSE = {"false", "f", "no", "n", "0", "0.0", "0,0", "", "sink", "falsch", "nein", "faux", "non", "falso"}
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _SPACED = re.compile(r"(?<=\d)[ '’\u00a0\u202f](?=\d{3}(\D|$))")
@@ -50,7 +94,9 @@ def find_columns(names: Sequence[object], synonyms: Synonyms) -> dict[str, list[
     folded = [fold(name) for name in names]
     found = {}
     for field, others in synonyms.items():
-        spellings = [(fold(field),), *((other,) for other in others)] if field == "id" else [(fold(field),), others]
+        spellings = (
+            [(fold(field),), *((other,) for other in others)] if field == "id" else [(fold(field),), others]
+        )
         for spelling in spellings:
             if positions := [i for i, name in enumerate(folded) if name in spelling]:
                 found[field] = positions
@@ -58,7 +104,9 @@ def find_columns(names: Sequence[object], synonyms: Synonyms) -> dict[str, list[
     return found
 
 
-def match_columns(names: Sequence[object], synonyms: Synonyms, place: str, notes: list[str]) -> dict[str, int]:
+def match_columns(
+    names: Sequence[object], synonyms: Synonyms, place: str, notes: list[str]
+) -> dict[str, int]:
     """Where each field is. A name that is not used gets a note, and one that looks misspelt an error."""
     found = find_columns(names, synonyms)
     for field, positions in found.items():
@@ -70,8 +118,12 @@ def match_columns(names: Sequence[object], synonyms: Synonyms, place: str, notes
     for name in unused:
         missing = {fold(field): field for field in synonyms if field not in columns and len(field) > 3}
         if near := difflib.get_close_matches(fold(name), missing, 1, 0.8):
-            raise InputError(f"{place}: {quoted(name)} is unknown. Did you mean {missing[near[0]]}? If not, rename it.")
-    renamed = [f"{quoted(names[i])} as {field}" for field, i in columns.items() if fold(names[i]) != fold(field)]
+            raise InputError(
+                f"{place}: {quoted(name)} is unknown. Did you mean {missing[near[0]]}? If not, rename it."
+            )
+    renamed = [
+        f"{quoted(names[i])} as {field}" for field, i in columns.items() if fold(names[i]) != fold(field)
+    ]
     if renamed:
         notes.append(f"{place}: read {', '.join(renamed)}.")
     if unused:
@@ -82,7 +134,9 @@ def match_columns(names: Sequence[object], synonyms: Synonyms, place: str, notes
 def flag(value: Any, place: str) -> bool:
     text = str(value).strip().casefold()
     if text not in _TRUE and text not in _FALSE:
-        raise InputError(f"{place}: source is {quoted(value)}. Write true or false (or yes or no, or 1 or 0).")
+        raise InputError(
+            f"{place}: source is {quoted(value)}. Write true or false (or yes or no, or 1 or 0)."
+        )
     return text in _TRUE
 
 
@@ -119,7 +173,9 @@ class NumberReader:
                 readings = {float(value)}
             else:
                 readings = {_with_mark(_tidy(value), mark) for mark in self.mark or ".,"} - {None}
-        elif isinstance(value, numbers.Real) and not isinstance(value, bool | np.bool_) and abs(value) < 1e300:  # type: ignore[operator]
+        elif (
+            isinstance(value, numbers.Real) and not isinstance(value, bool | np.bool_) and abs(value) < 1e300
+        ):  # type: ignore[operator]
             readings = {float(value)}
         if len(readings) > 1:
             raise InputError(
@@ -129,5 +185,7 @@ class NumberReader:
         number = readings.pop() if readings else None
         if number is None or not math.isfinite(number):
             mark = "comma" if self.mark == "," else "point"
-            raise InputError(f"{place}: {name} is {quoted(value)}. Give a finite number without a unit, with a decimal {mark}.")
+            raise InputError(
+                f"{place}: {name} is {quoted(value)}. Give a finite number without a unit, with a decimal {mark}."
+            )
         return number

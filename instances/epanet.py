@@ -32,7 +32,18 @@ _FIELDS = {
     "OPTIONS": "",
 }
 _IGNORED = (
-    *("TITLE", "TAGS", "CONTROLS", "RULES", "ENERGY", "EMITTERS", "QUALITY", "SOURCES", "REACTIONS", "MIXING"),
+    *(
+        "TITLE",
+        "TAGS",
+        "CONTROLS",
+        "RULES",
+        "ENERGY",
+        "EMITTERS",
+        "QUALITY",
+        "SOURCES",
+        "REACTIONS",
+        "MIXING",
+    ),
     *("TIMES", "REPORT", "VERTICES", "LABELS", "BACKDROP", "ROUGHNESS", "LEAKAGE"),
 )
 _NODES, _LINKS = ("JUNCTIONS", "RESERVOIRS", "TANKS"), ("PIPES", "PUMPS", "VALVES")
@@ -57,9 +68,13 @@ def _sections(text: str, path: PathLike) -> dict[str, list[Line]]:
         elif words and current:
             sections[current].append((number, words))
     if current is None:
-        raise InputError(f"{path}, line 1: there is no section such as [JUNCTIONS]. Check that this is an EPANET file.")
+        raise InputError(
+            f"{path}, line 1: there is no section such as [JUNCTIONS]. Check that this is an EPANET file."
+        )
     last = text.rstrip().count("\n") + 1
-    raise InputError(f"{path}, line {last}: the file ends without [END], so it seems cut off. If it is whole, add that line.")
+    raise InputError(
+        f"{path}, line {last}: the file ends without [END], so it seems cut off. If it is whole, add that line."
+    )
 
 
 def _is_number(word: str) -> bool:
@@ -71,11 +86,17 @@ def _is_number(word: str) -> bool:
 
 def _check_lines(sections: dict[str, list[Line]], path: PathLike) -> None:
     """WNTR lets a repeated id replace the first, and takes an unknown pattern for none."""
-    known: dict[str, dict[str, int]] = {"n": {}, "l": {}, "p": {words[0]: number for number, words in sections["PATTERNS"]}}
+    known: dict[str, dict[str, int]] = {
+        "n": {},
+        "l": {},
+        "p": {words[0]: number for number, words in sections["PATTERNS"]},
+    }
     for kind, names in (("n", _NODES), ("l", _LINKS)):
         for number, words in (line for name in names for line in sections[name]):
             if (first := known[kind].setdefault(words[0], number)) != number:
-                raise InputError(f"{path}, line {number}: the id {quoted(words[0])} is also on line {first}. Rename one.")
+                raise InputError(
+                    f"{path}, line {number}: the id {quoted(words[0])} is also on line {first}. Rename one."
+                )
     for name, layout in _FIELDS.items():
         for number, words in sections[name] if name != "OPTIONS" else ():
             place = f"{path}, line {number}"
@@ -84,20 +105,30 @@ def _check_lines(sections: dict[str, list[Line]], path: PathLike) -> None:
             fields = layout.replace("|", "") or "w" + "#" * len(words)
             least = max(layout.find("|"), 1)
             if not least <= len(words) <= len(fields):
-                raise InputError(f"{place}: [{name}] takes {least} to {len(fields)} values, not {len(words)}. Correct the line.")
+                raise InputError(
+                    f"{place}: [{name}] takes {least} to {len(fields)} values, not {len(words)}. Correct the line."
+                )
             for word, field in zip(words, fields, strict=False):
                 if field == "#" and not _is_number(word):
-                    raise InputError(f"{place}: {quoted(word)} should be a number. Write it with a decimal point.")
+                    raise InputError(
+                        f"{place}: {quoted(word)} should be a number. Write it with a decimal point."
+                    )
                 if field in known and word not in known[field]:
                     what = {"n": "node", "l": "link", "p": "pattern"}[field]
-                    raise InputError(f"{place}: unknown {what} {quoted(word)}.{suggestion(word, known[field]) or ' Define it.'}")
+                    raise InputError(
+                        f"{place}: unknown {what} {quoted(word)}.{suggestion(word, known[field]) or ' Define it.'}"
+                    )
     sections["COORDINATES"] = [line for line in sections["COORDINATES"] if line[1][0] in known["n"]]
 
 
 def _model(sections: dict[str, list[Line]], path: PathLike, notes: list[str]) -> Any:
     """WNTR's model of the sections that matter, so that a fault in, say, a control rule does not stop us."""
     wntr = import_extra("wntr", "water", f"{path}: reading an EPANET file")
-    sections["OPTIONS"] = [line for line in sections["OPTIONS"] if re.match("UNITS|PATTERN .|DEMAND MULT", " ".join(line[1]).upper())]
+    sections["OPTIONS"] = [
+        line
+        for line in sections["OPTIONS"]
+        if re.match("UNITS|PATTERN .|DEMAND MULT", " ".join(line[1]).upper())
+    ]
     if not any(words[0].upper() == "UNITS" for _, words in sections["OPTIONS"]):
         sections["OPTIONS"].append((1, ["UNITS", "GPM"]))
         notes.append("No units are stated, so EPANET's default, GPM with feet and inches, is assumed.")
@@ -110,9 +141,13 @@ def _model(sections: dict[str, list[Line]], path: PathLike, notes: list[str]) ->
             return wntr.epanet.io.InpFile().read(str(copy))
         except Exception as error:  # WNTR raises whatever its parsing meets; only its frames know the line
             cause = error.__cause__ or error
-            reached = [f.f_locals["lnum"] for f, _ in traceback.walk_tb(cause.__traceback__) if "lnum" in f.f_locals]
+            reached = [
+                f.f_locals["lnum"] for f, _ in traceback.walk_tb(cause.__traceback__) if "lnum" in f.f_locals
+            ]
             number, words = lines[reached[-1] - 1] if reached else lines[0]
-            raise InputError(f"{path}, line {number}: WNTR cannot read {quoted(' '.join(words))} ({cause}). Correct it.") from error
+            raise InputError(
+                f"{path}, line {number}: WNTR cannot read {quoted(' '.join(words))} ({cause}). Correct it."
+            ) from error
 
 
 def _demands(model: Any, path: PathLike, notes: list[str]) -> dict[str, np.ndarray]:
@@ -123,7 +158,14 @@ def _demands(model: Any, path: PathLike, notes: list[str]) -> dict[str, np.ndarr
             pattern = series.pattern_name or options.pattern
             steps = model.get_pattern(pattern).multipliers if pattern in model.pattern_name_list else []
             if series.base_value:
-                terms.append((name, series.base_value * options.demand_multiplier * np.array(steps if len(steps) else [1.0])))
+                terms.append(
+                    (
+                        name,
+                        series.base_value
+                        * options.demand_multiplier
+                        * np.array(steps if len(steps) else [1.0]),
+                    )
+                )
     lengths = {len(values) for _, values in terms} or {1}
     count = math.lcm(*lengths)
     if count > max(_MAX_STEPS, *lengths):
@@ -154,7 +196,9 @@ def _edges(model: Any, notes: list[str]) -> list[dict]:
         length = link.length if link.link_type == "Pipe" else short
         edges.append({"id": name, "from": ends[0], "to": ends[1], "length": length, "capacity": diameter**4})
     if len(edges) > len(pipes):
-        notes.append(f"Pumps and valves ({len(edges) - len(pipes)}) are edges {short:.3g} m long; a pump is as wide as the widest pipe it meets.")
+        notes.append(
+            f"Pumps and valves ({len(edges) - len(pipes)}) are edges {short:.3g} m long; a pump is as wide as the widest pipe it meets."
+        )
     if closed:
         notes.append(f"Closed pipes and valves ({closed}) are candidates that are not built.")
     return edges
@@ -165,10 +209,16 @@ def read_epanet(path: PathLike, encoding: str | None, notes: list[str]) -> Docum
     _check_lines(sections, path)
     model = _model(sections, path, notes)
     notes.append("Lengths are in m and demands in m³/s. Reservoirs and tanks are sources at one head.")
-    notes.append("A pipe's capacity is diameter⁴ and the flow law is linear: this studies layout, not hydraulics.")
+    notes.append(
+        "A pipe's capacity is diameter⁴ and the flow law is linear: this studies layout, not hydraulics."
+    )
     demands, drawn = _demands(model, path, notes), {words[0] for _, words in sections["COORDINATES"]}
     nodes: list[dict] = [
-        {"id": name, "source": node.node_type != "Junction", **dict(zip("xy", node.coordinates if name in drawn else (), strict=False))}
+        {
+            "id": name,
+            "source": node.node_type != "Junction",
+            **dict(zip("xy", node.coordinates if name in drawn else (), strict=False)),
+        }
         for name, node in model.nodes()
     ]
     data: dict[str, Any] = {"nodes": nodes, "edges": _edges(model, notes)}
@@ -177,10 +227,18 @@ def read_epanet(path: PathLike, encoding: str | None, notes: list[str]) -> Docum
         for node in nodes:
             node["demand"] = float(demands.get(node["id"], [0.0])[0])
     else:
-        data["scenarios"] = [{"demand": {name: float(values[s]) for name, values in demands.items()}} for s in range(steps)]
+        data["scenarios"] = [
+            {"demand": {name: float(values[s]) for name, values in demands.items()}} for s in range(steps)
+        ]
         notes.append(f"The {steps} steps of the demand patterns are scenarios of equal weight.")
-    node_line, link_line = ({words[0]: number for name in names for number, words in sections[name]} for names in (_NODES, _LINKS))
+    node_line, link_line = (
+        {words[0]: number for name in names for number, words in sections[name]} for names in (_NODES, _LINKS)
+    )
     return Document(
         data,
-        Places(str(path), lambda i: f"{path}, line {node_line[nodes[i]['id']]}", lambda e: f"{path}, line {link_line[data['edges'][e]['id']]}"),
+        Places(
+            str(path),
+            lambda i: f"{path}, line {node_line[nodes[i]['id']]}",
+            lambda e: f"{path}, line {link_line[data['edges'][e]['id']]}",
+        ),
     )

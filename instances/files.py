@@ -65,7 +65,9 @@ def decode(data: bytes, origin: PathLike, encoding: str | None, notes: list[str]
         )
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError(f"{origin}, line {line}: binary data where text was expected. Check the file's type.")
+        raise InputError(
+            f"{origin}, line {line}: binary data where text was expected. Check the file's type."
+        )
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -33,7 +33,9 @@ def _parse_xml(path: PathLike, encoding: str | None, notes: list[str]) -> tuple[
         return ElementTree.fromstring(re.sub(r"<\?xml\s[^>]*>", "", text, count=1)), text
     except ElementTree.ParseError as error:
         cause = str(error).split(":")[0]
-        raise InputError(f"{path}, line {error.position[0]}: not valid XML ({cause}). Check that the file is whole.") from error
+        raise InputError(
+            f"{path}, line {error.position[0]}: not valid XML ({cause}). Check that the file is whole."
+        ) from error
 
 
 def read_graphml(path: PathLike, encoding: str | None, notes: list[str]) -> nx.MultiGraph:
@@ -43,7 +45,9 @@ def read_graphml(path: PathLike, encoding: str | None, notes: list[str]) -> nx.M
             element.tag = _NAMESPACE + element.tag
     graphs = list(root.iter(_NAMESPACE + "graph"))
     if len(graphs) != 1:
-        raise InputError(f"{path}, line 1: the file holds {len(graphs)} GraphML graphs. Give one, with no groups inside it.")
+        raise InputError(
+            f"{path}, line 1: the file holds {len(graphs)} GraphML graphs. Give one, with no groups inside it."
+        )
     defaults: dict[str, dict] = {"node": {}, "edge": {}, "graph": {}}
     for key in root.iter(_NAMESPACE + "key"):
         # As text, every value goes through our own reading of numbers, whatever type the file claims.
@@ -57,21 +61,27 @@ def read_graphml(path: PathLike, encoding: str | None, notes: list[str]) -> nx.M
     for node in root.iter(_NAMESPACE + "node"):
         name = node.get("id", "")
         if name in ids:
-            raise InputError(f"{path}, line {_line_of(text, name, 1)}: the id {quoted(name)} is repeated. Rename one.")
+            raise InputError(
+                f"{path}, line {_line_of(text, name, 1)}: the id {quoted(name)} is repeated. Rename one."
+            )
         ids.add(name)
     for number, edge in enumerate(root.iter(_NAMESPACE + "edge")):
         edge.set("id", str(number))  # NetworkX merges edges that share an id
         edge.attrib.pop("directed", None)
         for end in (edge.get("source", ""), edge.get("target", "")):
             if end not in ids:
-                raise InputError(f"{path}, line {_line_of(text, end)}: an edge names the unknown node {quoted(end)}. Add it.")
+                raise InputError(
+                    f"{path}, line {_line_of(text, end)}: an edge names the unknown node {quoted(end)}. Add it."
+                )
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             graph = nx.parse_graphml(ElementTree.tostring(root), force_multigraph=True)
     except (nx.NetworkXError, RecursionError) as error:
         raise InputError(f"{path}: not readable GraphML ({error}). Export it again.") from error
-    graph.graph = defaults["graph"] | graph.graph | {"node_default": defaults["node"], "edge_default": defaults["edge"]}
+    graph.graph = (
+        defaults["graph"] | graph.graph | {"node_default": defaults["node"], "edge_default": defaults["edge"]}
+    )
     return graph
 
 
@@ -103,7 +113,9 @@ def _mend_gml(text: str, path: PathLike) -> str:
 
     mended = _GML_TOKEN.sub(mend, text)
     if depth > 0:
-        raise InputError(f"{path}, line {text.rstrip().count(chr(10)) + 1}: a bracket is not closed. The file seems cut off.")
+        raise InputError(
+            f"{path}, line {text.rstrip().count(chr(10)) + 1}: a bracket is not closed. The file seems cut off."
+        )
     return mended
 
 
@@ -113,7 +125,9 @@ def read_gml(path: PathLike, encoding: str | None, notes: list[str]) -> nx.Multi
         graph = nx.parse_gml(text, label=None)
     except (nx.NetworkXError, AttributeError, TypeError) as error:
         where = re.search(r"\((\d+), \d+\)$", str(error))
-        raise InputError(f"{path}{f', line {where[1]}' if where else ''}: not readable GML ({error}). Correct it there.") from error
+        raise InputError(
+            f"{path}{f', line {where[1]}' if where else ''}: not readable GML ({error}). Correct it there."
+        ) from error
     labels = {node: str(values.get("label") or node) for node, values in graph.nodes(data=True)}
     if len(set(labels.values())) == len(labels):
         return nx.relabel_nodes(graph, labels)

@@ -4,7 +4,15 @@ import collections
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from supplynet.instances.columns import EDGE_VALUES, NODE_VALUES, NumberReader, Synonyms, flag, fold, match_columns
+from supplynet.instances.columns import (
+    EDGE_VALUES,
+    NODE_VALUES,
+    NumberReader,
+    Synonyms,
+    flag,
+    fold,
+    match_columns,
+)
 from supplynet.instances.document import Document
 from supplynet.instances.errors import quoted
 from supplynet.instances.validation import Places, check_size
@@ -35,7 +43,11 @@ def _undirected(edges: list[dict], origin: str, notes: list[str]) -> list[dict]:
         else:
             unpaired[edge["from"], edge["to"], values] += 1
             kept.append(edge)
-    merged = f" {len(edges) - len(kept)} pairs of opposite, equal arcs became one edge each." if len(kept) < len(edges) else ""
+    merged = (
+        f" {len(edges) - len(kept)} pairs of opposite, equal arcs became one edge each."
+        if len(kept) < len(edges)
+        else ""
+    )
     notes.append(f"{origin}: the graph is directed, but flow may run either way.{merged}")
     return kept
 
@@ -43,31 +55,56 @@ def _undirected(edges: list[dict], origin: str, notes: list[str]) -> list[dict]:
 def graph_document(graph: "nx.Graph", origin: str, decimal: str | None, notes: list[str]) -> Document:
     """Attributes as in the JSON format, in any case, under their synonyms, and as numbers or text."""
     check_size(origin, len(graph), graph.number_of_edges())
-    node_rows = [({"id": str(name)}, graph.graph.get("node_default", {}) | values) for name, values in graph.nodes(data=True)]
-    edge_rows = [({"from": str(u), "to": str(v)}, graph.graph.get("edge_default", {}) | values) for u, v, values in graph.edges(data=True)]
-    node_fields = _fields((values for _, values in node_rows), NODE_VALUES, f"{origin}: node attributes", notes)
-    edge_fields = _fields((values for _, values in edge_rows), EDGE_VALUES, f"{origin}: edge attributes", notes)
+    node_rows = [
+        ({"id": str(name)}, graph.graph.get("node_default", {}) | values)
+        for name, values in graph.nodes(data=True)
+    ]
+    edge_rows = [
+        ({"from": str(u), "to": str(v)}, graph.graph.get("edge_default", {}) | values)
+        for u, v, values in graph.edges(data=True)
+    ]
+    node_fields = _fields(
+        (values for _, values in node_rows), NODE_VALUES, f"{origin}: node attributes", notes
+    )
+    edge_fields = _fields(
+        (values for _, values in edge_rows), EDGE_VALUES, f"{origin}: edge attributes", notes
+    )
     kinds = ((node_rows, node_fields), (edge_rows, edge_fields))
-    number = NumberReader((values.get(key) for rows, fields in kinds for _, values in rows for key in fields), decimal)
+    number = NumberReader(
+        (values.get(key) for rows, fields in kinds for _, values in rows for key in fields), decimal
+    )
 
     def place(record: dict) -> str:
-        return f"{origin}: node {quoted(record['id'])}" if "id" in record else f"{origin}: edge {quoted(record['from'])}-{quoted(record['to'])}"
+        return (
+            f"{origin}: node {quoted(record['id'])}"
+            if "id" in record
+            else f"{origin}: edge {quoted(record['from'])}-{quoted(record['to'])}"
+        )
 
     for record, values in node_rows:
         drawn = values.get("pos", values.get("graphics"))
         drawn = [drawn[axis] for axis in "xy" if axis in drawn] if isinstance(drawn, dict) else drawn
         if hasattr(drawn, "__len__") and not isinstance(drawn, str):
-            record.update((axis, number(value, place(record), axis)) for axis, value in zip("xy", drawn, strict=False))
+            record.update(
+                (axis, number(value, place(record), axis)) for axis, value in zip("xy", drawn, strict=False)
+            )
     for rows, fields in kinds:
         for record, values in rows:
             where = place(record)
             for key, value in values.items():
                 if key in fields and value is not None and str(value).strip():
-                    record[fields[key]] = flag(value, where) if fields[key] == "source" else number(value, where, fields[key])
+                    record[fields[key]] = (
+                        flag(value, where) if fields[key] == "source" else number(value, where, fields[key])
+                    )
     nodes, edges = [record for record, _ in node_rows], [record for record, _ in edge_rows]
     edges = _undirected(edges, origin, notes) if graph.is_directed() else edges
     about = {fold(key): value for key, value in graph.graph.items()}
-    data: dict[str, Any] = {name: number(about[fold(name)], origin, name) for name in _PARAMETERS if fold(name) in about}
+    data: dict[str, Any] = {
+        name: number(about[fold(name)], origin, name) for name in _PARAMETERS if fold(name) in about
+    }
     if about.get("name"):
         data["name"] = str(about["name"])
-    return Document(data | {"nodes": nodes, "edges": edges}, Places(origin, lambda i: place(nodes[i]), lambda e: place(edges[e])))
+    return Document(
+        data | {"nodes": nodes, "edges": edges},
+        Places(origin, lambda i: place(nodes[i]), lambda e: place(edges[e])),
+    )

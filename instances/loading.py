@@ -25,7 +25,9 @@ def _has_float_ids(data: dict) -> bool:
     def listed(parent: Any, key: str) -> list:
         return parent[key] if isinstance(parent, dict) and isinstance(parent.get(key), list) else []
 
-    records = [record for key in ("nodes", "edges") for record in listed(data, key) if isinstance(record, dict)]
+    records = [
+        record for key in ("nodes", "edges") for record in listed(data, key) if isinstance(record, dict)
+    ]
     return any(type(record.get(key)) is float for record in records for key in ("id", "from", "to")) or any(
         type(name) is float for name in listed(data.get("covariance"), "nodes")
     )
@@ -34,14 +36,22 @@ def _has_float_ids(data: dict) -> bool:
 def _read_json(path: PathLike, encoding: str | None, notes: list[str]) -> Document:
     text, origin = read_text(path, encoding, notes), str(path)
     if Path(path).suffix.lower() != ".json" and not text.lstrip().startswith("{"):
-        raise InputError(f"{path}: unknown kind of file. Use .json, .csv, .tsv, .xlsx, .graphml, .gml, .inp or .m.")
+        raise InputError(
+            f"{path}: unknown kind of file. Use .json, .csv, .tsv, .xlsx, .graphml, .gml, .inp or .m."
+        )
     data = strict_json.fields(strict_json.parse(text, origin), origin, None)
     if "instance" in data and "nodes" not in data:
-        raise InputError(f"{path}: this is a result or a study, not an instance. Give the file that it was made from.")
-    return Document(strict_json.parse(text, origin, keep_spelling=True) if _has_float_ids(data) else data, Places(origin))
+        raise InputError(
+            f"{path}: this is a result or a study, not an instance. Give the file that it was made from."
+        )
+    return Document(
+        strict_json.parse(text, origin, keep_spelling=True) if _has_float_ids(data) else data, Places(origin)
+    )
 
 
-def _read(path: PathLike, nodes: PathLike | None, encoding: str | None, decimal: str | None, notes: list[str]) -> Document:
+def _read(
+    path: PathLike, nodes: PathLike | None, encoding: str | None, decimal: str | None, notes: list[str]
+) -> Document:
     suffix = Path(path).suffix.lower()
     if nodes is not None and suffix not in _TABLES:
         raise InputError(f"{path}: --nodes goes with an edge table (.csv, .tsv or .xlsx). Leave it out.")
@@ -49,7 +59,9 @@ def _read(path: PathLike, nodes: PathLike | None, encoding: str | None, decimal:
         return Document(to_dict(example(str(path))), Places(str(path)))
     if not os.path.exists(path):
         remedy = suggestion(str(path), EXAMPLES) or " Check the path."
-        raise InputError(f"{path}: there is no such file or example.{remedy} The examples are: {', '.join(EXAMPLES)}.")
+        raise InputError(
+            f"{path}: there is no such file or example.{remedy} The examples are: {', '.join(EXAMPLES)}."
+        )
     if suffix in _TABLES:
         return read_tables(path, nodes, encoding, decimal, notes)
     if suffix in (".graphml", ".xml", ".gml"):
@@ -70,7 +82,9 @@ def _read(path: PathLike, nodes: PathLike | None, encoding: str | None, decimal:
     return _read_json(path, encoding, notes)
 
 
-def _finish(document: Document, notes: list[str], name: str, sigma: float | None, **parameters: float | None) -> Instance:
+def _finish(
+    document: Document, notes: list[str], name: str, sigma: float | None, **parameters: float | None
+) -> Instance:
     """Overrides go in before validation, since they may be what makes the file valid."""
     data = document.data
     given = {key: value for key, value in parameters.items() if value is not None}
@@ -109,7 +123,16 @@ def load(
         ids = {str(node.get("id")) for node in listed if isinstance(node, dict)}
         document.data["scenarios"] = read_scenarios(scenarios, ids, encoding, decimal, notes)
     name = Path(path).stem.encode(errors="replace").decode()
-    return _finish(document, notes, name, sigma, gamma=gamma, damage=damage, budget=budget, max_dissipation=max_dissipation)
+    return _finish(
+        document,
+        notes,
+        name,
+        sigma,
+        gamma=gamma,
+        damage=damage,
+        budget=budget,
+        max_dissipation=max_dissipation,
+    )
 
 
 def from_networkx(
@@ -133,8 +156,19 @@ def from_networkx(
         chosen = [sources] if sources in graph or not isinstance(sources, Iterable) else list(sources)
         for node in chosen:
             if node not in graph:
-                raise InputError(f"graph: sources names the unknown node {quoted(node)}. Give nodes of the graph.")
+                raise InputError(
+                    f"graph: sources names the unknown node {quoted(node)}. Give nodes of the graph."
+                )
         names = set(map(str, chosen))
         for record in document.data["nodes"]:
             record["source"] = record["id"] in names
-    return _finish(document, notes, "graph", sigma, gamma=gamma, damage=damage, budget=budget, max_dissipation=max_dissipation)
+    return _finish(
+        document,
+        notes,
+        "graph",
+        sigma,
+        gamma=gamma,
+        damage=damage,
+        budget=budget,
+        max_dissipation=max_dissipation,
+    )

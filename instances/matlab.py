@@ -8,8 +8,14 @@ from dataclasses import dataclass, field
 from supplynet.instances.errors import InputError, import_extra, quoted
 from supplynet.instances.files import PathLike
 
-_USED = {"bus": ("bus_i", "bus_type", "pd"), "gen": ("gen_bus", "pg", "gen_status"), "branch": ("f_bus", "t_bus", "br_x", "br_status")}
-_COMMENT = re.compile(r"""(?ms)^[ \t]*%\{[ \t]*$.*?^[ \t]*%\}[ \t]*$|(?<![\w\])])'[^'\n]*'|"[^"\n]*"|[%#][^\n]*|\.\.\.[^\n]*\n""")
+_USED = {
+    "bus": ("bus_i", "bus_type", "pd"),
+    "gen": ("gen_bus", "pg", "gen_status"),
+    "branch": ("f_bus", "t_bus", "br_x", "br_status"),
+}
+_COMMENT = re.compile(
+    r"""(?ms)^[ \t]*%\{[ \t]*$.*?^[ \t]*%\}[ \t]*$|(?<![\w\])])'[^'\n]*'|"[^"\n]*"|[%#][^\n]*|\.\.\.[^\n]*\n"""
+)
 _CONTINUED = "\v"  # stands for a line break that does not end a row
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
 _HARMLESS = re.compile(r"end|return|endfunction|define_constants|\[[\w,~]*\]=idx_\w+|mpc\.version=''")
@@ -28,7 +34,13 @@ def _statements(text: str, path: PathLike) -> Iterator[tuple[int, str]]:
     """Each statement and its line, in lower case, without comments and with strings emptied."""
 
     def strip(match: re.Match) -> str:
-        return _CONTINUED if match[0].startswith("...") else "''" if match[0][0] in "'\"" else "\n" * match[0].count("\n")
+        return (
+            _CONTINUED
+            if match[0].startswith("...")
+            else "''"
+            if match[0][0] in "'\""
+            else "\n" * match[0].count("\n")
+        )
 
     code = _COMMENT.sub(strip, text.replace(_CONTINUED, " ")).lower() + "\n"
     depth, start, line = 0, 0, 1
@@ -42,7 +54,9 @@ def _statements(text: str, path: PathLike) -> Iterator[tuple[int, str]]:
             start, depth = mark.end(), 0
     if depth > 0:
         last = text.rstrip().count("\n") + 1
-        raise InputError(f"{path}, line {last}: the bracket opened on line {line} is not closed. The file seems cut off.")
+        raise InputError(
+            f"{path}, line {last}: the bracket opened on line {line} is not closed. The file seems cut off."
+        )
 
 
 class Case:
@@ -63,7 +77,9 @@ class Case:
         for name in _USED:
             if name not in self.tables:
                 last = text.rstrip().count("\n") + 1
-                raise InputError(f"{path}, line {last}: the file ends without mpc.{name}. Give a whole case of format version 2.")
+                raise InputError(
+                    f"{path}, line {last}: the file ends without mpc.{name}. Give a whole case of format version 2."
+                )
 
     def _read(self, line: int, statement: str) -> None:
         table = re.fullmatch(r"(?s)mpc\.([\w.]+)\s*=\s*[\[{](.*)[\]}]", statement)
@@ -86,13 +102,19 @@ class Case:
             for row in filter(None, (part.replace(",", " ").split() for part in text.split(";"))):
                 width = width or max(len(row), max(wanted.values()) + 1)
                 if len(row) != width:
-                    raise InputError(f"{self.path}, line {line}: this row of mpc.{name} has {len(row)} values, not {width}. Correct it.")
+                    raise InputError(
+                        f"{self.path}, line {line}: this row of mpc.{name} has {len(row)} values, not {width}. Correct it."
+                    )
                 for column, i in wanted.items():
                     if not re.fullmatch(rf"[+-]?{_NUMBER}", row[i]):
-                        raise InputError(f"{self.path}, line {line}: {column.upper()} is {quoted(row[i])}. Give a plain number.")
+                        raise InputError(
+                            f"{self.path}, line {line}: {column.upper()} is {quoted(row[i])}. Give a plain number."
+                        )
                     table.columns[column].append(float(row[i]))
                 if name == "bus" and not table.lines:
-                    for voltage in filter(re.compile(_NUMBER).fullmatch, row[self.names[name].index("base_kv") :][:1]):
+                    for voltage in filter(
+                        re.compile(_NUMBER).fullmatch, row[self.names[name].index("base_kv") :][:1]
+                    ):
                         self.scalars["mpc.bus(1,base_kv)"] = self.scalars["mpc.bus(1,10)"] = float(voltage)
                 table.lines.append(line)
             line += 1 + text.count(_CONTINUED)
@@ -116,7 +138,11 @@ class Case:
         """Apply a definition of a scalar, or a scaling of whole columns. False for anything else."""
         if scalar := re.fullmatch(r"(mpc\.basemva|\w+)=(.+)", statement):
             value = self._value(scalar[2])
-            if value is None or scalar[1] == "mpc" or any(scalar[1] in names for names in self.names.values()):
+            if (
+                value is None
+                or scalar[1] == "mpc"
+                or any(scalar[1] in names for names in self.names.values())
+            ):
                 return False
             self.scalars[scalar[1]] = value
             return True
@@ -130,7 +156,9 @@ class Case:
             return False
         changed = sorted(columns & table.columns.keys())
         if not changed:
-            self.notes.append(f"Line {line}: sets only {', '.join(sorted(columns)).upper()}, which supplynet does not use.")
+            self.notes.append(
+                f"Line {line}: sets only {', '.join(sorted(columns)).upper()}, which supplynet does not use."
+            )
             return True
         # In x / a * b only a is a divisor, so a factor must be a single term.
         single = scaling[5] and (scaling[5].startswith("(") or not re.search("[*/]", scaling[5]))
@@ -140,5 +168,7 @@ class Case:
         factor = factor if scaling[4] == "*" else 1 / factor
         for column in changed:
             table.columns[column] = [value * factor for value in table.columns[column]]
-        self.notes.append(f"Line {line}: applied the conversion that multiplies {', '.join(changed).upper()} by {factor:.6g}.")
+        self.notes.append(
+            f"Line {line}: applied the conversion that multiplies {', '.join(changed).upper()} by {factor:.6g}."
+        )
         return True

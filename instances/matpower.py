@@ -13,16 +13,26 @@ _REFERENCE, _ISOLATED = 3, 4
 def _nodes(bus: Table, gen: Table, path: PathLike, notes: list[str]) -> list[dict]:
     names, kinds = [as_text(number) for number in bus.columns["bus_i"]], bus.columns["bus_type"]
     if _REFERENCE not in kinds:
-        raise InputError(f"{path}, line {(bus.lines or [1])[0]}: there is no source. Give each island a reference bus (type 3).")
+        raise InputError(
+            f"{path}, line {(bus.lines or [1])[0]}: there is no source. Give each island a reference bus (type 3)."
+        )
     output = dict.fromkeys(names, 0.0)
     for line, number, power, status in zip(gen.lines, *gen.columns.values(), strict=True):
         if as_text(number) not in output:
-            raise InputError(f"{path}, line {line}: a generator stands at the unknown bus {as_text(number)}. Correct it.")
+            raise InputError(
+                f"{path}, line {line}: a generator stands at the unknown bus {as_text(number)}. Correct it."
+            )
         output[as_text(number)] += power * (status > 0)
     if _ISOLATED in kinds:
-        notes.append(f"Isolated buses ({kinds.count(_ISOLATED)} of type 4) demand nothing, and their branches are not built.")
+        notes.append(
+            f"Isolated buses ({kinds.count(_ISOLATED)} of type 4) demand nothing, and their branches are not built."
+        )
     return [
-        {"id": name, "source": kind == _REFERENCE, "demand": 0.0 if kind in (_REFERENCE, _ISOLATED) else load - output[name]}
+        {
+            "id": name,
+            "source": kind == _REFERENCE,
+            "demand": 0.0 if kind in (_REFERENCE, _ISOLATED) else load - output[name],
+        }
         for name, kind, load in zip(names, kinds, bus.columns["pd"], strict=True)
     ]
 
@@ -32,7 +42,9 @@ def _edges(branch: Table, isolated: set[float], notes: list[str]) -> list[dict]:
     edges, negative, zero, out = [], [], [], []
     for line, tail, head, reactance, status in zip(branch.lines, *branch.columns.values(), strict=True):
         running = status > 0 and not {tail, head} & isolated
-        edges.append({"from": as_text(tail), "to": as_text(head), "capacity": running / (abs(reactance) or smallest)})
+        edges.append(
+            {"from": as_text(tail), "to": as_text(head), "capacity": running / (abs(reactance) or smallest)}
+        )
         if not running or reactance <= 0:
             (out if not running else negative if reactance else zero).append(line)
     for lines, what in (
@@ -48,8 +60,19 @@ def _edges(branch: Table, isolated: set[float], notes: list[str]) -> list[dict]:
 def read_matpower(path: PathLike, encoding: str | None, notes: list[str]) -> Document:
     tables = Case(read_text(path, encoding, notes), path, notes).tables
     bus, branch = tables["bus"], tables["branch"]
-    notes.append("Reference buses are sources. Demand is load less the other running generators' output, in MW.")
+    notes.append(
+        "Reference buses are sources. Demand is load less the other running generators' output, in MW."
+    )
     notes.append("A branch has length 1 and capacity 1/reactance; taps and phase shifts are left out.")
-    isolated = {number for number, kind in zip(bus.columns["bus_i"], bus.columns["bus_type"], strict=True) if kind == _ISOLATED}
+    isolated = {
+        number
+        for number, kind in zip(bus.columns["bus_i"], bus.columns["bus_type"], strict=True)
+        if kind == _ISOLATED
+    }
     data = {"nodes": _nodes(bus, tables["gen"], path, notes), "edges": _edges(branch, isolated, notes)}
-    return Document(data, Places(str(path), lambda i: f"{path}, line {bus.lines[i]}", lambda e: f"{path}, line {branch.lines[e]}"))
+    return Document(
+        data,
+        Places(
+            str(path), lambda i: f"{path}, line {bus.lines[i]}", lambda e: f"{path}, line {branch.lines[e]}"
+        ),
+    )

@@ -62,8 +62,15 @@ class Family:
             while high.value - low.value > PRECISION:
                 middle = (low.value + high.value) / 2
                 starts = [low.capacity, high.capacity, np.maximum(low.capacity, high.capacity)]
-                options = [self.settle(middle, start) for start in starts[: 3 if high.value - low.value > 1e-4 else 2]]
-                known = [p for p in options if same_edges(p.capacity, low.capacity) or same_edges(p.capacity, high.capacity)]
+                options = [
+                    self.settle(middle, start)
+                    for start in starts[: 3 if high.value - low.value > 1e-4 else 2]
+                ]
+                known = [
+                    p
+                    for p in options
+                    if same_edges(p.capacity, low.capacity) or same_edges(p.capacity, high.capacity)
+                ]
                 best, rival = min(options, key=_score), min(known, key=_score, default=None)
                 if rival is None or best.score < rival.score * (1 - TIE):
                     pending += [(best, high, restarts), (low, best, restarts)]
@@ -127,12 +134,18 @@ class Family:
         """The design with this edge as one more loop, if that beats the base."""
         network, starts = self.network, [] if hint is None else [hint]
         ends = (network.tail[edge], network.head[edge])
-        nearby = base.capacity[(np.isin(network.tail, ends) | np.isin(network.head, ends)) & (base.capacity > 0)]
+        nearby = base.capacity[
+            (np.isin(network.tail, ends) | np.isin(network.head, ends)) & (base.capacity > 0)
+        ]
         for size in (0.3, 1.0) if hint is None and len(nearby) else ():
             starts.append(np.where(np.arange(len(base.capacity)) == edge, size * nearby.min(), base.capacity))
         for start in starts:
             trial = self.settle(base.value, start)
-            if trial.capacity[edge] > 0 and trial.score < base.score and network.loops(trial.capacity) > network.loops(base.capacity):
+            if (
+                trial.capacity[edge] > 0
+                and trial.score < base.score
+                and network.loops(trial.capacity) > network.loops(base.capacity)
+            ):
                 return trial
         return None
 

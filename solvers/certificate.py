@@ -39,7 +39,9 @@ class Certificate:
             self.bound, self.method = bound, method
 
     def proves(self, network: Network, score: float) -> bool:
-        return self.bound is not None and network.gap(score, self.bound) < (CONVEX_GAP if network.gamma >= 1 else GLOBAL_GAP)
+        return self.bound is not None and network.gap(score, self.bound) < (
+            CONVEX_GAP if network.gamma >= 1 else GLOBAL_GAP
+        )
 
 
 def free_bound(network: Network, best: Outcome, known: float | None, deadline: float) -> Certificate:
@@ -70,9 +72,13 @@ def _branch_and_bound(network: Network, score: float, deadline: float) -> Outcom
     return branch_and_bound(network, score, 0.4 * GLOBAL_GAP / exponent, deadline)
 
 
-def certify(network: Network, score: float, certificate: Certificate, seed: int, workers: Workers, deadline: float) -> None:
+def certify(
+    network: Network, score: float, certificate: Certificate, seed: int, workers: Workers, deadline: float
+) -> None:
     """For gamma < 1, raise the certificate's bound by the Lagrangian ascent, and on a small network by SCIP."""
-    small = network.size <= 9 and len(network.tail) <= 24 and flow_variables(network, len(network.tail)) <= 2000
+    small = (
+        network.size <= 9 and len(network.tail) <= 24 and flow_variables(network, len(network.tail)) <= 2000
+    )
     reason = lagrangian.obstacle(network)
     if reason is None:
         until = time.time() + (0.3 if small else 0.97) * (deadline - time.time())
@@ -82,20 +88,30 @@ def certify(network: Network, score: float, certificate: Certificate, seed: int,
         if ascent.interrupted or certificate.proves(network, score):
             return
         if network.damage < 1:
-            tree = best_on_tree(network, spanning_forest(network.size + 1, network.tail, network.head, ascent.use))
+            tree = best_on_tree(
+                network, spanning_forest(network.size + 1, network.tail, network.head, ascent.use)
+            )
             certificate.designs.append(_descend_from(network, "from the bound", tree, seed, deadline))
             score = min(score, certificate.designs[-1].score)
     if small and not certificate.proves(network, score):
         if importlib.util.find_spec("pyscipopt") is None:
-            certificate.notes.append('Branch and bound could close the gap. Run: pip install "supplynet[certify]"')
+            certificate.notes.append(
+                'Branch and bound could close the gap. Run: pip install "supplynet[certify]"'
+            )
         else:
             until = deadline - 0.3 if deadline < math.inf else time.time() + _SCIP_SECONDS
-            for _, found in workers.run(lambda _: (_branch_and_bound, (network, score, until)), 1, deadline=until + 0.3):
+            for _, found in workers.run(
+                lambda _: (_branch_and_bound, (network, score, until)), 1, deadline=until + 0.3
+            ):
                 if isinstance(found, BaseException) or found.bound is None:
-                    certificate.notes.append(f"Branch and bound {getattr(found, 'ended', f'failed: {found}')}")
+                    certificate.notes.append(
+                        f"Branch and bound {getattr(found, 'ended', f'failed: {found}')}"
+                    )
                     continue
                 certificate.offer(found.bound, "branch and bound (SCIP)")
                 if found.capacity is not None:
-                    certificate.designs.append(_descend_from(network, found.kind, found.capacity, seed, deadline))
+                    certificate.designs.append(
+                        _descend_from(network, found.kind, found.capacity, seed, deadline)
+                    )
     if certificate.bound is None:
         certificate.notes.append(f"No lower bound: {reason or 'there was no time to find one'}.")

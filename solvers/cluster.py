@@ -14,10 +14,14 @@ def dask_executor(address: str) -> Iterator[tuple[Executor, int]]:
     try:
         client = distributed.Client(address, timeout=5, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"No Dask scheduler answers at {quoted(address)} ({error}). Start one with: dask scheduler") from error
+        raise InputError(
+            f"No Dask scheduler answers at {quoted(address)} ({error}). Start one with: dask scheduler"
+        ) from error
     with client:
         try:
             client.wait_for_workers(1, timeout=30)
         except TimeoutError as error:
-            raise InputError(f"The scheduler at {address} has no workers. Start one with: dask worker {address}") from error
+            raise InputError(
+                f"The scheduler at {address} has no workers. Start one with: dask worker {address}"
+            ) from error
         yield client.get_executor(pure=False), min(sum(client.nthreads().values()), 1024)

@@ -38,14 +38,18 @@ def distance_graph(network: Network, weight: Floats) -> tuple[csr_array, Ints]:
     size = network.size + 1
     edges = _lightest(size, network.tail, network.head, weight)
     tail, head = network.tail[edges], network.head[edges]
-    return csr_array((weight[edges], (tail.astype(np.int32), head.astype(np.int32))), shape=(size, size)), edges
+    return csr_array(
+        (weight[edges], (tail.astype(np.int32), head.astype(np.int32))), shape=(size, size)
+    ), edges
 
 
 def shortest_paths(network: Network, weight: Floats, centres: Ints) -> tuple[Floats, Ints, Flags]:
     """Each node's distance to the nearest centre, that centre, and the edges of the paths."""
     graph, edges = distance_graph(network, weight)
     tail, head = network.tail[edges], network.head[edges]
-    distance, parent, centre = dijkstra(graph, directed=False, indices=centres, return_predecessors=True, min_only=True)
+    distance, parent, centre = dijkstra(
+        graph, directed=False, indices=centres, return_predecessors=True, min_only=True
+    )
     paths = np.zeros(len(weight), dtype=bool)
     paths[edges[(parent[tail] == head) | (parent[head] == tail)]] = True
     return distance, centre, paths
@@ -76,7 +80,9 @@ def coarsen(network: Network, rng: np.random.Generator) -> Coarse:
     tail, head = cell[network.tail], cell[network.head]
     route = distance[network.tail] + weight + distance[network.head]
     crossing = _lightest(cells, tail, head, route)
-    gather = coo_array((np.ones(network.size), (cell[:-1], np.arange(network.size))), shape=(cells, network.size)).tocsr()[:-1]
+    gather = coo_array(
+        (np.ones(network.size), (cell[:-1], np.arange(network.size))), shape=(cells, network.size)
+    ).tocsr()[:-1]
     coarse = dataclasses.replace(
         network,
         size=cells - 1,

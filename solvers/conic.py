@@ -26,7 +26,15 @@ def solve_conic_model(model: ConicModel, deadline: float = math.inf) -> Outcome:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # the status is read below
                 seconds = min(max(deadline - time.time(), 1e-3), 1e9)
-                problem.solve(solver=cp.CLARABEL, warm_start=False, accept_unknown=True, time_limit=seconds, max_threads=1, **_ACCURACY, **_GOOD_ENOUGH)
+                problem.solve(
+                    solver=cp.CLARABEL,
+                    warm_start=False,
+                    accept_unknown=True,
+                    time_limit=seconds,
+                    max_threads=1,
+                    **_ACCURACY,
+                    **_GOOD_ENOUGH,
+                )
         except cp.error.SolverError:
             return failure("conic", "Clarabel made no progress", "solver error")
         if problem.status == cp.USER_LIMIT:
@@ -40,7 +48,14 @@ def solve_conic_model(model: ConicModel, deadline: float = math.inf) -> Outcome:
             break
         model.reweight(size)
     capacity = model.scaling.start * size
-    return Outcome("conic", capacity, ended=ended, iterations=iterations, variables=variables, solver_status=problem.status)
+    return Outcome(
+        "conic",
+        capacity,
+        ended=ended,
+        iterations=iterations,
+        variables=variables,
+        solver_status=problem.status,
+    )
 
 
 def solve_conic(scaling: Scaling, _warm: bool, deadline: float) -> Outcome:

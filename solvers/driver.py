@@ -50,7 +50,8 @@ class Plan:
     formulation: str = "auto"
     starts: int | None = None
     seed: int = 0
-    deadline: float = math.inf  # for all solving
+    deadline: float = math.inf  # for the starts and the bound
+    finish_seconds: float = 0.0  # how far the finish may run past it
     certify: bool = False
     built: Floats | None = None  # the network as built, if it meets the demand
 
@@ -77,15 +78,27 @@ class Solve:
     def run(self) -> "Solve":
         network, plan = self.network, self.plan
         wants_bound = plan.certify and network.gamma < 1
-        share = _CERTIFY_SEARCH if wants_bound else 1.0 if plan.formulation == "auto" or network.gamma < 1 else 0.9
+        share = (
+            _CERTIFY_SEARCH
+            if wants_bound
+            else 1.0
+            if plan.formulation == "auto" or network.gamma < 1
+            else 0.9
+        )
         try:
             self._run_starts(time.time() + share * (plan.deadline - time.time()), wants_bound)
             self._ensure_design()
             if plan.formulation == "auto":
                 self._finish()
-            known = [r.bound for r in self.records.values() if r.bound is not None and plan.formulation == "auto"]
+            known = [
+                r.bound for r in self.records.values() if r.bound is not None and plan.formulation == "auto"
+            ]
             self.certificate = free_bound(network, self.best, max(known, default=None), plan.deadline)
-            if plan.formulation == self.formulation == "tree" and network.gamma <= 1 and not loops_can_pay(network):
+            if (
+                plan.formulation == self.formulation == "tree"
+                and network.gamma <= 1
+                and not loops_can_pay(network)
+            ):
                 self.certificate.offer(self.best.bound, "the best tree (HiGHS), where no loop can pay")
             if wants_bound and not self.certificate.proves(network, self.best.score):
                 self._certify()
@@ -101,7 +114,11 @@ class Solve:
             # A start that was cut short counts only if none ended, so that more time is never worse.
             ranked = sorted(
                 [*self.finalists, (index, outcome)],
-                key=lambda item: (item[1].ended == CUT_SHORT and item[0] >= 0, round(math.log(item[1].score), 9), item[0]),
+                key=lambda item: (
+                    item[1].ended == CUT_SHORT and item[0] >= 0,
+                    round(math.log(item[1].score), 9),
+                    item[0],
+                ),
             )
             self.finalists = ranked[:_FINALISTS]
 
@@ -113,7 +130,10 @@ class Solve:
             default = 1 if one_will_do else default_starts(network)
         else:
             METHODS[name].load()
-            self.formulation, default = name, 1 if one_will_do and name != "near-tree" else METHODS[name].starts
+            self.formulation, default = (
+                name,
+                1 if one_will_do and name != "near-tree" else METHODS[name].starts,
+            )
         endless = deadline < math.inf and default > 1 and not (finite and network.size < 100)
         total = plan.starts or (math.inf if endless else default)
 
@@ -154,25 +174,36 @@ class Solve:
         if not self.finalists:
             if self.records and not self.interrupted and time.time() < self.plan.deadline:
                 reason = next(iter(self.records.values())).ended
-                raise SolverError(f"Every start of {self.plan.formulation} {reason.rstrip('.')}. Try another formulation or seed.")
+                raise SolverError(
+                    f"Every start of {self.plan.formulation} {reason.rstrip('.')}. Try another formulation or seed."
+                )
             self._fall_back("plain design", plain_design(network))
         confined = self.plan.formulation != "auto" and not METHODS[self.plan.formulation].is_backend
         if built is not None and score_of(network, built) < self.best.score * (1 - 1e-9):
             if confined and self.formulation != "none":
-                self.notes.append(f"The network as built is better than what {self.formulation} found. Use auto.")
+                self.notes.append(
+                    f"The network as built is better than what {self.formulation} found. Use auto."
+                )
             else:
                 self._fall_back("as built", built)
 
     def _fall_back(self, kind: str, capacity: Floats) -> None:
         self.finalists = [(-2, Outcome(kind, capacity, score_of(self.network, capacity), CUT_SHORT))]
         self.records[-2], self.formulation = dataclasses.replace(self.best, capacity=None), "none"
-        self.notes.append(f"No start ended in time with anything better, so this is the {kind.replace('as', 'network as')}.")
+        self.notes.append(
+            f"No start ended in time with anything better, so this is the {kind.replace('as', 'network as')}."
+        )
 
     def _finish(self) -> None:
         """IPOPT, on the support of the best design and of any other that is within rounding of it."""
         if self.formulation == "none":
             return
-        network, deadline, finished, seen = self.network, self.plan.deadline + 0.5 + 3e-5 * len(self.network.tail), [], set()
+        network, deadline, finished, seen = (
+            self.network,
+            self.plan.deadline + self.plan.finish_seconds,
+            [],
+            set(),
+        )
         for index, start in self.finalists:
             if start.score > self.best.score * (1 + 1e-7) or round(math.log(start.score), 9) in seen:
                 continue
@@ -181,20 +212,28 @@ class Solve:
             edges = int(np.count_nonzero(capacity))
             name = "flow" if flow_variables(network, edges) <= _FLOW_FINISH else "reduced"
             if edges > 500 and network.gamma < 1:  # IPOPT may get only a diagonal Hessian
-                capacity = Relaxer(network, deadline)(capacity, 1e-9, 2000).capacity
+                capacity = Relaxer(network, deadline)(capacity, 1e-9, 5000).capacity
             outcome = solve_on_support(METHODS[name].load(), network, capacity, True, deadline)
             if outcome.score <= start.score * (1 + 1e-8) and outcome.ended != CUT_SHORT:
                 finished.append((name, index, outcome))
             else:
-                reason = outcome.ended if outcome.capacity is None or outcome.ended == CUT_SHORT else "ended above its start"
-                self.notes.append(f"The finish by IPOPT of start {index} {reason}. Its relaxed design stands.")
+                reason = (
+                    outcome.ended
+                    if outcome.capacity is None or outcome.ended == CUT_SHORT
+                    else "ended above its start"
+                )
+                self.notes.append(
+                    f"The finish by IPOPT of start {index} {reason}. Its relaxed design stands."
+                )
                 kept = dataclasses.replace(start, capacity=capacity, solver_status=outcome.solver_status)
                 finished.append(("relaxation", index, kept))
         self.formulation, index, outcome = min(finished, key=lambda item: round(math.log(item[2].score), 9))
         self.finalists = [(index, outcome)]
 
     def _certify(self) -> None:
-        certify(self.network, self.best.score, self.certificate, self.plan.seed, self.workers, self.plan.deadline)
+        certify(
+            self.network, self.best.score, self.certificate, self.plan.seed, self.workers, self.plan.deadline
+        )
         self.interrupted = self.certificate.interrupted
         for design in self.certificate.designs:
             index = max(self.records) + 1

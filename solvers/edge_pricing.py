@@ -69,7 +69,10 @@ def _bidders(prices: Floats, u: int, v: int, least: float, out: Sorted) -> int:
 
 
 def scratch(consumers: int) -> Sorted:
-    return Sorted(*(np.zeros(consumers + 1, kind) for kind in (np.int64, float) * 2), np.zeros(2 * consumers + 4, np.int64))
+    return Sorted(
+        *(np.zeros(consumers + 1, kind) for kind in (np.int64, float) * 2),
+        np.zeros(2 * consumers + 4, np.int64),
+    )
 
 
 @kernel
@@ -129,7 +132,9 @@ def _mean_gain(mean: Floats, out: Sorted, count: int, friction: float, grid: Flo
 
 
 @kernel
-def _noise_gain(variance: Floats, prices: Floats, u: int, v: int, friction: float, grid: Floats, sums: Floats, net: Floats) -> float:
+def _noise_gain(
+    variance: Floats, prices: Floats, u: int, v: int, friction: float, grid: Floats, sums: Floats, net: Floats
+) -> float:
     """net[p] = the sum over consumers of variance times min over |x| <= 1 of friction x^2 / k - rise x.
 
     Returns the sum of variance rise^2. A consumer's x is at its limit from k = 2 friction / |rise| on.
@@ -176,7 +181,13 @@ def _least_on_grid(net: Floats, grid: Floats, rent: float, gamma: float) -> tupl
 
 @kernel
 def noisy_dual(
-    market: Market, prices: Floats, excess: Floats, noise_prices: Floats, noise_excess: Floats, use: Floats, out: tuple[Sorted, Sorted]
+    market: Market,
+    prices: Floats,
+    excess: Floats,
+    noise_prices: Floats,
+    noise_excess: Floats,
+    use: Floats,
+    out: tuple[Sorted, Sorted],
 ) -> float:
     """As `mean_dual`, for min [w (f^2 + sum of variance x^2)^beta - payments]; `use` gets the capacities."""
     gamma, grid, mean, points = market.gamma, market.grid[0], market.mean, market.grid.shape[1]
@@ -187,7 +198,9 @@ def noisy_dual(
         steepest = _noise_gain(market.variance, noise_prices, ends[0], ends[1], friction, grid, sums, noise)
         best, capacity, side, bidders = 0.0, 0.0, 0, 0
         for way in range(2):
-            count = _bidders(prices, ends[way], ends[1 - way], 0.0 if ends[1 - way] < len(prices) - 1 else np.inf, out[way])
+            count = _bidders(
+                prices, ends[way], ends[1 - way], 0.0 if ends[1 - way] < len(prices) - 1 else np.inf, out[way]
+            )
             _mean_gain(mean, out[way], count, friction, grid, net)
             for p in range(points):
                 net[p] += noise[p]

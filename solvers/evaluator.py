@@ -33,7 +33,9 @@ class Evaluation(NamedTuple):
 def loads_of(network: Network) -> Loads:
     square = network.mean_square
     negligible = min(1e-28 * np.sqrt(square).sum() ** 2, 1e-8 * square[square > 0].min())
-    return Loads(network.factors, network.variance, float(network.damage), network.candidates, float(negligible))
+    return Loads(
+        network.factors, network.variance, float(network.damage), network.candidates, float(negligible)
+    )
 
 
 @kernel
@@ -45,9 +47,7 @@ def _assemble(pattern: Pattern, weight: Floats) -> Floats:
 
 
 @kernel
-def _sandwich(
-    pattern: Pattern, conductance: Floats, first: Floats, second: Floats, noise: Floats
-) -> Floats:
+def _sandwich(pattern: Pattern, conductance: Floats, first: Floats, second: Floats, noise: Floats) -> Floats:
     """b^T (G C G + G A G S G + G S G A G) b, for Laplacians A and C with weights `first` and `second`.
 
     This is the mixed derivative of (Laplacian + s A + t S - s t C)^-1: a tangent in t, a complex step in s.

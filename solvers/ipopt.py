@@ -75,11 +75,21 @@ def run_ipopt(
         "mumps_pivot_order": 6,  # AMD that sets the budget's dense row aside
     }
     if warm:  # a large barrier would push the start out of its basin
-        options |= {"mu_init": 1e-9, "bound_push": 1e-9, "bound_frac": 1e-9, "bound_mult_init_method": "mu-based"}
+        options |= {
+            "mu_init": 1e-9,
+            "bound_push": 1e-9,
+            "bound_frac": 1e-9,
+            "bound_mult_init_method": "mu-based",
+        }
     else:  # short steps: near gamma = 1 many capacities head for 0, where flow^2 / capacity is very steep
-        options |= {"tau_min": 0.5, "mu_linear_decrease_factor": 0.5, "mu_superlinear_decrease_power": 1.1, "barrier_tol_factor": 1.0}
+        options |= {
+            "tau_min": 0.5,
+            "mu_linear_decrease_factor": 0.5,
+            "mu_superlinear_decrease_power": 1.1,
+            "barrier_tol_factor": 1.0,
+        }
     if not exact:
-        options |= {"tol": 1e-6, "acceptable_tol": 1e-5}
+        options |= {"tol": 1e-6, "acceptable_tol": 1e-5, "mu_init": 1e-12}
     if deadline < math.inf:
         options["max_wall_time"] = max(deadline - time.time(), 1e-3)
     for name, value in options.items():

@@ -37,7 +37,11 @@ class CompiledModel(Callbacks):
         entries: list[tuple[int, int, float]] = []
         rest, limits = [], []
         for constraint in model.component_data_objects(pyo.Constraint, active=True):
-            parts = generate_standard_repn(constraint.body, quadratic=False) if constraint.body.polynomial_degree() in (0, 1) else None
+            parts = (
+                generate_standard_repn(constraint.body, quadratic=False)
+                if constraint.body.polynomial_degree() in (0, 1)
+                else None
+            )
             low, high = constraint.lb, constraint.ub
             if parts is None:
                 rest.append((len(limits), translate(constraint.body)))
@@ -45,11 +49,16 @@ class CompiledModel(Callbacks):
                 low, high = (None if limit is None else limit - parts.constant for limit in (low, high))
                 if not parts.linear_vars and (low or 0) <= 1e-12 and (high or 0) >= -1e-12:
                     continue  # it holds whatever the variables are, and would make the Jacobian singular
-                entries += [(len(limits), column[id(v)], a) for v, a in zip(parts.linear_vars, parts.linear_coefs, strict=True)]
+                entries += [
+                    (len(limits), column[id(v)], a)
+                    for v, a in zip(parts.linear_vars, parts.linear_coefs, strict=True)
+                ]
             limits.append((low, high))
         self.limits = _bounds(limits)
         rows, columns, values = np.array(entries).reshape(-1, 3).T
-        linear = casadi.DM(csc_matrix((values, (rows.astype(int), columns.astype(int))), (len(limits), x.numel())))
+        linear = casadi.DM(
+            csc_matrix((values, (rows.astype(int), columns.astype(int))), (len(limits), x.numel()))
+        )
         curved = casadi.SX(len(limits), 1)
         for row, body in rest:
             curved[row] = body

@@ -53,6 +53,7 @@ class ReducedModel(Callbacks):
     def jacobian(self, size: Floats) -> Floats:
         self._update(size)
         return self.slopes[1 - self.minimised]
+
     def hessianstructure(self) -> tuple:
         return self.entries
 
@@ -70,8 +71,21 @@ class ReducedModel(Callbacks):
 
 def solve_reduced(scaling: Scaling, warm: bool, deadline: float) -> Outcome:
     count, is_tree = len(scaling.start), scaling.network.loops(scaling.start) == 0
-    dense = not is_tree and count <= (_WARM_DENSE_EDGES if warm else DENSE_EDGES) and count * scaling.network.size < 2e7
+    dense = (
+        not is_tree
+        and count <= (_WARM_DENSE_EDGES if warm else DENSE_EDGES)
+        and count * scaling.network.size < 2e7
+    )
     model = ReducedModel(scaling, diagonal=not dense)
     sizes, budget = Bounds(np.zeros(count), np.full(count, np.inf)), Bounds(np.ones(1), np.ones(1))
-    run = run_ipopt(model, np.ones(count), sizes, budget, warm=warm, scale=count, deadline=deadline, exact=dense or is_tree)
+    run = run_ipopt(
+        model,
+        np.ones(count),
+        sizes,
+        budget,
+        warm=warm,
+        scale=count,
+        deadline=deadline,
+        exact=dense or is_tree,
+    )
     return ipopt_outcome("reduced", scaling.capacity(run.point), run)

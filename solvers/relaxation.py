@@ -34,6 +34,14 @@ class Rule(NamedTuple):
     floor: float  # for gamma >= 1 no edge dies; it waits at this capacity
 
 
+class Motion(NamedTuple):
+    """What a descent carries from one call of the kernel to the next."""
+
+    ahead: Floats  # the log capacities to evaluate next
+    plain: Floats  # those of the plain step, to fall back on
+    run: Floats  # for how many steps momentum has built up, and the value that a bold step must beat
+
+
 class Relaxed(NamedTuple):
     capacity: Floats
     score: float
@@ -42,7 +50,9 @@ class Relaxed(NamedTuple):
 
 
 @kernel
-def _descend(edges: Edges, loads: Loads, rule: Rule, capacity: Floats, steps: int) -> tuple[float, float, int, bool]:
+def _descend(
+    edges: Edges, loads: Loads, rule: Rule, capacity: Floats, motion: Motion, steps: int
+) -> tuple[float, float, int, bool]:
     """Step in place until done, or until so many edges have died that a new pattern pays."""
     gamma, count = rule.gamma, 0
     live = np.empty(len(capacity), np.int64)
@@ -54,12 +64,14 @@ def _descend(edges: Edges, loads: Loads, rule: Rule, capacity: Floats, steps: in
     now, plain, conductance, cost = np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count)
     for i in range(count):
         tail[i], head[i] = edges.tail[live[i]], edges.head[live[i]]
-        now[i] = plain[i] = math.log(capacity[live[i]])
+        now[i], plain[i] = motion.ahead[live[i]], motion.plain[live[i]]
     pattern = analyse(len(loads.variance), tail, head)
     bypassed = 1e-2 * (1 - gamma)  # an edge that carries less of the flow between its ends may be dropped
     floor = math.log(rule.floor) if rule.floor > 0 else -np.inf
-    best, score, residual, run, bold = np.inf, np.inf, np.inf, 0, False
-    for step in range(steps):
+    best, score, residual, run, bold = motion.run[1], np.inf, np.inf, motion.run[0], motion.run[1] < np.inf
+    step = 0
+    while step < steps or score == np.inf:
+        step += 1
         total = 0.0
         for i in range(count):
             conductance[i] = math.exp(now[i]) / edges.length[live[i]]
@@ -70,10 +82,10 @@ def _descend(edges: Edges, loads: Loads, rule: Rule, capacity: Floats, steps: in
         if bold and not value <= best * (1 + 1e-13):
             for i in range(count):
                 now[i] = plain[i]
-            run, bold = 0, False
+            run, bold = 0.0, False
             continue
         if not value < np.inf:
-            return score, residual, step + 1, True
+            return score, residual, step, True
         best, score = value, dissipation ** (gamma / (1 + gamma)) * total ** (1 / (1 + gamma))
         residual, promise, uphill, alive, changed = 0.0, 0.0, 0.0, 0, False
         push = run / (run + 3.0) if rule.momentum else 0.0
@@ -100,15 +112,18 @@ def _descend(edges: Edges, loads: Loads, rule: Rule, capacity: Floats, steps: in
             residual = max(residual, abs(move) * (1 + gamma) * weight)
             promise += cost[i] * move * move
             uphill -= cost[i] * move * stride
-        run = 0 if uphill > 0 else run + 1
+        run = 0.0 if uphill > 0 else run + 1
         if changed:
             residual = max(residual, 1.0)
-        hopeless = step >= 5 and score - 20 * promise > rule.rival
+        hopeless = step >= 6 and score - 20 * promise > rule.rival
         if residual < rule.tolerance or hopeless:
-            return score, residual, step + 1, True
+            return score, residual, step, True
         if alive < 0.8 * count and count > 100:
-            return score, residual, step + 1, False
-    return score, residual, steps, False
+            break
+    for i in range(count):
+        motion.ahead[live[i]], motion.plain[live[i]] = now[i], plain[i]
+    motion.run[0], motion.run[1] = run, best if bold else np.inf
+    return score, residual, step, False
 
 
 class Relaxer:
@@ -120,8 +135,6 @@ class Relaxer:
         self.loads = loads_of(network)
         square = network.mean_square
         self.floor = 1e-13 * float(square[square > 0].min()) ** (1 / (1 + network.gamma))
-        # Steps in one call of the kernel, few enough that the clock and Ctrl-C are heeded.
-        self.batch = int(np.clip(4e6 / (len(network.tail) * (1 + network.factors.shape[1] / 8)), 10, 5000))
 
     def __call__(
         self,
@@ -136,10 +149,17 @@ class Relaxer:
     ) -> Relaxed:
         """Descend from these capacities. An edge at 0 stays at 0."""
         gamma = self.network.gamma if gamma is None else float(gamma)
-        rule = Rule(gamma, float(tolerance), momentum, int(frozen), float(rival), self.floor if gamma >= 1 else 0.0)
+        rule = Rule(
+            gamma, float(tolerance), momentum, int(frozen), float(rival), self.floor if gamma >= 1 else 0.0
+        )
         capacity, taken, done = np.array(capacity, dtype=np.float64), 0, False
+        start = np.log(capacity + (capacity == 0))
+        motion = Motion(start, start.copy(), np.array([0.0, np.inf]))
         while not done:
-            score, residual, used, done = _descend(self.edges, self.loads, rule, capacity, min(self.batch, steps - taken))
+            # Few enough steps in one call that the clock and Ctrl-C are heeded.
+            work = np.count_nonzero(capacity) * (1 + self.network.factors.shape[1] / 8)
+            batch = max(min(int(2e6 / (work + 1)), steps - taken), min(3, steps))
+            score, residual, used, done = _descend(self.edges, self.loads, rule, capacity, motion, batch)
             taken += used
             done = done or taken >= steps or time.time() > self.deadline
         return Relaxed(capacity, score, residual, taken)

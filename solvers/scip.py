@@ -29,7 +29,14 @@ def branch_and_bound(network: Network, score: float, gap: float, deadline: float
     # Only designs below the limit are sought, so "infeasible" proves the limit to be a bound.
     limit = score * (1 - gap)
     solver.setObjlimit(limit)
-    solver.setParams({"limits/time": max(deadline - time.time(), 0.01), "limits/gap": gap, "numerics/feastol": 1e-7, "misc/catchctrlc": False})
+    solver.setParams(
+        {
+            "limits/time": max(deadline - time.time(), 0.01),
+            "limits/gap": gap,
+            "numerics/feastol": 1e-7,
+            "misc/catchctrlc": False,
+        }
+    )
     solver.optimizeNogil()
     status = solver.getStatus()
     if status not in ("optimal", "infeasible", "gaplimit", "timelimit"):

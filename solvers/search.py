@@ -36,14 +36,22 @@ def outcome_of(kind: str, design: Relaxed, steps: int, deadline: float) -> Outco
 def fresh_start(network: Network, cheap: Network, seed: int, index: int, deadline: float) -> Outcome:
     """The first starts are short, for a good answer at once; later ones anneal for longer."""
     rng = generator(seed, index)
-    sweeps = min(60 * 2 ** min(index, 4), 600 if index < 16 else 1000) * (log_uniform(rng, 0.5, 3) if index >= 16 else 1)
+    sweeps = min(60 * 2 ** min(index, 4), 600 if index < 16 else 1000) * (
+        log_uniform(rng, 0.5, 3) if index >= 16 else 1
+    )
     design = fresh_design(cheap, rng, min(sweeps, 8e7 / len(network.tail)), deadline)
     exact = Relaxer(network, deadline)(design.capacity, ROUGH)
     return outcome_of("annealed", exact, design.steps + exact.steps, deadline)
 
 
 def improved_start(
-    network: Network, cheap: Network, seed: int, index: int, deadline: float, parent: Floats, mates: list[Floats]
+    network: Network,
+    cheap: Network,
+    seed: int,
+    index: int,
+    deadline: float,
+    parent: Floats,
+    mates: list[Floats],
 ) -> Outcome:
     improver = Improver(cheap, parent, generator(seed, index), deadline)
     for mate in mates:
@@ -97,7 +105,9 @@ class Search:
     def _ranked(self) -> dict[int, list[int]]:
         """The best families in each class of age, so that young ones do not compete with polished ones."""
         classes: dict[int, list[int]] = {}
-        for founder in sorted(self.families, key=lambda f: (round(np.log(self.families[f].best.score), 9), f)):
+        for founder in sorted(
+            self.families, key=lambda f: (round(np.log(self.families[f].best.score), 9), f)
+        ):
             rivals = classes.setdefault(min(self.families[founder].age.bit_length(), 6), [])
             if len(rivals) < _KEPT or founder in self.founder.values():
                 rivals.append(founder)

@@ -22,10 +22,16 @@ def seeded(family: Family, tree: Flags, value: float) -> Point:
     grown = relax(relax(start, 1e-4, 5000, momentum=False).capacity).capacity
     grown, score = prune(network, grown)
     plain = score_of(network, capacity)
-    return Point(value, grown, score) if network.loops(grown) and score < plain else Point(value, capacity, plain)
+    return (
+        Point(value, grown, score)
+        if network.loops(grown) and score < plain
+        else Point(value, capacity, plain)
+    )
 
 
-def first_seen(family: Family, tree: Flags, low: Point, high: Point, edges: Flags, precision: float) -> list[tuple[Point, Flags]]:
+def first_seen(
+    family: Family, tree: Flags, low: Point, high: Point, edges: Flags, precision: float
+) -> list[tuple[Point, Flags]]:
     """By bisection, where each of the edges, absent at `low` and built at `high`, comes in."""
     if not edges.any():
         return []
@@ -33,4 +39,6 @@ def first_seen(family: Family, tree: Flags, low: Point, high: Point, edges: Flag
         return [(high, edges)]
     middle = seeded(family, tree, (low.value + high.value) / 2)
     early = edges & (middle.capacity > 0)
-    return first_seen(family, tree, low, middle, early, precision) + first_seen(family, tree, middle, high, edges & ~early, precision)
+    return first_seen(family, tree, low, middle, early, precision) + first_seen(
+        family, tree, middle, high, edges & ~early, precision
+    )

@@ -27,7 +27,14 @@ def ipopt_outcome(name: str, capacity: Floats, run: Run) -> Outcome:
     if not (run.converged or run.timed_out):
         return failure(name, f"IPOPT: {run.message}", run.message)
     ended = CONVERGED if run.converged else CUT_SHORT
-    return Outcome(name, capacity, ended=ended, iterations=run.iterations, variables=len(run.point), solver_status=run.message)
+    return Outcome(
+        name,
+        capacity,
+        ended=ended,
+        iterations=run.iterations,
+        variables=len(run.point),
+        solver_status=run.message,
+    )
 
 
 def prune(network: Network, capacity: Floats, crumb: float = 1e-7) -> tuple[Floats, float]:
@@ -51,7 +58,9 @@ def prune(network: Network, capacity: Floats, crumb: float = 1e-7) -> tuple[Floa
     return capacity, score
 
 
-def solve_on_support(backend: Backend, network: Network, capacity: Floats, warm: bool, deadline: float) -> Outcome:
+def solve_on_support(
+    backend: Backend, network: Network, capacity: Floats, warm: bool, deadline: float
+) -> Outcome:
     """Solve on the built edges, drop those that vanish, and solve again until none does.
 
     A solution far from its start is solved again too, since the model was scaled for the start.
@@ -71,5 +80,7 @@ def solve_on_support(backend: Backend, network: Network, capacity: Floats, warm:
         rescalings += 1
         settled = np.count_nonzero(pruned) == np.count_nonzero(capacity) and (moved < 0.2 or rescalings > 4)
         if settled or outcome.ended != CONVERGED:
-            return dataclasses.replace(outcome, capacity=pruned, score=score, iterations=iterations, variables=variables)
+            return dataclasses.replace(
+                outcome, capacity=pruned, score=score, iterations=iterations, variables=variables
+            )
         capacity = pruned

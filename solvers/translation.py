@@ -48,4 +48,6 @@ class Translator(StreamBasedExpressionVisitor):
         name = {"abs": "fabs"}.get(node.getname(), node.getname())
         if isinstance(node, expr.UnaryFunctionExpression) and hasattr(self.library, name):
             return getattr(self.library, name)(*arguments)
-        raise InputError(f"The model uses {node.getname()}, which has no derivatives here. Write it with smooth functions.")
+        raise InputError(
+            f"The model uses {node.getname()}, which has no derivatives here. Write it with smooth functions."
+        )

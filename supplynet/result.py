@@ -60,7 +60,9 @@ class Result:
     @property
     def gap(self) -> float | None:
         """No network is better by more than this fraction of the objective. None without a bound."""
-        return None if self.lower_bound is None or self.objective <= 0 else 1 - self.lower_bound / self.objective
+        return (
+            None if self.lower_bound is None or self.objective <= 0 else 1 - self.lower_bound / self.objective
+        )
 
     @property
     def passed(self) -> bool:
@@ -71,8 +73,16 @@ class Result:
     def edges(self) -> list[dict[str, Any]]:
         """`from`, `to`, `capacity` and `rms_flow` of every candidate."""
         ids, instance = self.instance.ids, self.instance
-        columns = (instance.tail.tolist(), instance.head.tolist(), self.capacity.tolist(), self.rms_flow.tolist())
-        return [{"from": ids[u], "to": ids[v], "capacity": k, "rms_flow": f} for u, v, k, f in zip(*columns, strict=True)]
+        columns = (
+            instance.tail.tolist(),
+            instance.head.tolist(),
+            self.capacity.tolist(),
+            self.rms_flow.tolist(),
+        )
+        return [
+            {"from": ids[u], "to": ids[v], "capacity": k, "rms_flow": f}
+            for u, v, k, f in zip(*columns, strict=True)
+        ]
 
     @property
     def as_built(self) -> dict[str, Any] | None:
@@ -108,7 +118,13 @@ class Result:
         for name in ("instance", "capacity", "rms_flow", "built_dissipation"):
             del data[name]
         data = {name: list(value) if isinstance(value, tuple) else value for name, value in data.items()}
-        return {"format": 1, **data, "as_built": self.as_built, "edges": self.edges, "instance": to_dict(self.instance)}
+        return {
+            "format": 1,
+            **data,
+            "as_built": self.as_built,
+            "edges": self.edges,
+            "instance": to_dict(self.instance),
+        }
 
     def save(self, path: PathLike) -> None:
         """Write .json (everything), or .csv, .xlsx or .graphml (the edges), atomically."""
@@ -144,10 +160,14 @@ def load_result(path: PathLike) -> Result:
     data = strict_json.fields(strict_json.parse(read_text(path, None, []), origin), origin, None)
     strict_json.check_format(data, origin)
     if "status" not in data:
-        raise InputError(f"{origin}: this is not a result. Make one with: supplynet solve INSTANCE --out result.json")
+        raise InputError(
+            f"{origin}: this is not a result. Make one with: supplynet solve INSTANCE --out result.json"
+        )
     strict_json.fields(data, origin, None, ("instance", "dissipation", "cost", "budget", "loops", "edges"))
     if data["status"] not in STATUSES:
-        raise InputError(f"{origin}: status is {quoted(data['status'])}. It must be one of: {', '.join(STATUSES)}.")
+        raise InputError(
+            f"{origin}: status is {quoted(data['status'])}. It must be one of: {', '.join(STATUSES)}."
+        )
     instance = build(data["instance"], Places(f"{origin}: instance"))
 
     def optional(record: dict, key: str) -> float | None:
@@ -155,10 +175,15 @@ def load_result(path: PathLike) -> Result:
 
     def records(key: str, required: tuple[str, ...]) -> tuple[dict, ...]:
         place = f"{origin}: {key}"
-        return tuple(strict_json.fields(item, place, None, required) for item in strict_json.items(data.get(key, []), place))
+        return tuple(
+            strict_json.fields(item, place, None, required)
+            for item in strict_json.items(data.get(key, []), place)
+        )
 
     capacity, rms_flow = _read_edges(data["edges"], instance, origin)
-    numbers = {key: strict_json.number(data[key], origin, key) for key in ("dissipation", "cost", "budget", "loops")}
+    numbers = {
+        key: strict_json.number(data[key], origin, key) for key in ("dissipation", "cost", "budget", "loops")
+    }
     if not numbers["loops"].is_integer():
         raise InputError(f"{origin}: loops is {numbers['loops']}. It must be a whole number.")
     return Result(
@@ -178,7 +203,9 @@ def load_result(path: PathLike) -> Result:
         versions=data.get("versions", {}),
         solver_status=data.get("solver_status"),
         bound_method=data.get("bound_method"),
-        built_dissipation=optional(strict_json.fields(data.get("as_built") or {}, f"{origin}: as_built", None), "dissipation"),
+        built_dissipation=optional(
+            strict_json.fields(data.get("as_built") or {}, f"{origin}: as_built", None), "dissipation"
+        ),
         custom_model=data.get("custom_model") is True,
         interrupted=data.get("interrupted") is True,
         notes=tuple(map(str, strict_json.items(data.get("notes", []), f"{origin}: notes"))),

@@ -60,14 +60,18 @@ def make_workers(workers: int | None, executor: Executor | None, here_will_do: b
 
 def progress_bar(wanted: bool, unit: str, total: float | None = None) -> tqdm:
     tqdm.monitor_interval = 0  # its thread would be running when workers are forked
-    return tqdm(total=total, unit=unit, leave=False, file=sys.stderr, disable=not (wanted and sys.stderr.isatty()))
+    return tqdm(
+        total=total, unit=unit, leave=False, file=sys.stderr, disable=not (wanted and sys.stderr.isatty())
+    )
 
 
 @functools.cache
 def _versions() -> dict[str, str]:
     import cyipopt
 
-    libraries = {name: importlib.metadata.version(name) for name in ("numpy", "scipy", "numba", "pyomo", "cvxpy")}
+    libraries = {
+        name: importlib.metadata.version(name) for name in ("numpy", "scipy", "numba", "pyomo", "cvxpy")
+    }
     ipopt = ".".join(map(str, cyipopt.IPOPT_VERSION))
     return {"supplynet": __version__, "python": platform.python_version(), "ipopt": ipopt, **libraries}
 
@@ -85,14 +89,22 @@ def start_capacity(instance: Instance, network: Network, start: Result | Floats)
     """A user's design on the network's edges, with 1 as its largest capacity."""
     capacity = np.asarray(start.capacity if isinstance(start, Result) else start, dtype=float)
     if capacity.shape != instance.tail.shape or not (np.isfinite(capacity) & (capacity >= 0)).all():
-        raise InputError(f"{instance.name}: the design must give each of the {len(instance.tail)} edges a capacity of 0 or more.")
+        raise InputError(
+            f"{instance.name}: the design must give each of the {len(instance.tail)} edges a capacity of 0 or more."
+        )
     capacity = capacity[network.edges]
-    if not capacity.any() or not math.isfinite(evaluate_design(network, capacity / capacity.max()).dissipation):
-        raise InputError(f"{instance.name}: the design cuts a demand off. Give more edges a positive capacity.")
+    if not capacity.any() or not math.isfinite(
+        evaluate_design(network, capacity / capacity.max()).dissipation
+    ):
+        raise InputError(
+            f"{instance.name}: the design cuts a demand off. Give more edges a positive capacity."
+        )
     return capacity / capacity.max()
 
 
-def result_of(instance: Instance, network: Network, capacity: Floats, *, rescale: bool = True, **fields: Any) -> Result:
+def result_of(
+    instance: Instance, network: Network, capacity: Floats, *, rescale: bool = True, **fields: Any
+) -> Result:
     """The checked result for capacities on the network's edges, scaled to meet the budget unless told not to."""
     unit = float(capacity.max())
     found = evaluate_design(network, capacity / unit)
@@ -104,7 +116,9 @@ def result_of(instance: Instance, network: Network, capacity: Floats, *, rescale
         budget = float(np.float64(cost) ** (1 / instance.gamma))
     dissipation = found.dissipation * network.dissipation_unit / scale
     if not all(1e-300 < value < 1e300 for value in (cost, budget, dissipation)):
-        raise InputError(f"{instance.name}: the design's numbers do not fit a float. Choose another budget, or other units.")
+        raise InputError(
+            f"{instance.name}: the design's numbers do not fit a float. Choose another budget, or other units."
+        )
     if instance.max_dissipation is None and instance.budget is None:
         instance = dataclasses.replace(instance, budget=instance.cost_limit ** (1 / instance.gamma))
     result = Result(
@@ -136,7 +150,9 @@ def _verdict(run: Solve) -> tuple[str, list[str]]:
     method = METHODS.get(run.formulation)
     if run.formulation == "tree" and best.bound is not None:
         gap = network.gap(best.score, best.bound)
-        notes.append("Proved the best tree." if gap < 1e-6 else f"Time ran out: a tree may be up to {gap:.2%} better.")
+        notes.append(
+            "Proved the best tree." if gap < 1e-6 else f"Time ran out: a tree may be up to {gap:.2%} better."
+        )
     if run.certificate.proves(network, best.score):
         return "optimal", notes
     if run.interrupted or best.ended == CUT_SHORT:
@@ -147,12 +163,12 @@ def _verdict(run: Solve) -> tuple[str, list[str]]:
     return "local", notes
 
 
-def _closing_seconds(network: Network) -> float:
-    """A generous guess at the time that the finish and the checks take after the search."""
+def _closing_seconds(network: Network) -> tuple[float, float]:
+    """Generous guesses at the time that the finish, and the checks, take after the search."""
     nodes, edges = network.size, len(network.tail)
-    dense = 1e-7 * nodes * min(edges, 1.5 * nodes)
-    exact = 2.5 * dense if network.damage else min(dense, 1e-7 * EXACT_WORK) * bool(network.variance.any())
-    return 0.3 + 1e-4 * edges + exact + min(1e-3 * nodes, 1.0) + 1e-6 * nodes * network.factors.shape[1]
+    solves = 4 if network.damage else 1 if network.variance.any() and nodes**2 <= EXACT_WORK else 0
+    checks = 5e-8 * solves * nodes * min(edges, 1.5 * nodes) + 1e-6 * nodes * network.factors.shape[1]
+    return 0.3 + min(3e-4 * nodes, 5.0) + 2e-5 * edges, 3e-5 * edges + min(5e-4 * nodes, 0.7) + checks
 
 
 def solve(
@@ -183,14 +199,18 @@ def solve(
     seed = whole_number("seed", seed, 0)
     starts = None if starts is None else whole_number("starts", starts, 1)
     seconds = math.inf if time_limit is None else parameter("solve", "time_limit", time_limit, 1e-300, 1e9)
-    pool = make_workers(workers, executor, formulation in ("auto", "relaxation") and time_limit is None and not certify)
+    pool = make_workers(
+        workers, executor, formulation in ("auto", "relaxation") and time_limit is None and not certify
+    )
     load_kernels()
     begun = time.time()
     with threadpool_limits(1), pool, progress_bar(progress, " starts") as bar:
         network = network_of(instance)
         if reason := obstacle(network, formulation):
             fits = ", ".join(name for name in FORMULATIONS if not obstacle(network, name))
-            raise InputError(f"{instance.name}: formulation {formulation} does not apply: {reason}. Use one of: {fits}.")
+            raise InputError(
+                f"{instance.name}: formulation {formulation} does not apply: {reason}. Use one of: {fits}."
+            )
 
         def show(total: float, score: float) -> None:
             bar.total = total if total < math.inf else None
@@ -198,9 +218,16 @@ def solve(
             bar.update()
 
         built = instance.built
-        built = built[network.edges] / built.max() if built is not None and _built_dissipation(instance, network) else None
-        deadline = begun + max(seconds - _closing_seconds(network), 0.5 * seconds)
-        run = Solve(network, Plan(formulation, starts, seed, deadline, certify, built), pool, show).run()
+        built = (
+            built[network.edges] / built.max()
+            if built is not None and _built_dissipation(instance, network)
+            else None
+        )
+        finishing, checking = _closing_seconds(network)
+        deadline = begun + max(seconds - finishing - checking, 0.5 * seconds)
+        run = Solve(
+            network, Plan(formulation, starts, seed, deadline, finishing, certify, built), pool, show
+        ).run()
         status, notes = _verdict(run)
         bound = run.certificate.bound
         return result_of(
@@ -228,4 +255,6 @@ def relax(instance: Instance, start: Result | Floats) -> Result:
         return solve(instance, workers=1)
     design = Relaxer(network)(capacity)
     record = start_record(network, Outcome("given", design.capacity, design.score, iterations=design.steps))
-    return result_of(instance, network, design.capacity, status="local", formulation="relaxation", starts=(record,))
+    return result_of(
+        instance, network, design.capacity, status="local", formulation="relaxation", starts=(record,)
+    )

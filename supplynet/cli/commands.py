@@ -28,7 +28,11 @@ def _paths(value: str | list[str] | None) -> list[str]:
 
 
 def _check_targets(arguments: Namespace, out: tuple[str, ...], plot: tuple[str, ...] = PICTURE_TYPES) -> None:
-    inputs = [path for path in _given(arguments, "instance", "result", "nodes", "scenarios").values() if os.path.isfile(str(path))]
+    inputs = [
+        path
+        for path in _given(arguments, "instance", "result", "nodes", "scenarios").values()
+        if os.path.isfile(str(path))
+    ]
     for flag, suffixes in (("out", out), ("plot", plot)):
         for path in _paths(getattr(arguments, flag, None)):
             check_target(path, suffixes)
@@ -78,7 +82,9 @@ def _time_left(arguments: Namespace, instance: Instance, begun: float) -> float 
         return limit
     reading = time.time() - begun
     values = len(instance.tail) + (0 if instance.scenarios is None else instance.scenarios.size / 10)
-    writing = len(_paths(arguments.out)) * 2e-5 * values + len(_paths(arguments.plot)) * (1 + 3e-5 * len(instance.tail))
+    writing = len(_paths(arguments.out)) * 2e-5 * values + len(_paths(arguments.plot)) * (
+        1 + 3e-5 * len(instance.tail)
+    )
     return max(limit - reading - writing, 0.25 * limit)
 
 
@@ -88,7 +94,9 @@ def solve(arguments: Namespace) -> int:
     instance = _load(arguments)
     time_limit = _time_left(arguments, instance, begun)
     with _work(arguments) as options:
-        result = supplynet.solve(instance, time_limit=time_limit, **_given(arguments, "formulation", "certify"), **options)
+        result = supplynet.solve(
+            instance, time_limit=time_limit, **_given(arguments, "formulation", "certify"), **options
+        )
     _deliver(arguments, result, instance)
     return 0 if result.passed else 1
 
@@ -96,7 +104,15 @@ def solve(arguments: Namespace) -> int:
 def check(arguments: Namespace) -> int:
     result = supplynet.load_result(arguments.result)
     checks = supplynet.check(result)
-    print("\n".join([describe(result.instance), *(f"  {check_line(c)}" for c in checks), f"Checks: {checks_verdict(checks)}"]))
+    print(
+        "\n".join(
+            [
+                describe(result.instance),
+                *(f"  {check_line(c)}" for c in checks),
+                f"Checks: {checks_verdict(checks)}",
+            ]
+        )
+    )
     return 0 if all(c["passed"] for c in checks) else 1
 
 
@@ -117,7 +133,9 @@ def _write_instance(instance: Instance, path: str) -> int:
 
 def generate(arguments: Namespace) -> int:
     _check_targets(arguments, (".json",))
-    instance = supplynet.generate(arguments.kind, **_given(arguments, "radius", "size", "nodes", "seed", *_PARAMETERS[:3]))
+    instance = supplynet.generate(
+        arguments.kind, **_given(arguments, "radius", "size", "nodes", "seed", *_PARAMETERS[:3])
+    )
     return _write_instance(instance.replace(**_given(arguments, *_PARAMETERS[3:])), arguments.out)
 
 
@@ -132,7 +150,9 @@ def compare(arguments: Namespace) -> int:
     instance = _load(arguments)
     time_limit = _time_left(arguments, instance, begun)
     with _work(arguments) as options:
-        comparison = supplynet.compare(instance, formulations=arguments.formulation, time_limit=time_limit, **options)
+        comparison = supplynet.compare(
+            instance, formulations=arguments.formulation, time_limit=time_limit, **options
+        )
     _deliver(arguments, comparison, instance)
     return 0 if comparison.passed else 1
 
@@ -151,7 +171,11 @@ def sweep(arguments: Namespace) -> int:
         with _work(arguments) as options:
             study = supplynet.sweep(instance, vary, onsets=arguments.onsets, checkpoint=checkpoint, **options)
     except KeyboardInterrupt:
-        advice = f"Finished work is in {checkpoint}; the same command resumes." if checkpoint else "With --out, a sweep can be resumed."
+        advice = (
+            f"Finished work is in {checkpoint}; the same command resumes."
+            if checkpoint
+            else "With --out, a sweep can be resumed."
+        )
         raise KeyboardInterrupt(advice) from None
     _deliver(arguments, study, instance)
     if checkpoint and not arguments.checkpoint:

@@ -39,12 +39,21 @@ def line_widths(instance: Instance, capacity: Floats, largest: float) -> Floats:
 
 
 def add_lines(ax: Axes, lines: Floats, **style: object) -> LineCollection:
-    collection = LineCollection(lines, capstyle="round", joinstyle="round", rasterized=len(lines) > _VECTOR_EDGES, **style)  # type: ignore[arg-type]
+    collection = LineCollection(
+        lines, capstyle="round", joinstyle="round", rasterized=len(lines) > _VECTOR_EDGES, **style
+    )  # type: ignore[arg-type]
     ax.add_collection(collection)
     return collection
 
 
-def draw_network(ax: Axes, instance: Instance, capacity: Floats, points: Floats, largest: float | None = None, grey: bool = False) -> None:
+def draw_network(
+    ax: Axes,
+    instance: Instance,
+    capacity: Floats,
+    points: Floats,
+    largest: float | None = None,
+    grey: bool = False,
+) -> None:
     """Width by capacity, loop-closing edges in a colour of their own, candidates faint, sources marked."""
     lines, built, closing = segments(instance, points), capacity > 0, loop_closers(instance, capacity)
     widths, nodes = line_widths(instance, capacity, largest or capacity.max()), len(points)
@@ -53,11 +62,33 @@ def draw_network(ax: Axes, instance: Instance, capacity: Floats, points: Floats,
     for edges, colour in ((built & ~closing, INK), (closing, LOOP)):
         add_lines(ax, lines[edges], colors="#8c8c8c" if grey else colour, linewidths=widths[edges], zorder=2)
     if nodes <= 400:
-        ax.scatter(*points[~instance.source].T, s=min(60, 900 / nodes), c="white", edgecolors=INK, linewidths=0.6, zorder=3)
-    ax.scatter(*points[instance.source].T, s=90 if nodes <= 400 else 45, marker="s", c=SOURCE, edgecolors="white", zorder=4)
+        ax.scatter(
+            *points[~instance.source].T,
+            s=min(60, 900 / nodes),
+            c="white",
+            edgecolors=INK,
+            linewidths=0.6,
+            zorder=3,
+        )
+    ax.scatter(
+        *points[instance.source].T,
+        s=90 if nodes <= 400 else 45,
+        marker="s",
+        c=SOURCE,
+        edgecolors="white",
+        zorder=4,
+    )
     if nodes <= _LABELLED_NODES:
         for name, point in zip(instance.ids, points, strict=True):
-            ax.annotate(printable(name)[:24], point, xytext=(6, 6), textcoords="offset points", parse_math=False, zorder=5, bbox=_HALO)
+            ax.annotate(
+                printable(name)[:24],
+                point,
+                xytext=(6, 6),
+                textcoords="offset points",
+                parse_math=False,
+                zorder=5,
+                bbox=_HALO,
+            )
     ax.update_datalim(points)
     ax.margins(0.06)
     ax.autoscale_view()
@@ -86,7 +117,9 @@ def caption(dissipation: float | None, cost: float, loops: int) -> str:
 
 def headline(result: Result) -> str:
     instance, before = result.instance, result.as_built
-    text = f"{printable(instance.name)[:60]}: γ = {instance.gamma:g}" + (f", damage {instance.damage:g}" if instance.damage else "")
+    text = f"{printable(instance.name)[:60]}: γ = {instance.gamma:g}" + (
+        f", damage {instance.damage:g}" if instance.damage else ""
+    )
     if before and before["dissipation"]:
         text += f"\n{before['dissipation_saved']:.1%} less dissipation at equal cost, or {before['cost_saved']:.1%} less cost at equal dissipation"
     return text
@@ -97,7 +130,12 @@ def views(result: Result) -> dict[str, tuple[Floats, str]]:
     shown, built, before = {}, result.instance.built, result.as_built
     if built is not None and before is not None:
         shown["As built"] = (built, caption(before["dissipation"], before["cost"], before["loops"]))
-    return shown | {"Designed": (result.capacity, f"{caption(result.dissipation, result.cost, result.loops)} ({result.status})")}
+    return shown | {
+        "Designed": (
+            result.capacity,
+            f"{caption(result.dissipation, result.cost, result.loops)} ({result.status})",
+        )
+    }
 
 
 def plot_result(result: Result, path: PathLike | None, ax: Axes | None) -> None:
@@ -105,7 +143,9 @@ def plot_result(result: Result, path: PathLike | None, ax: Axes | None) -> None:
     if (path is None) == (ax is None):
         raise InputError("plot takes either a file name or ax=, the matplotlib axes to draw on.")
     if result.capacity.min() < 0 or not result.capacity.any():
-        raise InputError(f"{instance.name}: the capacities are negative or all 0. Run supplynet check on the result.")
+        raise InputError(
+            f"{instance.name}: the capacities are negative or all 0. Run supplynet check on the result."
+        )
     if ax is not None:
         draw_network(ax, instance, result.capacity, positions(instance))
     elif path is not None and check_target(path, DESIGN_PICTURE_TYPES) == ".html":
@@ -114,9 +154,14 @@ def plot_result(result: Result, path: PathLike | None, ax: Axes | None) -> None:
         write_page(result, path)
     elif path is not None:
         points, shown = positions(instance), views(result)
-        largest, width = max(capacity.max() for capacity, _ in shown.values()), 6.4 if len(shown) == 1 else 5.2
+        largest, width = (
+            max(capacity.max() for capacity, _ in shown.values()),
+            6.4 if len(shown) == 1 else 5.2,
+        )
         with canvas(path, width * len(shown), panel_height(points, width) + 0.9) as figure:
-            for panel, (name, (capacity, text)) in zip(figure.subplots(1, len(shown), squeeze=False)[0], shown.items(), strict=True):
+            for panel, (name, (capacity, text)) in zip(
+                figure.subplots(1, len(shown), squeeze=False)[0], shown.items(), strict=True
+            ):
                 draw_network(panel, instance, capacity, points, largest)
                 panel.set_title(text if len(shown) == 1 else f"{name}: {text}", fontsize=9)
             figure.suptitle(headline(result))

@@ -55,7 +55,9 @@ def positions(instance: Instance) -> Floats:
         laplacian = (diags_array(graph.sum(axis=1)) - graph + 1e-6 * eye_array(len(known))).tocsr()[~known]
         points[known] = given - given.mean(axis=0)
         points[~known] = splu(laplacian[:, ~known].tocsc()).solve(-laplacian[:, known] @ points[known])
-        nudge = np.random.default_rng(0).standard_normal((int((~known).sum()), 2))  # a leaf would hide under its neighbour
+        nudge = np.random.default_rng(0).standard_normal(
+            (int((~known).sum()), 2)
+        )  # a leaf would hide under its neighbour
         points[~known] += 0.2 * nudge * np.ptp(given, axis=0).max() / np.sqrt(len(known))
         return points + given.mean(axis=0)
     label = connected_components(graph, directed=False)[1]

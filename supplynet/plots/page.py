@@ -25,7 +25,9 @@ def _text(value: str) -> str:
 def _lines(lines: Floats, colour: str, width: float, name: str, listed: bool) -> go.Scatter:
     x, y = np.concatenate([lines, np.full((len(lines), 1, 2), np.nan)], axis=1).reshape(-1, 2).T
     style = {"color": colour, "width": width}
-    return go.Scatter(x=x, y=y, mode="lines", line=style, hoverinfo="skip", name=name, legendgroup=name, showlegend=listed)
+    return go.Scatter(
+        x=x, y=y, mode="lines", line=style, hoverinfo="skip", name=name, legendgroup=name, showlegend=listed
+    )
 
 
 def _view(result: Result, capacity: Floats, lines: Floats, largest: float) -> list[go.Scatter]:
@@ -42,7 +44,11 @@ def _view(result: Result, capacity: Floats, lines: Floats, largest: float) -> li
 
 def _markers(result: Result, points: Floats, lines: Floats) -> list[go.Scatter]:
     """Nodes, and an unseen point in the middle of each edge, all with their values on hover."""
-    instance, before, ids = result.instance, result.instance.built, [_text(name) for name in result.instance.ids]
+    instance, before, ids = (
+        result.instance,
+        result.instance.built,
+        [_text(name) for name in result.instance.ids],
+    )
     large = len(lines) > 10_000
     scatter = go.Scattergl if large else go.Scatter
     edges = np.flatnonzero(result.capacity > 0) if large else np.arange(len(lines))
@@ -53,14 +59,35 @@ def _markers(result: Result, points: Floats, lines: Floats) -> list[go.Scatter]:
         + f"<br>rms flow {result.rms_flow[e]:.4g}<br>length {instance.length[e]:.4g}"
         for e in edges
     ]
-    node_text = np.array([f"{name}<br>mean demand {d:.4g}" for name, d in zip(ids, instance.mean_demand, strict=True)])
+    node_text = np.array(
+        [f"{name}<br>mean demand {d:.4g}" for name, d in zip(ids, instance.mean_demand, strict=True)]
+    )
     source_text = [f"{ids[v]}<br>source" for v in np.flatnonzero(instance.source)]
     return [
-        scatter(x=at[:, 0], y=at[:, 1], mode="markers", marker=style, text=list(text), hoverinfo="text", name=name, showlegend=name == "source")
+        scatter(
+            x=at[:, 0],
+            y=at[:, 1],
+            mode="markers",
+            marker=style,
+            text=list(text),
+            hoverinfo="text",
+            name=name,
+            showlegend=name == "source",
+        )
         for at, text, style, name in (
             (lines[edges, 1], edge_text, {"opacity": 0, "color": INK}, "edges"),
-            (points[~instance.source], node_text[~instance.source], {"size": 5 if len(points) < 400 else 2, "color": INK}, "nodes"),
-            (points[instance.source], source_text, {"size": 12, "symbol": "square", "color": SOURCE}, "source"),
+            (
+                points[~instance.source],
+                node_text[~instance.source],
+                {"size": 5 if len(points) < 400 else 2, "color": INK},
+                "nodes",
+            ),
+            (
+                points[instance.source],
+                source_text,
+                {"size": 12, "symbol": "square", "color": SOURCE},
+                "source",
+            ),
         )
     ]
 
@@ -77,10 +104,21 @@ def write_page(result: Result, path: PathLike) -> None:
     top = "<br>".join(map(_text, headline(result).split("\n")))
     titles = {name: f"{top}<br>{name}: {text}" for name, (_, text) in shown.items()}
     buttons = [
-        {"label": name, "method": "update", "args": [{"visible": [o == name for o in owner] + [True] * len(markers)}, {"title.text": title}]}
+        {
+            "label": name,
+            "method": "update",
+            "args": [{"visible": [o == name for o in owner] + [True] * len(markers)}, {"title.text": title}],
+        }
         for name, title in titles.items()
     ]
-    switch = {"type": "buttons", "buttons": buttons, "active": len(buttons) - 1, "x": 0, "y": 1, "xanchor": "left"}
+    switch = {
+        "type": "buttons",
+        "buttons": buttons,
+        "active": len(buttons) - 1,
+        "x": 0,
+        "y": 1,
+        "xanchor": "left",
+    }
     figure.update_layout(
         template="plotly_white",
         title={"text": titles["Designed"], "font": {"size": 14}, "y": 0.97, "yanchor": "top"},
@@ -90,7 +128,16 @@ def write_page(result: Result, path: PathLike) -> None:
         hovermode="closest",
         updatemenus=[switch] if len(buttons) > 1 else [],
     )
-    config = {"scrollZoom": True, "displaylogo": False, "modeBarButtonsToRemove": ["sendChartToCloud", "lasso2d", "select2d"]}
-    plot = figure.to_html(full_html=False, include_plotlyjs=True, div_id="design", config=config, default_height="96vh")
+    config = {
+        "scrollZoom": True,
+        "displaylogo": False,
+        "modeBarButtonsToRemove": ["sendChartToCloud", "lasso2d", "select2d"],
+    }
+    plot = figure.to_html(
+        full_html=False, include_plotlyjs=True, div_id="design", config=config, default_height="96vh"
+    )
     title = _text(result.instance.name)
-    write_text(path, f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><title>{title}</title></head><body>{plot}</body></html>\n')
+    write_text(
+        path,
+        f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><title>{title}</title></head><body>{plot}</body></html>\n',
+    )

@@ -20,15 +20,24 @@ def plot_bifurcations(sweeps: dict[str, "Sweep"], title: str, path: PathLike) ->
     """For each sweep the loop's capacity, and under it that of an edge from the source."""
     with canvas(path, 13, 5.6) as figure:
         figure.suptitle(title)
-        for (loop_ax, trunk_ax), (label, sweep) in zip(figure.subplots(2, len(sweeps), sharex="col").T, sweeps.items(), strict=True):
+        for (loop_ax, trunk_ax), (label, sweep) in zip(
+            figure.subplots(2, len(sweeps), sharex="col").T, sweeps.items(), strict=True
+        ):
             draw_capacities(loop_ax, sweep)
             loop_ax.set(title=label, xlabel="")
             crossing = next(t["value"] for t in sweep.transitions if t["kind"] == "crossing")
-            for side in ([p for p in sweep.points if p["value"] < crossing], [p for p in sweep.points if p["value"] > crossing]):
-                trunk_ax.plot([p["value"] for p in side], [p["capacities"][0] for p in side], color=INK, linewidth=2.2)
+            for side in (
+                [p for p in sweep.points if p["value"] < crossing],
+                [p for p in sweep.points if p["value"] > crossing],
+            ):
+                trunk_ax.plot(
+                    [p["value"] for p in side], [p["capacities"][0] for p in side], color=INK, linewidth=2.2
+                )
             for branch in sweep.branches:
                 x, y = zip(*((p["value"], p["capacities"][0]) for p in branch["points"]), strict=True)
-                trunk_ax.plot(x, y, color=INK, linewidth=1, linestyle=":" if branch["kind"] == "saddle" else "-")
+                trunk_ax.plot(
+                    x, y, color=INK, linewidth=1, linestyle=":" if branch["kind"] == "saddle" else "-"
+                )
             trunk_ax.set(xlabel=SYMBOLS[str(sweep.parameter)], ylabel="capacity of edge 1-2")
 
 
@@ -37,7 +46,14 @@ def plot_order(trees: dict[str, Result], sweeps: dict[str, "Sweep"], title: str,
         figure.suptitle(title)
         for (map_ax, capacity_ax), (name, sweep) in zip(figure.subplots(2, 2), sweeps.items(), strict=True):
             onsets = {edge["edge"]: t["value"] for t in sweep.transitions for edge in t["edges"]}
-            draw_edge_values(map_ax, trees[name], sweep.instance.position, onsets, f"onset in {SYMBOLS[str(sweep.parameter)]}", "viridis")
+            draw_edge_values(
+                map_ax,
+                trees[name],
+                sweep.instance.position,
+                onsets,
+                f"onset in {SYMBOLS[str(sweep.parameter)]}",
+                "viridis",
+            )
             map_ax.set_title(name)
             draw_capacities(capacity_ax, sweep, most=12)
 
@@ -45,7 +61,9 @@ def plot_order(trees: dict[str, Result], sweeps: dict[str, "Sweep"], title: str,
 def plot_prediction(rankings: dict[str, "LoopRanking"], numbers: dict[str, Any], path: PathLike) -> None:
     with canvas(path, 11, 8) as figure:
         figure.suptitle("The pressure drop on the tree (γ = 0.4) against the onset of each loop")
-        for (map_ax, scatter_ax), (name, ranking) in zip(figure.subplots(2, 2), rankings.items(), strict=True):
+        for (map_ax, scatter_ax), (name, ranking) in zip(
+            figure.subplots(2, 2), rankings.items(), strict=True
+        ):
             draw_drops(map_ax, ranking, ranking.result.instance.position)
             map_ax.set_title(name)
             drop, onset = np.array(numbers[name]["drop_and_onset"]).T
@@ -58,7 +76,9 @@ def plot_betweenness(tree: Result, cases: list[dict[str, Any]], path: PathLike) 
     with canvas(path, 13, 4) as figure:
         map_ax, *scatter_axes = figure.subplots(1, 1 + len(cases), width_ratios=[1.3] + [1] * len(cases))
         built, variance = np.flatnonzero(tree.capacity), tree.instance.std.max() ** 2
-        sinks = (np.sqrt(variance**2 + 4 * tree.rms_flow[built] ** 2) - variance) / 2  # from <F^2> = N variance + N^2
+        sinks = (
+            np.sqrt(variance**2 + 4 * tree.rms_flow[built] ** 2) - variance
+        ) / 2  # from <F^2> = N variance + N^2
         values = dict(zip(built.tolist(), np.log10(sinks).tolist(), strict=True))
         draw_edge_values(map_ax, tree, tree.instance.position, values, "log10 of edge betweenness", "viridis")
         map_ax.set_title("midrib tree")
@@ -66,14 +86,18 @@ def plot_betweenness(tree: Result, cases: list[dict[str, Any]], path: PathLike) 
             dissipation, estimate, loops = np.array(case["dissipation_estimate_loops"]).T
             ax.scatter(estimate, dissipation, s=12, color=INK)
             ax.set(xlabel="betweenness estimate", ylabel="dissipation at a local minimum")
-            ax.set_title(f"γ = {case['gamma']}, σ = {case['sigma']}: {loops.mean():.2f} loops, r = {case['pearson'][0]:.2f}")
+            ax.set_title(
+                f"γ = {case['gamma']}, σ = {case['sigma']}: {loops.mean():.2f} loops, r = {case['pearson'][0]:.2f}"
+            )
 
 
 def plot_non_planar(design: Result, sweep: "Sweep", path: PathLike) -> None:
     with canvas(path, 10, 4) as figure:
         map_ax, capacity_ax = figure.subplots(1, 2)
         draw_network(map_ax, design.instance, design.capacity, design.instance.position)
-        map_ax.set_title(f"{design.instance.name} at γ = {design.instance.gamma:g}, σ = {design.instance.std.max():g}")
+        map_ax.set_title(
+            f"{design.instance.name} at γ = {design.instance.gamma:g}, σ = {design.instance.std.max():g}"
+        )
         draw_capacities(capacity_ax, sweep)
 
 

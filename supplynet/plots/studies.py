@@ -24,7 +24,10 @@ def plot_side_by_side(instance: Instance, results: dict[str, Result], path: Path
         raise InputError(f"{path}: no formulation gave a design to draw. Try auto.")
     points = positions(instance)
     rows = math.ceil(len(results) / 4)
-    columns, largest = math.ceil(len(results) / rows), max(result.capacity.max() for result in results.values())
+    columns, largest = (
+        math.ceil(len(results) / rows),
+        max(result.capacity.max() for result in results.values()),
+    )
     with canvas(path, max(3.6 * columns, 6.4), rows * (panel_height(points, 3.6) + 0.5) + 0.6) as figure:
         for i, (name, result) in enumerate(results.items(), 1):
             ax = figure.add_subplot(rows, columns, i)
@@ -34,13 +37,22 @@ def plot_side_by_side(instance: Instance, results: dict[str, Result], path: Path
         add_key(figure)
 
 
-def draw_edge_values(ax: Axes, result: Result, points: Floats, values: dict[int, float], label: str, colours: str) -> None:
+def draw_edge_values(
+    ax: Axes, result: Result, points: Floats, values: dict[int, float], label: str, colours: str
+) -> None:
     """The design in grey, and the edges that have a value in its colour."""
     instance = result.instance
     draw_network(ax, instance, result.capacity, points, grey=True)
     if values:
         width = float(np.clip(28 / np.sqrt(len(points)), 0.3, 3.0))
-        lines = add_lines(ax, segments(instance, points)[list(values)], array=list(values.values()), cmap=colours, linewidths=width, zorder=2.5)
+        lines = add_lines(
+            ax,
+            segments(instance, points)[list(values)],
+            array=list(values.values()),
+            cmap=colours,
+            linewidths=width,
+            zorder=2.5,
+        )
         ax.figure.colorbar(lines, ax=ax, label=label, shrink=0.75)
 
 
@@ -57,5 +69,12 @@ def plot_drops(ranking: "LoopRanking", path: PathLike) -> None:
         draw_drops(ax, ranking, points)
         middles = segments(instance, points)[:, 1]
         for row in ranking.rows[:5]:
-            ax.annotate(str(row["rank"]), middles[row["edge"]], xytext=(3, 3), textcoords="offset points", weight="bold", zorder=6)
+            ax.annotate(
+                str(row["rank"]),
+                middles[row["edge"]],
+                xytext=(3, 3),
+                textcoords="offset points",
+                weight="bold",
+                zorder=6,
+            )
         ax.set_title(f"{printable(instance.name)[:60]}: pressure drop across the edges not built")

@@ -35,7 +35,11 @@ def _with_jumps(sweep: "Sweep", edge: int) -> tuple[list[float], list[float]]:
 def draw_capacities(ax: Axes, sweep: "Sweep", most: int = 8) -> None:
     """The capacities of the first edges to close loops, with their minimum and saddle branches."""
     loopy = [t for t in sweep.transitions if t["kind"] != "crossing" or t["loops"] > t.get("loops_before", 0)]
-    edges = list(dict.fromkeys([b["edge"] for b in sweep.branches] + [e["edge"] for t in loopy for e in t["edges"][:1]]))[:most]
+    edges = list(
+        dict.fromkeys(
+            [b["edge"] for b in sweep.branches] + [e["edge"] for t in loopy for e in t["edges"][:1]]
+        )
+    )[:most]
     if not edges:
         ax.text(0.5, 0.5, "no loop appears with a jump in this range", ha="center", transform=ax.transAxes)
     colours = [LOOP] if len(edges) == 1 else matplotlib.colormaps["viridis"](np.linspace(0, 0.9, len(edges)))
@@ -46,27 +50,70 @@ def draw_capacities(ax: Axes, sweep: "Sweep", most: int = 8) -> None:
             ax.plot(x, y, color=colour, linewidth=1, linestyle=":" if branch["kind"] == "saddle" else "-")
     entries = [Line2D([], [], color=colours[0], linewidth=2.2, label="chosen design")] if edges else []
     for kind, style in (("minimum", "-"), ("saddle", ":")) if sweep.branches else ():
-        entries.append(Line2D([], [], color=colours[0], linewidth=1, linestyle=style, label=f"local {kind}" if style == "-" else kind))
+        entries.append(
+            Line2D(
+                [],
+                [],
+                color=colours[0],
+                linewidth=1,
+                linestyle=style,
+                label=f"local {kind}" if style == "-" else kind,
+            )
+        )
     for kind, (marker, face) in _MARKERS.items():
-        marks = [(t["value"], e["capacity"]) for t in loopy if t["kind"] == kind for e in t["edges"] if e["edge"] in edges]
+        marks = [
+            (t["value"], e["capacity"])
+            for t in loopy
+            if t["kind"] == kind
+            for e in t["edges"]
+            if e["edge"] in edges
+        ]
         if marks:
-            entries += ax.plot(*zip(*marks, strict=True), marker, color="black", markerfacecolor=face, markersize=4.5, markeredgewidth=0.7, label=kind)
+            entries += ax.plot(
+                *zip(*marks, strict=True),
+                marker,
+                color="black",
+                markerfacecolor=face,
+                markersize=4.5,
+                markeredgewidth=0.7,
+                label=kind,
+            )
     if entries:
         ax.legend(handles=entries, loc="upper left", fontsize=8)
     name = "-".join(printable(end)[:12] for end in sweep.instance.ends(edges[0])) if len(edges) == 1 else ""
-    ax.set(xlabel=SYMBOLS.get(str(sweep.parameter)), ylabel=f"capacity of edge {name}" if name else "capacity of the first new edges")
+    ax.set(
+        xlabel=SYMBOLS.get(str(sweep.parameter)),
+        ylabel=f"capacity of edge {name}" if name else "capacity of the first new edges",
+    )
 
 
 def draw_hysteresis(loops_ax: Axes, excess_ax: Axes, sweep: "Sweep") -> None:
     """Loops, and the excess over the best design, for a design that is carried up and one carried down."""
     key = "dissipation" if sweep.instance.max_dissipation is None else "cost"
     values = [point["value"] for point in sweep.points]
-    loops_ax.plot(values, [point["loops"] for point in sweep.points], color=INK, linewidth=2.5, drawstyle="steps-mid", label="best")
+    loops_ax.plot(
+        values,
+        [point["loops"] for point in sweep.points],
+        color=INK,
+        linewidth=2.5,
+        drawstyle="steps-mid",
+        label="best",
+    )
     for way, colour, marker in (("rising", SOURCE, ">"), ("falling", LOOP, "<")):
-        trail = [(point["value"], point[way]["loops"], point[way]["objective"] / point[key] - 1) for point in sweep.points if point.get(way)]
+        trail = [
+            (point["value"], point[way]["loops"], point[way]["objective"] / point[key] - 1)
+            for point in sweep.points
+            if point.get(way)
+        ]
         if trail:
             x, loops, excess = np.array(trail).T
-            style = {"color": colour, "marker": marker, "markersize": 3, "linewidth": 0.8, "label": f"carried along, {way}"}
+            style = {
+                "color": colour,
+                "marker": marker,
+                "markersize": 3,
+                "linewidth": 0.8,
+                "label": f"carried along, {way}",
+            }
             loops_ax.plot(x, loops, drawstyle="steps-mid", **style)  # type: ignore[arg-type]
             excess_ax.plot(x, 100 * np.round(excess, 9), **style)  # type: ignore[arg-type]
     loops_ax.yaxis.set_major_locator(MaxNLocator(integer=True))
@@ -81,7 +128,9 @@ def draw_phases(ax: Axes, sweep: "Sweep") -> None:
     levels = np.arange(loops.min(), loops.max() + 2) - 0.5
     norm = BoundaryNorm(levels, 256) if 2 < len(levels) <= 256 else None
     mesh = ax.pcolormesh(x, y, loops, cmap="cividis", norm=norm, shading="nearest")
-    ax.figure.colorbar(mesh, ax=ax, label="loops in the best design", ticks=MaxNLocator(integer=True, min_n_ticks=1)).minorticks_off()
+    ax.figure.colorbar(
+        mesh, ax=ax, label="loops in the best design", ticks=MaxNLocator(integer=True, min_n_ticks=1)
+    ).minorticks_off()
     ax.set(xlabel=SYMBOLS.get(sweep.parameter[0]), ylabel=SYMBOLS.get(sweep.parameter[1]))
 
 

@@ -19,12 +19,21 @@ _KIND = "supplynet checkpoint"
 class Study:
     """The checkpoint is a line of JSON for the settings, then one for each finished task."""
 
-    def __init__(self, workers: Workers, progress: bool, path: PathLike | None = None, settings: dict[str, Any] | None = None) -> None:
+    def __init__(
+        self,
+        workers: Workers,
+        progress: bool,
+        path: PathLike | None = None,
+        settings: dict[str, Any] | None = None,
+    ) -> None:
         self.workers, self.progress, self.path = workers, progress, None if path is None else Path(path)
         self.done: dict[str, Any] = {}
         if self.path is None:
             return
-        digests = {name: hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16] for name, value in (settings or {}).items()}
+        digests = {
+            name: hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
+            for name, value in (settings or {}).items()
+        }
         if self.path.exists():
             self._resume(self.path, digests)
         else:
@@ -50,9 +59,13 @@ class Study:
         except InputError:
             raise
         except OSError as error:
-            raise InputError(f"{path}: cannot use it as a checkpoint ({error.strerror}). Choose another place.") from error
+            raise InputError(
+                f"{path}: cannot use it as a checkpoint ({error.strerror}). Choose another place."
+            ) from error
         except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
-            raise InputError(f"{path}, line {number}: not a checkpoint, or a damaged one. Delete it, or name another.") from error
+            raise InputError(
+                f"{path}, line {number}: not a checkpoint, or a damaged one. Delete it, or name another."
+            ) from error
 
     def _keep(self, name: str, result: Any) -> None:
         line = json.dumps({"task": name, "result": result}, allow_nan=False)
@@ -64,7 +77,9 @@ class Study:
                     stream.flush()
                     os.fsync(stream.fileno())
             except OSError as error:
-                raise InputError(f"{self.path}: cannot write it ({error.strerror}). Make room, and run again.") from error
+                raise InputError(
+                    f"{self.path}: cannot write it ({error.strerror}). Make room, and run again."
+                ) from error
 
     def run(self, stage: str, tasks: Sequence[Task]) -> list[Any]:
         """The result of each task, which must be plain JSON values. Those in the checkpoint are not run again."""
@@ -76,7 +91,9 @@ class Study:
                 if isinstance(result, InputError):
                     raise result
                 if isinstance(result, BaseException):
-                    raise SolverError(f"{names[pending[i]]} failed ({type(result).__name__}: {result}).") from result
+                    raise SolverError(
+                        f"{names[pending[i]]} failed ({type(result).__name__}: {result})."
+                    ) from result
                 self._keep(names[pending[i]], result)
                 bar.update()
         return [self.done[name] for name in names]

@@ -48,7 +48,11 @@ def _random_start(gamma: float, sigma: float, seed: int) -> list[float]:
 def _thresholds(sweep: Sweep) -> Numbers:
     first = {t["kind"]: t for t in reversed(sweep.transitions)}
     numbers = {kind: t["value"] for kind, t in first.items()}
-    return {"vary": sweep.parameter, **numbers, **{f"capacity_at_{kind}": t["edges"][0]["capacity"] for kind, t in first.items()}}
+    return {
+        "vary": sweep.parameter,
+        **numbers,
+        **{f"capacity_at_{kind}": t["edges"][0]["capacity"] for kind, t in first.items()},
+    }
 
 
 def _onset_numbers(sweep: Sweep) -> Numbers:
@@ -73,14 +77,19 @@ class _Figures:
     @functools.cached_property
     def onsets(self) -> dict[str, Sweep]:
         vary = {"gamma": np.linspace(0.7, 0.99, 59)}
-        return {name: supplynet.loop_onsets(self.hexagon, vary, tree, **self.work) for name, tree in self.trees.items()}
+        return {
+            name: supplynet.loop_onsets(self.hexagon, vary, tree, **self.work)
+            for name, tree in self.trees.items()
+        }
 
     def _five_node(self, path: Path, title: str, **budget: float) -> list[Numbers]:
         sweeps = {}
         for fixed, name, low, high in _FIVE_NODE:
             instance = supplynet.generate("five-node", **fixed).replace(**budget)  # type: ignore[arg-type]
             label = ", ".join(f"{key} = {value:g}" for key, value in fixed.items())
-            sweeps[label] = supplynet.sweep(instance, {name: np.linspace(low, high, 39)}, starts=4, seed=self.seed, **self.work)
+            sweeps[label] = supplynet.sweep(
+                instance, {name: np.linspace(low, high, 39)}, starts=4, seed=self.seed, **self.work
+            )
         paper.plot_bifurcations(sweeps, title, path)
         return [{"fixed": label, **_thresholds(sweep)} for label, sweep in sweeps.items()]
 
@@ -88,7 +97,10 @@ class _Figures:
         plot_side_by_side(self.hexagon, self.trees, path)
         values = {name: tree.dissipation for name, tree in self.trees.items()}
         excess = values["midrib tree"] / values["our best tree"] - 1
-        return {"finding": f"the midrib tree dissipates {excess:.1%} more than our best", "dissipation": values}
+        return {
+            "finding": f"the midrib tree dissipates {excess:.1%} more than our best",
+            "dissipation": values,
+        }
 
     def bifurcations(self, path: Path) -> Numbers:
         panels = self._five_node(path, "Five nodes: the loop appears with a jump")
@@ -96,13 +108,21 @@ class _Figures:
         return {"finding": finding, "panels": panels}
 
     def least_cost(self, path: Path) -> Numbers:
-        panels = self._five_node(path, "Five nodes, least cost at a dissipation of 300", max_dissipation=300.0)
-        return {"finding": "crossings at " + ", ".join(f"{p['vary']} {p['crossing']:.6f}" for p in panels), "panels": panels}
+        panels = self._five_node(
+            path, "Five nodes, least cost at a dissipation of 300", max_dissipation=300.0
+        )
+        return {
+            "finding": "crossings at " + ", ".join(f"{p['vary']} {p['crossing']:.6f}" for p in panels),
+            "panels": panels,
+        }
 
     def _order(self, sweeps: dict[str, Sweep], title: str, path: Path) -> Numbers:
         paper.plot_order(self.trees, sweeps, title, path)
         numbers = {name: _onset_numbers(sweep) for name, sweep in sweeps.items()}
-        parts = (f"{name}: first onset at {n['first_onset']:.3f}, {n['loops_at_end']} loops at the end" for name, n in numbers.items())
+        parts = (
+            f"{name}: first onset at {n['first_onset']:.3f}, {n['loops_at_end']} loops at the end"
+            for name, n in numbers.items()
+        )
         return {"finding": "; ".join(parts), **numbers}
 
     def later_loops(self, path: Path) -> Numbers:
@@ -110,16 +130,27 @@ class _Figures:
 
     def sigma_loops(self, path: Path) -> Numbers:
         instance, vary = self.hexagon.replace(gamma=0.7), {"sigma": np.linspace(0.25, 6, 47)}
-        sweeps = {name: supplynet.loop_onsets(instance, vary, tree, **self.work) for name, tree in self.trees.items()}
+        sweeps = {
+            name: supplynet.loop_onsets(instance, vary, tree, **self.work)
+            for name, tree in self.trees.items()
+        }
         return self._order(sweeps, "Later loops as σ grows (γ = 0.7)", path)
 
     def pressure_drop(self, path: Path) -> Numbers:
         rankings, numbers = {}, {}
         for name, tree in self.trees.items():
-            rankings[name] = supplynet.rank_loops(supplynet.relax(self.hexagon.replace(gamma=0.4), tree), top=0)
+            rankings[name] = supplynet.rank_loops(
+                supplynet.relax(self.hexagon.replace(gamma=0.4), tree), top=0
+            )
             drop = {row["edge"]: row["pressure_drop"] for row in rankings[name].rows}
-            pairs = [[drop[onset["edge"]], onset["value"]] for onset in _onset_numbers(self.onsets[name])["onsets"]]
-            numbers[name] = {"spearman": float(spearmanr(pairs).statistic), "edges": len(pairs), "drop_and_onset": pairs}
+            pairs = [
+                [drop[onset["edge"]], onset["value"]] for onset in _onset_numbers(self.onsets[name])["onsets"]
+            ]
+            numbers[name] = {
+                "spearman": float(spearmanr(pairs).statistic),
+                "edges": len(pairs),
+                "drop_and_onset": pairs,
+            }
         paper.plot_prediction(rankings, numbers, path)
         parts = (f"{name} {n['spearman']:.2f} ({n['edges']} edges)" for name, n in numbers.items())
         return {"finding": "rank correlation of pressure drop and onset: " + ", ".join(parts), **numbers}
@@ -145,8 +176,14 @@ class _Figures:
         def spread(values: Any, digits: int) -> str:
             return f"{np.mean(values):.{digits}f} ± {np.std(values, ddof=1):.{digits}f}"
 
-        parts = (f"gamma {c['gamma']}: {spread(c['mean_loops'], 2)} loops, r = {spread(c['pearson'], 3)}" for c in cases)
-        return {"finding": "; ".join(parts) + f" (over {_BATCHES} batches of {_RANDOM_STARTS} starts)", "cases": cases}
+        parts = (
+            f"gamma {c['gamma']}: {spread(c['mean_loops'], 2)} loops, r = {spread(c['pearson'], 3)}"
+            for c in cases
+        )
+        return {
+            "finding": "; ".join(parts) + f" (over {_BATCHES} batches of {_RANDOM_STARTS} starts)",
+            "cases": cases,
+        }
 
     def non_planar(self, path: Path) -> Numbers:
         import networkx as nx
@@ -157,17 +194,30 @@ class _Figures:
         graph.graph["name"] = "K3,3"
         instance = supplynet.from_networkx(graph, gamma=0.95, sigma=3, sources=[1])
         sweep = supplynet.sweep(instance, {"gamma": np.linspace(0.6, 0.95, 36)}, seed=self.seed, **self.work)
-        paper.plot_non_planar(supplynet.relax(instance, np.array(sweep.points[-1]["capacities"])), sweep, path)
-        jump = next(t for t in sweep.transitions if t["kind"] == "crossing" and t["loops"] > t["loops_before"])
+        paper.plot_non_planar(
+            supplynet.relax(instance, np.array(sweep.points[-1]["capacities"])), sweep, path
+        )
+        jump = next(
+            t for t in sweep.transitions if t["kind"] == "crossing" and t["loops"] > t["loops_before"]
+        )
         finding = f"on K3,3 the first loop comes at gamma {jump['value']:.6f}, with capacity {min(e['capacity'] for e in jump['edges']):.4f}"
         return {"finding": finding, "transitions": sweep.transitions}
 
     def phase(self, path: Path) -> Numbers:
-        grids = ({"gamma": np.linspace(0.6, 0.99, 21), "sigma": np.linspace(0, 8, 21)}, {"gamma": np.linspace(0.3, 0.99, 21), "damage": np.linspace(0.4, 0.99, 21)})
-        sweeps = [supplynet.sweep(supplynet.generate("five-node"), grid, starts=2, seed=self.seed, **self.work) for grid in grids]
+        grids = (
+            {"gamma": np.linspace(0.6, 0.99, 21), "sigma": np.linspace(0, 8, 21)},
+            {"gamma": np.linspace(0.3, 0.99, 21), "damage": np.linspace(0.4, 0.99, 21)},
+        )
+        sweeps = [
+            supplynet.sweep(supplynet.generate("five-node"), grid, starts=2, seed=self.seed, **self.work)
+            for grid in grids
+        ]
         paper.plot_phases(sweeps, path)
         numbers = {s.parameter[1]: [[*point["value"], point["loops"]] for point in s.points] for s in sweeps}
-        parts = (f"{sum(row[2] for row in rows)} of {len(rows)} points over gamma and {name}" for name, rows in numbers.items())
+        parts = (
+            f"{sum(row[2] for row in rows)} of {len(rows)} points over gamma and {name}"
+            for name, rows in numbers.items()
+        )
         return {"finding": "the loop pays at " + " and at ".join(parts), **numbers}
 
 
@@ -194,9 +244,15 @@ def reproduce(
     progress: bool = False,
 ) -> dict[str, Numbers]:
     """Write figure-NAME.png and figure-NAME.json for one figure of the paper, or for all. Returns their numbers."""
-    names = list(_FIGURES) if figure in (None, "all") else [str(figure).lower().removeprefix("figure").removeprefix("fig").lstrip("- ")]
+    names = (
+        list(_FIGURES)
+        if figure in (None, "all")
+        else [str(figure).lower().removeprefix("figure").removeprefix("fig").lstrip("- ")]
+    )
     if names[0] not in _FIGURES:
-        raise InputError(f"Unknown figure {quoted(figure)}.{suggestion(names[0], _FIGURES)} Choose from: {', '.join(_FIGURES)}.")
+        raise InputError(
+            f"Unknown figure {quoted(figure)}.{suggestion(names[0], _FIGURES)} Choose from: {', '.join(_FIGURES)}."
+        )
     try:
         Path(folder).mkdir(parents=True, exist_ok=True)
     except OSError as error:

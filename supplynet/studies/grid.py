@@ -24,9 +24,13 @@ def parse_vary(texts: Sequence[str]) -> dict[str, list[float]]:
         except ValueError:
             raise InputError(f"--vary {quoted(text)} is malformed. {_EXAMPLE}") from None
         if name not in PARAMETERS or name in grids:
-            raise InputError(f"--vary {quoted(text)}: vary gamma, sigma or damage, each once.{suggestion(name, set(PARAMETERS) - {name})} {_EXAMPLE}")
+            raise InputError(
+                f"--vary {quoted(text)}: vary gamma, sigma or damage, each once.{suggestion(name, set(PARAMETERS) - {name})} {_EXAMPLE}"
+            )
         if not (math.isfinite(sum(ends)) and ends[0] != ends[1] and 2 <= points <= MAX_POINTS):
-            raise InputError(f"--vary {quoted(text)} needs two different ends and 2 to {MAX_POINTS:,} points. {_EXAMPLE}")
+            raise InputError(
+                f"--vary {quoted(text)} needs two different ends and 2 to {MAX_POINTS:,} points. {_EXAMPLE}"
+            )
         grids[name] = [float(f"{value:.15g}") for value in np.linspace(*ends, points)]
     return grids
 
@@ -34,7 +38,9 @@ def parse_vary(texts: Sequence[str]) -> dict[str, list[float]]:
 def checked_grids(instance: Instance, vary: Mapping[str, Iterable[float]]) -> dict[str, list[float]]:
     """Each grid in ascending order, once the instance is known to be valid at its ends."""
     if not isinstance(vary, Mapping) or not 1 <= len(vary) <= 2 or not set(vary) <= set(PARAMETERS):
-        raise InputError('Vary one or two of gamma, sigma and damage, as in --vary gamma=0.8:1.0:41 or {"gamma": [0.8, 0.9]}.')
+        raise InputError(
+            'Vary one or two of gamma, sigma and damage, as in --vary gamma=0.8:1.0:41 or {"gamma": [0.8, 0.9]}.'
+        )
     grids = {}
     for name, values in vary.items():
         try:

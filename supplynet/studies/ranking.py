@@ -18,7 +18,17 @@ from supplynet.solvers.evaluator import Evaluator
 from supplynet.solving import start_capacity
 from supplynet.studies.sweep_tasks import in_user_units
 
-_COLUMNS = ("rank", "from", "to", "edge", "pressure_drop", "gamma", "capacity_at_gamma", "sigma", "capacity_at_sigma")
+_COLUMNS = (
+    "rank",
+    "from",
+    "to",
+    "edge",
+    "pressure_drop",
+    "gamma",
+    "capacity_at_gamma",
+    "sigma",
+    "capacity_at_sigma",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,14 +46,34 @@ class LoopRanking:
         title = describe(self.result.instance)
         if not self.rows:
             return f"{title}\nNo edge that is not built would close a loop."
-        header = ("rank", "edge", "mean squared drop", "pays from gamma", "capacity there", "or from sigma", "capacity there")
+        header = (
+            "rank",
+            "edge",
+            "mean squared drop",
+            "pays from gamma",
+            "capacity there",
+            "or from sigma",
+            "capacity there",
+        )
         rows = [
-            [str(row["rank"]), f"{row['from']}-{row['to']}", *("-" if row[name] is None else f"{row[name]:.6g}" for name in _COLUMNS[4:])]
+            [
+                str(row["rank"]),
+                f"{row['from']}-{row['to']}",
+                *("-" if row[name] is None else f"{row[name]:.6g}" for name in _COLUMNS[4:]),
+            ]
             for row in self.rows[: self.top or 10]
         ]
-        meaning = "the loop does not pay at any gamma below 1, or any sigma up to 64" if self.top else "not sought"
+        meaning = (
+            "the loop does not pay at any gamma below 1, or any sigma up to 64" if self.top else "not sought"
+        )
         remark = f"{len(rows)} of {len(self.rows):,} edges that would close a loop, each tried alone."
-        return "\n".join([title, table(header, rows), remark + (f" A dash: {meaning}." if any("-" in row[2:] for row in rows) else "")])
+        return "\n".join(
+            [
+                title,
+                table(header, rows),
+                remark + (f" A dash: {meaning}." if any("-" in row[2:] for row in rows) else ""),
+            ]
+        )
 
     def save(self, path: PathLike) -> None:
         """Write every row as .json or .csv."""
@@ -61,7 +91,9 @@ def _ladders(instance: Instance) -> dict[str, list[float]]:
     mean = np.abs(instance.mean_demand)
     ladders = {}
     if instance.gamma < ALMOST_CONVEX:
-        ladders["gamma"] = (ALMOST_CONVEX - (ALMOST_CONVEX - instance.gamma) * np.linspace(1, 0, 9) ** 1.5).tolist()
+        ladders["gamma"] = (
+            ALMOST_CONVEX - (ALMOST_CONVEX - instance.gamma) * np.linspace(1, 0, 9) ** 1.5
+        ).tolist()
     if mean.any() and instance.gamma <= 1:
         sigma = float((instance.std[mean > 0] / mean[mean > 0]).min())
         ladders["sigma"] = [sigma, *(step for step in (2.0 ** np.arange(-2, 7)).tolist() if step > sigma)]
@@ -81,7 +113,9 @@ def rank_loops(result: Result, *, top: int = 10) -> LoopRanking:
     order = np.argsort(-np.round(np.log(drop[closing] + 1e-300), 10), kind="stable")
     for rank, e in enumerate(closing[order].tolist(), 1):
         edge = int(network.edges[e])
-        row: dict[str, Any] = dict.fromkeys(_COLUMNS) | dict(zip(_COLUMNS, (rank, *instance.ends(edge), edge, float(drop[e])), strict=False))
+        row: dict[str, Any] = dict.fromkeys(_COLUMNS) | dict(
+            zip(_COLUMNS, (rank, *instance.ends(edge), edge, float(drop[e])), strict=False)
+        )
         for name, ladder in ladders.items() if rank <= top else ():
             if point := Family(network, name).break_even(capacity, e, ladder):
                 scaled = in_user_units(instance, {name: point.value}, point.capacity)[1]

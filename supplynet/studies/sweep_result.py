@@ -42,8 +42,16 @@ class Sweep:
         return all(point.get("checks_passed", True) for point in self.points)
 
     def summary(self) -> str:
-        loops, first, last = [point["loops"] for point in self.points], self.points[0]["value"], self.points[-1]["value"]
-        ranges = zip(self.parameter, first, last, strict=True) if isinstance(self.parameter, list) else [(self.parameter, first, last)]
+        loops, first, last = (
+            [point["loops"] for point in self.points],
+            self.points[0]["value"],
+            self.points[-1]["value"],
+        )
+        ranges = (
+            zip(self.parameter, first, last, strict=True)
+            if isinstance(self.parameter, list)
+            else [(self.parameter, first, last)]
+        )
         varied = " and ".join(f"{name} from {low:g} to {high:g}" for name, low, high in ranges)
         lines = [
             describe(self.instance, self.parameter),
@@ -57,11 +65,14 @@ class Sweep:
                     f"{t['value']:.7f}",
                     f"{t['loops_before']} -> {t['loops']}" if "loops_before" in t else str(t["loops"]),
                     f"{min(edge['capacity'] for edge in t['edges']):.6g}" if t["edges"] else "-",
-                    (_edge_names(t["edges"]) or "none") + (f"; in place of {_edge_names(t['removed'])}" if t.get("removed") else ""),
+                    (_edge_names(t["edges"]) or "none")
+                    + (f"; in place of {_edge_names(t['removed'])}" if t.get("removed") else ""),
                 )
                 for t in self.transitions[:_LISTED]
             ]
-            lines.append(table(("transition", str(self.parameter), "loops", "capacity", "edges that appear"), rows))
+            lines.append(
+                table(("transition", str(self.parameter), "loops", "capacity", "edges that appear"), rows)
+            )
             if len(self.transitions) > _LISTED:
                 lines.append(f"... and {len(self.transitions) - _LISTED} more, which --out saves.")
         elif isinstance(self.parameter, str):
@@ -70,7 +81,11 @@ class Sweep:
 
     def to_dict(self) -> dict[str, Any]:
         names = ("parameter", "seed", "notes", "transitions", "points", "branches")
-        return {"format": 1, **{name: getattr(self, name) for name in names}, "instance": to_dict(self.instance)}
+        return {
+            "format": 1,
+            **{name: getattr(self, name) for name in names},
+            "instance": to_dict(self.instance),
+        }
 
     def save(self, path: PathLike) -> None:
         """Write .json, or .csv with a row for each point and for each edge of each transition."""
@@ -78,12 +93,24 @@ class Sweep:
         rows = []
         for point in self.points:
             values = point["value"] if len(names) > 1 else [point["value"]]
-            ways = {f"{way}_{key}": value for way in ("rising", "falling") for key, value in (point.get(way) or {}).items()}
+            ways = {
+                f"{way}_{key}": value
+                for way in ("rising", "falling")
+                for key, value in (point.get(way) or {}).items()
+            }
             rows.append({"kind": "point", **dict(zip(names, values, strict=True)), **point, **ways})
         rows += [{**t, names[0]: t["value"], **edge} for t in self.transitions for edge in t["edges"] or [{}]]
         columns = ["kind", *names, "dissipation", "cost", "loops"]
         if len(names) == 1:
-            columns += ["rising_objective", "rising_loops", "falling_objective", "falling_loops", "from", "to", "capacity"]
+            columns += [
+                "rising_objective",
+                "rising_loops",
+                "falling_objective",
+                "falling_loops",
+                "from",
+                "to",
+                "capacity",
+            ]
         save_table(path, self.to_dict(), columns, rows)
 
     def plot(self, path: PathLike) -> None:
@@ -101,15 +128,21 @@ def load_sweep(path: PathLike) -> Sweep:
     strict_json.fields(data, origin, None, ("instance", "parameter", "points", "transitions"))
     instance, parameter = build(data["instance"], Places(f"{origin}: instance")), data["parameter"]
 
-    def records(parent: dict, key: str, place: str, numbers: tuple[str, ...], others: tuple[str, ...]) -> list[Record]:
+    def records(
+        parent: dict, key: str, place: str, numbers: tuple[str, ...], others: tuple[str, ...]
+    ) -> list[Record]:
         found = strict_json.items(parent.get(key, []), f"{place}: {key}")
         for i, record in enumerate(found):
             where = f"{place}: {key}[{i}]"
             strict_json.fields(record, where, None, numbers + others)
             for name in numbers:
                 strict_json.number(record[name], where, name)
-            if "capacities" in others and len(strict_json.items(record["capacities"], where)) != len(instance.tail):
-                raise InputError(f"{where}: there must be a capacity for each candidate. Run the sweep again.")
+            if "capacities" in others and len(strict_json.items(record["capacities"], where)) != len(
+                instance.tail
+            ):
+                raise InputError(
+                    f"{where}: there must be a capacity for each candidate. Run the sweep again."
+                )
         return found
 
     one = ("value",) if isinstance(parameter, str) else ()

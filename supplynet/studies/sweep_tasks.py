@@ -36,7 +36,13 @@ def _edges(instance: Instance, network: Network, chosen: Flags, capacity: Floats
 def _transition(instance: Instance, family: Family, kind: str, point: Point, appearing: Flags) -> Record:
     objective, capacity = in_user_units(instance, {family.parameter: point.value}, point.capacity)
     edges = _edges(instance, family.network, appearing, capacity)
-    return {"kind": kind, "value": point.value, "edges": edges, "objective": objective, "loops": family.network.loops(point.capacity)}
+    return {
+        "kind": kind,
+        "value": point.value,
+        "edges": edges,
+        "objective": objective,
+        "loops": family.network.loops(point.capacity),
+    }
 
 
 def search_point(instance: Instance, setting: Setting, starts: int, seed: int) -> list[float]:
@@ -47,7 +53,9 @@ def search_point(instance: Instance, setting: Setting, starts: int, seed: int) -
 
 def checked_point(instance: Instance, setting: Setting, capacity: list[float]) -> Record:
     changed = instance.replace(**setting)
-    result = result_of(changed, network_of(changed), np.array(capacity), status="local", formulation="relaxation")
+    result = result_of(
+        changed, network_of(changed), np.array(capacity), status="local", formulation="relaxation"
+    )
     values = list(setting.values())
     return {
         "value": values[0] if len(values) == 1 else values,
@@ -59,7 +67,9 @@ def checked_point(instance: Instance, setting: Setting, capacity: list[float]) -
     }
 
 
-def share_designs(instance: Instance, settings: list[Setting], row: int, found: list[list[float]], seed: int) -> list[list[float]]:
+def share_designs(
+    instance: Instance, settings: list[Setting], row: int, found: list[list[float]], seed: int
+) -> list[list[float]]:
     """Let each point try its neighbours' designs, backwards and then forwards, in a grid with rows of this length.
 
     On a tie the earlier point's design wins, so that a mirror image is not taken for a transition.
@@ -74,10 +84,17 @@ def share_designs(instance: Instance, settings: list[Setting], row: int, found: 
     def settle(i: int, capacity: Floats) -> Point:
         return Family(networks[i], "gamma").settle(networks[i].gamma, capacity)
 
-    points = [settle(i, design) if networks[i].gamma < 1 else Point(1.0, design, 0.0) for i, design in enumerate(designs)]
+    points = [
+        settle(i, design) if networks[i].gamma < 1 else Point(1.0, design, 0.0)
+        for i, design in enumerate(designs)
+    ]
     for direction in (-1, 1):
         for i in range(len(points))[::direction]:
-            beside = [j for j in (i - direction * row, i - direction) if 0 <= j < len(points) and (abs(i - j) == row or j // row == i // row)]
+            beside = [
+                j
+                for j in (i - direction * row, i - direction)
+                if 0 <= j < len(points) and (abs(i - j) == row or j // row == i // row)
+            ]
             for j in beside if networks[i].gamma < 1 else ():
                 if same_edges(points[j].capacity, points[i].capacity):
                     continue
@@ -93,9 +110,15 @@ def share_designs(instance: Instance, settings: list[Setting], row: int, found: 
     return [point.capacity.tolist() for point in points]
 
 
-def follow(instance: Instance, parameter: str, values: list[float], capacity: list[float]) -> list[Record | None]:
+def follow(
+    instance: Instance, parameter: str, values: list[float], capacity: list[float]
+) -> list[Record | None]:
     """Carry one design through the values by descent alone, as a network that adapts slowly would go."""
-    family, current, trail = Family(network_of(instance), parameter), np.array(capacity), list[Record | None]()
+    family, current, trail = (
+        Family(network_of(instance), parameter),
+        np.array(capacity),
+        list[Record | None](),
+    )
     for value in values:
         # From gamma = 1 on, an edge that is not built is no longer held at 0.
         point = family.settle(value, current + 1e-3 * current.max() * (family.at(value).gamma >= 1))
@@ -103,7 +126,12 @@ def follow(instance: Instance, parameter: str, values: list[float], capacity: li
             trail.append(None)
             continue
         current = point.capacity
-        trail.append({"objective": in_user_units(instance, {parameter: value}, current)[0], "loops": family.network.loops(current)})
+        trail.append(
+            {
+                "objective": in_user_units(instance, {parameter: value}, current)[0],
+                "loops": family.network.loops(current),
+            }
+        )
     return trail
 
 
@@ -119,29 +147,49 @@ def _fold(instance: Instance, family: Family, point: Point, limit: float) -> lis
         return []
     last, edge = found
     record = _transition(instance, family, "fold", last, np.arange(len(last.capacity)) == edge)
-    return [record | {"exists": "above" if limit < point.value else "below", "design": last.capacity.tolist()}]
+    return [
+        record | {"exists": "above" if limit < point.value else "below", "design": last.capacity.tolist()}
+    ]
 
 
-def transitions_between(instance: Instance, parameter: str, values: list[float], index: int, designs: list[list[float]]) -> list[Record]:
+def transitions_between(
+    instance: Instance, parameter: str, values: list[float], index: int, designs: list[list[float]]
+) -> list[Record]:
     """The crossings between point `index` and the next, and the folds of the branches that meet there."""
     family = Family(network_of(instance), parameter)
-    interval, whole = _jump_range(family, *values[index : index + 2]), _jump_range(family, values[0], values[-1])
+    interval, whole = (
+        _jump_range(family, *values[index : index + 2]),
+        _jump_range(family, values[0], values[-1]),
+    )
     if interval is None or whole is None:
         return []
     records = []
-    low, high = (family.settle(value, np.array(design)) for value, design in zip(interval, designs, strict=True))
+    low, high = (
+        family.settle(value, np.array(design)) for value, design in zip(interval, designs, strict=True)
+    )
     for before, after in family.crossings(low, high):
-        appearing, leaving = (after.capacity > 0) & (before.capacity == 0), (before.capacity > 0) & (after.capacity == 0)
-        removed = _edges(instance, family.network, leaving, in_user_units(instance, {parameter: before.value}, before.capacity)[1])
+        appearing, leaving = (
+            (after.capacity > 0) & (before.capacity == 0),
+            (before.capacity > 0) & (after.capacity == 0),
+        )
+        removed = _edges(
+            instance,
+            family.network,
+            leaving,
+            in_user_units(instance, {parameter: before.value}, before.capacity)[1],
+        )
         records.append(
-            _transition(instance, family, "crossing", after, appearing) | {"removed": removed, "loops_before": family.network.loops(before.capacity)}
+            _transition(instance, family, "crossing", after, appearing)
+            | {"removed": removed, "loops_before": family.network.loops(before.capacity)}
         )
         for point, edges, limit in ((after, appearing, whole[0]), (before, leaving, whole[1])):
             records += _fold(instance, family, point, limit) if edges.any() else []
     return records
 
 
-def fold_of_rival(instance: Instance, parameter: str, values: list[float], design: list[float]) -> list[Record]:
+def fold_of_rival(
+    instance: Instance, parameter: str, values: list[float], design: list[float]
+) -> list[Record]:
     """A loopy minimum may be born within the range, and become the best only beyond it."""
     family, capacity = Family(network_of(instance), parameter), np.array(design)
     whole = _jump_range(family, values[0], values[-1])
@@ -159,7 +207,9 @@ def trace_branches(instance: Instance, parameter: str, values: list[float], fold
     family, start = Family(network_of(instance), parameter), fold["value"]
     edge = int(np.searchsorted(family.network.edges, fold["edges"][0]["edge"]))
     end = values[-1] if fold["exists"] == "above" else values[0]
-    ahead = {v for v in values if (v - start) * (end - start) > 0} | set((start + (end - start) * np.linspace(0.04, 0.96, 12) ** 2).tolist())
+    ahead = {v for v in values if (v - start) * (end - start) > 0} | set(
+        (start + (end - start) * np.linspace(0.04, 0.96, 12) ** 2).tolist()
+    )
     point = Point(start, np.array(fold["design"]), 0.0)
     trails = {"minimum": [point], "saddle": [point]}
     for value in sorted(ahead, key=lambda v: abs(v - start)):
@@ -173,7 +223,8 @@ def trace_branches(instance: Instance, parameter: str, values: list[float], fold
     for kind, trail in trails.items():
         scaled = [in_user_units(instance, {parameter: p.value}, p.capacity) for p in trail]
         points = [
-            {"value": p.value, "objective": objective, "capacities": capacity.tolist()} for p, (objective, capacity) in zip(trail, scaled, strict=True)
+            {"value": p.value, "objective": objective, "capacities": capacity.tolist()}
+            for p, (objective, capacity) in zip(trail, scaled, strict=True)
         ]
         branches.append({"kind": kind, "fold": start, "edge": fold["edges"][0]["edge"], "points": points})
     return branches
@@ -184,8 +235,20 @@ def seeded_point(instance: Instance, parameter: str, tree: Flags, value: float) 
 
 
 def onsets_between(
-    instance: Instance, parameter: str, tree: Flags, values: list[float], designs: list[list[float]], edges: Flags, precision: float
+    instance: Instance,
+    parameter: str,
+    tree: Flags,
+    values: list[float],
+    designs: list[list[float]],
+    edges: Flags,
+    precision: float,
 ) -> list[Record]:
     family = Family(network_of(instance), parameter)
-    low, high = (Point(v, np.array(d), score_of(family.at(v), np.array(d))) for v, d in zip(values, designs, strict=True))
-    return [_transition(instance, family, "onset", *found) for found in first_seen(family, tree, low, high, edges, precision)]
+    low, high = (
+        Point(v, np.array(d), score_of(family.at(v), np.array(d)))
+        for v, d in zip(values, designs, strict=True)
+    )
+    return [
+        _transition(instance, family, "onset", *found)
+        for found in first_seen(family, tree, low, high, edges, precision)
+    ]

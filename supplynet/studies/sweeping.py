@@ -31,7 +31,9 @@ def _skeleton(instance: Instance, capacity: Floats) -> Flags:
     return spanning_forest(network.size + 1, network.tail, network.head, capacity)
 
 
-def _onsets(study: Study, instance: Instance, name: str, values: list[float], tree: Flags) -> tuple[list[list[float]], list[Record]]:
+def _onsets(
+    study: Study, instance: Instance, name: str, values: list[float], tree: Flags
+) -> tuple[list[list[float]], list[Record]]:
     """The designs of the seeding protocol, and the onset of each edge that they build."""
     designs = study.run("seeding", [(tasks.seeded_point, (instance, name, tree, value)) for value in values])
     seen, jobs = tree | (np.array(designs[0]) > 0), []
@@ -40,18 +42,34 @@ def _onsets(study: Study, instance: Instance, name: str, values: list[float], tr
         new = (np.array(designs[i + 1]) > 0) & ~seen
         seen = seen | new
         if new.any():
-            jobs.append((tasks.onsets_between, (instance, name, tree, values[i : i + 2], designs[i : i + 2], new, precision)))
+            jobs.append(
+                (
+                    tasks.onsets_between,
+                    (instance, name, tree, values[i : i + 2], designs[i : i + 2], new, precision),
+                )
+            )
     return designs, list(itertools.chain(*study.run("onset", jobs)))
 
 
 def _early_loops(instance: Instance, design: list[float]) -> list[str]:
     loops = network_of(instance).loops(np.array(design))
-    return [f"The seeding protocol already gives {loops} loops at the first point; their onsets lie below the range."] if loops else []
+    return (
+        [
+            f"The seeding protocol already gives {loops} loops at the first point; their onsets lie below the range."
+        ]
+        if loops
+        else []
+    )
 
 
-def _jumps(study: Study, instance: Instance, name: str, values: list[float], designs: list[list[float]]) -> tuple[list[Record], list[Record]]:
+def _jumps(
+    study: Study, instance: Instance, name: str, values: list[float], designs: list[list[float]]
+) -> tuple[list[Record], list[Record]]:
     """Crossings and folds, and the branches that are born at the first folds."""
-    jobs = [(tasks.transitions_between, (instance, name, values, i, designs[i : i + 2])) for i in range(len(values) - 1)]
+    jobs = [
+        (tasks.transitions_between, (instance, name, values, i, designs[i : i + 2]))
+        for i in range(len(values) - 1)
+    ]
     found = list(itertools.chain(*study.run("interval", jobs)))
     if all(record["kind"] != "fold" for record in found):
         found += study.run("rival", [(tasks.fold_of_rival, (instance, name, values, designs[-1]))])[0]
@@ -59,11 +77,17 @@ def _jumps(study: Study, instance: Instance, name: str, values: list[float], des
     for record in sorted(found, key=lambda record: record["value"]):
         if record["kind"] == "fold":
             # The branches on both sides of a later crossing may end at one and the same fold.
-            if any(f["edges"][0]["edge"] == record["edges"][0]["edge"] and abs(f["value"] - record["value"]) < 1e-6 for f in folds):
+            if any(
+                f["edges"][0]["edge"] == record["edges"][0]["edge"]
+                and abs(f["value"] - record["value"]) < 1e-6
+                for f in folds
+            ):
                 continue
             folds.append(record)
         transitions.append({key: value for key, value in record.items() if key != "design"})
-    traced = study.run("branch", [(tasks.trace_branches, (instance, name, values, fold)) for fold in folds[:_TRACED_FOLDS]])
+    traced = study.run(
+        "branch", [(tasks.trace_branches, (instance, name, values, fold)) for fold in folds[:_TRACED_FOLDS]]
+    )
     return transitions, list(itertools.chain(*traced))
 
 
@@ -91,26 +115,48 @@ def sweep(
         raise InputError("Onsets are found along one parameter. Vary only one.")
     settings = [dict(zip(grids, values, strict=True)) for values in itertools.product(*grids.values())]
     name, values = list(grids.items())[-1]
-    described = {"instance": to_dict(instance), "vary": list(grids.items()), "starts": starts, "seed": seed, "onsets": onsets}
+    described = {
+        "instance": to_dict(instance),
+        "vary": list(grids.items()),
+        "starts": starts,
+        "seed": seed,
+        "onsets": onsets,
+    }
     with make_workers(workers, executor, False) as pool:
         study = Study(pool, progress, checkpoint, described)
         load_kernels()
-        found = study.run("point", [(tasks.search_point, (instance, setting, starts, seed)) for setting in settings])
-        designs = study.run("exchange", [(tasks.share_designs, (instance, settings, len(values), found, seed))])[0]
-        points = study.run("check", [(tasks.checked_point, (instance, *pair)) for pair in zip(settings, designs, strict=True)])
+        found = study.run(
+            "point", [(tasks.search_point, (instance, setting, starts, seed)) for setting in settings]
+        )
+        designs = study.run(
+            "exchange", [(tasks.share_designs, (instance, settings, len(values), found, seed))]
+        )[0]
+        points = study.run(
+            "check",
+            [(tasks.checked_point, (instance, *pair)) for pair in zip(settings, designs, strict=True)],
+        )
         if len(grids) > 1:
             return Sweep(instance, list(grids), points, [], seed=seed)
         ways = [(tasks.follow, (instance, name, values[::step], designs[::step][0])) for step in (1, -1)]
         rising, falling = study.run("direction", ways)
-        points = [point | {"rising": up, "falling": down} for point, up, down in zip(points, rising, falling[::-1], strict=True)]
+        points = [
+            point | {"rising": up, "falling": down}
+            for point, up, down in zip(points, rising, falling[::-1], strict=True)
+        ]
         transitions, branches = _jumps(study, instance, name, values, designs)
         notes = []
         if (values[-1] if name == "gamma" else instance.gamma) >= 1:
-            notes.append("For gamma >= 1 the problem is convex: there, edges come in without a jump, and are not listed.")
+            notes.append(
+                "For gamma >= 1 the problem is convex: there, edges come in without a jump, and are not listed."
+            )
         if onsets:
-            protocol, appearing = _onsets(study, instance, name, values, _skeleton(instance, np.array(designs[0])))
+            protocol, appearing = _onsets(
+                study, instance, name, values, _skeleton(instance, np.array(designs[0]))
+            )
             transitions, notes = transitions + appearing, notes + _early_loops(instance, protocol[0])
-    return Sweep(instance, name, points, sorted(transitions, key=lambda record: record["value"]), branches, seed, notes)
+    return Sweep(
+        instance, name, points, sorted(transitions, key=lambda record: record["value"]), branches, seed, notes
+    )
 
 
 def loop_onsets(
@@ -128,11 +174,16 @@ def loop_onsets(
     network = network_of(instance)
     capacity = start_capacity(instance.replace(damage=0), network.at("damage", 0), tree)
     if len(grids) > 1 or network.loops(capacity):
-        raise InputError("Onsets are found along one parameter, from a design without loops. Give one of each.")
+        raise InputError(
+            "Onsets are found along one parameter, from a design without loops. Give one of each."
+        )
     ((name, values),) = grids.items()
     with make_workers(workers, executor, False) as pool:
         load_kernels()
         study = Study(pool, progress)
         designs, transitions = _onsets(study, instance, name, values, _skeleton(instance, capacity))
-        points = study.run("check", [(tasks.checked_point, (instance, {name: v}, d)) for v, d in zip(values, designs, strict=True)])
+        points = study.run(
+            "check",
+            [(tasks.checked_point, (instance, {name: v}, d)) for v, d in zip(values, designs, strict=True)],
+        )
     return Sweep(instance, name, points, transitions, notes=_early_loops(instance, designs[0]))
