@@ -24,18 +24,14 @@ def epigraph_model(network: Network, ceiling: float) -> pyo.ConcreteModel:
     )
     strain = np.array([np.divide(p, health, where=health > 0, out=0 * health) for p, health in cases])
     most = np.abs(demand).sum(axis=0).tolist()  # a potential flow has no cycle, so no edge carries more
-    largest = (
-        np.minimum(strain.sum(axis=0) * np.sum(np.square(most)), (ceiling / weight) ** (2 / exponent)) ** 0.5
-    )
+    largest = np.minimum(strain.sum(axis=0) * np.sum(np.square(most)), (ceiling / weight) ** (2 / exponent)) ** 0.5
 
     model = pyo.ConcreteModel("epigraph")
     model.edges, model.cases = pyo.RangeSet(0, len(weight) - 1), pyo.RangeSet(0, len(cases) - 1)
     model.nodes, model.factors = pyo.RangeSet(0, network.size - 1), pyo.RangeSet(0, demand.shape[1] - 1)
     model.rms = pyo.Var(model.edges, bounds=lambda _, e: (0, largest[e]))
     model.term = pyo.Var(model.edges, bounds=lambda _, e: (0, largest[e] ** exponent))
-    model.flow = pyo.Var(
-        model.cases, model.edges, model.factors, bounds=lambda _, c, e, r: (-most[r], most[r])
-    )
+    model.flow = pyo.Var(model.cases, model.edges, model.factors, bounds=lambda _, c, e, r: (-most[r], most[r]))
 
     @model.Constraint(model.cases, model.nodes, model.factors)
     def current_law(m: pyo.ConcreteModel, case: int, node: int, factor: int) -> object:
@@ -45,10 +41,7 @@ def epigraph_model(network: Network, ceiling: float) -> pyo.ConcreteModel:
 
     @model.Constraint(model.edges)
     def flow_cone(m: pyo.ConcreteModel, e: int) -> object:
-        return (
-            sum(float(strain[c, e]) * m.flow[c, e, r] ** 2 for c in m.cases for r in m.factors)
-            <= m.rms[e] ** 2
-        )
+        return sum(float(strain[c, e]) * m.flow[c, e, r] ** 2 for c in m.cases for r in m.factors) <= m.rms[e] ** 2
 
     @model.Constraint(range(1, 2**network.size))
     def cut_set(m: pyo.ConcreteModel, members: int) -> object:

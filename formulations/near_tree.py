@@ -48,15 +48,12 @@ def near_tree_model(scaling: Scaling, loop: Loop) -> pyo.ConcreteModel:
     tree = [i for i in range(len(edges)) if i != loop.added]
 
     model = capacity_model("near-tree", scaling)
-    model.resistance = pyo.Expression(
-        tree, rule=lambda m, i: length[i] / start[i] / m.size[edges[i]] ** scaling.power
-    )
+    model.resistance = pyo.Expression(tree, rule=lambda m, i: length[i] / start[i] / m.size[edges[i]] ** scaling.power)
     model.kappa = pyo.Expression(expr=start[loop.added] * model.size[edges[loop.added]] ** scaling.power)
     model.C = pyo.Expression(expr=sum(model.resistance[i] for i in cycle))
     model.B = pyo.Expression(
         expr=sum(
-            model.resistance[i]
-            * sum(moment * model.resistance[j] for j, moment in zip(cycle, row, strict=True))
+            model.resistance[i] * sum(moment * model.resistance[j] for j, moment in zip(cycle, row, strict=True))
             for i, row in zip(cycle, moments, strict=True)
         )
     )

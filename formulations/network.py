@@ -75,11 +75,7 @@ class Network:
         if score <= 0:
             return 0.0
         gamma = self.gamma
-        level = (
-            (1 + gamma) * math.log(score)
-            + gamma * math.log(self.dissipation_unit)
-            + math.log(self.price_unit)
-        )
+        level = (1 + gamma) * math.log(score) + gamma * math.log(self.dissipation_unit) + math.log(self.price_unit)
         if self.max_dissipation is not None:
             return _exp(level - gamma * math.log(self.max_dissipation))
         return _exp((level - math.log(self.cost_limit)) / gamma)
@@ -92,9 +88,7 @@ class Network:
         """The factor that makes these capacities meet the user's budget exactly."""
         if self.max_dissipation is not None:
             return dissipation * self.dissipation_unit / self.max_dissipation
-        return _exp(
-            (math.log(self.cost_limit) - math.log(self.cost(capacity) * self.price_unit)) / self.gamma
-        )
+        return _exp((math.log(self.cost_limit) - math.log(self.cost(capacity) * self.price_unit)) / self.gamma)
 
     def loops(self, capacity: Floats) -> int:
         built = capacity > 0
@@ -133,9 +127,7 @@ class Network:
 
     def at(self, parameter: str, value: float) -> "Network":
         """The same network at another gamma, sigma or damage, for comparing scores there."""
-        change: dict = (
-            {"variance": (value * self.mean) ** 2} if parameter == "sigma" else {parameter: float(value)}
-        )
+        change: dict = {"variance": (value * self.mean) ** 2} if parameter == "sigma" else {parameter: float(value)}
         return dataclasses.replace(self, **change)
 
 
@@ -198,9 +190,7 @@ def network_of(instance: Instance) -> Network:
     with np.errstate(over="ignore"):
         cost_limit = instance.cost_limit
     if not 1e-300 < cost_limit < 1e300:
-        raise InputError(
-            f"{instance.name}: the budget to the power gamma does not fit a float. Choose other units."
-        )
+        raise InputError(f"{instance.name}: the budget to the power gamma does not fit a float. Choose other units.")
     return Network(
         size=size,
         tail=number[instance.tail[edges]],

@@ -43,12 +43,8 @@ def tree_model(network: Network, mean: float, variance: float) -> pyo.ConcreteMo
 
     @model.Constraint(model.nodes)
     def current_law(m: pyo.ConcreteModel, v: int) -> object:
-        arriving, passed_on = (
-            sum(key[2] * m.supplies[key] for key in keys[v]) for keys in (entering, leaving)
-        )
+        arriving, passed_on = (sum(key[2] * m.supplies[key] for key in keys[v]) for keys in (entering, leaving))
         return arriving - passed_on == int(is_sink[v])
 
-    model.least_score = pyo.Objective(
-        expr=sum(weight[e] * term[n] * z for (e, _, n), z in model.supplies.items())
-    )
+    model.least_score = pyo.Objective(expr=sum(weight[e] * term[n] * z for (e, _, n), z in model.supplies.items()))
     return model

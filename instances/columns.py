@@ -94,9 +94,7 @@ def find_columns(names: Sequence[object], synonyms: Synonyms) -> dict[str, list[
     folded = [fold(name) for name in names]
     found = {}
     for field, others in synonyms.items():
-        spellings = (
-            [(fold(field),), *((other,) for other in others)] if field == "id" else [(fold(field),), others]
-        )
+        spellings = [(fold(field),), *((other,) for other in others)] if field == "id" else [(fold(field),), others]
         for spelling in spellings:
             if positions := [i for i, name in enumerate(folded) if name in spelling]:
                 found[field] = positions
@@ -104,9 +102,7 @@ def find_columns(names: Sequence[object], synonyms: Synonyms) -> dict[str, list[
     return found
 
 
-def match_columns(
-    names: Sequence[object], synonyms: Synonyms, place: str, notes: list[str]
-) -> dict[str, int]:
+def match_columns(names: Sequence[object], synonyms: Synonyms, place: str, notes: list[str]) -> dict[str, int]:
     """Where each field is. A name that is not used gets a note, and one that looks misspelt an error."""
     found = find_columns(names, synonyms)
     for field, positions in found.items():
@@ -118,12 +114,8 @@ def match_columns(
     for name in unused:
         missing = {fold(field): field for field in synonyms if field not in columns and len(field) > 3}
         if near := difflib.get_close_matches(fold(name), missing, 1, 0.8):
-            raise InputError(
-                f"{place}: {quoted(name)} is unknown. Did you mean {missing[near[0]]}? If not, rename it."
-            )
-    renamed = [
-        f"{quoted(names[i])} as {field}" for field, i in columns.items() if fold(names[i]) != fold(field)
-    ]
+            raise InputError(f"{place}: {quoted(name)} is unknown. Did you mean {missing[near[0]]}? If not, rename it.")
+    renamed = [f"{quoted(names[i])} as {field}" for field, i in columns.items() if fold(names[i]) != fold(field)]
     if renamed:
         notes.append(f"{place}: read {', '.join(renamed)}.")
     if unused:
@@ -134,9 +126,7 @@ def match_columns(
 def flag(value: Any, place: str) -> bool:
     text = str(value).strip().casefold()
     if text not in _TRUE and text not in _FALSE:
-        raise InputError(
-            f"{place}: source is {quoted(value)}. Write true or false (or yes or no, or 1 or 0)."
-        )
+        raise InputError(f"{place}: source is {quoted(value)}. Write true or false (or yes or no, or 1 or 0).")
     return text in _TRUE
 
 
@@ -173,9 +163,7 @@ class NumberReader:
                 readings = {float(value)}
             else:
                 readings = {_with_mark(_tidy(value), mark) for mark in self.mark or ".,"} - {None}
-        elif (
-            isinstance(value, numbers.Real) and not isinstance(value, bool | np.bool_) and abs(value) < 1e300
-        ):  # type: ignore[operator]
+        elif isinstance(value, numbers.Real) and not isinstance(value, bool | np.bool_) and abs(value) < 1e300:  # type: ignore[operator]
             readings = {float(value)}
         if len(readings) > 1:
             raise InputError(

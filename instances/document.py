@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import unicodedata
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -90,6 +91,8 @@ def _node(value: Any, index: dict[str, int], place: str, name: str) -> int:
     if type(value) is str and value in index:
         return index[value]
     text = _text(value, place, name)
+    forms = (text, unicodedata.normalize("NFC", text), unicodedata.normalize("NFD", text))
+    text = next((form for form in forms if form in index), text)
     if text not in index:
         remedy = suggestion(text, index) or " Add it to the nodes, or correct the id."
         raise InputError(f"{place}: {name} names the unknown node {quoted(text)}.{remedy}")
@@ -135,9 +138,7 @@ def _read_edges(edges: list, index: dict[str, int], places: Places) -> dict[str,
         ends.append((_node(edge["from"], index, place, "from"), _node(edge["to"], index, place, "to")))
         rows.append(_column(edge, defaults, place))
     tail, head = np.array(ends, dtype=np.int64).reshape(-1, 2).T.copy()
-    names = tuple(
-        _text(edge["id"], places.of_edge(e), "id") if "id" in edge else "" for e, edge in enumerate(edges)
-    )
+    names = tuple(_text(edge["id"], places.of_edge(e), "id") if "id" in edge else "" for e, edge in enumerate(edges))
     return {
         "tail": tail,
         "head": head,
@@ -156,9 +157,7 @@ def _read_scenarios(scenarios: list, index: dict[str, int], origin: str) -> dict
             raise InputError(f"{place}: weight is {weights[s]:g}. Give a weight from 0 to 1e100.")
         demand = fields(scenario["demand"], f"{place}.demand", None)
         columns = [_node(name, index, place, "demand") for name in demand]
-        demands[s, columns] = [
-            number(value, place, f"the demand of {name}") for name, value in demand.items()
-        ]
+        demands[s, columns] = [number(value, place, f"the demand of {name}") for name, value in demand.items()]
     if not weights.any():
         raise InputError(f"{origin}: scenarios: none has a positive weight. Add one, or remove the key.")
     return {"scenarios": demands, "weights": weights}
@@ -170,18 +169,12 @@ def _read_covariance(value: Any, index: dict[str, int], origin: str) -> dict[str
     nodes = [_node(name, index, place, "nodes") for name in items(value["nodes"], f"{place}.nodes")]
     size = len(nodes)
     if not 0 < size <= MAX_COVARIANCE_NODES:
-        raise InputError(
-            f"{place}.nodes: {size:,} nodes. List 1 to {MAX_COVARIANCE_NODES:,}, or use scenarios."
-        )
+        raise InputError(f"{place}.nodes: {size:,} nodes. List 1 to {MAX_COVARIANCE_NODES:,}, or use scenarios.")
     if len(set(nodes)) < size:
         raise InputError(f"{place}.nodes: an id is repeated. List each node once.")
-    rows = [
-        items(row, f"{place}.matrix[{i}]") for i, row in enumerate(items(value["matrix"], f"{place}.matrix"))
-    ]
+    rows = [items(row, f"{place}.matrix[{i}]") for i, row in enumerate(items(value["matrix"], f"{place}.matrix"))]
     if len(rows) != size or any(len(row) != size for row in rows):
-        raise InputError(
-            f"{place}.matrix: it must have {size} rows of {size} numbers, one for each node listed."
-        )
+        raise InputError(f"{place}.matrix: it must have {size} rows of {size} numbers, one for each node listed.")
     matrix = [[number(x, f"{place}.matrix[{i}]", "an entry") for x in row] for i, row in enumerate(rows)]
     return {"covariance_nodes": np.array(nodes, dtype=np.int64), "covariance": np.array(matrix)}
 
@@ -197,8 +190,7 @@ def to_dict(instance: Instance) -> dict[str, Any]:
             data[key] = getattr(instance, key)
     nodes: list[dict] = [{"id": name} for name in ids]
     edges: list[dict] = [
-        {"from": ids[u], "to": ids[v]}
-        for u, v in zip(instance.tail.tolist(), instance.head.tolist(), strict=True)
+        {"from": ids[u], "to": ids[v]} for u, v in zip(instance.tail.tolist(), instance.head.tolist(), strict=True)
     ]
     for edge, name in zip(edges, instance.edge_ids or (), strict=False):
         if name:

@@ -68,9 +68,7 @@ def _sections(text: str, path: PathLike) -> dict[str, list[Line]]:
         elif words and current:
             sections[current].append((number, words))
     if current is None:
-        raise InputError(
-            f"{path}, line 1: there is no section such as [JUNCTIONS]. Check that this is an EPANET file."
-        )
+        raise InputError(f"{path}, line 1: there is no section such as [JUNCTIONS]. Check that this is an EPANET file.")
     last = text.rstrip().count("\n") + 1
     raise InputError(
         f"{path}, line {last}: the file ends without [END], so it seems cut off. If it is whole, add that line."
@@ -110,9 +108,7 @@ def _check_lines(sections: dict[str, list[Line]], path: PathLike) -> None:
                 )
             for word, field in zip(words, fields, strict=False):
                 if field == "#" and not _is_number(word):
-                    raise InputError(
-                        f"{place}: {quoted(word)} should be a number. Write it with a decimal point."
-                    )
+                    raise InputError(f"{place}: {quoted(word)} should be a number. Write it with a decimal point.")
                 if field in known and word not in known[field]:
                     what = {"n": "node", "l": "link", "p": "pattern"}[field]
                     raise InputError(
@@ -125,9 +121,7 @@ def _model(sections: dict[str, list[Line]], path: PathLike, notes: list[str]) ->
     """WNTR's model of the sections that matter, so that a fault in, say, a control rule does not stop us."""
     wntr = import_extra("wntr", "water", f"{path}: reading an EPANET file")
     sections["OPTIONS"] = [
-        line
-        for line in sections["OPTIONS"]
-        if re.match("UNITS|PATTERN .|DEMAND MULT", " ".join(line[1]).upper())
+        line for line in sections["OPTIONS"] if re.match("UNITS|PATTERN .|DEMAND MULT", " ".join(line[1]).upper())
     ]
     if not any(words[0].upper() == "UNITS" for _, words in sections["OPTIONS"]):
         sections["OPTIONS"].append((1, ["UNITS", "GPM"]))
@@ -141,9 +135,7 @@ def _model(sections: dict[str, list[Line]], path: PathLike, notes: list[str]) ->
             return wntr.epanet.io.InpFile().read(str(copy))
         except Exception as error:  # WNTR raises whatever its parsing meets; only its frames know the line
             cause = error.__cause__ or error
-            reached = [
-                f.f_locals["lnum"] for f, _ in traceback.walk_tb(cause.__traceback__) if "lnum" in f.f_locals
-            ]
+            reached = [f.f_locals["lnum"] for f, _ in traceback.walk_tb(cause.__traceback__) if "lnum" in f.f_locals]
             number, words = lines[reached[-1] - 1] if reached else lines[0]
             raise InputError(
                 f"{path}, line {number}: WNTR cannot read {quoted(' '.join(words))} ({cause}). Correct it."
@@ -161,9 +153,7 @@ def _demands(model: Any, path: PathLike, notes: list[str]) -> dict[str, np.ndarr
                 terms.append(
                     (
                         name,
-                        series.base_value
-                        * options.demand_multiplier
-                        * np.array(steps if len(steps) else [1.0]),
+                        series.base_value * options.demand_multiplier * np.array(steps if len(steps) else [1.0]),
                     )
                 )
     lengths = {len(values) for _, values in terms} or {1}
@@ -209,9 +199,7 @@ def read_epanet(path: PathLike, encoding: str | None, notes: list[str]) -> Docum
     _check_lines(sections, path)
     model = _model(sections, path, notes)
     notes.append("Lengths are in m and demands in m³/s. Reservoirs and tanks are sources at one head.")
-    notes.append(
-        "A pipe's capacity is diameter⁴ and the flow law is linear: this studies layout, not hydraulics."
-    )
+    notes.append("A pipe's capacity is diameter⁴ and the flow law is linear: this studies layout, not hydraulics.")
     demands, drawn = _demands(model, path, notes), {words[0] for _, words in sections["COORDINATES"]}
     nodes: list[dict] = [
         {

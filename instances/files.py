@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import os
+import re
 import secrets
 from collections.abc import Iterator
 from pathlib import Path
@@ -53,8 +54,9 @@ def decode(data: bytes, origin: PathLike, encoding: str | None, notes: list[str]
         raise InputError(f"{origin}: unknown encoding {quoted(known)}. Try utf-8 or cp1252.") from error
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
+        mostly_utf8 = not data.decode(errors="ignore").isascii()  # then a code page would garble the rest
         try:
-            text = data.decode(known or "cp1252")
+            text = data.decode(known or ("utf-8" if mostly_utf8 else "cp1252"))
         except UnicodeDecodeError:
             raise InputError(
                 f"{origin}, line {line}: this is not {known or 'UTF-8'} text. "
@@ -65,10 +67,9 @@ def decode(data: bytes, origin: PathLike, encoding: str | None, notes: list[str]
         )
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError(
-            f"{origin}, line {line}: binary data where text was expected. Check the file's type."
-        )
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+        raise InputError(f"{origin}, line {line}: binary data where text was expected. Check the file's type.")
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    return re.sub(r"(?m)^```\w* *$", "", text) if "```" in text else text  # the fence of a pasted file
 
 
 def read_text(path: PathLike, encoding: str | None, notes: list[str]) -> str:

@@ -22,9 +22,7 @@ def _five_node() -> Shape:
     return points, [(0, 1, 1.0), (0, 2, 1.0), (1, 2, 1.0), (1, 3, 1.0), (2, 4, 1.0)]
 
 
-def _lattice_edges(
-    cells: list[tuple[int, int]], steps: list[tuple[int, int]]
-) -> list[tuple[int, int, float]]:
+def _lattice_edges(cells: list[tuple[int, int]], steps: list[tuple[int, int]]) -> list[tuple[int, int, float]]:
     index = {cell: i for i, cell in enumerate(cells)}
     return [
         (i, index[a + da, b + db], 1.0)
@@ -38,9 +36,7 @@ def _hexagon(radius: int = 7) -> Shape:
     radius = whole_number("radius", radius, 1)
     check_size("hexagon", 3 * radius * (radius + 1) + 1, 0)
     span = range(-radius, radius + 1)
-    cells = sorted(
-        ((a, b) for a in span for b in span if abs(a + b) <= radius), key=lambda c: (2 * c[0] + c[1], c[1])
-    )
+    cells = sorted(((a, b) for a in span for b in span if abs(a + b) <= radius), key=lambda c: (2 * c[0] + c[1], c[1]))
     points = [(a + b / 2, b * math.sqrt(3) / 2) for a, b in cells]
     return points, _lattice_edges(cells, [(1, 0), (0, 1), (1, -1)])
 
@@ -109,9 +105,7 @@ EXAMPLES: dict[str, tuple[str, dict[str, Any]]] = {
 }
 
 
-def generate(
-    kind: str, *, gamma: float = 0.5, sigma: float = 0.0, damage: float = 0.0, **size: int
-) -> Instance:
+def generate(kind: str, *, gamma: float = 0.5, sigma: float = 0.0, damage: float = 0.0, **size: int) -> Instance:
     """A standard graph in which node "1" is the source and every other node demands 1, give or take sigma.
 
     The kinds and their sizes: five-node; hexagon (radius); square (size); delaunay (nodes, seed);
@@ -132,8 +126,7 @@ def generate(
         "gamma": gamma,
         "damage": damage,
         "nodes": [
-            {"id": str(i + 1), "x": x, "y": y, **(sink if i else {"source": True})}
-            for i, (x, y) in enumerate(points)
+            {"id": str(i + 1), "x": x, "y": y, **(sink if i else {"source": True})} for i, (x, y) in enumerate(points)
         ],
         "edges": [{"from": str(u + 1), "to": str(v + 1), "length": length} for u, v, length in edges],
     }

@@ -61,9 +61,7 @@ def read_graphml(path: PathLike, encoding: str | None, notes: list[str]) -> nx.M
     for node in root.iter(_NAMESPACE + "node"):
         name = node.get("id", "")
         if name in ids:
-            raise InputError(
-                f"{path}, line {_line_of(text, name, 1)}: the id {quoted(name)} is repeated. Rename one."
-            )
+            raise InputError(f"{path}, line {_line_of(text, name, 1)}: the id {quoted(name)} is repeated. Rename one.")
         ids.add(name)
     for number, edge in enumerate(root.iter(_NAMESPACE + "edge")):
         edge.set("id", str(number))  # NetworkX merges edges that share an id
@@ -79,9 +77,7 @@ def read_graphml(path: PathLike, encoding: str | None, notes: list[str]) -> nx.M
             graph = nx.parse_graphml(ElementTree.tostring(root), force_multigraph=True)
     except (nx.NetworkXError, RecursionError) as error:
         raise InputError(f"{path}: not readable GraphML ({error}). Export it again.") from error
-    graph.graph = (
-        defaults["graph"] | graph.graph | {"node_default": defaults["node"], "edge_default": defaults["edge"]}
-    )
+    graph.graph = defaults["graph"] | graph.graph | {"node_default": defaults["node"], "edge_default": defaults["edge"]}
     return graph
 
 

@@ -56,23 +56,16 @@ def graph_document(graph: "nx.Graph", origin: str, decimal: str | None, notes: l
     """Attributes as in the JSON format, in any case, under their synonyms, and as numbers or text."""
     check_size(origin, len(graph), graph.number_of_edges())
     node_rows = [
-        ({"id": str(name)}, graph.graph.get("node_default", {}) | values)
-        for name, values in graph.nodes(data=True)
+        ({"id": str(name)}, graph.graph.get("node_default", {}) | values) for name, values in graph.nodes(data=True)
     ]
     edge_rows = [
         ({"from": str(u), "to": str(v)}, graph.graph.get("edge_default", {}) | values)
         for u, v, values in graph.edges(data=True)
     ]
-    node_fields = _fields(
-        (values for _, values in node_rows), NODE_VALUES, f"{origin}: node attributes", notes
-    )
-    edge_fields = _fields(
-        (values for _, values in edge_rows), EDGE_VALUES, f"{origin}: edge attributes", notes
-    )
+    node_fields = _fields((values for _, values in node_rows), NODE_VALUES, f"{origin}: node attributes", notes)
+    edge_fields = _fields((values for _, values in edge_rows), EDGE_VALUES, f"{origin}: edge attributes", notes)
     kinds = ((node_rows, node_fields), (edge_rows, edge_fields))
-    number = NumberReader(
-        (values.get(key) for rows, fields in kinds for _, values in rows for key in fields), decimal
-    )
+    number = NumberReader((values.get(key) for rows, fields in kinds for _, values in rows for key in fields), decimal)
 
     def place(record: dict) -> str:
         return (
@@ -85,9 +78,7 @@ def graph_document(graph: "nx.Graph", origin: str, decimal: str | None, notes: l
         drawn = values.get("pos", values.get("graphics"))
         drawn = [drawn[axis] for axis in "xy" if axis in drawn] if isinstance(drawn, dict) else drawn
         if hasattr(drawn, "__len__") and not isinstance(drawn, str):
-            record.update(
-                (axis, number(value, place(record), axis)) for axis, value in zip("xy", drawn, strict=False)
-            )
+            record.update((axis, number(value, place(record), axis)) for axis, value in zip("xy", drawn, strict=False))
     for rows, fields in kinds:
         for record, values in rows:
             where = place(record)

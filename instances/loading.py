@@ -12,7 +12,8 @@ from supplynet.instances.files import PathLike, read_text
 from supplynet.instances.generators import EXAMPLES, example
 from supplynet.instances.graphs import graph_document
 from supplynet.instances.model import Instance
-from supplynet.instances.tables import read_scenarios, read_tables
+from supplynet.instances.series import read_scenarios
+from supplynet.instances.tables import read_tables
 from supplynet.instances.validation import Places
 
 if TYPE_CHECKING:
@@ -25,9 +26,7 @@ def _has_float_ids(data: dict) -> bool:
     def listed(parent: Any, key: str) -> list:
         return parent[key] if isinstance(parent, dict) and isinstance(parent.get(key), list) else []
 
-    records = [
-        record for key in ("nodes", "edges") for record in listed(data, key) if isinstance(record, dict)
-    ]
+    records = [record for key in ("nodes", "edges") for record in listed(data, key) if isinstance(record, dict)]
     return any(type(record.get(key)) is float for record in records for key in ("id", "from", "to")) or any(
         type(name) is float for name in listed(data.get("covariance"), "nodes")
     )
@@ -36,14 +35,10 @@ def _has_float_ids(data: dict) -> bool:
 def _read_json(path: PathLike, encoding: str | None, notes: list[str]) -> Document:
     text, origin = read_text(path, encoding, notes), str(path)
     if Path(path).suffix.lower() != ".json" and not text.lstrip().startswith("{"):
-        raise InputError(
-            f"{path}: unknown kind of file. Use .json, .csv, .tsv, .xlsx, .graphml, .gml, .inp or .m."
-        )
+        raise InputError(f"{path}: unknown kind of file. Use .json, .csv, .tsv, .xlsx, .graphml, .gml, .inp or .m.")
     data = strict_json.fields(strict_json.parse(text, origin), origin, None)
     if "instance" in data and "nodes" not in data:
-        raise InputError(
-            f"{path}: this is a result or a study, not an instance. Give the file that it was made from."
-        )
+        raise InputError(f"{path}: this is a result or a study, not an instance. Give the file that it was made from.")
     return Document(
         strict_json.parse(text, origin, keep_spelling=True) if _has_float_ids(data) else data, Places(origin)
     )
@@ -59,9 +54,7 @@ def _read(
         return Document(to_dict(example(str(path))), Places(str(path)))
     if not os.path.exists(path):
         remedy = suggestion(str(path), EXAMPLES) or " Check the path."
-        raise InputError(
-            f"{path}: there is no such file or example.{remedy} The examples are: {', '.join(EXAMPLES)}."
-        )
+        raise InputError(f"{path}: there is no such file or example.{remedy} The examples are: {', '.join(EXAMPLES)}.")
     if suffix in _TABLES:
         return read_tables(path, nodes, encoding, decimal, notes)
     if suffix in (".graphml", ".xml", ".gml"):
@@ -156,9 +149,7 @@ def from_networkx(
         chosen = [sources] if sources in graph or not isinstance(sources, Iterable) else list(sources)
         for node in chosen:
             if node not in graph:
-                raise InputError(
-                    f"graph: sources names the unknown node {quoted(node)}. Give nodes of the graph."
-                )
+                raise InputError(f"graph: sources names the unknown node {quoted(node)}. Give nodes of the graph.")
         names = set(map(str, chosen))
         for record in document.data["nodes"]:
             record["source"] = record["id"] in names

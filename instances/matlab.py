@@ -35,11 +35,7 @@ def _statements(text: str, path: PathLike) -> Iterator[tuple[int, str]]:
 
     def strip(match: re.Match) -> str:
         return (
-            _CONTINUED
-            if match[0].startswith("...")
-            else "''"
-            if match[0][0] in "'\""
-            else "\n" * match[0].count("\n")
+            _CONTINUED if match[0].startswith("...") else "''" if match[0][0] in "'\"" else "\n" * match[0].count("\n")
         )
 
     code = _COMMENT.sub(strip, text.replace(_CONTINUED, " ")).lower() + "\n"
@@ -112,9 +108,7 @@ class Case:
                         )
                     table.columns[column].append(float(row[i]))
                 if name == "bus" and not table.lines:
-                    for voltage in filter(
-                        re.compile(_NUMBER).fullmatch, row[self.names[name].index("base_kv") :][:1]
-                    ):
+                    for voltage in filter(re.compile(_NUMBER).fullmatch, row[self.names[name].index("base_kv") :][:1]):
                         self.scalars["mpc.bus(1,base_kv)"] = self.scalars["mpc.bus(1,10)"] = float(voltage)
                 table.lines.append(line)
             line += 1 + text.count(_CONTINUED)
@@ -138,11 +132,7 @@ class Case:
         """Apply a definition of a scalar, or a scaling of whole columns. False for anything else."""
         if scalar := re.fullmatch(r"(mpc\.basemva|\w+)=(.+)", statement):
             value = self._value(scalar[2])
-            if (
-                value is None
-                or scalar[1] == "mpc"
-                or any(scalar[1] in names for names in self.names.values())
-            ):
+            if value is None or scalar[1] == "mpc" or any(scalar[1] in names for names in self.names.values()):
                 return False
             self.scalars[scalar[1]] = value
             return True

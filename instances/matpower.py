@@ -42,9 +42,7 @@ def _edges(branch: Table, isolated: set[float], notes: list[str]) -> list[dict]:
     edges, negative, zero, out = [], [], [], []
     for line, tail, head, reactance, status in zip(branch.lines, *branch.columns.values(), strict=True):
         running = status > 0 and not {tail, head} & isolated
-        edges.append(
-            {"from": as_text(tail), "to": as_text(head), "capacity": running / (abs(reactance) or smallest)}
-        )
+        edges.append({"from": as_text(tail), "to": as_text(head), "capacity": running / (abs(reactance) or smallest)})
         if not running or reactance <= 0:
             (out if not running else negative if reactance else zero).append(line)
     for lines, what in (
@@ -60,19 +58,13 @@ def _edges(branch: Table, isolated: set[float], notes: list[str]) -> list[dict]:
 def read_matpower(path: PathLike, encoding: str | None, notes: list[str]) -> Document:
     tables = Case(read_text(path, encoding, notes), path, notes).tables
     bus, branch = tables["bus"], tables["branch"]
-    notes.append(
-        "Reference buses are sources. Demand is load less the other running generators' output, in MW."
-    )
+    notes.append("Reference buses are sources. Demand is load less the other running generators' output, in MW.")
     notes.append("A branch has length 1 and capacity 1/reactance; taps and phase shifts are left out.")
     isolated = {
-        number
-        for number, kind in zip(bus.columns["bus_i"], bus.columns["bus_type"], strict=True)
-        if kind == _ISOLATED
+        number for number, kind in zip(bus.columns["bus_i"], bus.columns["bus_type"], strict=True) if kind == _ISOLATED
     }
     data = {"nodes": _nodes(bus, tables["gen"], path, notes), "edges": _edges(branch, isolated, notes)}
     return Document(
         data,
-        Places(
-            str(path), lambda i: f"{path}, line {bus.lines[i]}", lambda e: f"{path}, line {branch.lines[e]}"
-        ),
+        Places(str(path), lambda i: f"{path}, line {bus.lines[i]}", lambda e: f"{path}, line {branch.lines[e]}"),
     )

@@ -47,9 +47,7 @@ class Instance:
                 value.flags.writeable = False
 
     def __repr__(self) -> str:
-        return (
-            f"<Instance {self.name!r}: {len(self.ids)} nodes, {len(self.tail)} edges, gamma={self.gamma:g}>"
-        )
+        return f"<Instance {self.name!r}: {len(self.ids)} nodes, {len(self.tail)} edges, gamma={self.gamma:g}>"
 
     @property
     def mean_demand(self) -> Floats:

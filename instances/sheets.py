@@ -4,6 +4,7 @@ import csv
 import io
 import itertools
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
@@ -40,7 +41,7 @@ def as_text(cell: Any) -> str:
 
 
 def _clean(cell: str) -> str:
-    cell = cell.strip()
+    cell = unicodedata.normalize("NFC", cell.strip())  # macOS may write an accent apart from its letter
     return cell[1:] if cell.startswith("'") and cell.lstrip("'").startswith(FORMULA_STARTS) else cell
 
 
@@ -49,13 +50,9 @@ def _is_comment(cells: list[Any]) -> bool:
     return first.startswith("# ") or (first.startswith("#") and all(cell == "" for cell in cells[1:]))
 
 
-def _sheet(
-    rows: Iterator[Row], is_header: IsHeader, origin: str, word: str, usual: str | None
-) -> Sheet | None:
+def _sheet(rows: Iterator[Row], is_header: IsHeader, origin: str, word: str, usual: str | None) -> Sheet | None:
     filled = (row for row in rows if any(cell != "" for cell in row[1]))
-    header_at, header = next(
-        (row for row in itertools.islice(filled, _HEADER_WITHIN) if is_header(row[1])), (0, [])
-    )
+    header_at, header = next((row for row in itertools.islice(filled, _HEADER_WITHIN) if is_header(row[1])), (0, []))
     if not header:
         return None
     header = [as_text(cell) for cell in header]
@@ -79,17 +76,9 @@ def _text_rows(text: str, separator: str, origin: str, strict: bool) -> Iterator
     begins, width, lines = 1, 0, text.count("\n")
     try:
         for cells in reader:
-            if strict and any(
-                cell.count("\n") and separator in cell and cell.endswith("\n") for cell in cells
-            ):
+            if strict and any(cell.count("\n") and separator in cell and cell.endswith("\n") for cell in cells):
                 raise InputError(f"{origin}, line {begins}: a quote is opened and never closed. Close it.")
-            if (
-                strict
-                and reader.line_num > lines
-                and any(cells)
-                and len(cells) < width
-                and not _is_comment(cells)
-            ):
+            if strict and reader.line_num > lines and any(cells) and len(cells) < width and not _is_comment(cells):
                 raise InputError(
                     f"{origin}, line {begins}: the last row has {len(cells)} of {width} values, so the file seems cut off. "
                     "If it is whole, end it with a line break."
@@ -97,9 +86,7 @@ def _text_rows(text: str, separator: str, origin: str, strict: bool) -> Iterator
             yield begins, [_clean(cell) for cell in cells]
             begins, width = reader.line_num + 1, len(cells) or width
     except csv.Error as error:
-        raise InputError(
-            f"{origin}, line {begins}: not a table ({error}). Check the quotes there."
-        ) from error
+        raise InputError(f"{origin}, line {begins}: not a table ({error}). Check the quotes there.") from error
 
 
 def _from_text(text: str, is_header: IsHeader, origin: str) -> Sheet | None:
@@ -120,15 +107,11 @@ def _from_text(text: str, is_header: IsHeader, origin: str) -> Sheet | None:
 def _cell(stored: Any, written: Any) -> Any:
     """A formula that was never calculated stays its text, and so is no number."""
     value = written.value if stored.value is None else stored.value
-    if (
-        isinstance(value, int)
-        and not isinstance(value, bool)
-        and re.fullmatch("00+", stored.number_format or "")
-    ):
+    if isinstance(value, int) and not isinstance(value, bool) and re.fullmatch("00+", stored.number_format or ""):
         return str(value).zfill(len(stored.number_format))  # 7, shown as 007
     if isinstance(value, int | float) and not isinstance(value, bool):
         return value
-    return "" if value is None else str(value).strip()
+    return "" if value is None else _clean(str(value))
 
 
 def _from_workbook(data: bytes, is_header: IsHeader, origin: str, title: str, by_title: bool) -> Sheet | None:
@@ -136,14 +119,10 @@ def _from_workbook(data: bytes, is_header: IsHeader, origin: str, title: str, by
 
     try:
         if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_BYTES:
-            raise InputError(
-                f"{origin}: unpacked, the workbook is past the limit of 1 GiB. Use a smaller network."
-            )
+            raise InputError(f"{origin}: unpacked, the workbook is past the limit of 1 GiB. Use a smaller network.")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions
-            stored, written = (
-                openpyxl.load_workbook(io.BytesIO(data), True, data_only=only) for only in (True, False)
-            )
+            stored, written = (openpyxl.load_workbook(io.BytesIO(data), True, data_only=only) for only in (True, False))
             names = [sheet.title for sheet in stored.worksheets]
             named = [name for name in names if re.match(title, name.strip().casefold())]
             found = []
@@ -156,9 +135,7 @@ def _from_workbook(data: bytes, is_header: IsHeader, origin: str, title: str, by
     except InputError:
         raise
     except Exception as error:  # a damaged workbook fails in any layer: zip, XML or openpyxl
-        raise InputError(
-            f"{origin}: not a readable xlsx workbook ({error}). Save it again as .xlsx or CSV."
-        ) from error
+        raise InputError(f"{origin}: not a readable xlsx workbook ({error}). Save it again as .xlsx or CSV.") from error
     tables = [sheet for sheet in found if sheet]
     if len(tables) > 1:
         raise InputError(

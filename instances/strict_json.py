@@ -41,19 +41,15 @@ def _written_float(text: str) -> WrittenFloat:
 def parse(text: str, origin: str, keep_spelling: bool = False) -> Any:
     """The JSON value in the text."""
     try:
-        return json.loads(
-            text, object_pairs_hook=_object, parse_float=_written_float if keep_spelling else None
-        )
+        return json.loads(text, object_pairs_hook=_object, parse_float=_written_float if keep_spelling else None)
     except json.JSONDecodeError as error:
-        cut = error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated")
+        cut = not text.rstrip().endswith("}") or error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated")
         remedy = "The file seems cut off." if cut else "Check the commas, quotes and brackets there."
         raise InputError(
             f"{origin}, line {error.lineno}, column {error.colno}: not valid JSON ({error.msg}). {remedy}"
         ) from error
     except RecursionError:
-        raise InputError(
-            f"{origin}: the JSON is nested far too deeply. Check that it is the right file."
-        ) from None
+        raise InputError(f"{origin}: the JSON is nested far too deeply. Check that it is the right file.") from None
     except ValueError as error:
         raise InputError(f"{origin}: a number has thousands of digits. Shorten it.") from error
 
@@ -99,11 +95,9 @@ def check_format(data: dict, origin: str) -> None:
     """Refuse a format that this release does not know."""
     version = data.get("format", 1)
     if type(version) in (int, float) and version > 1:
-        raise InputError(
-            f"{origin}: format {version} is newer than this supplynet reads (1). Upgrade supplynet."
-        )
+        raise InputError(f"{origin}: format {version} is newer than this supplynet reads (1). Upgrade supplynet.")
     if isinstance(version, bool) or version != 1:
-        raise InputError(f"{origin}: format is {quoted(version)}. Set it to 1.")
+        raise InputError(f"{origin}: format is {quoted(version)}. Set it to the number 1.")
 
 
 _encode = json.JSONEncoder(allow_nan=False, ensure_ascii=False).encode

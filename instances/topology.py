@@ -45,9 +45,7 @@ def spanning_forest(size: int, tail: Ints, head: Ints, preference: np.ndarray) -
     order = np.argsort(-preference, kind="stable")
     low, high = np.minimum(tail, head)[order], np.maximum(tail, head)[order]
     first = np.unique(low * size + high, return_index=True)[1]
-    graph = coo_array(
-        (first + 1.0, (low[first].astype(np.int32), high[first].astype(np.int32))), (size, size)
-    )
+    graph = coo_array((first + 1.0, (low[first].astype(np.int32), high[first].astype(np.int32))), (size, size))
     chosen = np.zeros(len(tail), dtype=bool)
     chosen[order[minimum_spanning_tree(graph).data.astype(np.int64) - 1]] = True
     return chosen & (tail != head)
@@ -65,9 +63,7 @@ def critical_edge(instance: Instance) -> tuple[int, int] | None:
 
     tail, head, ground = grounded_ends(instance)
     graph = nx.MultiGraph()
-    graph.add_edges_from(
-        (u, v, e, {}) for e, (u, v) in enumerate(zip(tail.tolist(), head.tolist(), strict=True))
-    )
+    graph.add_edges_from((u, v, e, {}) for e, (u, v) in enumerate(zip(tail.tolist(), head.tolist(), strict=True)))
     bridges = np.array([next(iter(graph[u][v])) for u, v in nx.bridges(graph, root=ground)], dtype=np.int64)
     usable = np.ones(len(tail), dtype=bool)
     usable[bridges] = False

@@ -51,7 +51,9 @@ def parameter(origin: str, name: str, value: object, low: float, high: float) ->
     """The value as a float, if it is a number in the range."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not low <= value <= high:  # type: ignore[operator]
         wanted = "a positive number" if 0 < low < 1e-50 else f"a number from {low:g} to {high:g}"
-        raise InputError(f"{origin}: {name} is {quoted(value)}. Give {wanted}.")
+        raise InputError(
+            f"{origin}: {name} is {quoted(value)}. Give {wanted}{', without quotes' * isinstance(value, str)}."
+        )
     return float(value)
 
 

@@ -57,9 +57,7 @@ def meeting_point(parent: Ints, mark: Ints, u: int, v: int) -> int:
 
 
 @kernel
-def price_exchange(
-    graph: Graph, tree: Tree, edge: int, u: int, v: int, cut: int, top: int, limit: float
-) -> float:
+def price_exchange(graph: Graph, tree: Tree, edge: int, u: int, v: int, cut: int, top: int, limit: float) -> float:
     """The change in score if `edge` feeds u from v, and `cut`, an ancestor of u below `top`, loses its link.
 
     Stops early, with a value above `limit`, once the rest of the path is all that is left to add.
@@ -168,17 +166,13 @@ class Annealer:
         self.graph = Graph(
             network.tail, network.head, weight / self.unit, np.round(demand / grid) * grid, power_tables(beta)
         )
-        self.signed = bool(
-            (network.factors.min(axis=0, initial=0) * network.factors.max(axis=0, initial=0) < 0).any()
-        )
+        self.signed = bool((network.factors.min(axis=0, initial=0) * network.factors.max(axis=0, initial=0) < 0).any())
         self.edges = np.arange(len(weight))
 
     def plant(self, edges: Flags) -> Tree:
         """The state of the spanning tree with these edges."""
         order, parent, link = root_tree(self.network, edges)
-        tree = Tree(
-            parent, link, self.graph.demand.copy(), np.zeros(len(parent)), np.zeros(len(parent) + 1, np.int64)
-        )
+        tree = Tree(parent, link, self.graph.demand.copy(), np.zeros(len(parent)), np.zeros(len(parent) + 1, np.int64))
         _fill(self.graph, tree, order)
         return tree
 
@@ -190,9 +184,7 @@ class Annealer:
     def score(self, tree: Tree) -> float:
         return self.unit * float(self.graph.weight[tree.link[:-1]] @ tree.term[:-1])
 
-    def cool(
-        self, tree: Tree, sweeps: float, hot: float, cold: float, melt: float, edges: Ints | None = None
-    ) -> float:
+    def cool(self, tree: Tree, sweeps: float, hot: float, cold: float, melt: float, edges: Ints | None = None) -> float:
         """Anneal in place, trying each edge about `sweeps` times, then quench. Returns the change in score.
 
         Temperatures are in units of a leaf's score. No branch is ever hotter than `melt` times its own

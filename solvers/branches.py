@@ -12,19 +12,25 @@ from scipy.optimize import brentq
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Floats
 from supplynet.solvers.evaluator import evaluate_design
+from supplynet.solvers.improvement import Improver
 from supplynet.solvers.relaxation import Relaxed, Relaxer
+from supplynet.solvers.starts import fresh_design, lean
 from supplynet.solvers.support import prune
 
 PRECISION = 2e-8  # in the parameter
 TIE = 1e-11  # scores this near are those of mirror images
 ALMOST_CONVEX = 0.9999  # the largest gamma at which jumps are sought; from 1 on there are none
 _AT_REST = 1e-10
+_SEARCHES = 20  # between two points of a grid
 
 
 class Point(NamedTuple):
     value: float
     capacity: Floats
     score: float
+
+
+Tie = tuple[Point, Point]  # the designs just below and just above a crossing
 
 
 def same_edges(a: Floats, b: Floats) -> bool:
@@ -48,42 +54,73 @@ class Family:
         design, network = self._relax(value, capacity), self.at(value)
         return Point(value, *(prune(network, design.capacity) if network.gamma >= 1 else design[:2]))
 
-    def crossings(self, low: Point, high: Point) -> list[tuple[Point, Point]]:
-        """Each change of the better branch between two designs, as the two designs at the value where they tie.
+    def crossings(self, low: Point, high: Point, rng: np.random.Generator) -> tuple[list[Tie], Point, Point]:
+        """Each change of the best branch between two designs, and the two ends, which may have improved.
 
-        It bisects. A third branch that beats both on the way splits the interval in two.
+        A third branch that beats both, met while bisecting or by a short search at a tie, joins the chain.
         """
-        found, pending = [], [(low, high, 0)]
-        while pending:
-            low, high, restarts = pending.pop()
-            first = low
-            if same_edges(low.capacity, high.capacity) or self._is_as_good(low, high):
+        chain, searches = [low, high], _SEARCHES
+        ties: list[Tie | None] = []  # for the links of the chain, from its start, that are settled
+        while len(ties) < len(chain) - 1:
+            i = len(ties)
+            if same_edges(chain[i].capacity, chain[i + 1].capacity) or self._is_as_good(chain[i], chain[i + 1]):
+                ties.append(None)
                 continue
+            low, third, high = self._bisect(chain[i], chain[i + 1])
+            if third is None and searches > 0:
+                searches -= 1
+                third = self._better(low, high, rng)
+            if third is None:
+                tied = abs(self.settle(high.value, low.capacity).score / high.score - 1) < 1e-6
+                ties.append((low, high) if tied else None)
+                continue
+            chain.insert(i + 1, third)
+            self._spread(chain, i + 1, 1)
+            del ties[max(self._spread(chain, i + 1, -1) - 1, 0) :]
+        return [tie for tie in ties if tie], chain[0], chain[-1]
+
+    def _spread(self, chain: list[Point], i: int, direction: int) -> int:
+        """Carry a design along the chain for as long as it is better. Returns how far it got."""
+        while 0 <= i + direction < len(chain):
+            carried = self.settle(chain[i + direction].value, chain[i].capacity)
+            if not carried.score < chain[i + direction].score * (1 - TIE):
+                break
+            i += direction
+            chain[i] = carried
+        return i
+
+    def _bisect(self, low: Point, high: Point) -> tuple[Point, Point | None, Point]:
+        """The two branches on either side of their tie, or a point of a third branch that is better than both."""
+        first, last = low, high
+        for _ in range(4):
             while high.value - low.value > PRECISION:
-                middle = (low.value + high.value) / 2
                 starts = [low.capacity, high.capacity, np.maximum(low.capacity, high.capacity)]
-                options = [
-                    self.settle(middle, start)
-                    for start in starts[: 3 if high.value - low.value > 1e-4 else 2]
-                ]
-                known = [
-                    p
-                    for p in options
-                    if same_edges(p.capacity, low.capacity) or same_edges(p.capacity, high.capacity)
-                ]
+                wide = high.value - low.value > 1e-4
+                options = [self.settle((low.value + high.value) / 2, start) for start in starts[: 2 + wide]]
+                known = [p for p in options if any(same_edges(p.capacity, end) for end in starts[:2])]
                 best, rival = min(options, key=_score), min(known, key=_score, default=None)
                 if rival is None or best.score < rival.score * (1 - TIE):
-                    pending += [(best, high, restarts), (low, best, restarts)]
-                    break
+                    return low, best, high
                 low, high = (rival, high) if same_edges(rival.capacity, low.capacity) else (low, rival)
+            # A long step may have fallen off a branch that does exist there. Then the tie lies farther out.
+            earlier, later = self.settle(low.value, high.capacity), self.settle(high.value, low.capacity)
+            if earlier.score < low.score * (1 - 1e-7) and same_edges(earlier.capacity, high.capacity):
+                low, high = first, earlier
+            elif later.score < high.score * (1 - 1e-7) and same_edges(later.capacity, low.capacity):
+                low, high = later, last
             else:
-                # A long step may have fallen off a branch that does exist there. Then the tie lies farther out.
-                before, after = self.settle(high.value, low.capacity), self.settle(low.value, high.capacity)
-                if after.score < low.score * (1 - 1e-7) and restarts < 3 and low is not first:
-                    pending.append((first, after, restarts + 1))
-                else:
-                    found.append((before if same_edges(before.capacity, low.capacity) else low, high))
-        return found
+                break
+        return low, None, high
+
+    def _better(self, low: Point, high: Point, rng: np.random.Generator) -> Point | None:
+        """A design that beats the two that tie, if a short search finds one."""
+        network, trials = lean(self.at(high.value)), []
+        for start in (low.capacity, high.capacity, fresh_design(network, rng, 300, math.inf).capacity):
+            improver = Improver(network, start, rng, math.inf)
+            improver.improve(0.3)
+            trials.append(self.settle(high.value, improver.best.capacity))
+        best = min(trials, key=_score)
+        return best if best.score < high.score * (1 - 1e-7) else None
 
     def _is_as_good(self, low: Point, high: Point) -> bool:
         carried = self.settle(high.value, low.capacity)
@@ -106,7 +143,7 @@ class Family:
                 gone = np.flatnonzero((point.capacity > 0) & (design.capacity == 0))
                 lost = int(gone[np.argmin(point.capacity[gone])]) if len(gone) else lost
                 step /= 2
-        return None if lost is None else (point, lost)
+        return None if lost is None or abs(point.value - limit) < 1e-6 else (point, lost)
 
     def saddle(self, minimum: Point, edge: int) -> Point | None:
         """The stationary point between a minimum and the design without this edge, or None if it has none."""
@@ -134,9 +171,7 @@ class Family:
         """The design with this edge as one more loop, if that beats the base."""
         network, starts = self.network, [] if hint is None else [hint]
         ends = (network.tail[edge], network.head[edge])
-        nearby = base.capacity[
-            (np.isin(network.tail, ends) | np.isin(network.head, ends)) & (base.capacity > 0)
-        ]
+        nearby = base.capacity[(np.isin(network.tail, ends) | np.isin(network.head, ends)) & (base.capacity > 0)]
         for size in (0.3, 1.0) if hint is None and len(nearby) else ():
             starts.append(np.where(np.arange(len(base.capacity)) == edge, size * nearby.min(), base.capacity))
         for start in starts:

@@ -76,9 +76,7 @@ def certify(
     network: Network, score: float, certificate: Certificate, seed: int, workers: Workers, deadline: float
 ) -> None:
     """For gamma < 1, raise the certificate's bound by the Lagrangian ascent, and on a small network by SCIP."""
-    small = (
-        network.size <= 9 and len(network.tail) <= 24 and flow_variables(network, len(network.tail)) <= 2000
-    )
+    small = network.size <= 9 and len(network.tail) <= 24 and flow_variables(network, len(network.tail)) <= 2000
     reason = lagrangian.obstacle(network)
     if reason is None:
         until = time.time() + (0.3 if small else 0.97) * (deadline - time.time())
@@ -88,30 +86,22 @@ def certify(
         if ascent.interrupted or certificate.proves(network, score):
             return
         if network.damage < 1:
-            tree = best_on_tree(
-                network, spanning_forest(network.size + 1, network.tail, network.head, ascent.use)
-            )
+            tree = best_on_tree(network, spanning_forest(network.size + 1, network.tail, network.head, ascent.use))
             certificate.designs.append(_descend_from(network, "from the bound", tree, seed, deadline))
             score = min(score, certificate.designs[-1].score)
     if small and not certificate.proves(network, score):
         if importlib.util.find_spec("pyscipopt") is None:
-            certificate.notes.append(
-                'Branch and bound could close the gap. Run: pip install "supplynet[certify]"'
-            )
+            certificate.notes.append('Branch and bound could close the gap. Run: pip install "supplynet[certify]"')
         else:
             until = deadline - 0.3 if deadline < math.inf else time.time() + _SCIP_SECONDS
             for _, found in workers.run(
                 lambda _: (_branch_and_bound, (network, score, until)), 1, deadline=until + 0.3
             ):
                 if isinstance(found, BaseException) or found.bound is None:
-                    certificate.notes.append(
-                        f"Branch and bound {getattr(found, 'ended', f'failed: {found}')}"
-                    )
+                    certificate.notes.append(f"Branch and bound {getattr(found, 'ended', f'failed: {found}')}")
                     continue
                 certificate.offer(found.bound, "branch and bound (SCIP)")
                 if found.capacity is not None:
-                    certificate.designs.append(
-                        _descend_from(network, found.kind, found.capacity, seed, deadline)
-                    )
+                    certificate.designs.append(_descend_from(network, found.kind, found.capacity, seed, deadline))
     if certificate.bound is None:
         certificate.notes.append(f"No lower bound: {reason or 'there was no time to find one'}.")

@@ -38,18 +38,14 @@ def distance_graph(network: Network, weight: Floats) -> tuple[csr_array, Ints]:
     size = network.size + 1
     edges = _lightest(size, network.tail, network.head, weight)
     tail, head = network.tail[edges], network.head[edges]
-    return csr_array(
-        (weight[edges], (tail.astype(np.int32), head.astype(np.int32))), shape=(size, size)
-    ), edges
+    return csr_array((weight[edges], (tail.astype(np.int32), head.astype(np.int32))), shape=(size, size)), edges
 
 
 def shortest_paths(network: Network, weight: Floats, centres: Ints) -> tuple[Floats, Ints, Flags]:
     """Each node's distance to the nearest centre, that centre, and the edges of the paths."""
     graph, edges = distance_graph(network, weight)
     tail, head = network.tail[edges], network.head[edges]
-    distance, parent, centre = dijkstra(
-        graph, directed=False, indices=centres, return_predecessors=True, min_only=True
-    )
+    distance, parent, centre = dijkstra(graph, directed=False, indices=centres, return_predecessors=True, min_only=True)
     paths = np.zeros(len(weight), dtype=bool)
     paths[edges[(parent[tail] == head) | (parent[head] == tail)]] = True
     return distance, centre, paths

@@ -78,27 +78,15 @@ class Solve:
     def run(self) -> "Solve":
         network, plan = self.network, self.plan
         wants_bound = plan.certify and network.gamma < 1
-        share = (
-            _CERTIFY_SEARCH
-            if wants_bound
-            else 1.0
-            if plan.formulation == "auto" or network.gamma < 1
-            else 0.9
-        )
+        share = _CERTIFY_SEARCH if wants_bound else 1.0 if plan.formulation == "auto" or network.gamma < 1 else 0.9
         try:
             self._run_starts(time.time() + share * (plan.deadline - time.time()), wants_bound)
             self._ensure_design()
             if plan.formulation == "auto":
                 self._finish()
-            known = [
-                r.bound for r in self.records.values() if r.bound is not None and plan.formulation == "auto"
-            ]
+            known = [r.bound for r in self.records.values() if r.bound is not None and plan.formulation == "auto"]
             self.certificate = free_bound(network, self.best, max(known, default=None), plan.deadline)
-            if (
-                plan.formulation == self.formulation == "tree"
-                and network.gamma <= 1
-                and not loops_can_pay(network)
-            ):
+            if plan.formulation == self.formulation == "tree" and network.gamma <= 1 and not loops_can_pay(network):
                 self.certificate.offer(self.best.bound, "the best tree (HiGHS), where no loop can pay")
             if wants_bound and not self.certificate.proves(network, self.best.score):
                 self._certify()
@@ -181,9 +169,7 @@ class Solve:
         confined = self.plan.formulation != "auto" and not METHODS[self.plan.formulation].is_backend
         if built is not None and score_of(network, built) < self.best.score * (1 - 1e-9):
             if confined and self.formulation != "none":
-                self.notes.append(
-                    f"The network as built is better than what {self.formulation} found. Use auto."
-                )
+                self.notes.append(f"The network as built is better than what {self.formulation} found. Use auto.")
             else:
                 self._fall_back("as built", built)
 
@@ -218,22 +204,16 @@ class Solve:
                 finished.append((name, index, outcome))
             else:
                 reason = (
-                    outcome.ended
-                    if outcome.capacity is None or outcome.ended == CUT_SHORT
-                    else "ended above its start"
+                    outcome.ended if outcome.capacity is None or outcome.ended == CUT_SHORT else "ended above its start"
                 )
-                self.notes.append(
-                    f"The finish by IPOPT of start {index} {reason}. Its relaxed design stands."
-                )
+                self.notes.append(f"The finish by IPOPT of start {index} {reason}. Its relaxed design stands.")
                 kept = dataclasses.replace(start, capacity=capacity, solver_status=outcome.solver_status)
                 finished.append(("relaxation", index, kept))
         self.formulation, index, outcome = min(finished, key=lambda item: round(math.log(item[2].score), 9))
         self.finalists = [(index, outcome)]
 
     def _certify(self) -> None:
-        certify(
-            self.network, self.best.score, self.certificate, self.plan.seed, self.workers, self.plan.deadline
-        )
+        certify(self.network, self.best.score, self.certificate, self.plan.seed, self.workers, self.plan.deadline)
         self.interrupted = self.certificate.interrupted
         for design in self.certificate.designs:
             index = max(self.records) + 1

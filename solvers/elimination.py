@@ -78,9 +78,7 @@ def _minimum_degree(size: int, tail: Ints, head: Ints) -> tuple[Ints, Ints, Ints
             least += 1
         work += least**2 / 2
         if work + least**3 / 6 > MAX_WORK:
-            raise TooDense(
-                "The edges are too tangled to factorise sparsely. Use fewer long-range candidates."
-            )
+            raise TooDense("The edges are too tangled to factorise sparsely. Use fewer long-range candidates.")
         v = order[step] = after[size + least]
         after[before[v]], before[after[v]] = after[v], before[v]
         for p in range(first[v], first[v] + degree[v]):

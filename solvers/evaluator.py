@@ -33,9 +33,7 @@ class Evaluation(NamedTuple):
 def loads_of(network: Network) -> Loads:
     square = network.mean_square
     negligible = min(1e-28 * np.sqrt(square).sum() ** 2, 1e-8 * square[square > 0].min())
-    return Loads(
-        network.factors, network.variance, float(network.damage), network.candidates, float(negligible)
-    )
+    return Loads(network.factors, network.variance, float(network.damage), network.candidates, float(negligible))
 
 
 @kernel

@@ -73,9 +73,7 @@ class Improver:
             sweeps = log_uniform(rng, 60, 400)
             moves -= sweeps * len(edges) + network.size / 10 + 500
             trial = Tree(*(array.copy() for array in tree))
-            change = annealer.cool(
-                trial, sweeps, log_uniform(rng, 0.7, 15), 0.05, log_uniform(rng, 0.3, 2), edges
-            )
+            change = annealer.cool(trial, sweeps, log_uniform(rng, 0.7, 15), 0.05, log_uniform(rng, 0.3, 2), edges)
             if change < 1e-9 * annealer.unit:  # ties too: they lead across plateaus
                 tree = trial
         capacity = best_on_tree(network, annealer.edges_of(tree))

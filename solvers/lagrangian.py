@@ -36,9 +36,7 @@ def obstacle(network: Network) -> str | None:
         return "for gamma < 1 the bound needs mean demands of one sign, and some nodes generate"
     consumers = np.count_nonzero(mean) + np.count_nonzero(network.variance)
     if consumers == 0:
-        return (
-            "for gamma < 1 the bound needs a mean demand or a std, and there are only correlated fluctuations"
-        )
+        return "for gamma < 1 the bound needs a mean demand or a std, and there are only correlated fluctuations"
     if consumers * network.size > MAX_PRICES:
         return f"the bound would need {consumers * network.size:,} prices, and the limit is {MAX_PRICES:,.0f}"
     return None
@@ -83,9 +81,7 @@ def _first_prices(network: Network, weight: Floats, flows: _Prices, noise: _Pric
             distance = dijkstra(graph, directed=False, indices=node)
             order = np.argsort(distance, kind="stable")
             shared = np.cumsum(mean[order])[:-1]
-            rate = (shared**2 + np.cumsum(variance[order])[:-1]) ** (beta - 1) * (
-                shared if kind is flows else 1.0
-            )
+            rate = (shared**2 + np.cumsum(variance[order])[:-1]) ** (beta - 1) * (shared if kind is flows else 1.0)
             paid = np.zeros(len(order))
             paid[order[1:]] = np.cumsum(rate * np.diff(distance[order]))
             kind.prices[:, column] = np.maximum(paid[-1] - paid, 0.0)
@@ -94,9 +90,7 @@ def _first_prices(network: Network, weight: Floats, flows: _Prices, noise: _Pric
 def default_steps(network: Network, timed: bool) -> int:
     """As many as ever help, if a time limit ends them; otherwise a few minutes' worth at most."""
     useful = min(1000 + 100 * network.size, 30_000)
-    return (
-        useful if timed else int(np.clip(1e10 / (network.size * len(network.tail)), 300, min(useful, 5000)))
-    )
+    return useful if timed else int(np.clip(1e10 / (network.size * len(network.tail)), 300, min(useful, 5000)))
 
 
 def ascend(network: Network, score: float, steps: int, deadline: float = math.inf) -> Ascent:
@@ -107,13 +101,9 @@ def ascend(network: Network, score: float, steps: int, deadline: float = math.in
     square = mean**2 + network.variance
     step = np.median(weight) * np.where(square > 0, square, 1.0) ** (beta - 1)
     flows, noise = _Prices(mean, step * mean), _Prices(network.variance, step)
-    least, most = np.array([square[square > 0].min(), mean.sum() ** 2 + network.variance.sum()]) ** (
-        1 / (1 + gamma)
-    )
+    least, most = np.array([square[square > 0].min(), mean.sum() ** 2 + network.variance.sum()]) ** (1 / (1 + gamma))
     grid = capacity_grid(least / 200, most, gamma)
-    market = Market(
-        network.tail, network.head, weight, gamma, flows.amount, noise.amount, power_tables(beta), grid
-    )
+    market = Market(network.tail, network.head, weight, gamma, flows.amount, noise.amount, power_tables(beta), grid)
     _first_prices(network, weight, flows, noise, deadline)
     out = (scratch(len(flows.amount)), scratch(len(flows.amount)))
     use, recent, best, begun = np.zeros(len(weight)), np.zeros(len(weight)), 0.0, time.time()
@@ -126,9 +116,7 @@ def ascend(network: Network, score: float, steps: int, deadline: float = math.in
             else:
                 value = mean_dual(market, flows.prices, flows.excess, use, out[0])
             payments = np.concatenate([flows.payments(), noise.payments()])
-            best = max(
-                best, damaged * float(value + payments.sum() - _ROUNDING * (np.abs(payments).sum() - value))
-            )
+            best = max(best, damaged * float(value + payments.sum() - _ROUNDING * (np.abs(payments).sum() - value)))
             recent += (use - recent) * 10 / (taken + 10)
             done = max(taken / steps, (time.time() - begun) / max(deadline - begun, 1e-9))
             if done >= 1 or best >= score * _CLOSED:

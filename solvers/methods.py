@@ -25,9 +25,7 @@ def _flows_fit(limit: int, convex_limit: int) -> Callable[[Network], str | None]
         convex = network.gamma >= 1
         edges = len(network.tail) if convex else min(len(network.tail), int(1.3 * network.size))
         count, most = flow_variables(network, edges), convex_limit if convex else limit
-        return (
-            f"too large: about {count:,} flow variables, and the limit is {most:,}" if count > most else None
-        )
+        return f"too large: about {count:,} flow variables, and the limit is {most:,}" if count > most else None
 
     return obstacle
 
@@ -102,9 +100,7 @@ def shared_start(network: Network, seed: int, index: int, deadline: float = math
     return "annealed", capacity * rng.uniform(0.99, 1.01, len(capacity))
 
 
-def named_start(
-    name: str, network: Network, seed: int, index: int, deadline: float, built: Floats | None
-) -> Outcome:
+def named_start(name: str, network: Network, seed: int, index: int, deadline: float, built: Floats | None) -> Outcome:
     """One start of the formulation; from the network as built, if that is given."""
     method = METHODS[name]
     if not method.is_backend:

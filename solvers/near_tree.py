@@ -56,9 +56,7 @@ class NearTree:
         start[added] = weakest
         self.used = start > 0
         place = np.cumsum(self.used) - 1
-        self.loop = Loop(
-            int(place[added]), place[whole.cycle], whole.moments, whole.mean_square_flow[self.used]
-        )
+        self.loop = Loop(int(place[added]), place[whole.cycle], whole.moments, whole.mean_square_flow[self.used])
         self.scaling = scaling_on(network, start)
         self.model = near_tree_model(self.scaling, self.loop)
         self.compiled = CompiledModel(self.model)
@@ -85,15 +83,8 @@ class NearTree:
             return math.nan
         network, e = self.network, self.added
         kappa, B, C = (pyo.value(term) for term in (self.model.kappa, self.model.B, self.model.C))
-        multiplier = (
-            pyo.value(self.model.dissipation) * self.scaling.dissipation / network.cost(self.capacity())
-        )
-        price = (
-            (network.length[e] + C * kappa) ** 2
-            * kappa ** (network.gamma - 1)
-            * network.unit_cost[e]
-            * multiplier
-        )
+        multiplier = pyo.value(self.model.dissipation) * self.scaling.dissipation / network.cost(self.capacity())
+        price = (network.length[e] + C * kappa) ** 2 * kappa ** (network.gamma - 1) * network.unit_cost[e] * multiplier
         return math.log(max(B / price, 1e-300))
 
     def _kind(self, log_size: float) -> str:
@@ -106,11 +97,7 @@ class NearTree:
         along = null_space(normal)
         curvature = np.linalg.eigvalsh(along.T @ (hessian + np.tril(hessian, -1).T) @ along)
         return (
-            "minimum"
-            if curvature[0] > -1e-9 * abs(curvature).max()
-            else "maximum"
-            if curvature[-1] < 0
-            else "saddle"
+            "minimum" if curvature[0] > -1e-9 * abs(curvature).max() else "maximum" if curvature[-1] < 0 else "saddle"
         )
 
     def _point(self, capacity: Floats, kind: str | None = None) -> KKTPoint:
@@ -124,9 +111,7 @@ class NearTree:
         relief = kappa * B / (network.length[e] + C * kappa) if kappa else 0.0
         dissipation, cost = float(whole.mean_square_flow @ resistance - relief), network.cost(capacity)
         price = network.unit_cost[e] * dissipation / cost
-        residual = (
-            abs(1 - (network.length[e] + C * kappa) ** 2 * kappa ** (gamma - 1) * price / B) if kappa else 0.0
-        )
+        residual = abs(1 - (network.length[e] + C * kappa) ** 2 * kappa ** (gamma - 1) * price / B) if kappa else 0.0
         if kind is None:  # on the boundary, the slope in kappa decides
             kind = "minimum" if gamma < 1 or network.length[e] ** 2 * price * (gamma == 1) >= B else "saddle"
         scale = network.budget_scale(dissipation, capacity)
@@ -154,9 +139,7 @@ class NearTree:
             raise SolverError("IPOPT did not converge on the near-tree model at any kappa.")
         for (low, a), (_, b), (high, c) in zip(samples.copy(), samples[1:], samples[2:], strict=False):
             if a < b < 0 and c < b:  # near a fold, both roots may lie between two samples
-                peak = minimize_scalar(
-                    lambda x: -self.imbalance(x), bounds=(low, high), options={"xatol": 1e-6}
-                )
+                peak = minimize_scalar(lambda x: -self.imbalance(x), bounds=(low, high), options={"xatol": 1e-6})
                 samples.append((float(peak.x), -float(peak.fun)))
         points = []
         for (low, a), (high, b) in itertools.pairwise(sorted(samples)):
@@ -173,9 +156,7 @@ def promising_edges(network: Network, capacity: Floats, tree: Flags) -> list[int
     """The edges off the tree whose best saving, with all else fixed, is largest for what it costs."""
     if tree.all():
         return []
-    _, _, drop, resistance = Evaluator(network)(
-        np.where(tree, np.maximum(capacity, 1e-12 * capacity.max()), 0.0)
-    )
+    _, _, drop, resistance = Evaluator(network)(np.where(tree, np.maximum(capacity, 1e-12 * capacity.max()), 0.0))
     merit = drop * resistance ** (network.gamma - 1) / (network.price * network.length**network.gamma)
     others = np.flatnonzero(~tree)
     return others[np.argsort(-merit[others], kind="stable")[:_PROMISING]].tolist()
@@ -195,9 +176,7 @@ def near_tree_start(network: Network, seed: int, index: int, deadline: float) ->
             if run.converged and run.point.min() > 2 * _SMALLEST:
                 score = score_of(network, problem.capacity())
                 if score < best.score * (1 - 1e-10):
-                    best = dataclasses.replace(
-                        ipopt_outcome("annealed", problem.capacity(), run), score=score
-                    )
+                    best = dataclasses.replace(ipopt_outcome("annealed", problem.capacity(), run), score=score)
     if time.time() > deadline:
         return dataclasses.replace(best, ended=CUT_SHORT)
     solved = [run for run in runs if run.converged]
@@ -206,11 +185,7 @@ def near_tree_start(network: Network, seed: int, index: int, deadline: float) ->
     return dataclasses.replace(
         best,
         ended=best.ended
-        + (
-            f"; IPOPT failed in {len(runs) - len(solved)} of {len(runs)} runs"
-            if len(solved) < len(runs)
-            else ""
-        ),
+        + (f"; IPOPT failed in {len(runs) - len(solved)} of {len(runs)} runs" if len(solved) < len(runs) else ""),
         iterations=sum(run.iterations for run in runs),
         variables=max((len(run.point) for run in runs), default=0),
         solver_status=best.solver_status or (solved[0].message if solved else None),

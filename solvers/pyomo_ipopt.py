@@ -50,15 +50,12 @@ class CompiledModel(Callbacks):
                 if not parts.linear_vars and (low or 0) <= 1e-12 and (high or 0) >= -1e-12:
                     continue  # it holds whatever the variables are, and would make the Jacobian singular
                 entries += [
-                    (len(limits), column[id(v)], a)
-                    for v, a in zip(parts.linear_vars, parts.linear_coefs, strict=True)
+                    (len(limits), column[id(v)], a) for v, a in zip(parts.linear_vars, parts.linear_coefs, strict=True)
                 ]
             limits.append((low, high))
         self.limits = _bounds(limits)
         rows, columns, values = np.array(entries).reshape(-1, 3).T
-        linear = casadi.DM(
-            csc_matrix((values, (rows.astype(int), columns.astype(int))), (len(limits), x.numel()))
-        )
+        linear = casadi.DM(csc_matrix((values, (rows.astype(int), columns.astype(int))), (len(limits), x.numel())))
         curved = casadi.SX(len(limits), 1)
         for row, body in rest:
             curved[row] = body

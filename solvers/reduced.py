@@ -71,11 +71,7 @@ class ReducedModel(Callbacks):
 
 def solve_reduced(scaling: Scaling, warm: bool, deadline: float) -> Outcome:
     count, is_tree = len(scaling.start), scaling.network.loops(scaling.start) == 0
-    dense = (
-        not is_tree
-        and count <= (_WARM_DENSE_EDGES if warm else DENSE_EDGES)
-        and count * scaling.network.size < 2e7
-    )
+    dense = not is_tree and count <= (_WARM_DENSE_EDGES if warm else DENSE_EDGES) and count * scaling.network.size < 2e7
     model = ReducedModel(scaling, diagonal=not dense)
     sizes, budget = Bounds(np.zeros(count), np.full(count, np.inf)), Bounds(np.ones(1), np.ones(1))
     run = run_ipopt(

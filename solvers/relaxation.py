@@ -149,9 +149,7 @@ class Relaxer:
     ) -> Relaxed:
         """Descend from these capacities. An edge at 0 stays at 0."""
         gamma = self.network.gamma if gamma is None else float(gamma)
-        rule = Rule(
-            gamma, float(tolerance), momentum, int(frozen), float(rival), self.floor if gamma >= 1 else 0.0
-        )
+        rule = Rule(gamma, float(tolerance), momentum, int(frozen), float(rival), self.floor if gamma >= 1 else 0.0)
         capacity, taken, done = np.array(capacity, dtype=np.float64), 0, False
         start = np.log(capacity + (capacity == 0))
         motion = Motion(start, start.copy(), np.array([0.0, np.inf]))

@@ -105,9 +105,7 @@ class Search:
     def _ranked(self) -> dict[int, list[int]]:
         """The best families in each class of age, so that young ones do not compete with polished ones."""
         classes: dict[int, list[int]] = {}
-        for founder in sorted(
-            self.families, key=lambda f: (round(np.log(self.families[f].best.score), 9), f)
-        ):
+        for founder in sorted(self.families, key=lambda f: (round(np.log(self.families[f].best.score), 9), f)):
             rivals = classes.setdefault(min(self.families[founder].age.bit_length(), 6), [])
             if len(rivals) < _KEPT or founder in self.founder.values():
                 rivals.append(founder)

@@ -22,11 +22,7 @@ def seeded(family: Family, tree: Flags, value: float) -> Point:
     grown = relax(relax(start, 1e-4, 5000, momentum=False).capacity).capacity
     grown, score = prune(network, grown)
     plain = score_of(network, capacity)
-    return (
-        Point(value, grown, score)
-        if network.loops(grown) and score < plain
-        else Point(value, capacity, plain)
-    )
+    return Point(value, grown, score) if network.loops(grown) and score < plain else Point(value, capacity, plain)
 
 
 def first_seen(

@@ -53,11 +53,7 @@ def shortest_path_tree(network: Network, stretch: Floats | float = 1.0) -> Flags
 
 def plain_design(network: Network) -> Floats:
     """A feasible design that takes no search, for when there is no time for one."""
-    return (
-        best_on_tree(network, shortest_path_tree(network))
-        if network.damage < 1
-        else np.ones(len(network.tail))
-    )
+    return best_on_tree(network, shortest_path_tree(network)) if network.damage < 1 else np.ones(len(network.tail))
 
 
 def random_capacities(network: Network, rng: np.random.Generator) -> Floats:
@@ -68,22 +64,16 @@ def random_capacities(network: Network, rng: np.random.Generator) -> Floats:
 def annealed_tree(network: Network, rng: np.random.Generator, sweeps: float, deadline: float) -> Flags:
     """A good spanning tree. On a large network the trunks are laid out on coarser ones first."""
     tree = None
-    if rng.random() < (
-        1.0 if network.size > 20_000 else 0.5 if network.size > 2000 else 0.2 * (network.size > 300)
-    ):
+    if rng.random() < (1.0 if network.size > 20_000 else 0.5 if network.size > 2000 else 0.2 * (network.size > 300)):
         coarse = coarsen(network, rng)
         if 10 < coarse.network.size < 0.7 * network.size and coarse.network.mean_square.any():
-            tree = coarse.refine(
-                annealed_tree(coarse.network, rng, min(2.5 * sweeps, max(sweeps, 3000)), deadline)
-            )
+            tree = coarse.refine(annealed_tree(coarse.network, rng, min(2.5 * sweeps, max(sweeps, 3000)), deadline))
     if tree is None:
         tree = shortest_path_tree(network, 1 + 0.5 * random_capacities(network, rng))
     annealer = Annealer(network, rng, deadline)
     state = annealer.plant(tree)
     trunk = max(network.size ** (2 * network.gamma / (1 + network.gamma)) / 10, 1.5)
-    annealer.cool(
-        state, sweeps, log_uniform(rng, max(1.5, trunk / 4), 2 * trunk), 0.05, log_uniform(rng, 0.4, 2.0)
-    )
+    annealer.cool(state, sweeps, log_uniform(rng, max(1.5, trunk / 4), 2 * trunk), 0.05, log_uniform(rng, 0.4, 2.0))
     return annealer.edges_of(state)
 
 

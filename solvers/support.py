@@ -58,9 +58,7 @@ def prune(network: Network, capacity: Floats, crumb: float = 1e-7) -> tuple[Floa
     return capacity, score
 
 
-def solve_on_support(
-    backend: Backend, network: Network, capacity: Floats, warm: bool, deadline: float
-) -> Outcome:
+def solve_on_support(backend: Backend, network: Network, capacity: Floats, warm: bool, deadline: float) -> Outcome:
     """Solve on the built edges, drop those that vanish, and solve again until none does.
 
     A solution far from its start is solved again too, since the model was scaled for the start.

@@ -57,9 +57,7 @@ def tree_start(network: Network, seed: int, index: int, deadline: float) -> Outc
     options = {"mip_rel_gap": 1e-8, "mip_abs_gap": 0.0, "threads": 1, "random_seed": seed % 2**31}
     for name, value in (options | {"time_limit": max(deadline - time.time(), 1e-3)}).items():
         highs.setOptionValue(name, value)
-    highs.setSolution(
-        len(keys), np.arange(len(keys), dtype=np.int32), np.array([float(key in known) for key in keys])
-    )
+    highs.setSolution(len(keys), np.arange(len(keys), dtype=np.int32), np.array([float(key in known) for key in keys]))
     highs.run()
 
     status, info = highs.getModelStatus(), highs.getInfo()

@@ -88,11 +88,7 @@ class Workers:
         else:
             # A fork inherits the loaded kernels, and needs no guard in the user's script.
             context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-            pool = (
-                self._idle.pop()
-                if self._idle
-                else ProcessPoolExecutor(1, context, _prepare_worker, (os.getpid(),))
-            )
+            pool = self._idle.pop() if self._idle else ProcessPoolExecutor(1, context, _prepare_worker, (os.getpid(),))
             try:
                 future = pool.submit(_single_threaded, *task)
             except BrokenExecutor as error:

@@ -30,9 +30,7 @@ def _close(a: float, b: float, tolerance: float = _EQUAL) -> bool:
 def _budget(result: Result, dissipation: float) -> Check:
     instance, cost = result.instance, result.instance.cost(result.capacity)
     used, limit = (
-        (cost, instance.cost_limit)
-        if instance.max_dissipation is None
-        else (dissipation, instance.max_dissipation)
+        (cost, instance.cost_limit) if instance.max_dissipation is None else (dissipation, instance.max_dissipation)
     )
     # Constraints of the user's own may leave some of the budget unspent.
     met = used <= limit * (1 + 1e-6) if result.custom_model else _close(used, limit)
@@ -51,9 +49,7 @@ def _flows(result: Result, physics: Physics) -> Check:
 def _stationarity(instance: Instance, capacity: Floats, loss: Floats) -> Check:
     """Each built edge's share of dissipation equals its share of cost."""
     built = capacity > 0
-    share = (instance.unit_cost * instance.length)[built] * (
-        capacity[built] / capacity.max()
-    ) ** instance.gamma
+    share = (instance.unit_cost * instance.length)[built] * (capacity[built] / capacity.max()) ** instance.gamma
     share /= share.sum()
     error = float(np.max(np.abs(loss / loss.sum() - share) / (share + 0.1 / len(share))))
     return _entry("stationarity", error < _STATIONARY, error=error, tolerance=_STATIONARY)
@@ -70,16 +66,10 @@ def _best_for_flows(result: Result, edges: np.ndarray, square_flow: Floats) -> f
     """S^((1 + gamma) / gamma) / K, with the factor that damage adds on a tree."""
     instance, gamma = result.instance, result.instance.gamma
     terms = (
-        instance.length[edges]
-        * instance.unit_cost[edges] ** (1 / (1 + gamma))
-        * square_flow ** (gamma / (1 + gamma))
+        instance.length[edges] * instance.unit_cost[edges] ** (1 / (1 + gamma)) * square_flow ** (gamma / (1 + gamma))
     )
-    worse = (
-        1 + instance.damage / ((1 - instance.damage) * len(instance.tail)) if instance.damage < 1 else np.inf
-    )
-    return float(
-        worse * np.exp(((1 + gamma) * np.log(terms.sum()) - np.log(instance.cost(result.capacity))) / gamma)
-    )
+    worse = 1 + instance.damage / ((1 - instance.damage) * len(instance.tail)) if instance.damage < 1 else np.inf
+    return float(worse * np.exp(((1 + gamma) * np.log(terms.sum()) - np.log(instance.cost(result.capacity))) / gamma))
 
 
 def betweenness_estimate(result: Result) -> float | None:
@@ -87,9 +77,7 @@ def betweenness_estimate(result: Result) -> float | None:
     instance = result.instance
     sinks = instance.mean_square_demand > 0
     mean, std = instance.mean_demand[sinks], instance.std[sinks]
-    correlated = instance.covariance is not None or (
-        instance.scenarios is not None and len(instance.scenarios) > 1
-    )
+    correlated = instance.covariance is not None or (instance.scenarios is not None and len(instance.scenarios) > 1)
     if correlated or np.ptp(mean) or np.ptp(std):
         return None
     import networkx as nx
@@ -103,9 +91,7 @@ def betweenness_estimate(result: Result) -> float | None:
         graph.add_edge(u, v, edge=e)
         graph.add_edge(v, u, edge=e)
     paths = np.zeros(len(tail))
-    for (u, v), count in nx.edge_betweenness_centrality_subset(
-        graph, [ground], np.flatnonzero(sinks).tolist()
-    ).items():
+    for (u, v), count in nx.edge_betweenness_centrality_subset(graph, [ground], np.flatnonzero(sinks).tolist()).items():
         paths[graph[u][v]["edge"]] += count
     return _best_for_flows(result, built, paths[built] * std[0] ** 2 + (paths[built] * mean[0]) ** 2)
 
@@ -117,15 +103,9 @@ def _claims(result: Result) -> Iterator[Check]:
     if result.lower_bound is not None or result.status == "optimal":
         gap = result.gap if result.gap is not None and result.objective > 0 else math.inf
         allowed = math.inf if result.status != "optimal" else 1e-6 if result.instance.gamma >= 1 else 1e-4
-        yield _entry(
-            "bound", -1e-9 <= gap < allowed, lower_bound=result.lower_bound, objective=result.objective
-        )
+        yield _entry("bound", -1e-9 <= gap < allowed, lower_bound=result.lower_bound, objective=result.objective)
     built, stated = result.instance.built, result.built_dissipation
-    if (
-        built is not None
-        and stated is not None
-        and (loss := recompute(result.instance, built).loss) is not None
-    ):
+    if built is not None and stated is not None and (loss := recompute(result.instance, built).loss) is not None:
         yield _entry("as_built", _close(loss.sum(), stated, 1e-6), recomputed=loss.sum(), reported=stated)
 
 

@@ -33,9 +33,7 @@ def write_csv(path: PathLike, columns: Sequence[str], rows: Sequence[dict[str, A
     """Text that a spreadsheet would run as a formula gets the apostrophe that marks it as text."""
 
     def cell(value: Any) -> Any:
-        return (
-            "'" + value if isinstance(value, str) and value.lstrip("'").startswith(FORMULA_STARTS) else value
-        )
+        return "'" + value if isinstance(value, str) and value.lstrip("'").startswith(FORMULA_STARTS) else value
 
     stream = io.StringIO()
     csv.writer(stream).writerows([columns, *([cell(row.get(name)) for name in columns] for row in rows)])
@@ -43,9 +41,7 @@ def write_csv(path: PathLike, columns: Sequence[str], rows: Sequence[dict[str, A
     write_text(path, text if text.isascii() else "\ufeff" + text)  # Excel needs the mark to read UTF-8
 
 
-def save_table(
-    path: PathLike, data: dict[str, Any], columns: Sequence[str], rows: Sequence[dict[str, Any]]
-) -> None:
+def save_table(path: PathLike, data: dict[str, Any], columns: Sequence[str], rows: Sequence[dict[str, Any]]) -> None:
     """Everything as JSON, or the rows as CSV, as the name says."""
     if check_target(path, TABLE_TYPES) == ".json":
         write_json(path, data)
@@ -104,12 +100,8 @@ def design_graph(result: Result) -> "nx.Graph":
         instance.position.tolist(),
     )
     for name, source, demand, std, (x, y) in zip(instance.ids, *columns, strict=True):
-        graph.add_node(
-            name, source=source, demand=demand, std=std, **({} if math.isnan(x + y) else {"x": x, "y": y})
-        )
-    graph.add_edges_from(
-        (row.pop("from"), row.pop("to"), row) for row in _edge_rows(result) if row["capacity"] > 0
-    )
+        graph.add_node(name, source=source, demand=demand, std=std, **({} if math.isnan(x + y) else {"x": x, "y": y}))
+    graph.add_edges_from((row.pop("from"), row.pop("to"), row) for row in _edge_rows(result) if row["capacity"] > 0)
     return graph
 
 

@@ -120,15 +120,11 @@ def _edge_number(instance: Instance, edge: EdgeName) -> int:
         ends = [instance.ids.index(str(end)) if str(end) in instance.ids else -1 for end in edge]
         found = np.flatnonzero(np.isin(instance.tail, ends) & np.isin(instance.head, ends)).tolist()
     if len(found) != 1:
-        raise InputError(
-            f"{instance.name}: {len(found)} edges match {quoted(edge)}. Give the number of one edge."
-        )
+        raise InputError(f"{instance.name}: {len(found)} edges match {quoted(edge)}. Give the number of one edge.")
     return found[0]
 
 
-def near_tree_points(
-    instance: Instance, tree: Result | Iterable[EdgeName], edge: EdgeName
-) -> "list[KKTPoint]":
+def near_tree_points(instance: Instance, tree: Result | Iterable[EdgeName], edge: EdgeName) -> "list[KKTPoint]":
     """The KKT points of the paper's model of a tree plus one edge, by rising kappa.
 
     An edge is given by its number or by the ids of its ends. Each point has `kind`, `kappa`, `capacity`,
@@ -140,11 +136,7 @@ def near_tree_points(
     network = network_of(instance)
     if reason := obstacle(network, "near-tree"):
         raise InputError(f"{instance.name}: {reason}.")
-    numbers = (
-        np.flatnonzero(tree.capacity)
-        if isinstance(tree, Result)
-        else [_edge_number(instance, e) for e in tree]
-    )
+    numbers = np.flatnonzero(tree.capacity) if isinstance(tree, Result) else [_edge_number(instance, e) for e in tree]
     chosen, added = np.isin(network.edges, numbers), network.edges == _edge_number(instance, edge)
     tail, head = network.tail[chosen], network.head[chosen]
     label = components(network.size + 1, tail, head)

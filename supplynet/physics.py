@@ -41,9 +41,7 @@ def _patterns(instance: Instance) -> Floats:
         safe = np.where(scale > 0, scale, 1.0)
         values, vectors = np.linalg.eigh(instance.covariance / np.outer(safe, safe))
         root = np.zeros((len(instance.ids), len(values)))
-        root[instance.covariance_nodes] = (
-            scale[:, None] * vectors * np.sqrt(np.where(values > 1e-13, values, 0.0))
-        )
+        root[instance.covariance_nodes] = scale[:, None] * vectors * np.sqrt(np.where(values > 1e-13, values, 0.0))
         columns = np.hstack([columns, root])
     return columns * ~instance.source[:, None]
 
@@ -55,9 +53,7 @@ class _Circuit:
         built, nodes = capacity > 0, len(instance.ids)
         count = int(built.sum())
         ends = np.concatenate([instance.head[built], instance.tail[built]])
-        self.full = csr_array(
-            (np.repeat([1.0, -1.0], count), (np.tile(np.arange(count), 2), ends)), (count, nodes)
-        )
+        self.full = csr_array((np.repeat([1.0, -1.0], count), (np.tile(np.arange(count), 2), ends)), (count, nodes))
         label = connected_components(self.full.T @ self.full, directed=False)[1]
         self.supplied, self.sinks = np.isin(label, label[instance.source]), ~instance.source
         self.free = self.sinks.copy()
@@ -81,9 +77,7 @@ def _forest(circuit: _Circuit, damage: float, candidates: int) -> Physics:
     flows = splu(csc_array(circuit.incidence.T)).solve(loads[circuit.free])
     square = np.sum(flows[:, :-1] ** 2, axis=1) + np.abs(flows[:, -1])
     worse = 1 + damage / ((1 - damage) * candidates) if damage < 1 else np.inf
-    imbalance = max(
-        circuit.imbalance(flows[:, part], loads[:, part]) for part in (slice(-1), slice(-1, None))
-    )
+    imbalance = max(circuit.imbalance(flows[:, part], loads[:, part]) for part in (slice(-1), slice(-1, None)))
     return Physics(True, square, worse * (square / circuit.conductance + 1e-300), imbalance)
 
 

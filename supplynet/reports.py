@@ -37,43 +37,32 @@ def describe(instance: Instance, varied: str | list[str] = "") -> str:
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     """Aligned columns. A short row ends in a remark, which may run on."""
     lines = [list(header), *([printable(cell) for cell in row] for row in rows)]
-    widths = [
-        max(len(line[i]) for line in lines if i < len(line) - 1 or line is lines[0])
-        for i in range(len(header))
-    ]
+    widths = [max(len(line[i]) for line in lines if i < len(line) - 1 or line is lines[0]) for i in range(len(header))]
     return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
 
 
 def _bound_line(result: Result) -> str:
     if result.lower_bound is None or result.gap is None:
-        return (
-            "none"
-            if any("lower bound" in note for note in result.notes)
-            else "none (--certify looks for one)"
-        )
+        return "none" if any("lower bound" in note for note in result.notes) else "none (--certify looks for one)"
     digits = 3 if result.gap >= 0.01 else 2
-    gap = f"{float(decimal.Context(digits, decimal.ROUND_CEILING).create_decimal(100 * result.gap)):g}%"  # it is a claim
-    return f"{result.lower_bound:.9g}, by {result.bound_method}: no network on these candidates is more than {gap} better"
+    gap = (
+        f"{float(decimal.Context(digits, decimal.ROUND_CEILING).create_decimal(100 * result.gap)):g}%"  # it is a claim
+    )
+    return (
+        f"{result.lower_bound:.9g}, by {result.bound_method}: no network on these candidates is more than {gap} better"
+    )
 
 
 def check_line(check: dict[str, Any]) -> str:
-    values = [
-        f"{key} {value:.9g}" if isinstance(value, float) else f"{key} {value}" for key, value in check.items()
-    ]
+    values = [f"{key} {value:.9g}" if isinstance(value, float) else f"{key} {value}" for key, value in check.items()]
     verdict = "FAILED" if not check["passed"] else "estimate" if check.get("estimate") else "passed"
-    return (
-        f"{verdict:<9}{check['name']:<18}{', '.join(v for v in values[2:] if not v.startswith('estimate'))}"
-    )
+    return f"{verdict:<9}{check['name']:<18}{', '.join(v for v in values[2:] if not v.startswith('estimate'))}"
 
 
 def checks_verdict(checks: Sequence[dict[str, Any]]) -> str:
     failed = [check["name"] for check in checks if not check["passed"]]
     sampled = max((check.get("sampled_edges", 0) for check in checks), default=0)
-    verdict = (
-        f"FAILED: {', '.join(failed)}"
-        if failed
-        else f"all {sum(not c.get('estimate') for c in checks)} passed"
-    )
+    verdict = f"FAILED: {', '.join(failed)}" if failed else f"all {sum(not c.get('estimate') for c in checks)} passed"
     return verdict + (f" (flows recomputed on a sample of {sampled} edges)" if sampled else "")
 
 
@@ -105,6 +94,4 @@ def result_summary(result: Result) -> str:
     if result.interrupted:
         lines["status"] += "; interrupted, so this is the best design so far"
     body = [f"  {name:<13}{text}" for name, text in lines.items()]
-    return "\n".join(
-        [describe(result.instance), *body, *(f"  note: {printable(note)}" for note in result.notes)]
-    )
+    return "\n".join([describe(result.instance), *body, *(f"  note: {printable(note)}" for note in result.notes)])

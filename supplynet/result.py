@@ -60,9 +60,7 @@ class Result:
     @property
     def gap(self) -> float | None:
         """No network is better by more than this fraction of the objective. None without a bound."""
-        return (
-            None if self.lower_bound is None or self.objective <= 0 else 1 - self.lower_bound / self.objective
-        )
+        return None if self.lower_bound is None or self.objective <= 0 else 1 - self.lower_bound / self.objective
 
     @property
     def passed(self) -> bool:
@@ -80,8 +78,7 @@ class Result:
             self.rms_flow.tolist(),
         )
         return [
-            {"from": ids[u], "to": ids[v], "capacity": k, "rms_flow": f}
-            for u, v, k, f in zip(*columns, strict=True)
+            {"from": ids[u], "to": ids[v], "capacity": k, "rms_flow": f} for u, v, k, f in zip(*columns, strict=True)
         ]
 
     @property
@@ -160,14 +157,10 @@ def load_result(path: PathLike) -> Result:
     data = strict_json.fields(strict_json.parse(read_text(path, None, []), origin), origin, None)
     strict_json.check_format(data, origin)
     if "status" not in data:
-        raise InputError(
-            f"{origin}: this is not a result. Make one with: supplynet solve INSTANCE --out result.json"
-        )
+        raise InputError(f"{origin}: this is not a result. Make one with: supplynet solve INSTANCE --out result.json")
     strict_json.fields(data, origin, None, ("instance", "dissipation", "cost", "budget", "loops", "edges"))
     if data["status"] not in STATUSES:
-        raise InputError(
-            f"{origin}: status is {quoted(data['status'])}. It must be one of: {', '.join(STATUSES)}."
-        )
+        raise InputError(f"{origin}: status is {quoted(data['status'])}. It must be one of: {', '.join(STATUSES)}.")
     instance = build(data["instance"], Places(f"{origin}: instance"))
 
     def optional(record: dict, key: str) -> float | None:
@@ -176,14 +169,11 @@ def load_result(path: PathLike) -> Result:
     def records(key: str, required: tuple[str, ...]) -> tuple[dict, ...]:
         place = f"{origin}: {key}"
         return tuple(
-            strict_json.fields(item, place, None, required)
-            for item in strict_json.items(data.get(key, []), place)
+            strict_json.fields(item, place, None, required) for item in strict_json.items(data.get(key, []), place)
         )
 
     capacity, rms_flow = _read_edges(data["edges"], instance, origin)
-    numbers = {
-        key: strict_json.number(data[key], origin, key) for key in ("dissipation", "cost", "budget", "loops")
-    }
+    numbers = {key: strict_json.number(data[key], origin, key) for key in ("dissipation", "cost", "budget", "loops")}
     if not numbers["loops"].is_integer():
         raise InputError(f"{origin}: loops is {numbers['loops']}. It must be a whole number.")
     return Result(

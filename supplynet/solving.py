@@ -60,18 +60,14 @@ def make_workers(workers: int | None, executor: Executor | None, here_will_do: b
 
 def progress_bar(wanted: bool, unit: str, total: float | None = None) -> tqdm:
     tqdm.monitor_interval = 0  # its thread would be running when workers are forked
-    return tqdm(
-        total=total, unit=unit, leave=False, file=sys.stderr, disable=not (wanted and sys.stderr.isatty())
-    )
+    return tqdm(total=total, unit=unit, leave=False, file=sys.stderr, disable=not (wanted and sys.stderr.isatty()))
 
 
 @functools.cache
 def _versions() -> dict[str, str]:
     import cyipopt
 
-    libraries = {
-        name: importlib.metadata.version(name) for name in ("numpy", "scipy", "numba", "pyomo", "cvxpy")
-    }
+    libraries = {name: importlib.metadata.version(name) for name in ("numpy", "scipy", "numba", "pyomo", "cvxpy")}
     ipopt = ".".join(map(str, cyipopt.IPOPT_VERSION))
     return {"supplynet": __version__, "python": platform.python_version(), "ipopt": ipopt, **libraries}
 
@@ -93,18 +89,12 @@ def start_capacity(instance: Instance, network: Network, start: Result | Floats)
             f"{instance.name}: the design must give each of the {len(instance.tail)} edges a capacity of 0 or more."
         )
     capacity = capacity[network.edges]
-    if not capacity.any() or not math.isfinite(
-        evaluate_design(network, capacity / capacity.max()).dissipation
-    ):
-        raise InputError(
-            f"{instance.name}: the design cuts a demand off. Give more edges a positive capacity."
-        )
+    if not capacity.any() or not math.isfinite(evaluate_design(network, capacity / capacity.max()).dissipation):
+        raise InputError(f"{instance.name}: the design cuts a demand off. Give more edges a positive capacity.")
     return capacity / capacity.max()
 
 
-def result_of(
-    instance: Instance, network: Network, capacity: Floats, *, rescale: bool = True, **fields: Any
-) -> Result:
+def result_of(instance: Instance, network: Network, capacity: Floats, *, rescale: bool = True, **fields: Any) -> Result:
     """The checked result for capacities on the network's edges, scaled to meet the budget unless told not to."""
     unit = float(capacity.max())
     found = evaluate_design(network, capacity / unit)
@@ -150,9 +140,7 @@ def _verdict(run: Solve) -> tuple[str, list[str]]:
     method = METHODS.get(run.formulation)
     if run.formulation == "tree" and best.bound is not None:
         gap = network.gap(best.score, best.bound)
-        notes.append(
-            "Proved the best tree." if gap < 1e-6 else f"Time ran out: a tree may be up to {gap:.2%} better."
-        )
+        notes.append("Proved the best tree." if gap < 1e-6 else f"Time ran out: a tree may be up to {gap:.2%} better.")
     if run.certificate.proves(network, best.score):
         return "optimal", notes
     if run.interrupted or best.ended == CUT_SHORT:
@@ -199,9 +187,7 @@ def solve(
     seed = whole_number("seed", seed, 0)
     starts = None if starts is None else whole_number("starts", starts, 1)
     seconds = math.inf if time_limit is None else parameter("solve", "time_limit", time_limit, 1e-300, 1e9)
-    pool = make_workers(
-        workers, executor, formulation in ("auto", "relaxation") and time_limit is None and not certify
-    )
+    pool = make_workers(workers, executor, formulation in ("auto", "relaxation") and time_limit is None and not certify)
     load_kernels()
     begun = time.time()
     with threadpool_limits(1), pool, progress_bar(progress, " starts") as bar:
@@ -219,15 +205,11 @@ def solve(
 
         built = instance.built
         built = (
-            built[network.edges] / built.max()
-            if built is not None and _built_dissipation(instance, network)
-            else None
+            built[network.edges] / built.max() if built is not None and _built_dissipation(instance, network) else None
         )
         finishing, checking = _closing_seconds(network)
         deadline = begun + max(seconds - finishing - checking, 0.5 * seconds)
-        run = Solve(
-            network, Plan(formulation, starts, seed, deadline, finishing, certify, built), pool, show
-        ).run()
+        run = Solve(network, Plan(formulation, starts, seed, deadline, finishing, certify, built), pool, show).run()
         status, notes = _verdict(run)
         bound = run.certificate.bound
         return result_of(
@@ -255,6 +237,4 @@ def relax(instance: Instance, start: Result | Floats) -> Result:
         return solve(instance, workers=1)
     design = Relaxer(network)(capacity)
     record = start_record(network, Outcome("given", design.capacity, design.score, iterations=design.steps))
-    return result_of(
-        instance, network, design.capacity, status="local", formulation="relaxation", starts=(record,)
-    )
+    return result_of(instance, network, design.capacity, status="local", formulation="relaxation", starts=(record,))

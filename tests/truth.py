@@ -92,9 +92,7 @@ def random_instance(seed, nodes=6, *, gamma=None, damage=None, signed=True, nois
     data = {
         "gamma": gamma or float(rng.choice([0.2, 0.5, 0.8, 0.95])),
         "damage": float(rng.choice([0, 0, 0.5, 0.95, 1])) if damage is None else damage,
-        "nodes": [
-            {"id": name, "demand": demand(), "std": size() * noisy * (rng.random() < 0.7)} for name in ids
-        ],
+        "nodes": [{"id": name, "demand": demand(), "std": size() * noisy * (rng.random() < 0.7)} for name in ids],
         "edges": [{"from": ids[u], "to": ids[v], "length": size(), "unit_cost": size()} for u, v in pairs],
     }
     for i in {0, int(rng.integers(nodes - 1)) * (rng.random() < 0.3)}:
@@ -102,8 +100,7 @@ def random_instance(seed, nodes=6, *, gamma=None, damage=None, signed=True, nois
     data["nodes"][-1]["demand"] = size()
     if noise and rng.random() < 0.3:
         data["scenarios"] = [
-            {"weight": size(), "demand": {name: demand() for name in ids} | {ids[-1]: size()}}
-            for _ in range(3)
+            {"weight": size(), "demand": {name: demand() for name in ids} | {ids[-1]: size()}} for _ in range(3)
         ]
     if noise and rng.random() < 0.3:
         root = rng.normal(size=(3, 2))

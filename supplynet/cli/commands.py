@@ -82,9 +82,7 @@ def _time_left(arguments: Namespace, instance: Instance, begun: float) -> float 
         return limit
     reading = time.time() - begun
     values = len(instance.tail) + (0 if instance.scenarios is None else instance.scenarios.size / 10)
-    writing = len(_paths(arguments.out)) * 2e-5 * values + len(_paths(arguments.plot)) * (
-        1 + 3e-5 * len(instance.tail)
-    )
+    writing = len(_paths(arguments.out)) * 2e-5 * values + len(_paths(arguments.plot)) * (1 + 3e-5 * len(instance.tail))
     return max(limit - reading - writing, 0.25 * limit)
 
 
@@ -150,9 +148,7 @@ def compare(arguments: Namespace) -> int:
     instance = _load(arguments)
     time_limit = _time_left(arguments, instance, begun)
     with _work(arguments) as options:
-        comparison = supplynet.compare(
-            instance, formulations=arguments.formulation, time_limit=time_limit, **options
-        )
+        comparison = supplynet.compare(instance, formulations=arguments.formulation, time_limit=time_limit, **options)
     _deliver(arguments, comparison, instance)
     return 0 if comparison.passed else 1
 
@@ -164,7 +160,8 @@ def sweep(arguments: Namespace) -> int:
     vary = parse_vary(arguments.vary)
     for name in _given(arguments, *vary):
         raise InputError(f"{name} is both varied and fixed. Leave out --{name}.")
-    instance = _load(arguments, **({"gamma": vary["gamma"][0]} if "gamma" in vary else {}))
+    # A file need not give the gamma that is varied. A range past the limits is refused later, as a range.
+    instance = _load(arguments, **({"gamma": min(max(vary["gamma"][0], 0.05), 10)} if "gamma" in vary else {}))
     outputs = [*_paths(arguments.out), *_paths(arguments.plot)]
     checkpoint = arguments.checkpoint or (f"{outputs[0]}.checkpoint" if outputs else None)
     try:

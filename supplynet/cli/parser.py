@@ -59,12 +59,8 @@ def _add_work(parser: argparse.ArgumentParser, starts: str | None, time_limit: s
         metavar="N",
         help="the same seed and starts give the same answer (default: 0)",
     )
-    group.add_argument(
-        "--workers", type=int, metavar="N", help="how many tasks run at once (default: all cores)"
-    )
-    group.add_argument(
-        "--scheduler", metavar="ADDRESS", help="run on this Dask cluster, such as tcp://127.0.0.1:8786"
-    )
+    group.add_argument("--workers", type=int, metavar="N", help="how many tasks run at once (default: all cores)")
+    group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, such as tcp://127.0.0.1:8786")
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -94,12 +90,8 @@ def make_parser() -> argparse.ArgumentParser:
     )
     _add_instance(solve)
     _add_work(solve, "how many starts to run (default: by size)", "search for this long, and end within it")
-    solve.add_argument(
-        "--formulation", default="auto", metavar="NAME", help=f"{_FORMULATIONS} (default: auto)"
-    )
-    solve.add_argument(
-        "--certify", action="store_true", help="also prove how far from optimal the design can be"
-    )
+    solve.add_argument("--formulation", default="auto", metavar="NAME", help=f"{_FORMULATIONS} (default: auto)")
+    solve.add_argument("--certify", action="store_true", help="also prove how far from optimal the design can be")
     solve.add_argument(
         "--out",
         metavar="FILE",
@@ -125,18 +117,10 @@ def make_parser() -> argparse.ArgumentParser:
         "write a standard instance",
         "hexagon --radius 7 --gamma 0.5 --sigma 0.5 --out hexagon.json",
     )
-    generate.add_argument(
-        "kind", metavar="KIND", help="five-node, hexagon, square, delaunay, ring or complete"
-    )
-    generate.add_argument(
-        "--radius", type=int, metavar="R", help="of the hexagon (default: 7, which has 169 nodes)"
-    )
-    generate.add_argument(
-        "--size", type=int, metavar="N", help="nodes along a side of the square (default: 10)"
-    )
-    generate.add_argument(
-        "--nodes", type=int, metavar="N", help="of delaunay, ring or complete (default: 100, 12, 6)"
-    )
+    generate.add_argument("kind", metavar="KIND", help="five-node, hexagon, square, delaunay, ring or complete")
+    generate.add_argument("--radius", type=int, metavar="R", help="of the hexagon (default: 7, which has 169 nodes)")
+    generate.add_argument("--size", type=int, metavar="N", help="nodes along a side of the square (default: 10)")
+    generate.add_argument("--nodes", type=int, metavar="N", help="of delaunay, ring or complete (default: 100, 12, 6)")
     generate.add_argument("--seed", type=int, metavar="N", help="of the points of delaunay (default: 0)")
     _add_parameters(generate)
     generate.add_argument("--out", metavar="FILE", required=True, help="the instance, as .json")
@@ -150,9 +134,7 @@ def make_parser() -> argparse.ArgumentParser:
         metavar="NAME",
         help=f"only this one of {_FORMULATIONS}; may be repeated",
     )
-    compare.add_argument(
-        "--out", metavar="FILE", action="append", help="the table as .json or .csv; may be repeated"
-    )
+    compare.add_argument("--out", metavar="FILE", action="append", help="the table as .json or .csv; may be repeated")
     compare.add_argument("--plot", metavar="FILE", help=f"the designs side by side: {_PICTURE}")
 
     sweep = command(
@@ -187,9 +169,7 @@ def make_parser() -> argparse.ArgumentParser:
     )
     sweep.add_argument("--plot", metavar="FILE", help=_PICTURE)
 
-    loops = command(
-        "loops", "rank the edges not built: where does the next loop pay?", "result.json --plot drops.png"
-    )
+    loops = command("loops", "rank the edges not built: where does the next loop pay?", "result.json --plot drops.png")
     loops.add_argument("result", metavar="RESULT", help="a .json file from solve")
     loops.add_argument(
         "--top",
@@ -222,7 +202,5 @@ def make_parser() -> argparse.ArgumentParser:
         help="2c, 3, 4, 5, 6, least-cost, non-planar, sigma-loops or phase (default: all)",
     )
     _add_work(reproduce, None, None)
-    reproduce.add_argument(
-        "--out", metavar="FOLDER", required=True, help="for each figure, a picture and its numbers"
-    )
+    reproduce.add_argument("--out", metavar="FOLDER", required=True, help="for each figure, a picture and its numbers")
     return parser

@@ -143,9 +143,7 @@ def plot_result(result: Result, path: PathLike | None, ax: Axes | None) -> None:
     if (path is None) == (ax is None):
         raise InputError("plot takes either a file name or ax=, the matplotlib axes to draw on.")
     if result.capacity.min() < 0 or not result.capacity.any():
-        raise InputError(
-            f"{instance.name}: the capacities are negative or all 0. Run supplynet check on the result."
-        )
+        raise InputError(f"{instance.name}: the capacities are negative or all 0. Run supplynet check on the result.")
     if ax is not None:
         draw_network(ax, instance, result.capacity, positions(instance))
     elif path is not None and check_target(path, DESIGN_PICTURE_TYPES) == ".html":

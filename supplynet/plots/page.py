@@ -59,9 +59,7 @@ def _markers(result: Result, points: Floats, lines: Floats) -> list[go.Scatter]:
         + f"<br>rms flow {result.rms_flow[e]:.4g}<br>length {instance.length[e]:.4g}"
         for e in edges
     ]
-    node_text = np.array(
-        [f"{name}<br>mean demand {d:.4g}" for name, d in zip(ids, instance.mean_demand, strict=True)]
-    )
+    node_text = np.array([f"{name}<br>mean demand {d:.4g}" for name, d in zip(ids, instance.mean_demand, strict=True)])
     source_text = [f"{ids[v]}<br>source" for v in np.flatnonzero(instance.source)]
     return [
         scatter(
@@ -133,9 +131,7 @@ def write_page(result: Result, path: PathLike) -> None:
         "displaylogo": False,
         "modeBarButtonsToRemove": ["sendChartToCloud", "lasso2d", "select2d"],
     }
-    plot = figure.to_html(
-        full_html=False, include_plotlyjs=True, div_id="design", config=config, default_height="96vh"
-    )
+    plot = figure.to_html(full_html=False, include_plotlyjs=True, div_id="design", config=config, default_height="96vh")
     title = _text(result.instance.name)
     write_text(
         path,

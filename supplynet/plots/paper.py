@@ -30,14 +30,10 @@ def plot_bifurcations(sweeps: dict[str, "Sweep"], title: str, path: PathLike) ->
                 [p for p in sweep.points if p["value"] < crossing],
                 [p for p in sweep.points if p["value"] > crossing],
             ):
-                trunk_ax.plot(
-                    [p["value"] for p in side], [p["capacities"][0] for p in side], color=INK, linewidth=2.2
-                )
+                trunk_ax.plot([p["value"] for p in side], [p["capacities"][0] for p in side], color=INK, linewidth=2.2)
             for branch in sweep.branches:
                 x, y = zip(*((p["value"], p["capacities"][0]) for p in branch["points"]), strict=True)
-                trunk_ax.plot(
-                    x, y, color=INK, linewidth=1, linestyle=":" if branch["kind"] == "saddle" else "-"
-                )
+                trunk_ax.plot(x, y, color=INK, linewidth=1, linestyle=":" if branch["kind"] == "saddle" else "-")
             trunk_ax.set(xlabel=SYMBOLS[str(sweep.parameter)], ylabel="capacity of edge 1-2")
 
 
@@ -61,9 +57,7 @@ def plot_order(trees: dict[str, Result], sweeps: dict[str, "Sweep"], title: str,
 def plot_prediction(rankings: dict[str, "LoopRanking"], numbers: dict[str, Any], path: PathLike) -> None:
     with canvas(path, 11, 8) as figure:
         figure.suptitle("The pressure drop on the tree (γ = 0.4) against the onset of each loop")
-        for (map_ax, scatter_ax), (name, ranking) in zip(
-            figure.subplots(2, 2), rankings.items(), strict=True
-        ):
+        for (map_ax, scatter_ax), (name, ranking) in zip(figure.subplots(2, 2), rankings.items(), strict=True):
             draw_drops(map_ax, ranking, ranking.result.instance.position)
             map_ax.set_title(name)
             drop, onset = np.array(numbers[name]["drop_and_onset"]).T
@@ -76,9 +70,7 @@ def plot_betweenness(tree: Result, cases: list[dict[str, Any]], path: PathLike) 
     with canvas(path, 13, 4) as figure:
         map_ax, *scatter_axes = figure.subplots(1, 1 + len(cases), width_ratios=[1.3] + [1] * len(cases))
         built, variance = np.flatnonzero(tree.capacity), tree.instance.std.max() ** 2
-        sinks = (
-            np.sqrt(variance**2 + 4 * tree.rms_flow[built] ** 2) - variance
-        ) / 2  # from <F^2> = N variance + N^2
+        sinks = (np.sqrt(variance**2 + 4 * tree.rms_flow[built] ** 2) - variance) / 2  # from <F^2> = N variance + N^2
         values = dict(zip(built.tolist(), np.log10(sinks).tolist(), strict=True))
         draw_edge_values(map_ax, tree, tree.instance.position, values, "log10 of edge betweenness", "viridis")
         map_ax.set_title("midrib tree")
@@ -95,9 +87,7 @@ def plot_non_planar(design: Result, sweep: "Sweep", path: PathLike) -> None:
     with canvas(path, 10, 4) as figure:
         map_ax, capacity_ax = figure.subplots(1, 2)
         draw_network(map_ax, design.instance, design.capacity, design.instance.position)
-        map_ax.set_title(
-            f"{design.instance.name} at γ = {design.instance.gamma:g}, σ = {design.instance.std.max():g}"
-        )
+        map_ax.set_title(f"{design.instance.name} at γ = {design.instance.gamma:g}, σ = {design.instance.std.max():g}")
         draw_capacities(capacity_ax, sweep)
 
 

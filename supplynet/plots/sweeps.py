@@ -36,9 +36,7 @@ def draw_capacities(ax: Axes, sweep: "Sweep", most: int = 8) -> None:
     """The capacities of the first edges to close loops, with their minimum and saddle branches."""
     loopy = [t for t in sweep.transitions if t["kind"] != "crossing" or t["loops"] > t.get("loops_before", 0)]
     edges = list(
-        dict.fromkeys(
-            [b["edge"] for b in sweep.branches] + [e["edge"] for t in loopy for e in t["edges"][:1]]
-        )
+        dict.fromkeys([b["edge"] for b in sweep.branches] + [e["edge"] for t in loopy for e in t["edges"][:1]])
     )[:most]
     if not edges:
         ax.text(0.5, 0.5, "no loop appears with a jump in this range", ha="center", transform=ax.transAxes)
@@ -62,11 +60,7 @@ def draw_capacities(ax: Axes, sweep: "Sweep", most: int = 8) -> None:
         )
     for kind, (marker, face) in _MARKERS.items():
         marks = [
-            (t["value"], e["capacity"])
-            for t in loopy
-            if t["kind"] == kind
-            for e in t["edges"]
-            if e["edge"] in edges
+            (t["value"], e["capacity"]) for t in loopy if t["kind"] == kind for e in t["edges"] if e["edge"] in edges
         ]
         if marks:
             entries += ax.plot(

@@ -91,9 +91,7 @@ class Study:
                 if isinstance(result, InputError):
                     raise result
                 if isinstance(result, BaseException):
-                    raise SolverError(
-                        f"{names[pending[i]]} failed ({type(result).__name__}: {result})."
-                    ) from result
+                    raise SolverError(f"{names[pending[i]]} failed ({type(result).__name__}: {result}).") from result
                 self._keep(names[pending[i]], result)
                 bar.update()
         return [self.done[name] for name in names]

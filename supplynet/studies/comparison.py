@@ -45,9 +45,7 @@ class Comparison:
     @property
     def passed(self) -> bool:
         """Whether no formulation that applies failed, and every check passed."""
-        return all(row["status"] != "failed" for row in self.rows) and all(
-            r.passed for r in self.results.values()
-        )
+        return all(row["status"] != "failed" for row in self.rows) and all(r.passed for r in self.results.values())
 
     def summary(self) -> str:
         def cells(row: dict[str, Any]) -> list[str]:
@@ -58,16 +56,12 @@ class Comparison:
 
         objective = "dissipation" if self.instance.max_dissipation is None else "cost"
         header = ("formulation", objective, "gap to best", *_COLUMNS[3:-1])
-        notes = [
-            f"{row['formulation']}: {row['note']}" for row in self.rows if row["note"] and row["objective"]
-        ]
+        notes = [f"{row['formulation']}: {row['note']}" for row in self.rows if row["note"] and row["objective"]]
         return "\n".join([describe(self.instance), table(header, map(cells, self.rows)), *notes])
 
     def save(self, path: PathLike) -> None:
         """Write the table as .json or .csv."""
-        save_table(
-            path, {"format": 1, "rows": self.rows, "instance": to_dict(self.instance)}, _COLUMNS, self.rows
-        )
+        save_table(path, {"format": 1, "rows": self.rows, "instance": to_dict(self.instance)}, _COLUMNS, self.rows)
 
     def plot(self, path: PathLike) -> None:
         """Draw the designs side by side, to .png, .svg or .pdf."""
@@ -86,9 +80,7 @@ def _measures(result: Result, seconds: float) -> dict[str, Any]:
         "seconds": seconds,
         "status": result.status,
         "checks": checks_verdict(result.checks),
-        "note": " ".join(
-            [*result.notes, *([f"{failed} of {len(result.starts)} starts failed."] if failed else [])]
-        ),
+        "note": " ".join([*result.notes, *([f"{failed} of {len(result.starts)} starts failed."] if failed else [])]),
     }
 
 
@@ -105,33 +97,21 @@ def compare(
 ) -> Comparison:
     """Solve in each formulation, with the same seed and number of starts. `time_limit` is for all together."""
     require_instance(instance)
-    names = list(
-        dict.fromkeys([formulations] if isinstance(formulations, str) else formulations or FORMULATIONS)
-    )
+    names = list(dict.fromkeys([formulations] if isinstance(formulations, str) else formulations or FORMULATIONS))
     for name in names:
         require_formulation(name)
-    starts = (
-        whole_number("starts", starts, 1) if starts is not None else _STARTS if instance.gamma < 1 else None
-    )
+    starts = whole_number("starts", starts, 1) if starts is not None else _STARTS if instance.gamma < 1 else None
     network = network_of(instance)
-    rows: dict[str, dict[str, Any]] = {
-        name: dict.fromkeys(_COLUMNS) | {"formulation": name} for name in names
-    }
+    rows: dict[str, dict[str, Any]] = {name: dict.fromkeys(_COLUMNS) | {"formulation": name} for name in names}
     for name, row in rows.items():
         if reason := obstacle(network, name):
             row.update(status="skipped", note=reason)
     waiting, results = [name for name in names if rows[name]["status"] is None], {}
     load_kernels()
-    end = (
-        None
-        if time_limit is None
-        else time.time() + parameter("compare", "time_limit", time_limit, 1e-300, 1e9)
-    )
+    end = None if time_limit is None else time.time() + parameter("compare", "time_limit", time_limit, 1e-300, 1e9)
     while waiting:
         name, begun = waiting.pop(0), time.time()
-        seconds = (
-            max(end - begun, 1e-3) / (len(waiting) + 1) if end else _TREE_SECONDS if name == "tree" else None
-        )
+        seconds = max(end - begun, 1e-3) / (len(waiting) + 1) if end else _TREE_SECONDS if name == "tree" else None
         options: dict[str, Any] = {
             "seed": seed,
             "workers": workers,

@@ -77,10 +77,7 @@ class _Figures:
     @functools.cached_property
     def onsets(self) -> dict[str, Sweep]:
         vary = {"gamma": np.linspace(0.7, 0.99, 59)}
-        return {
-            name: supplynet.loop_onsets(self.hexagon, vary, tree, **self.work)
-            for name, tree in self.trees.items()
-        }
+        return {name: supplynet.loop_onsets(self.hexagon, vary, tree, **self.work) for name, tree in self.trees.items()}
 
     def _five_node(self, path: Path, title: str, **budget: float) -> list[Numbers]:
         sweeps = {}
@@ -108,9 +105,7 @@ class _Figures:
         return {"finding": finding, "panels": panels}
 
     def least_cost(self, path: Path) -> Numbers:
-        panels = self._five_node(
-            path, "Five nodes, least cost at a dissipation of 300", max_dissipation=300.0
-        )
+        panels = self._five_node(path, "Five nodes, least cost at a dissipation of 300", max_dissipation=300.0)
         return {
             "finding": "crossings at " + ", ".join(f"{p['vary']} {p['crossing']:.6f}" for p in panels),
             "panels": panels,
@@ -130,22 +125,15 @@ class _Figures:
 
     def sigma_loops(self, path: Path) -> Numbers:
         instance, vary = self.hexagon.replace(gamma=0.7), {"sigma": np.linspace(0.25, 6, 47)}
-        sweeps = {
-            name: supplynet.loop_onsets(instance, vary, tree, **self.work)
-            for name, tree in self.trees.items()
-        }
+        sweeps = {name: supplynet.loop_onsets(instance, vary, tree, **self.work) for name, tree in self.trees.items()}
         return self._order(sweeps, "Later loops as σ grows (γ = 0.7)", path)
 
     def pressure_drop(self, path: Path) -> Numbers:
         rankings, numbers = {}, {}
         for name, tree in self.trees.items():
-            rankings[name] = supplynet.rank_loops(
-                supplynet.relax(self.hexagon.replace(gamma=0.4), tree), top=0
-            )
+            rankings[name] = supplynet.rank_loops(supplynet.relax(self.hexagon.replace(gamma=0.4), tree), top=0)
             drop = {row["edge"]: row["pressure_drop"] for row in rankings[name].rows}
-            pairs = [
-                [drop[onset["edge"]], onset["value"]] for onset in _onset_numbers(self.onsets[name])["onsets"]
-            ]
+            pairs = [[drop[onset["edge"]], onset["value"]] for onset in _onset_numbers(self.onsets[name])["onsets"]]
             numbers[name] = {
                 "spearman": float(spearmanr(pairs).statistic),
                 "edges": len(pairs),
@@ -177,8 +165,7 @@ class _Figures:
             return f"{np.mean(values):.{digits}f} ± {np.std(values, ddof=1):.{digits}f}"
 
         parts = (
-            f"gamma {c['gamma']}: {spread(c['mean_loops'], 2)} loops, r = {spread(c['pearson'], 3)}"
-            for c in cases
+            f"gamma {c['gamma']}: {spread(c['mean_loops'], 2)} loops, r = {spread(c['pearson'], 3)}" for c in cases
         )
         return {
             "finding": "; ".join(parts) + f" (over {_BATCHES} batches of {_RANDOM_STARTS} starts)",
@@ -194,12 +181,8 @@ class _Figures:
         graph.graph["name"] = "K3,3"
         instance = supplynet.from_networkx(graph, gamma=0.95, sigma=3, sources=[1])
         sweep = supplynet.sweep(instance, {"gamma": np.linspace(0.6, 0.95, 36)}, seed=self.seed, **self.work)
-        paper.plot_non_planar(
-            supplynet.relax(instance, np.array(sweep.points[-1]["capacities"])), sweep, path
-        )
-        jump = next(
-            t for t in sweep.transitions if t["kind"] == "crossing" and t["loops"] > t["loops_before"]
-        )
+        paper.plot_non_planar(supplynet.relax(instance, np.array(sweep.points[-1]["capacities"])), sweep, path)
+        jump = next(t for t in sweep.transitions if t["kind"] == "crossing" and t["loops"] > t["loops_before"])
         finding = f"on K3,3 the first loop comes at gamma {jump['value']:.6f}, with capacity {min(e['capacity'] for e in jump['edges']):.4f}"
         return {"finding": finding, "transitions": sweep.transitions}
 

@@ -63,9 +63,7 @@ class LoopRanking:
             ]
             for row in self.rows[: self.top or 10]
         ]
-        meaning = (
-            "the loop does not pay at any gamma below 1, or any sigma up to 64" if self.top else "not sought"
-        )
+        meaning = "the loop does not pay at any gamma below 1, or any sigma up to 64" if self.top else "not sought"
         remark = f"{len(rows)} of {len(self.rows):,} edges that would close a loop, each tried alone."
         return "\n".join(
             [
@@ -91,9 +89,7 @@ def _ladders(instance: Instance) -> dict[str, list[float]]:
     mean = np.abs(instance.mean_demand)
     ladders = {}
     if instance.gamma < ALMOST_CONVEX:
-        ladders["gamma"] = (
-            ALMOST_CONVEX - (ALMOST_CONVEX - instance.gamma) * np.linspace(1, 0, 9) ** 1.5
-        ).tolist()
+        ladders["gamma"] = (ALMOST_CONVEX - (ALMOST_CONVEX - instance.gamma) * np.linspace(1, 0, 9) ** 1.5).tolist()
     if mean.any() and instance.gamma <= 1:
         sigma = float((instance.std[mean > 0] / mean[mean > 0]).min())
         ladders["sigma"] = [sigma, *(step for step in (2.0 ** np.arange(-2, 7)).tolist() if step > sigma)]

@@ -70,9 +70,7 @@ class Sweep:
                 )
                 for t in self.transitions[:_LISTED]
             ]
-            lines.append(
-                table(("transition", str(self.parameter), "loops", "capacity", "edges that appear"), rows)
-            )
+            lines.append(table(("transition", str(self.parameter), "loops", "capacity", "edges that appear"), rows))
             if len(self.transitions) > _LISTED:
                 lines.append(f"... and {len(self.transitions) - _LISTED} more, which --out saves.")
         elif isinstance(self.parameter, str):
@@ -94,9 +92,7 @@ class Sweep:
         for point in self.points:
             values = point["value"] if len(names) > 1 else [point["value"]]
             ways = {
-                f"{way}_{key}": value
-                for way in ("rising", "falling")
-                for key, value in (point.get(way) or {}).items()
+                f"{way}_{key}": value for way in ("rising", "falling") for key, value in (point.get(way) or {}).items()
             }
             rows.append({"kind": "point", **dict(zip(names, values, strict=True)), **point, **ways})
         rows += [{**t, names[0]: t["value"], **edge} for t in self.transitions for edge in t["edges"] or [{}]]
@@ -128,21 +124,15 @@ def load_sweep(path: PathLike) -> Sweep:
     strict_json.fields(data, origin, None, ("instance", "parameter", "points", "transitions"))
     instance, parameter = build(data["instance"], Places(f"{origin}: instance")), data["parameter"]
 
-    def records(
-        parent: dict, key: str, place: str, numbers: tuple[str, ...], others: tuple[str, ...]
-    ) -> list[Record]:
+    def records(parent: dict, key: str, place: str, numbers: tuple[str, ...], others: tuple[str, ...]) -> list[Record]:
         found = strict_json.items(parent.get(key, []), f"{place}: {key}")
         for i, record in enumerate(found):
             where = f"{place}: {key}[{i}]"
             strict_json.fields(record, where, None, numbers + others)
             for name in numbers:
                 strict_json.number(record[name], where, name)
-            if "capacities" in others and len(strict_json.items(record["capacities"], where)) != len(
-                instance.tail
-            ):
-                raise InputError(
-                    f"{where}: there must be a capacity for each candidate. Run the sweep again."
-                )
+            if "capacities" in others and len(strict_json.items(record["capacities"], where)) != len(instance.tail):
+                raise InputError(f"{where}: there must be a capacity for each candidate. Run the sweep again.")
         return found
 
     one = ("value",) if isinstance(parameter, str) else ()

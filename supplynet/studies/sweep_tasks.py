@@ -16,6 +16,7 @@ from supplynet.solving import result_of, solve
 
 Record = dict[str, Any]
 Setting = dict[str, float]
+_PASSES = 8
 
 
 def in_user_units(instance: Instance, setting: Setting, capacity: Floats) -> tuple[float, Floats]:
@@ -53,9 +54,7 @@ def search_point(instance: Instance, setting: Setting, starts: int, seed: int) -
 
 def checked_point(instance: Instance, setting: Setting, capacity: list[float]) -> Record:
     changed = instance.replace(**setting)
-    result = result_of(
-        changed, network_of(changed), np.array(capacity), status="local", formulation="relaxation"
-    )
+    result = result_of(changed, network_of(changed), np.array(capacity), status="local", formulation="relaxation")
     values = list(setting.values())
     return {
         "value": values[0] if len(values) == 1 else values,
@@ -70,7 +69,7 @@ def checked_point(instance: Instance, setting: Setting, capacity: list[float]) -
 def share_designs(
     instance: Instance, settings: list[Setting], row: int, found: list[list[float]], seed: int
 ) -> list[list[float]]:
-    """Let each point try its neighbours' designs, backwards and then forwards, in a grid with rows of this length.
+    """Let each point try its neighbours' designs, to and fro, in a grid with rows of this length.
 
     On a tie the earlier point's design wins, so that a mirror image is not taken for a transition.
     """
@@ -85,34 +84,41 @@ def share_designs(
         return Family(networks[i], "gamma").settle(networks[i].gamma, capacity)
 
     points = [
-        settle(i, design) if networks[i].gamma < 1 else Point(1.0, design, 0.0)
-        for i, design in enumerate(designs)
+        settle(i, design) if networks[i].gamma < 1 else Point(1.0, design, 0.0) for i, design in enumerate(designs)
     ]
-    for direction in (-1, 1):
-        for i in range(len(points))[::direction]:
-            beside = [
-                j
-                for j in (i - direction * row, i - direction)
-                if 0 <= j < len(points) and (abs(i - j) == row or j // row == i // row)
-            ]
-            for j in beside if networks[i].gamma < 1 else ():
-                if same_edges(points[j].capacity, points[i].capacity):
-                    continue
-                trial, needed = settle(i, points[j].capacity), points[i].score * (1 + direction * TIE)
-                if trial.score > needed and math.isfinite(trial.score) and row == len(points):
-                    improver = Improver(lean(networks[i]), trial.capacity, generator(seed, i), math.inf)
-                    improver.borrow(points[i].capacity, 30)
-                    improver.regrow()
-                    improver.shake(min(100, 2 * len(base.edges)))
-                    trial = settle(i, improver.best.capacity)
-                if trial.score <= needed:
-                    points[i] = trial
+    tried = set()
+
+    def offer(i: int, j: int) -> bool:
+        """Whether point i takes a design that comes from that of point j."""
+        own, other = points[i], points[j]
+        pair = (i, (own.capacity > 0).tobytes(), (other.capacity > 0).tobytes())
+        if networks[i].gamma >= 1 or same_edges(own.capacity, other.capacity) or pair in tried:
+            return False
+        tried.add(pair)
+        needed = own.score * (1 + TIE if j < i else 1 - TIE)
+        trial = settle(i, other.capacity)
+        if trial.score > needed and math.isfinite(trial.score) and row == len(points):
+            improver = Improver(lean(networks[i]), trial.capacity, generator(seed, len(tried)), math.inf)
+            improver.borrow(own.capacity, 30)
+            improver.regrow()
+            improver.shake(min(100, 2 * len(base.edges)))
+            trial = settle(i, improver.best.capacity)
+        if trial.score > needed:
+            trial = settle(i, np.maximum(own.capacity, other.capacity))
+        if trial.score > needed or same_edges(trial.capacity, own.capacity):
+            return False
+        points[i] = trial
+        return True
+
+    pairs = [(i, i + 1) for i in range(len(points)) if (i + 1) % row]
+    pairs = sorted(pairs + [(i, i + row) for i in range(len(points) - row)])
+    for _ in range(_PASSES):
+        if not any([offer(i, j) for i, j in pairs[::-1]] + [offer(j, i) for i, j in pairs]):
+            break
     return [point.capacity.tolist() for point in points]
 
 
-def follow(
-    instance: Instance, parameter: str, values: list[float], capacity: list[float]
-) -> list[Record | None]:
+def follow(instance: Instance, parameter: str, values: list[float], capacity: list[float]) -> list[Record | None]:
     """Carry one design through the values by descent alone, as a network that adapts slowly would go."""
     family, current, trail = (
         Family(network_of(instance), parameter),
@@ -147,49 +153,46 @@ def _fold(instance: Instance, family: Family, point: Point, limit: float) -> lis
         return []
     last, edge = found
     record = _transition(instance, family, "fold", last, np.arange(len(last.capacity)) == edge)
-    return [
-        record | {"exists": "above" if limit < point.value else "below", "design": last.capacity.tolist()}
-    ]
+    return [record | {"exists": "above" if limit < point.value else "below", "design": last.capacity.tolist()}]
 
 
-def transitions_between(
-    instance: Instance, parameter: str, values: list[float], index: int, designs: list[list[float]]
+def _crossing(
+    instance: Instance, family: Family, before: Point, after: Point, whole: tuple[float, float]
 ) -> list[Record]:
-    """The crossings between point `index` and the next, and the folds of the branches that meet there."""
-    family = Family(network_of(instance), parameter)
-    interval, whole = (
-        _jump_range(family, *values[index : index + 2]),
-        _jump_range(family, values[0], values[-1]),
-    )
-    if interval is None or whole is None:
-        return []
-    records = []
-    low, high = (
-        family.settle(value, np.array(design)) for value, design in zip(interval, designs, strict=True)
-    )
-    for before, after in family.crossings(low, high):
-        appearing, leaving = (
-            (after.capacity > 0) & (before.capacity == 0),
-            (before.capacity > 0) & (after.capacity == 0),
-        )
-        removed = _edges(
-            instance,
-            family.network,
-            leaving,
-            in_user_units(instance, {parameter: before.value}, before.capacity)[1],
-        )
-        records.append(
-            _transition(instance, family, "crossing", after, appearing)
-            | {"removed": removed, "loops_before": family.network.loops(before.capacity)}
-        )
-        for point, edges, limit in ((after, appearing, whole[0]), (before, leaving, whole[1])):
-            records += _fold(instance, family, point, limit) if edges.any() else []
+    """The crossing, and the fold at which each of its branches ends."""
+    was, now = before.capacity > 0, after.capacity > 0
+    capacity = in_user_units(instance, {family.parameter: before.value}, before.capacity)[1]
+    change = {
+        "removed": _edges(instance, family.network, was & ~now, capacity),
+        "loops_before": family.network.loops(before.capacity),
+    }
+    records = [_transition(instance, family, "crossing", after, now & ~was) | change]
+    for point, own, limit in ((after, now & ~was, whole[0]), (before, was & ~now, whole[1])):
+        records += _fold(instance, family, point, limit) if own.any() else []
     return records
 
 
-def fold_of_rival(
-    instance: Instance, parameter: str, values: list[float], design: list[float]
-) -> list[Record]:
+def transitions_between(
+    instance: Instance, parameter: str, values: list[float], index: int, designs: list[list[float]], seed: int
+) -> Record:
+    """The transitions between point `index` and the next, and for each of the two any better design met."""
+    family, better = Family(network_of(instance), parameter), list[list[float] | None]([None, None])
+    interval = _jump_range(family, *values[index : index + 2])
+    whole = _jump_range(family, values[0], values[-1])
+    if interval is None or whole is None:
+        return {"transitions": [], "better": better}
+    low, high = (family.settle(value, np.array(d)) for value, d in zip(interval, designs, strict=True))
+    ties, *ends = family.crossings(low, high, generator(seed, index))
+    for side, (old, new) in enumerate(zip((low, high), ends, strict=True)):
+        if new is not old and new.value == values[index + side]:
+            better[side] = new.capacity.tolist()
+    return {
+        "transitions": [record for tie in ties for record in _crossing(instance, family, *tie, whole)],
+        "better": better,
+    }
+
+
+def fold_of_rival(instance: Instance, parameter: str, values: list[float], design: list[float]) -> list[Record]:
     """A loopy minimum may be born within the range, and become the best only beyond it."""
     family, capacity = Family(network_of(instance), parameter), np.array(design)
     whole = _jump_range(family, values[0], values[-1])
@@ -245,8 +248,7 @@ def onsets_between(
 ) -> list[Record]:
     family = Family(network_of(instance), parameter)
     low, high = (
-        Point(v, np.array(d), score_of(family.at(v), np.array(d)))
-        for v, d in zip(values, designs, strict=True)
+        Point(v, np.array(d), score_of(family.at(v), np.array(d))) for v, d in zip(values, designs, strict=True)
     )
     return [
         _transition(instance, family, "onset", *found)

@@ -23,6 +23,7 @@ from supplynet.studies.sweep_result import Sweep
 from supplynet.studies.sweep_tasks import Record
 
 _TRACED_FOLDS = 8
+_ATTEMPTS = 12
 _ONSET_PRECISION = 1e-3  # of the range
 
 
@@ -54,23 +55,41 @@ def _onsets(
 def _early_loops(instance: Instance, design: list[float]) -> list[str]:
     loops = network_of(instance).loops(np.array(design))
     return (
-        [
-            f"The seeding protocol already gives {loops} loops at the first point; their onsets lie below the range."
-        ]
+        [f"The seeding protocol already gives {loops} loops at the first point; their onsets lie below the range."]
         if loops
         else []
     )
 
 
-def _jumps(
-    study: Study, instance: Instance, name: str, values: list[float], designs: list[list[float]]
+def _crossings(
+    study: Study, instance: Instance, name: str, values: list[float], designs: list[list[float]], seed: int
+) -> list[Record]:
+    """The transitions of every interval. Where one turns up a better design for a point, `designs` takes it."""
+    found: dict[int, list[Record]] = {}
+    stale = list(range(len(values) - 1))
+    for attempt in range(1, _ATTEMPTS + 1):
+        jobs = [(tasks.transitions_between, (instance, name, values, i, designs[i : i + 2], seed)) for i in stale]
+        changed = set()
+        for i, outcome in zip(stale, study.run(f"round {attempt} interval", jobs), strict=True):
+            found[i] = outcome["transitions"]
+            for point, design in enumerate(outcome["better"], i):
+                if design is not None:
+                    designs[point] = design
+                    changed |= {2 * point - 1 - i}  # the interval on the point's other side
+        if not (stale := sorted(changed & found.keys())):
+            break
+    return list(itertools.chain(*found.values()))
+
+
+def _branches(
+    study: Study,
+    instance: Instance,
+    name: str,
+    values: list[float],
+    designs: list[list[float]],
+    found: list[Record],
 ) -> tuple[list[Record], list[Record]]:
-    """Crossings and folds, and the branches that are born at the first folds."""
-    jobs = [
-        (tasks.transitions_between, (instance, name, values, i, designs[i : i + 2]))
-        for i in range(len(values) - 1)
-    ]
-    found = list(itertools.chain(*study.run("interval", jobs)))
+    """The transitions with each fold once, and the branches that are born at the first folds."""
     if all(record["kind"] != "fold" for record in found):
         found += study.run("rival", [(tasks.fold_of_rival, (instance, name, values, designs[-1]))])[0]
     transitions, folds = [], list[Record]()
@@ -78,8 +97,7 @@ def _jumps(
         if record["kind"] == "fold":
             # The branches on both sides of a later crossing may end at one and the same fold.
             if any(
-                f["edges"][0]["edge"] == record["edges"][0]["edge"]
-                and abs(f["value"] - record["value"]) < 1e-6
+                f["edges"][0]["edge"] == record["edges"][0]["edge"] and abs(f["value"] - record["value"]) < 1e-6
                 for f in folds
             ):
                 continue
@@ -89,6 +107,18 @@ def _jumps(
         "branch", [(tasks.trace_branches, (instance, name, values, fold)) for fold in folds[:_TRACED_FOLDS]]
     )
     return transitions, list(itertools.chain(*traced))
+
+
+def _unexplained(instance: Instance, name: str, points: list[Record], transitions: list[Record]) -> list[str]:
+    """Say where the crossings do not account for the change in loops."""
+    notes = []
+    for low, high in itertools.pairwise(points):
+        ends = (low["value"], high["value"])
+        between = [t for t in transitions if t["kind"] == "crossing" and ends[0] <= t["value"] <= ends[1]]
+        missing = high["loops"] - low["loops"] - sum(t["loops"] - t["loops_before"] for t in between)
+        if missing and (ends[1] if name == "gamma" else instance.gamma) < 1:
+            notes.append(f"Between {ends[0]:g} and {ends[1]:g} not every crossing was located. Try more --starts.")
+    return notes
 
 
 def sweep(
@@ -116,7 +146,7 @@ def sweep(
     settings = [dict(zip(grids, values, strict=True)) for values in itertools.product(*grids.values())]
     name, values = list(grids.items())[-1]
     described = {
-        "instance": to_dict(instance),
+        "instance": to_dict(instance.replace(**settings[0])),
         "vary": list(grids.items()),
         "starts": starts,
         "seed": seed,
@@ -125,12 +155,9 @@ def sweep(
     with make_workers(workers, executor, False) as pool:
         study = Study(pool, progress, checkpoint, described)
         load_kernels()
-        found = study.run(
-            "point", [(tasks.search_point, (instance, setting, starts, seed)) for setting in settings]
-        )
-        designs = study.run(
-            "exchange", [(tasks.share_designs, (instance, settings, len(values), found, seed))]
-        )[0]
+        found = study.run("point", [(tasks.search_point, (instance, setting, starts, seed)) for setting in settings])
+        designs = study.run("exchange", [(tasks.share_designs, (instance, settings, len(values), found, seed))])[0]
+        jumps = _crossings(study, instance, name, values, designs, seed) if len(grids) == 1 else []
         points = study.run(
             "check",
             [(tasks.checked_point, (instance, *pair)) for pair in zip(settings, designs, strict=True)],
@@ -143,20 +170,16 @@ def sweep(
             point | {"rising": up, "falling": down}
             for point, up, down in zip(points, rising, falling[::-1], strict=True)
         ]
-        transitions, branches = _jumps(study, instance, name, values, designs)
-        notes = []
+        transitions, branches = _branches(study, instance, name, values, designs, jumps)
+        notes = _unexplained(instance, name, points, transitions)
         if (values[-1] if name == "gamma" else instance.gamma) >= 1:
             notes.append(
                 "For gamma >= 1 the problem is convex: there, edges come in without a jump, and are not listed."
             )
         if onsets:
-            protocol, appearing = _onsets(
-                study, instance, name, values, _skeleton(instance, np.array(designs[0]))
-            )
+            protocol, appearing = _onsets(study, instance, name, values, _skeleton(instance, np.array(designs[0])))
             transitions, notes = transitions + appearing, notes + _early_loops(instance, protocol[0])
-    return Sweep(
-        instance, name, points, sorted(transitions, key=lambda record: record["value"]), branches, seed, notes
-    )
+    return Sweep(instance, name, points, sorted(transitions, key=lambda record: record["value"]), branches, seed, notes)
 
 
 def loop_onsets(
@@ -174,9 +197,7 @@ def loop_onsets(
     network = network_of(instance)
     capacity = start_capacity(instance.replace(damage=0), network.at("damage", 0), tree)
     if len(grids) > 1 or network.loops(capacity):
-        raise InputError(
-            "Onsets are found along one parameter, from a design without loops. Give one of each."
-        )
+        raise InputError("Onsets are found along one parameter, from a design without loops. Give one of each.")
     ((name, values),) = grids.items()
     with make_workers(workers, executor, False) as pool:
         load_kernels()

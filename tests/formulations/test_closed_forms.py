@@ -25,9 +25,7 @@ def test_the_tree_formula_is_the_dissipation_of_its_capacities_and_no_others_do_
 
     capacity = network.spread(best_on_tree(network, tree))
     assert at_budget(capacity) == pytest.approx(formula, rel=1e-9)
-    assert at_budget(capacity * np.random.default_rng(seed).uniform(0.8, 1.2, len(capacity))) >= formula * (
-        1 - 1e-9
-    )
+    assert at_budget(capacity * np.random.default_rng(seed).uniform(0.8, 1.2, len(capacity))) >= formula * (1 - 1e-9)
 
 
 @given(seeds)

@@ -56,21 +56,16 @@ def test_theorem_1_the_tree_stays_a_kkt_point_and_an_isolated_one(gamma):
     excess = []
     for kappa in nearest * np.logspace(-7, -1, 13):
         capacity = tree.capacity + kappa * (tree.capacity == 0)
-        excess.append(
-            dense_dissipation(instance, capacity) * instance.cost(capacity) ** (1 / gamma) - tree.dissipation
-        )
+        excess.append(dense_dissipation(instance, capacity) * instance.cost(capacity) ** (1 / gamma) - tree.dissipation)
     assert (np.diff([0, *excess]) > 0).all()  # it rises all the way, so nothing in between is stationary
 
 
 def test_with_uneven_lengths_and_costs_each_point_is_stationary_in_the_full_problem():
-    instance = random_instance(3, 7, gamma=0.95, damage=0).replace(sigma=4)
+    instance = random_instance(3, 7, gamma=0.97, damage=0, spread=0.2).replace(sigma=6)
     network = network_of(instance)
     tree = spanning_forest(network.size + 1, network.tail, network.head, -network.length)
     points = [
-        p
-        for e in network.edges[~tree]
-        for p in supplynet.near_tree_points(instance, network.edges[tree], e)
-        if p.kappa
+        p for e in network.edges[~tree] for p in supplynet.near_tree_points(instance, network.edges[tree], e) if p.kappa
     ]
     assert points
     for point in points:

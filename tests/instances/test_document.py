@@ -93,6 +93,12 @@ def test_any_usual_encoding_gives_the_same_ids(tmp_path, encoding):
     assert bool(instance.notes) == (encoding == "cp1252")
 
 
+def test_one_stray_byte_does_not_turn_utf8_into_a_code_page(tmp_path):
+    (tmp_path / "a.json").write_bytes('{"name": "Köln",\n"description": "'.encode() + b'\xe9"}')
+    with pytest.raises(supplynet.InputError, match="line 2: this is not UTF-8"):
+        supplynet.load(tmp_path / "a.json")
+
+
 def test_a_number_as_an_id_is_read_as_it_was_written(tmp_path):
     (tmp_path / "a.json").write_text(json.dumps(TINY).replace('"b"', "1.50").replace('"c"', "7"))
     assert supplynet.load(tmp_path / "a.json").ids == ("a", "1.50", "7")

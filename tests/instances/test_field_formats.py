@@ -104,7 +104,7 @@ def test_matpower_units_are_converted_and_generation_is_subtracted(tmp_path, sav
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
-        ("a.inp", INP[:150], "line 11: .* cut off"),
+        ("a.inp", INP[: INP.index(" 100 130\n")], "line 11: .* cut off"),
         ("a.inp", INP.replace("B C 50", "B Z 50"), "line 11: unknown node 'Z'"),
         ("a.inp", INP.replace("C 50", "C 5,0"), "line 11: '5,0' should be a number"),
         ("a.inp", INP.replace(" C 0 5", " B 0 5"), "line 6: the id 'B' is also on line 5"),
@@ -152,8 +152,7 @@ def test_each_public_network_solves_and_beats_what_is_built(path):
 @needs_shared
 def test_the_todini_files_agree_but_for_the_one_pipe_in_which_they_differ():
     metric, us = (
-        supplynet.load(SHARED / f"networks/epanet/Todini_Fig2_solA_{unit}.inp", gamma=0.5)
-        for unit in ("CMH", "GPM")
+        supplynet.load(SHARED / f"networks/epanet/Todini_Fig2_solA_{unit}.inp", gamma=0.5) for unit in ("CMH", "GPM")
     )
     assert (metric.ids, metric.edge_ids) == (us.ids, us.edge_ids)
     np.testing.assert_allclose(metric.demand, us.demand, rtol=1e-3)

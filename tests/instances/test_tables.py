@@ -12,9 +12,7 @@ def load(folder, edges=EDGES, nodes=NODES, series=None, encoding="utf-8", **opti
     for name, text in (("edges.csv", edges), ("nodes.csv", nodes), ("series.csv", series or "")):
         (folder / name).write_bytes(text.encode(encoding))
     scenarios = folder / "series.csv" if series else None
-    return supplynet.load(
-        folder / "edges.csv", nodes=folder / "nodes.csv", scenarios=scenarios, gamma=0.5, **options
-    )
+    return supplynet.load(folder / "edges.csv", nodes=folder / "nodes.csv", scenarios=scenarios, gamma=0.5, **options)
 
 
 def assert_is_the_town(instance):
@@ -72,13 +70,23 @@ def test_decimal_settles_an_ambiguous_number(tmp_path):
     "series",
     [
         "time,007,7\n0:00,1,2\n1:00,3,4\n",
-        "7,007\n2,1\n4,3\n",
+        "7,007,WELL,Remarks\n2,1,0,dry\n4,3,0,\n",
         "id,night,day\n007,1,3\n7,2,4\n",
         "hour,node,demand\n0,007,1\n0,7,2\n1,7,4\n1,007,3\n",
     ],
 )
 def test_demand_over_time_becomes_scenarios_in_any_layout(tmp_path, series):
     assert load(tmp_path, series=series).scenarios.tolist() == [[0, 1, 2], [0, 3, 4]]
+
+
+def test_a_row_of_totals_is_not_taken_for_a_scenario(tmp_path):
+    with pytest.raises(supplynet.InputError, match="line 3: this row sums up"):
+        load(tmp_path, series="time,007,7\n0,1,2\nTotal,1,2\n")
+
+
+def test_accents_match_however_they_are_composed_and_a_fence_is_no_node(tmp_path):
+    nodes = "```csv\n" + NODES.replace("well", "K\u00f6ln") + "```\n"
+    assert load(tmp_path, EDGES.replace("well", "Ko\u0308ln"), nodes).ids == ("K\u00f6ln", "007", "7")
 
 
 def test_a_misspelt_node_in_the_series_is_not_taken_for_a_time_column(tmp_path):

@@ -94,9 +94,7 @@ def test_every_public_name_is_there():
 
 def test_every_command_in_the_docs_parses():
     pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
-    lines = [
-        line for page in pages for line in re.findall(r"^supplynet (.*)", page.read_text(), re.MULTILINE)
-    ]
+    lines = [line for page in pages for line in re.findall(r"^supplynet (.*)", page.read_text(), re.MULTILINE)]
     assert {make_parser().parse_args(shlex.split(line, comments=True)).command for line in lines} == {
         *("solve", "check", "plot", "generate", "compare", "sweep", "loops", "convert", "reproduce")
     }
@@ -107,9 +105,7 @@ def test_compare_gives_a_row_to_each_formulation_and_a_reason_to_those_that_do_n
     rows = {row["formulation"]: row for row in json.loads((tmp_path / "c.json").read_text())["rows"]}
     assert tuple(rows) == FORMULATIONS
     assert (rows["near-tree"]["status"], "damage" in rows["near-tree"]["note"]) == ("skipped", True)
-    assert (
-        max(rows[name]["gap"] for name in ("auto", "flow", "reduced", "conic")) < 1e-8 < rows["tree"]["gap"]
-    )
+    assert max(rows[name]["gap"] for name in ("auto", "flow", "reduced", "conic")) < 1e-8 < rows["tree"]["gap"]
     assert len((tmp_path / "c.csv").read_text().splitlines()) == 1 + len(FORMULATIONS)
 
 
@@ -123,9 +119,7 @@ def test_ids_stay_text_in_every_output(run, awkward, tmp_path):
     assert set(IDS) <= {element.text for element in ElementTree.parse("r.svg").iter()}
     assert run("loops r.json --out l.csv --plot l.svg")[0] == 0
     with open("nodes.csv", "w", encoding="utf-8", newline="") as stream:
-        csv.writer(stream).writerows(
-            [("id", "source", "demand"), *((name, name == IDS[0], 1) for name in IDS)]
-        )
+        csv.writer(stream).writerows([("id", "source", "demand"), *((name, name == IDS[0], 1) for name in IDS)])
     assert supplynet.load("r.csv", nodes="nodes.csv", gamma=0.5).ends(0) == tuple(IDS[:2])
 
 
@@ -165,9 +159,7 @@ def test_the_page_zooms_shows_values_and_switches_in_a_real_browser(run, awkward
         webdriver.ActionChains(browser).click(find(".updatemenu-button")[0]).perform()
         until(lambda _: "As built" in text(".gtitle") and "closes a loop" in text(".legend"))
         before = span()
-        webdriver.ActionChains(browser).scroll_from_origin(
-            ScrollOrigin.from_viewport(500, 350), 0, -300
-        ).perform()
+        webdriver.ActionChains(browser).scroll_from_origin(ScrollOrigin.from_viewport(500, 350), 0, -300).perform()
         until(lambda _: span() < before)
         assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
 

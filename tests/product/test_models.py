@@ -27,11 +27,7 @@ def test_a_cap_on_one_edge_binds_and_both_libraries_agree(gamma):
     results = [capped(instance, library, 0.9 * free.capacity[0]) for library in ("pyomo", "cvxpy")]
     for result in results:
         assert result.capacity[0] == pytest.approx(0.9 * free.capacity[0], rel=1e-6)
-        assert (
-            free.dissipation
-            < result.dissipation
-            == pytest.approx(dense_dissipation(instance, result.capacity))
-        )
+        assert free.dissipation < result.dissipation == pytest.approx(dense_dissipation(instance, result.capacity))
         assert (result.passed, result.custom_model) == (True, True)
     assert results[0].dissipation == pytest.approx(results[1].dissipation, rel=1e-7)
 

@@ -68,9 +68,7 @@ def test_sources_count_as_one_node_and_the_edge_between_them_is_not_built():
     assert (result.loops, result.capacity[0], result.dissipation) == (1, 0, pytest.approx(0.5**0.5))
 
 
-@pytest.mark.parametrize(
-    "options", [{"starts": 1}, {"time_limit": 1e-6}, {"formulation": "reduced", "starts": 1}]
-)
+@pytest.mark.parametrize("options", [{"starts": 1}, {"time_limit": 1e-6}, {"formulation": "reduced", "starts": 1}])
 def test_the_design_is_never_worse_than_the_network_as_built(options):
     instance = supplynet.load("delaunay-100")
     good = quick(instance, starts=30)
@@ -84,9 +82,7 @@ def test_the_savings_are_those_of_rescaled_designs():
     instance = dataclasses.replace(supplynet.load("hexagon-19"), capacity=np.ones(42))
     result, today = quick(instance), dense_dissipation(instance, np.ones(42))
     assert result.as_built["dissipation_saved"] == pytest.approx(1 - result.dissipation / today)
-    assert result.as_built["cost_saved"] == pytest.approx(
-        1 - quick(instance.replace(max_dissipation=today)).cost / 42
-    )
+    assert result.as_built["cost_saved"] == pytest.approx(1 - quick(instance.replace(max_dissipation=today)).cost / 42)
     assert result.as_built["loops"] == 24
 
 
@@ -122,11 +118,7 @@ def test_a_failed_finish_is_reported(monkeypatch):
 
 
 def failed(result, **changes):
-    return {
-        check["name"]
-        for check in supplynet.check(dataclasses.replace(result, **changes))
-        if not check["passed"]
-    }
+    return {check["name"] for check in supplynet.check(dataclasses.replace(result, **changes)) if not check["passed"]}
 
 
 @pytest.mark.parametrize("name", ["five-node", "five-node-damage", "hexagon-19"])
@@ -139,12 +131,8 @@ def test_each_altered_number_fails_its_check(name):
     assert failed(result, loops=7) == {"loops"}
     assert failed(result, rms_flow=result.rms_flow * 1.0001) == {"flows"}
     assert failed(result, status="optimal") == failed(result, lower_bound=2 * result.dissipation) == {"bound"}
-    assert {"budget", "stationarity"} <= failed(
-        result, capacity=bent if result.capacity[0] else result.capacity**1.01
-    )
-    assert "current_law" in failed(
-        result, capacity=result.capacity * (result.capacity > result.capacity.max() * 0.9)
-    )
+    assert {"budget", "stationarity"} <= failed(result, capacity=bent if result.capacity[0] else result.capacity**1.01)
+    assert "current_law" in failed(result, capacity=result.capacity * (result.capacity > result.capacity.max() * 0.9))
     assert failed(result, capacity=-result.capacity) == {"capacities"}
 
 
@@ -158,9 +146,7 @@ def test_a_saddle_is_stationary_but_fails_the_curvature_check():
 
 
 def test_betweenness_is_exact_on_a_tree_and_an_estimate_with_loops():
-    tree, loopy = (
-        {c["name"]: c for c in quick(supplynet.load(name)).checks} for name in ("hexagon-19", "hexagon-37")
-    )
+    tree, loopy = ({c["name"]: c for c in quick(supplynet.load(name)).checks} for name in ("hexagon-19", "hexagon-37"))
     assert tree["betweenness"]["formula"] == pytest.approx(tree["tree_closed_form"]["reported"], rel=1e-10)
     assert (
         tree["betweenness"]["estimate"],
@@ -174,9 +160,7 @@ def test_a_check_that_samples_says_so_and_still_catches_a_change(monkeypatch):
     result = quick(supplynet.load("paper-loopy", sigma=2), starts=1)
     assert result.passed
     assert "a sample of 200 edges" in result.summary()
-    assert "flows" in failed(
-        result, rms_flow=result.rms_flow * 1.001, dissipation=result.dissipation * 1.001**2
-    )
+    assert "flows" in failed(result, rms_flow=result.rms_flow * 1.001, dissipation=result.dissipation * 1.001**2)
 
 
 @given(seeds)
@@ -194,13 +178,9 @@ def test_files_of_format_1_still_open(tmp_path):
     stored = Path(__file__).parent / "format-1"
     result = supplynet.load_result(stored / "result.json")
     assert all(check["passed"] for check in supplynet.check(result))
-    assert supplynet.load_sweep(stored / "sweep.json").to_dict() == json.loads(
-        (stored / "sweep.json").read_text()
-    )
+    assert supplynet.load_sweep(stored / "sweep.json").to_dict() == json.loads((stored / "sweep.json").read_text())
     checkpoint = tmp_path / "checkpoint"
     checkpoint.write_bytes((stored / "sweep.checkpoint").read_bytes())
-    resumed = supplynet.sweep(
-        supplynet.load(stored / "instance.json"), {"gamma": [0.87, 0.89]}, checkpoint=checkpoint
-    )
+    resumed = supplynet.sweep(supplynet.load(stored / "instance.json"), {"gamma": [0.87, 0.89]}, checkpoint=checkpoint)
     assert resumed.transitions == supplynet.load_sweep(stored / "sweep.json").transitions
     assert checkpoint.read_bytes() == (stored / "sweep.checkpoint").read_bytes()

@@ -34,9 +34,7 @@ def test_folds_and_crossings_meet_the_reference_however_coarse_the_grid(entry, p
 
 @pytest.fixture(scope="module")
 def study():
-    return supplynet.sweep(
-        supplynet.load("five-node"), {"gamma": [0.86, 0.88, 0.9, 0.92]}, onsets=True, starts=4
-    )
+    return supplynet.sweep(supplynet.load("five-node"), {"gamma": [0.86, 0.88, 0.9, 0.92]}, onsets=True, starts=4)
 
 
 def test_hysteresis_shows_between_fold_and_crossing(study):
@@ -71,23 +69,18 @@ def test_on_a_larger_graph_each_crossing_is_a_tie_and_the_loops_add_up():
         > 2
     )
     for crossing in crossings:
-        assert supplynet.solve(
-            instance.replace(gamma=crossing["value"]), starts=12, workers=1
-        ).dissipation >= crossing["objective"] * (1 - 1e-3)
+        assert supplynet.solve(instance.replace(gamma=crossing["value"]), starts=12, workers=1).dissipation >= crossing[
+            "objective"
+        ] * (1 - 1e-7)
 
 
 def test_a_phase_diagram_counts_the_loops_of_single_solves(run):
     assert (
-        run(
-            "sweep five-node --vary gamma=0.8:0.95:3 --vary sigma=1:5:3 --starts 4 --out p.json --plot p.png"
-        )[0]
-        == 0
+        run("sweep five-node --vary gamma=0.8:0.95:3 --vary sigma=1:5:3 --starts 4 --out p.json --plot p.png")[0] == 0
     )
     points = supplynet.load_sweep("p.json").points
     single = [
-        supplynet.solve(
-            supplynet.load("five-node", gamma=p["value"][0], sigma=p["value"][1]), workers=1
-        ).loops
+        supplynet.solve(supplynet.load("five-node", gamma=p["value"][0], sigma=p["value"][1]), workers=1).loops
         for p in points
     ]
     assert [point["loops"] for point in points] == single
@@ -142,9 +135,7 @@ def test_a_killed_sweep_resumes_to_the_same_answer_and_refuses_other_settings(ru
 def test_a_dask_cluster_gives_the_same_answers(run, tmp_path):
     from distributed import LocalCluster
 
-    with LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
-    ) as cluster:
+    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
         for line in ("sweep five-node --vary gamma=0.85:0.95:3", "solve hexagon-37 --starts 12"):
             assert (
                 run(f"{line} --out dask.json --scheduler {cluster.scheduler_address}")[0]
@@ -155,16 +146,16 @@ def test_a_dask_cluster_gives_the_same_answers(run, tmp_path):
 
 
 def test_loops_ranks_by_the_true_drop_and_its_threshold_is_a_tie():
-    instance = supplynet.generate("delaunay", nodes=12, gamma=0.5, sigma=1).replace(budget=3)
-    tree = supplynet.solve(instance, workers=1)
-    rows = supplynet.rank_loops(tree, top=3).rows
+    instance = supplynet.generate("delaunay", nodes=12, gamma=0.75, sigma=0.5).replace(budget=3)
+    tree = supplynet.solve(instance, formulation="tree")
+    rows = supplynet.rank_loops(tree, top=20).rows
     response = incidence(instance) @ dense_inverse(instance, tree.capacity)
     drops = np.diag(response @ moments(instance) @ response.T)
     np.testing.assert_allclose(
         [row["pressure_drop"] for row in rows], np.sort(drops[tree.capacity == 0])[::-1], rtol=1e-8
     )
     for name in ("gamma", "sigma"):
-        row = next(row for row in rows if row[name])
+        row = next(row for row in rows if (row[name] or 0) > {"gamma": 0.75, "sigma": 0.5}[name] + 1e-9)
         changed = instance.replace(**{name: row[name]})
         plain, *others = supplynet.near_tree_points(changed, tree, row["edge"])
         loopy = next(point for point in others if point.kind == "minimum")

@@ -37,9 +37,7 @@ def test_the_lagrangian_bound_holds_whenever_it_is_stopped(seed, steps):
 def test_without_uncertainty_the_bound_is_near_the_best_tree_and_never_above(seed):
     instance = random_instance(seed, 7, damage=0, signed=False, noise=False)
     network = network_of(instance)
-    assert (
-        0.7 < network.objective(lagrangian.ascend(network, math.inf, 2000).bound) / best_tree(instance) <= 1
-    )
+    assert 0.7 < network.objective(lagrangian.ascend(network, math.inf, 2000).bound) / best_tree(instance) <= 1
 
 
 @given(seeds, st.sampled_from([0.1, 0.5, 0.95]))
@@ -57,9 +55,7 @@ def test_one_edges_subproblem_is_at_or_just_below_its_minimum_by_enumeration(see
     y, x = np.vstack([shares, -shares]), shares * np.sign(noise_prices[1])
     paid = (y @ (mean * prices[1]))[:, None] + x @ (variance * noise_prices[1])
     net = ((y @ mean)[:, None] ** 2 + x**2 @ variance) ** beta - paid
-    assert edge_pricing.mean_dual(market, prices, 0 * prices, use, out[0]) == pytest.approx(
-        net[:, 0].min(), abs=1e-9
-    )
+    assert edge_pricing.mean_dual(market, prices, 0 * prices, use, out[0]) == pytest.approx(net[:, 0].min(), abs=1e-9)
     noisy = edge_pricing.noisy_dual(market, prices, 0 * prices, noise_prices, 0 * prices, use, out)
     assert net.min() - 0.01 <= noisy <= net.min() + 1e-12
 

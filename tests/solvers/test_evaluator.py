@@ -20,9 +20,7 @@ def setting(seed, nodes=8, **options):
 
 
 def differences(function, point):
-    return np.array(
-        [(function(point + step) - function(point - step)) / 2e-6 for step in 1e-6 * np.eye(len(point))]
-    )
+    return np.array([(function(point + step) - function(point - step)) / 2e-6 for step in 1e-6 * np.eye(len(point))])
 
 
 def assert_near(found, expected, tolerance=1e-6):
@@ -66,11 +64,7 @@ def test_gradient_and_hessian_equal_finite_differences(seed):
 def test_ipopt_gets_exact_derivatives(name, budget, gamma):
     network = network_of(random_instance(5, 4, gamma=gamma, damage=0.5).replace(**budget))
     scaling, rng = scaling_on(network, np.ones(len(network.tail))), np.random.default_rng(0)
-    model = (
-        CompiledModel(started_flow_model(scaling))
-        if name == "flow"
-        else ReducedModel(scaling, diagonal=False)
-    )
+    model = CompiledModel(started_flow_model(scaling)) if name == "flow" else ReducedModel(scaling, diagonal=False)
     point = rng.uniform(0.5, 1.5, len(model.variables) if name == "flow" else len(network.tail))
     multipliers = rng.normal(size=len(model.constraints(point)))
 
@@ -83,9 +77,7 @@ def test_ipopt_gets_exact_derivatives(name, budget, gamma):
     hessian[model.hessianstructure()] = model.hessian(point, multipliers, 0.7)
     assert_near(model.gradient(point), differences(model.objective, point))
     assert_near(jacobian(point).T, differences(model.constraints, point))
-    assert_near(
-        hessian, np.tril(differences(lambda x: 0.7 * model.gradient(x) + multipliers @ jacobian(x), point))
-    )
+    assert_near(hessian, np.tril(differences(lambda x: 0.7 * model.gradient(x) + multipliers @ jacobian(x), point)))
 
 
 def path(demands, **extra):

@@ -56,11 +56,7 @@ def test_an_anneal_and_every_other_move_report_the_evaluators_score(seed):
     ):
         before = improver.best.score
         move()
-        assert (
-            before
-            >= improver.best.score
-            == pytest.approx(score_of(network, improver.best.capacity), rel=1e-10)
-        )
+        assert before >= improver.best.score == pytest.approx(score_of(network, improver.best.capacity), rel=1e-10)
 
 
 def test_a_coarse_tree_refines_to_a_spanning_tree():
@@ -77,9 +73,7 @@ def test_a_coarse_tree_refines_to_a_spanning_tree():
 @given(seeds)
 def test_without_uncertainty_the_search_finds_the_best_of_all_spanning_trees(seed):
     instance = random_instance(seed, 7, damage=0, noise=False)
-    assert supplynet.solve(instance, starts=8, workers=1).dissipation == pytest.approx(
-        best_tree(instance), rel=1e-8
-    )
+    assert supplynet.solve(instance, starts=8, workers=1).dissipation == pytest.approx(best_tree(instance), rel=1e-8)
 
 
 @given(seeds)
