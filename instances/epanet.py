@@ -187,7 +187,8 @@ def _edges(model: Any, notes: list[str]) -> list[dict]:
         edges.append({"id": name, "from": ends[0], "to": ends[1], "length": length, "capacity": diameter**4})
     if len(edges) > len(pipes):
         notes.append(
-            f"Pumps and valves ({len(edges) - len(pipes)}) are edges {short:.3g} m long; a pump is as wide as the widest pipe it meets."
+            f"Pumps and valves ({len(edges) - len(pipes)}) are edges {short:.3g} m long; "
+            "a pump is as wide as the widest pipe it meets."
         )
     if closed:
         notes.append(f"Closed pipes and valves ({closed}) are candidates that are not built.")

@@ -87,8 +87,8 @@ class Case:
             compact = re.sub(r"\s", "", re.sub(r"(?<=\w)\s+(?=\w)", ",", statement))
             if not _HARMLESS.fullmatch(compact) and not self._apply(line, compact):
                 raise InputError(
-                    f"{self.path}, line {line}: {quoted(' '.join(statement.split()))} may change the data, and supplynet "
-                    "does not run MATLAB. Write the final values with MATPOWER's savecase(), or remove the line."
+                    f"{self.path}, line {line}: {quoted(' '.join(statement.split()))} may change the data, "
+                    "and supplynet does not run MATLAB. Write the final values with savecase(), or remove the line."
                 )
 
     def _table(self, name: str, body: str, line: int) -> Table:
@@ -99,7 +99,8 @@ class Case:
                 width = width or max(len(row), max(wanted.values()) + 1)
                 if len(row) != width:
                     raise InputError(
-                        f"{self.path}, line {line}: this row of mpc.{name} has {len(row)} values, not {width}. Correct it."
+                        f"{self.path}, line {line}: this row of mpc.{name} has {len(row)} values, not {width}. "
+                        "Correct it."
                     )
                 for column, i in wanted.items():
                     if not re.fullmatch(rf"[+-]?{_NUMBER}", row[i]):

@@ -80,8 +80,8 @@ def _text_rows(text: str, separator: str, origin: str, strict: bool) -> Iterator
                 raise InputError(f"{origin}, line {begins}: a quote is opened and never closed. Close it.")
             if strict and reader.line_num > lines and any(cells) and len(cells) < width and not _is_comment(cells):
                 raise InputError(
-                    f"{origin}, line {begins}: the last row has {len(cells)} of {width} values, so the file seems cut off. "
-                    "If it is whole, end it with a line break."
+                    f"{origin}, line {begins}: the last row has {len(cells)} of {width} values, "
+                    "so the file seems cut off. If it is whole, end it with a line break."
                 )
             yield begins, [_clean(cell) for cell in cells]
             begins, width = reader.line_num + 1, len(cells) or width

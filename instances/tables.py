@@ -73,7 +73,8 @@ def read_tables(
     node_sheet = read_sheet(nodes or path, _is_node_header, "node|junction|bus", encoding, notes)
     if node_sheet is None and nodes is None:
         raise InputError(
-            f"{path}: an edge table does not say who supplies and who demands. Add --nodes, with the columns id, source, demand."
+            f"{path}: an edge table does not say who supplies and who demands. "
+            "Add --nodes, with the columns id, source, demand."
         )
     if node_sheet is None:
         raise InputError(f"{nodes}, line 1: no header with an id column was found. Add one, such as: id,source,demand")

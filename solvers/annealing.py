@@ -111,7 +111,7 @@ def _fill(graph: Graph, tree: Tree, order: Ints) -> None:
 
 
 @kernel
-def _anneal(
+def metropolis(
     graph: Graph,
     tree: Tree,
     edges: Ints,
@@ -200,7 +200,7 @@ class Annealer:
             if time.time() > self.deadline:
                 break
             seed = int(self.rng.integers(2**62))
-            change += _anneal(
+            change += metropolis(
                 self.graph, tree, edges, count, float(high), float(low), melt / self.leaf, seed, self.signed
             )
         return change * self.unit

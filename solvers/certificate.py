@@ -95,7 +95,7 @@ def certify(
         else:
             until = deadline - 0.3 if deadline < math.inf else time.time() + _SCIP_SECONDS
             for _, found in workers.run(
-                lambda _: (_branch_and_bound, (network, score, until)), 1, deadline=until + 0.3
+                lambda _: (_branch_and_bound, (network, score, until)), 1, deadline=lambda: until + 0.3
             ):
                 if isinstance(found, BaseException) or found.bound is None:
                     certificate.notes.append(f"Branch and bound {getattr(found, 'ended', f'failed: {found}')}")

@@ -52,6 +52,7 @@ class Plan:
     seed: int = 0
     deadline: float = math.inf  # for the starts and the bound
     finish_seconds: float = 0.0  # how far the finish may run past it
+    loop_seconds: float = 0.0  # how much sooner to end if the best design has loops, which are slow to check
     certify: bool = False
     built: Floats | None = None  # the network as built, if it meets the demand
 
@@ -85,7 +86,7 @@ class Solve:
             if plan.formulation == "auto":
                 self._finish()
             known = [r.bound for r in self.records.values() if r.bound is not None and plan.formulation == "auto"]
-            self.certificate = free_bound(network, self.best, max(known, default=None), plan.deadline)
+            self.certificate = free_bound(network, self.best, max(known, default=None), self._deadline())
             if plan.formulation == self.formulation == "tree" and network.gamma <= 1 and not loops_can_pay(network):
                 self.certificate.offer(self.best.bound, "the best tree (HiGHS), where no loop can pay")
             if wants_bound and not self.certificate.proves(network, self.best.score):
@@ -94,6 +95,11 @@ class Solve:
             self.interrupted = True
             self._ensure_design()
         return self
+
+    def _deadline(self) -> float:
+        plan = self.plan
+        loopy = plan.loop_seconds > 0.1 and self.finalists and self.network.loops(self.best.design)
+        return plan.deadline - plan.loop_seconds if loopy else plan.deadline
 
     def _keep(self, index: int, outcome: Outcome) -> None:
         """Record a start. The finalists do not depend on the order in which starts end."""
@@ -144,11 +150,13 @@ class Solve:
             first: Task = (named_start, (name, network, 0, 0, deadline, plan.built))
             if name == "auto":
                 first = (built_start, (network, plan.built, deadline))
-            for _, outcome in self.workers.run(lambda _: first, 1, deadline=deadline):
+            for _, outcome in self.workers.run(lambda _: first, 1, deadline=lambda: deadline):
                 record(-1, outcome)
         needs = search.needs if search else lambda index: 0
         grace = 0.0 if deadline == math.inf else 0.2 + 2e-5 * len(network.tail)
-        for index, outcome in self.workers.run(task, total, needs=needs, deadline=deadline, grace=grace):
+        for index, outcome in self.workers.run(
+            task, total, needs=needs, deadline=lambda: min(deadline, self._deadline()), grace=grace
+        ):
             outcome = record(index, outcome)
             if search is not None:
                 search.report(index, outcome)
@@ -186,7 +194,7 @@ class Solve:
             return
         network, deadline, finished, seen = (
             self.network,
-            self.plan.deadline + self.plan.finish_seconds,
+            self._deadline() + self.plan.finish_seconds,
             [],
             set(),
         )
@@ -213,7 +221,7 @@ class Solve:
         self.finalists = [(index, outcome)]
 
     def _certify(self) -> None:
-        certify(self.network, self.best.score, self.certificate, self.plan.seed, self.workers, self.plan.deadline)
+        certify(self.network, self.best.score, self.certificate, self.plan.seed, self.workers, self._deadline())
         self.interrupted = self.certificate.interrupted
         for design in self.certificate.designs:
             index = max(self.records) + 1

@@ -1,8 +1,9 @@
 """Sparse elimination of a grounded Laplacian, and its inverse on the factor's pattern.
 
-A matrix is one array: the positive edge weights on the factor's pattern, then each node's leak to the
-ground, then room for each node's 1 / pivot. A pivot is the sum of a node's weights, so nothing is subtracted and conductances may span any
-range. Each kernel carries a tangent array along, and accepts complex numbers for a second derivative.
+A matrix is one array: the positive edge weights on the factor's pattern, then each node's leak to the ground,
+then room for each node's 1 / pivot. A pivot is the sum of a node's weights, so nothing is subtracted and
+conductances may span any range. Each kernel carries a tangent array along, and accepts complex numbers for a
+second derivative.
 """
 
 from typing import NamedTuple

@@ -10,6 +10,7 @@ from supplynet.instances.topology import components, spanning_forest
 from supplynet.solvers.annealing import Annealer, Tree
 from supplynet.solvers.neighbourhood import Neighbourhoods
 from supplynet.solvers.relaxation import Relaxed, Relaxer
+from supplynet.solvers.rerouting import reroute_branches
 from supplynet.solvers.starts import ROUGH, best_on_tree, grow_loops, log_uniform, loops_can_pay
 
 _GAIN = 1 - 1e-9  # a smaller gain may be rounding, which must not steer the search
@@ -63,11 +64,12 @@ class Improver:
             self._try(capacity)
 
     def reanneal(self, moves: float) -> None:
-        """Melt regions of the design's skeleton, the spanning tree of its largest edges, and anneal them anew."""
+        """Melt regions of the design's skeleton, the spanning tree of its largest edges, anneal them, and reroute."""
         network, rng, old = self.network, self.rng, self.best.capacity
         annealer = Annealer(network, rng, self.deadline)
         skeleton = spanning_forest(network.size + 1, network.tail, network.head, old)
-        tree = annealer.plant(skeleton)
+        tree, rerouting = annealer.plant(skeleton), moves * rng.uniform(0.3, 0.8) * min(network.size / 300, 1)
+        moves -= rerouting
         while moves > 0 and time.time() < self.deadline:
             edges = self._region(min(20, network.size), min(network.size, moves / 300))
             sweeps = log_uniform(rng, 60, 400)
@@ -76,6 +78,7 @@ class Improver:
             change = annealer.cool(trial, sweeps, log_uniform(rng, 0.7, 15), 0.05, log_uniform(rng, 0.3, 2), edges)
             if change < 1e-9 * annealer.unit:  # ties too: they lead across plateaus
                 tree = trial
+        tree = reroute_branches(annealer, self.near, tree, rerouting)
         capacity = best_on_tree(network, annealer.edges_of(tree))
         self._try(np.where(capacity > 0, capacity, old * ~skeleton))
         if network.loops(old):

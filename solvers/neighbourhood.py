@@ -1,5 +1,7 @@
 """Neighbourhoods in the candidate graph."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from supplynet.formulations.network import Network
@@ -7,20 +9,29 @@ from supplynet.instances.model import Ints
 from supplynet.solvers.elimination import kernel
 
 
+class Adjacency(NamedTuple):
+    """Node v meets other[p] by edge[p], for p from start[v] to start[v + 1]."""
+
+    start: Ints
+    other: Ints
+    edge: Ints
+    state: Ints  # scratch, all 0 between calls
+
+
 @kernel
-def _ball(start: Ints, other: Ints, edge: Ints, state: Ints, centre: int, size: int) -> Ints:
-    """Breadth first from `centre` until `size` nodes are in; the edges among them and to the ground."""
-    ground = len(start) - 2
-    queue, count, slots = np.empty(size, np.int64), 1, 0
-    queue[0], state[centre] = centre, 1
-    for i in range(size):
-        if i == count:
-            break
-        slots += start[queue[i] + 1] - start[queue[i]]
-        for p in range(start[queue[i]], start[queue[i] + 1]):
-            if count < size and other[p] != ground and not state[other[p]]:
-                queue[count], state[other[p]] = other[p], 1
-                count += 1
+def edges_near(near: Adjacency, centres: Ints, most: int, hops: int) -> Ints:
+    """Breadth first from the centres, to `most` nodes or `hops` steps: the edges among those and to the ground."""
+    start, other, edge, state = near
+    ground, queue, count, slots, i = len(start) - 2, np.empty(most + len(centres), np.int64), 0, 0, 0
+    for centre in centres:
+        if not state[centre]:
+            queue[count], state[centre], count = centre, 1, count + 1
+    while i < count:
+        node, i = queue[i], i + 1
+        slots += start[node + 1] - start[node]
+        for p in range(start[node], start[node + 1]):
+            if count < most and state[node] <= hops and other[p] != ground and not state[other[p]]:
+                queue[count], state[other[p]], count = other[p], state[node] + 1, count + 1
     edges, found = np.empty(slots, np.int64), 0
     for i in range(count):
         for p in range(start[queue[i]], start[queue[i] + 1]):
@@ -37,11 +48,13 @@ class Neighbourhoods:
     def __init__(self, network: Network) -> None:
         ends = np.concatenate([network.tail, network.head])
         order = np.argsort(ends, kind="stable")
-        self.start = np.searchsorted(ends[order], np.arange(network.size + 2))
-        self.other = np.concatenate([network.head, network.tail])[order]
-        self.edge = order % len(network.tail)
-        self.state = np.zeros(network.size + 1, np.int64)
+        self.adjacency = Adjacency(
+            start=np.searchsorted(ends[order], np.arange(network.size + 2)),
+            other=np.concatenate([network.head, network.tail])[order],
+            edge=order % len(network.tail),
+            state=np.zeros(network.size + 1, np.int64),
+        )
 
     def around(self, centre: int, nodes: int) -> Ints:
         """The edges among the `nodes` nodes nearest to `centre`."""
-        return _ball(self.start, self.other, self.edge, self.state, int(centre), int(nodes))
+        return edges_near(self.adjacency, np.array([centre]), nodes, nodes)

@@ -16,7 +16,7 @@ _TOLERANCE = 2e-6  # taken off SCIP's bound: twenty times its feasibility tolera
 
 
 def branch_and_bound(network: Network, score: float, gap: float, deadline: float) -> Outcome:
-    """Prove that no design beats `score` by more than the fraction `gap`, or find one, or get as near as time allows."""
+    """Prove that no design beats `score` by more than the fraction `gap`, or find one. Time may cut it short."""
     scip = import_extra("pyscipopt", "certify", "Branch and bound")
     model, solver = epigraph_model(network, score * (1 + 1e-6)), scip.Model()
     solver.hideOutput()

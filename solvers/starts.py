@@ -10,7 +10,9 @@ from supplynet.instances.model import Flags, Floats
 from supplynet.solvers.annealing import Annealer
 from supplynet.solvers.coarsening import coarsen, shortest_paths
 from supplynet.solvers.elimination import TooDense
+from supplynet.solvers.neighbourhood import Neighbourhoods
 from supplynet.solvers.relaxation import Relaxed, Relaxer
+from supplynet.solvers.rerouting import reroute_branches
 
 ROUGH = 1e-5  # the residual to which the search relaxes; the score is then right to about its square
 _LEAN_COLUMNS = 8
@@ -74,6 +76,8 @@ def annealed_tree(network: Network, rng: np.random.Generator, sweeps: float, dea
     state = annealer.plant(tree)
     trunk = max(network.size ** (2 * network.gamma / (1 + network.gamma)) / 10, 1.5)
     annealer.cool(state, sweeps, log_uniform(rng, max(1.5, trunk / 4), 2 * trunk), 0.05, log_uniform(rng, 0.4, 2.0))
+    if network.size > 300:
+        state = reroute_branches(annealer, Neighbourhoods(network), state, 0.4 * sweeps * len(network.tail))
     return annealer.edges_of(state)
 
 

@@ -102,19 +102,19 @@ class Workers:
         total: float,
         *,
         needs: Callable[[int], int] = lambda index: 0,
-        deadline: float = math.inf,
+        deadline: Callable[[], float] = lambda: math.inf,
         grace: float = 0.0,
     ) -> Iterator[tuple[int, Any]]:
         """Yield (index, result or exception) as tasks end.
 
         Task i is made only when the first `needs(i)` have been yielded. None is begun after the deadline,
-        and those still running `grace` seconds later are abandoned.
+        which may move, and those still running `grace` seconds later are abandoned.
         """
         running: dict[Future, tuple[int, Task, int]] = {}
         begun = 0
         try:
             while True:
-                while begun < total and len(running) < max(self.count, 1) and time.time() < deadline:
+                while begun < total and len(running) < max(self.count, 1) and time.time() < deadline():
                     if any(index < needs(begun) for index, _, _ in running.values()):
                         break
                     task = task_for(begun)
@@ -122,8 +122,8 @@ class Workers:
                     begun += 1
                 if not running:
                     return
-                done, _ = wait(running, min(max(deadline + grace - time.time(), 0), 60), FIRST_COMPLETED)
-                if not done and time.time() >= deadline + grace:
+                done, _ = wait(running, min(max(deadline() + grace - time.time(), 0), 60), FIRST_COMPLETED)
+                if not done and time.time() >= deadline() + grace:
                     return
                 for future in done:
                     index, task, attempt = running.pop(future)

@@ -151,12 +151,15 @@ def _verdict(run: Solve) -> tuple[str, list[str]]:
     return "local", notes
 
 
-def _closing_seconds(network: Network) -> tuple[float, float]:
-    """Generous guesses at the time that the finish, and the checks, take after the search."""
+def _timing(network: Network, begun: float, seconds: float) -> dict[str, float]:
+    """When the search must end, from generous guesses at what the finish and the checks take after it."""
     nodes, edges = network.size, len(network.tail)
+    finish = 0.3 + min(3e-4 * nodes, 5.0) + 2e-5 * edges
+    checks = 3e-5 * edges + min(3e-4 * nodes, 0.7) + 1e-6 * nodes * network.factors.shape[1]
     solves = 4 if network.damage else 1 if network.variance.any() and nodes**2 <= EXACT_WORK else 0
-    checks = 5e-8 * solves * nodes * min(edges, 1.5 * nodes) + 1e-6 * nodes * network.factors.shape[1]
-    return 0.3 + min(3e-4 * nodes, 5.0) + 2e-5 * edges, 3e-5 * edges + min(5e-4 * nodes, 0.7) + checks
+    loops = min(5e-8 * solves * nodes * min(edges, 1.5 * nodes), 0.4 * seconds)
+    deadline = begun + max(seconds - finish - checks, 0.5 * seconds)
+    return {"deadline": deadline, "finish_seconds": finish, "loop_seconds": loops}
 
 
 def solve(
@@ -207,9 +210,8 @@ def solve(
         built = (
             built[network.edges] / built.max() if built is not None and _built_dissipation(instance, network) else None
         )
-        finishing, checking = _closing_seconds(network)
-        deadline = begun + max(seconds - finishing - checking, 0.5 * seconds)
-        run = Solve(network, Plan(formulation, starts, seed, deadline, finishing, certify, built), pool, show).run()
+        plan = Plan(formulation, starts, seed, certify=certify, built=built, **_timing(network, begun, seconds))
+        run = Solve(network, plan, pool, show).run()
         status, notes = _verdict(run)
         bound = run.certificate.bound
         return result_of(

@@ -67,7 +67,8 @@ def make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="supplynet",
         description="Design supply networks that dissipate least under fluctuating demand and damage.",
-        epilog="Try: supplynet solve paper --plot design.png. Exit status: 0 done, 1 a solver or check failed, 2 bad input.",
+        epilog="Try: supplynet solve paper --plot design.png. "
+        "Exit status: 0 done, 1 a solver or check failed, 2 bad input.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"supplynet {__version__}")

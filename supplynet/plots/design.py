@@ -112,7 +112,8 @@ def panel_height(points: Floats, width: float) -> float:
 
 
 def caption(dissipation: float | None, cost: float, loops: int) -> str:
-    return f"{'cuts a demand off' if dissipation is None else f'D = {dissipation:.6g}'}, cost {cost:.4g}, {counted(loops, 'loop')}"
+    loss = "cuts a demand off" if dissipation is None else f"D = {dissipation:.6g}"
+    return f"{loss}, cost {cost:.4g}, {counted(loops, 'loop')}"
 
 
 def headline(result: Result) -> str:
@@ -121,7 +122,8 @@ def headline(result: Result) -> str:
         f", damage {instance.damage:g}" if instance.damage else ""
     )
     if before and before["dissipation"]:
-        text += f"\n{before['dissipation_saved']:.1%} less dissipation at equal cost, or {before['cost_saved']:.1%} less cost at equal dissipation"
+        text += f"\n{before['dissipation_saved']:.1%} less dissipation at equal cost, "
+        text += f"or {before['cost_saved']:.1%} less cost at equal dissipation"
     return text
 
 

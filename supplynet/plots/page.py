@@ -135,5 +135,6 @@ def write_page(result: Result, path: PathLike) -> None:
     title = _text(result.instance.name)
     write_text(
         path,
-        f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><title>{title}</title></head><body>{plot}</body></html>\n',
+        f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><title>{title}</title></head>'
+        f"<body>{plot}</body></html>\n",
     )

@@ -183,7 +183,8 @@ class _Figures:
         sweep = supplynet.sweep(instance, {"gamma": np.linspace(0.6, 0.95, 36)}, seed=self.seed, **self.work)
         paper.plot_non_planar(supplynet.relax(instance, np.array(sweep.points[-1]["capacities"])), sweep, path)
         jump = next(t for t in sweep.transitions if t["kind"] == "crossing" and t["loops"] > t["loops_before"])
-        finding = f"on K3,3 the first loop comes at gamma {jump['value']:.6f}, with capacity {min(e['capacity'] for e in jump['edges']):.4f}"
+        least = min(edge["capacity"] for edge in jump["edges"])
+        finding = f"on K3,3 the first loop comes at gamma {jump['value']:.6f}, with capacity {least:.4f}"
         return {"finding": finding, "transitions": sweep.transitions}
 
     def phase(self, path: Path) -> Numbers:

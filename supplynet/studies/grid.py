@@ -25,7 +25,8 @@ def parse_vary(texts: Sequence[str]) -> dict[str, list[float]]:
             raise InputError(f"--vary {quoted(text)} is malformed. {_EXAMPLE}") from None
         if name not in PARAMETERS or name in grids:
             raise InputError(
-                f"--vary {quoted(text)}: vary gamma, sigma or damage, each once.{suggestion(name, set(PARAMETERS) - {name})} {_EXAMPLE}"
+                f"--vary {quoted(text)}: vary gamma, sigma or damage, each once."
+                f"{suggestion(name, set(PARAMETERS) - {name})} {_EXAMPLE}"
             )
         if not (math.isfinite(sum(ends)) and ends[0] != ends[1] and 2 <= points <= MAX_POINTS):
             raise InputError(

@@ -14,6 +14,8 @@ from supplynet.solvers.annealing import Annealer, exchange, meeting_point, price
 from supplynet.solvers.coarsening import coarsen
 from supplynet.solvers.evaluator import score_of
 from supplynet.solvers.improvement import Improver
+from supplynet.solvers.neighbourhood import Neighbourhoods
+from supplynet.solvers.rerouting import Detour, reroute
 from supplynet.solvers.starts import best_on_tree, shortest_path_tree
 from supplynet.solvers.workers import Workers
 from truth import best_tree, instance_of, random_instance, reference, seeds
@@ -57,6 +59,19 @@ def test_an_anneal_and_every_other_move_report_the_evaluators_score(seed):
         before = improver.best.score
         move()
         assert before >= improver.best.score == pytest.approx(score_of(network, improver.best.capacity), rel=1e-10)
+
+
+@given(seeds)
+def test_rerouting_a_branch_changes_the_score_by_its_price(seed):
+    network, rng = network_of(random_instance(seed, 20, damage=0)), np.random.default_rng(seed)
+    annealer, near = Annealer(network, rng), Neighbourhoods(network).adjacency
+    tree, rerouted = annealer.plant(shortest_path_tree(network)), 0
+    score = annealer.score(tree)
+    for node in range(network.size):
+        change, affected = reroute(annealer.graph, tree, near, Detour(node, 1, 2.0, 0.5, 50), np.ones(1))
+        score, rerouted = score + change * annealer.unit, rerouted + len(affected)
+        assert score == pytest.approx(score_of(network, best_on_tree(network, annealer.edges_of(tree))), rel=1e-8)
+    assert rerouted
 
 
 def test_a_coarse_tree_refines_to_a_spanning_tree():

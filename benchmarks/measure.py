@@ -1,0 +1,114 @@
+"""The measurements. Each returns plain values, and runs alone on the machine."""
+
+import contextlib
+import dataclasses
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import timeit
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+from baseline import DenseModel
+from cases import Case
+from threadpoolctl import threadpool_limits
+
+import supplynet
+from supplynet.formulations.network import network_of
+from supplynet.solvers.evaluator import Evaluator
+
+Record = dict[str, Any]
+WORKERS = 2
+
+
+def command(*arguments: object, environment: dict[str, str] | None = None) -> Record:
+    """The wall time of a whole command, start-up included, and the peak memory of all its processes."""
+    begun, peak = time.perf_counter(), 0
+    line = [sys.executable, "-m", "supplynet", *map(str, arguments)]
+    process = psutil.Popen(line, stdout=subprocess.DEVNULL, env=os.environ | (environment or {}))
+    while process.poll() is None:
+        with contextlib.suppress(psutil.Error):
+            peak = max(peak, sum(p.memory_full_info().pss for p in [process, *process.children()]))
+        time.sleep(0.2)
+    if process.returncode:
+        raise RuntimeError(f"{' '.join(line)} ended with status {process.returncode}")
+    return {"seconds": time.perf_counter() - begun, "mebibytes": peak / 2**20}
+
+
+def solved(instance: supplynet.Instance, *flags: object) -> Record:
+    """`supplynet solve` from a file to a file."""
+    with tempfile.TemporaryDirectory() as folder:
+        source, target = Path(folder, "instance.json"), Path(folder, "result.json")
+        supplynet.save_instance(instance, source)
+        record = command("solve", source, "--workers", WORKERS, "--out", target, *flags)
+        result = supplynet.load_result(target)
+    names = ("dissipation", "loops", "status", "gap", "bound_method")
+    return record | {name: getattr(result, name) for name in names} | {"starts": len(result.starts)}
+
+
+def against_baseline(case: Case, seed: int) -> Record:
+    """100 starts of the baseline, then our first starts, both in this process and on one core."""
+    instance, rng = case.instance(), np.random.default_rng(seed)
+    model, theirs, ours = DenseModel(instance), [], []
+    supplynet.solve(instance, starts=1, workers=1, seed=seed + 100)  # imports and kernels
+    with threadpool_limits(1):
+        begun = time.perf_counter()
+        for _ in range(100):
+            value = model.relax(rng)
+            theirs.append((time.perf_counter() - begun, value))
+    for starts in (1, 3, 10, 30) if seed == 0 else (1,):
+        begun = time.perf_counter()
+        value = supplynet.solve(instance, starts=starts, workers=1, seed=seed).dissipation
+        ours.append((time.perf_counter() - begun, value))
+    return {"baseline": theirs, "ours": ours}
+
+
+def size(radius: int) -> Record:
+    """One evaluation with every candidate alive, and one whole start, against dense ones where those are bearable."""
+    instance = supplynet.generate("hexagon", radius=radius, gamma=0.5, sigma=0.5)
+    rng, evaluator = np.random.default_rng(0), Evaluator(network_of(instance))
+    capacity, repeat = rng.random(len(instance.tail)), 7 if radius <= 18 else 1
+    record = {
+        "nodes": len(instance.ids),
+        "evaluation": min(timeit.repeat(lambda: evaluator(capacity), number=1, repeat=repeat)),
+    }
+    record["start"] = timeit.timeit(lambda: supplynet.solve(instance, starts=1, workers=1), number=1)
+    if radius <= 18:
+        model = DenseModel(instance)
+        times = []
+        for threads in (1, WORKERS):  # the baseline gets whichever suits it
+            with threadpool_limits(threads):
+                times += timeit.repeat(lambda: model.square_drops(capacity), number=1, repeat=repeat)
+        with threadpool_limits(1):
+            record |= {"dense_evaluation": min(times), "dense_start": timeit.timeit(lambda: model.relax(rng), number=1)}
+    return record
+
+
+def starts_by_workers(seed: int) -> Record:
+    """How many starts one worker and two end in the same time."""
+    instance = supplynet.load("paper")
+    return {str(n): len(supplynet.solve(instance, time_limit=6, workers=n, seed=seed).starts) for n in (1, 2)}
+
+
+def first_run() -> Record:
+    """The five-node solve with an empty cache of kernels, and then with a full one."""
+    with tempfile.TemporaryDirectory() as cache:
+        cold, warm = (
+            command("solve", "five-node", environment={"NUMBA_CACHE_DIR": cache})["seconds"] for _ in range(2)
+        )
+    return {"cold": cold, "warm": warm}
+
+
+def many_scenarios() -> Record:
+    """A year of hours on 1,000 nodes: six patterns, and noise that gives the moments full rank."""
+    rng = np.random.default_rng(0)
+    hours = 1 + 0.3 * rng.normal(size=(8760, 6)) @ rng.random((6, 1000)) + 0.3 * rng.normal(size=(8760, 1000))
+    instance = dataclasses.replace(supplynet.generate("delaunay", nodes=1000), scenarios=hours, weights=np.ones(8760))
+    begun = time.perf_counter()
+    result = supplynet.solve(instance, starts=4, workers=WORKERS)
+    checked = next(check for check in result.checks if check["name"] == "dissipation")
+    return {"seconds": time.perf_counter() - begun, "error": abs(checked["reported"] / checked["recomputed"] - 1)}
