@@ -24,7 +24,7 @@ def flow_model(scaling: Scaling) -> pyo.ConcreteModel:
         terms = zip(meeting.rows[node], meeting.data[node], strict=True)
         return sum(sign * m.flow[case, edges[i], factor] for i, sign in terms) == float(demand[node, factor])
 
-    def loss(i: int, edge: int) -> object:
+    def loss(i: int, edge: int) -> pyo.Expression:
         mean_square_flow = sum(
             probability / float(health[i]) * sum(model.flow[case, edge, r] ** 2 for r in model.factors)
             for case, (probability, health) in enumerate(cases)

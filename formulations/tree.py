@@ -26,7 +26,7 @@ def tree_model(network: Network, mean: float, variance: float) -> pyo.ConcreteMo
     weight = tree_weight(network.length, network.unit_cost, network.gamma).tolist()
     square = betweenness_mean_square_flow(np.arange(len(counts) + 1.0), mean, variance)
     term = (square ** (network.gamma / (1 + network.gamma))).tolist()
-    entering, leaving = defaultdict(list), defaultdict(list)
+    entering, leaving = defaultdict[int, list](list), defaultdict[int, list](list)
     for e, ends in enumerate(zip(network.tail.tolist(), network.head.tolist(), strict=True)):
         for u, v in (ends, ends[::-1]):
             if v != network.size:

@@ -2,6 +2,7 @@
 
 import difflib
 import importlib
+import reprlib
 from collections.abc import Iterable
 from types import ModuleType
 
@@ -16,7 +17,7 @@ class SolverError(RuntimeError):
 
 def quoted(value: object) -> str:
     """A user's value, short enough for a message and with control characters escaped."""
-    text = repr(value)
+    text = repr(value) if isinstance(value, str) else reprlib.repr(value)  # which stops at deep nesting
     return text if len(text) <= 60 else text[:57] + "..."
 
 

@@ -55,10 +55,10 @@ def _undirected(edges: list[dict], origin: str, notes: list[str]) -> list[dict]:
 def graph_document(graph: "nx.Graph", origin: str, decimal: str | None, notes: list[str]) -> Document:
     """Attributes as in the JSON format, in any case, under their synonyms, and as numbers or text."""
     check_size(origin, len(graph), graph.number_of_edges())
-    node_rows = [
+    node_rows: list[tuple[dict, dict]] = [
         ({"id": str(name)}, graph.graph.get("node_default", {}) | values) for name, values in graph.nodes(data=True)
     ]
-    edge_rows = [
+    edge_rows: list[tuple[dict, dict]] = [
         ({"from": str(u), "to": str(v)}, graph.graph.get("edge_default", {}) | values)
         for u, v, values in graph.edges(data=True)
     ]
@@ -77,7 +77,7 @@ def graph_document(graph: "nx.Graph", origin: str, decimal: str | None, notes: l
     for record, values in node_rows:
         drawn = values.get("pos", values.get("graphics"))
         drawn = [drawn[axis] for axis in "xy" if axis in drawn] if isinstance(drawn, dict) else drawn
-        if hasattr(drawn, "__len__") and not isinstance(drawn, str):
+        if isinstance(drawn, Iterable) and not isinstance(drawn, str):
             record.update((axis, number(value, place(record), axis)) for axis, value in zip("xy", drawn, strict=False))
     for rows, fields in kinds:
         for record, values in rows:

@@ -39,7 +39,7 @@ def _nodes(bus: Table, gen: Table, path: PathLike, notes: list[str]) -> list[dic
 
 def _edges(branch: Table, isolated: set[float], notes: list[str]) -> list[dict]:
     smallest = min((abs(x) for x in branch.columns["br_x"] if x), default=1.0)
-    edges, negative, zero, out = [], [], [], []
+    edges, negative, zero, out = [], list[int](), list[int](), list[int]()
     for line, tail, head, reactance, status in zip(branch.lines, *branch.columns.values(), strict=True):
         running = status > 0 and not {tail, head} & isolated
         edges.append({"from": as_text(tail), "to": as_text(head), "capacity": running / (abs(reactance) or smallest)})

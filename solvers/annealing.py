@@ -31,6 +31,10 @@ class Tree(NamedTuple):
     mark: Ints  # scratch for `meeting_point`; the last entry is its counter
 
 
+def copy_of(tree: Tree) -> Tree:
+    return Tree(tree.parent.copy(), tree.link.copy(), tree.load.copy(), tree.term.copy(), tree.mark)
+
+
 @kernel
 def _term(load: Floats, powers: Floats, node: int, sign: float, other: int) -> float:
     """<F^2>^beta for the load of `node` plus `sign` times the load of `other`."""
@@ -138,7 +142,7 @@ def metropolis(
         top = meeting_point(parent, tree.mark, u, v)
         if top == u:
             continue
-        cut, climb = u, (bits >> 1) & 255
+        cut, climb = u, int((bits >> 1) & 255)
         while climb < 64 and parent[cut] != top:  # one move in four cuts higher up, and reverses a path
             cut, climb = parent[cut], 2 * climb + 1 if climb else 0
         limit = -min(heat, melt * tree.term[cut]) * math.log(((bits >> 9) + 0.5) / 2**23)

@@ -72,12 +72,19 @@ def _branch_and_bound(network: Network, score: float, deadline: float) -> Outcom
     return branch_and_bound(network, score, 0.4 * GLOBAL_GAP / exponent, deadline)
 
 
+def _fits_branch_and_bound(network: Network) -> bool:
+    return network.size <= 9 and len(network.tail) <= 24 and flow_variables(network, len(network.tail)) <= 2000
+
+
+def can_certify(network: Network) -> bool:
+    return _fits_branch_and_bound(network) or lagrangian.obstacle(network) is None
+
+
 def certify(
     network: Network, score: float, certificate: Certificate, seed: int, workers: Workers, deadline: float
 ) -> None:
     """For gamma < 1, raise the certificate's bound by the Lagrangian ascent, and on a small network by SCIP."""
-    small = network.size <= 9 and len(network.tail) <= 24 and flow_variables(network, len(network.tail)) <= 2000
-    reason = lagrangian.obstacle(network)
+    small, reason = _fits_branch_and_bound(network), lagrangian.obstacle(network)
     if reason is None:
         until = time.time() + (0.3 if small else 0.97) * (deadline - time.time())
         ascent = lagrangian.ascend(network, score, lagrangian.default_steps(network, until < math.inf), until)

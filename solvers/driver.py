@@ -14,9 +14,10 @@ from supplynet.formulations.network import Network, network_of
 from supplynet.instances.errors import InputError, SolverError
 from supplynet.instances.generators import generate
 from supplynet.instances.model import Floats
-from supplynet.solvers.certificate import Certificate, certify, free_bound
+from supplynet.solvers.certificate import Certificate, can_certify, certify, free_bound
 from supplynet.solvers.convex import descend
 from supplynet.solvers.evaluator import score_of
+from supplynet.solvers.lagrangian import ascend
 from supplynet.solvers.methods import METHODS, named_start
 from supplynet.solvers.outcome import CUT_SHORT, Outcome, failure
 from supplynet.solvers.relaxation import Relaxer
@@ -31,13 +32,15 @@ _CERTIFY_SEARCH = 0.25  # of a time limit goes to the search, when a bound is wa
 
 
 @functools.cache
-def load_kernels() -> None:
+def load_kernels(bounds: bool = False) -> None:
     """Compile or load the kernels here, once, so that workers inherit them and no time limit pays for them."""
     import cyipopt  # noqa: F401
 
     network = network_of(generate("ring", nodes=4, sigma=1))
     design = fresh_start(network, network, 0, 0, math.inf).design
     improved_start(network, network, 0, 0, math.inf, design, [])
+    for sigma in (0, 1) if bounds else ():
+        ascend(network.at("sigma", sigma), math.inf, 2)
 
 
 def convex_start(network: Network, seed: int, index: int, deadline: float) -> Outcome:
@@ -79,7 +82,9 @@ class Solve:
     def run(self) -> "Solve":
         network, plan = self.network, self.plan
         wants_bound = plan.certify and network.gamma < 1
-        share = _CERTIFY_SEARCH if wants_bound else 1.0 if plan.formulation == "auto" or network.gamma < 1 else 0.9
+        share = 1.0 if plan.formulation == "auto" or network.gamma < 1 else 0.9
+        if wants_bound and can_certify(network):
+            share = _CERTIFY_SEARCH
         try:
             self._run_starts(time.time() + share * (plan.deadline - time.time()), wants_bound)
             self._ensure_design()

@@ -69,10 +69,8 @@ def _bidders(prices: Floats, u: int, v: int, least: float, out: Sorted) -> int:
 
 
 def scratch(consumers: int) -> Sorted:
-    return Sorted(
-        *(np.zeros(consumers + 1, kind) for kind in (np.int64, float) * 2),
-        np.zeros(2 * consumers + 4, np.int64),
-    )
+    who, price = np.zeros((2, consumers + 1), np.int64), np.zeros((2, consumers + 1))
+    return Sorted(who[0], price[0], who[1], price[1], np.zeros(2 * consumers + 4, np.int64))
 
 
 @kernel
@@ -144,7 +142,7 @@ def _noise_gain(
         sums[p, 0] = sums[p, 1] = sums[p, 2] = 0.0
     for i in range(len(variance)):
         rise = abs(prices[v, i] - prices[u, i])
-        p = min(max((np.float64(2 * friction / rise).view(np.int64) >> _GRID_SHIFT) - first + 1, 0), points)
+        p = min(max(int((np.float64(2 * friction / rise).view(np.int64) >> _GRID_SHIFT) - first + 1), 0), points)
         sums[p, 0] += variance[i]
         sums[p, 1] += variance[i] * rise
         sums[p, 2] += variance[i] * rise * rise

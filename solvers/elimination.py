@@ -15,7 +15,7 @@ from supplynet.instances.errors import InputError
 from supplynet.instances.model import Floats, Ints
 
 kernel = njit(cache=True, nogil=True, error_model="numpy")
-MAX_WORK = 1.5e10  # multiplications in one factorisation: about a minute; planar graphs of any size allowed stay below
+MAX_WORK = 1.5e10  # multiplications in one factorisation, which then takes about a minute
 
 
 class TooDense(InputError):
@@ -42,7 +42,7 @@ def _with_room(pool: Ints, used: int, wanted: int) -> Ints:
 
 
 @kernel
-def _minimum_degree(size: int, tail: Ints, head: Ints) -> tuple[Ints, Ints, Ints, Ints]:
+def _minimum_degree(size: int, tail: Ints, head: Ints, most_work: float) -> tuple[Ints, Ints, Ints, Ints]:
     """Eliminate a node of least degree, again and again. Returns the order and each node's last neighbours."""
     room, degree, first = np.zeros(size, np.int64), np.zeros(size, np.int64), np.zeros(size, np.int64)
     for e in range(len(tail)):
@@ -78,7 +78,7 @@ def _minimum_degree(size: int, tail: Ints, head: Ints) -> tuple[Ints, Ints, Ints
         while after[size + least] >= size:
             least += 1
         work += least**2 / 2
-        if work + least**3 / 6 > MAX_WORK:
+        if work + least**3 / 6 > most_work:
             raise TooDense("The edges are too tangled to factorise sparsely. Use fewer long-range candidates.")
         v = order[step] = after[size + least]
         after[before[v]], before[after[v]] = after[v], before[v]
@@ -112,9 +112,9 @@ def _minimum_degree(size: int, tail: Ints, head: Ints) -> tuple[Ints, Ints, Ints
 
 
 @kernel
-def analyse(size: int, tail: Ints, head: Ints) -> Pattern:
+def analyse(size: int, tail: Ints, head: Ints, most_work: float) -> Pattern:
     """Order the nodes and find the fill. Node `size` is the ground."""
-    order, first, degree, pool = _minimum_degree(size, tail, head)
+    order, first, degree, pool = _minimum_degree(size, tail, head, most_work)
     rank, start = np.arange(size + 1), np.zeros(size + 1, np.int64)
     for j in range(size):
         rank[order[j]] = j

@@ -6,7 +6,7 @@ import numpy as np
 
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Floats, Ints
-from supplynet.solvers.elimination import Pattern, analyse, factorise, kernel, resistances, substitute
+from supplynet.solvers.elimination import MAX_WORK, Pattern, analyse, factorise, kernel, resistances, substitute
 
 _STEP = 1e-40  # a complex step subtracts nothing, so it can be this small
 
@@ -145,7 +145,7 @@ class Evaluator:
 
     def __init__(self, network: Network) -> None:
         self.network = network
-        self.pattern = analyse(network.size, network.tail, network.head)
+        self.pattern = analyse(network.size, network.tail, network.head, MAX_WORK)
         self.loads = loads_of(network)
 
     def __call__(self, capacity: Floats) -> Evaluation:

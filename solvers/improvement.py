@@ -7,7 +7,7 @@ import numpy as np
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Floats, Ints
 from supplynet.instances.topology import components, spanning_forest
-from supplynet.solvers.annealing import Annealer, Tree
+from supplynet.solvers.annealing import Annealer, copy_of
 from supplynet.solvers.neighbourhood import Neighbourhoods
 from supplynet.solvers.relaxation import Relaxed, Relaxer
 from supplynet.solvers.rerouting import reroute_branches
@@ -74,7 +74,7 @@ class Improver:
             edges = self._region(min(20, network.size), min(network.size, moves / 300))
             sweeps = log_uniform(rng, 60, 400)
             moves -= sweeps * len(edges) + network.size / 10 + 500
-            trial = Tree(*(array.copy() for array in tree))
+            trial = copy_of(tree)
             change = annealer.cool(trial, sweeps, log_uniform(rng, 0.7, 15), 0.05, log_uniform(rng, 0.3, 2), edges)
             if change < 1e-9 * annealer.unit:  # ties too: they lead across plateaus
                 tree = trial

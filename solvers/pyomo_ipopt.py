@@ -35,7 +35,8 @@ class CompiledModel(Callbacks):
 
         # Linear rows go over as one sparse matrix, which is far quicker than term by term.
         entries: list[tuple[int, int, float]] = []
-        rest, limits = [], []
+        limits: list[tuple[float | None, float | None]] = []
+        rest = []
         for constraint in model.component_data_objects(pyo.Constraint, active=True):
             parts = (
                 generate_standard_repn(constraint.body, quadratic=False)

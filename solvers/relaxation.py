@@ -12,7 +12,7 @@ import numpy as np
 
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Floats, Ints
-from supplynet.solvers.elimination import analyse, kernel
+from supplynet.solvers.elimination import MAX_WORK, analyse, kernel
 from supplynet.solvers.evaluator import Loads, evaluate, loads_of
 
 
@@ -32,6 +32,7 @@ class Rule(NamedTuple):
     frozen: int  # an edge whose capacity stays, or -1
     rival: float  # give up once this score is plainly out of reach
     floor: float  # for gamma >= 1 no edge dies; it waits at this capacity
+    most_work: float
 
 
 class Motion(NamedTuple):
@@ -65,7 +66,7 @@ def _descend(
     for i in range(count):
         tail[i], head[i] = edges.tail[live[i]], edges.head[live[i]]
         now[i], plain[i] = motion.ahead[live[i]], motion.plain[live[i]]
-    pattern = analyse(len(loads.variance), tail, head)
+    pattern = analyse(len(loads.variance), tail, head, rule.most_work)
     bypassed = 1e-2 * (1 - gamma)  # an edge that carries less of the flow between its ends may be dropped
     floor = math.log(rule.floor) if rule.floor > 0 else -np.inf
     best, score, residual, run, bold = motion.run[1], np.inf, np.inf, motion.run[0], motion.run[1] < np.inf
@@ -129,8 +130,8 @@ def _descend(
 class Relaxer:
     """Relaxes many designs on one network."""
 
-    def __init__(self, network: Network, deadline: float = math.inf) -> None:
-        self.network, self.deadline = network, deadline
+    def __init__(self, network: Network, deadline: float = math.inf, most_work: float = MAX_WORK) -> None:
+        self.network, self.deadline, self.most_work = network, deadline, most_work
         self.edges = Edges(network.tail, network.head, network.length, network.price)
         self.loads = loads_of(network)
         square = network.mean_square
@@ -149,7 +150,8 @@ class Relaxer:
     ) -> Relaxed:
         """Descend from these capacities. An edge at 0 stays at 0."""
         gamma = self.network.gamma if gamma is None else float(gamma)
-        rule = Rule(gamma, float(tolerance), momentum, int(frozen), float(rival), self.floor if gamma >= 1 else 0.0)
+        floor = self.floor if gamma >= 1 else 0.0
+        rule = Rule(gamma, float(tolerance), momentum, int(frozen), float(rival), floor, float(self.most_work))
         capacity, taken, done = np.array(capacity, dtype=np.float64), 0, False
         start = np.log(capacity + (capacity == 0))
         motion = Motion(start, start.copy(), np.array([0.0, np.inf]))

@@ -7,7 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from supplynet.instances.model import Floats, Ints
-from supplynet.solvers.annealing import Annealer, Graph, Tree, exchange, meeting_point, metropolis, price_exchange
+from supplynet.solvers.annealing import (
+    Annealer,
+    Graph,
+    Tree,
+    copy_of,
+    exchange,
+    meeting_point,
+    metropolis,
+    price_exchange,
+)
 from supplynet.solvers.elimination import kernel
 from supplynet.solvers.neighbourhood import Adjacency, Neighbourhoods, edges_near
 
@@ -81,7 +90,7 @@ def reroute(graph: Graph, tree: Tree, near: Adjacency, detour: Detour, noise: Fl
 def reroute_branches(annealer: Annealer, near: Neighbourhoods, tree: Tree, moves: float) -> Tree:
     """Reroute random branches, mostly large ones. Each is judged after its surroundings have settled to it."""
     rng, graph, size = annealer.rng, annealer.graph, annealer.network.size
-    noise, trial = rng.uniform(1, 1.2, 4099), Tree(*(array.copy() for array in tree))
+    noise, trial = rng.uniform(1, 1.2, 4099), copy_of(tree)
     while moves > 0 and time.time() < annealer.deadline:
         odds = tree.term[:-1] ** 1.2 + 1e-300
         for node, (avoid, penalty, discount, reach, wider) in zip(

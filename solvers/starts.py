@@ -9,7 +9,7 @@ from supplynet.formulations.network import Network
 from supplynet.instances.model import Flags, Floats
 from supplynet.solvers.annealing import Annealer
 from supplynet.solvers.coarsening import coarsen, shortest_paths
-from supplynet.solvers.elimination import TooDense
+from supplynet.solvers.elimination import MAX_WORK, TooDense
 from supplynet.solvers.neighbourhood import Neighbourhoods
 from supplynet.solvers.relaxation import Relaxed, Relaxer
 from supplynet.solvers.rerouting import reroute_branches
@@ -91,7 +91,7 @@ def grow_loops(network: Network, capacity: Floats, rng: np.random.Generator, dea
         gamma, stages = network.gamma, 2
     boost = rng.uniform(1, 2.5) if rng.random() < 0.7 else 1.0
 
-    def ease(capacity: Floats) -> Relaxed:
+    def ease(capacity: Floats, most_work: float) -> Relaxed:
         for left in np.linspace(1, 0, stages, endpoint=False):
             factor = boost ** (2 * left)
             harsher = dataclasses.replace(
@@ -100,13 +100,13 @@ def grow_loops(network: Network, capacity: Floats, rng: np.random.Generator, dea
                 variance=network.variance * factor,
                 damage=min(1 - (1 - network.damage) / factor, network.damage * factor),
             )
-            capacity = Relaxer(harsher, deadline)(capacity, 1e-3, 10).capacity
+            capacity = Relaxer(harsher, deadline, most_work)(capacity, 1e-3, 10).capacity
         return Relaxer(network, deadline)(capacity, ROUGH)
 
     try:
-        return ease(np.where(built, capacity, seeds))
+        return ease(np.where(built, capacity, seeds), 2e7 + 0.6 * len(seeds) ** 1.8)  # planar graphs need far less
     except TooDense:  # a thousand loops can always be factorised
-        return ease(np.where(built, capacity, seeds * (rng.random(len(seeds)) < 1000 / len(seeds))))
+        return ease(np.where(built, capacity, seeds * (rng.random(len(seeds)) < 1000 / len(seeds))), MAX_WORK)
 
 
 def fresh_design(network: Network, rng: np.random.Generator, sweeps: float, deadline: float) -> Relaxed:

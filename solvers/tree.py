@@ -55,7 +55,7 @@ def tree_start(network: Network, seed: int, index: int, deadline: float) -> Outc
     keys = list(model.supplies)
     highs, unit = _to_highs(model)
     options = {"mip_rel_gap": 1e-8, "mip_abs_gap": 0.0, "threads": 1, "random_seed": seed % 2**31}
-    for name, value in (options | {"time_limit": max(deadline - time.time(), 1e-3)}).items():
+    for name, value in (options | {"time_limit": max(0.9 * (deadline - time.time()), 1e-3)}).items():
         highs.setOptionValue(name, value)
     highs.setSolution(len(keys), np.arange(len(keys), dtype=np.int32), np.array([float(key in known) for key in keys]))
     highs.run()

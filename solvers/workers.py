@@ -84,6 +84,11 @@ class Workers:
             try:
                 future.set_result(task[0](*task[1]))
             except Exception as error:
+                cause: BaseException | None = error
+                while isinstance(cause, SystemError):  # how Ctrl-C comes out of a compiled kernel
+                    cause = cause.__cause__
+                if isinstance(cause, KeyboardInterrupt):
+                    raise cause from None
                 future.set_exception(error)
         else:
             # A fork inherits the loaded kernels, and needs no guard in the user's script.

@@ -35,7 +35,7 @@ def _patterns(instance: Instance) -> Floats:
         columns = instance.demand[:, None]
     else:
         rows = instance.scenarios * np.sqrt(instance.weights / instance.weights.sum())[:, None]
-        columns = (np.linalg.qr(rows, mode="r") if len(rows) > len(instance.ids) else rows).T
+        columns = (np.asarray(np.linalg.qr(rows, mode="r")) if len(rows) > len(instance.ids) else rows).T
     if instance.covariance is not None:
         scale = np.sqrt(np.diag(instance.covariance))
         safe = np.where(scale > 0, scale, 1.0)

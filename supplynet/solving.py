@@ -8,8 +8,9 @@ import multiprocessing
 import platform
 import sys
 import time
+from collections.abc import Callable
 from concurrent.futures import Executor
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -32,6 +33,7 @@ from supplynet.solvers.relaxation import Relaxer
 from supplynet.solvers.workers import Workers, available_cores
 
 FORMULATIONS = ("auto", *METHODS)
+_T = TypeVar("_T")
 
 
 def require_instance(instance: object) -> None:
@@ -56,6 +58,14 @@ def make_workers(workers: int | None, executor: Executor | None, here_will_do: b
     if executor is None and ((count == 1 and here_will_do) or multiprocessing.current_process().daemon):
         count = 0
     return Workers(count, executor)
+
+
+def despite_interrupt(function: Callable[..., _T], *arguments: Any, **options: Any) -> _T:
+    """A first Ctrl-C must not lose a finished design; a second one ends the call."""
+    try:
+        return function(*arguments, **options)
+    except KeyboardInterrupt:
+        return function(*arguments, **options)
 
 
 def progress_bar(wanted: bool, unit: str, total: float | None = None) -> tqdm:
@@ -121,7 +131,8 @@ def result_of(instance: Instance, network: Network, capacity: Floats, *, rescale
         rms_flow=network.spread(flow),
         versions=dict(_versions()),
         built_dissipation=_built_dissipation(instance, network),
-        **{"lower_bound": None, **fields},
+        lower_bound=fields.pop("lower_bound", None),
+        **fields,
     )
     result = dataclasses.replace(result, checks=tuple(check(result)))
     return result if result.passed else dataclasses.replace(result, status="stopped")
@@ -190,8 +201,9 @@ def solve(
     seed = whole_number("seed", seed, 0)
     starts = None if starts is None else whole_number("starts", starts, 1)
     seconds = math.inf if time_limit is None else parameter("solve", "time_limit", time_limit, 1e-300, 1e9)
-    pool = make_workers(workers, executor, formulation in ("auto", "relaxation") and time_limit is None and not certify)
-    load_kernels()
+    unhurried = time_limit is None and not certify and not progress
+    pool = make_workers(workers, executor, unhurried and formulation in ("auto", "relaxation"))
+    load_kernels(certify and instance.gamma < 1)
     begun = time.time()
     with threadpool_limits(1), pool, progress_bar(progress, " starts") as bar:
         network = network_of(instance)
@@ -214,7 +226,8 @@ def solve(
         run = Solve(network, plan, pool, show).run()
         status, notes = _verdict(run)
         bound = run.certificate.bound
-        return result_of(
+        return despite_interrupt(
+            result_of,
             instance,
             network,
             run.best.design,

@@ -40,7 +40,7 @@ def _check_targets(arguments: Namespace, out: tuple[str, ...], plot: tuple[str, 
                 raise InputError(f"{path}: --{flag} would overwrite the input. Choose another name.")
 
 
-def _load(arguments: Namespace, **defaults: float) -> Instance:
+def _load(arguments: Namespace, **defaults: Any) -> Instance:
     options = _given(arguments, *_PARAMETERS, "nodes", "scenarios", "encoding", "decimal")
     return supplynet.load(arguments.instance, **(defaults | options))
 
@@ -51,10 +51,12 @@ def _notes(instance: Instance) -> str:
 
 def _deliver(arguments: Namespace, product: Any, instance: Instance) -> None:
     """Files come first: they must not be lost to a closed pipe."""
+    from supplynet.solving import despite_interrupt
+
     saved = _paths(arguments.out), _paths(arguments.plot)
     try:
         for path in saved[0]:
-            product.save(path)
+            despite_interrupt(product.save, path)
         for path in saved[1]:
             product.plot(path)
     finally:

@@ -1,5 +1,7 @@
 """A design as a picture."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -38,10 +40,10 @@ def line_widths(instance: Instance, capacity: Floats, largest: float) -> Floats:
     return np.maximum(widest * np.sqrt(capacity / largest), widest / 14 if len(instance.ids) < 5000 else 0.05)
 
 
-def add_lines(ax: Axes, lines: Floats, **style: object) -> LineCollection:
+def add_lines(ax: Axes, lines: Any, **style: Any) -> LineCollection:
     collection = LineCollection(
         lines, capstyle="round", joinstyle="round", rasterized=len(lines) > _VECTOR_EDGES, **style
-    )  # type: ignore[arg-type]
+    )
     ax.add_collection(collection)
     return collection
 
@@ -61,9 +63,11 @@ def draw_network(
         add_lines(ax, lines[~built], colors=FAINT, linewidths=min(0.6, 12 / np.sqrt(nodes)), zorder=1)
     for edges, colour in ((built & ~closing, INK), (closing, LOOP)):
         add_lines(ax, lines[edges], colors="#8c8c8c" if grey else colour, linewidths=widths[edges], zorder=2)
+    x, y = points.T
     if nodes <= 400:
         ax.scatter(
-            *points[~instance.source].T,
+            x[~instance.source],
+            y[~instance.source],
             s=min(60, 900 / nodes),
             c="white",
             edgecolors=INK,
@@ -71,7 +75,8 @@ def draw_network(
             zorder=3,
         )
     ax.scatter(
-        *points[instance.source].T,
+        x[instance.source],
+        y[instance.source],
         s=90 if nodes <= 400 else 45,
         marker="s",
         c=SOURCE,

@@ -46,7 +46,7 @@ def _embed(graph: csr_array) -> Floats:
 
 def positions(instance: Instance) -> Floats:
     """The given coordinates; a node without any goes among its neighbours, or all are laid out afresh."""
-    known = ~np.isnan(instance.position).any(axis=1)
+    known = ~np.isnan(instance.position.sum(axis=1))
     given = instance.position[known]
     if known.all() and np.ptp(given, axis=0).any():
         return instance.position

@@ -47,17 +47,9 @@ def draw_capacities(ax: Axes, sweep: "Sweep", most: int = 8) -> None:
             x, y = zip(*((p["value"], p["capacities"][edge]) for p in branch["points"]), strict=True)
             ax.plot(x, y, color=colour, linewidth=1, linestyle=":" if branch["kind"] == "saddle" else "-")
     entries = [Line2D([], [], color=colours[0], linewidth=2.2, label="chosen design")] if edges else []
-    for kind, style in (("minimum", "-"), ("saddle", ":")) if sweep.branches else ():
-        entries.append(
-            Line2D(
-                [],
-                [],
-                color=colours[0],
-                linewidth=1,
-                linestyle=style,
-                label=f"local {kind}" if style == "-" else kind,
-            )
-        )
+    if sweep.branches:
+        entries.append(Line2D([], [], color=colours[0], linewidth=1, label="local minimum"))
+        entries.append(Line2D([], [], color=colours[0], linewidth=1, linestyle=":", label="saddle"))
     for kind, (marker, face) in _MARKERS.items():
         marks = [
             (t["value"], e["capacity"]) for t in loopy if t["kind"] == kind for e in t["edges"] if e["edge"] in edges
@@ -73,7 +65,7 @@ def draw_capacities(ax: Axes, sweep: "Sweep", most: int = 8) -> None:
                 label=kind,
             )
     if entries:
-        ax.legend(handles=entries, loc="upper left", fontsize=8)
+        ax.legend(handles=entries, fontsize=8)
     name = "-".join(printable(end)[:12] for end in sweep.instance.ends(edges[0])) if len(edges) == 1 else ""
     ax.set(
         xlabel=SYMBOLS.get(str(sweep.parameter)),

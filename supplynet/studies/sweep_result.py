@@ -6,14 +6,16 @@ from typing import Any
 from supplynet.exports import save_table
 from supplynet.instances import strict_json
 from supplynet.instances.document import build, to_dict
-from supplynet.instances.errors import InputError
+from supplynet.instances.errors import InputError, quoted
 from supplynet.instances.files import PathLike, read_text
 from supplynet.instances.model import Instance
 from supplynet.instances.validation import Places
 from supplynet.reports import counted, describe, table
+from supplynet.studies.grid import PARAMETERS
 
 Record = dict[str, Any]
 _LISTED = 40
+_ENDS = ("from", "to", "edge")
 
 
 def _edge_names(edges: list[Record]) -> str:
@@ -116,6 +118,18 @@ class Sweep:
         plot_sweep(self, path)
 
 
+def _is_phase_grid(parameter: Any, points: list[Record]) -> bool:
+    try:
+        first, second = zip(*([float(x) for x in point["value"]] for point in points), strict=True)
+        return (
+            len(parameter) == 2
+            and set(parameter) < set(PARAMETERS)
+            and len(set(first)) * len(set(second)) == len(points)
+        )
+    except (TypeError, ValueError):
+        return False
+
+
 def load_sweep(path: PathLike) -> Sweep:
     """Read a sweep that was saved as JSON."""
     origin = str(path)
@@ -139,10 +153,13 @@ def load_sweep(path: PathLike) -> Sweep:
     points = records(data, "points", origin, (*one, "dissipation", "cost", "loops"), ("value", "capacities"))
     transitions = records(data, "transitions", origin, ("value", "loops"), ("kind", "edges"))
     branches = records(data, "branches", origin, ("edge",), ("kind", "points"))
-    for transition in transitions:
-        records(transition, "edges", f"{origin}: transitions", ("edge", "capacity"), ("from", "to"))
+    edges = [edge for t in transitions for edge in records(t, "edges", f"{origin}: transitions", ("capacity",), _ENDS)]
     for branch in branches:
         records(branch, "points", f"{origin}: branches", ("value", "objective"), ("capacities",))
-    if len(points) < 2:
-        raise InputError(f"{origin}: points: a sweep has at least two. Run it again.")
+    if any(
+        type(record["edge"]) is not int or not 0 <= record["edge"] < len(instance.tail) for record in edges + branches
+    ):
+        raise InputError(f"{origin}: a transition or branch names an edge that is not there. Run the sweep again.")
+    if len(points) < 2 or not (parameter in PARAMETERS or _is_phase_grid(parameter, points)):
+        raise InputError(f"{origin}: the points do not form a grid over {quoted(parameter)}. Run the sweep again.")
     return Sweep(instance, parameter, points, transitions, branches, data.get("seed"), data.get("notes", []))

@@ -61,9 +61,9 @@ def test_the_tree_model_proves_the_19_node_reference(entry):
 
 
 def test_the_tree_model_states_its_gap_when_time_runs_out():
-    result = supplynet.solve(supplynet.generate("hexagon", radius=4, sigma=0.5), formulation="tree", time_limit=3)
+    result = supplynet.solve(supplynet.generate("hexagon", radius=4, sigma=0.5), formulation="tree", time_limit=8)
     assert result.status == "stopped"
-    assert "Time ran out: a tree may be up to" in result.notes[0] or result.formulation == "none"
+    assert "Time ran out: a tree may be up to" in result.notes[0]
 
 
 def test_near_tree_builds_at_most_one_loop_where_more_would_pay():
