@@ -29,14 +29,25 @@ class Ascent(NamedTuple):
     use: Floats  # how much the edges wanted to carry of late: a hint at a good design
 
 
+def steady_demand(network: Network) -> Floats | None:
+    """A demand v >= 0 with v v^T no larger than the correlated moments, or None if both candidates change sign.
+
+    The first is W u for the unit vector u along the total demand, which loses nothing if all nodes follow one
+    pattern. The second is the mean.
+    """
+    total = network.factors.sum(axis=0)
+    along_total = [network.factors @ total / np.linalg.norm(total)] if total.any() else []
+    return next((np.abs(v) for v in (*along_total, network.mean) if not v.min() < 0 < v.max()), None)
+
+
 def obstacle(network: Network) -> str | None:
     """Why the bound does not apply, or None."""
-    mean = network.mean
-    if mean.min() < 0 < mean.max():
+    steady = steady_demand(network)
+    if steady is None:
         return "for gamma < 1 the bound needs mean demands of one sign, and some nodes generate"
-    consumers = np.count_nonzero(mean) + np.count_nonzero(network.variance)
+    consumers = np.count_nonzero(steady) + np.count_nonzero(network.variance)
     if consumers == 0:
-        return "for gamma < 1 the bound needs a mean demand or a std, and there are only correlated fluctuations"
+        return "for gamma < 1 the bound needs a mean demand or a std, and there are only opposed fluctuations"
     if consumers * network.size > MAX_PRICES:
         return f"the bound would need {consumers * network.size:,} prices, and the limit is {MAX_PRICES:,.0f}"
     return None
@@ -70,10 +81,12 @@ class _Prices:
         _adam(self.prices, self.excess, self.drift, self.spread, pace * self.step)
 
 
-def _first_prices(network: Network, weight: Floats, flows: _Prices, noise: _Prices, deadline: float) -> None:
+def _first_prices(
+    network: Network, weight: Floats, mean: Floats, flows: _Prices, noise: _Prices, deadline: float
+) -> None:
     """Let a consumer share the cost of an edge with all who are no farther away from it than that edge."""
     graph, beta = distance_graph(network, weight)[0], network.gamma / (1 + network.gamma)
-    mean, variance = np.append(np.abs(network.mean), 0.0), np.append(network.variance, 0.0)
+    mean, variance = np.append(mean, 0.0), np.append(network.variance, 0.0)
     for kind in (flows, noise):
         for column, node in enumerate(kind.own[0]):
             if time.time() > deadline:
@@ -95,16 +108,17 @@ def default_steps(network: Network, timed: bool) -> int:
 
 def ascend(network: Network, score: float, steps: int, deadline: float = math.inf) -> Ascent:
     """Raise the bound until it meets `score`, with steps that shrink as the steps or the time run out."""
-    assert network.gamma < 1 and obstacle(network) is None
+    mean = steady_demand(network)
+    assert network.gamma < 1 and mean is not None
     gamma, beta = network.gamma, network.gamma / (1 + network.gamma)
-    weight, mean = tree_weight(network.length, network.unit_cost, gamma), np.abs(network.mean)
+    weight = tree_weight(network.length, network.unit_cost, gamma)
     square = mean**2 + network.variance
     step = np.median(weight) * np.where(square > 0, square, 1.0) ** (beta - 1)
     flows, noise = _Prices(mean, step * mean), _Prices(network.variance, step)
     least, most = np.array([square[square > 0].min(), mean.sum() ** 2 + network.variance.sum()]) ** (1 / (1 + gamma))
     grid = capacity_grid(least / 200, most, gamma)
     market = Market(network.tail, network.head, weight, gamma, flows.amount, noise.amount, power_tables(beta), grid)
-    _first_prices(network, weight, flows, noise, deadline)
+    _first_prices(network, weight, mean, flows, noise, deadline)
     out = (scratch(len(flows.amount)), scratch(len(flows.amount)))
     use, recent, best, begun = np.zeros(len(weight)), np.zeros(len(weight)), 0.0, time.time()
     # Damage to an edge costs at least that fraction of the edge's own loss.

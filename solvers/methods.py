@@ -15,7 +15,7 @@ from supplynet.solvers.outcome import Outcome
 from supplynet.solvers.reduced import DENSE_EDGES
 from supplynet.solvers.relaxation import Relaxer
 from supplynet.solvers.search import outcome_of
-from supplynet.solvers.starts import fresh_design, generator, lean, random_capacities
+from supplynet.solvers.starts import ROUGH, descend_from, fresh_design, generator, lean, random_capacities
 from supplynet.solvers.support import prune, solve_on_support
 
 
@@ -108,6 +108,6 @@ def named_start(name: str, network: Network, seed: int, index: int, deadline: fl
     if built is None:
         kind, capacity = shared_start(network, seed, index, deadline)
     else:
-        kind, capacity = "as built", Relaxer(network, deadline)(built, 1e-3).capacity
+        kind, capacity = "as built", descend_from(network, built, ROUGH, deadline).capacity
     outcome = solve_on_support(method.load(), network, capacity, network.gamma < 1, deadline)
     return dataclasses.replace(outcome, kind=kind)

@@ -15,7 +15,7 @@ from supplynet.instances.model import Floats
 from supplynet.solvers.improvement import Improver
 from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, Outcome, failure
 from supplynet.solvers.relaxation import Relaxed, Relaxer
-from supplynet.solvers.starts import ROUGH, fresh_design, generator, lean, log_uniform
+from supplynet.solvers.starts import ROUGH, descend_from, fresh_design, generator, lean, log_uniform
 from supplynet.solvers.workers import Task
 
 _KEPT = 3  # families of each age
@@ -63,7 +63,7 @@ def improved_start(
 
 def built_start(network: Network, built: Floats, deadline: float) -> Outcome:
     """Relaxation only descends, so this start is never worse than the network as built."""
-    design = Relaxer(network, deadline)(built, ROUGH)
+    design = descend_from(network, built, ROUGH, deadline)
     return outcome_of("as built", design, design.steps, deadline)
 
 

@@ -63,6 +63,13 @@ def random_capacities(network: Network, rng: np.random.Generator) -> Floats:
     return 1 - rng.random(len(network.tail))
 
 
+def descend_from(network: Network, capacity: Floats, tolerance: float, deadline: float) -> Relaxed:
+    """Relax a design from outside. It may be symmetric, as twin pipes are, and so lead to a saddle: hence the nudge."""
+    relax = Relaxer(network, deadline)
+    nudge = np.random.default_rng(0).uniform(0.999, 1.001, len(capacity))
+    return relax(relax(capacity, ROUGH).capacity * nudge, tolerance)
+
+
 def annealed_tree(network: Network, rng: np.random.Generator, sweeps: float, deadline: float) -> Flags:
     """A good spanning tree. On a large network the trunks are laid out on coarser ones first."""
     tree = None

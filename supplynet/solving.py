@@ -29,7 +29,7 @@ from supplynet.solvers.driver import Plan, Solve, load_kernels
 from supplynet.solvers.evaluator import evaluate_design
 from supplynet.solvers.methods import METHODS
 from supplynet.solvers.outcome import CUT_SHORT, Outcome
-from supplynet.solvers.relaxation import Relaxer
+from supplynet.solvers.starts import descend_from
 from supplynet.solvers.workers import Workers, available_cores
 
 FORMULATIONS = ("auto", *METHODS)
@@ -250,6 +250,6 @@ def relax(instance: Instance, start: Result | Floats) -> Result:
     capacity = start_capacity(instance, network, start)
     if network.gamma >= 1:
         return solve(instance, workers=1)
-    design = Relaxer(network)(capacity)
+    design = descend_from(network, capacity, 1e-9, math.inf)
     record = start_record(network, Outcome("given", design.capacity, design.score, iterations=design.steps))
     return result_of(instance, network, design.capacity, status="local", formulation="relaxation", starts=(record,))

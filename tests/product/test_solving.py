@@ -78,6 +78,11 @@ def test_the_design_is_never_worse_than_the_network_as_built(options):
     assert result.dissipation <= result.as_built["dissipation"] * (1 + 1e-9)
 
 
+def test_twin_edges_of_equal_capacity_are_a_saddle_that_relaxation_leaves():
+    result = supplynet.relax(small([1], [(0, 1), (0, 1)]), np.ones(2))
+    assert (result.loops, result.dissipation, result.passed) == (0, pytest.approx(1), True)
+
+
 def test_the_savings_are_those_of_rescaled_designs():
     instance = dataclasses.replace(supplynet.load("hexagon-19"), capacity=np.ones(42))
     result, today = quick(instance), dense_dissipation(instance, np.ones(42))

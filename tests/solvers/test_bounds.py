@@ -1,3 +1,4 @@
+import dataclasses
 import itertools
 import math
 import time
@@ -103,6 +104,12 @@ def test_the_bound_with_fluctuations_beats_the_best_design_for_the_mean_alone():
         supplynet.solve(noisy, certify=True, starts=8).lower_bound
         > 2 * supplynet.solve(noisy.replace(sigma=0), starts=8).dissipation
     )
+
+
+def test_a_daily_pattern_that_all_nodes_follow_costs_the_bound_nothing():
+    instance = supplynet.generate("hexagon", radius=3)
+    daily = dataclasses.replace(instance, scenarios=np.outer([0.1, 1, 3], instance.demand), weights=np.ones(3))
+    assert supplynet.solve(daily, certify=True, starts=8).status == "optimal"
 
 
 def test_a_better_design_found_by_the_bound_is_returned():
