@@ -13,15 +13,8 @@ def epigraph_model(network: Network, ceiling: float) -> pyo.ConcreteModel:
 
     `ceiling` is the score of a known design, which no single edge of a better one can exceed.
     """
-    exponent, cases, demand = (
-        2 * network.gamma / (1 + network.gamma),
-        damage_cases(network),
-        network.all_factors(),
-    )
-    weight, meeting = (
-        tree_weight(network.length, network.unit_cost, network.gamma),
-        network.incidence().T.tolil(),
-    )
+    exponent, cases, demand = (2 * network.gamma / (1 + network.gamma), damage_cases(network), network.all_factors())
+    weight, meeting = (tree_weight(network.length, network.unit_cost, network.gamma), network.incidence().T.tolil())
     strain = np.array([np.divide(p, health, where=health > 0, out=0 * health) for p, health in cases])
     most = np.abs(demand).sum(axis=0).tolist()  # a potential flow has no cycle, so no edge carries more
     largest = np.minimum(strain.sum(axis=0) * np.sum(np.square(most)), (ceiling / weight) ** (2 / exponent)) ** 0.5

@@ -32,18 +32,7 @@ _FIELDS = {
     "OPTIONS": "",
 }
 _IGNORED = (
-    *(
-        "TITLE",
-        "TAGS",
-        "CONTROLS",
-        "RULES",
-        "ENERGY",
-        "EMITTERS",
-        "QUALITY",
-        "SOURCES",
-        "REACTIONS",
-        "MIXING",
-    ),
+    *("TITLE", "TAGS", "CONTROLS", "RULES", "ENERGY", "EMITTERS", "QUALITY", "SOURCES", "REACTIONS", "MIXING"),
     *("TIMES", "REPORT", "VERTICES", "LABELS", "BACKDROP", "ROUGHNESS", "LEAKAGE"),
 )
 _NODES, _LINKS = ("JUNCTIONS", "RESERVOIRS", "TANKS"), ("PIPES", "PUMPS", "VALVES")
@@ -151,10 +140,7 @@ def _demands(model: Any, path: PathLike, notes: list[str]) -> dict[str, np.ndarr
             steps = model.get_pattern(pattern).multipliers if pattern in model.pattern_name_list else []
             if series.base_value:
                 terms.append(
-                    (
-                        name,
-                        series.base_value * options.demand_multiplier * np.array(steps if len(steps) else [1.0]),
-                    )
+                    (name, series.base_value * options.demand_multiplier * np.array(steps if len(steps) else [1.0]))
                 )
     lengths = {len(values) for _, values in terms} or {1}
     count = math.lcm(*lengths)

@@ -95,10 +95,7 @@ EXAMPLES: dict[str, tuple[str, dict[str, Any]]] = {
         {"kind": "five-node", "gamma": 0.5, "damage": 0.95},
     ),
     "paper": (f"The 169-node hexagon of {_PAPER}", {"kind": "hexagon", "gamma": 0.5, "sigma": 0.5}),
-    "paper-loopy": (
-        f"The 169-node hexagon of {_PAPER}, with loops",
-        {"kind": "hexagon", "gamma": 0.8, "sigma": 1},
-    ),
+    "paper-loopy": (f"The 169-node hexagon of {_PAPER}, with loops", {"kind": "hexagon", "gamma": 0.8, "sigma": 1}),
     "hexagon-19": ("A small hexagon", {"kind": "hexagon", "radius": 2, "gamma": 0.5, "sigma": 0.5}),
     "hexagon-37": ("A small hexagon with loops", {"kind": "hexagon", "radius": 3, "gamma": 0.8, "sigma": 1}),
     "delaunay-100": ("100 random points, with true lengths", {"kind": "delaunay", "gamma": 0.7, "sigma": 1}),

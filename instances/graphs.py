@@ -4,15 +4,7 @@ import collections
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from supplynet.instances.columns import (
-    EDGE_VALUES,
-    NODE_VALUES,
-    NumberReader,
-    Synonyms,
-    flag,
-    fold,
-    match_columns,
-)
+from supplynet.instances.columns import EDGE_VALUES, NODE_VALUES, NumberReader, Synonyms, flag, fold, match_columns
 from supplynet.instances.document import Document
 from supplynet.instances.errors import quoted
 from supplynet.instances.validation import Places, check_size
@@ -96,6 +88,5 @@ def graph_document(graph: "nx.Graph", origin: str, decimal: str | None, notes: l
     if about.get("name"):
         data["name"] = str(about["name"])
     return Document(
-        data | {"nodes": nodes, "edges": edges},
-        Places(origin, lambda i: place(nodes[i]), lambda e: place(edges[e])),
+        data | {"nodes": nodes, "edges": edges}, Places(origin, lambda i: place(nodes[i]), lambda e: place(edges[e]))
     )

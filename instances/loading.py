@@ -117,14 +117,7 @@ def load(
         document.data["scenarios"] = read_scenarios(scenarios, ids, encoding, decimal, notes)
     name = Path(path).stem.encode(errors="replace").decode()
     return _finish(
-        document,
-        notes,
-        name,
-        sigma,
-        gamma=gamma,
-        damage=damage,
-        budget=budget,
-        max_dissipation=max_dissipation,
+        document, notes, name, sigma, gamma=gamma, damage=damage, budget=budget, max_dissipation=max_dissipation
     )
 
 
@@ -154,12 +147,5 @@ def from_networkx(
         for record in document.data["nodes"]:
             record["source"] = record["id"] in names
     return _finish(
-        document,
-        notes,
-        "graph",
-        sigma,
-        gamma=gamma,
-        damage=damage,
-        budget=budget,
-        max_dissipation=max_dissipation,
+        document, notes, "graph", sigma, gamma=gamma, damage=damage, budget=budget, max_dissipation=max_dissipation
     )

@@ -65,6 +65,5 @@ def read_matpower(path: PathLike, encoding: str | None, notes: list[str]) -> Doc
     }
     data = {"nodes": _nodes(bus, tables["gen"], path, notes), "edges": _edges(branch, isolated, notes)}
     return Document(
-        data,
-        Places(str(path), lambda i: f"{path}, line {bus.lines[i]}", lambda e: f"{path}, line {branch.lines[e]}"),
+        data, Places(str(path), lambda i: f"{path}, line {bus.lines[i]}", lambda e: f"{path}, line {branch.lines[e]}")
     )

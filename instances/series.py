@@ -104,12 +104,7 @@ def _series(sheet: Sheet, ids: set[str], decimal: str | None) -> list[dict]:
 
 
 def read_scenarios(
-    path: PathLike,
-    ids: set[str],
-    encoding: str | None,
-    decimal: str | None,
-    notes: list[str],
-    by_title: bool = False,
+    path: PathLike, ids: set[str], encoding: str | None, decimal: str | None, notes: list[str], by_title: bool = False
 ) -> list[dict] | None:
     """Scenarios from a table of demand over time. With `by_title`, None unless a workbook has a sheet for them."""
 

@@ -95,11 +95,7 @@ def _from_text(text: str, is_header: IsHeader, origin: str) -> Sheet | None:
         if any(len(cells) > 1 and is_header(cells) for _, cells in start):
             usual = None if separator == ";" else "."  # semicolons come from places that write decimal commas
             return _sheet(
-                _text_rows(text, separator, origin, True),
-                lambda c: len(c) > 1 and is_header(c),
-                origin,
-                "line",
-                usual,
+                _text_rows(text, separator, origin, True), lambda c: len(c) > 1 and is_header(c), origin, "line", usual
             )
     return None
 
@@ -149,12 +145,7 @@ def _from_workbook(data: bytes, is_header: IsHeader, origin: str, title: str, by
 
 
 def read_sheet(
-    path: PathLike,
-    is_header: IsHeader,
-    title: str,
-    encoding: str | None,
-    notes: list[str],
-    by_title: bool = False,
+    path: PathLike, is_header: IsHeader, title: str, encoding: str | None, notes: list[str], by_title: bool = False
 ) -> Sheet | None:
     """The table whose header passes the test, or None. In a workbook, sheets whose name matches `title` come first.
 

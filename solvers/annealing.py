@@ -116,15 +116,7 @@ def _fill(graph: Graph, tree: Tree, order: Ints) -> None:
 
 @kernel
 def metropolis(
-    graph: Graph,
-    tree: Tree,
-    edges: Ints,
-    moves: int,
-    hot: float,
-    cold: float,
-    melt: float,
-    seed: int,
-    signed: bool,
+    graph: Graph, tree: Tree, edges: Ints, moves: int, hot: float, cold: float, melt: float, seed: int, signed: bool
 ) -> float:
     """Metropolis moves that bring in one of `edges`, cooling geometrically. Returns the change in score."""
     parent, link, ground = tree.parent, tree.link, len(tree.parent) - 1

@@ -49,12 +49,7 @@ def solve_conic_model(model: ConicModel, deadline: float = math.inf) -> Outcome:
         model.reweight(size)
     capacity = model.scaling.start * size
     return Outcome(
-        "conic",
-        capacity,
-        ended=ended,
-        iterations=iterations,
-        variables=variables,
-        solver_status=problem.status,
+        "conic", capacity, ended=ended, iterations=iterations, variables=variables, solver_status=problem.status
     )
 
 

@@ -129,10 +129,7 @@ class Solve:
             default = 1 if one_will_do else default_starts(network)
         else:
             METHODS[name].load()
-            self.formulation, default = (
-                name,
-                1 if one_will_do and name != "near-tree" else METHODS[name].starts,
-            )
+            self.formulation, default = (name, 1 if one_will_do and name != "near-tree" else METHODS[name].starts)
         endless = deadline < math.inf and default > 1 and not (finite and network.size < 100)
         total = plan.starts or (math.inf if endless else default)
 
@@ -156,7 +153,9 @@ class Solve:
             if name == "auto":
                 first = (built_start, (network, plan.built, deadline))
             for _, outcome in self.workers.run(lambda _: first, 1, deadline=lambda: deadline):
-                record(-1, outcome)
+                outcome = record(-1, outcome)
+                if search is not None:
+                    search.adopt(outcome)
         needs = search.needs if search else lambda index: 0
         grace = 0.0 if deadline == math.inf else 0.2 + 2e-5 * len(network.tail)
         for index, outcome in self.workers.run(
@@ -197,12 +196,8 @@ class Solve:
         """IPOPT, on the support of the best design and of any other that is within rounding of it."""
         if self.formulation == "none":
             return
-        network, deadline, finished, seen = (
-            self.network,
-            self._deadline() + self.plan.finish_seconds,
-            [],
-            set(),
-        )
+        network, deadline = self.network, self._deadline() + self.plan.finish_seconds
+        finished, seen = [], set()
         for index, start in self.finalists:
             if start.score > self.best.score * (1 + 1e-7) or round(math.log(start.score), 9) in seen:
                 continue

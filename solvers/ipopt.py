@@ -75,12 +75,7 @@ def run_ipopt(
         "mumps_pivot_order": 6,  # AMD that sets the budget's dense row aside
     }
     if warm:  # a large barrier would push the start out of its basin
-        options |= {
-            "mu_init": 1e-9,
-            "bound_push": 1e-9,
-            "bound_frac": 1e-9,
-            "bound_mult_init_method": "mu-based",
-        }
+        options |= {"mu_init": 1e-9, "bound_push": 1e-9, "bound_frac": 1e-9, "bound_mult_init_method": "mu-based"}
     else:  # short steps: near gamma = 1 many capacities head for 0, where flow^2 / capacity is very steep
         options |= {
             "tau_min": 0.5,

@@ -103,10 +103,7 @@ class NearTree:
     def _point(self, capacity: Floats, kind: str | None = None) -> KKTPoint:
         network, whole, e, gamma = self.network, self.whole, self.added, self.network.gamma
         resistance = np.divide(network.length, capacity, out=np.zeros(len(capacity)), where=capacity > 0)
-        B, kappa = (
-            float(resistance[whole.cycle] @ whole.moments @ resistance[whole.cycle]),
-            float(capacity[e]),
-        )
+        B, kappa = (float(resistance[whole.cycle] @ whole.moments @ resistance[whole.cycle]), float(capacity[e]))
         C = float(resistance[whole.cycle].sum()) if capacity[whole.cycle].all() else math.inf
         relief = kappa * B / (network.length[e] + C * kappa) if kappa else 0.0
         dissipation, cost = float(whole.mean_square_flow @ resistance - relief), network.cost(capacity)
@@ -115,10 +112,7 @@ class NearTree:
         if kind is None:  # on the boundary, the slope in kappa decides
             kind = "minimum" if gamma < 1 or network.length[e] ** 2 * price * (gamma == 1) >= B else "saddle"
         scale = network.budget_scale(dissipation, capacity)
-        dissipation, cost = (
-            dissipation * network.dissipation_unit / scale,
-            cost * network.price_unit * scale**gamma,
-        )
+        dissipation, cost = (dissipation * network.dissipation_unit / scale, cost * network.price_unit * scale**gamma)
         return KKTPoint(
             kind=kind,
             kappa=kappa * scale,

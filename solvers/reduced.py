@@ -75,13 +75,6 @@ def solve_reduced(scaling: Scaling, warm: bool, deadline: float) -> Outcome:
     model = ReducedModel(scaling, diagonal=not dense)
     sizes, budget = Bounds(np.zeros(count), np.full(count, np.inf)), Bounds(np.ones(1), np.ones(1))
     run = run_ipopt(
-        model,
-        np.ones(count),
-        sizes,
-        budget,
-        warm=warm,
-        scale=count,
-        deadline=deadline,
-        exact=dense or is_tree,
+        model, np.ones(count), sizes, budget, warm=warm, scale=count, deadline=deadline, exact=dense or is_tree
     )
     return ipopt_outcome("reduced", scaling.capacity(run.point), run)

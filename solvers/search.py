@@ -45,13 +45,7 @@ def fresh_start(network: Network, cheap: Network, seed: int, index: int, deadlin
 
 
 def improved_start(
-    network: Network,
-    cheap: Network,
-    seed: int,
-    index: int,
-    deadline: float,
-    parent: Floats,
-    mates: list[Floats],
+    network: Network, cheap: Network, seed: int, index: int, deadline: float, parent: Floats, mates: list[Floats]
 ) -> Outcome:
     improver = Improver(cheap, parent, generator(seed, index), deadline)
     for mate in mates:
@@ -88,6 +82,11 @@ class Search:
     def needs(index: int) -> int:
         """How many outcomes a start waits for. The rest may be running beside it."""
         return max(0, index - max(5, min(index // 8, 32)))
+
+    def adopt(self, outcome: Outcome) -> None:
+        """Let a design from outside found a family, before any start is made."""
+        if outcome.capacity is not None:
+            self.families[-1] = _Family(outcome)
 
     def report(self, index: int, outcome: Outcome) -> None:
         self.waiting[index] = outcome

@@ -28,12 +28,7 @@ def ipopt_outcome(name: str, capacity: Floats, run: Run) -> Outcome:
         return failure(name, f"IPOPT: {run.message}", run.message)
     ended = CONVERGED if run.converged else CUT_SHORT
     return Outcome(
-        name,
-        capacity,
-        ended=ended,
-        iterations=run.iterations,
-        variables=len(run.point),
-        solver_status=run.message,
+        name, capacity, ended=ended, iterations=run.iterations, variables=len(run.point), solver_status=run.message
     )
 
 

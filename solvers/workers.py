@@ -58,12 +58,14 @@ class Workers:
         self._busy: dict[Future, ProcessPoolExecutor | None] = {}
 
     def __enter__(self) -> "Workers":
+        self._limits = threadpool_limits(1)  # so that this process sums as the workers do
         return self
 
     def __exit__(self, *_: object) -> None:
         self._abandon()
         while self._idle:
             self._idle.pop().shutdown()
+        self._limits.restore_original_limits()
 
     def _abandon(self) -> None:
         while self._busy:

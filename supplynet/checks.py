@@ -142,19 +142,12 @@ def _all_checks(result: Result) -> Iterator[Check]:
     if physics.is_forest:
         formula = _best_for_flows(result, built, physics.square_flow)
         yield _entry(
-            "tree_closed_form",
-            _close(formula, result.dissipation, 1e-6),
-            formula=formula,
-            reported=result.dissipation,
+            "tree_closed_form", _close(formula, result.dissipation, 1e-6), formula=formula, reported=result.dissipation
         )
     if instance.damage < 1 and (estimate := betweenness_estimate(result)) is not None:
         agrees = not physics.is_forest or _close(estimate, result.dissipation, 1e-6)
         yield _entry(
-            "betweenness",
-            agrees,
-            formula=estimate,
-            reported=result.dissipation,
-            estimate=not physics.is_forest,
+            "betweenness", agrees, formula=estimate, reported=result.dissipation, estimate=not physics.is_forest
         )
 
 

@@ -87,11 +87,7 @@ def design_graph(result: Result) -> "nx.Graph":
     pairs = np.sort(np.column_stack([instance.tail, instance.head]), axis=1)
     graph = nx.MultiGraph() if len(np.unique(pairs, axis=0)) < len(pairs) else nx.Graph()
     graph.graph.update(
-        name=instance.name,
-        gamma=instance.gamma,
-        status=result.status,
-        dissipation=result.dissipation,
-        cost=result.cost,
+        name=instance.name, gamma=instance.gamma, status=result.status, dissipation=result.dissipation, cost=result.cost
     )
     columns = (
         instance.source.tolist(),

@@ -71,12 +71,7 @@ class Result:
     def edges(self) -> list[dict[str, Any]]:
         """`from`, `to`, `capacity` and `rms_flow` of every candidate."""
         ids, instance = self.instance.ids, self.instance
-        columns = (
-            instance.tail.tolist(),
-            instance.head.tolist(),
-            self.capacity.tolist(),
-            self.rms_flow.tolist(),
-        )
+        columns = (instance.tail.tolist(), instance.head.tolist(), self.capacity.tolist(), self.rms_flow.tolist())
         return [
             {"from": ids[u], "to": ids[v], "capacity": k, "rms_flow": f} for u, v, k, f in zip(*columns, strict=True)
         ]
@@ -115,13 +110,7 @@ class Result:
         for name in ("instance", "capacity", "rms_flow", "built_dissipation"):
             del data[name]
         data = {name: list(value) if isinstance(value, tuple) else value for name, value in data.items()}
-        return {
-            "format": 1,
-            **data,
-            "as_built": self.as_built,
-            "edges": self.edges,
-            "instance": to_dict(self.instance),
-        }
+        return {"format": 1, **data, "as_built": self.as_built, "edges": self.edges, "instance": to_dict(self.instance)}
 
     def save(self, path: PathLike) -> None:
         """Write .json (everything), or .csv, .xlsx or .graphml (the edges), atomically."""

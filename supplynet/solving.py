@@ -13,7 +13,6 @@ from concurrent.futures import Executor
 from typing import Any, TypeVar
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from supplynet import __version__
@@ -205,7 +204,7 @@ def solve(
     pool = make_workers(workers, executor, unhurried and formulation in ("auto", "relaxation"))
     load_kernels(certify and instance.gamma < 1)
     begun = time.time()
-    with threadpool_limits(1), pool, progress_bar(progress, " starts") as bar:
+    with pool, progress_bar(progress, " starts") as bar:
         network = network_of(instance)
         if reason := obstacle(network, formulation):
             fits = ", ".join(name for name in FORMULATIONS if not obstacle(network, name))

@@ -106,11 +106,7 @@ def check(arguments: Namespace) -> int:
     checks = supplynet.check(result)
     print(
         "\n".join(
-            [
-                describe(result.instance),
-                *(f"  {check_line(c)}" for c in checks),
-                f"Checks: {checks_verdict(checks)}",
-            ]
+            [describe(result.instance), *(f"  {check_line(c)}" for c in checks), f"Checks: {checks_verdict(checks)}"]
         )
     )
     return 0 if all(c["passed"] for c in checks) else 1

@@ -15,10 +15,7 @@ _PICTURE = ".png, .svg or .pdf"
 def _add_parameters(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the problem")
     group.add_argument(
-        "--gamma",
-        type=float,
-        metavar="G",
-        help="an edge costs capacity^G; 0.05 to 10, and 0.5 for pipe volume",
+        "--gamma", type=float, metavar="G", help="an edge costs capacity^G; 0.05 to 10, and 0.5 for pipe volume"
     )
     group.add_argument(
         "--sigma", type=float, metavar="S", help="each node's std becomes S times the size of its mean demand"
@@ -28,10 +25,7 @@ def _add_parameters(parser: argparse.ArgumentParser) -> None:
     )
     budget = group.add_mutually_exclusive_group()
     budget.add_argument(
-        "--budget",
-        type=float,
-        metavar="K",
-        help="least dissipation at a cost of K^G (default: as built, or 1)",
+        "--budget", type=float, metavar="K", help="least dissipation at a cost of K^G (default: as built, or 1)"
     )
     budget.add_argument("--max-dissipation", type=float, metavar="D", help="least cost at a dissipation of D")
 
@@ -53,11 +47,7 @@ def _add_work(parser: argparse.ArgumentParser, starts: str | None, time_limit: s
     if time_limit:
         group.add_argument("--time-limit", type=float, metavar="SECONDS", help=time_limit)
     group.add_argument(
-        "--seed",
-        type=int,
-        default=0,
-        metavar="N",
-        help="the same seed and starts give the same answer (default: 0)",
+        "--seed", type=int, default=0, metavar="N", help="the same seed and starts give the same answer (default: 0)"
     )
     group.add_argument("--workers", type=int, metavar="N", help="how many tasks run at once (default: all cores)")
     group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, such as tcp://127.0.0.1:8786")
@@ -85,9 +75,7 @@ def make_parser() -> argparse.ArgumentParser:
         )
 
     solve = command(
-        "solve",
-        "design the best network, and check it",
-        "paper --gamma 0.8 --out result.json --plot design.png",
+        "solve", "design the best network, and check it", "paper --gamma 0.8 --out result.json --plot design.png"
     )
     _add_instance(solve)
     _add_work(solve, "how many starts to run (default: by size)", "search for this long, and end within it")
@@ -114,9 +102,7 @@ def make_parser() -> argparse.ArgumentParser:
     plot.add_argument("--out", metavar="FILE", required=True, help=f"{_PICTURE}; for a result also .html")
 
     generate = command(
-        "generate",
-        "write a standard instance",
-        "hexagon --radius 7 --gamma 0.5 --sigma 0.5 --out hexagon.json",
+        "generate", "write a standard instance", "hexagon --radius 7 --gamma 0.5 --sigma 0.5 --out hexagon.json"
     )
     generate.add_argument("kind", metavar="KIND", help="five-node, hexagon, square, delaunay, ring or complete")
     generate.add_argument("--radius", type=int, metavar="R", help="of the hexagon (default: 7, which has 169 nodes)")
@@ -130,18 +116,13 @@ def make_parser() -> argparse.ArgumentParser:
     _add_instance(compare)
     _add_work(compare, "for each formulation (default: 4)", "for all formulations together")
     compare.add_argument(
-        "--formulation",
-        action="append",
-        metavar="NAME",
-        help=f"only this one of {_FORMULATIONS}; may be repeated",
+        "--formulation", action="append", metavar="NAME", help=f"only this one of {_FORMULATIONS}; may be repeated"
     )
     compare.add_argument("--out", metavar="FILE", action="append", help="the table as .json or .csv; may be repeated")
     compare.add_argument("--plot", metavar="FILE", help=f"the designs side by side: {_PICTURE}")
 
     sweep = command(
-        "sweep",
-        "vary a parameter, and find where loops form",
-        "five-node --vary gamma=0.8:1.0:41 --plot sweep.png",
+        "sweep", "vary a parameter, and find where loops form", "five-node --vary gamma=0.8:1.0:41 --plot sweep.png"
     )
     _add_instance(sweep)
     _add_work(sweep, "at each point (default: 16)", None)
@@ -153,37 +134,23 @@ def make_parser() -> argparse.ArgumentParser:
         help="gamma, sigma or damage; twice for a phase diagram",
     )
     sweep.add_argument(
-        "--onsets",
-        action="store_true",
-        help="also run the paper's seeding protocol, for the order of the loops",
+        "--onsets", action="store_true", help="also run the paper's seeding protocol, for the order of the loops"
     )
     sweep.add_argument(
-        "--checkpoint",
-        metavar="FILE",
-        help="keep finished work here, to resume from (default: beside --out or --plot)",
+        "--checkpoint", metavar="FILE", help="keep finished work here, to resume from (default: beside --out or --plot)"
     )
     sweep.add_argument(
-        "--out",
-        metavar="FILE",
-        action="append",
-        help=".json, or the points and transitions as .csv; may be repeated",
+        "--out", metavar="FILE", action="append", help=".json, or the points and transitions as .csv; may be repeated"
     )
     sweep.add_argument("--plot", metavar="FILE", help=_PICTURE)
 
     loops = command("loops", "rank the edges not built: where does the next loop pay?", "result.json --plot drops.png")
     loops.add_argument("result", metavar="RESULT", help="a .json file from solve")
     loops.add_argument(
-        "--top",
-        type=int,
-        default=10,
-        metavar="N",
-        help="find the thresholds of the first N edges (default: 10)",
+        "--top", type=int, default=10, metavar="N", help="find the thresholds of the first N edges (default: 10)"
     )
     loops.add_argument(
-        "--out",
-        metavar="FILE",
-        action="append",
-        help="every edge not built, as .json or .csv; may be repeated",
+        "--out", metavar="FILE", action="append", help="every edge not built, as .json or .csv; may be repeated"
     )
     loops.add_argument("--plot", metavar="FILE", help=f"the drops on the network: {_PICTURE}")
 

@@ -49,12 +49,7 @@ def add_lines(ax: Axes, lines: Any, **style: Any) -> LineCollection:
 
 
 def draw_network(
-    ax: Axes,
-    instance: Instance,
-    capacity: Floats,
-    points: Floats,
-    largest: float | None = None,
-    grey: bool = False,
+    ax: Axes, instance: Instance, capacity: Floats, points: Floats, largest: float | None = None, grey: bool = False
 ) -> None:
     """Width by capacity, loop-closing edges in a colour of their own, candidates faint, sources marked."""
     lines, built, closing = segments(instance, points), capacity > 0, loop_closers(instance, capacity)
@@ -138,10 +133,7 @@ def views(result: Result) -> dict[str, tuple[Floats, str]]:
     if built is not None and before is not None:
         shown["As built"] = (built, caption(before["dissipation"], before["cost"], before["loops"]))
     return shown | {
-        "Designed": (
-            result.capacity,
-            f"{caption(result.dissipation, result.cost, result.loops)} ({result.status})",
-        )
+        "Designed": (result.capacity, f"{caption(result.dissipation, result.cost, result.loops)} ({result.status})")
     }
 
 
@@ -159,10 +151,7 @@ def plot_result(result: Result, path: PathLike | None, ax: Axes | None) -> None:
         write_page(result, path)
     elif path is not None:
         points, shown = positions(instance), views(result)
-        largest, width = (
-            max(capacity.max() for capacity, _ in shown.values()),
-            6.4 if len(shown) == 1 else 5.2,
-        )
+        largest, width = (max(capacity.max() for capacity, _ in shown.values()), 6.4 if len(shown) == 1 else 5.2)
         with canvas(path, width * len(shown), panel_height(points, width) + 0.9) as figure:
             for panel, (name, (capacity, text)) in zip(
                 figure.subplots(1, len(shown), squeeze=False)[0], shown.items(), strict=True

@@ -44,11 +44,7 @@ def _view(result: Result, capacity: Floats, lines: Floats, largest: float) -> li
 
 def _markers(result: Result, points: Floats, lines: Floats) -> list[go.Scatter]:
     """Nodes, and an unseen point in the middle of each edge, all with their values on hover."""
-    instance, before, ids = (
-        result.instance,
-        result.instance.built,
-        [_text(name) for name in result.instance.ids],
-    )
+    instance, before, ids = (result.instance, result.instance.built, [_text(name) for name in result.instance.ids])
     large = len(lines) > 10_000
     scatter = go.Scattergl if large else go.Scatter
     edges = np.flatnonzero(result.capacity > 0) if large else np.arange(len(lines))
@@ -80,12 +76,7 @@ def _markers(result: Result, points: Floats, lines: Floats) -> list[go.Scatter]:
                 {"size": 5 if len(points) < 400 else 2, "color": INK},
                 "nodes",
             ),
-            (
-                points[instance.source],
-                source_text,
-                {"size": 12, "symbol": "square", "color": SOURCE},
-                "source",
-            ),
+            (points[instance.source], source_text, {"size": 12, "symbol": "square", "color": SOURCE}, "source"),
         )
     ]
 
@@ -109,14 +100,7 @@ def write_page(result: Result, path: PathLike) -> None:
         }
         for name, title in titles.items()
     ]
-    switch = {
-        "type": "buttons",
-        "buttons": buttons,
-        "active": len(buttons) - 1,
-        "x": 0,
-        "y": 1,
-        "xanchor": "left",
-    }
+    switch = {"type": "buttons", "buttons": buttons, "active": len(buttons) - 1, "x": 0, "y": 1, "xanchor": "left"}
     figure.update_layout(
         template="plotly_white",
         title={"text": titles["Designed"], "font": {"size": 14}, "y": 0.97, "yanchor": "top"},

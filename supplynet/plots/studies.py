@@ -24,10 +24,7 @@ def plot_side_by_side(instance: Instance, results: dict[str, Result], path: Path
         raise InputError(f"{path}: no formulation gave a design to draw. Try auto.")
     points = positions(instance)
     rows = math.ceil(len(results) / 4)
-    columns, largest = (
-        math.ceil(len(results) / rows),
-        max(result.capacity.max() for result in results.values()),
-    )
+    columns, largest = (math.ceil(len(results) / rows), max(result.capacity.max() for result in results.values()))
     with canvas(path, max(3.6 * columns, 6.4), rows * (panel_height(points, 3.6) + 0.5) + 0.6) as figure:
         for i, (name, result) in enumerate(results.items(), 1):
             ax = figure.add_subplot(rows, columns, i)

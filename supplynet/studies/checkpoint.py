@@ -20,11 +20,7 @@ class Study:
     """The checkpoint is a line of JSON for the settings, then one for each finished task."""
 
     def __init__(
-        self,
-        workers: Workers,
-        progress: bool,
-        path: PathLike | None = None,
-        settings: dict[str, Any] | None = None,
+        self, workers: Workers, progress: bool, path: PathLike | None = None, settings: dict[str, Any] | None = None
     ) -> None:
         self.workers, self.progress, self.path = workers, progress, None if path is None else Path(path)
         self.done: dict[str, Any] = {}

@@ -112,12 +112,7 @@ def compare(
     while waiting:
         name, begun = waiting.pop(0), time.time()
         seconds = max(end - begun, 1e-3) / (len(waiting) + 1) if end else _TREE_SECONDS if name == "tree" else None
-        options: dict[str, Any] = {
-            "seed": seed,
-            "workers": workers,
-            "executor": executor,
-            "progress": progress,
-        }
+        options: dict[str, Any] = {"seed": seed, "workers": workers, "executor": executor, "progress": progress}
         count = 1 if name == "tree" else starts or (_STARTS if name == "near-tree" else 1)
         try:
             results[name] = solve(instance, formulation=name, starts=count, time_limit=seconds, **options)

@@ -94,10 +94,7 @@ class _Figures:
         plot_side_by_side(self.hexagon, self.trees, path)
         values = {name: tree.dissipation for name, tree in self.trees.items()}
         excess = values["midrib tree"] / values["our best tree"] - 1
-        return {
-            "finding": f"the midrib tree dissipates {excess:.1%} more than our best",
-            "dissipation": values,
-        }
+        return {"finding": f"the midrib tree dissipates {excess:.1%} more than our best", "dissipation": values}
 
     def bifurcations(self, path: Path) -> Numbers:
         panels = self._five_node(path, "Five nodes: the loop appears with a jump")
@@ -167,10 +164,7 @@ class _Figures:
         parts = (
             f"gamma {c['gamma']}: {spread(c['mean_loops'], 2)} loops, r = {spread(c['pearson'], 3)}" for c in cases
         )
-        return {
-            "finding": "; ".join(parts) + f" (over {_BATCHES} batches of {_RANDOM_STARTS} starts)",
-            "cases": cases,
-        }
+        return {"finding": "; ".join(parts) + f" (over {_BATCHES} batches of {_RANDOM_STARTS} starts)", "cases": cases}
 
     def non_planar(self, path: Path) -> Numbers:
         import networkx as nx

@@ -18,17 +18,7 @@ from supplynet.solvers.evaluator import Evaluator
 from supplynet.solving import start_capacity
 from supplynet.studies.sweep_tasks import in_user_units
 
-_COLUMNS = (
-    "rank",
-    "from",
-    "to",
-    "edge",
-    "pressure_drop",
-    "gamma",
-    "capacity_at_gamma",
-    "sigma",
-    "capacity_at_sigma",
-)
+_COLUMNS = ("rank", "from", "to", "edge", "pressure_drop", "gamma", "capacity_at_gamma", "sigma", "capacity_at_sigma")
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -81,11 +81,7 @@ class Sweep:
 
     def to_dict(self) -> dict[str, Any]:
         names = ("parameter", "seed", "notes", "transitions", "points", "branches")
-        return {
-            "format": 1,
-            **{name: getattr(self, name) for name in names},
-            "instance": to_dict(self.instance),
-        }
+        return {"format": 1, **{name: getattr(self, name) for name in names}, "instance": to_dict(self.instance)}
 
     def save(self, path: PathLike) -> None:
         """Write .json, or .csv with a row for each point and for each edge of each transition."""

@@ -120,11 +120,7 @@ def share_designs(
 
 def follow(instance: Instance, parameter: str, values: list[float], capacity: list[float]) -> list[Record | None]:
     """Carry one design through the values by descent alone, as a network that adapts slowly would go."""
-    family, current, trail = (
-        Family(network_of(instance), parameter),
-        np.array(capacity),
-        list[Record | None](),
-    )
+    family, current, trail = (Family(network_of(instance), parameter), np.array(capacity), list[Record | None]())
     for value in values:
         # From gamma = 1 on, an edge that is not built is no longer held at 0.
         point = family.settle(value, current + 1e-3 * current.max() * (family.at(value).gamma >= 1))

@@ -44,10 +44,7 @@ def _onsets(
         seen = seen | new
         if new.any():
             jobs.append(
-                (
-                    tasks.onsets_between,
-                    (instance, name, tree, values[i : i + 2], designs[i : i + 2], new, precision),
-                )
+                (tasks.onsets_between, (instance, name, tree, values[i : i + 2], designs[i : i + 2], new, precision))
             )
     return designs, list(itertools.chain(*study.run("onset", jobs)))
 
@@ -82,12 +79,7 @@ def _crossings(
 
 
 def _branches(
-    study: Study,
-    instance: Instance,
-    name: str,
-    values: list[float],
-    designs: list[list[float]],
-    found: list[Record],
+    study: Study, instance: Instance, name: str, values: list[float], designs: list[list[float]], found: list[Record]
 ) -> tuple[list[Record], list[Record]]:
     """The transitions with each fold once, and the branches that are born at the first folds."""
     if all(record["kind"] != "fold" for record in found):
@@ -159,8 +151,7 @@ def sweep(
         designs = study.run("exchange", [(tasks.share_designs, (instance, settings, len(values), found, seed))])[0]
         jumps = _crossings(study, instance, name, values, designs, seed) if len(grids) == 1 else []
         points = study.run(
-            "check",
-            [(tasks.checked_point, (instance, *pair)) for pair in zip(settings, designs, strict=True)],
+            "check", [(tasks.checked_point, (instance, *pair)) for pair in zip(settings, designs, strict=True)]
         )
         if len(grids) > 1:
             return Sweep(instance, list(grids), points, [], seed=seed)
@@ -204,7 +195,6 @@ def loop_onsets(
         study = Study(pool, progress)
         designs, transitions = _onsets(study, instance, name, values, _skeleton(instance, capacity))
         points = study.run(
-            "check",
-            [(tasks.checked_point, (instance, {name: v}, d)) for v, d in zip(values, designs, strict=True)],
+            "check", [(tasks.checked_point, (instance, {name: v}, d)) for v, d in zip(values, designs, strict=True)]
         )
     return Sweep(instance, name, points, transitions, notes=_early_loops(instance, designs[0]))

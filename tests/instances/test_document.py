@@ -13,11 +13,7 @@ from truth import random_instance, seeds
 TINY = {
     "format": 1,
     "gamma": 0.9,
-    "nodes": [
-        {"id": "a", "source": True},
-        {"id": "b", "demand": 1.0},
-        {"id": "c", "demand": 1.0, "std": 3.0},
-    ],
+    "nodes": [{"id": "a", "source": True}, {"id": "b", "demand": 1.0}, {"id": "c", "demand": 1.0, "std": 3.0}],
     "edges": [{"from": "a", "to": "b", "length": 2.0}, {"from": "b", "to": "c"}],
 }
 
@@ -53,15 +49,9 @@ def changed(path, value):
         (changed(["format"], 2), "format 2 is newer"),
         (changed(["gamma"], 0.01), "gamma is 0.01. Give a number from 0.05 to 10"),
         (json.dumps(TINY | {"budget": 1, "max_dissipation": 1}), "both budget and max_dissipation"),
-        (
-            changed(["scenarios"], [{"demand": {"q": 1}}]),
-            r"scenarios\[0\]: demand names the unknown node 'q'",
-        ),
+        (changed(["scenarios"], [{"demand": {"q": 1}}]), r"scenarios\[0\]: demand names the unknown node 'q'"),
         (changed(["scenarios"], []), "none has a positive weight"),
-        (
-            changed(["covariance"], {"nodes": ["b", "c"], "matrix": [[1, 2], [2, 1]]}),
-            "not positive semidefinite",
-        ),
+        (changed(["covariance"], {"nodes": ["b", "c"], "matrix": [[1, 2], [2, 1]]}), "not positive semidefinite"),
         (changed(["covariance"], {"nodes": ["b", "c"], "matrix": [[1, 0], [0.5, 1]]}), "symmetric"),
         (json.dumps(TINY)[:-30], "line 1, column .* cut off"),
         ("[" * 100_000, "nested far too deeply"),

@@ -75,16 +75,7 @@ def load(path, data):
 def test_epanet_demands_follow_patterns_multiplier_and_demands_section(tmp_path, save):
     instance = load(tmp_path / "a.inp", save(INP))
     day, default = np.tile([1, 3], 3), np.tile([1, 1, 4], 2)
-    assert [name.upper() for name in (*instance.ids, *instance.edge_ids)] == [
-        "A",
-        "B",
-        "C",
-        "R",
-        "P1",
-        "P2",
-        "P3",
-        "U",
-    ]
+    assert [name.upper() for name in (*instance.ids, *instance.edge_ids)] == ["A", "B", "C", "R", "P1", "P2", "P3", "U"]
     np.testing.assert_allclose(
         instance.scenarios.T, 2e-3 * np.array([10 * day, day + 2 * default, 5 * default, 0 * day])
     )
@@ -138,9 +129,7 @@ def test_a_missing_extra_gives_the_pip_line(tmp_path, monkeypatch, name, text, m
 
 @needs_shared
 @pytest.mark.parametrize(
-    "path",
-    sorted([*SHARED.glob("networks/*/*.inp"), *SHARED.glob("networks/*/*.m")]),
-    ids=lambda path: path.name,
+    "path", sorted([*SHARED.glob("networks/*/*.inp"), *SHARED.glob("networks/*/*.m")]), ids=lambda path: path.name
 )
 def test_each_public_network_solves_and_beats_what_is_built(path):
     result = supplynet.solve(supplynet.load(path, gamma=0.5), starts=2, workers=1)

@@ -50,16 +50,8 @@ def test_gml_without_labels_goes_by_ids(tmp_path):
     ("name", "text", "message"),
     [
         ("a.graphml", GRAPHML[:-60], "line 12: not valid XML"),
-        (
-            "a.graphml",
-            GRAPHML.replace('<node id="7">', '<node id="007">'),
-            "line 9: the id '007' is repeated",
-        ),
-        (
-            "a.graphml",
-            GRAPHML.replace('source="7"', 'source="8"'),
-            "line 13: an edge names the unknown node '8'",
-        ),
+        ("a.graphml", GRAPHML.replace('<node id="7">', '<node id="007">'), "line 9: the id '007' is repeated"),
+        ("a.graphml", GRAPHML.replace('source="7"', 'source="8"'), "line 13: an edge names the unknown node '8'"),
         ("a.graphml", '<!DOCTYPE x [<!ENTITY a "b">]><graphml/>', "entities"),
         ("a.gml", GML[:-20], "line 8: .* cut off"),
         ("a.gml", GML.replace("2.5", "much"), "node '007': demand is 'much'"),

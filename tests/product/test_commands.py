@@ -30,12 +30,7 @@ IDS = ["=SUM(A1)", "$x$", "<b>&</script>", "007", "Köln, 東京"]
 def awkward(tmp_path):
     nodes = [{"id": name, "demand": 1, "std": 2} for name in IDS[1:]]
     edges = [{"from": u, "to": v, "capacity": 1} for u, v in zip(IDS, IDS[1:] + IDS[:1], strict=True)]
-    data = {
-        "name": "$\\bad{$",
-        "gamma": 0.5,
-        "nodes": [{"id": IDS[0], "source": True}, *nodes],
-        "edges": edges,
-    }
+    data = {"name": "$\\bad{$", "gamma": 0.5, "nodes": [{"id": IDS[0], "source": True}, *nodes], "edges": edges}
     (tmp_path / "odd.json").write_text(json.dumps(data))
 
 
@@ -124,8 +119,7 @@ def test_ids_stay_text_in_every_output(run, awkward, tmp_path):
 
 
 @pytest.mark.skipif(
-    not (shutil.which("chromium") and shutil.which("chromedriver")),
-    reason="chromium and chromedriver are not on PATH",
+    not (shutil.which("chromium") and shutil.which("chromedriver")), reason="chromium and chromedriver are not on PATH"
 )
 def test_the_page_zooms_shows_values_and_switches_in_a_real_browser(run, awkward, tmp_path):
     from selenium import webdriver

@@ -101,12 +101,7 @@ def test_an_interrupt_keeps_the_best_design_so_far(monkeypatch):
 
     monkeypatch.setattr(search, "fresh_start", start)
     result = quick(supplynet.load("paper"))
-    assert (result.status, result.interrupted, result.passed, len(result.starts)) == (
-        "stopped",
-        True,
-        True,
-        3,
-    )
+    assert (result.status, result.interrupted, result.passed, len(result.starts)) == ("stopped", True, True, 3)
     assert result.dissipation == pytest.approx(min(start["value"] for start in result.starts))
 
 
@@ -144,20 +139,17 @@ def test_each_altered_number_fails_its_check(name):
 def test_a_saddle_is_stationary_but_fails_the_curvature_check():
     instance = supplynet.load("five-node")
     saddle = supplynet.near_tree_points(instance, [0, 1, 3, 4], 2)[1]
-    assert failed(quick(instance), capacity=saddle.capacity, dissipation=saddle.dissipation) == {
-        "flows",
-        "curvature",
-    }
+    assert failed(quick(instance), capacity=saddle.capacity, dissipation=saddle.dissipation) == {"flows", "curvature"}
 
 
 def test_betweenness_is_exact_on_a_tree_and_an_estimate_with_loops():
     tree, loopy = ({c["name"]: c for c in quick(supplynet.load(name)).checks} for name in ("hexagon-19", "hexagon-37"))
     assert tree["betweenness"]["formula"] == pytest.approx(tree["tree_closed_form"]["reported"], rel=1e-10)
-    assert (
-        tree["betweenness"]["estimate"],
-        loopy["betweenness"]["estimate"],
-        "tree_closed_form" in loopy,
-    ) == (False, True, False)
+    assert (tree["betweenness"]["estimate"], loopy["betweenness"]["estimate"], "tree_closed_form" in loopy) == (
+        False,
+        True,
+        False,
+    )
 
 
 def test_a_check_that_samples_says_so_and_still_catches_a_change(monkeypatch):

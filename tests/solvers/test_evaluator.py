@@ -49,12 +49,10 @@ def test_gradient_and_hessian_equal_finite_differences(seed):
     _, network, conductance = setting(seed)
     evaluator, length = Evaluator(network), network.length
     assert_near(
-        -evaluator(conductance * length).pull,
-        differences(lambda g: evaluator(g * length).dissipation, conductance),
+        -evaluator(conductance * length).pull, differences(lambda g: evaluator(g * length).dissipation, conductance)
     )
     assert_near(
-        evaluator.hessian(conductance * length),
-        differences(lambda g: -evaluator(g * length).pull, conductance),
+        evaluator.hessian(conductance * length), differences(lambda g: -evaluator(g * length).pull, conductance)
     )
 
 

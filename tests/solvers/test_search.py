@@ -79,10 +79,7 @@ def test_a_coarse_tree_refines_to_a_spanning_tree():
     coarse = coarsen(network, np.random.default_rng(0))
     tree = coarse.refine(shortest_path_tree(coarse.network))
     assert coarse.network.size < network.size / 2
-    assert (tree.sum(), cycle_count(network.size + 1, network.tail[tree], network.head[tree])) == (
-        network.size,
-        0,
-    )
+    assert (tree.sum(), cycle_count(network.size + 1, network.tail[tree], network.head[tree])) == (network.size, 0)
 
 
 @given(seeds)
