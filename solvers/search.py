@@ -15,7 +15,7 @@ from supplynet.instances.model import Floats
 from supplynet.solvers.improvement import Improver
 from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, Outcome, failure
 from supplynet.solvers.relaxation import Relaxed, Relaxer
-from supplynet.solvers.starts import ROUGH, descend_from, fresh_design, generator, lean, log_uniform
+from supplynet.solvers.starts import HUGE, ROUGH, descend_from, fresh_design, generator, lean, log_uniform
 from supplynet.solvers.workers import Task
 
 _KEPT = 3  # families of each age
@@ -36,10 +36,11 @@ def outcome_of(kind: str, design: Relaxed, steps: int, deadline: float) -> Outco
 def fresh_start(network: Network, cheap: Network, seed: int, index: int, deadline: float) -> Outcome:
     """The first starts are short, for a good answer at once; later ones anneal for longer."""
     rng = generator(seed, index)
-    sweeps = min(60 * 2 ** min(index, 4), 600 if index < 16 else 1000) * (
-        log_uniform(rng, 0.5, 3) if index >= 16 else 1
-    )
-    design = fresh_design(cheap, rng, min(sweeps, 8e7 / len(network.tail)), deadline)
+    edges, growth = len(network.tail), 2 ** min(index, 4)
+    sweeps = min(60 * growth, 600) if index < 16 else 1000 * log_uniform(rng, 0.5, 3)
+    # On a huge network even opening every candidate takes long, so the very first start only plants a tree.
+    loops = index > 0 or edges <= HUGE or network.damage == 1
+    design = fresh_design(cheap, rng, min(sweeps, 5e6 * growth / edges), deadline, loops)
     exact = Relaxer(network, deadline)(design.capacity, ROUGH)
     return outcome_of("annealed", exact, design.steps + exact.steps, deadline)
 

@@ -1,6 +1,7 @@
 """Starting designs, each made from nothing but a network and a random generator."""
 
 import dataclasses
+import time
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from supplynet.solvers.relaxation import Relaxed, Relaxer
 from supplynet.solvers.rerouting import reroute_branches
 
 ROUGH = 1e-5  # the residual to which the search relaxes; the score is then right to about its square
+HUGE = 100_000  # edges
 _LEAN_COLUMNS = 8
 
 
@@ -94,7 +96,7 @@ def grow_loops(network: Network, capacity: Floats, rng: np.random.Generator, dea
     seeds = log_uniform(rng, 0.1, 1.0) * np.median(capacity[built]) * rng.uniform(0.5, 1.5, len(capacity))
     gamma = network.gamma + (1 - network.gamma) * rng.uniform(0, 0.7) * (rng.random() < 0.6)
     stages = 8
-    if len(capacity) > 100_000:  # a step with every candidate alive takes seconds, so let the seeds die soon
+    if len(capacity) > HUGE:  # a step with every candidate alive takes seconds, so let the seeds die soon
         gamma, stages = network.gamma, 2
     boost = rng.uniform(1, 2.5) if rng.random() < 0.7 else 1.0
 
@@ -116,10 +118,12 @@ def grow_loops(network: Network, capacity: Floats, rng: np.random.Generator, dea
         return ease(np.where(built, capacity, seeds * (rng.random(len(seeds)) < 1000 / len(seeds))), MAX_WORK)
 
 
-def fresh_design(network: Network, rng: np.random.Generator, sweeps: float, deadline: float) -> Relaxed:
+def fresh_design(
+    network: Network, rng: np.random.Generator, sweeps: float, deadline: float, loops: bool = True
+) -> Relaxed:
     """For gamma < 1: an annealed tree, or the loopy network grown from it if that is better."""
     tree = best_on_tree(network, annealed_tree(network, rng, sweeps, deadline))
     best = Relaxer(network, deadline)(tree, ROUGH)
-    if loops_can_pay(network):
+    if loops and loops_can_pay(network) and (time.time() < deadline or network.damage == 1):
         best = min(best, grow_loops(network, tree, rng, deadline), key=lambda design: design.score)
     return best
