@@ -37,15 +37,16 @@ def descend(network: Network, capacity: Floats, deadline: float, known: float = 
     relax, evaluator = Relaxer(network, deadline), Evaluator(network)
     capacity = np.maximum(relax(capacity, steps=2).capacity, relax.floor)
     steps, bound, batch = 0, 0.0, 50
-    most = np.clip(2e8 / len(capacity) ** 1.25, 200, 100_000)
+    most = math.inf if deadline < math.inf else np.clip(4e8 / len(capacity) ** 1.25, 200, 100_000)
     while True:
         design = relax(capacity, 1e-11, batch)
         capacity, steps, batch = design.capacity, steps + design.steps, min(2 * batch, 3000)
         bound = max(bound, tangent_bound(evaluator, capacity))
         settled = known < math.inf or design.residual < 1e-7
         closed = bound >= min(design.score, known) * (1 - _CLOSE / 2)
-        if (closed and settled) or design.residual < 1e-11 or steps >= most or time.time() > deadline:
+        converged = (closed and settled) or design.residual < 1e-11
+        if converged or steps >= most or time.time() > deadline:
             break
     capacity, score = prune(network, capacity)
-    ended = CUT_SHORT if time.time() > deadline else CONVERGED
+    ended = CONVERGED if converged else CUT_SHORT
     return Outcome("convex descent", capacity, score, ended, steps, len(capacity), bound=bound)
