@@ -68,9 +68,10 @@ def checks_verdict(checks: Sequence[dict[str, Any]]) -> str:
 
 def result_summary(result: Result) -> str:
     failed = [start for start in result.starts if str(start.get("ended")).startswith("failed")]
-    values = [start["value"] for start in result.starts if start.get("value")]
+    # A start that improves on another inherits its value, and so is no evidence for it.
+    values = [start["value"] for start in result.starts if start.get("value") and start.get("kind") != "improved"]
     hits = sum(value <= result.objective * (1 + 1e-6) for value in values)
-    starts = f"{len(result.starts):,}, of which {hits:,} reached this value"
+    starts = f"{len(result.starts):,}; {hits:,} of the {len(values):,} independent ones reached this value"
     lines = {
         "status": _MEANING[result.status],
         "dissipation": f"{result.dissipation:.9g}",

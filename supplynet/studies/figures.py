@@ -69,7 +69,7 @@ class _Figures:
 
     @functools.cached_property
     def trees(self) -> dict[str, Result]:
-        best = supplynet.solve(self.hexagon, starts=400, seed=self.seed, **self.work)
+        best = supplynet.solve(self.hexagon, starts=1000, seed=self.seed, **self.work)
         if best.interrupted:
             raise KeyboardInterrupt
         return {"midrib tree": supplynet.relax(self.hexagon, midrib(self.hexagon)), "our best tree": best}
