@@ -1,4 +1,4 @@
-"""Measure, and write docs/benchmarks.md with its plots. It takes about 35 minutes on two cores.
+"""Measure, and write docs/benchmarks.md with its plots. It takes about 45 minutes on two cores.
 
 Measurements are kept in build/benchmark.json as they come. With --resume, those already there are not repeated.
 """
