@@ -89,7 +89,8 @@ def test_every_public_name_is_there():
 
 def test_every_command_in_the_docs_parses():
     pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
-    lines = [line for page in pages for line in re.findall(r"^supplynet (.*)", page.read_text(), re.MULTILINE)]
+    blocks = [block for page in pages for block in re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL)]
+    lines = re.findall(r"^supplynet (.*)", "".join(blocks), re.MULTILINE)
     assert {make_parser().parse_args(shlex.split(line, comments=True)).command for line in lines} == {
         *("solve", "check", "plot", "generate", "compare", "sweep", "loops", "convert", "reproduce")
     }
