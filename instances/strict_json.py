@@ -43,8 +43,10 @@ def parse(text: str, origin: str, keep_spelling: bool = False) -> Any:
     try:
         return json.loads(text, object_pairs_hook=_object, parse_float=_written_float if keep_spelling else None)
     except json.JSONDecodeError as error:
-        cut = not text.rstrip().endswith("}") or error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated")
+        cut = text.count("{") > text.count("}") or error.msg.startswith("Unterminated")
         remedy = "The file seems cut off." if cut else "Check the commas, quotes and brackets there."
+        if not text.lstrip().startswith(("{", "[")):
+            remedy = "Give a JSON file, with nothing before its first brace."
         raise InputError(
             f"{origin}, line {error.lineno}, column {error.colno}: not valid JSON ({error.msg}). {remedy}"
         ) from error

@@ -86,7 +86,7 @@ class Solve:
         if wants_bound and can_certify(network):
             share = _CERTIFY_SEARCH
         try:
-            self._run_starts(time.time() + share * (plan.deadline - time.time()), wants_bound)
+            self._run_starts(time.time() + share * (self._deadline() - time.time()), wants_bound)
             self._ensure_design()
             if plan.formulation == "auto":
                 self._finish()
@@ -103,7 +103,9 @@ class Solve:
 
     def _deadline(self) -> float:
         plan = self.plan
-        loopy = plan.loop_seconds > 0.1 and self.finalists and self.network.loops(self.best.design)
+        loopy = plan.loop_seconds > 0.1 and (
+            self.network.gamma >= 1 or (self.finalists and self.network.loops(self.best.design))
+        )
         return plan.deadline - plan.loop_seconds if loopy else plan.deadline
 
     def _keep(self, index: int, outcome: Outcome) -> None:
@@ -157,7 +159,8 @@ class Solve:
                 if search is not None:
                     search.adopt(outcome)
         needs = search.needs if search else lambda index: 0
-        grace = 0.0 if deadline == math.inf else 0.2 + 2e-5 * len(network.tail)
+        # The one start of a convex problem is worth the time that was kept for its finish.
+        grace = plan.finish_seconds if network.gamma >= 1 else 0.2 + 2e-5 * len(network.tail)
         for index, outcome in self.workers.run(
             task, total, needs=needs, deadline=lambda: min(deadline, self._deadline()), grace=grace
         ):
@@ -172,7 +175,7 @@ class Solve:
         """With no time for any start there is still a design, and never one worse than that built."""
         network, built = self.network, self.plan.built
         if not self.finalists:
-            if self.records and not self.interrupted and time.time() < self.plan.deadline:
+            if self.records and not self.interrupted and time.time() < self._deadline():
                 reason = next(iter(self.records.values())).ended
                 raise SolverError(
                     f"Every start of {self.plan.formulation} {reason.rstrip('.')}. Try another formulation or seed."

@@ -159,6 +159,8 @@ class Relaxer:
             # Few enough steps in one call that the clock and Ctrl-C are heeded.
             work = np.count_nonzero(capacity) * (1 + self.network.factors.shape[1] / 8)
             batch = max(min(int(2e6 / (work + 1)), steps - taken), min(3, steps))
+            if gamma >= 1:  # every candidate stays alive, so a step costs about edges^1.5
+                batch = int(min(batch, max((self.deadline - time.time()) / (2e-8 * work**1.5), 2)))
             score, residual, used, done = _descend(self.edges, self.loads, rule, capacity, motion, batch)
             taken += used
             done = done or taken >= steps or time.time() > self.deadline

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import supplynet
 from supplynet.formulations.network import network_of
 from supplynet.solvers import edge_pricing, lagrangian
-from supplynet.solvers.convex import tangent_bound
+from supplynet.solvers.convex import descend, tangent_bound
 from supplynet.solvers.evaluator import Evaluator
 from supplynet.solvers.powers import power_tables
 from supplynet.solvers.relaxation import Relaxer
@@ -69,6 +69,13 @@ def test_the_tangent_bound_holds_at_any_point_and_closes_at_the_optimum(seed, ga
     assert network.objective(tangent_bound(Evaluator(network), anywhere)) <= result.dissipation
     assert result.status == "optimal"
     assert 0 <= result.gap < 1e-6
+
+
+def test_a_convex_descent_out_of_time_stops_within_a_few_steps_with_a_valid_bound():
+    network = network_of(supplynet.load("paper", gamma=1))
+    cut, whole = (descend(network, np.ones(462), deadline) for deadline in (0.0, math.inf))
+    assert (cut.ended, whole.ended, cut.iterations <= 3) == ("cut short", "converged", True)
+    assert cut.bound <= whole.score < cut.score
 
 
 @settings(max_examples=12)
