@@ -94,6 +94,11 @@ class Network:
         built = capacity > 0
         return cycle_count(self.size + 1, self.tail[built], self.head[built])
 
+    @property
+    def is_tree(self) -> bool:
+        """Whether the candidates close no loop, which leaves no layout to choose."""
+        return cycle_count(self.size + 1, self.tail, self.head) == 0
+
     def incidence(self) -> csr_array:
         """Edges by nodes, without the ground: +1 at an edge's head and -1 at its tail."""
         count = len(self.tail)

@@ -47,7 +47,7 @@ class Certificate:
 def free_bound(network: Network, best: Outcome, known: float | None, deadline: float) -> Certificate:
     """The bounds that every solve gets. `known` is one that the convex descent has already proved."""
     certificate = Certificate()
-    if network.loops(np.ones(len(network.tail))) == 0:
+    if network.is_tree:
         exact = score_of(network, best_on_tree(network, np.ones(len(network.tail), dtype=bool)))
         certificate.offer(exact * (1 - ROUNDING), "closed form, since the candidates form a tree")
     elif network.gamma >= 1:
@@ -58,7 +58,7 @@ def free_bound(network: Network, best: Outcome, known: float | None, deadline: f
     return certificate
 
 
-def _descend_from(network: Network, kind: str, capacity: Floats, seed: int, deadline: float) -> Outcome:
+def _improved(network: Network, kind: str, capacity: Floats, seed: int, deadline: float) -> Outcome:
     improver = Improver(lean(network), capacity, generator(seed, 0), deadline)
     if math.isfinite(improver.best.score):
         improver.improve(1.0)
@@ -94,7 +94,7 @@ def certify(
             return
         if network.damage < 1:
             tree = best_on_tree(network, spanning_forest(network.size + 1, network.tail, network.head, ascent.use))
-            certificate.designs.append(_descend_from(network, "from the bound", tree, seed, deadline))
+            certificate.designs.append(_improved(network, "from the bound", tree, seed, deadline))
             score = min(score, certificate.designs[-1].score)
     if small and not certificate.proves(network, score):
         if importlib.util.find_spec("pyscipopt") is None:
@@ -109,6 +109,6 @@ def certify(
                     continue
                 certificate.offer(found.bound, "branch and bound (SCIP)")
                 if found.capacity is not None:
-                    certificate.designs.append(_descend_from(network, found.kind, found.capacity, seed, deadline))
+                    certificate.designs.append(_improved(network, found.kind, found.capacity, seed, deadline))
     if certificate.bound is None:
         certificate.notes.append(f"No lower bound: {reason or 'there was no time to find one'}.")

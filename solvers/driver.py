@@ -32,15 +32,20 @@ _CERTIFY_SEARCH = 0.25  # of a time limit goes to the search, when a bound is wa
 
 
 @functools.cache
-def load_kernels(bounds: bool = False) -> None:
+def load_kernels() -> None:
     """Compile or load the kernels here, once, so that workers inherit them and no time limit pays for them."""
     import cyipopt  # noqa: F401
 
     network = network_of(generate("ring", nodes=4, sigma=1))
     design = fresh_start(network, network, 0, 0, math.inf).design
     improved_start(network, network, 0, 0, math.inf, design, [])
-    for sigma in (0, 1) if bounds else ():
-        ascend(network.at("sigma", sigma), math.inf, 2)
+
+
+@functools.cache
+def load_bound_kernels() -> None:
+    """The same for the Lagrangian bound, with and without noise."""
+    for sigma in (0, 1):
+        ascend(network_of(generate("ring", nodes=4, sigma=sigma)), math.inf, 2)
 
 
 def convex_start(network: Network, seed: int, index: int, deadline: float) -> Outcome:
@@ -125,7 +130,7 @@ class Solve:
 
     def _run_starts(self, deadline: float, finite: bool) -> None:
         network, plan, name = self.network, self.plan, self.plan.formulation
-        one_will_do = network.gamma >= 1 or network.loops(np.ones(len(network.tail))) == 0
+        one_will_do = network.gamma >= 1 or network.is_tree
         search = Search(network, plan.seed, deadline) if name == "auto" and network.gamma < 1 else None
         if name == "auto":
             default = 1 if one_will_do else default_starts(network)

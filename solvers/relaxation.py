@@ -143,13 +143,12 @@ class Relaxer:
         tolerance: float = 1e-9,
         steps: int = 20_000,
         *,
-        gamma: float | None = None,
         momentum: bool = True,
         frozen: int = -1,
         rival: float = math.inf,
     ) -> Relaxed:
         """Descend from these capacities. An edge at 0 stays at 0."""
-        gamma = self.network.gamma if gamma is None else float(gamma)
+        gamma = float(self.network.gamma)
         floor = self.floor if gamma >= 1 else 0.0
         rule = Rule(gamma, float(tolerance), momentum, int(frozen), float(rival), floor, float(self.most_work))
         capacity, taken, done = np.array(capacity, dtype=np.float64), 0, False

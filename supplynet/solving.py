@@ -24,7 +24,7 @@ from supplynet.instances.topology import count_loops
 from supplynet.instances.validation import parameter, whole_number
 from supplynet.physics import EXACT_WORK
 from supplynet.result import Result
-from supplynet.solvers.driver import Plan, Solve, load_kernels
+from supplynet.solvers.driver import Plan, Solve, load_bound_kernels, load_kernels
 from supplynet.solvers.evaluator import evaluate_design
 from supplynet.solvers.methods import METHODS
 from supplynet.solvers.outcome import CUT_SHORT, Outcome
@@ -202,7 +202,9 @@ def solve(
     seconds = math.inf if time_limit is None else parameter("solve", "time_limit", time_limit, 1e-300, 1e9)
     unhurried = time_limit is None and not certify and not progress
     pool = make_workers(workers, executor, unhurried and formulation in ("auto", "relaxation"))
-    load_kernels(certify and instance.gamma < 1)
+    load_kernels()
+    if certify and instance.gamma < 1:
+        load_bound_kernels()
     begun = time.time()
     with pool, progress_bar(progress, " starts") as bar:
         network = network_of(instance)

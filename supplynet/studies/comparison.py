@@ -100,7 +100,7 @@ def compare(
     names = list(dict.fromkeys([formulations] if isinstance(formulations, str) else formulations or FORMULATIONS))
     for name in names:
         require_formulation(name)
-    starts = whole_number("starts", starts, 1) if starts is not None else _STARTS if instance.gamma < 1 else None
+    starts = whole_number("starts", starts, 1) if starts is not None else None
     network = network_of(instance)
     rows: dict[str, dict[str, Any]] = {name: dict.fromkeys(_COLUMNS) | {"formulation": name} for name in names}
     for name, row in rows.items():
@@ -113,7 +113,7 @@ def compare(
         name, begun = waiting.pop(0), time.time()
         seconds = max(end - begun, 1e-3) / (len(waiting) + 1) if end else _TREE_SECONDS if name == "tree" else None
         options: dict[str, Any] = {"seed": seed, "workers": workers, "executor": executor, "progress": progress}
-        count = 1 if name == "tree" else starts or (_STARTS if name == "near-tree" else 1)
+        count = 1 if name == "tree" else starts or (_STARTS if instance.gamma < 1 or name == "near-tree" else 1)
         try:
             results[name] = solve(instance, formulation=name, starts=count, time_limit=seconds, **options)
         except SolverError as error:
