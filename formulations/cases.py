@@ -17,13 +17,11 @@ class Case(NamedTuple):
 
 
 def damage_cases(network: Network) -> list[Case]:
-    """One case for each edge here, and one for damage to any candidate that is left out."""
-    count = len(network.tail)
-    if network.damage == 0:
-        return [Case(1.0, np.ones(count))]
-    cases = [Case(1 / network.candidates, health) for health in 1 - network.damage * np.eye(count)]
-    if count < network.candidates:
-        cases.append(Case(1 - count / network.candidates, np.ones(count)))
+    """One case for each edge that damage hits here, and one for all the candidates that are spared or left out."""
+    hit = network.hit
+    cases = [Case(1 / network.candidates, 1 - hit * (np.arange(len(hit)) == e)) for e in np.flatnonzero(hit)]
+    if len(cases) < network.candidates:
+        cases.append(Case(1 - len(cases) / network.candidates, np.ones(len(hit))))
     return cases
 
 

@@ -7,6 +7,8 @@ from scipy.sparse.csgraph import breadth_first_order
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Flags, Floats, Ints
 
+_PROHIBITIVE = 1e3
+
 
 def root_tree(network: Network, tree: Flags) -> tuple[Ints, Ints, Ints]:
     """Nodes from the ground outwards, each node's parent, and the edge to it (-1 where there is none)."""
@@ -67,3 +69,11 @@ def tree_damage_factor(damage: float, candidates: int) -> float:
 def betweenness_mean_square_flow(betweenness: Floats, mean: float, variance: float) -> Floats:
     """N sigma^2 + N^2 mu^2, for identical independent sinks. Exact on a tree."""
     return betweenness * variance + (betweenness * mean) ** 2
+
+
+def typical_weight(network: Network, weight: Floats) -> float:
+    """The median weight, apart from edges so much heavier than the nodes' lightest that they are meant as a ban."""
+    lightest = np.full(network.size + 1, np.inf)
+    np.minimum.at(lightest, network.tail, weight)
+    np.minimum.at(lightest, network.head, weight)
+    return float(np.median(weight[weight <= _PROHIBITIVE * np.median(lightest[lightest < np.inf])]))

@@ -8,8 +8,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from supplynet.instances.errors import InputError
-from supplynet.instances.model import Floats, Instance, Ints
-from supplynet.instances.topology import cycle_count, reached
+from supplynet.instances.model import Flags, Floats, Instance, Ints
+from supplynet.instances.topology import cycle_count, only_routes, reached
+from supplynet.instances.validation import MAX_DAMAGE_NODES
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,7 @@ class Network:
     damage: float
     candidates: int  # the number of damage cases: every edge of the instance
     edges: Ints  # each edge's index in the instance
+    only_route: Flags  # the edges that damage 1 spares
     length_unit: float = 1.0
     cost_unit: float = 1.0
     demand_unit: float = 1.0
@@ -46,6 +48,16 @@ class Network:
     def price(self) -> Floats:
         """Each edge's cost at capacity 1."""
         return self.unit_cost * self.length
+
+    @property
+    def hit(self) -> Floats:
+        """The fraction of its capacity that each edge loses in its own damage case."""
+        return np.where(self.only_route & (self.damage == 1), 0.0, float(self.damage))
+
+    @property
+    def trees_survive(self) -> bool:
+        """Whether a design without loops can have a finite dissipation."""
+        return self.damage < 1 or self.is_tree
 
     @property
     def mean_square(self) -> Floats:
@@ -121,7 +133,7 @@ class Network:
 
     def on_edges(self, keep: np.ndarray) -> "Network":
         """The same problem with only some of the edges. The number of damage cases stays."""
-        names = ("tail", "head", "length", "unit_cost", "edges")
+        names = ("tail", "head", "length", "unit_cost", "edges", "only_route")
         return dataclasses.replace(self, **{name: getattr(self, name)[keep] for name in names})
 
     def spread(self, values: Floats) -> Floats:
@@ -209,6 +221,7 @@ def network_of(instance: Instance) -> Network:
         damage=instance.damage,
         candidates=len(instance.tail),
         edges=edges,
+        only_route=only_routes(instance)[edges] if size <= MAX_DAMAGE_NODES else np.zeros(len(edges), dtype=bool),
         length_unit=float(length.max()),
         cost_unit=float(unit_cost.max()),
         demand_unit=demand_unit,

@@ -19,19 +19,23 @@ def identical_sinks(network: Network) -> tuple[float, float] | None:
     return (float(moments[0, 0]), float(moments[0, 1])) if alike else None
 
 
-def tree_model(network: Network, mean: float, variance: float) -> pyo.ConcreteModel:
-    """supplies[e, v, n] is 1 if edge e feeds node v, and n sinks through it. The objective is the score."""
+def tree_model(network: Network, mean: float, variance: float, ceiling: float) -> pyo.ConcreteModel:
+    """supplies[e, v, n] is 1 if edge e feeds node v, and n sinks through it. The objective is score / ceiling.
+
+    `ceiling` is above the score of a known tree, so a choice that alone costs more is left out.
+    """
     is_sink = (network.mean_square > 0).tolist()
     counts = range(1, sum(is_sink) + 1)
-    weight = tree_weight(network.length, network.unit_cost, network.gamma).tolist()
+    weight = (tree_weight(network.length, network.unit_cost, network.gamma) / ceiling).tolist()
     square = betweenness_mean_square_flow(np.arange(len(counts) + 1.0), mean, variance)
     term = (square ** (network.gamma / (1 + network.gamma))).tolist()
     entering, leaving = defaultdict[int, list](list), defaultdict[int, list](list)
     for e, ends in enumerate(zip(network.tail.tolist(), network.head.tolist(), strict=True)):
         for u, v in (ends, ends[::-1]):
             if v != network.size:
-                entering[v] += [(e, v, n) for n in counts]
-                leaving[u] += [(e, v, n) for n in counts]
+                affordable = [(e, v, n) for n in counts if weight[e] * term[n] <= 1]
+                entering[v] += affordable
+                leaving[u] += affordable
 
     model = pyo.ConcreteModel("tree")
     model.nodes = pyo.RangeSet(0, network.size - 1)
@@ -39,12 +43,12 @@ def tree_model(network: Network, mean: float, variance: float) -> pyo.ConcreteMo
 
     @model.Constraint(model.nodes)
     def one_parent(m: pyo.ConcreteModel, v: int) -> object:
-        return (int(is_sink[v]), sum(m.supplies[key] for key in entering[v]), 1)
+        return (int(is_sink[v]), sum(m.supplies[key] for key in entering[v]), 1) if entering[v] else pyo.Constraint.Skip
 
     @model.Constraint(model.nodes)
     def current_law(m: pyo.ConcreteModel, v: int) -> object:
         arriving, passed_on = (sum(key[2] * m.supplies[key] for key in keys[v]) for keys in (entering, leaving))
-        return arriving - passed_on == int(is_sink[v])
+        return arriving - passed_on == int(is_sink[v]) if entering[v] or leaving[v] else pyo.Constraint.Skip
 
     model.least_score = pyo.Objective(expr=sum(weight[e] * term[n] * z for (e, _, n), z in model.supplies.items()))
     return model

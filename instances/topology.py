@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, depth_first_order
 
 from supplynet.instances.model import Flags, Instance, Ints
 
@@ -57,19 +57,25 @@ def loop_closers(instance: Instance, capacity: np.ndarray) -> Flags:
     return (capacity > 0) & ~spanning_forest(len(instance.ids), tail, head, capacity)
 
 
-def critical_edge(instance: Instance) -> tuple[int, int] | None:
-    """An edge whose loss cuts a demand off, and a node that it cuts off; None if there is none."""
-    import networkx as nx
+def bridges(size: int, tail: Ints, head: Ints, root: int, load: np.ndarray) -> Flags:
+    """The edges that are the only route from `root` to some node with a positive load.
 
+    In a depth-first tree every other edge leads to an ancestor, and a bridge is a tree edge that none passes over.
+    """
+    graph = coo_array((np.ones(len(tail)), (tail, head)), shape=(size, size)).tocsr()
+    order, parent = depth_first_order(graph, root, directed=False)
+    visit = np.zeros(size, dtype=np.int64)
+    visit[order] = np.arange(len(order))
+    lower, upper = np.where(visit[tail] > visit[head], (tail, head), (head, tail))
+    leaving = (np.bincount(lower, minlength=size) - np.bincount(upper, minlength=size)).tolist()
+    loaded, above = (load > 0).tolist(), parent.tolist()
+    for node in order[:0:-1].tolist():
+        leaving[above[node]] += leaving[node]
+        loaded[above[node]] |= loaded[node]
+    return (parent[lower] == upper) & (np.array(leaving)[lower] == 1) & np.array(loaded)[lower]
+
+
+def only_routes(instance: Instance) -> Flags:
+    """The candidates whose loss would cut a demand off, whatever is built. Damage 1 spares them."""
     tail, head, ground = grounded_ends(instance)
-    graph = nx.MultiGraph()
-    graph.add_edges_from((u, v, e, {}) for e, (u, v) in enumerate(zip(tail.tolist(), head.tolist(), strict=True)))
-    bridges = np.array([next(iter(graph[u][v])) for u, v in nx.bridges(graph, root=ground)], dtype=np.int64)
-    usable = np.ones(len(tail), dtype=bool)
-    usable[bridges] = False
-    exposed = np.flatnonzero((instance.mean_square_demand > 0) & ~reached(instance, usable))
-    if not len(exposed):
-        return None
-    path = nx.shortest_path(graph, int(exposed[0]), ground)
-    on_path = (next(iter(graph[u][v])) for u, v in nx.utils.pairwise(path))
-    return next(e for e in on_path if not usable[e]), int(exposed[0])
+    return bridges(len(instance.ids), tail, head, ground, instance.mean_square_demand)

@@ -11,7 +11,7 @@ import numpy as np
 
 from supplynet.instances.errors import InputError, quoted
 from supplynet.instances.model import Flags, Instance
-from supplynet.instances.topology import critical_edge, reached
+from supplynet.instances.topology import reached
 
 MAX_NODES = 500_000
 MAX_EDGES = 2_000_000
@@ -167,11 +167,4 @@ def _check_supply(instance: Instance, places: Places) -> None:
         raise InputError(
             f"{origin}: damage is limited to {MAX_DAMAGE_NODES:,} nodes, and there are "
             f"{len(instance.ids):,}. Set damage to 0, or merge nodes."
-        )
-    if instance.damage == 1 and (found := critical_edge(instance)):
-        edge, node = found
-        tail, head = instance.ends(edge)
-        raise InputError(
-            f"{places.of_edge(edge)}: with damage 1, losing edge {quoted(tail)}-{quoted(head)} cuts off the "
-            f"demand of node {quoted(instance.ids[node])}. Use a damage below 1, or add a second route."
         )

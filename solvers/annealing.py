@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from supplynet.formulations.closed_forms import root_tree, tree_weight
+from supplynet.formulations.closed_forms import root_tree, tree_weight, typical_weight
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Flags, Floats, Ints
-from supplynet.solvers.elimination import kernel
+from supplynet.solvers.kernels import kernel
 from supplynet.solvers.powers import power, power_tables
 
 
@@ -158,7 +158,7 @@ class Annealer:
         weight = tree_weight(network.length, network.unit_cost, network.gamma)
         square = network.mean_square
         self.leaf = float(np.mean(square**beta))
-        self.unit = float(np.median(weight)) * self.leaf  # what a typical leaf adds to the score
+        self.unit = typical_weight(network, weight) * self.leaf  # what a typical leaf adds to the score
         self.graph = Graph(
             network.tail, network.head, weight / self.unit, np.round(demand / grid) * grid, power_tables(beta)
         )

@@ -16,7 +16,7 @@ from supplynet.solvers.convex import ROUNDING, descend
 from supplynet.solvers.evaluator import score_of
 from supplynet.solvers.improvement import Improver
 from supplynet.solvers.outcome import Outcome
-from supplynet.solvers.starts import best_on_tree, generator, lean
+from supplynet.solvers.starts import best_on_tree, fresh_design, generator, lean
 from supplynet.solvers.workers import Workers
 
 CONVEX_GAP = 1e-6  # the gaps under which a design is called optimal
@@ -26,20 +26,33 @@ _SCIP_SECONDS = 60.0
 
 @dataclass
 class Certificate:
-    """The best bound on the score so far, and designs that turned up on the way."""
+    """The bounds on the score so far, and designs that turned up on the way."""
 
-    bound: float | None = None
-    method: str | None = None
+    bounds: dict[str, float] = field(default_factory=dict)  # by method
     notes: list[str] = field(default_factory=list)
     designs: list[Outcome] = field(default_factory=list)
     interrupted: bool = False
 
+    @property
+    def bound(self) -> float | None:
+        return max(self.bounds.values(), default=None)
+
+    @property
+    def method(self) -> str | None:
+        return max(self.bounds, key=self.bounds.__getitem__, default=None)
+
     def offer(self, bound: float | None, method: str) -> None:
-        if bound is not None and bound > (self.bound or 0.0):
-            self.bound, self.method = bound, method
+        if bound is not None and self.bounds.get(method, 0.0) < bound < math.inf:
+            self.bounds[method] = bound
+
+    def hold_against(self, score: float) -> None:
+        """A bound above a design in hand is wrong, and is withdrawn."""
+        for method in [method for method, bound in self.bounds.items() if bound > score]:
+            del self.bounds[method]
+            self.notes.append(f"The lower bound by {method} was withdrawn: rounding put it above a known design.")
 
     def proves(self, network: Network, score: float) -> bool:
-        return self.bound is not None and network.gap(score, self.bound) < (
+        return self.bound is not None and 0 <= network.gap(score, self.bound) < (
             CONVEX_GAP if network.gamma >= 1 else GLOBAL_GAP
         )
 
@@ -92,11 +105,15 @@ def certify(
         certificate.interrupted = ascent.interrupted
         if ascent.interrupted or certificate.proves(network, score):
             return
-        if network.damage < 1:
+        if network.trees_survive:
             tree = best_on_tree(network, spanning_forest(network.size + 1, network.tail, network.head, ascent.use))
             certificate.designs.append(_improved(network, "from the bound", tree, seed, deadline))
             score = min(score, certificate.designs[-1].score)
     if small and not certificate.proves(network, score):
+        # A second opinion keeps a poor design from setting the scale, and can expose a wrong bound.
+        fresh = fresh_design(lean(network), generator(seed, 0), 300, deadline).capacity
+        certificate.designs.append(_improved(network, "for the bound", fresh, seed, deadline))
+        score = min(score, certificate.designs[-1].score)
         if importlib.util.find_spec("pyscipopt") is None:
             certificate.notes.append('Branch and bound could close the gap. Run: pip install "supplynet[certify]"')
         else:

@@ -90,5 +90,6 @@ def coarsen(network: Network, rng: np.random.Generator) -> Coarse:
         factors=gather @ network.factors,
         variance=gather @ network.variance,
         edges=network.edges[crossing],
+        only_route=network.only_route[crossing],
     )
     return Coarse(coarse, crossing, inside)

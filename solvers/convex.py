@@ -20,7 +20,9 @@ _CLOSE = 1e-7
 def tangent_bound(evaluator: Evaluator, capacity: Floats) -> float:
     """A bound on the score of every design, from the gradient at any capacities that are all positive."""
     network, gamma = evaluator.network, evaluator.network.gamma
-    assert gamma >= 1 and (capacity > 0).all()
+    assert gamma >= 1
+    if not (capacity > 0).all():
+        return 0.0
     dissipation, pull, _, _ = evaluator(capacity)
     if not np.isfinite(dissipation):
         return 0.0

@@ -104,6 +104,7 @@ class Solve:
         except KeyboardInterrupt:
             self.interrupted = True
             self._ensure_design()
+        self.certificate.hold_against(self.best.score)
         return self
 
     def _deadline(self) -> float:

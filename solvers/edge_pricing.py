@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from supplynet.instances.model import Floats, Ints
-from supplynet.solvers.elimination import kernel
+from supplynet.solvers.kernels import kernel
 from supplynet.solvers.powers import power
 
 _GRID_SHIFT = 49  # a float's bits, less the last 49, number eight steps in each doubling

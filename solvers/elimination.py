@@ -9,12 +9,11 @@ second derivative.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from supplynet.instances.errors import InputError
 from supplynet.instances.model import Floats, Ints
+from supplynet.solvers.kernels import kernel
 
-kernel = njit(cache=True, nogil=True, error_model="numpy")
 MAX_WORK = 1.5e10  # multiplications in one factorisation, which then takes about a minute
 
 
@@ -208,8 +207,8 @@ def resistances(pattern: Pattern, value: np.ndarray, tangent: np.ndarray) -> tup
 
 
 @kernel
-def substitute(pattern: Pattern, value: Floats, load: Floats) -> float:
-    """Turn demands (in elimination order, with a last row for the ground) into potentials, in place.
+def _forward(pattern: Pattern, value: Floats, load: Floats) -> float:
+    """Pass each node's demand on to its neighbours, and leave it divided by the pivot.
 
     Returns the largest squared demand left over in a part without a source.
     """
@@ -225,8 +224,43 @@ def substitute(pattern: Pattern, value: Floats, load: Floats) -> float:
             load[j, r] *= value[fill + size + j]
     for r in range(columns):
         load[size, r] = 0.0
-    for j in range(size - 1, -1, -1):
+    return unmet
+
+
+@kernel
+def substitute(pattern: Pattern, value: Floats, load: Floats) -> float:
+    """Turn demands (in elimination order, with a last row for the ground) into potentials, in place.
+
+    Returns the largest squared demand left over in a part without a source.
+    """
+    start, rows, unmet = pattern.start, pattern.rows, _forward(pattern, value, load)
+    for j in range(len(start) - 2, -1, -1):
         for p in range(start[j], start[j + 1]):
-            for r in range(columns):
+            for r in range(load.shape[1]):
                 load[j, r] += value[p] * load[rows[p], r]
     return unmet
+
+
+@kernel
+def differences(pattern: Pattern, value: Floats, load: Floats) -> Floats:
+    """At every slot, the potential of the end that is eliminated first less that of the other. Spoils `load`.
+
+    x_j - x_a = load_j / pivot + sum_b l_b (x_b - x_a), the ground included. No potentials are subtracted, so the
+    drop across a very strong edge keeps its digits. It costs a factorisation for each column.
+    """
+    start, rows, fill, size = pattern.start, pattern.rows, len(pattern.rows), len(pattern.start) - 1
+    _forward(pattern, value, load)
+    found = np.zeros((fill + size, load.shape[1]))
+    for j in range(size - 1, -1, -1):
+        for r in range(load.shape[1]):
+            found[fill + j, r] = load[j, r]
+            for p in range(start[j], start[j + 1]):
+                found[fill + j, r] += value[p] * found[fill + rows[p], r]
+                found[p, r] += load[j, r] - value[fill + j] * found[fill + rows[p], r]
+                at = start[rows[p]]
+                for q in range(p + 1, start[j + 1]):
+                    while rows[at] != rows[q]:
+                        at += 1
+                    found[p, r] -= value[q] * found[at, r]
+                    found[q, r] += value[p] * found[at, r]
+    return found

@@ -6,9 +6,12 @@ import numpy as np
 
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Floats, Ints
-from supplynet.solvers.elimination import MAX_WORK, Pattern, analyse, factorise, kernel, resistances, substitute
+from supplynet.solvers.elimination import MAX_WORK, Pattern, analyse, differences, factorise, resistances, substitute
+from supplynet.solvers.kernels import kernel
 
 _STEP = 1e-40  # a complex step subtracts nothing, so it can be this small
+_STIFF = 1e6  # an edge this much stronger than the way to the ground has a drop that potentials would blur
+_FRAIL = 1e-4  # if other routes carry less of the flow between an edge's ends, its loss is solved on its own
 
 
 class Loads(NamedTuple):
@@ -72,8 +75,33 @@ def _sandwich(pattern: Pattern, conductance: Floats, first: Floats, second: Floa
 
 
 @kernel
-def evaluate(pattern: Pattern, tail: Ints, head: Ints, conductance: Floats, loads: Loads) -> Evaluation:
-    """D = trace(G Sigma) + mean over l of a_l V_l, with a_l = damage g_l / (1 - damage g_l R_l), and -dD/dg."""
+def _drops(pattern: Pattern, value: Floats, tail: Ints, head: Ints, load: Floats, stiff: bool) -> tuple[Floats, float]:
+    """Each edge's drop for each column of `load`, which becomes the potentials; and the demand left unmet."""
+    rank, drop = pattern.rank, np.empty((len(tail), load.shape[1]))
+    across = differences(pattern, value, load.copy()) if stiff else drop
+    unmet = substitute(pattern, value, load)
+    for e in range(len(tail)):
+        u, v = rank[tail[e]], rank[head[e]]
+        for r in range(load.shape[1]):
+            drop[e, r] = across[pattern.slot[e], r] * (1 if u < v else -1) if stiff else load[u, r] - load[v, r]
+    return drop, unmet
+
+
+class _Intact(NamedTuple):
+    """One network without damage, and what its damage cases are computed from."""
+
+    dissipation: float
+    square_drop: Floats
+    resistance: Floats
+    drop: Floats
+    value: Floats
+    noise: Floats
+    stiff: bool
+
+
+@kernel
+def _intact(pattern: Pattern, tail: Ints, head: Ints, conductance: Floats, loads: Loads) -> _Intact:
+    """D = trace(G Sigma), and each edge's mean squared drop V and effective resistance R."""
     rank, fill, count = pattern.rank, len(pattern.rows), len(tail)
     size, columns = loads.factors.shape
     value = _assemble(pattern, conductance)
@@ -84,43 +112,56 @@ def evaluate(pattern: Pattern, tail: Ints, head: Ints, conductance: Floats, load
             potential[rank[v], r] = loads.factors[v, r]
     factorise(pattern, value, tangent)
     between, d_between = resistances(pattern, value, tangent)
-    dissipation = np.inf if substitute(pattern, value, potential) > 100 * loads.negligible else 0.0
+    stiff = False
+    for e in range(count):
+        stiff |= conductance[e] * between[fill + min(rank[tail[e]], rank[head[e]])] > _STIFF
+    drop, unmet = _drops(pattern, value, tail, head, potential, stiff)
+    dissipation = np.inf if unmet > 100 * loads.negligible or _noise_is_stranded(pattern, value, noise) else 0.0
     for v in range(size):
         dissipation += loads.variance[v] * between[fill + rank[v]]
-        for r in range(columns):
+        for r in range(0 if stiff else columns):
             dissipation += loads.factors[v, r] * potential[rank[v], r]
-    if _noise_is_stranded(pattern, value, noise):
-        dissipation = np.inf
     resistance, square_drop = np.empty(count), np.empty(count)
     for e in range(count):
         resistance[e], square_drop[e] = between[pattern.slot[e]], max(-d_between[pattern.slot[e]], 0.0)
         for r in range(columns):
-            square_drop[e] += (potential[rank[tail[e]], r] - potential[rank[head[e]], r]) ** 2
-    if loads.damage == 0:
-        return Evaluation(dissipation, square_drop, square_drop, resistance)
+            square_drop[e] += drop[e, r] ** 2
+            dissipation += conductance[e] * drop[e, r] ** 2 if stiff else 0.0
+    return _Intact(dissipation, square_drop, resistance, drop, value, noise, stiff)
 
+
+@kernel
+def evaluate(pattern: Pattern, tail: Ints, head: Ints, conductance: Floats, hit: Floats, loads: Loads) -> Evaluation:
+    """D = trace(G Sigma) + mean over l of a_l V_l, with a_l = hit_l g_l / (1 - hit_l g_l R_l), and -dD/dg."""
+    intact, square_drop, resistance, drop, value, noise, stiff = _intact(pattern, tail, head, conductance, loads)
+    if loads.damage == 0:
+        return Evaluation(intact, square_drop, square_drop, resistance)
+    rank, count, columns, dissipation = pattern.rank, len(tail), drop.shape[1], intact
     first, second, pull = np.zeros(count), np.zeros(count), np.zeros(count)
-    response, intact = np.zeros((size + 1, columns)), dissipation
+    response = np.zeros((len(rank), columns))
     for e in range(count):
-        left = 1 - loads.damage * conductance[e] * resistance[e]
-        if loads.damage == 1 and left < 1e-11:  # a bridge: harmless only if it carries nothing
-            if conductance[e] * square_drop[e] > 1e-14 * intact:
-                dissipation = np.inf
+        left = 1 - hit[e] * conductance[e] * resistance[e]
+        if hit[e] == 1 and left < _FRAIL:
+            if dissipation < np.inf and conductance[e] ** 2 * square_drop[e] > loads.negligible:
+                without = conductance.copy()
+                without[e] = 0.0
+                case = _intact(pattern, tail, head, without, loads)
+                dissipation += (case.dissipation - intact) / loads.candidates if intact < np.inf else 0.0
+                for f in range(count):
+                    pull[f] += (case.square_drop[f] if f != e else 0.0) - square_drop[f]
             continue
-        first[e] = loads.damage * conductance[e] / left
+        first[e] = hit[e] * conductance[e] / left
         second[e] = first[e] ** 2 * square_drop[e]
         dissipation += first[e] * square_drop[e] / loads.candidates
-        pull[e] = -loads.damage * square_drop[e] / left**2
-        u, v = rank[tail[e]], rank[head[e]]
+        pull[e] -= hit[e] * square_drop[e] / left**2
         for r in range(columns):
-            response[u, r] += first[e] * (potential[u, r] - potential[v, r])
-            response[v, r] -= first[e] * (potential[u, r] - potential[v, r])
-    substitute(pattern, value, response)
+            response[rank[tail[e]], r] += first[e] * drop[e, r]
+            response[rank[head[e]], r] -= first[e] * drop[e, r]
+    answer = _drops(pattern, value, tail, head, response, stiff)[0]
     elsewhere = _sandwich(pattern, conductance, first, second, noise)
     for e in range(count):
-        u, v = rank[tail[e]], rank[head[e]]
         for r in range(columns):
-            pull[e] += 2 * (response[u, r] - response[v, r]) * (potential[u, r] - potential[v, r])
+            pull[e] += 2 * answer[e, r] * drop[e, r]
         pull[e] = max(square_drop[e] + (pull[e] + elsewhere[e]) / loads.candidates, 0.0)
     return Evaluation(dissipation, pull, square_drop, resistance)
 
@@ -146,11 +187,11 @@ class Evaluator:
     def __init__(self, network: Network) -> None:
         self.network = network
         self.pattern = analyse(network.size, network.tail, network.head, MAX_WORK)
-        self.loads = loads_of(network)
+        self.loads, self.hit = loads_of(network), network.hit
 
     def __call__(self, capacity: Floats) -> Evaluation:
         network = self.network
-        return evaluate(self.pattern, network.tail, network.head, capacity / network.length, self.loads)
+        return evaluate(self.pattern, network.tail, network.head, capacity / network.length, self.hit, self.loads)
 
     def potentials(self, capacity: Floats, demands: Floats) -> Floats:
         """G @ demands, with a last row of zeros for the ground."""
@@ -161,24 +202,33 @@ class Evaluator:
         substitute(self.pattern, value, load)
         return load[self.pattern.rank]
 
+    def _couplings(self, capacity: Floats) -> tuple[Floats, Floats]:
+        """Edges by edges: the drop across one for a unit current across the other, and the mean product of drops."""
+        network = self.network
+        response = self.potentials(capacity, network.incidence().T.toarray())
+        drops = response[:-1].T @ network.factors
+        products = drops @ drops.T + (response[:-1].T * network.variance) @ response[:-1]
+        return response[network.head] - response[network.tail], products
+
     def hessian(self, capacity: Floats) -> Floats:
         """The second derivatives of D in the conductances: a dense matrix, edges by edges."""
-        network, damage = self.network, self.network.damage
-        response = self.potentials(capacity, network.incidence().T.toarray())
-        R = response[network.head] - response[network.tail]
-        drops = response[:-1].T @ network.factors
-        V = drops @ drops.T + (response[:-1].T * network.variance) @ response[:-1]
+        network, hit = self.network, self.hit
+        R, V = self._couplings(capacity)
         hessian = 2 * R * V
-        if damage == 0:
+        if network.damage == 0:
             return hessian
         g, r, v, P = capacity / network.length, np.diag(R), np.diag(V), R * R
-        left = 1 - damage * g * r
-        q = np.divide(1, left, out=np.zeros(len(g)), where=left > (1e-11 if damage == 1 else 0))
-        a = damage * g * q
-        half = -(np.diag(damage * q**2) - P * a**2) @ hessian + 2 * R * ((V * a) @ R)
-        half -= (2 * v * a * damage * q**2)[:, None] * P
+        left = 1 - hit * g * r
+        frail = (hit == 1) & (left < _FRAIL)
+        q = np.divide(1, left, out=np.zeros(len(g)), where=~frail & (left > 0))
+        a = hit * g * q
+        half = -(np.diag(hit * q**2) - P * a**2) @ hessian + 2 * R * ((V * a) @ R)
+        half -= (2 * v * a * hit * q**2)[:, None] * P
         cases = half + half.T + 2 * V * ((R * a) @ R) + 2 * R * ((R * (v * a**2)) @ R)
-        cases += np.diag(2 * v * damage**2 * r * q**3) + (P * (2 * v * a**3)) @ P
+        cases += np.diag(2 * v * hit**2 * r * q**3) + (P * (2 * v * a**3)) @ P
+        for e in np.flatnonzero(frail):
+            others = np.arange(len(g)) != e
+            cases += 2 * np.multiply(*self._couplings(capacity * others)) * np.outer(others, others) - hessian
         return hessian + cases / network.candidates
 
 

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from supplynet.formulations.closed_forms import tree_weight
+from supplynet.formulations.closed_forms import tree_weight, typical_weight
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Floats, Ints
 from supplynet.solvers.coarsening import distance_graph
 from supplynet.solvers.edge_pricing import Market, capacity_grid, mean_dual, noisy_dual, scratch
-from supplynet.solvers.elimination import kernel
+from supplynet.solvers.kernels import kernel
 from supplynet.solvers.powers import power_tables
 
 MAX_PRICES = 2e7  # nodes times consumers; each price takes 32 bytes
@@ -111,9 +111,10 @@ def ascend(network: Network, score: float, steps: int, deadline: float = math.in
     mean = steady_demand(network)
     assert network.gamma < 1 and mean is not None
     gamma, beta = network.gamma, network.gamma / (1 + network.gamma)
-    weight = tree_weight(network.length, network.unit_cost, gamma)
+    # Damage to an edge costs at least that fraction of the edge's own loss.
+    weight = tree_weight(network.length, network.unit_cost, gamma) * (1 + network.hit / network.candidates) ** beta
     square = mean**2 + network.variance
-    step = np.median(weight) * np.where(square > 0, square, 1.0) ** (beta - 1)
+    step = typical_weight(network, weight) * np.where(square > 0, square, 1.0) ** (beta - 1)
     flows, noise = _Prices(mean, step * mean), _Prices(network.variance, step)
     least, most = np.array([square[square > 0].min(), mean.sum() ** 2 + network.variance.sum()]) ** (1 / (1 + gamma))
     grid = capacity_grid(least / 200, most, gamma)
@@ -121,8 +122,6 @@ def ascend(network: Network, score: float, steps: int, deadline: float = math.in
     _first_prices(network, weight, mean, flows, noise, deadline)
     out = (scratch(len(flows.amount)), scratch(len(flows.amount)))
     use, recent, best, begun = np.zeros(len(weight)), np.zeros(len(weight)), 0.0, time.time()
-    # Damage to an edge costs at least that fraction of the edge's own loss.
-    damaged = (1 + network.damage / network.candidates) ** beta
     try:
         for taken in range(steps):
             if len(noise.amount):
@@ -130,7 +129,7 @@ def ascend(network: Network, score: float, steps: int, deadline: float = math.in
             else:
                 value = mean_dual(market, flows.prices, flows.excess, use, out[0])
             payments = np.concatenate([flows.payments(), noise.payments()])
-            best = max(best, damaged * float(value + payments.sum() - _ROUNDING * (np.abs(payments).sum() - value)))
+            best = max(best, float(value + payments.sum() - _ROUNDING * (np.abs(payments).sum() - value)))
             recent += (use - recent) * 10 / (taken + 10)
             done = max(taken / steps, (time.time() - begun) / max(deadline - begun, 1e-9))
             if done >= 1 or best >= score * _CLOSED:

@@ -44,8 +44,8 @@ def _near_tree_obstacle(network: Network) -> str | None:
 
 def _tree_obstacle(network: Network) -> str | None:
     count = 2 * len(network.tail) * int(np.count_nonzero(network.mean_square))
-    if network.damage == 1:
-        return "with damage 1 every tree cuts a demand off"
+    if not network.trees_survive:
+        return "with damage 1 the loops are what keeps a demand from being cut off"
     if count > 50_000:
         return f"too large: about {count:,} binary variables, and the limit is 50,000"
     from supplynet.formulations.tree import identical_sinks

@@ -6,7 +6,7 @@ import numpy as np
 
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Ints
-from supplynet.solvers.elimination import kernel
+from supplynet.solvers.kernels import kernel
 
 
 class Adjacency(NamedTuple):

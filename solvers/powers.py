@@ -3,7 +3,7 @@
 import numpy as np
 
 from supplynet.instances.model import Floats
-from supplynet.solvers.elimination import kernel
+from supplynet.solvers.kernels import kernel
 
 _BITS = 10
 

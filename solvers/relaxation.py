@@ -12,7 +12,8 @@ import numpy as np
 
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Floats, Ints
-from supplynet.solvers.elimination import MAX_WORK, analyse, kernel
+from supplynet.solvers.elimination import MAX_WORK, analyse
+from supplynet.solvers.kernels import kernel
 from supplynet.solvers.evaluator import Loads, evaluate, loads_of
 
 
@@ -21,6 +22,7 @@ class Edges(NamedTuple):
     head: Ints
     length: Floats
     price: Floats
+    hit: Floats
 
 
 class Rule(NamedTuple):
@@ -63,8 +65,9 @@ def _descend(
             count += 1
     tail, head = np.empty(count, np.int64), np.empty(count, np.int64)
     now, plain, conductance, cost = np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count)
+    hit = np.empty(count)
     for i in range(count):
-        tail[i], head[i] = edges.tail[live[i]], edges.head[live[i]]
+        tail[i], head[i], hit[i] = edges.tail[live[i]], edges.head[live[i]], edges.hit[live[i]]
         now[i], plain[i] = motion.ahead[live[i]], motion.plain[live[i]]
     pattern = analyse(len(loads.variance), tail, head, rule.most_work)
     bypassed = 1e-2 * (1 - gamma)  # an edge that carries less of the flow between its ends may be dropped
@@ -78,7 +81,7 @@ def _descend(
             conductance[i] = math.exp(now[i]) / edges.length[live[i]]
             cost[i] = edges.price[live[i]] * math.exp(gamma * now[i])
             total += cost[i]
-        dissipation, pull, _, resistance = evaluate(pattern, tail, head, conductance, loads)
+        dissipation, pull, _, resistance = evaluate(pattern, tail, head, conductance, hit, loads)
         value = dissipation + total / gamma
         if bold and not value <= best * (1 + 1e-13):
             for i in range(count):
@@ -132,7 +135,7 @@ class Relaxer:
 
     def __init__(self, network: Network, deadline: float = math.inf, most_work: float = MAX_WORK) -> None:
         self.network, self.deadline, self.most_work = network, deadline, most_work
-        self.edges = Edges(network.tail, network.head, network.length, network.price)
+        self.edges = Edges(network.tail, network.head, network.length, network.price, network.hit)
         self.loads = loads_of(network)
         square = network.mean_square
         self.floor = 1e-13 * float(square[square > 0].min()) ** (1 / (1 + network.gamma))

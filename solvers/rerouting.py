@@ -17,7 +17,7 @@ from supplynet.solvers.annealing import (
     metropolis,
     price_exchange,
 )
-from supplynet.solvers.elimination import kernel
+from supplynet.solvers.kernels import kernel
 from supplynet.solvers.neighbourhood import Adjacency, Neighbourhoods, edges_near
 
 _COOL = 0.2  # the temperature at which side branches settle to a new route

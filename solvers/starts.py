@@ -57,7 +57,7 @@ def shortest_path_tree(network: Network, stretch: Floats | float = 1.0) -> Flags
 
 def plain_design(network: Network) -> Floats:
     """A feasible design that takes no search, for when there is no time for one."""
-    return best_on_tree(network, shortest_path_tree(network)) if network.damage < 1 else np.ones(len(network.tail))
+    return best_on_tree(network, shortest_path_tree(network)) if network.trees_survive else np.ones(len(network.tail))
 
 
 def random_capacities(network: Network, rng: np.random.Generator) -> Floats:

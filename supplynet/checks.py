@@ -8,12 +8,13 @@ import numpy as np
 
 from supplynet.instances.model import Floats, Instance
 from supplynet.instances.topology import count_loops, grounded_ends
-from supplynet.physics import Physics, recompute
+from supplynet.physics import Physics, bridge_factor, damage_to, recompute
 from supplynet.result import Result
 
 Check = dict[str, Any]
 _EQUAL = 1e-7
 _STATIONARY = 1e-4
+_UNCOMPUTABLE = (RuntimeError, OverflowError, np.linalg.LinAlgError)
 
 
 def _entry(name: str, passed: object, **values: Any) -> Check:
@@ -65,11 +66,10 @@ def _curvature(gamma: float, loss: Floats, curvature: Floats) -> Check:
 def _best_for_flows(result: Result, edges: np.ndarray, square_flow: Floats) -> float:
     """S^((1 + gamma) / gamma) / K, with the factor that damage adds on a tree."""
     instance, gamma = result.instance, result.instance.gamma
-    terms = (
-        instance.length[edges] * instance.unit_cost[edges] ** (1 / (1 + gamma)) * square_flow ** (gamma / (1 + gamma))
-    )
-    worse = 1 + instance.damage / ((1 - instance.damage) * len(instance.tail)) if instance.damage < 1 else np.inf
-    return float(worse * np.exp(((1 + gamma) * np.log(terms.sum()) - np.log(instance.cost(result.capacity))) / gamma))
+    square_flow = square_flow * np.where(square_flow > 0, bridge_factor(damage_to(instance)[edges], len(result.capacity)), 1)
+    weight = instance.length[edges] * instance.unit_cost[edges] ** (1 / (1 + gamma))
+    score = weight @ square_flow ** (gamma / (1 + gamma))
+    return float(np.exp(((1 + gamma) * np.log(score) - np.log(instance.cost(result.capacity))) / gamma))
 
 
 def betweenness_estimate(result: Result) -> float | None:
@@ -105,8 +105,12 @@ def _claims(result: Result) -> Iterator[Check]:
         allowed = math.inf if result.status != "optimal" else 1e-6 if result.instance.gamma >= 1 else 1e-4
         yield _entry("bound", -1e-9 <= gap < allowed, lower_bound=result.lower_bound, objective=result.objective)
     built, stated = result.instance.built, result.built_dissipation
-    if built is not None and stated is not None and (loss := recompute(result.instance, built).loss) is not None:
-        yield _entry("as_built", _close(loss.sum(), stated, 1e-6), recomputed=loss.sum(), reported=stated)
+    if built is not None and stated is not None:
+        try:
+            if (loss := recompute(result.instance, built).loss) is not None:
+                yield _entry("as_built", _close(loss.sum(), stated, 1e-6), recomputed=loss.sum(), reported=stated)
+        except _UNCOMPUTABLE as error:
+            yield _entry("as_built", False, error=f"its flows cannot be computed: {error}")
 
 
 def _all_checks(result: Result) -> Iterator[Check]:
@@ -156,5 +160,5 @@ def check(result: Result) -> list[Check]:
     with np.errstate(all="ignore"):  # altered numbers may be anything
         try:
             return list(_all_checks(result))
-        except (RuntimeError, OverflowError, np.linalg.LinAlgError) as error:
+        except _UNCOMPUTABLE as error:
             return [_entry("capacities", False, error=f"the flows cannot be computed: {error}")]

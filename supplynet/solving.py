@@ -134,7 +134,9 @@ def result_of(instance: Instance, network: Network, capacity: Floats, *, rescale
         **fields,
     )
     result = dataclasses.replace(result, checks=tuple(check(result)))
-    return result if result.passed else dataclasses.replace(result, status="stopped")
+    # A failed comparison with today's network says nothing about the design.
+    sound = all(entry["passed"] for entry in result.checks if entry["name"] != "as_built")
+    return result if sound else dataclasses.replace(result, status="stopped")
 
 
 def start_record(network: Network, outcome: Outcome) -> dict[str, Any]:
@@ -150,13 +152,21 @@ def _verdict(run: Solve) -> tuple[str, list[str]]:
     method = METHODS.get(run.formulation)
     if run.formulation == "tree" and best.bound is not None:
         gap = network.gap(best.score, best.bound)
-        notes.append("Proved the best tree." if gap < 1e-6 else f"Time ran out: a tree may be up to {gap:.2%} better.")
+        cause = "Time ran out" if best.ended == CUT_SHORT else "HiGHS ended within its tolerances"
+        notes.append("Proved the best tree." if 0 <= gap < 1e-6 else f"{cause}: a tree may be up to {gap:.2%} better.")
     if run.certificate.proves(network, best.score):
         return "optimal", notes
     if run.interrupted or best.ended == CUT_SHORT:
         return "stopped", notes
     if network.gamma >= 1 and method and method.covers and bound is not None:
         notes.append(f"This is the best found {method.covers}. For gamma >= 1 more loops would improve it.")
+        return "stopped", notes
+    if network.gamma >= 1:
+        span = np.log10(np.divide(*np.percentile((best.design / network.length)[best.design > 0], [100, 0])))
+        notes.append(
+            "The problem is convex, but the solver came to rest before its bound met the design. "
+            f"Conductances span {span:.0f} orders of magnitude, and rounding grows with that."
+        )
         return "stopped", notes
     return "local", notes
 

@@ -1,7 +1,9 @@
 """Independent truth for the tests: dense linear algebra, brute force and random instances."""
 
+import dataclasses
 import itertools
 import json
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -52,10 +54,19 @@ def dense_inverse(instance, capacity):
     return np.linalg.pinv(laplacian, 1e-14, hermitian=True)
 
 
+def damage_cases(instance, capacity):
+    """The capacities in each case. Damage 1 spares a candidate without which the candidates fall apart."""
+    if not instance.damage:
+        return [capacity]
+    edges, hit = incidence(instance), np.full(len(capacity), instance.damage)
+    for e in range(len(hit)) if instance.damage == 1 else ():
+        hit[e] = np.linalg.matrix_rank(np.delete(edges, e, axis=0)) == np.linalg.matrix_rank(edges)
+    return capacity * (1 - np.diag(hit))
+
+
 def dense_dissipation(instance, capacity):
     """trace(G Sigma), with each damage case solved on its own."""
-    cases = capacity * (1 - instance.damage * np.eye(len(capacity))) if instance.damage else [capacity]
-    return np.mean([np.trace(dense_inverse(instance, case) @ moments(instance)) for case in cases])
+    return np.mean([np.trace(dense_inverse(instance, c) @ moments(instance)) for c in damage_cases(instance, capacity)])
 
 
 def spanning_trees(instance):
@@ -106,3 +117,32 @@ def random_instance(seed, nodes=6, *, gamma=None, damage=None, signed=True, nois
         root = rng.normal(size=(3, 2))
         data["covariance"] = {"nodes": ids[-3:], "matrix": (root @ root.T).tolist()}
     return supplynet.from_dict(data)
+
+
+def wide_instance(seed, nodes=5, **options):
+    """A random instance in which some lengths, costs or demands are up to 15 orders of magnitude off."""
+    instance, rng = random_instance(seed, nodes, **options), np.random.default_rng([seed, 1])
+
+    def stretched(values):
+        return values * 10.0 ** (rng.uniform(-15, 15) * rng.uniform(0.3, 1, len(values)) * (rng.random(len(values)) < 0.3))
+
+    names = [("length",), ("unit_cost",), ("demand",), ("length", "unit_cost")][rng.integers(4)]
+    return dataclasses.replace(instance, **{name: stretched(getattr(instance, name)) for name in names})
+
+
+def exact_dissipation(instance, capacity):
+    """trace(G Sigma) over the damage cases in rational arithmetic, for a design that reaches every node."""
+    exact = np.vectorize(Fraction, otypes=[object])
+    edges, free = incidence(instance).astype(int).astype(object), ~instance.source
+    rows = exact(instance.demand[None, free] if instance.scenarios is None else instance.scenarios[:, free])
+    weights = exact(np.ones(1) if instance.scenarios is None else instance.weights)
+    still = dataclasses.replace(instance, demand=0 * instance.demand, scenarios=None)
+    sigma = (rows.T * weights) @ rows / weights.sum() + exact(moments(still))
+    totals = []
+    for case in damage_cases(instance, capacity):
+        matrix = np.hstack([(edges.T * exact(case / instance.length)) @ edges, sigma])
+        for i in range(len(sigma)):
+            matrix[i] /= matrix[i, i]
+            matrix -= np.outer(matrix[:, i] * (np.arange(len(sigma)) != i), matrix[i])
+        totals.append(float(np.trace(matrix[:, len(sigma) :])))
+    return np.mean(totals)

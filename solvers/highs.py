@@ -1,0 +1,66 @@
+"""The one place that calls HiGHS."""
+
+import math
+import time
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.repn import generate_standard_repn
+
+
+class LinearRun(NamedTuple):
+    optimal: bool
+    timed_out: bool
+    has_point: bool  # and it is in the model's variables
+    bound: float
+    message: str
+    iterations: int
+
+
+def run_highs(model: pyo.ConcreteModel, *, scale: float, deadline: float = math.inf, **options: Any) -> LinearRun:
+    """Minimise a mixed-integer linear model, from its variables' values if all have one.
+
+    `scale` multiplies the objective, to lift it above HiGHS's absolute tolerances.
+    """
+    variables = [v for v in model.component_data_objects(pyo.Var) if not v.fixed]
+    column, count = {id(v): j for j, v in enumerate(variables)}, len(variables)
+
+    def row(expression: object) -> tuple[float, int, np.ndarray, np.ndarray]:
+        parts = generate_standard_repn(expression, quadratic=False)
+        columns = np.array([column[id(v)] for v in parts.linear_vars], dtype=np.int32)
+        return float(parts.constant), len(columns), columns, np.array(parts.linear_coefs, dtype=float)
+
+    def limits(item: Any) -> tuple[float, float]:
+        return -math.inf if item.lb is None else item.lb, math.inf if item.ub is None else item.ub
+
+    highs, every = highspy.Highs(), np.arange(count, dtype=np.int32)
+    highs.silent()
+    highs.addVars(count, *np.array([limits(v) for v in variables], dtype=float).T.copy())
+    highs.changeColsIntegrality(count, every, np.array([v.is_integer() for v in variables], dtype=np.uint8))
+    offset, terms, columns, cost = row(next(model.component_data_objects(pyo.Objective, active=True)).expr)
+    highs.changeColsCost(terms, columns, cost * scale)
+    for constraint in model.component_data_objects(pyo.Constraint, active=True):
+        (low, high), (constant, *entries) = limits(constraint), row(constraint.body)
+        highs.addRow(low - constant, high - constant, *entries)
+    for name, value in (options | {"threads": 1, "time_limit": max(deadline - time.time(), 1e-3)}).items():
+        highs.setOptionValue(name, value)
+    if all(v.value is not None for v in variables):
+        highs.setSolution(count, every, np.array([v.value for v in variables], dtype=float))
+    # HiGHS keeps one scheduler for each thread, and refuses to run if the caller's has another number of threads.
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(highs.run).result()
+
+    status, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
+    for variable, found in zip(variables, solution.col_value if solution.value_valid else (), strict=False):
+        variable.set_value(found, skip_validation=True)
+    return LinearRun(
+        optimal=status == highspy.HighsModelStatus.kOptimal,
+        timed_out=status == highspy.HighsModelStatus.kTimeLimit,
+        has_point=bool(solution.value_valid),
+        bound=info.mip_dual_bound / scale + offset,
+        message=highs.modelStatusToString(status),
+        iterations=max(int(info.simplex_iteration_count), 0),
+    )
