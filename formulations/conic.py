@@ -9,6 +9,8 @@ from supplynet.formulations.cases import balance_rows, damage_cases
 from supplynet.formulations.scaling import Scaling
 from supplynet.instances.model import Floats
 
+_STEEP = 1e3
+
 
 @dataclass(eq=False)
 class ConicModel:
@@ -30,9 +32,12 @@ class ConicModel:
         return str(self.problem)
 
     def reweight(self, size: Floats) -> None:
-        """For gamma < 1, replace the concave cost by its tangent here, which lies above it."""
+        """For gamma < 1, replace the concave cost by its tangent here, which lies above it.
+
+        At 0 the tangent is upright. A steep line through the origin keeps such an edge at 0, and at no cost.
+        """
         gamma, share = self.scaling.network.gamma, self.scaling.share
-        self.slope.value = gamma * share * size ** (gamma - 1)
+        self.slope.value = share * np.where(size > 0, gamma * np.where(size > 0, size, 1) ** (gamma - 1), _STEEP)
         self.offset.value = (1 - gamma) * float(share @ size**gamma)
 
 

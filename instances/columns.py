@@ -12,8 +12,10 @@ import numpy as np
 from supplynet.instances.errors import InputError, quoted
 
 Synonyms = dict[str, tuple[str, ...]]
+# What GIS programs call the length of a line. Several may stand in one table, and a length of the user's comes first.
+_MEASURED = ("shapelength", "shapeleng", "shapelen", "shapestlength", "stlength", "geomlength", "lengthgeo", "mmlen")
 EDGE_VALUES: Synonyms = {
-    "length": ("len", "distance", "dist", "pipelength", "edgelength"),
+    "length": ("len", "distance", "dist", "pipelength", "edgelength", *_MEASURED),
     "unit_cost": ("cost", "costperlength", "price", "unitprice"),
     "capacity": ("cap", "builtcapacity", "existingcapacity"),
 }
@@ -31,6 +33,12 @@ EDGE_COLUMNS: Synonyms = {
         "frombus",
         "startnode",
         "bus0",
+        "fnode",
+        "nodefrom",
+        "nodestart",
+        "fromjunction",
+        "startid",
+        "sourceid",
     ),
     "to": (
         "target",
@@ -46,6 +54,12 @@ EDGE_COLUMNS: Synonyms = {
         "tobus",
         "endnode",
         "bus1",
+        "tnode",
+        "nodeto",
+        "nodeend",
+        "tojunction",
+        "endid",
+        "targetid",
     ),
     **EDGE_VALUES,
     "id": ("name", "label", "edgeid", "pipeid"),
@@ -54,10 +68,10 @@ NODE_VALUES: Synonyms = {
     "source": ("issource",),
     "demand": ("load", "mean", "meandemand", "basedemand", "consumption"),
     "std": ("sd", "stdev", "stddev", "standarddeviation", "sigma", "demandstd"),
-    "x": ("xcoord", "lon", "lng", "longitude", "easting"),
-    "y": ("ycoord", "lat", "latitude", "northing"),
+    "x": ("xcoord", "lon", "lng", "longitude", "easting", "pointx"),
+    "y": ("ycoord", "lat", "latitude", "northing", "pointy"),
 }
-NODE_ID = ("nodeid", "node", "name", "label", "bus", "junction")
+NODE_ID = ("nodeid", "node", "name", "label", "bus", "junction", "osmid", "objectid", "fid")
 NODE_COLUMNS: Synonyms = {"id": NODE_ID, **NODE_VALUES}
 
 _UNIT = re.compile(r"\s*[(\[].*[)\]]\s*$|[_ ](in[_ ])?(k?m|[cm]m|ft|mi|[km]w|lps|l/s|m3/?[sh]|gpm|eur|usd)$")
@@ -94,8 +108,8 @@ def find_columns(names: Sequence[object], synonyms: Synonyms) -> dict[str, list[
     folded = [fold(name) for name in names]
     found = {}
     for field, others in synonyms.items():
-        spellings = [(fold(field),), *((other,) for other in others)] if field == "id" else [(fold(field),), others]
-        for spelling in spellings:
+        ranked = others if field == "id" else [other for other in others if other in _MEASURED]
+        for spelling in [{fold(field)}, set(others) - set(ranked), *({other} for other in ranked)]:
             if positions := [i for i, name in enumerate(folded) if name in spelling]:
                 found[field] = positions
                 break
@@ -121,6 +135,11 @@ def match_columns(names: Sequence[object], synonyms: Synonyms, place: str, notes
     if unused:
         notes.append(f"{place}: did not use {', '.join(map(quoted, unused[:12]))}.")
     return columns
+
+
+def is_missing(value: Any) -> bool:
+    """An empty value, as pandas, R, igraph or a database writes it."""
+    return value is None or str(value).strip().casefold() in ("", "nan", "na", "<na>", "null", "none")
 
 
 def flag(value: Any, place: str) -> bool:
@@ -171,6 +190,11 @@ class NumberReader:
                 "Give --decimal . or --decimal ,"
             )
         number = readings.pop() if readings else None
+        if isinstance(value, str) and value.startswith("="):
+            raise InputError(
+                f"{place}: {name} is {quoted(value)}, a formula that was never calculated. "
+                "Recalculate the workbook in a spreadsheet program and save it, or give the number."
+            )
         if number is None or not math.isfinite(number):
             mark = "comma" if self.mark == "," else "point"
             raise InputError(

@@ -14,11 +14,11 @@ from supplynet.instances.strict_json import WrittenFloat, check_format, fields, 
 from supplynet.instances.validation import MAX_COVARIANCE_NODES, Places, check_size, validate
 
 _KEYS = (
-    *("format", "name", "description", "gamma", "budget", "max_dissipation", "damage"),
+    *("format", "name", "description", "medium", "gamma", "budget", "max_dissipation", "damage"),
     *("nodes", "edges", "scenarios", "covariance"),
 )
 _NODE_KEYS = ("id", "source", "demand", "std", "x", "y")
-_EDGE_KEYS = ("from", "to", "length", "unit_cost", "capacity", "id")
+_EDGE_KEYS = ("from", "to", "length", "unit_cost", "capacity", "id", "kind")
 GAMMA_ADVICE = (
     "gamma, the exponent of an edge's cost in its capacity, is not given. Add --gamma (gamma= in Python). "
     "Usual values: 0.5 when pipes cost their volume, 0.25 when they cost their wall, 1 when wires cost "
@@ -66,6 +66,7 @@ def build(data: Any, places: Places, notes: Sequence[str] = (), name: str = "ins
         budget=data.get("budget"),
         max_dissipation=data.get("max_dissipation"),
         damage=data.get("damage", 0.0),
+        medium=_choice(data, "medium", ("water", "power"), origin) or None,
         ids=tuple(index),
         notes=tuple(notes),
         **parts,
@@ -85,6 +86,12 @@ def _text(value: Any, place: str, name: str) -> str:
     if isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < math.inf:  # type: ignore[operator]
         return str(value)
     raise InputError(f"{place}: {name} is {quoted(value)}. Give text in quotes.")
+
+
+def _choice(record: dict, key: str, allowed: tuple[str, ...], place: str) -> str:
+    if key in record and record[key] not in allowed:
+        raise InputError(f"{place}: {key} is {quoted(record[key])}. Give {' or '.join(allowed)}, or leave it out.")
+    return record.get(key, "")
 
 
 def _node(value: Any, index: dict[str, int], place: str, name: str) -> int:
@@ -139,7 +146,12 @@ def _read_edges(edges: list, index: dict[str, int], places: Places) -> dict[str,
         rows.append(_column(edge, defaults, place))
     tail, head = np.array(ends, dtype=np.int64).reshape(-1, 2).T.copy()
     names = tuple(_text(edge["id"], places.of_edge(e), "id") if "id" in edge else "" for e, edge in enumerate(edges))
+    kinds = tuple(
+        _choice(edge, "kind", ("pump", "valve"), places.of_edge(e)) if "kind" in edge else ""
+        for e, edge in enumerate(edges)
+    )
     return {
+        "edge_kinds": kinds if any(kinds) else None,
         "tail": tail,
         "head": head,
         "edge_ids": names if any(names) else None,
@@ -185,16 +197,17 @@ def to_dict(instance: Instance) -> dict[str, Any]:
     data: dict[str, Any] = {"format": 1, "name": instance.name}
     if instance.description:
         data["description"] = instance.description
-    for key in ("gamma", "budget", "max_dissipation", "damage"):
+    for key in ("medium", "gamma", "budget", "max_dissipation", "damage"):
         if getattr(instance, key) is not None:
             data[key] = getattr(instance, key)
     nodes: list[dict] = [{"id": name} for name in ids]
     edges: list[dict] = [
         {"from": ids[u], "to": ids[v]} for u, v in zip(instance.tail.tolist(), instance.head.tolist(), strict=True)
     ]
-    for edge, name in zip(edges, instance.edge_ids or (), strict=False):
-        if name:
-            edge["id"] = name
+    for key, names in (("id", instance.edge_ids), ("kind", instance.edge_kinds)):
+        for edge, name in zip(edges, names or (), strict=False):
+            if name:
+                edge[key] = name
     x, y = instance.position.T
     for records, key, values, given in (
         (nodes, "source", instance.source, instance.source),

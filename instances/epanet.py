@@ -1,219 +1,126 @@
-"""An instance from an EPANET input file, through WNTR, in SI units."""
+"""An instance from an EPANET input file, in SI units."""
 
 import math
-import re
-import tempfile
-import traceback
-import warnings
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from supplynet.instances.document import Document
-from supplynet.instances.errors import InputError, import_extra, quoted, suggestion
-from supplynet.instances.files import PathLike, read_text
+from supplynet.instances.epanet_engine import Link, LinkKind, NodeKind, Option, Project
+from supplynet.instances.epanet_text import LINKS, NODES, InpFile, is_number
+from supplynet.instances.epanet_units import PLACEHOLDER, UNITS, Units, as_written
+from supplynet.instances.errors import listed
+from supplynet.instances.files import PathLike, read_bytes
+from supplynet.instances.model import Flags, Floats
+from supplynet.instances.topology import components
 from supplynet.instances.validation import Places, check_size
 
-# The sections that bear on layout, and their fields: i an id it defines, n a node, l a link, p a pattern,
-# # a number, w a word. Those after the bar are optional.
-_FIELDS = {
-    "JUNCTIONS": "i#|#p",
-    "RESERVOIRS": "i#|p",
-    "TANKS": "i#####|#www",
-    "PIPES": "inn###|#w",
-    "PUMPS": "innww|wwwwww",
-    "VALVES": "inn#ww|#w",
-    "DEMANDS": "n#|pw",
-    "STATUS": "lw|",
-    "COORDINATES": "w##|",
-    "PATTERNS": "",
-    "CURVES": "w##|w",
-    "OPTIONS": "",
-}
-_IGNORED = (
-    *("TITLE", "TAGS", "CONTROLS", "RULES", "ENERGY", "EMITTERS", "QUALITY", "SOURCES", "REACTIONS", "MIXING"),
-    *("TIMES", "REPORT", "VERTICES", "LABELS", "BACKDROP", "ROUGHNESS", "LEAKAGE"),
-)
-_NODES, _LINKS = ("JUNCTIONS", "RESERVOIRS", "TANKS"), ("PIPES", "PUMPS", "VALVES")
 _MAX_STEPS = 8784
-Line = tuple[int, list[str]]
 
 
-def _sections(text: str, path: PathLike) -> dict[str, list[Line]]:
-    sections: dict[str, list[Line]] = {name: [] for name in (*_FIELDS, *_IGNORED)}
-    current = None
-    for number, line in enumerate(text.split("\n"), 1):
-        words = line.split(";")[0].split()
-        if title := re.match(r"\s*\[\s*(\w+)\s*\]", line):
-            name = title[1].upper()
-            if name == "END":
-                return sections
-            if name in sections or name + "S" in sections:
-                current = name if name in sections else name + "S"
-            elif current != "TITLE" or len(words) == 1:
-                remedy = suggestion(name, sections) or " Remove it, or correct its name."
-                raise InputError(f"{path}, line {number}: unknown section {quoted(name)}.{remedy}")
-        elif words and current:
-            sections[current].append((number, words))
-    if current is None:
-        raise InputError(f"{path}, line 1: there is no section such as [JUNCTIONS]. Check that this is an EPANET file.")
-    last = text.rstrip().count("\n") + 1
-    raise InputError(
-        f"{path}, line {last}: the file ends without [END], so it seems cut off. If it is whole, add that line."
-    )
-
-
-def _is_number(word: str) -> bool:
-    try:
-        return math.isfinite(float(word))
-    except ValueError:
-        return False
-
-
-def _check_lines(sections: dict[str, list[Line]], path: PathLike) -> None:
-    """WNTR lets a repeated id replace the first, and takes an unknown pattern for none."""
-    known: dict[str, dict[str, int]] = {
-        "n": {},
-        "l": {},
-        "p": {words[0]: number for number, words in sections["PATTERNS"]},
-    }
-    for kind, names in (("n", _NODES), ("l", _LINKS)):
-        for number, words in (line for name in names for line in sections[name]):
-            if (first := known[kind].setdefault(words[0], number)) != number:
-                raise InputError(
-                    f"{path}, line {number}: the id {quoted(words[0])} is also on line {first}. Rename one."
-                )
-    for name, layout in _FIELDS.items():
-        for number, words in sections[name] if name != "OPTIONS" else ():
-            place = f"{path}, line {number}"
-            if name == "PIPES" and len(words) == 7 and words[6].upper() in ("OPEN", "CLOSED", "CV"):
-                words.insert(6, "0")
-            fields = layout.replace("|", "") or "w" + "#" * len(words)
-            least = max(layout.find("|"), 1)
-            if not least <= len(words) <= len(fields):
-                raise InputError(
-                    f"{place}: [{name}] takes {least} to {len(fields)} values, not {len(words)}. Correct the line."
-                )
-            for word, field in zip(words, fields, strict=False):
-                if field == "#" and not _is_number(word):
-                    raise InputError(f"{place}: {quoted(word)} should be a number. Write it with a decimal point.")
-                if field in known and word not in known[field]:
-                    what = {"n": "node", "l": "link", "p": "pattern"}[field]
-                    raise InputError(
-                        f"{place}: unknown {what} {quoted(word)}.{suggestion(word, known[field]) or ' Define it.'}"
-                    )
-    sections["COORDINATES"] = [line for line in sections["COORDINATES"] if line[1][0] in known["n"]]
-
-
-def _model(sections: dict[str, list[Line]], path: PathLike, notes: list[str]) -> Any:
-    """WNTR's model of the sections that matter, so that a fault in, say, a control rule does not stop us."""
-    wntr = import_extra("wntr", "water", f"{path}: reading an EPANET file")
-    sections["OPTIONS"] = [
-        line for line in sections["OPTIONS"] if re.match("UNITS|PATTERN .|DEMAND MULT", " ".join(line[1]).upper())
-    ]
-    if not any(words[0].upper() == "UNITS" for _, words in sections["OPTIONS"]):
-        sections["OPTIONS"].append((1, ["UNITS", "GPM"]))
-        notes.append("No units are stated, so EPANET's default, GPM with feet and inches, is assumed.")
-    lines = [line for name in _FIELDS for line in [(1, [f"[{name}]"]), *sections[name]]]
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about hydraulics
-        copy = Path(folder, "network.inp")
-        copy.write_text("".join(" ".join(words) + "\n" for _, words in lines), encoding="utf-8")
-        try:
-            return wntr.epanet.io.InpFile().read(str(copy))
-        except Exception as error:  # WNTR raises whatever its parsing meets; only its frames know the line
-            cause = error.__cause__ or error
-            reached = [f.f_locals["lnum"] for f, _ in traceback.walk_tb(cause.__traceback__) if "lnum" in f.f_locals]
-            number, words = lines[reached[-1] - 1] if reached else lines[0]
-            raise InputError(
-                f"{path}, line {number}: WNTR cannot read {quoted(' '.join(words))} ({cause}). Correct it."
-            ) from error
-
-
-def _demands(model: Any, path: PathLike, notes: list[str]) -> dict[str, np.ndarray]:
+def _demands(project: Project, units: Units, path: PathLike, notes: list[str]) -> dict[int, Floats]:
     """Each junction's demand at each step of one whole cycle of the patterns."""
-    options, terms = model.options.hydraulic, []
-    for name, junction in model.junctions():
-        for series in junction.demand_timeseries_list:
-            pattern = series.pattern_name or options.pattern
-            steps = model.get_pattern(pattern).multipliers if pattern in model.pattern_name_list else []
-            if series.base_value:
-                terms.append(
-                    (name, series.base_value * options.demand_multiplier * np.array(steps if len(steps) else [1.0]))
-                )
+    patterns, multiplier = project.patterns(), project.real("option", Option.DEMAND_MULTIPLIER)
+    terms = [
+        (node, as_written(base) * units.flow * multiplier * patterns[pattern])
+        for node in np.flatnonzero(project.kinds("node") == NodeKind.JUNCTION).tolist()
+        for base, pattern in project.demands(node)
+        if base
+    ]
     lengths = {len(values) for _, values in terms} or {1}
     count = math.lcm(*lengths)
     if count > max(_MAX_STEPS, *lengths):
         count = max(_MAX_STEPS, *lengths)
         notes.append(f"The patterns have no short common cycle, so their first {count:,} steps are used.")
-    check_size(str(path), model.num_nodes, model.num_links, count)
-    demands: dict[str, np.ndarray] = {}
-    for name, values in terms:
-        demands[name] = demands.get(name, 0.0) + np.resize(values, count)
+    check_size(str(path), project.counts["node"], project.counts["link"], count)
+    demands: dict[int, Floats] = {}
+    for node, values in terms:
+        demands[node] = demands.get(node, 0.0) + np.resize(values, count)
     return demands
 
 
-def _edges(model: Any, notes: list[str]) -> list[dict]:
-    pipes = [pipe for _, pipe in model.pipes()]
-    short = min([1.0, *(pipe.length for pipe in pipes)])
-    widest: dict[str, float] = {}
-    for pipe in pipes:
-        for node in (pipe.start_node_name, pipe.end_node_name):
-            widest[node] = max(widest.get(node, 0.0), pipe.diameter)
-    edges, closed = [], 0
-    for name, link in model.links():
-        ends = (link.start_node_name, link.end_node_name)
-        if link.link_type == "Pump":
-            diameter = max(widest.get(node, 0.0) for node in ends) or max(widest.values(), default=1.0)
-        else:
-            diameter = 0.0 if link.initial_status.name.upper() == "CLOSED" else link.diameter
-            closed += diameter == 0
-        length = link.length if link.link_type == "Pipe" else short
-        edges.append({"id": name, "from": ends[0], "to": ends[1], "length": length, "capacity": diameter**4})
-    if len(edges) > len(pipes):
-        notes.append(
-            f"Pumps and valves ({len(edges) - len(pipes)}) are edges {short:.3g} m long; "
-            "a pump is as wide as the widest pipe it meets."
-        )
-    if closed:
-        notes.append(f"Closed pipes and valves ({closed}) are candidates that are not built.")
-    return edges
+def _sources(project: Project, names: list[str], tanks_supply: bool, notes: list[str]) -> Flags:
+    """Reservoirs, and the tanks that no reservoir reaches."""
+    kind, label = project.kinds("node"), components(len(names), *project.ends().T)
+    tank = kind == NodeKind.TANK
+    storing = tank & np.isin(label, label[kind == NodeKind.RESERVOIR]) & (not tanks_supply)
+    for tanks, meaning in (
+        (storing, "store water and supply none, so they are nodes without demand. --tanks-supply makes them sources"),
+        (tank & ~storing, "are sources" + (", since no reservoir reaches them" if not tanks_supply else "")),
+    ):
+        if tanks.any():
+            notes.append(f"Tanks ({listed(np.array(names)[tanks])}) {meaning}.")
+    return (kind != NodeKind.JUNCTION) & ~storing
 
 
-def read_epanet(path: PathLike, encoding: str | None, notes: list[str]) -> Document:
-    sections = _sections(read_text(path, encoding, notes), path)
-    _check_lines(sections, path)
-    model = _model(sections, path, notes)
-    notes.append("Lengths are in m and demands in m³/s. Reservoirs and tanks are sources at one head.")
-    notes.append("A pipe's capacity is diameter⁴ and the flow law is linear: this studies layout, not hydraulics.")
-    demands, drawn = _demands(model, path, notes), {words[0] for _, words in sections["COORDINATES"]}
-    nodes: list[dict] = [
-        {
-            "id": name,
-            "source": node.node_type != "Junction",
-            **dict(zip("xy", node.coordinates if name in drawn else (), strict=False)),
-        }
-        for name, node in model.nodes()
+def _edges(project: Project, units: Units, nodes: list[str], names: list[str], notes: list[str]) -> list[dict]:
+    kind, ends = project.kinds("link"), project.ends()
+    pipe, pump = kind < LinkKind.PUMP, kind == LinkKind.PUMP
+    length, given = (np.array([as_written(v) for v in project.values(what)]) for what in (Link.LENGTH, Link.DIAMETER))
+    length, given = length * units.length, given * units.diameter
+    diameter, widest = np.where(given < PLACEHOLDER, 0.0, given), np.zeros(len(nodes))
+    np.maximum.at(widest, ends[pipe], diameter[pipe, None])
+    meets_pipe = np.isin(ends, ends[pipe]).any(axis=1)
+    beside = np.where(meets_pipe, widest[ends].max(axis=1, initial=0), widest.max(initial=0) if pipe.any() else 1.0)
+    dummy = ~pipe & ~pump & ((diameter > beside) | (diameter == 0)) & pipe.any()
+    closed = ~pump & (project.values(Link.STARTS_OPEN) == 0)
+    diameter = np.where(closed, 0.0, np.where(pump | dummy, beside, diameter))
+    short = float(length[pipe].min(initial=1.0))
+    for links, text in (
+        (
+            ~pipe,
+            f"Pumps and valves ({{}}) are edges {short:.3g} m long; a pump is as wide as the widest pipe it meets.",
+        ),
+        (dummy, "Valves with a dummy width ({}) are taken as wide as the widest pipe they meet."),
+        (closed, "Closed pipes and valves ({}) are candidates that are not built."),
+        (pipe & (given < PLACEHOLDER), "Pipes under 1 mm wide ({}) are placeholders: candidates that are not built."),
+        (kind == LinkKind.CHECK_VALVE, "Check valves ({}) are plain pipes here: flow may run either way."),
+    ):
+        if links.any():
+            notes.append(text.replace("{}", listed(np.array(names)[links])))
+    return [
+        {"id": name, "from": nodes[u], "to": nodes[v], "length": float(length[e]) if pipe[e] else short}
+        | {"capacity": float(diameter[e]) ** 4}
+        | ({} if pipe[e] else {"kind": "pump" if pump[e] else "valve"})
+        for e, (name, (u, v)) in enumerate(zip(names, ends.tolist(), strict=True))
     ]
-    data: dict[str, Any] = {"nodes": nodes, "edges": _edges(model, notes)}
+
+
+def _note_other_outflow(file: InpFile, notes: list[str]) -> None:
+    for section, what in (("EMITTERS", "emitters"), ("LEAKAGE", "leaking pipes")):
+        if names := [w[0] for _, w in file.rows[section] if w[1:] and not (is_number(w[1]) and float(w[1]) == 0)]:
+            notes.append(f"Warning: the outflow of {what} ({listed(names)}) depends on pressure, and is not counted.")
+    if any(words[-1].upper() == "PDA" for _, words in file.rows["OPTIONS"]):
+        notes.append("Pressure-driven demands are taken at their full value.")
+
+
+def read_epanet(path: PathLike, encoding: str | None, notes: list[str], tanks_supply: bool = False) -> Document:
+    file = InpFile(read_bytes(path), path, encoding, notes)
+    with file.open_layout() as project:
+        notes.append("Lengths are in m and demands in m³/s. All sources stand at one head.")
+        notes.append("A pipe's capacity is diameter⁴ and the flow law is linear: this studies layout, not hydraulics.")
+        units, names = UNITS[project.whole("flowunits")], file.names(project, "node")
+        demands, sources = _demands(project, units, path, notes), _sources(project, names, tanks_supply, notes)
+        nodes: list[dict] = [
+            {"id": name, "source": bool(sources[v]), **dict(zip("xy", project.position(v), strict=False))}
+            for v, name in enumerate(names)
+        ]
+        edges = _edges(project, units, names, file.names(project, "link"), notes)
+    _note_other_outflow(file, notes)
+    data: dict[str, Any] = {"medium": "water", "nodes": nodes, "edges": edges}
     steps = max(map(len, demands.values()), default=1)
     if steps == 1:
-        for node in nodes:
-            node["demand"] = float(demands.get(node["id"], [0.0])[0])
+        for v, node in enumerate(nodes):
+            node["demand"] = float(demands.get(v, [0.0])[0])
     else:
-        data["scenarios"] = [
-            {"demand": {name: float(values[s]) for name, values in demands.items()}} for s in range(steps)
-        ]
+        data["scenarios"] = [{"demand": {names[v]: float(row[s]) for v, row in demands.items()}} for s in range(steps)]
         notes.append(f"The {steps} steps of the demand patterns are scenarios of equal weight.")
-    node_line, link_line = (
-        {words[0]: number for name in names for number, words in sections[name]} for names in (_NODES, _LINKS)
-    )
+    node_rows, link_rows = file.defined(NODES), file.defined(LINKS)
     return Document(
         data,
         Places(
             str(path),
-            lambda i: f"{path}, line {node_line[nodes[i]['id']]}",
-            lambda e: f"{path}, line {link_line[data['edges'][e]['id']]}",
+            lambda i: file.place(node_rows[names[i]].line),
+            lambda e: file.place(link_rows[edges[e]["id"]].line),
         ),
     )

@@ -29,12 +29,22 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f" Did you mean {quoted(folded[near[0]])}?" if near else ""
 
 
+def missing_extra(extra: str, purpose: str, cause: object) -> InputError:
+    return InputError(
+        f'{purpose} needs the {extra} extra ({cause}). Run: pip install "supplynet[{extra}]" '
+        f'(in a clone: pip install ".[{extra}]")'
+    )
+
+
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     """Import an optional library, or say how to install it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise InputError(
-            f'{purpose} needs the {extra} extra ({error}). Run: pip install "supplynet[{extra}]" '
-            f'(in a clone: pip install ".[{extra}]")'
-        ) from error
+        raise missing_extra(extra, purpose, error) from error
+
+
+def listed(names: Iterable[object], most: int = 5) -> str:
+    """The first few names, and how many more there are."""
+    names = list(map(str, names))
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")

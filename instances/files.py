@@ -39,7 +39,7 @@ def _marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
-    start = data[:400]
+    start = data[:400].rstrip(b"\0")
     if start[1::2].count(0) > len(start) // 4:
         return "utf-16-le"
     return "utf-16-be" if start[::2].count(0) > len(start) // 4 else None
@@ -65,6 +65,8 @@ def decode(data: bytes, origin: PathLike, encoding: str | None, notes: list[str]
         notes.append(
             f"{origin}, line {line}: not UTF-8, so read as Windows-1252. If names look wrong, give --encoding."
         )
+    if (unpadded := text.rstrip("\0\x1a")).endswith(("\n", "\r", "]")):  # NULs after a whole line are padding
+        text = unpadded
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"{origin}, line {line}: binary data where text was expected. Check the file's type.")

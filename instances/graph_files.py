@@ -78,6 +78,26 @@ def read_graphml(path: PathLike, encoding: str | None, notes: list[str]) -> nx.M
     except (nx.NetworkXError, RecursionError) as error:
         raise InputError(f"{path}: not readable GraphML ({error}). Export it again.") from error
     graph.graph = defaults["graph"] | graph.graph | {"node_default": defaults["node"], "edge_default": defaults["edge"]}
+    # yEd, igraph and Gephi number the nodes themselves, and keep the user's names as attributes.
+    return _named(graph, path, notes) if all(re.fullmatch(r"n\d+", name) for name in ids) else graph
+
+
+def _named(graph: nx.MultiGraph, path: PathLike, notes: list[str]) -> nx.MultiGraph:
+    """The graph with its nodes' labels, or else their names, as their ids."""
+    for key in ("label", "name"):
+        given = {
+            node: str(v).strip()
+            for node, values in graph.nodes(data=True)
+            for k, v in values.items()
+            if k.lower() == key and v
+        }
+        labels = {node: given.get(node) or str(node) for node in graph}
+        if given and len(set(labels.values())) == len(labels):
+            for _, values in graph.nodes(data=True):
+                values.pop(key, None)
+            return nx.relabel_nodes(graph, labels)
+        if given:
+            notes.append(f"{path}: some {key}s are repeated, so they do not serve as ids.")
     return graph
 
 
@@ -124,8 +144,4 @@ def read_gml(path: PathLike, encoding: str | None, notes: list[str]) -> nx.Multi
         raise InputError(
             f"{path}{f', line {where[1]}' if where else ''}: not readable GML ({error}). Correct it there."
         ) from error
-    labels = {node: str(values.get("label") or node) for node, values in graph.nodes(data=True)}
-    if len(set(labels.values())) == len(labels):
-        return nx.relabel_nodes(graph, labels)
-    notes.append(f"{path}: some labels are repeated, so nodes go by their ids.")
-    return graph
+    return _named(graph, path, notes)

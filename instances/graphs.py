@@ -1,19 +1,28 @@
 """An instance from a NetworkX graph."""
 
-import collections
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from supplynet.instances.columns import EDGE_VALUES, NODE_VALUES, NumberReader, Synonyms, flag, fold, match_columns
+from supplynet.instances.columns import (
+    EDGE_VALUES,
+    NODE_VALUES,
+    NumberReader,
+    Synonyms,
+    flag,
+    fold,
+    is_missing,
+    match_columns,
+)
 from supplynet.instances.document import Document
 from supplynet.instances.errors import quoted
+from supplynet.instances.streets import plain_edges
 from supplynet.instances.validation import Places, check_size
 
 if TYPE_CHECKING:
     import networkx as nx
 
 _PARAMETERS = ("gamma", "budget", "max_dissipation", "damage")
-_STRUCTURE = ("id", "label", "key", "pos", "graphics")
+_STRUCTURE = ("id", "label", "key", "pos", "graphics", "shapetype")
 
 
 def _fields(records: Iterable[dict], synonyms: Synonyms, place: str, notes: list[str]) -> dict[Any, str]:
@@ -22,26 +31,6 @@ def _fields(records: Iterable[dict], synonyms: Synonyms, place: str, notes: list
     names = list({fold(key): key for key in keys}.values())
     meaning = {fold(names[i]): field for field, i in match_columns(names, synonyms, place, notes).items()}
     return {key: meaning[fold(key)] for key in keys if fold(key) in meaning}
-
-
-def _undirected(edges: list[dict], origin: str, notes: list[str]) -> list[dict]:
-    """Two opposite arcs with equal values are how a directed file writes one edge."""
-    unpaired: collections.Counter = collections.Counter()
-    kept = []
-    for edge in edges:
-        values = tuple(edge.get(field) for field in EDGE_VALUES)
-        if unpaired[edge["to"], edge["from"], values]:
-            unpaired[edge["to"], edge["from"], values] -= 1
-        else:
-            unpaired[edge["from"], edge["to"], values] += 1
-            kept.append(edge)
-    merged = (
-        f" {len(edges) - len(kept)} pairs of opposite, equal arcs became one edge each."
-        if len(kept) < len(edges)
-        else ""
-    )
-    notes.append(f"{origin}: the graph is directed, but flow may run either way.{merged}")
-    return kept
 
 
 def graph_document(graph: "nx.Graph", origin: str, decimal: str | None, notes: list[str]) -> Document:
@@ -75,15 +64,16 @@ def graph_document(graph: "nx.Graph", origin: str, decimal: str | None, notes: l
         for record, values in rows:
             where = place(record)
             for key, value in values.items():
-                if key in fields and value is not None and str(value).strip():
+                if key in fields and not is_missing(value):
                     record[fields[key]] = (
                         flag(value, where) if fields[key] == "source" else number(value, where, fields[key])
                     )
     nodes, edges = [record for record, _ in node_rows], [record for record, _ in edge_rows]
-    edges = _undirected(edges, origin, notes) if graph.is_directed() else edges
+    kept = plain_edges(edges, origin, lambda e: place(edge_rows[e][0]), graph.is_directed(), notes)
+    edges = [edges[e] for e in kept]
     about = {fold(key): value for key, value in graph.graph.items()}
     data: dict[str, Any] = {
-        name: number(about[fold(name)], origin, name) for name in _PARAMETERS if fold(name) in about
+        name: number(about[fold(name)], origin, name) for name in _PARAMETERS if not is_missing(about.get(fold(name)))
     }
     if about.get("name"):
         data["name"] = str(about["name"])

@@ -45,7 +45,12 @@ def _read_json(path: PathLike, encoding: str | None, notes: list[str]) -> Docume
 
 
 def _read(
-    path: PathLike, nodes: PathLike | None, encoding: str | None, decimal: str | None, notes: list[str]
+    path: PathLike,
+    nodes: PathLike | None,
+    encoding: str | None,
+    decimal: str | None,
+    tanks_supply: bool,
+    notes: list[str],
 ) -> Document:
     suffix = Path(path).suffix.lower()
     if nodes is not None and suffix not in _TABLES:
@@ -65,7 +70,7 @@ def _read(
     if suffix == ".inp":
         from supplynet.instances.epanet import read_epanet
 
-        return read_epanet(path, encoding, notes)
+        return read_epanet(path, encoding, notes, tanks_supply)
     if suffix == ".m":
         from supplynet.instances.matpower import read_matpower
 
@@ -100,17 +105,18 @@ def load(
     max_dissipation: float | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    tanks_supply: bool = False,
 ) -> Instance:
     """Read an instance from .json, .csv, .tsv, .xlsx, .graphml, .gml, .inp or .m, or take an example by name.
 
     `nodes` is the node table that goes with an edge table, and `scenarios` a table of demand over time.
     The parameters override the file's. `encoding` and `decimal` ("." or ",") settle an ambiguous file.
-    What was assumed is in the instance's `notes`.
+    `tanks_supply` makes the tanks of an EPANET file sources. What was assumed is in the instance's `notes`.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal is {quoted(decimal)}. Give . or ,")
     notes: list[str] = []
-    document = _read(path, nodes, encoding, decimal, notes)
+    document = _read(path, nodes, encoding, decimal, tanks_supply, notes)
     if scenarios is not None:
         listed = strict_json.items(document.data.get("nodes"), f"{path}: nodes")
         ids = {str(node.get("id")) for node in listed if isinstance(node, dict)}

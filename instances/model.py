@@ -40,6 +40,8 @@ class Instance:
     covariance_nodes: Ints | None = None
     covariance: Floats | None = None
     notes: tuple[str, ...] = field(default=())  # what the reader assumed; not saved
+    medium: str | None = None  # "water" or "power": the linear model then stands in for other physics
+    edge_kinds: tuple[str, ...] | None = None  # "pump", "valve", or "" for a plain edge
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -85,6 +87,11 @@ class Instance:
     def ends(self, edge: int) -> tuple[str, str]:
         """The ids at the two ends of an edge."""
         return self.ids[self.tail[edge]], self.ids[self.head[edge]]
+
+    def edge_name(self, edge: int) -> str:
+        """An edge for a person: its ends, after its id if it has one."""
+        ends = "-".join(self.ends(edge))
+        return f"{self.edge_ids[edge]} ({ends})" if self.edge_ids and self.edge_ids[edge] else ends
 
     def replace(
         self,

@@ -17,6 +17,11 @@ from supplynet.instances.files import MAX_BYTES, PathLike, decode, read_bytes
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _HEADER_WITHIN = 50  # rows
+# A geometry as well-known text, in any quotes or none, or as long hexadecimal well-known binary.
+_GEOMETRY = re.compile(
+    r"""(?i)(["']?)(?:SRID=\d+;)?\b"""
+    r"""(?:(?:MULTI)?(?:LINESTRING|POINT|POLYGON|CURVE) ?Z?M? ?\([-+.\de ,()]*\)|0[01][0-9A-F]{200,})\1"""
+)
 Row = tuple[int, list[Any]]
 IsHeader = Callable[[list[Any]], bool]
 
@@ -71,8 +76,18 @@ def _sheet(rows: Iterator[Row], is_header: IsHeader, origin: str, word: str, usu
     return sheet
 
 
+def _quote(text: str, separator: str) -> str:
+    """PyPSA and some databases put single quotes around a value that holds the separator."""
+    mark = re.escape(separator)
+    single = '"' not in text and re.search(rf"(?m)(^|{mark})'[^'\n=]*{mark}[^'\n]*[^'\n{mark}]'({mark}|$)", text)
+    return "'" if single else '"'
+
+
 def _text_rows(text: str, separator: str, origin: str, strict: bool) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    csv.field_size_limit(max(csv.field_size_limit(), len(text)))
+    reader = csv.reader(
+        io.StringIO(text), delimiter=separator, quotechar=_quote(text, separator), skipinitialspace=True
+    )
     begins, width, lines = 1, 0, text.count("\n")
     try:
         for cells in reader:
@@ -90,6 +105,7 @@ def _text_rows(text: str, separator: str, origin: str, strict: bool) -> Iterator
 
 
 def _from_text(text: str, is_header: IsHeader, origin: str) -> Sheet | None:
+    text = _GEOMETRY.sub("geometry", text)
     for separator in ",;\t| ":
         start = itertools.islice(_text_rows(text[:200_000], separator, origin, False), 4 * _HEADER_WITHIN)
         if any(len(cells) > 1 and is_header(cells) for _, cells in start):
@@ -100,9 +116,10 @@ def _from_text(text: str, is_header: IsHeader, origin: str) -> Sheet | None:
     return None
 
 
-def _cell(stored: Any, written: Any) -> Any:
-    """A formula that was never calculated stays its text, and so is no number."""
-    value = written.value if stored.value is None else stored.value
+def _cell(stored: Any, written: Any, stale: bool) -> Any:
+    """A formula that was never calculated stays its text, and so is no number. In a `stale` workbook it holds a 0."""
+    uncalculated = (stored.value is None and stored.data_type != "str") or (stale and stored.value == 0)
+    value = written.value if uncalculated else stored.value
     if isinstance(value, int) and not isinstance(value, bool) and re.fullmatch("00+", stored.number_format or ""):
         return str(value).zfill(len(stored.number_format))  # 7, shown as 007
     if isinstance(value, int | float) and not isinstance(value, bool):
@@ -114,8 +131,11 @@ def _from_workbook(data: bytes, is_header: IsHeader, origin: str, title: str, by
     import openpyxl
 
     try:
-        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_BYTES:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        if sum(part.file_size for part in archive.infolist()) > MAX_BYTES:
             raise InputError(f"{origin}: unpacked, the workbook is past the limit of 1 GiB. Use a smaller network.")
+        settings = b"".join(archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml"))
+        stale = bool(re.search(rb'fullCalcOnLoad="(1|true)"', settings))  # a program that does not calculate wrote it
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions
             stored, written = (openpyxl.load_workbook(io.BytesIO(data), True, data_only=only) for only in (True, False))
@@ -126,7 +146,9 @@ def _from_workbook(data: bytes, is_header: IsHeader, origin: str, title: str, by
                 stored[name].reset_dimensions()  # some writers state them wrongly
                 written[name].reset_dimensions()
                 pairs = enumerate(zip(stored[name].iter_rows(), written[name].iter_rows(), strict=True), 1)
-                rows = ((number, list(map(_cell, *pair))) for number, pair in pairs)
+                rows = (
+                    (number, [_cell(*cells, stale) for cells in zip(*pair, strict=False)]) for number, pair in pairs
+                )
                 found.append(_sheet(rows, is_header, f"{origin}, sheet {name}", "row", "."))
     except InputError:
         raise

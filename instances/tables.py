@@ -1,5 +1,6 @@
 """An instance from an edge table, a node table and, if there is one, a table of demand over time."""
 
+import re
 from typing import Any
 
 from supplynet.instances.columns import (
@@ -9,6 +10,8 @@ from supplynet.instances.columns import (
     Synonyms,
     find_columns,
     flag,
+    fold,
+    is_missing,
     match_columns,
 )
 from supplynet.instances.document import Document
@@ -16,9 +19,14 @@ from supplynet.instances.errors import InputError, quoted
 from supplynet.instances.files import PathLike
 from supplynet.instances.series import read_scenarios
 from supplynet.instances.sheets import Sheet, as_text, read_sheet
+from supplynet.instances.streets import plain_edges
 from supplynet.instances.validation import Places, check_size
 
 _TEXT = ("id", "from", "to")
+_ARCS = {"oneway", "osmid", "reversed"}  # a table with such a column lists a two-way street twice
+_UNIT = re.compile(
+    r"(?i)-|[(\[].*[)\]]|(k?m|[cm]m|ft|in|mi|[km]?wh?|lps|gpm|eur|usd|[€$]|(l|m3|m³|kg|eur|usd|[€$])/\w+)"
+)
 
 
 def _is_edge_header(cells: list[Any]) -> bool:
@@ -35,6 +43,9 @@ def _records(
 ) -> list[dict]:
     columns = match_columns(sheet.header, synonyms, sheet.place(sheet.header_at), notes)
     numeric = [i for field, i in columns.items() if field not in (*_TEXT, "source")]
+    top = {i: str(cells[i]) for _, cells in sheet.rows[:1] for i in columns.values() if cells[i] != ""}
+    if top.keys() & set(numeric) and all(map(_UNIT.fullmatch, top.values())):
+        notes.append(f"{sheet.place(sheet.rows.pop(0)[0])}: a row of units was passed over. Units are never converted.")
     number = NumberReader((cells[i] for _, cells in sheet.rows for i in numeric), decimal, sheet.usual_decimal)
     if not sheet.rows:
         raise InputError(f"{sheet.place(sheet.header_at)}: there are no rows under the header. Add them.")
@@ -42,7 +53,7 @@ def _records(
     for line, cells in sheet.rows:
         place, record = sheet.place(line), dict[str, Any]()
         for field, i in columns.items():
-            if cells[i] != "":
+            if cells[i] != "" and (field in required or not is_missing(cells[i])):
                 value = cells[i]
                 record[field] = (
                     as_text(value)
@@ -54,10 +65,6 @@ def _records(
             elif field in required:
                 raise InputError(f"{place}: {quoted(sheet.header[i])} is empty. Fill it in, or remove the row.")
         records.append(record)
-    for field in ("length", "unit_cost"):
-        empty = [line for (line, _), record in zip(sheet.rows, records, strict=True) if field not in record]
-        if empty and field in columns:
-            notes.append(f"{sheet.place(empty[0])}: {field} is empty, and taken as 1 (in {len(empty)} rows in all).")
     return records
 
 
@@ -83,6 +90,9 @@ def read_tables(
         "nodes": _records(node_sheet, NODE_COLUMNS, ("id",), decimal, notes),
         "edges": _records(edge_sheet, EDGE_COLUMNS, ("from", "to"), decimal, notes),
     }
+    directed = True if _ARCS & set(map(fold, edge_sheet.header)) else None
+    kept = plain_edges(data["edges"], str(path), lambda e: edge_sheet.place(edge_sheet.rows[e][0]), directed, notes)
+    data["edges"] = [data["edges"][e] for e in kept]
     if not any(node.get("source") for node in data["nodes"]):
         raise InputError(
             f"{node_sheet.place(node_sheet.header_at)}: there is no source. Put yes in a column named source."
@@ -96,6 +106,6 @@ def read_tables(
         Places(
             str(path),
             lambda i: node_sheet.place(node_sheet.rows[i][0]),
-            lambda e: edge_sheet.place(edge_sheet.rows[e][0]),
+            lambda e: edge_sheet.place(edge_sheet.rows[kept[e]][0]),
         ),
     )

@@ -17,6 +17,7 @@ from supplynet.instances.model import Floats
 from supplynet.solvers.certificate import Certificate, can_certify, certify, free_bound
 from supplynet.solvers.convex import descend
 from supplynet.solvers.evaluator import score_of
+from supplynet.solvers.ipopt import route
 from supplynet.solvers.lagrangian import ascend
 from supplynet.solvers.methods import METHODS, named_start
 from supplynet.solvers.outcome import CUT_SHORT, Outcome, failure
@@ -34,8 +35,7 @@ _CERTIFY_SEARCH = 0.25  # of a time limit goes to the search, when a bound is wa
 @functools.cache
 def load_kernels() -> None:
     """Compile or load the kernels here, once, so that workers inherit them and no time limit pays for them."""
-    import cyipopt  # noqa: F401
-
+    route()
     network = network_of(generate("ring", nodes=4, sigma=1))
     design = fresh_start(network, network, 0, 0, math.inf).design
     improved_start(network, network, 0, 0, math.inf, design, [])

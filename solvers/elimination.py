@@ -228,16 +228,22 @@ def _forward(pattern: Pattern, value: Floats, load: Floats) -> float:
 
 
 @kernel
+def _backward(pattern: Pattern, value: Floats, load: Floats) -> None:
+    start, rows = pattern.start, pattern.rows
+    for j in range(len(start) - 2, -1, -1):
+        for p in range(start[j], start[j + 1]):
+            for r in range(load.shape[1]):
+                load[j, r] += value[p] * load[rows[p], r]
+
+
+@kernel
 def substitute(pattern: Pattern, value: Floats, load: Floats) -> float:
     """Turn demands (in elimination order, with a last row for the ground) into potentials, in place.
 
     Returns the largest squared demand left over in a part without a source.
     """
-    start, rows, unmet = pattern.start, pattern.rows, _forward(pattern, value, load)
-    for j in range(len(start) - 2, -1, -1):
-        for p in range(start[j], start[j + 1]):
-            for r in range(load.shape[1]):
-                load[j, r] += value[p] * load[rows[p], r]
+    unmet = _forward(pattern, value, load)
+    _backward(pattern, value, load)
     return unmet
 
 
@@ -264,3 +270,24 @@ def differences(pattern: Pattern, value: Floats, load: Floats) -> Floats:
                     found[p, r] -= value[q] * found[at, r]
                     found[q, r] += value[p] * found[at, r]
     return found
+
+
+@kernel
+def dipole(pattern: Pattern, value: Floats, slot: int) -> Floats:
+    """The potentials for a unit current across one slot: the transpose of `differences`, and as accurate."""
+    start, rows, fill, size = pattern.start, pattern.rows, len(pattern.rows), len(pattern.start) - 1
+    current, load = np.zeros(fill + size), np.zeros((size + 1, 1))
+    current[slot] = 1.0
+    for j in range(size):
+        load[j, 0] = current[fill + j]
+        for p in range(start[j], start[j + 1]):
+            load[j, 0] += current[p]
+            current[fill + rows[p]] += value[p] * current[fill + j] - value[fill + j] * current[p]
+            at = start[rows[p]]
+            for q in range(p + 1, start[j + 1]):
+                while rows[at] != rows[q]:
+                    at += 1
+                current[at] += value[p] * current[q] - value[q] * current[p]
+        load[j, 0] *= value[fill + size + j]
+    _backward(pattern, value, load)
+    return load

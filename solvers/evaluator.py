@@ -6,11 +6,21 @@ import numpy as np
 
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Floats, Ints
-from supplynet.solvers.elimination import MAX_WORK, Pattern, analyse, differences, factorise, resistances, substitute
+from supplynet.solvers.elimination import (
+    MAX_WORK,
+    Pattern,
+    analyse,
+    differences,
+    dipole,
+    factorise,
+    resistances,
+    substitute,
+)
 from supplynet.solvers.kernels import kernel
 
 _STEP = 1e-40  # a complex step subtracts nothing, so it can be this small
 _STIFF = 1e6  # an edge this much stronger than the way to the ground has a drop that potentials would blur
+_RIGID = 1e8  # and from here on the tangent blurs the noise's part of it
 _FRAIL = 1e-4  # if other routes carry less of the flow between an edge's ends, its loss is solved on its own
 
 
@@ -112,7 +122,7 @@ def _intact(pattern: Pattern, tail: Ints, head: Ints, conductance: Floats, loads
             potential[rank[v], r] = loads.factors[v, r]
     factorise(pattern, value, tangent)
     between, d_between = resistances(pattern, value, tangent)
-    stiff = False
+    stiff, noisy = False, loads.variance.max() > 0
     for e in range(count):
         stiff |= conductance[e] * between[fill + min(rank[tail[e]], rank[head[e]])] > _STIFF
     drop, unmet = _drops(pattern, value, tail, head, potential, stiff)
@@ -124,6 +134,10 @@ def _intact(pattern: Pattern, tail: Ints, head: Ints, conductance: Floats, loads
     resistance, square_drop = np.empty(count), np.empty(count)
     for e in range(count):
         resistance[e], square_drop[e] = between[pattern.slot[e]], max(-d_between[pattern.slot[e]], 0.0)
+        if stiff and noisy and conductance[e] * between[fill + min(rank[tail[e]], rank[head[e]])] > _RIGID:
+            response, square_drop[e] = dipole(pattern, value, pattern.slot[e]), 0.0
+            for v in range(size):
+                square_drop[e] += loads.variance[v] * response[rank[v], 0] ** 2
         for r in range(columns):
             square_drop[e] += drop[e, r] ** 2
             dissipation += conductance[e] * drop[e, r] ** 2 if stiff else 0.0

@@ -1,11 +1,15 @@
-"""The one place that calls IPOPT."""
+"""The one place that calls IPOPT: through cyipopt if that is installed, and otherwise through CasADi."""
 
+import functools
+import importlib.metadata
 import math
+import os
 import time
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from supplynet.instances.errors import InputError, quoted
 from supplynet.instances.model import Floats
 
 _TIME_IS_UP = -4
@@ -34,13 +38,50 @@ class Run(NamedTuple):
 
 
 class Callbacks:
-    """Base of the objects that give cyipopt values and derivatives; it counts the iterations."""
+    """Base of the objects that give IPOPT values and derivatives, by cyipopt's names; it counts the iterations."""
 
     iterations = 0
 
     def intermediate(self, _mode: int, iteration: int, *_: float) -> bool:
         self.iterations = iteration
         return True
+
+
+@functools.cache
+def _has_cyipopt() -> bool:
+    try:
+        import cyipopt  # noqa: F401
+    except ImportError:
+        return False
+    return True
+
+
+def route() -> str:
+    """ "cyipopt" or "casadi". SUPPLYNET_IPOPT chooses, where both are there."""
+    known = ("cyipopt", "casadi") if _has_cyipopt() else ("casadi",)
+    chosen = os.environ.get("SUPPLYNET_IPOPT") or known[0]
+    if chosen not in known:
+        raise InputError(f"SUPPLYNET_IPOPT is {quoted(chosen)}. Unset it, or choose from: {', '.join(known)}.")
+    return chosen
+
+
+def ipopt_version() -> str:
+    """Which IPOPT runs."""
+    if route() == "casadi":
+        return f"that of CasADi {importlib.metadata.version('casadi')}"
+    import cyipopt
+
+    return ".".join(map(str, cyipopt.IPOPT_VERSION))
+
+
+def _through_cyipopt(callbacks: Callbacks, start: Floats, variables: Bounds, constraints: Bounds, options: dict) -> Run:
+    import cyipopt
+
+    problem = cyipopt.Problem(len(start), len(constraints.lower), callbacks, *variables, *constraints)
+    for name, value in options.items():
+        problem.add_option(name, value)
+    point, info = problem.solve(start)
+    return Run(point, info["mult_g"], int(info["status"]), info["status_msg"].decode(), callbacks.iterations)
 
 
 def run_ipopt(
@@ -58,9 +99,6 @@ def run_ipopt(
 
     Without an `exact` Hessian convergence is only linear, and the tolerance is wider.
     """
-    import cyipopt
-
-    problem = cyipopt.Problem(len(start), len(constraints.lower), callbacks, *variables, *constraints)
     options: dict[str, Any] = {
         "sb": "yes",
         "print_level": 0,
@@ -87,10 +125,11 @@ def run_ipopt(
         options |= {"tol": 1e-6, "acceptable_tol": 1e-5, "mu_init": 1e-12}
     if deadline < math.inf:
         options["max_wall_time"] = max(deadline - time.time(), 1e-3)
-    for name, value in options.items():
-        problem.add_option(name, value)
     with np.errstate(all="ignore"):
-        point, info = problem.solve(start)
-    code = _TIME_IS_UP if info["status"] == -5 else int(info["status"])
-    message = "Time limit reached." if code == _TIME_IS_UP else info["status_msg"].decode()
-    return Run(point, info["mult_g"], code, message, callbacks.iterations)
+        if route() == "cyipopt":
+            run = _through_cyipopt(callbacks, start, variables, constraints, options)
+        else:
+            from supplynet.solvers.casadi_ipopt import through_casadi
+
+            run = Run(*through_casadi(callbacks, start, variables, constraints, options))
+    return run._replace(code=_TIME_IS_UP, message="Time limit reached.") if run.code in (_TIME_IS_UP, -5) else run

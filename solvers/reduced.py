@@ -54,6 +54,9 @@ class ReducedModel(Callbacks):
         self._update(size)
         return self.slopes[1 - self.minimised]
 
+    def jacobianstructure(self) -> tuple:
+        return np.zeros(len(self.share), dtype=int), np.arange(len(self.share))
+
     def hessianstructure(self) -> tuple:
         return self.entries
 

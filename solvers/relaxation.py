@@ -13,8 +13,8 @@ import numpy as np
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Floats, Ints
 from supplynet.solvers.elimination import MAX_WORK, analyse
-from supplynet.solvers.kernels import kernel
 from supplynet.solvers.evaluator import Loads, evaluate, loads_of
+from supplynet.solvers.kernels import kernel
 
 
 class Edges(NamedTuple):

@@ -17,6 +17,7 @@ _OPERATORS: tuple[tuple[type, Callable[..., Any]], ...] = (
     (expr.PowExpression, operator.pow),
     (expr.NegationExpression, operator.neg),
 )
+_JUMPS = ("floor", "ceil")  # a library may have them, with a derivative of 0 that would mislead a solver
 
 
 class Translator(StreamBasedExpressionVisitor):
@@ -37,6 +38,8 @@ class Translator(StreamBasedExpressionVisitor):
             return False, self.known[id(node)]
         if hasattr(node, "is_expression_type") and node.is_expression_type():
             return True, None
+        if getattr(node, "is_variable_type", bool)() and not node.fixed:
+            raise InputError(f"The model uses the variable {node.name}, which is not part of it. Add it to the model.")
         return False, float(value(node))
 
     def exitNode(self, node: Any, arguments: list[Any]) -> Any:
@@ -45,9 +48,8 @@ class Translator(StreamBasedExpressionVisitor):
         for kind, apply in _OPERATORS:
             if isinstance(node, kind):
                 return apply(*arguments)
-        name = {"abs": "fabs"}.get(node.getname(), node.getname())
-        if isinstance(node, expr.UnaryFunctionExpression) and hasattr(self.library, name):
+        used = "a condition" if isinstance(node, expr.RelationalExpression) else node.getname()
+        name = {"abs": "fabs"}.get(used, used)
+        if isinstance(node, expr.UnaryFunctionExpression) and hasattr(self.library, name) and name not in _JUMPS:
             return getattr(self.library, name)(*arguments)
-        raise InputError(
-            f"The model uses {node.getname()}, which has no derivatives here. Write it with smooth functions."
-        )
+        raise InputError(f"The model uses {used}, which has no derivatives here. Write it with smooth functions.")

@@ -5,7 +5,13 @@ import time
 
 import numpy as np
 
-from supplynet.formulations.closed_forms import root_tree, subtree_sums, tree_damage_factor, tree_mean_square_flow, tree_score
+from supplynet.formulations.closed_forms import (
+    root_tree,
+    subtree_sums,
+    tree_damage_factor,
+    tree_mean_square_flow,
+    tree_score,
+)
 from supplynet.formulations.network import Network
 from supplynet.formulations.tree import identical_sinks, tree_model
 from supplynet.instances.topology import spanning_forest

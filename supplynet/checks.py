@@ -14,6 +14,7 @@ from supplynet.result import Result
 Check = dict[str, Any]
 _EQUAL = 1e-7
 _STATIONARY = 1e-4
+_OBEYED = 1e-6
 _UNCOMPUTABLE = (RuntimeError, OverflowError, np.linalg.LinAlgError)
 
 
@@ -26,6 +27,13 @@ def _entry(name: str, passed: object, **values: Any) -> Check:
 
 def _close(a: float, b: float, tolerance: float = _EQUAL) -> bool:
     return math.isclose(a, b, rel_tol=tolerance) and math.isfinite(a)
+
+
+def constraints_check(breaches: dict[str, float]) -> Check:
+    """From the relative breach of each constraint that a user has added to a model."""
+    worst = max(breaches, key=lambda name: np.nan_to_num(breaches[name], nan=np.inf), default=None)
+    breach = 0.0 if worst is None else breaches[worst]
+    return _entry("constraints", breach < _OBEYED, breach=breach, **({"worst": worst} if breach else {}))
 
 
 def _budget(result: Result, dissipation: float) -> Check:
@@ -66,7 +74,9 @@ def _curvature(gamma: float, loss: Floats, curvature: Floats) -> Check:
 def _best_for_flows(result: Result, edges: np.ndarray, square_flow: Floats) -> float:
     """S^((1 + gamma) / gamma) / K, with the factor that damage adds on a tree."""
     instance, gamma = result.instance, result.instance.gamma
-    square_flow = square_flow * np.where(square_flow > 0, bridge_factor(damage_to(instance)[edges], len(result.capacity)), 1)
+    square_flow = square_flow * np.where(
+        square_flow > 0, bridge_factor(damage_to(instance)[edges], len(result.capacity)), 1
+    )
     weight = instance.length[edges] * instance.unit_cost[edges] ** (1 / (1 + gamma))
     score = weight @ square_flow ** (gamma / (1 + gamma))
     return float(np.exp(((1 + gamma) * np.log(score) - np.log(instance.cost(result.capacity))) / gamma))
@@ -135,6 +145,8 @@ def _all_checks(result: Result) -> Iterator[Check]:
     yield _entry("current_law", physics.imbalance < _EQUAL, imbalance=physics.imbalance)
     yield _flows(result, physics) | sampled
     yield from _claims(result)
+    # A user's constraints are not saved, so what was found when their model was solved is passed on.
+    yield from (entry for entry in result.checks if entry["name"] == "constraints")
     # A design that was cut short, or that obeys constraints we do not know, claims no more than this.
     if result.custom_model or (
         result.status == "stopped" and all(c.get("name") != "stationarity" for c in result.checks)

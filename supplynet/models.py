@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from supplynet.checks import constraints_check
 from supplynet.formulations.network import Network, network_of
 from supplynet.formulations.scaling import Scaling
 from supplynet.instances.errors import InputError, SolverError, quoted
@@ -14,8 +15,9 @@ from supplynet.instances.files import PathLike, check_target, replacing
 from supplynet.instances.model import Floats, Instance
 from supplynet.instances.topology import components, cycle_count
 from supplynet.result import Result
+from supplynet.solvers.evaluator import score_of
 from supplynet.solvers.outcome import CONVERGED
-from supplynet.solvers.support import ipopt_outcome, prune, scaling_on
+from supplynet.solvers.support import prune, scaling_on
 from supplynet.solving import obstacle, require_instance, result_of, solve, start_capacity, start_record
 
 if TYPE_CHECKING:
@@ -34,6 +36,8 @@ class _Origin:
     instance: Instance
     network: Network
     scaling: Scaling
+    formulation: str
+    own: tuple[Any, ...] = ()  # the model's parts before the user added any
 
 
 def _origin(instance: Instance, start: Result | Floats | None, formulation: str) -> _Origin:
@@ -43,7 +47,7 @@ def _origin(instance: Instance, start: Result | Floats | None, formulation: str)
         raise InputError(f"{instance.name}: the {formulation} model is {reason}. Use a smaller instance.")
     if start is None:
         start = np.ones(len(instance.tail)) if instance.gamma >= 1 else solve(instance)
-    return _Origin(instance, network, scaling_on(network, start_capacity(instance, network, start)))
+    return _Origin(instance, network, scaling_on(network, start_capacity(instance, network, start)), formulation)
 
 
 def pyomo_model(instance: Instance, start: Result | Floats | None = None) -> "pyo.ConcreteModel":
@@ -51,11 +55,14 @@ def pyomo_model(instance: Instance, start: Result | Floats | None = None) -> "py
 
     It holds the edges that `start` builds: by default all for gamma >= 1, and those of `solve` below.
     """
+    import pyomo.environ as pyo
+
     from supplynet.solvers.flow import started_flow_model
 
     origin = _origin(instance, start, "flow")
     model = started_flow_model(origin.scaling)
-    model.supplynet_origin = origin
+    own = tuple(model.component_data_objects((pyo.Var, pyo.Constraint, pyo.Objective)))
+    model.supplynet_origin = dataclasses.replace(origin, own=own)
     return model
 
 
@@ -68,7 +75,7 @@ def cvxpy_model(instance: Instance, start: Result | Floats | None = None) -> "Co
 
     origin = _origin(instance, start, "conic")
     model = conic_model(origin.scaling)
-    vars(model)["supplynet_origin"] = origin
+    vars(model)["supplynet_origin"] = dataclasses.replace(origin, own=(model.objective, *model.constraints.values()))
     return model
 
 
@@ -77,21 +84,24 @@ def solve_model(model: "pyo.ConcreteModel | ConicModel") -> Result:
     origin = getattr(model, "supplynet_origin", None)
     if origin is None:
         raise InputError("solve_model takes a model made by pyomo_model or cvxpy_model.")
-    network, scaling = origin.network, origin.scaling
-    if hasattr(model, "reweight"):
-        from supplynet.solvers.conic import solve_conic_model
+    network, scaling, own = origin.network, origin.scaling, set(map(id, origin.own))
+    problem: Any
+    if origin.formulation == "conic":
+        from supplynet.solvers.user_cvxpy import CvxpyProblem
 
-        outcome = solve_conic_model(model)
+        problem = CvxpyProblem(model, own)
     else:
-        from supplynet.solvers.flow import sizes
-        from supplynet.solvers.pyomo_ipopt import CompiledModel
+        from supplynet.solvers.user_pyomo import PyomoProblem
 
-        run = CompiledModel(model).solve(warm=network.gamma < 1, scale=len(scaling.start))
-        outcome = ipopt_outcome("flow", scaling.capacity(sizes(model)), run)
+        problem = PyomoProblem(model, scaling, own)
+    outcome = problem.solve(origin.formulation)
     if outcome.capacity is None:
-        raise SolverError(f"The model {outcome.ended}. Check that your constraints can be met.")
-    capacity, score = prune(network, scaling.network.spread(outcome.capacity)[network.edges])
-    if not math.isfinite(score):
+        raise SolverError(f"The model {outcome.ended.rstrip('.')}. Check that your constraints can be met.")
+    capacity = prune(scaling.network, outcome.capacity)[0]
+    if not (obeyed := constraints_check(problem.breaches(capacity)))["passed"]:  # a crumb may be one that they ask for
+        capacity, obeyed = outcome.capacity, constraints_check(problem.breaches(outcome.capacity))
+    capacity = scaling.network.spread(capacity)[network.edges]
+    if not math.isfinite(score := score_of(network, capacity)):
         raise SolverError("The model's solution cuts a demand off. Check your constraints.")
     return result_of(
         origin.instance,
@@ -103,6 +113,7 @@ def solve_model(model: "pyo.ConcreteModel | ConicModel") -> Result:
         starts=(start_record(network, dataclasses.replace(outcome, kind="given", score=score)),),
         solver_status=outcome.solver_status,
         custom_model=True,
+        checks=(obeyed,),
     )
 
 

@@ -168,7 +168,7 @@ def _blocks(edges: Ints) -> list[Ints]:
 
 
 def _damaged_loss(instance: Instance, capacity: Floats, mesh: _Mesh, V: Floats, R: Floats) -> Floats:
-    """-g dD/dg over all cases: a bridge's by its factor, a thin one's by its own solve, the rest by a rank-one update."""
+    """-g dD/dg over all cases: a bridge's by its factor, a thin one's by its own solve, the rest by rank one."""
     built, g, candidates = capacity > 0, mesh.g, len(capacity)
     damage, bridge = damage_to(instance)[built], _bridges(instance, built)[built]
     left = 1 - damage * g * R

@@ -5,12 +5,20 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from supplynet.instances.model import Instance
+from supplynet.remarks import LINEAR_SAVING, unused
 from supplynet.result import Result
 
 _MEANING = {
     "optimal": "optimal (proved)",
     "local": "local (a checked local minimum)",
     "stopped": "stopped (feasible, but not shown to be a minimum)",
+}
+_SOLVERS = {
+    "flow": "a Pyomo model, on IPOPT",
+    "near-tree": "a Pyomo model, on IPOPT",
+    "tree": "a Pyomo model, on HiGHS",
+    "conic": "a CVXPY model, on Clarabel",
+    "reduced": "the evaluator's derivatives, on IPOPT",
 }
 
 
@@ -53,6 +61,14 @@ def _bound_line(result: Result) -> str:
     )
 
 
+def _formulation_line(result: Result) -> str:
+    through = {"cyipopt": " through cyipopt", "casadi": " through CasADi"}.get(
+        str(result.versions.get("ipopt_through")), ""
+    )
+    solver = _SOLVERS.get(result.formulation)
+    return result.formulation + (f", {solver}{through * ('IPOPT' in solver)}" if solver else "")
+
+
 def check_line(check: dict[str, Any]) -> str:
     values = [f"{key} {value:.9g}" if isinstance(value, float) else f"{key} {value}" for key, value in check.items()]
     verdict = "FAILED" if not check["passed"] else "estimate" if check.get("estimate") else "passed"
@@ -79,7 +95,7 @@ def result_summary(result: Result) -> str:
         "design": f"{counted(int((result.capacity > 0).sum()), 'edge')} built, {counted(result.loops, 'loop')}",
         "lower bound": _bound_line(result),
         "starts": starts + (f"; {len(failed)} {failed[0]['ended']}" if failed else ""),
-        "formulation": result.formulation,
+        "formulation": _formulation_line(result),
         "checks": checks_verdict(result.checks),
     }
     if (before := result.as_built) and before["dissipation"] is None:
@@ -91,7 +107,10 @@ def result_summary(result: Result) -> str:
         lines["saving"] = (
             f"{before['dissipation_saved']:.1%} of the dissipation at equal cost, "
             f"or {before['cost_saved']:.1%} of the cost at equal dissipation"
+            + (f", {LINEAR_SAVING}" if result.instance.medium else "")
         )
+    if idle := unused(result.instance, result.capacity):
+        lines["unused"] = printable(idle)
     if result.interrupted:
         lines["status"] += "; interrupted, so this is the best design so far"
     body = [f"  {name:<13}{text}" for name, text in lines.items()]

@@ -179,7 +179,7 @@ def load_result(path: PathLike) -> Result:
         checks=records("checks", ("name", "passed")),
         starts=records("starts", ()),
         seed=data.get("seed"),
-        versions=data.get("versions", {}),
+        versions=strict_json.fields(data.get("versions", {}), f"{origin}: versions", None),
         solver_status=data.get("solver_status"),
         bound_method=data.get("bound_method"),
         built_dissipation=optional(

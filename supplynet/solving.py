@@ -23,9 +23,11 @@ from supplynet.instances.model import Floats, Instance
 from supplynet.instances.topology import count_loops
 from supplynet.instances.validation import parameter, whole_number
 from supplynet.physics import EXACT_WORK
+from supplynet.remarks import remarks
 from supplynet.result import Result
 from supplynet.solvers.driver import Plan, Solve, load_bound_kernels, load_kernels
 from supplynet.solvers.evaluator import evaluate_design
+from supplynet.solvers.ipopt import ipopt_version, route
 from supplynet.solvers.methods import METHODS
 from supplynet.solvers.outcome import CUT_SHORT, Outcome
 from supplynet.solvers.starts import descend_from
@@ -74,20 +76,21 @@ def progress_bar(wanted: bool, unit: str, total: float | None = None) -> tqdm:
 
 @functools.cache
 def _versions() -> dict[str, str]:
-    import cyipopt
-
     libraries = {name: importlib.metadata.version(name) for name in ("numpy", "scipy", "numba", "pyomo", "cvxpy")}
-    ipopt = ".".join(map(str, cyipopt.IPOPT_VERSION))
-    return {"supplynet": __version__, "python": platform.python_version(), "ipopt": ipopt, **libraries}
+    return {"supplynet": __version__, "python": platform.python_version(), **libraries}
 
 
-def _built_dissipation(instance: Instance, network: Network) -> float | None:
-    """None if nothing is built, or if what is built cuts a demand off."""
+def _built_loss(instance: Instance, network: Network) -> Floats | None:
+    """Each edge's share of today's dissipation. None if nothing is built, or if what is built cuts a demand off."""
     built = instance.built
     if built is None or not built[network.edges].any():
         return None
-    dissipation = evaluate_design(network, built[network.edges] / built.max()).dissipation
-    return dissipation * network.dissipation_unit / built.max() if math.isfinite(dissipation) else None
+    capacity = built[network.edges] / built.max()
+    found = evaluate_design(network, capacity)
+    if not math.isfinite(found.dissipation):
+        return None
+    loss = capacity / network.length * found.pull
+    return network.spread(loss / loss.sum()) * found.dissipation * network.dissipation_unit / built.max()
 
 
 def start_capacity(instance: Instance, network: Network, start: Result | Floats) -> Floats:
@@ -120,6 +123,7 @@ def result_of(instance: Instance, network: Network, capacity: Floats, *, rescale
         )
     if instance.max_dissipation is None and instance.budget is None:
         instance = dataclasses.replace(instance, budget=instance.cost_limit ** (1 / instance.gamma))
+    built_loss = _built_loss(instance, network)
     result = Result(
         instance=instance,
         dissipation=float(dissipation),
@@ -128,8 +132,9 @@ def result_of(instance: Instance, network: Network, capacity: Floats, *, rescale
         loops=count_loops(instance, designed > 0),
         capacity=designed,
         rms_flow=network.spread(flow),
-        versions=dict(_versions()),
-        built_dissipation=_built_dissipation(instance, network),
+        versions=_versions() | {"ipopt": ipopt_version(), "ipopt_through": route()},
+        built_dissipation=None if built_loss is None else float(built_loss.sum()),
+        notes=(*fields.pop("notes", ()), *remarks(instance, built_loss)),
         lower_bound=fields.pop("lower_bound", None),
         **fields,
     )
@@ -231,7 +236,9 @@ def solve(
 
         built = instance.built
         built = (
-            built[network.edges] / built.max() if built is not None and _built_dissipation(instance, network) else None
+            built[network.edges] / built.max()
+            if built is not None and _built_loss(instance, network) is not None
+            else None
         )
         plan = Plan(formulation, starts, seed, certify=certify, built=built, **_timing(network, begun, seconds))
         run = Solve(network, plan, pool, show).run()

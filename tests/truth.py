@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 import supplynet
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+CASES = Path(__file__).parent / "cases"
 needs_shared = pytest.mark.skipif(not (SHARED / "reference.json").exists(), reason="../shared is not here")
 seeds = st.integers(0, 2**31)
 
@@ -124,7 +125,9 @@ def wide_instance(seed, nodes=5, **options):
     instance, rng = random_instance(seed, nodes, **options), np.random.default_rng([seed, 1])
 
     def stretched(values):
-        return values * 10.0 ** (rng.uniform(-15, 15) * rng.uniform(0.3, 1, len(values)) * (rng.random(len(values)) < 0.3))
+        return values * 10.0 ** (
+            rng.uniform(-15, 15) * rng.uniform(0.3, 1, len(values)) * (rng.random(len(values)) < 0.3)
+        )
 
     names = [("length",), ("unit_cost",), ("demand",), ("length", "unit_cost")][rng.integers(4)]
     return dataclasses.replace(instance, **{name: stretched(getattr(instance, name)) for name in names})
@@ -146,3 +149,27 @@ def exact_dissipation(instance, capacity):
             matrix -= np.outer(matrix[:, i] * (np.arange(len(sigma)) != i), matrix[i])
         totals.append(float(np.trace(matrix[:, len(sigma) :])))
     return np.mean(totals)
+
+
+SAVED = [  # the ways in which people save a text file
+    lambda text: text.encode(),
+    lambda text: text.replace("\n", "\r\n").encode("utf-16"),
+    lambda text: text.replace("\n", "\r").encode("cp1252"),
+    lambda text: text.lower().replace(" ", "\t").encode("utf-8-sig"),
+    lambda text: text.upper().encode(),
+]
+
+
+def load_bytes(path, data, **options):
+    path.write_bytes(data)
+    return supplynet.load(path, gamma=0.5, **options)
+
+
+def load_case(name, **options):
+    """One of the small inputs in tests/cases."""
+    extra = (
+        {}
+        if name.endswith(".json")
+        else {"gamma": 0.5} | ({"nodes": CASES / "nodes.csv"} if name.endswith(".csv") else {})
+    )
+    return supplynet.load(CASES / name, **extra | options)

@@ -41,7 +41,7 @@ def _check_targets(arguments: Namespace, out: tuple[str, ...], plot: tuple[str, 
 
 
 def _load(arguments: Namespace, **defaults: Any) -> Instance:
-    options = _given(arguments, *_PARAMETERS, "nodes", "scenarios", "encoding", "decimal")
+    options = _given(arguments, *_PARAMETERS, "nodes", "scenarios", "encoding", "decimal", "tanks_supply")
     return supplynet.load(arguments.instance, **(defaults | options))
 
 

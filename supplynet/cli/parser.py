@@ -38,6 +38,7 @@ def _add_instance(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--scenarios", metavar="FILE", help="a table of demand over time")
     group.add_argument("--encoding", metavar="NAME", help="of a file that is not UTF-8, such as cp1250")
     group.add_argument("--decimal", metavar="MARK", help=". or , if numbers such as 1,234 are ambiguous")
+    group.add_argument("--tanks-supply", action="store_true", help="take an EPANET file's tanks as sources, not stores")
 
 
 def _add_work(parser: argparse.ArgumentParser, starts: str | None, time_limit: str | None) -> None:

@@ -15,10 +15,12 @@ from supplynet.instances.model import Floats, Instance
 from supplynet.instances.topology import loop_closers
 from supplynet.plots.canvas import FAINT, INK, LOOP, SOURCE, canvas
 from supplynet.plots.layout import positions
+from supplynet.remarks import LINEAR_SAVING
 from supplynet.reports import counted, printable
 from supplynet.result import Result
 
 _LABELLED_NODES = 20
+_GIANT = 16  # times the next capacity: a pipe twice as wide
 _HALO = {"boxstyle": "round,pad=0.1", "facecolor": "white", "linewidth": 0, "alpha": 0.85}
 _VECTOR_EDGES = 30_000  # past this, SVG and PDF hold the lines as an image
 
@@ -37,7 +39,19 @@ def segments(instance: Instance, points: Floats) -> Floats:
 def line_widths(instance: Instance, capacity: Floats, largest: float) -> Floats:
     """In points, growing with the square root of capacity."""
     widest = float(np.clip(110 / np.sqrt(len(instance.ids)), 2.5, 7.5))
-    return np.maximum(widest * np.sqrt(capacity / largest), widest / 14 if len(instance.ids) < 5000 else 0.05)
+    return np.maximum(
+        widest * np.sqrt(np.minimum(capacity / largest, 1)), widest / 14 if len(instance.ids) < 5000 else 0.05
+    )
+
+
+def full_width(result: Result) -> float:
+    """The capacity that is drawn widest. Today's few dummy giants, if any, are drawn no wider."""
+    built = result.instance.built
+    sizes = np.zeros(1) if built is None else np.sort(built[built > 0])[::-1]
+    few = sizes[: min(max(5, len(sizes) // 50), len(sizes) // 2) + 1]
+    giants = np.flatnonzero(few[:-1] > _GIANT * few[1:])
+    today = sizes[giants[-1] + 1 if len(giants) else 0]
+    return float(max(today, result.capacity.max()))
 
 
 def add_lines(ax: Axes, lines: Any, **style: Any) -> LineCollection:
@@ -124,6 +138,7 @@ def headline(result: Result) -> str:
     if before and before["dissipation"]:
         text += f"\n{before['dissipation_saved']:.1%} less dissipation at equal cost, "
         text += f"or {before['cost_saved']:.1%} less cost at equal dissipation"
+        text += f"\n{LINEAR_SAVING}" if instance.medium else ""
     return text
 
 
@@ -151,7 +166,7 @@ def plot_result(result: Result, path: PathLike | None, ax: Axes | None) -> None:
         write_page(result, path)
     elif path is not None:
         points, shown = positions(instance), views(result)
-        largest, width = (max(capacity.max() for capacity, _ in shown.values()), 6.4 if len(shown) == 1 else 5.2)
+        largest, width = (full_width(result), 6.4 if len(shown) == 1 else 5.2)
         with canvas(path, width * len(shown), panel_height(points, width) + 0.9) as figure:
             for panel, (name, (capacity, text)) in zip(
                 figure.subplots(1, len(shown), squeeze=False)[0], shown.items(), strict=True

@@ -9,7 +9,7 @@ from supplynet.instances.files import PathLike, write_text
 from supplynet.instances.model import Floats
 from supplynet.instances.topology import loop_closers
 from supplynet.plots.canvas import FAINT, INK, LOOP, SOURCE
-from supplynet.plots.design import headline, line_widths, segments, views
+from supplynet.plots.design import full_width, headline, line_widths, segments, views
 from supplynet.plots.layout import positions
 from supplynet.reports import printable
 from supplynet.result import Result
@@ -83,7 +83,7 @@ def _markers(result: Result, points: Floats, lines: Floats) -> list[go.Scatter]:
 
 def write_page(result: Result, path: PathLike) -> None:
     points, shown = positions(result.instance), views(result)
-    lines, largest = segments(result.instance, points), max(capacity.max() for capacity, _ in shown.values())
+    lines, largest = segments(result.instance, points), full_width(result)
     groups = {name: _view(result, capacity, lines, largest) for name, (capacity, _) in shown.items()}
     markers = _markers(result, points, lines)
     owner = [name for name, traces in groups.items() for _ in traces]

@@ -1,5 +1,6 @@
 """`sweep` and `loop_onsets`: how the best design changes with gamma, sigma or damage."""
 
+import dataclasses
 import itertools
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
@@ -137,8 +138,8 @@ def sweep(
         raise InputError("Onsets are found along one parameter. Vary only one.")
     settings = [dict(zip(grids, values, strict=True)) for values in itertools.product(*grids.values())]
     name, values = list(grids.items())[-1]
-    described = {
-        "instance": to_dict(instance.replace(**settings[0])),
+    described = {  # without the labels, which change no result
+        "instance": to_dict(dataclasses.replace(instance.replace(**settings[0]), medium=None, edge_kinds=None)),
         "vary": list(grids.items()),
         "starts": starts,
         "seed": seed,

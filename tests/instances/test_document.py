@@ -8,6 +8,7 @@ from hypothesis import given
 import supplynet
 from supplynet.instances import validation
 from supplynet.instances.document import to_dict
+from supplynet.instances.topology import only_routes, reached
 from truth import random_instance, seeds
 
 TINY = {
@@ -45,7 +46,7 @@ def changed(path, value):
         (changed(["nodes", 0, "source"], False), "no source"),
         (changed(["nodes"], [{"id": "a", "source": True}, {"id": "b"}, {"id": "c"}]), "no demand at all"),
         (changed(["edges"], TINY["edges"][:1]), r"nodes\[2\]: no source can reach"),
-        (changed(["damage"], 1), r"edges\[0\]: with damage 1, losing edge 'a'-'b' cuts off"),
+        (changed(["edges", 0, "kind"], "tap"), r"edges\[0\]: kind is 'tap'. Give pump or valve"),
         (changed(["format"], 2), "format 2 is newer"),
         (changed(["gamma"], 0.01), "gamma is 0.01. Give a number from 0.05 to 10"),
         (json.dumps(TINY | {"budget": 1, "max_dissipation": 1}), "both budget and max_dissipation"),
@@ -101,8 +102,14 @@ def test_an_override_can_make_a_file_valid_and_replaces_the_other_budget(tmp_pat
     assert instance.std.tolist() == [0, 2, 2]
 
 
-def test_parallel_edges_are_no_bridge():
-    assert supplynet.from_dict(TINY | {"damage": 1, "edges": TINY["edges"] * 2}).damage == 1
+@given(seeds)
+def test_the_only_routes_are_the_edges_whose_loss_cuts_a_demand_off(seed):
+    rng = np.random.default_rng(seed)
+    pairs = [(int(rng.integers(v)), v) for v in range(1, 12)] + [rng.choice(12, 2, replace=False) for _ in range(3)]
+    nodes = [{"id": v, "source": v in (0, 7), "demand": float(v == 11 or rng.random() < 0.5)} for v in range(12)]
+    instance = supplynet.from_dict({"gamma": 1, "nodes": nodes, "edges": [{"from": u, "to": v} for u, v in pairs]})
+    cut = [instance.mean_demand[~reached(instance, np.arange(14) != e)].any() for e in range(14)]
+    assert only_routes(instance).tolist() == cut
 
 
 def test_size_limits_are_refused_before_any_work():

@@ -2,6 +2,7 @@ import networkx as nx
 import pytest
 
 import supplynet
+from truth import load_case
 
 GRAPHML = """<?xml version="1.0" encoding="UTF-8"?>
 <graphml xmlns="http://graphml.graphdrawing.org/xmlns">
@@ -71,3 +72,24 @@ def test_from_networkx_takes_any_nodes_and_positions():
     instance = supplynet.from_networkx(graph, gamma=0.5, sources=[(0, 0)], sigma=0.5)
     assert instance.ids[0] == "(0, 0)"
     assert (instance.std.tolist(), instance.position[-1].tolist()) == ([0, 1, 1, 1], [1, 1])
+
+
+def test_streets_as_osmnx_writes_them_are_one_edge_each_and_no_self_loop():
+    assert len(load_case("two_way_street.graphml").tail) == 1
+    streets = load_case("streets_loop.graphml")
+    assert streets.length.tolist() == [120.5, 80.25]
+    assert any("self-loops" in note for note in streets.notes)
+
+
+def test_nan_is_empty():
+    assert load_case("nx_nan.graphml").demand.tolist() == [0, 2]
+
+
+def test_numbered_nodes_go_by_the_names_that_yed_and_igraph_give_them(tmp_path):
+    drawn = load_case("yed.graphml")
+    assert drawn.ids == ("well", "mill")
+    assert any("every length is taken as 1" in note for note in drawn.notes)
+    graph = nx.Graph([("n0", "n1")])
+    nx.set_node_attributes(graph, {"n0": {"name": "well", "source": True}, "n1": {"name": "mill", "demand": 1}})
+    assert load(tmp_path, "a.graphml", "\n".join(nx.generate_graphml(graph))).ids == ("well", "mill")
+    assert load(tmp_path, "a.gml", GML.replace("label", "name")).ids == ("a", "007", "7")

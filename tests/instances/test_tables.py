@@ -3,6 +3,7 @@ import openpyxl
 import pytest
 
 import supplynet
+from truth import load_case
 
 EDGES = "from,to,length\nwell,007,1.5\n007,7,2000\nwell,7,0.25\n"
 NODES = "id,source,demand,std\nwell,yes,,\n007,no,1.25,0.5\n7,,2,\n"
@@ -116,3 +117,43 @@ def test_a_file_without_gamma_explains_the_usual_values(tmp_path):
     load(tmp_path)
     with pytest.raises(supplynet.InputError, match=r"--gamma.*0\.5 when pipes"):
         supplynet.load(tmp_path / "edges.csv", nodes=tmp_path / "nodes.csv")
+
+
+@pytest.mark.parametrize(
+    ("name", "lengths"),
+    [("single_quote.csv", [5, 6]), ("shape_len.csv", [1200.5, 30]), ("units_row.csv", [1200.5, 30])],
+)
+def test_tables_from_other_programs_keep_their_lengths(name, lengths):
+    assert load_case(name).length.tolist() == lengths
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        '"LINESTRING (' + "500000.1 5400000.1," * 10_000 + '1 2)"',
+        "MULTILINESTRING((0 0,1 1),(2 2,3 3))",
+        '"' + "[0,1]," * 30_000 + '"',
+        "'mill, lane'",
+    ],
+    ids=lambda cell: cell[:12],
+)
+def test_a_geometry_or_quoted_column_is_passed_over(tmp_path, cell):
+    header, *rows = EDGES.splitlines()
+    assert_is_the_town(load(tmp_path, "\n".join([f"shape,{header}", *(f"{cell},{row}" for row in rows)])))
+
+
+def test_a_table_of_streets_lists_each_way_and_may_hold_self_loops_and_nan(tmp_path):
+    edges = "u,v,oneway,length,Shape_Leng\n" + EDGES.split("\n", 1)[1].replace(",1.5", ",False,1.5").replace(
+        ",2", ",False,2"
+    ).replace(",0.2", ",True,0.2")
+    assert_is_the_town(
+        load(tmp_path, edges + "007,well,False,1.5\n7,7,False,3\n", NODES.replace("yes,,", "yes,NaN,NA"))
+    )
+    assert len(load(tmp_path, EDGES + "007,well,1.5\n").tail) == 4  # without that column they are parallel pipes
+
+
+def test_a_formula_counts_only_if_it_was_calculated():
+    with pytest.raises(supplynet.InputError, match=r"row 4: demand is '=C3\*5', a formula that was never calculated"):
+        load_case("placeholder_zero.xlsx")
+    instance = load_case("empty_text.xlsx")
+    assert (instance.demand.tolist(), instance.std.tolist()) == ([0, 1, 5], [0, 0, 0])

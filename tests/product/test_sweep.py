@@ -101,7 +101,7 @@ def test_a_sweep_without_a_transition_says_so(run):
         "gamma=1:1:3",
         "gamma=0.5:1:1",
         "gamma=0:1:3",
-        "damage=0:1:3",
+        "damage=0:2:3",
         "sigma=nan:1:3",
     ],
 )
@@ -175,3 +175,9 @@ def test_reproduce_writes_a_picture_and_its_numbers(run, tmp_path):
     assert any(t["kind"] == "crossing" and t["edges"][0]["capacity"] > 0.01 for t in numbers["transitions"])
     assert (tmp_path / "figures/figure-non-planar.png").read_bytes().startswith(b"\x89PNG")
     assert run("reproduce 9 --out figures")[0] == 2
+
+
+def test_a_sweep_may_end_at_damage_1_where_the_spurs_are_spared():
+    study = supplynet.sweep(supplynet.load("five-node-damage"), {"damage": [0.5, 0.95, 1]}, starts=4)
+    assert (study.passed, study.points[-1]["dissipation"]) == (True, pytest.approx(303.630178))
+    assert [t["value"] for t in study.transitions] == pytest.approx([0.862843, 0.889828], abs=1e-6)

@@ -10,13 +10,14 @@ from hypothesis import strategies as st
 
 import supplynet
 from supplynet.formulations.network import network_of
+from supplynet.formulations.pruning import without_dominated
 from supplynet.solvers import edge_pricing, lagrangian
 from supplynet.solvers.convex import descend, tangent_bound
 from supplynet.solvers.evaluator import Evaluator
 from supplynet.solvers.powers import power_tables
 from supplynet.solvers.relaxation import Relaxer
 from supplynet.solvers.scip import branch_and_bound
-from truth import best_tree, instance_of, random_instance, reference, seeds
+from truth import best_tree, instance_of, load_case, random_instance, reference, seeds, wide_instance
 
 
 def best_score(network):
@@ -130,3 +131,63 @@ def test_with_generation_there_is_no_bound_and_the_summary_says_why():
     result = supplynet.solve(random_instance(1, 30, gamma=0.5, damage=0, noise=False), certify=True, starts=2)
     assert result.lower_bound is None
     assert "some nodes generate" in result.summary()
+
+
+@settings(max_examples=60)
+@given(seeds, st.sampled_from([30, 1500]))
+def test_the_lagrangian_bound_holds_over_15_orders_of_magnitude(seed, steps):
+    network = network_of(wide_instance(seed, 5, signed=False))
+    assert lagrangian.ascend(network, math.inf, steps).bound <= best_score(network)
+
+
+@given(seeds, st.sampled_from([1.0, 1.5, 6.0]))
+def test_the_tangent_bound_holds_over_15_orders_of_magnitude(seed, gamma):
+    network = network_of(wide_instance(seed, gamma=gamma))
+    found = descend(network, np.ones(len(network.tail)), math.inf)
+    anywhere = np.exp(np.random.default_rng(seed).normal(size=len(network.tail)))
+    assert max(found.bound, tangent_bound(Evaluator(network), anywhere)) <= found.score
+
+
+@settings(max_examples=20)
+@given(seeds)
+def test_branch_and_bound_holds_over_15_orders_of_magnitude(seed):
+    network = network_of(wide_instance(seed, 4))
+    best = best_score(network)
+    assert branch_and_bound(network, 1.2 * best, 1e-3, time.time() + 0.5).bound <= best
+
+
+@given(seeds)
+def test_dropping_dominated_edges_keeps_the_least_score(seed):
+    network = network_of(wide_instance(seed, 4))
+    assert best_score(without_dominated(network)) <= best_score(network) * (1 + 1e-7)
+
+
+@given(seeds)
+def test_the_best_tree_is_proved_over_15_orders_of_magnitude(seed):
+    instance = wide_instance(seed, 6, damage=0, noise=False)
+    instance = dataclasses.replace(instance, demand=np.ones(6))
+    result = supplynet.solve(instance, formulation="tree", workers=1)
+    assert result.lower_bound <= best_tree(instance) == pytest.approx(result.dissipation, rel=1e-6)
+    assert result.status == "optimal"
+
+
+def test_the_lagrangian_bound_does_not_charge_for_damage_that_is_spared():
+    network = network_of(supplynet.generate("five-node", damage=1))
+    spurs = dataclasses.replace(network, length=np.array([1e-9, 1e-9, 1e-9, 1, 1]))
+    assert 0.99 < lagrangian.ascend(spurs, math.inf, 2000).bound / best_score(spurs) <= 1
+
+
+def test_one_prohibitive_edge_gives_no_false_proof():
+    result = supplynet.solve(
+        load_case("false_optimal.json"), formulation="relaxation", starts=1, certify=True, time_limit=8
+    )
+    assert result.lower_bound <= result.dissipation == pytest.approx(947_189.445)
+    for name in ("false_best_tree.json", "tree_gap.json"):
+        result = supplynet.solve(load_case(name), formulation="tree")
+        assert (result.status, result.dissipation) == ("optimal", pytest.approx(320_813.701))
+
+
+def test_a_bound_above_a_design_in_hand_is_withdrawn(monkeypatch):
+    monkeypatch.setattr(lagrangian, "ascend", lambda network, score, *_: lagrangian.Ascent(2 * score, True, None))
+    result = supplynet.solve(supplynet.load("hexagon-19"), certify=True, starts=2)
+    assert (result.lower_bound, "withdrawn" in result.notes[0]) == (None, True)

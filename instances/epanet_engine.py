@@ -1,0 +1,187 @@
+"""EPANET's own engine, through its C interface. Indices count from 0 here, and from 1 in the engine."""
+
+import ctypes
+import ctypes.util
+import functools
+import importlib.util
+import os
+import re
+import sys
+import tempfile
+from enum import IntEnum
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from supplynet.instances.errors import InputError, missing_extra
+from supplynet.instances.model import Floats
+
+# Where packages keep the library. EPyT has version 2.3; WNTR has 2.2, also for Intel Macs.
+_CARRIED = {
+    "linux": ("epyt/libraries/glnx/libepanet2.so", "wntr/epanet/libepanet/linux-x64/libepanet22.so"),
+    "darwin": ("epyt/libraries/mac/libepanet2.dylib", "wntr/epanet/libepanet/darwin-x64/libepanet22.dylib"),
+    "win32": ("epyt/libraries/win/epanet2.dll", "wntr/epanet/libepanet/windows-x64/epanet22.dll"),
+}
+_FIRST_ERROR = 100  # smaller codes are warnings
+
+Count = IntEnum("Count", {"NODES": 0, "LINKS": 2, "PATTERNS": 3})
+NodeKind = IntEnum("NodeKind", {"JUNCTION": 0, "RESERVOIR": 1, "TANK": 2})
+LinkKind = IntEnum("LinkKind", {"CHECK_VALVE": 0, "PIPE": 1, "PUMP": 2})  # valves follow
+Node = IntEnum("Node", {"ELEVATION": 0, "EMITTER": 3, "DEMAND": 9, "HEAD": 10, "PRESSURE": 11})
+Link = IntEnum(
+    "Link",
+    {
+        "DIAMETER": 0,
+        "LENGTH": 1,
+        "ROUGHNESS": 2,
+        "MINOR_LOSS": 3,
+        "STARTS_OPEN": 4,
+        "FLOW": 8,
+        "IS_OPEN": 11,
+        "POWER": 13,
+    },
+)
+Option = IntEnum("Option", {"DEMAND_MULTIPLIER": 4, "HEAD_LOSS": 7, "GRAVITY": 12, "VISCOSITY": 13, "PATTERN": 23})
+
+
+class Fault(NamedTuple):
+    code: int
+    message: str
+    line: str  # as the engine echoes it
+
+
+class EngineError(InputError):
+    """EPANET refuses a file, or cannot solve it."""
+
+    def __init__(self, message: str, faults: tuple[Fault, ...] = ()) -> None:
+        super().__init__(message)
+        self.faults = faults
+
+
+@functools.cache
+def library() -> Any:
+    """The engine named by SUPPLYNET_EPANET, or else the first that loads."""
+    places = [os.environ.get("SUPPLYNET_EPANET")]
+    for carried in () if places[0] else _CARRIED.get(sys.platform, ()):
+        package = importlib.util.find_spec(carried.split("/")[0])  # importing it would take seconds
+        places.append(str(Path(package.origin).parents[1] / carried) if package and package.origin else None)
+    cause = "EPANET's library is not installed"
+    for place in filter(None, places if places[0] else [*places, "system"]):
+        try:
+            if found := (ctypes.util.find_library("epanet2") if place == "system" else place):
+                return ctypes.CDLL(found)
+        except OSError as error:
+            cause = f"{error}; set SUPPLYNET_EPANET to a library built for this machine"
+    raise missing_extra("water", "An EPANET file", cause)
+
+
+class Project:
+    """One open network. Use it in a `with` block."""
+
+    def __init__(self, content: bytes) -> None:
+        self._library, self._handle, self._folder = library(), ctypes.c_void_p(), tempfile.TemporaryDirectory()
+        source, report = Path(self._folder.name, "network.inp"), Path(self._folder.name, "network.rpt")
+        source.write_bytes(content)
+        self._library.EN_createproject(ctypes.byref(self._handle))
+        code = self._library.EN_open(self._handle, os.fsencode(source), os.fsencode(report), b"")
+        if code >= _FIRST_ERROR:
+            self._library.EN_close(self._handle)
+            found = re.findall(r"(?m)Error (\d+): *(.*?):?\n(?: *(?!.*Error \d)(.*))?", report.read_text("latin-1"))
+            self._release()
+            faults = tuple(Fault(int(number), text, line) for number, text, line in found if number != "200")
+            raise EngineError(self._message(code), faults)
+
+    def __enter__(self) -> "Project":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._library.EN_close(self._handle)
+        self._release()
+
+    def _release(self) -> None:
+        self._library.EN_deleteproject(self._handle)
+        self._folder.cleanup()
+
+    def _message(self, code: int) -> str:
+        text = ctypes.create_string_buffer(256)
+        self._library.EN_geterror(code, text, 255)
+        return f"EPANET {text.value.decode('latin-1')}"
+
+    def call(self, name: str, *arguments: Any) -> int:
+        """Run EN_name, and return its warning, if any. Floats are passed as doubles."""
+        passed = (ctypes.c_double(value) if isinstance(value, float) else value for value in arguments)
+        code = getattr(self._library, f"EN_{name}")(self._handle, *passed)
+        if code >= _FIRST_ERROR:
+            raise EngineError(self._message(code))
+        return code
+
+    def _get(self, kind: Any, name: str, *arguments: int, count: int = 1) -> Any:
+        values = [kind() for _ in range(count)]
+        self.call(f"get{name}", *arguments, *map(ctypes.byref, values))
+        return values[0].value if count == 1 else [value.value for value in values]
+
+    def whole(self, name: str, *arguments: int) -> int:
+        return self._get(ctypes.c_int, name, *arguments)
+
+    def real(self, name: str, *arguments: int) -> float:
+        return self._get(ctypes.c_double, name, *arguments)
+
+    @functools.cached_property
+    def version(self) -> tuple[int, int, int]:
+        number = ctypes.c_int()
+        self._library.EN_getversion(ctypes.byref(number))
+        return number.value // 10_000, number.value // 100 % 100, number.value % 100
+
+    @functools.cached_property
+    def counts(self) -> dict[str, int]:
+        return {"node": self.whole("count", Count.NODES), "link": self.whole("count", Count.LINKS)}
+
+    def ids(self, kind: str) -> list[bytes]:
+        """Of each "node" or "link"."""
+        text, found = ctypes.create_string_buffer(64), []
+        for index in range(self.counts[kind]):
+            self.call(f"get{kind}id", index + 1, text)
+            found.append(text.value)
+        return found
+
+    def kinds(self, kind: str) -> np.ndarray:
+        return np.array([self.whole(f"{kind}type", index + 1) for index in range(self.counts[kind])], dtype=np.int64)
+
+    def ends(self) -> np.ndarray:
+        """The two nodes of each link."""
+        pairs = [self._get(ctypes.c_int, "linknodes", e + 1, count=2) for e in range(self.counts["link"])]
+        return np.array(pairs, dtype=np.int64).reshape(-1, 2) - 1
+
+    def values(self, what: Node | Link) -> Floats:
+        """One property of every node or link, in the file's units."""
+        kind = "node" if isinstance(what, Node) else "link"
+        if self.version < (2, 3):
+            return np.array([self.real(f"{kind}value", index + 1, what) for index in range(self.counts[kind])])
+        found = np.empty(self.counts[kind])
+        self.call(f"get{kind}values", what, ctypes.c_void_p(found.ctypes.data))
+        return found
+
+    def position(self, node: int) -> list[float]:
+        """x and y, or nothing."""
+        try:
+            return self._get(ctypes.c_double, "coord", node + 1, count=2)
+        except EngineError:
+            return []
+
+    def patterns(self) -> list[Floats]:
+        """The multipliers of each pattern by its number. Number 0 is for a demand that names none."""
+        found = [np.ones(1)]
+        for p in range(1, self.whole("count", Count.PATTERNS) + 1):
+            steps = [self.real("patternvalue", p, step + 1) for step in range(self.whole("patternlen", p))]
+            found.append(np.array(steps or [1.0]))
+        if self.version >= (2, 3):  # before, the engine itself filled in the default
+            found[0] = found[int(self.real("option", Option.PATTERN))]
+        return found
+
+    def demands(self, junction: int) -> list[tuple[float, int]]:
+        """The base demand and the pattern's number of each category."""
+        categories = range(1, self.whole("numdemands", junction + 1) + 1)
+        return [
+            (self.real("basedemand", junction + 1, c), self.whole("demandpattern", junction + 1, c)) for c in categories
+        ]

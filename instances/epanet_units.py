@@ -1,0 +1,36 @@
+"""EPANET's systems of units, in SI."""
+
+from typing import NamedTuple
+
+FOOT, INCH = 0.3048, 0.0254
+PLACEHOLDER = 0.00099  # m. A thinner pipe, such as one of 0.0001 inches, marks a place and is no size.
+_GALLON = 0.003785411784
+
+
+class Units(NamedTuple):
+    """What 1 in the file is worth, in m³/s and m."""
+
+    name: str
+    flow: float
+    length: float
+    diameter: float
+
+
+UNITS = (  # by the engine's number
+    Units("CFS", 0.0283168466, FOOT, INCH),
+    Units("GPM", _GALLON / 60, FOOT, INCH),
+    Units("MGD", 1e6 * _GALLON / 86400, FOOT, INCH),
+    Units("IMGD", 1e6 * 0.00454609 / 86400, FOOT, INCH),
+    Units("AFD", 1233.48184 / 86400, FOOT, INCH),
+    Units("LPS", 0.001, 1.0, 0.001),
+    Units("LPM", 0.001 / 60, 1.0, 0.001),
+    Units("MLD", 1e6 * 0.001 / 86400, 1.0, 0.001),
+    Units("CMH", 1 / 3600, 1.0, 0.001),
+    Units("CMD", 1 / 86400, 1.0, 0.001),
+    Units("CMS", 1.0, 1.0, 0.001),
+)
+
+
+def as_written(value: float) -> float:
+    """A number of the file, without the rounding of its way through the engine's units."""
+    return float(f"{value:.14g}")

@@ -1,0 +1,118 @@
+import cvxpy as cp
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from pyomo.gdp import Disjunction
+from pyomo.mpec import Complementarity, complements
+
+import supplynet
+from supplynet.solvers import user_pyomo
+
+
+def solved(instance, library, rule, start=None):
+    if library == "pyomo":
+        model = supplynet.pyomo_model(instance, start)
+        model.rule = pyo.Constraint(expr=rule(model.capacity))
+    else:
+        model = supplynet.cvxpy_model(instance, start)
+        model.constraints["rule"] = rule(model.capacity)
+    return supplynet.solve_model(model)
+
+
+def piecewise(m):
+    m.x, m.y = pyo.Var(bounds=(0, 2)), pyo.Var()
+    return pyo.Piecewise(m.y, m.x, pw_pts=[0, 1, 2], f_rule=[0, 1, 0], pw_constr_type="EQ")
+
+
+def logical(m):
+    m.truth = pyo.BooleanVar([0, 1])
+    return pyo.LogicalConstraint(expr=m.truth[0].implies(m.truth[1]))
+
+
+def foreign(m):
+    other = pyo.ConcreteModel()
+    other.x = pyo.Var(initialize=1)
+    vars(m)["kept"] = [other]
+    return pyo.Constraint(expr=m.size[0] <= other.x)
+
+
+@pytest.mark.parametrize(
+    "part",
+    [
+        lambda m: pyo.SOSConstraint(var=m.size, sos=1),
+        lambda m: Disjunction(expr=[[m.size[0] <= 0.1], [m.size[1] <= 0.1]]),
+        lambda m: Complementarity(expr=complements(m.size[0] >= 0, m.size[1] >= 0)),
+        lambda m: pyo.Var(within=pyo.Binary),
+        lambda m: pyo.Constraint(expr=pyo.floor(m.size[0]) <= 0.5),
+        lambda m: pyo.Constraint(expr=pyo.Expr_if(m.size[0] >= 1, m.size[1], m.size[2]) <= 0.5),
+        lambda m: pyo.Objective(expr=m.size[0]),
+        piecewise,
+        logical,
+        foreign,
+    ],
+)
+def test_what_ipopt_would_not_honour_is_refused_by_name_unless_it_is_inactive(part):
+    model = supplynet.pyomo_model(supplynet.load("five-node", gamma=1.5))
+    model.inner = pyo.Block()
+    model.inner.mine = part(model)
+    with pytest.raises(supplynet.InputError, match="mine"):
+        supplynet.solve_model(model)
+    model.inner.deactivate()
+    assert supplynet.solve_model(model).passed
+
+
+@pytest.mark.parametrize("rule", [lambda k: cp.square(k[0]) >= 0.1, lambda k: k[0] <= cp.Variable(boolean=True)])
+def test_what_clarabel_would_not_honour_is_refused_by_name(rule):
+    with pytest.raises(supplynet.InputError, match="rule"):
+        solved(supplynet.load("five-node", gamma=1.5), "cvxpy", rule)
+
+
+@pytest.mark.parametrize("library", ["pyomo", "cvxpy"])
+@pytest.mark.parametrize("gamma", [0.9, 1.5])
+@pytest.mark.parametrize("budget", [1e-12, 1e21])
+def test_a_cap_holds_in_any_units(library, gamma, budget):
+    plain = solved(supplynet.load("five-node", gamma=gamma), library, lambda k: k[0] <= 0.2)
+    result = solved(supplynet.load("five-node", gamma=gamma, budget=budget), library, lambda k: k[0] <= 0.2 * budget)
+    assert (result.capacity[0] / budget, result.passed) == (pytest.approx(0.2, rel=1e-6), True)
+    assert result.dissipation * budget == pytest.approx(plain.dissipation, rel=1e-7)
+
+
+def test_a_users_own_variable_and_atom_are_rescaled_too():
+    instance = supplynet.load("five-node", gamma=1.5, budget=1e-12)
+    model = supplynet.pyomo_model(instance)
+    model.top = pyo.Var(bounds=(0, 3.5e-13))
+    model.under = pyo.Constraint(model.edges, rule=lambda m, e: m.capacity[e] <= m.top)
+    for result in (supplynet.solve_model(model), solved(instance, "cvxpy", lambda k: cp.max(k) <= 3.5e-13)):
+        assert (result.capacity.max() * 1e13, result.passed) == (pytest.approx(3.5, rel=1e-6), True)
+
+
+def test_a_broken_constraint_fails_its_check(monkeypatch):
+    monkeypatch.setattr(
+        user_pyomo._Rescaled, "constraints", lambda self, x: self.model.constraints(x) * (self.size == 1)
+    )
+    monkeypatch.setattr(
+        user_pyomo._Rescaled, "jacobian", lambda self, x: self.model.jacobian(x) * (self.size == 1)[self.at[0]]
+    )
+    result = solved(supplynet.load("five-node", gamma=1.5), "pyomo", lambda k: k[0] <= 0.2)
+    assert result.status == "stopped"
+    assert [(check["name"], check["worst"]) for check in result.checks if not check["passed"]] == [
+        ("constraints", "rule")
+    ]
+
+
+@pytest.mark.parametrize("library", ["pyomo", "cvxpy"])
+@pytest.mark.parametrize("gamma", [0.5, 0.9, 1.5])
+@pytest.mark.parametrize("rule", [lambda k: k[0] == 0, lambda k: k[0] <= 0])
+def test_an_edge_held_at_zero_gives_the_design_without_it(library, gamma, rule):
+    instance = supplynet.load("five-node", gamma=gamma)
+    result = solved(instance, library, rule, np.ones(5))
+    square = np.array([4 * 9 + 16, 2 * 9 + 4, 10, 10])  # what is left is a tree
+    assert (result.capacity[0], result.passed) == (0, True)
+    assert result.dissipation == pytest.approx(np.sum(square ** (gamma / (1 + gamma))) ** (1 + 1 / gamma), rel=1e-6)
+
+
+def test_a_concave_cvxpy_model_goes_on_past_edges_that_vanish():
+    instance = supplynet.load("hexagon-19", gamma=0.8, sigma=1)
+    result = supplynet.solve_model(supplynet.cvxpy_model(instance, np.ones(42)))
+    assert (result.status, result.cost) == ("local", pytest.approx(1, rel=1e-6))
+    assert result.dissipation == pytest.approx(supplynet.relax(instance, result).dissipation, rel=1e-6)
