@@ -9,7 +9,7 @@ from supplynet.instances.errors import InputError, quoted, suggestion
 from supplynet.instances.files import PathLike, decode
 
 NODES, LINKS = ("JUNCTIONS", "RESERVOIRS", "TANKS"), ("PIPES", "PUMPS", "VALVES")
-_LAYOUT = ("OPTIONS", "PATTERNS", "CURVES", *NODES, *LINKS, "DEMANDS", "STATUS", "COORDINATES")  # in the engine's order
+_LAYOUT = ("PATTERNS", "CURVES", *NODES, *LINKS, "DEMANDS", "STATUS", "COORDINATES", "OPTIONS")  # in the engine's order
 _SECTIONS = (
     *_LAYOUT,
     *("TITLE", "TAGS", "CONTROLS", "RULES", "ENERGY", "EMITTERS", "QUALITY", "SOURCES", "REACTIONS", "MIXING"),

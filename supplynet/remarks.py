@@ -35,7 +35,7 @@ def remarks(instance: Instance, built_loss: Floats | None) -> list[str]:
         if amount is not None and len(edges := dominant(amount)):
             notes.append(
                 f"Warning: {amount[edges].sum() / amount.sum():.1%} of today's {name} lies in "
-                f"{listed(map(instance.edge_name, edges))}. Check that the size there is real, since the saving rests on it."
+                f"{listed(map(instance.edge_name, edges))}. The saving rests on that: check the sizes there."
             )
     return notes
 
