@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 
 import supplynet
 from supplynet.formulations.network import network_of
-from supplynet.solvers.evaluator import Evaluator
+from supplynet.solvers.physics.evaluator import Evaluator
 
 Record = dict[str, Any]
 WORKERS = 2

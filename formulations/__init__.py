@@ -1,1 +1,4 @@
-"""The mathematics: declarative models and closed forms. Reads no file, calls no solver."""
+"""The mathematics: one file for each declarative model, what they share, and the closed forms.
+
+Imports `instances`. Reads no file, and calls no solver.
+"""

@@ -14,18 +14,18 @@ from supplynet.formulations.network import Network, network_of
 from supplynet.instances.errors import InputError, SolverError
 from supplynet.instances.generators import generate
 from supplynet.instances.model import Floats
-from supplynet.solvers.certificate import Certificate, can_certify, certify, free_bound
-from supplynet.solvers.convex import descend
-from supplynet.solvers.evaluator import score_of
-from supplynet.solvers.ipopt import route
-from supplynet.solvers.lagrangian import ascend
-from supplynet.solvers.methods import METHODS, named_start
+from supplynet.solvers.backends.built_edges import solve_on_support
+from supplynet.solvers.backends.ipopt import route
+from supplynet.solvers.bounds.certificate import Certificate, can_certify, certify, free_bound
+from supplynet.solvers.bounds.convex import descend
+from supplynet.solvers.bounds.lagrangian import ascend
+from supplynet.solvers.methods.named import METHODS, named_start
 from supplynet.solvers.outcome import CUT_SHORT, Outcome, failure
-from supplynet.solvers.relaxation import Relaxer
-from supplynet.solvers.search import Search, built_start, default_starts, fresh_start, improved_start
-from supplynet.solvers.starts import generator, loops_can_pay, plain_design, random_capacities
-from supplynet.solvers.support import solve_on_support
-from supplynet.solvers.workers import Task, Workers
+from supplynet.solvers.physics.evaluator import score_of
+from supplynet.solvers.physics.relaxation import Relaxer
+from supplynet.solvers.search.families import Search, built_start, default_starts, fresh_start, improved_start
+from supplynet.solvers.search.first_designs import generator, loops_can_pay, plain_design, random_capacities
+from supplynet.solvers.workers.pool import Task, Workers
 
 _FINALISTS = 3
 _FLOW_FINISH = 150  # flow variables, up to which building the Pyomo model takes no time worth saving

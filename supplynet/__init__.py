@@ -9,14 +9,12 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from supplynet.checks import check
-    from supplynet.exports import save_instance
+    from supplynet.checks.verdicts import check
     from supplynet.instances.document import from_dict
     from supplynet.instances.errors import InputError, SolverError
     from supplynet.instances.generators import generate
-    from supplynet.instances.loading import from_networkx, load
     from supplynet.instances.model import Instance
-    from supplynet.models import cvxpy_model, near_tree_points, pyomo_model, solve_model, write_nl
+    from supplynet.instances.readers.loading import from_networkx, load
     from supplynet.result import Result, load_result
     from supplynet.solving import relax, solve
     from supplynet.studies.comparison import Comparison, compare
@@ -24,17 +22,19 @@ if TYPE_CHECKING:
     from supplynet.studies.ranking import LoopRanking, rank_loops
     from supplynet.studies.sweep_result import Sweep, load_sweep
     from supplynet.studies.sweeping import loop_onsets, sweep
+    from supplynet.user_models import cvxpy_model, near_tree_points, pyomo_model, solve_model, write_nl
+    from supplynet.writers.exports import save_instance
 
 # Each name is imported when first used, so that `supplynet --help` does not wait for the solvers.
 _HOMES = {
-    "checks": ("check",),
-    "exports": ("save_instance",),
+    "checks.verdicts": ("check",),
+    "writers.exports": ("save_instance",),
     "instances.document": ("from_dict",),
     "instances.errors": ("InputError", "SolverError"),
     "instances.generators": ("generate",),
-    "instances.loading": ("from_networkx", "load"),
+    "instances.readers.loading": ("from_networkx", "load"),
     "instances.model": ("Instance",),
-    "models": ("cvxpy_model", "near_tree_points", "pyomo_model", "solve_model", "write_nl"),
+    "user_models": ("cvxpy_model", "near_tree_points", "pyomo_model", "solve_model", "write_nl"),
     "result": ("Result", "load_result"),
     "solving": ("relax", "solve"),
     "studies.comparison": ("Comparison", "compare"),

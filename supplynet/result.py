@@ -94,13 +94,13 @@ class Result:
 
     def summary(self) -> str:
         """A few lines for a person."""
-        from supplynet.reports import result_summary
+        from supplynet.writers.reports import result_summary
 
         return result_summary(self)
 
     def to_networkx(self) -> "nx.Graph":
         """All nodes, and the built edges. A MultiGraph if the instance has parallel edges."""
-        from supplynet.exports import design_graph
+        from supplynet.writers.exports import design_graph
 
         return design_graph(self)
 
@@ -114,7 +114,7 @@ class Result:
 
     def save(self, path: PathLike) -> None:
         """Write .json (everything), or .csv, .xlsx or .graphml (the edges), atomically."""
-        from supplynet.exports import save_result
+        from supplynet.writers.exports import save_result
 
         save_result(self, path)
 

@@ -16,22 +16,22 @@ import numpy as np
 from tqdm import tqdm
 
 from supplynet import __version__
-from supplynet.checks import check
+from supplynet.checks.circuit import EXACT_WORK
+from supplynet.checks.verdicts import check
 from supplynet.formulations.network import Network, network_of
 from supplynet.instances.errors import InputError, quoted, suggestion
 from supplynet.instances.model import Floats, Instance
 from supplynet.instances.topology import count_loops
 from supplynet.instances.validation import parameter, whole_number
-from supplynet.physics import EXACT_WORK
 from supplynet.remarks import remarks
 from supplynet.result import Result
+from supplynet.solvers.backends.ipopt import ipopt_version, route
 from supplynet.solvers.driver import Plan, Solve, load_bound_kernels, load_kernels
-from supplynet.solvers.evaluator import evaluate_design
-from supplynet.solvers.ipopt import ipopt_version, route
-from supplynet.solvers.methods import METHODS
+from supplynet.solvers.methods.named import METHODS
 from supplynet.solvers.outcome import CUT_SHORT, Outcome
-from supplynet.solvers.starts import descend_from
-from supplynet.solvers.workers import Workers, available_cores
+from supplynet.solvers.physics.evaluator import evaluate_design
+from supplynet.solvers.search.first_designs import descend_from
+from supplynet.solvers.workers.pool import Workers, available_cores
 
 FORMULATIONS = ("auto", *METHODS)
 _T = TypeVar("_T")

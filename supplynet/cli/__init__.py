@@ -1,4 +1,7 @@
-"""The command line: 0 when done, 1 when a solver or a check failed, 2 for bad input."""
+"""The command line: 0 when done, 1 when a solver or a check failed, 2 for bad input.
+
+May import everything; nothing imports it.
+"""
 
 import io
 import os

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 import supplynet
-from supplynet.exports import DESIGN_PICTURE_TYPES, PICTURE_TYPES, RESULT_TYPES, TABLE_TYPES
 from supplynet.instances import strict_json
 from supplynet.instances.errors import InputError
 from supplynet.instances.files import check_target, read_text
 from supplynet.instances.model import Instance
-from supplynet.reports import check_line, checks_verdict, describe, printable
+from supplynet.writers.exports import DESIGN_PICTURE_TYPES, PICTURE_TYPES, RESULT_TYPES, TABLE_TYPES
+from supplynet.writers.reports import check_line, checks_verdict, describe, printable
 
 _PARAMETERS = ("gamma", "sigma", "damage", "budget", "max_dissipation")
 
@@ -71,7 +71,7 @@ def _work(arguments: Namespace) -> Iterator[dict[str, Any]]:
     if arguments.scheduler is None:
         yield options
     else:
-        from supplynet.solvers.cluster import dask_executor
+        from supplynet.solvers.workers.cluster import dask_executor
 
         with dask_executor(arguments.scheduler) as (executor, slots):
             yield {"workers": slots, **options, "executor": executor}

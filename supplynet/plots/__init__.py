@@ -1,1 +1,1 @@
-"""Pictures of designs and studies."""
+"""Records as pictures. Imports `writers`, `records` and `instances`."""

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import matplotlib
 from matplotlib.figure import Figure
 
-from supplynet.exports import PICTURE_TYPES
 from supplynet.instances.files import PathLike, check_target, replacing
+from supplynet.writers.exports import PICTURE_TYPES
 
 INK, LOOP, SOURCE, FAINT = "#1b3a5c", "#d95f02", "#1b9e77", "#d5d5d5"
 _STYLE = {

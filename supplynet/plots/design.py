@@ -8,7 +8,6 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from supplynet.exports import DESIGN_PICTURE_TYPES
 from supplynet.instances.errors import InputError
 from supplynet.instances.files import PathLike, check_target
 from supplynet.instances.model import Floats, Instance
@@ -16,8 +15,9 @@ from supplynet.instances.topology import loop_closers
 from supplynet.plots.canvas import FAINT, INK, LOOP, SOURCE, canvas
 from supplynet.plots.layout import positions
 from supplynet.remarks import LINEAR_SAVING
-from supplynet.reports import counted, printable
 from supplynet.result import Result
+from supplynet.writers.exports import DESIGN_PICTURE_TYPES
+from supplynet.writers.reports import counted, printable
 
 _LABELLED_NODES = 20
 _GIANT = 16  # times the next capacity: a pipe twice as wide

@@ -11,8 +11,8 @@ from supplynet.instances.topology import loop_closers
 from supplynet.plots.canvas import FAINT, INK, LOOP, SOURCE
 from supplynet.plots.design import full_width, headline, line_widths, segments, views
 from supplynet.plots.layout import positions
-from supplynet.reports import printable
 from supplynet.result import Result
+from supplynet.writers.reports import printable
 
 _WIDTH_CLASSES = 12  # a Plotly line has one width
 

@@ -12,8 +12,8 @@ from supplynet.instances.model import Floats, Instance
 from supplynet.plots.canvas import canvas
 from supplynet.plots.design import add_key, add_lines, caption, draw_network, panel_height, segments
 from supplynet.plots.layout import positions
-from supplynet.reports import printable
 from supplynet.result import Result
+from supplynet.writers.reports import printable
 
 if TYPE_CHECKING:
     from supplynet.studies.ranking import LoopRanking

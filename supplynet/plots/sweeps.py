@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from supplynet.instances.files import PathLike
 from supplynet.plots.canvas import INK, LOOP, SOURCE, canvas, plain_log
-from supplynet.reports import printable
+from supplynet.writers.reports import printable
 
 if TYPE_CHECKING:
     from supplynet.studies.sweep_result import Sweep

@@ -10,7 +10,7 @@ from typing import Any
 from supplynet.instances.errors import InputError, SolverError
 from supplynet.instances.files import PathLike, write_text
 from supplynet.instances.strict_json import check_format
-from supplynet.solvers.workers import Task, Workers
+from supplynet.solvers.workers.pool import Task, Workers
 from supplynet.solving import progress_bar
 
 _KIND = "supplynet checkpoint"

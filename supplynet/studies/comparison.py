@@ -6,17 +6,17 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
-from supplynet.exports import save_table
 from supplynet.formulations.network import network_of
 from supplynet.instances.document import to_dict
 from supplynet.instances.errors import SolverError
 from supplynet.instances.files import PathLike
 from supplynet.instances.model import Instance
 from supplynet.instances.validation import parameter, whole_number
-from supplynet.reports import checks_verdict, describe, table
 from supplynet.result import Result
 from supplynet.solvers.driver import load_kernels
 from supplynet.solving import FORMULATIONS, obstacle, require_formulation, require_instance, solve
+from supplynet.writers.exports import save_table
+from supplynet.writers.reports import checks_verdict, describe, table
 
 _COLUMNS = (
     "formulation",

@@ -10,7 +10,6 @@ import numpy as np
 from scipy.stats import pearsonr, spearmanr
 
 import supplynet
-from supplynet.exports import write_json
 from supplynet.instances.errors import InputError, quoted, suggestion
 from supplynet.instances.files import PathLike
 from supplynet.instances.model import Floats, Instance
@@ -20,6 +19,7 @@ from supplynet.result import Result
 from supplynet.solving import make_workers
 from supplynet.studies.checkpoint import Study
 from supplynet.studies.sweep_result import Sweep
+from supplynet.writers.exports import write_json
 
 Numbers = dict[str, Any]
 _FIVE_NODE = (  # what is fixed, what is varied, and over which range

@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from supplynet.exports import save_table
 from supplynet.formulations.network import network_of
 from supplynet.instances.files import PathLike
 from supplynet.instances.model import Instance
 from supplynet.instances.topology import components
 from supplynet.instances.validation import whole_number
-from supplynet.reports import describe, table
 from supplynet.result import Result
-from supplynet.solvers.branches import ALMOST_CONVEX, Family
-from supplynet.solvers.evaluator import Evaluator
+from supplynet.solvers.physics.evaluator import Evaluator
+from supplynet.solvers.transitions.branches import ALMOST_CONVEX, Family
 from supplynet.solving import start_capacity
 from supplynet.studies.sweep_tasks import in_user_units
+from supplynet.writers.exports import save_table
+from supplynet.writers.reports import describe, table
 
 _COLUMNS = ("rank", "from", "to", "edge", "pressure_drop", "gamma", "capacity_at_gamma", "sigma", "capacity_at_sigma")
 

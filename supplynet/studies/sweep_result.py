@@ -3,15 +3,15 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from supplynet.exports import save_table
 from supplynet.instances import strict_json
 from supplynet.instances.document import build, to_dict
 from supplynet.instances.errors import InputError, quoted
 from supplynet.instances.files import PathLike, read_text
 from supplynet.instances.model import Instance
 from supplynet.instances.validation import Places
-from supplynet.reports import counted, describe, table
 from supplynet.studies.grid import PARAMETERS
+from supplynet.writers.exports import save_table
+from supplynet.writers.reports import counted, describe, table
 
 Record = dict[str, Any]
 _LISTED = 40

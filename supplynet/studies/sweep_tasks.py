@@ -7,11 +7,11 @@ import numpy as np
 
 from supplynet.formulations.network import Network, network_of
 from supplynet.instances.model import Flags, Floats, Instance
-from supplynet.solvers.branches import ALMOST_CONVEX, TIE, Family, Point, same_edges
-from supplynet.solvers.evaluator import evaluate_design, score_of
-from supplynet.solvers.improvement import Improver
-from supplynet.solvers.seeding import first_seen, seeded
-from supplynet.solvers.starts import generator, lean, loops_can_pay
+from supplynet.solvers.physics.evaluator import evaluate_design, score_of
+from supplynet.solvers.search.first_designs import generator, lean, loops_can_pay
+from supplynet.solvers.search.improvement import Improver
+from supplynet.solvers.transitions.branches import ALMOST_CONVEX, TIE, Family, Point, same_edges
+from supplynet.solvers.transitions.onsets import first_seen, seeded
 from supplynet.solving import result_of, solve
 
 Record = dict[str, Any]

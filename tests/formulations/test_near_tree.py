@@ -6,8 +6,8 @@ from hypothesis import assume, given
 import supplynet
 from supplynet.formulations.network import network_of
 from supplynet.instances.topology import spanning_forest
-from supplynet.solvers.evaluator import evaluate_design
-from supplynet.solvers.near_tree import NearTree
+from supplynet.solvers.backends.near_tree import NearTree
+from supplynet.solvers.physics.evaluator import evaluate_design
 from truth import dense_dissipation, random_instance, seeds
 
 TREE, LOOP = [(1, 2), (1, 3), (2, 4), (3, 5)], (2, 3)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 
 import supplynet
-from supplynet import checks
+from supplynet.checks import verdicts as checks
 from supplynet.plots.design import full_width
 from truth import SHARED, dense_dissipation, exact_dissipation, load_case, needs_shared, seeds, wide_instance
 

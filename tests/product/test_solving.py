@@ -8,9 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import supplynet
-from supplynet import physics
-from supplynet.solvers import driver, search
+from supplynet.checks import circuit as physics
+from supplynet.solvers import driver
 from supplynet.solvers.outcome import failure
+from supplynet.solvers.search import families as search
 from truth import dense_dissipation, random_instance, seeds
 
 

@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import cvxpy as cp
 import numpy as np
 import pyomo.environ as pyo
@@ -6,7 +9,10 @@ from pyomo.gdp import Disjunction
 from pyomo.mpec import Complementarity, complements
 
 import supplynet
-from supplynet.solvers import user_pyomo
+from supplynet.solvers.backends import user_pyomo
+from truth import dense_dissipation
+
+ROOT = Path(__file__).parents[2]
 
 
 def solved(instance, library, rule, start=None):
@@ -116,3 +122,46 @@ def test_a_concave_cvxpy_model_goes_on_past_edges_that_vanish():
     result = supplynet.solve_model(supplynet.cvxpy_model(instance, np.ones(42)))
     assert (result.status, result.cost) == ("local", pytest.approx(1, rel=1e-6))
     assert result.dissipation == pytest.approx(supplynet.relax(instance, result).dissipation, rel=1e-6)
+
+
+def capped(instance, library, cap):
+    if library == "pyomo":
+        model = supplynet.pyomo_model(instance)
+        model.cap = pyo.Constraint(expr=model.capacity[0] <= cap)
+    else:
+        model = supplynet.cvxpy_model(instance)
+        model.constraints["cap"] = model.capacity[0] <= cap
+    return supplynet.solve_model(model)
+
+
+@pytest.mark.parametrize("gamma", [0.9, 1.5])
+def test_a_cap_on_one_edge_binds_and_both_libraries_agree(gamma):
+    instance = supplynet.load("five-node", gamma=gamma, budget=5)
+    free = supplynet.solve(instance)
+    results = [capped(instance, library, 0.9 * free.capacity[0]) for library in ("pyomo", "cvxpy")]
+    for result in results:
+        assert result.capacity[0] == pytest.approx(0.9 * free.capacity[0], rel=1e-6)
+        assert free.dissipation < result.dissipation == pytest.approx(dense_dissipation(instance, result.capacity))
+        assert (result.passed, result.custom_model) == (True, True)
+    assert results[0].dissipation == pytest.approx(results[1].dissipation, rel=1e-7)
+
+
+@pytest.mark.parametrize("library", ["pyomo", "cvxpy"])
+def test_an_impossible_constraint_is_reported(library):
+    with pytest.raises(supplynet.SolverError, match="constraints"):
+        capped(supplynet.load("five-node", gamma=1.5), library, -1.0)
+
+
+def test_a_model_is_written_to_nl_with_all_its_variables(tmp_path):
+    model = supplynet.pyomo_model(supplynet.load("five-node", gamma=1))
+    supplynet.write_nl(model, tmp_path / "model.nl")
+    assert (tmp_path / "model.nl").read_text().splitlines()[1].split()[:3] == ["25", "17", "1"]
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/formulations.md", "docs/python.md"])
+def test_the_python_in_the_docs_runs(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    blocks, names = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL), {}
+    for block in blocks:
+        exec(block, names)
+    assert capsys.readouterr().out

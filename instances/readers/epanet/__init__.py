@@ -1,0 +1,1 @@
+"""EPANET input files, through EPANET's own engine. Imports `instances`."""

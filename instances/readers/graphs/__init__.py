@@ -1,0 +1,1 @@
+"""NetworkX graphs, GraphML and GML. Imports `instances` and the shared readers."""

@@ -1,0 +1,1 @@
+"""MATPOWER cases, without running MATLAB. Imports `instances` and `tables.sheets`."""

@@ -1,0 +1,1 @@
+"""IPOPT, Clarabel and HiGHS, and what runs each model on them. Imports `search` and `physics`."""

@@ -1,0 +1,79 @@
+"""Deciding which edges are built. An interior-point method never returns an exact 0."""
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+
+from supplynet.formulations.network import Network
+from supplynet.formulations.scaling import Scaling
+from supplynet.instances.model import Floats
+from supplynet.solvers.backends.ipopt import Run
+from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, Outcome, failure
+from supplynet.solvers.physics.evaluator import Evaluator, evaluate_design
+
+# Solves one model on the edges of a scaling: (scaling, warm, deadline) -> capacities on those edges.
+Backend = Callable[[Scaling, bool, float], Outcome]
+
+
+def scaling_on(network: Network, capacity: Floats) -> Scaling:
+    """The scaling about a design, on its built edges."""
+    built = capacity > 0
+    support = network.on_edges(built)
+    return Scaling(support, capacity[built], Evaluator(support)(capacity[built]).dissipation)
+
+
+def ipopt_outcome(name: str, capacity: Floats, run: Run) -> Outcome:
+    if not (run.converged or run.timed_out):
+        return failure(name, f"IPOPT: {run.message}", run.message)
+    ended = CONVERGED if run.converged else CUT_SHORT
+    return Outcome(
+        name, capacity, ended=ended, iterations=run.iterations, variables=len(run.point), solver_status=run.message
+    )
+
+
+def prune(network: Network, capacity: Floats, crumb: float = 1e-7) -> tuple[Floats, float]:
+    """The design without the crumbs of capacity that it does not need, and its score."""
+    whole = evaluate_design(network, capacity)
+    if not np.isfinite(whole.dissipation):
+        return capacity, np.inf
+    score, conductance = network.score(whole.dissipation, capacity), capacity / network.length
+    square = network.mean_square
+    total = np.sqrt(square).sum()
+    flow = conductance * np.sqrt(whole.pull)
+    tiny = (capacity > 0) & (capacity < crumb * capacity.max()) & (flow < crumb * total)
+    # A small edge may be all that a small consumer has; then only what is smaller still can go.
+    for crumbs in (tiny, tiny & (flow < 1e-3 * np.sqrt(square[square > 0].min()))):
+        if not crumbs.any():
+            break
+        pruned = np.where(crumbs, 0.0, capacity)
+        dissipation = evaluate_design(network, pruned).dissipation
+        if np.isfinite(dissipation) and network.score(dissipation, pruned) <= score * (1 + 1e-9):
+            return pruned, network.score(dissipation, pruned)
+    return capacity, score
+
+
+def solve_on_support(backend: Backend, network: Network, capacity: Floats, warm: bool, deadline: float) -> Outcome:
+    """Solve on the built edges, drop those that vanish, and solve again until none does.
+
+    A solution far from its start is solved again too, since the model was scaled for the start.
+    """
+    iterations, variables, rescalings = 0, 0, 0
+    while True:
+        outcome = backend(scaling_on(network, capacity), warm, deadline)
+        if outcome.capacity is None:
+            return outcome
+        solved = np.zeros(len(capacity))
+        solved[capacity > 0] = outcome.capacity
+        iterations, variables, warm = iterations + outcome.iterations, max(variables, outcome.variables), True
+        pruned, score = prune(network, solved, 1e-5)
+        if not np.isfinite(score):
+            return failure(outcome.kind, "the solver's design cuts a demand off", outcome.solver_status)
+        moved = np.abs(np.log(np.maximum(outcome.capacity, 1e-300) / capacity[capacity > 0])).max()
+        rescalings += 1
+        settled = np.count_nonzero(pruned) == np.count_nonzero(capacity) and (moved < 0.2 or rescalings > 4)
+        if settled or outcome.ended != CONVERGED:
+            return dataclasses.replace(
+                outcome, capacity=pruned, score=score, iterations=iterations, variables=variables
+            )
+        capacity = pruned

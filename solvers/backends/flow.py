@@ -1,0 +1,40 @@
+"""The flow formulation on IPOPT."""
+
+import numpy as np
+import pyomo.environ as pyo
+
+from supplynet.formulations.cases import damage_cases
+from supplynet.formulations.flow import flow_model
+from supplynet.formulations.scaling import Scaling
+from supplynet.instances.model import Floats
+from supplynet.solvers.backends.built_edges import ipopt_outcome
+from supplynet.solvers.backends.pyomo_ipopt import CompiledModel
+from supplynet.solvers.outcome import Outcome
+from supplynet.solvers.physics.evaluator import Evaluator
+
+
+def started_flow_model(scaling: Scaling) -> pyo.ConcreteModel:
+    """The model, with its flows set to those that the starting capacities carry."""
+    network = scaling.network
+    model, evaluator, demand = flow_model(scaling), Evaluator(network), network.all_factors()
+    flows = []
+    for case in damage_cases(network):
+        capacity = case.health * scaling.start
+        potential = evaluator.potentials(capacity, demand)
+        drop = potential[network.head] - potential[network.tail]
+        flows.append((capacity / network.length / scaling.flow)[:, None] * drop)
+    for variable, flow in zip(model.flow.values(), np.ravel(flows).tolist(), strict=True):
+        variable.set_value(flow, skip_validation=True)
+    return model
+
+
+def sizes(model: pyo.ConcreteModel) -> Floats:
+    return np.array([variable.value for variable in model.size.values()])
+
+
+def solve_flow(scaling: Scaling, warm: bool, deadline: float) -> Outcome:
+    model = started_flow_model(scaling)
+    if not warm:  # an edge that sinks to this is dropped, or rescaled, for the next solve
+        model.size.setlb(1e-6)
+    run = CompiledModel(model).solve(warm=warm, scale=len(scaling.start), deadline=deadline)
+    return ipopt_outcome("flow", scaling.capacity(sizes(model)), run)

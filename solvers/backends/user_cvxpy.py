@@ -1,0 +1,100 @@
+"""A CVXPY model that a user has added to, in any units."""
+
+import dataclasses
+
+import cvxpy as cp
+import numpy as np
+from cvxpy.atoms.affine.add_expr import AddExpression
+from cvxpy.atoms.affine.promote import Promote
+from cvxpy.atoms.affine.sum import Sum
+from cvxpy.atoms.affine.unary_operators import NegExpression
+from cvxpy.constraints import Equality, Inequality
+
+from supplynet.formulations.conic import ConicModel
+from supplynet.instances.errors import InputError
+from supplynet.instances.model import Floats
+from supplynet.solvers.backends.conic import solve_conic_model
+from supplynet.solvers.outcome import Outcome
+
+_HOMOGENEOUS = (
+    AddExpression,
+    NegExpression,
+    Promote,
+    Sum,
+    cp.max,
+    cp.min,
+    cp.maximum,
+    cp.minimum,
+    cp.abs,
+    cp.norm1,
+    cp.norm_inf,
+    cp.Pnorm,
+)
+_NUDGE = 1e-3  # a symmetric start would lead to a saddle
+_NOISE = 1e-3  # of a constraint's terms at the start: the least size against which a breach is measured
+
+
+def _times(factor: float, expression: cp.Expression) -> cp.Expression:
+    """The factor goes inside each atom that allows it, since CVXPY gives an atom's argument a variable of its own."""
+    if isinstance(expression, _HOMOGENEOUS) and not expression.is_affine():
+        return expression.copy([_times(factor, argument) for argument in expression.args])
+    return factor * expression
+
+
+def _terms(item: cp.Constraint | cp.Minimize) -> Floats:
+    """For each row, the larger of its sides at the variables' values."""
+    sides = [np.nan_to_num(np.abs(side.value), posinf=0.0) for side in item.args if side.value is not None]
+    same = len({np.shape(side) for side in sides} - {()}) <= 1
+    return np.max(np.broadcast_arrays(*(sides if same else map(np.max, sides)), 0.0), axis=0)
+
+
+class CvxpyProblem:
+    """`own` holds the ids of the constraints and the objective that the model had when it was handed out."""
+
+    def __init__(self, model: ConicModel, own: set[int]) -> None:
+        self.model, self.own = model, own
+        self.added = {name: constraint for name, constraint in model.constraints.items() if id(constraint) not in own}
+        for name, item in {"objective": model.objective, **self.added}.items():
+            if not isinstance(item, cp.Constraint | cp.Minimize | cp.Maximize) or not item.is_dcp():
+                raise InputError(
+                    f"The model's {name} is not convex by CVXPY's rules, so Clarabel cannot honour it. Use pyomo_model."
+                )
+            for variable in item.variables():
+                if variable.attributes["boolean"] or variable.attributes["integer"]:
+                    raise InputError(
+                        f"The model's {name} uses {variable.name()}, whose whole values Clarabel cannot honour."
+                    )
+        # Uneven sizes, so that terms which cancel at the start still show their magnitude.
+        model.size.value = np.random.default_rng(0).uniform(0.5, 1.5, model.size.size)
+        self.terms = {name: _terms(constraint) for name, constraint in self.added.items()}
+        self.worth = 1.0 if id(model.objective) in own else float(_terms(model.objective)) or 1.0
+
+    def _rescaled(self, name: str) -> cp.Constraint:
+        constraint, terms = self.model.constraints[name], self.terms.get(name, np.zeros(1))
+        if not isinstance(constraint, Equality | Inequality) or not terms.any():
+            return constraint
+        if constraint.expr.is_affine():
+            body = cp.multiply(1 / np.where(terms > 0, terms, terms.max()), constraint.expr)
+        else:
+            body = _times(1 / terms.max(), constraint.expr)
+        return body == 0 if isinstance(constraint, Equality) else body <= 0
+
+    def solve(self, _name: str) -> Outcome:
+        model = self.model
+        if model.scaling.network.gamma < 1:
+            model.reweight(1 + _NUDGE * np.random.default_rng(0).uniform(-1, 1, model.size.size))
+        objective = type(model.objective)(_times(1 / self.worth, model.objective.expr))
+        constraints = {name: self._rescaled(name) for name in model.constraints}
+        return solve_conic_model(
+            dataclasses.replace(model, objective=objective, constraints=constraints), to_the_end=True
+        )
+
+    def breaches(self, capacity: Floats) -> dict[str, float]:
+        """By what share of its own terms each of the user's constraints is broken at these capacities."""
+        self.model.size.value = capacity / self.model.scaling.start
+        found = {}
+        for name, constraint in self.added.items():
+            size = np.maximum(_terms(constraint), _NOISE * self.terms[name]) + 1e-300
+            excess = np.asarray(constraint.violation())
+            found[name] = float(np.max(excess / (size if size.shape == excess.shape else size.max())))
+        return found

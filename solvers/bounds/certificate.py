@@ -1,0 +1,131 @@
+"""Choosing and running the methods that bound the score from below."""
+
+import importlib.util
+import math
+import time
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from supplynet.formulations.cases import flow_variables
+from supplynet.formulations.network import Network
+from supplynet.instances.model import Floats
+from supplynet.instances.topology import spanning_forest
+from supplynet.solvers.bounds import lagrangian
+from supplynet.solvers.bounds.convex import ROUNDING, descend
+from supplynet.solvers.outcome import Outcome
+from supplynet.solvers.physics.evaluator import score_of
+from supplynet.solvers.search.first_designs import best_on_tree, fresh_design, generator, lean
+from supplynet.solvers.search.improvement import Improver
+from supplynet.solvers.workers.pool import Workers
+
+CONVEX_GAP = 1e-6  # the gaps under which a design is called optimal
+GLOBAL_GAP = 1e-4
+_SCIP_SECONDS = 60.0
+
+
+@dataclass
+class Certificate:
+    """The bounds on the score so far, and designs that turned up on the way."""
+
+    bounds: dict[str, float] = field(default_factory=dict)  # by method
+    notes: list[str] = field(default_factory=list)
+    designs: list[Outcome] = field(default_factory=list)
+    interrupted: bool = False
+
+    @property
+    def bound(self) -> float | None:
+        return max(self.bounds.values(), default=None)
+
+    @property
+    def method(self) -> str | None:
+        return max(self.bounds, key=self.bounds.__getitem__, default=None)
+
+    def offer(self, bound: float | None, method: str) -> None:
+        if bound is not None and self.bounds.get(method, 0.0) < bound < math.inf:
+            self.bounds[method] = bound
+
+    def hold_against(self, score: float) -> None:
+        """A bound above a design in hand is wrong, and is withdrawn."""
+        for method in [method for method, bound in self.bounds.items() if bound > score]:
+            del self.bounds[method]
+            self.notes.append(f"The lower bound by {method} was withdrawn: rounding put it above a known design.")
+
+    def proves(self, network: Network, score: float) -> bool:
+        return self.bound is not None and 0 <= network.gap(score, self.bound) < (
+            CONVEX_GAP if network.gamma >= 1 else GLOBAL_GAP
+        )
+
+
+def free_bound(network: Network, best: Outcome, known: float | None, deadline: float) -> Certificate:
+    """The bounds that every solve gets. `known` is one that the convex descent has already proved."""
+    certificate = Certificate()
+    if network.is_tree:
+        exact = score_of(network, best_on_tree(network, np.ones(len(network.tail), dtype=bool)))
+        certificate.offer(exact * (1 - ROUNDING), "closed form, since the candidates form a tree")
+    elif network.gamma >= 1:
+        certificate.offer(known, "convexity")
+        if known is None:
+            start = best.design + 1e-4 * best.design.max() * (best.design == 0)
+            certificate.offer(descend(network, start, deadline, best.score).bound, "convexity")
+    return certificate
+
+
+def _improved(network: Network, kind: str, capacity: Floats, seed: int, deadline: float) -> Outcome:
+    improver = Improver(lean(network), capacity, generator(seed, 0), deadline)
+    if math.isfinite(improver.best.score):
+        improver.improve(1.0)
+    return Outcome(kind, improver.best.capacity, score_of(network, improver.best.capacity))
+
+
+def _branch_and_bound(network: Network, score: float, deadline: float) -> Outcome:
+    from supplynet.solvers.bounds.branch_and_bound import branch_and_bound
+
+    exponent = (1 + network.gamma) / min(network.gamma, 1)  # the objective grows like this power of the score
+    return branch_and_bound(network, score, 0.4 * GLOBAL_GAP / exponent, deadline)
+
+
+def _fits_branch_and_bound(network: Network) -> bool:
+    return network.size <= 9 and len(network.tail) <= 24 and flow_variables(network, len(network.tail)) <= 2000
+
+
+def can_certify(network: Network) -> bool:
+    return _fits_branch_and_bound(network) or lagrangian.obstacle(network) is None
+
+
+def certify(
+    network: Network, score: float, certificate: Certificate, seed: int, workers: Workers, deadline: float
+) -> None:
+    """For gamma < 1, raise the certificate's bound by the Lagrangian ascent, and on a small network by SCIP."""
+    small, reason = _fits_branch_and_bound(network), lagrangian.obstacle(network)
+    if reason is None:
+        until = time.time() + (0.3 if small else 0.97) * (deadline - time.time())
+        ascent = lagrangian.ascend(network, score, lagrangian.default_steps(network, until < math.inf), until)
+        certificate.offer(ascent.bound, "Lagrangian relaxation")
+        certificate.interrupted = ascent.interrupted
+        if ascent.interrupted or certificate.proves(network, score):
+            return
+        if network.trees_survive:
+            tree = best_on_tree(network, spanning_forest(network.size + 1, network.tail, network.head, ascent.use))
+            certificate.designs.append(_improved(network, "from the bound", tree, seed, deadline))
+            score = min(score, certificate.designs[-1].score)
+    if small and not certificate.proves(network, score):
+        # A second opinion keeps a poor design from setting the scale, and can expose a wrong bound.
+        fresh = fresh_design(lean(network), generator(seed, 0), 300, deadline).capacity
+        certificate.designs.append(_improved(network, "for the bound", fresh, seed, deadline))
+        score = min(score, certificate.designs[-1].score)
+        if importlib.util.find_spec("pyscipopt") is None:
+            certificate.notes.append('Branch and bound could close the gap. Run: pip install "supplynet[certify]"')
+        else:
+            until = deadline - 0.3 if deadline < math.inf else time.time() + _SCIP_SECONDS
+            for _, found in workers.run(
+                lambda _: (_branch_and_bound, (network, score, until)), 1, deadline=lambda: until + 0.3
+            ):
+                if isinstance(found, BaseException) or found.bound is None:
+                    certificate.notes.append(f"Branch and bound {getattr(found, 'ended', f'failed: {found}')}")
+                    continue
+                certificate.offer(found.bound, "branch and bound (SCIP)")
+                if found.capacity is not None:
+                    certificate.designs.append(_improved(network, found.kind, found.capacity, seed, deadline))
+    if certificate.bound is None:
+        certificate.notes.append(f"No lower bound: {reason or 'there was no time to find one'}.")

@@ -1,0 +1,202 @@
+"""Simulated annealing of spanning trees, each move priced by the closed form along one cycle."""
+
+import math
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from supplynet.formulations.closed_forms import root_tree, tree_weight, typical_weight
+from supplynet.formulations.network import Network
+from supplynet.instances.model import Flags, Floats, Ints
+from supplynet.solvers.kernels import kernel
+from supplynet.solvers.physics.powers import power, power_tables
+
+
+class Graph(NamedTuple):
+    tail: Ints
+    head: Ints
+    weight: Floats
+    demand: Floats  # for each node its factors, then its variance
+    powers: Floats  # tables for `power`
+
+
+class Tree(NamedTuple):
+    """For each node: its parent, the edge to it, the demand it supplies, and <F^2>^beta for that demand."""
+
+    parent: Ints
+    link: Ints
+    load: Floats
+    term: Floats
+    mark: Ints  # scratch for `meeting_point`; the last entry is its counter
+
+
+def copy_of(tree: Tree) -> Tree:
+    return Tree(tree.parent.copy(), tree.link.copy(), tree.load.copy(), tree.term.copy(), tree.mark)
+
+
+@kernel
+def _term(load: Floats, powers: Floats, node: int, sign: float, other: int) -> float:
+    """<F^2>^beta for the load of `node` plus `sign` times the load of `other`."""
+    a, b, last = np.uint64(node), np.uint64(other), np.uint64(load.shape[1] - 1)
+    square = load[a, last] + sign * load[b, last]
+    for r in range(last):
+        square += (load[a, r] + sign * load[b, r]) ** 2
+    return power(square, powers)
+
+
+@kernel
+def meeting_point(parent: Ints, mark: Ints, u: int, v: int) -> int:
+    """The nearest common ancestor, in time proportional to the cycle that u and v close."""
+    ground = len(parent) - 1
+    mark[ground + 1] += 1
+    stamp = mark[u] = mark[v] = mark[ground + 1]
+    while True:
+        if u != ground:
+            u = parent[np.uint64(u)]
+            if mark[np.uint64(u)] == stamp:
+                return u
+            mark[np.uint64(u)] = stamp
+        u, v = v, u
+
+
+@kernel
+def price_exchange(graph: Graph, tree: Tree, edge: int, u: int, v: int, cut: int, top: int, limit: float) -> float:
+    """The change in score if `edge` feeds u from v, and `cut`, an ancestor of u below `top`, loses its link.
+
+    Stops early, with a value above `limit`, once the rest of the path is all that is left to add.
+    """
+    weight, powers, (parent, link, load, term, _) = graph.weight, graph.powers, tree
+    change = (weight[edge] - weight[link[cut]]) * term[cut]
+    while u != cut:
+        change += weight[link[u]] * (_term(load, powers, cut, -1.0, u) - term[u])
+        u = parent[u]
+    u = parent[cut]
+    while u != top:
+        at = np.uint64(u)
+        change += weight[np.uint64(link[at])] * (_term(load, powers, u, -1.0, cut) - term[at])
+        u = parent[at]
+    while v != top and change <= limit:
+        at = np.uint64(v)
+        change += weight[np.uint64(link[at])] * (_term(load, powers, v, 1.0, cut) - term[at])
+        v = parent[at]
+    return change
+
+
+@kernel
+def exchange(graph: Graph, tree: Tree, edge: int, u: int, v: int, cut: int, top: int) -> None:
+    """Make the move that `price_exchange` prices."""
+    parent, link, load, term, _ = tree
+    for node, sign in ((parent[cut], -1.0), (v, 1.0)):
+        while node != top:
+            term[node] = _term(load, graph.powers, node, sign, cut)
+            for r in range(load.shape[1]):
+                load[node, r] += sign * load[cut, r]
+            node = parent[node]
+    carried = len(parent) - 1  # the ground's row is free to hold the load that u now carries
+    for r in range(load.shape[1]):
+        load[carried, r] = load[cut, r]
+    while v != cut:
+        above, old_link = parent[u], link[u]
+        parent[u], link[u] = v, edge
+        for r in range(load.shape[1]):
+            load[u, r], load[carried, r] = load[carried, r], load[cut, r] - load[u, r]
+        term[u] = _term(load, graph.powers, u, 0.0, u)
+        u, v, edge = above, u, old_link
+
+
+@kernel
+def _fill(graph: Graph, tree: Tree, order: Ints) -> None:
+    for i in range(len(order) - 1, -1, -1):
+        node = order[i]
+        tree.term[node] = _term(tree.load, graph.powers, node, 0.0, node)
+        for r in range(tree.load.shape[1]):
+            tree.load[tree.parent[node], r] += tree.load[node, r]
+
+
+@kernel
+def metropolis(
+    graph: Graph, tree: Tree, edges: Ints, moves: int, hot: float, cold: float, melt: float, seed: int, signed: bool
+) -> float:
+    """Metropolis moves that bring in one of `edges`, cooling geometrically. Returns the change in score."""
+    parent, link, ground = tree.parent, tree.link, len(tree.parent) - 1
+    state, heat, cooling, total = np.uint64(seed) | np.uint64(1), hot, (cold / hot) ** (1 / moves), 0.0
+    for _ in range(moves):
+        heat *= cooling
+        state ^= state << np.uint64(13)
+        state ^= state >> np.uint64(7)
+        state ^= state << np.uint64(17)
+        edge = edges[((state >> np.uint64(32)) * np.uint64(len(edges))) >> np.uint64(32)]
+        bits = np.int64(state & np.uint64(2**32 - 1))
+        u, v = (graph.tail[edge], graph.head[edge]) if bits & 1 else (graph.head[edge], graph.tail[edge])
+        if u == ground or link[u] == edge or link[v] == edge:
+            continue
+        top = meeting_point(parent, tree.mark, u, v)
+        if top == u:
+            continue
+        cut, climb = u, int((bits >> 1) & 255)
+        while climb < 64 and parent[cut] != top:  # one move in four cuts higher up, and reverses a path
+            cut, climb = parent[cut], 2 * climb + 1 if climb else 0
+        limit = -min(heat, melt * tree.term[cut]) * math.log(((bits >> 9) + 0.5) / 2**23)
+        change = price_exchange(graph, tree, edge, u, v, cut, top, np.inf if signed else limit)
+        if change <= limit:
+            exchange(graph, tree, edge, u, v, cut, top)
+            total += change
+    return total
+
+
+class Annealer:
+    """Anneals spanning trees of one network. Damage is ignored: it scales every tree alike."""
+
+    def __init__(self, network: Network, rng: np.random.Generator, deadline: float = math.inf) -> None:
+        self.network, self.rng, self.deadline = network, rng, deadline
+        beta = network.gamma / (1 + network.gamma)
+        demand = np.zeros((network.size + 1, network.factors.shape[1] + 1))
+        demand[:-1] = np.column_stack([network.factors, network.variance])
+        # On this grid all sums are exact. A residue of rounding, raised to a small power, would not be small.
+        grid = np.exp2(np.ceil(np.log2(np.abs(demand).sum(axis=0) + 1e-200)) - 52)
+        weight = tree_weight(network.length, network.unit_cost, network.gamma)
+        square = network.mean_square
+        self.leaf = float(np.mean(square**beta))
+        self.unit = typical_weight(network, weight) * self.leaf  # what a typical leaf adds to the score
+        self.graph = Graph(
+            network.tail, network.head, weight / self.unit, np.round(demand / grid) * grid, power_tables(beta)
+        )
+        self.signed = bool((network.factors.min(axis=0, initial=0) * network.factors.max(axis=0, initial=0) < 0).any())
+        self.edges = np.arange(len(weight))
+
+    def plant(self, edges: Flags) -> Tree:
+        """The state of the spanning tree with these edges."""
+        order, parent, link = root_tree(self.network, edges)
+        tree = Tree(parent, link, self.graph.demand.copy(), np.zeros(len(parent)), np.zeros(len(parent) + 1, np.int64))
+        _fill(self.graph, tree, order)
+        return tree
+
+    def edges_of(self, tree: Tree) -> Flags:
+        edges = np.zeros(len(self.edges), dtype=bool)
+        edges[tree.link[:-1]] = True
+        return edges
+
+    def score(self, tree: Tree) -> float:
+        return self.unit * float(self.graph.weight[tree.link[:-1]] @ tree.term[:-1])
+
+    def cool(self, tree: Tree, sweeps: float, hot: float, cold: float, melt: float, edges: Ints | None = None) -> float:
+        """Anneal in place, trying each edge about `sweeps` times, then quench. Returns the change in score.
+
+        Temperatures are in units of a leaf's score. No branch is ever hotter than `melt` times its own
+        score, so the twigs keep their shape while the trunks are still moving.
+        """
+        edges = self.edges if edges is None else edges
+        moves = int(sweeps * len(edges)) + 1
+        batches = moves // 1_000_000 + 1
+        heats = hot * (cold / hot) ** (np.arange(batches + 1) / batches)
+        plan = [(moves // batches, heats[i], heats[i + 1]) for i in range(batches)]
+        change = 0.0
+        for count, high, low in [*plan, (int(min(sweeps / 4, 20) * len(edges)) + 1, 1e-12, 1e-12)]:
+            if time.time() > self.deadline:
+                break
+            seed = int(self.rng.integers(2**62))
+            change += metropolis(
+                self.graph, tree, edges, count, float(high), float(low), melt / self.leaf, seed, self.signed
+            )
+        return change * self.unit

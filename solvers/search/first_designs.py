@@ -1,0 +1,129 @@
+"""Starting designs, each made from nothing but a network and a random generator."""
+
+import dataclasses
+import time
+
+import numpy as np
+
+from supplynet.formulations.closed_forms import tree_capacity, tree_mean_square_flow, tree_weight
+from supplynet.formulations.network import Network
+from supplynet.instances.model import Flags, Floats
+from supplynet.solvers.physics.elimination import MAX_WORK, TooDense
+from supplynet.solvers.physics.relaxation import Relaxed, Relaxer
+from supplynet.solvers.search.annealing import Annealer
+from supplynet.solvers.search.coarsening import coarsen, shortest_paths
+from supplynet.solvers.search.neighbourhood import Neighbourhoods
+from supplynet.solvers.search.rerouting import reroute_branches
+
+ROUGH = 1e-5  # the residual to which the search relaxes; the score is then right to about its square
+HUGE = 100_000  # edges
+_LEAN_COLUMNS = 8
+
+
+def generator(seed: int, index: int) -> np.random.Generator:
+    """The randomness of start `index`, whichever worker runs it."""
+    return np.random.default_rng([seed, index])
+
+
+def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
+    return float(low * (high / low) ** rng.random())
+
+
+def lean(network: Network) -> Network:
+    """A cheaper network to search on: the leading demand patterns, and the others as independent noise."""
+    factors = network.factors
+    if factors.shape[1] <= _LEAN_COLUMNS or factors.size <= 1000:
+        return network
+    factors = factors @ np.linalg.eigh(factors.T @ factors)[1][:, ::-1]
+    rest = np.sum(factors[:, _LEAN_COLUMNS:] ** 2, axis=1)
+    leading = np.ascontiguousarray(factors[:, :_LEAN_COLUMNS])
+    return dataclasses.replace(network, factors=leading, variance=network.variance + rest)
+
+
+def loops_can_pay(network: Network) -> bool:
+    """False when some tree is known to be best: for one fixed demand pattern, no damage and gamma <= 1."""
+    return network.rank > 1 or network.damage > 0 or network.gamma > 1
+
+
+def best_on_tree(network: Network, tree: Flags) -> Floats:
+    """The closed-form capacities of a spanning tree."""
+    return tree_capacity(tree_mean_square_flow(network, tree), network.unit_cost, network.gamma)
+
+
+def shortest_path_tree(network: Network, stretch: Floats | float = 1.0) -> Flags:
+    weight = tree_weight(network.length, network.unit_cost, network.gamma) * stretch
+    return shortest_paths(network, weight, np.array([network.size]))[2]
+
+
+def plain_design(network: Network) -> Floats:
+    """A feasible design that takes no search, for when there is no time for one."""
+    return best_on_tree(network, shortest_path_tree(network)) if network.trees_survive else np.ones(len(network.tail))
+
+
+def random_capacities(network: Network, rng: np.random.Generator) -> Floats:
+    """The paper's start: every candidate at a random capacity."""
+    return 1 - rng.random(len(network.tail))
+
+
+def descend_from(network: Network, capacity: Floats, tolerance: float, deadline: float) -> Relaxed:
+    """Relax a design from outside. It may be symmetric, as twin pipes are, and so lead to a saddle: hence the nudge."""
+    relax = Relaxer(network, deadline)
+    nudge = np.random.default_rng(0).uniform(0.999, 1.001, len(capacity))
+    return relax(relax(capacity, ROUGH).capacity * nudge, tolerance)
+
+
+def annealed_tree(network: Network, rng: np.random.Generator, sweeps: float, deadline: float) -> Flags:
+    """A good spanning tree. On a large network the trunks are laid out on coarser ones first."""
+    tree = None
+    if rng.random() < (1.0 if network.size > 20_000 else 0.5 if network.size > 2000 else 0.2 * (network.size > 300)):
+        coarse = coarsen(network, rng)
+        if 10 < coarse.network.size < 0.7 * network.size and coarse.network.mean_square.any():
+            tree = coarse.refine(annealed_tree(coarse.network, rng, min(2.5 * sweeps, max(sweeps, 3000)), deadline))
+    if tree is None:
+        tree = shortest_path_tree(network, 1 + 0.5 * random_capacities(network, rng))
+    annealer = Annealer(network, rng, deadline)
+    state = annealer.plant(tree)
+    trunk = max(network.size ** (2 * network.gamma / (1 + network.gamma)) / 10, 1.5)
+    annealer.cool(state, sweeps, log_uniform(rng, max(1.5, trunk / 4), 2 * trunk), 0.05, log_uniform(rng, 0.4, 2.0))
+    if network.size > 300:
+        state = reroute_branches(annealer, Neighbourhoods(network), state, 0.4 * sweeps * len(network.tail))
+    return annealer.edges_of(state)
+
+
+def grow_loops(network: Network, capacity: Floats, rng: np.random.Generator, deadline: float) -> Relaxed:
+    """Open every candidate, under a gamma or an uncertainty at which loops pay more, and ease back."""
+    built = capacity > 0
+    seeds = log_uniform(rng, 0.1, 1.0) * np.median(capacity[built]) * rng.uniform(0.5, 1.5, len(capacity))
+    gamma = network.gamma + (1 - network.gamma) * rng.uniform(0, 0.7) * (rng.random() < 0.6)
+    stages = 8
+    if len(capacity) > HUGE:  # a step with every candidate alive takes seconds, so let the seeds die soon
+        gamma, stages = network.gamma, 2
+    boost = rng.uniform(1, 2.5) if rng.random() < 0.7 else 1.0
+
+    def ease(capacity: Floats, most_work: float) -> Relaxed:
+        for left in np.linspace(1, 0, stages, endpoint=False):
+            factor = boost ** (2 * left)
+            harsher = dataclasses.replace(
+                network,
+                gamma=network.gamma + left * (gamma - network.gamma),
+                variance=network.variance * factor,
+                damage=min(1 - (1 - network.damage) / factor, network.damage * factor),
+            )
+            capacity = Relaxer(harsher, deadline, most_work)(capacity, 1e-3, 10).capacity
+        return Relaxer(network, deadline)(capacity, ROUGH)
+
+    try:
+        return ease(np.where(built, capacity, seeds), 2e7 + 0.6 * len(seeds) ** 1.8)  # planar graphs need far less
+    except TooDense:  # a thousand loops can always be factorised
+        return ease(np.where(built, capacity, seeds * (rng.random(len(seeds)) < 1000 / len(seeds))), MAX_WORK)
+
+
+def fresh_design(
+    network: Network, rng: np.random.Generator, sweeps: float, deadline: float, loops: bool = True
+) -> Relaxed:
+    """For gamma < 1: an annealed tree, or the loopy network grown from it if that is better."""
+    tree = best_on_tree(network, annealed_tree(network, rng, sweeps, deadline))
+    best = Relaxer(network, deadline)(tree, ROUGH)
+    if loops and loops_can_pay(network) and (time.time() < deadline or network.damage == 1):
+        best = min(best, grow_loops(network, tree, rng, deadline), key=lambda design: design.score)
+    return best

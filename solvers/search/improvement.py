@@ -1,0 +1,118 @@
+"""Moves that take a local minimum to a better one nearby."""
+
+import time
+
+import numpy as np
+
+from supplynet.formulations.network import Network
+from supplynet.instances.model import Floats, Ints
+from supplynet.instances.topology import components, spanning_forest
+from supplynet.solvers.physics.relaxation import Relaxed, Relaxer
+from supplynet.solvers.search.annealing import Annealer, copy_of
+from supplynet.solvers.search.first_designs import ROUGH, best_on_tree, grow_loops, log_uniform, loops_can_pay
+from supplynet.solvers.search.neighbourhood import Neighbourhoods
+from supplynet.solvers.search.rerouting import reroute_branches
+
+_GAIN = 1 - 1e-9  # a smaller gain may be rounding, which must not steer the search
+
+
+class Improver:
+    """Holds one design, tries changes to it, and keeps those that pay."""
+
+    def __init__(self, network: Network, capacity: Floats, rng: np.random.Generator, deadline: float) -> None:
+        self.network, self.rng, self.deadline = network, rng, deadline
+        self.relax = Relaxer(network, deadline)
+        self.near = Neighbourhoods(network)
+        self.best = self.relax(capacity, ROUGH)
+        self.steps = self.best.steps
+
+    def _keep(self, trial: Relaxed) -> None:
+        self.steps += trial.steps
+        if trial.score < self.best.score * _GAIN:
+            self.best = trial
+
+    def _try(self, capacity: Floats) -> None:
+        self._keep(self.relax(capacity, 10 * ROUGH, 400, rival=self.best.score * _GAIN))
+
+    def _region(self, fewest: float, most: float) -> Ints:
+        """The edges around a random node, which half of the time is drawn towards the trunks."""
+        network, rng = self.network, self.rng
+        centre = int(rng.integers(network.size))
+        if rng.random() < 0.5:
+            sample = rng.integers(len(network.tail), size=12)
+            edge = sample[np.argmax(self.best.capacity[sample])]
+            centre = min(network.tail[edge], network.head[edge])
+        return self.near.around(centre, int(log_uniform(rng, fewest, max(most, fewest))))
+
+    def shake(self, trials: int) -> None:
+        """Scramble the capacities of one neighbourhood, and relax."""
+        rng = self.rng
+        for _ in range(trials):
+            if time.time() > self.deadline:
+                return
+            edges = self._region(4, 40)
+            capacity = self.best.capacity.copy()
+            old = capacity[edges]
+            built = old[old > 0]
+            if not len(built):
+                continue
+            if rng.random() < 0.5:
+                base, spread = np.exp(np.log(built).mean()), rng.uniform(0.3, 1.5)
+            else:
+                base, spread = np.where(old > 0, old, 0.3 * built.min()), rng.uniform(1.0, 2.2)
+            capacity[edges] = base * np.exp(spread * rng.standard_normal(len(edges)))
+            self._try(capacity)
+
+    def reanneal(self, moves: float) -> None:
+        """Melt regions of the design's skeleton, the spanning tree of its largest edges, anneal them, and reroute."""
+        network, rng, old = self.network, self.rng, self.best.capacity
+        annealer = Annealer(network, rng, self.deadline)
+        skeleton = spanning_forest(network.size + 1, network.tail, network.head, old)
+        tree, rerouting = annealer.plant(skeleton), moves * rng.uniform(0.3, 0.8) * min(network.size / 300, 1)
+        moves -= rerouting
+        while moves > 0 and time.time() < self.deadline:
+            edges = self._region(min(20, network.size), min(network.size, moves / 300))
+            sweeps = log_uniform(rng, 60, 400)
+            moves -= sweeps * len(edges) + network.size / 10 + 500
+            trial = copy_of(tree)
+            change = annealer.cool(trial, sweeps, log_uniform(rng, 0.7, 15), 0.05, log_uniform(rng, 0.3, 2), edges)
+            if change < 1e-9 * annealer.unit:  # ties too: they lead across plateaus
+                tree = trial
+        tree = reroute_branches(annealer, self.near, tree, rerouting)
+        capacity = best_on_tree(network, annealer.edges_of(tree))
+        self._try(np.where(capacity > 0, capacity, old * ~skeleton))
+        if network.loops(old):
+            self._keep(grow_loops(network, capacity, rng, self.deadline))
+
+    def regrow(self) -> None:
+        """Let loops form afresh on the whole design."""
+        self._keep(grow_loops(self.network, self.best.capacity, self.rng, self.deadline))
+
+    def borrow(self, other: Floats, trials: int) -> None:
+        """Try another design's layout in each separate place where the two differ."""
+        network, ground = self.network, self.network.size
+        differs = np.flatnonzero((self.best.capacity > 0) != (other > 0))
+        touched = np.zeros(ground + 1, dtype=bool)
+        touched[network.tail[differs]] = touched[network.head[differs]] = True
+        # Changes one built edge apart belong together: they may be the two ends of one exchange.
+        inner = touched[network.tail] & touched[network.head] & ((other > 0) | (self.best.capacity > 0))
+        place = components(ground + 1, network.tail[inner], network.head[inner])[network.tail]
+        for label in self.rng.permutation(np.unique(place[differs]))[:trials]:
+            if time.time() > self.deadline:
+                return
+            self._try(np.where(inner & (place == label), other, self.best.capacity))
+
+    def improve(self, effort: float) -> None:
+        """A round of the moves that suit the design; an effort of 1 takes about as long as a fresh start."""
+        network = self.network
+        moves = effort * min(800 * len(network.tail), 6e7)
+        trials = int(effort * min(150, 6e6 / len(network.tail), 5 * len(network.tail)))
+        if network.loops(self.best.capacity) <= 0.02 * network.size:
+            self.reanneal(moves)
+            trials //= 8
+        elif self.rng.random() < 0.3:
+            self.reanneal(moves / 3)
+        if loops_can_pay(network):
+            if self.rng.random() < 0.3:
+                self.regrow()
+            self.shake(trials)

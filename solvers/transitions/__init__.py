@@ -1,0 +1,1 @@
+"""Following designs as a parameter changes: folds, crossings and onsets. Imports `search` and `physics`."""

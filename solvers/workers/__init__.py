@@ -1,0 +1,1 @@
+"""Running tasks on local processes or on Dask. Imports only `instances`."""

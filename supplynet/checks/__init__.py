@@ -1,0 +1,1 @@
+"""Every result, recomputed. Imports `records` and `instances`, and nothing of `solvers` or `formulations`."""

@@ -1,0 +1,176 @@
+"""The checks on every result. They use its capacities and its instance, and none of the solver's arithmetic."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from supplynet.checks.circuit import Physics, bridge_factor, damage_to, recompute
+from supplynet.instances.model import Floats, Instance
+from supplynet.instances.topology import count_loops, grounded_ends
+from supplynet.result import Result
+
+Check = dict[str, Any]
+_EQUAL = 1e-7
+_STATIONARY = 1e-4
+_OBEYED = 1e-6
+_UNCOMPUTABLE = (RuntimeError, OverflowError, np.linalg.LinAlgError)
+
+
+def _entry(name: str, passed: object, **values: Any) -> Check:
+    def plain(value: Any) -> Any:
+        return (float(value) if math.isfinite(value) else None) if isinstance(value, float) else value
+
+    return {"name": name, "passed": bool(passed), **{key: plain(value) for key, value in values.items()}}
+
+
+def _close(a: float, b: float, tolerance: float = _EQUAL) -> bool:
+    return math.isclose(a, b, rel_tol=tolerance) and math.isfinite(a)
+
+
+def constraints_check(breaches: dict[str, float]) -> Check:
+    """From the relative breach of each constraint that a user has added to a model."""
+    worst = max(breaches, key=lambda name: np.nan_to_num(breaches[name], nan=np.inf), default=None)
+    breach = 0.0 if worst is None else breaches[worst]
+    return _entry("constraints", breach < _OBEYED, breach=breach, **({"worst": worst} if breach else {}))
+
+
+def _budget(result: Result, dissipation: float) -> Check:
+    instance, cost = result.instance, result.instance.cost(result.capacity)
+    used, limit = (
+        (cost, instance.cost_limit) if instance.max_dissipation is None else (dissipation, instance.max_dissipation)
+    )
+    # Constraints of the user's own may leave some of the budget unspent.
+    met = used <= limit * (1 + 1e-6) if result.custom_model else _close(used, limit)
+    stated = _close(cost, result.cost) and result.budget > 0 and _close(result.budget**instance.gamma, cost)
+    return _entry("budget", met and stated, used=used, limit=limit, cost=cost, reported_cost=result.cost)
+
+
+def _flows(result: Result, physics: Physics) -> Check:
+    built = result.capacity > 0
+    known = slice(None) if physics.sample is None else physics.sample
+    true, stated = np.sqrt(physics.square_flow[known]), result.rms_flow[built][known]
+    error = float(np.max(np.abs(true - stated) / (true + 1e-2 * true.max() + 1e-300)))
+    return _entry("flows", error < 1e-6 and not result.rms_flow[~built].any(), error=error)
+
+
+def _stationarity(instance: Instance, capacity: Floats, loss: Floats) -> Check:
+    """Each built edge's share of dissipation equals its share of cost."""
+    built = capacity > 0
+    share = (instance.unit_cost * instance.length)[built] * (capacity[built] / capacity.max()) ** instance.gamma
+    share /= share.sum()
+    error = float(np.max(np.abs(loss / loss.sum() - share) / (share + 0.1 / len(share))))
+    return _entry("stationarity", error < _STATIONARY, error=error, tolerance=_STATIONARY)
+
+
+def _curvature(gamma: float, loss: Floats, curvature: Floats) -> Check:
+    """The Hessian of the Lagrangian, in log capacities, has no direction of descent: it is no saddle."""
+    scale = np.sqrt(loss + 1e-12 * loss.sum())
+    least = float(np.linalg.eigvalsh((curvature - (1 - gamma) * np.diag(loss)) / np.outer(scale, scale))[0])
+    return _entry("curvature", least > -1e-3, least_eigenvalue=least)
+
+
+def _best_for_flows(result: Result, edges: np.ndarray, square_flow: Floats) -> float:
+    """S^((1 + gamma) / gamma) / K, with the factor that damage adds on a tree."""
+    instance, gamma = result.instance, result.instance.gamma
+    square_flow = square_flow * np.where(
+        square_flow > 0, bridge_factor(damage_to(instance)[edges], len(result.capacity)), 1
+    )
+    weight = instance.length[edges] * instance.unit_cost[edges] ** (1 / (1 + gamma))
+    score = weight @ square_flow ** (gamma / (1 + gamma))
+    return float(np.exp(((1 + gamma) * np.log(score) - np.log(instance.cost(result.capacity))) / gamma))
+
+
+def betweenness_estimate(result: Result) -> float | None:
+    """The paper's formula for D from edge betweenness, or None unless the sinks are identical and independent."""
+    instance = result.instance
+    sinks = instance.mean_square_demand > 0
+    mean, std = instance.mean_demand[sinks], instance.std[sinks]
+    correlated = instance.covariance is not None or (instance.scenarios is not None and len(instance.scenarios) > 1)
+    if correlated or np.ptp(mean) or np.ptp(std):
+        return None
+    import networkx as nx
+
+    tail, head, ground = grounded_ends(instance)
+    built = np.flatnonzero(result.capacity > 0)
+    built = built[np.argsort(result.capacity[built], kind="stable")]  # of parallel edges the largest counts
+    graph = nx.DiGraph()  # on an undirected graph NetworkX halves the count
+    graph.add_node(ground)
+    for e, u, v in zip(built.tolist(), tail[built].tolist(), head[built].tolist(), strict=True):
+        graph.add_edge(u, v, edge=e)
+        graph.add_edge(v, u, edge=e)
+    paths = np.zeros(len(tail))
+    for (u, v), count in nx.edge_betweenness_centrality_subset(graph, [ground], np.flatnonzero(sinks).tolist()).items():
+        paths[graph[u][v]["edge"]] += count
+    return _best_for_flows(result, built, paths[built] * std[0] ** 2 + (paths[built] * mean[0]) ** 2)
+
+
+def _claims(result: Result) -> Iterator[Check]:
+    """The count of loops, the bound and the comparison with the network as built."""
+    loops = count_loops(result.instance, result.capacity > 0)
+    yield _entry("loops", loops == result.loops, counted=loops, reported=result.loops)
+    if result.lower_bound is not None or result.status == "optimal":
+        gap = result.gap if result.gap is not None and result.objective > 0 else math.inf
+        allowed = math.inf if result.status != "optimal" else 1e-6 if result.instance.gamma >= 1 else 1e-4
+        yield _entry("bound", -1e-9 <= gap < allowed, lower_bound=result.lower_bound, objective=result.objective)
+    built, stated = result.instance.built, result.built_dissipation
+    if built is not None and stated is not None:
+        try:
+            if (loss := recompute(result.instance, built).loss) is not None:
+                yield _entry("as_built", _close(loss.sum(), stated, 1e-6), recomputed=loss.sum(), reported=stated)
+        except _UNCOMPUTABLE as error:
+            yield _entry("as_built", False, error=f"its flows cannot be computed: {error}")
+
+
+def _all_checks(result: Result) -> Iterator[Check]:
+    instance, capacity, built = result.instance, result.capacity, result.capacity > 0
+    if not built.any() or capacity.min() < 0:
+        yield _entry("capacities", False, least=capacity.min(), largest=capacity.max())
+        return
+    physics = recompute(instance, capacity)
+    loss, sampled = physics.loss, {}
+    if loss is None:  # the stated flows stand in, and a sample of them is recomputed
+        loss = result.rms_flow[built] ** 2 * instance.length[built] / capacity[built]
+        sampled = {"sampled_edges": len(physics.sample if physics.sample is not None else ())}
+    dissipation = float(loss.sum())
+    yield _budget(result, dissipation)
+    yield _entry(
+        "dissipation",
+        _close(dissipation, result.dissipation),
+        recomputed=dissipation,
+        reported=result.dissipation,
+        **sampled,
+    )
+    yield _entry("current_law", physics.imbalance < _EQUAL, imbalance=physics.imbalance)
+    yield _flows(result, physics) | sampled
+    yield from _claims(result)
+    # A user's constraints are not saved, so what was found when their model was solved is passed on.
+    yield from (entry for entry in result.checks if entry["name"] == "constraints")
+    # A design that was cut short, or that obeys constraints we do not know, claims no more than this.
+    if result.custom_model or (
+        result.status == "stopped" and all(c.get("name") != "stationarity" for c in result.checks)
+    ):
+        return
+    yield _stationarity(instance, capacity, loss) | sampled
+    if physics.curvature is not None and instance.gamma < 1:
+        yield _curvature(instance.gamma, loss, physics.curvature)
+    if physics.is_forest:
+        formula = _best_for_flows(result, built, physics.square_flow)
+        yield _entry(
+            "tree_closed_form", _close(formula, result.dissipation, 1e-6), formula=formula, reported=result.dissipation
+        )
+    if instance.damage < 1 and (estimate := betweenness_estimate(result)) is not None:
+        agrees = not physics.is_forest or _close(estimate, result.dissipation, 1e-6)
+        yield _entry(
+            "betweenness", agrees, formula=estimate, reported=result.dissipation, estimate=not physics.is_forest
+        )
+
+
+def check(result: Result) -> list[Check]:
+    """Recompute everything from the capacities alone. Each entry has `name`, `passed` and the values compared."""
+    with np.errstate(all="ignore"):  # altered numbers may be anything
+        try:
+            return list(_all_checks(result))
+        except _UNCOMPUTABLE as error:
+            return [_entry("capacities", False, error=f"the flows cannot be computed: {error}")]

@@ -1,0 +1,127 @@
+"""Results and instances in the files that other programs read."""
+
+import csv
+import io
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from supplynet.instances import strict_json
+from supplynet.instances.document import to_dict
+from supplynet.instances.files import PathLike, check_target, replacing, write_text
+from supplynet.instances.model import Instance
+from supplynet.instances.readers.tables.sheets import FORMULA_STARTS
+from supplynet.result import Result
+from supplynet.writers.reports import printable
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+RESULT_TYPES = (".json", ".csv", ".xlsx", ".graphml")
+TABLE_TYPES = (".json", ".csv")
+PICTURE_TYPES = (".png", ".svg", ".pdf")
+DESIGN_PICTURE_TYPES = (*PICTURE_TYPES, ".html")
+
+
+def write_json(path: PathLike, data: dict[str, Any]) -> None:
+    write_text(path, strict_json.dumps(data))
+
+
+def write_csv(path: PathLike, columns: Sequence[str], rows: Sequence[dict[str, Any]]) -> None:
+    """Text that a spreadsheet would run as a formula gets the apostrophe that marks it as text."""
+
+    def cell(value: Any) -> Any:
+        return "'" + value if isinstance(value, str) and value.lstrip("'").startswith(FORMULA_STARTS) else value
+
+    stream = io.StringIO()
+    csv.writer(stream).writerows([columns, *([cell(row.get(name)) for name in columns] for row in rows)])
+    text = stream.getvalue()
+    write_text(path, text if text.isascii() else "\ufeff" + text)  # Excel needs the mark to read UTF-8
+
+
+def save_table(path: PathLike, data: dict[str, Any], columns: Sequence[str], rows: Sequence[dict[str, Any]]) -> None:
+    """Everything as JSON, or the rows as CSV, as the name says."""
+    if check_target(path, TABLE_TYPES) == ".json":
+        write_json(path, data)
+    else:
+        write_csv(path, columns, rows)
+
+
+def _write_xlsx(path: PathLike, rows: Sequence[dict[str, Any]]) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("edges")
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, str):
+            value = WriteOnlyCell(sheet, printable(value))
+            value.data_type = "s"
+        return value
+
+    sheet.append(list(rows[0]))
+    for row in rows:
+        sheet.append([cell(value) for value in row.values()])
+    with replacing(path) as scratch:
+        book.save(scratch)
+
+
+def _edge_rows(result: Result) -> list[dict[str, Any]]:
+    instance, rows = result.instance, result.edges
+    extra = {"length": instance.length, "unit_cost": instance.unit_cost, "built_capacity": instance.built}
+    for name, values in extra.items():
+        for row, value in zip(rows, () if values is None else values.tolist(), strict=False):
+            row[name] = value
+    for row, name in zip(rows, instance.edge_ids or (), strict=False):
+        row["name"] = name
+    return rows
+
+
+def design_graph(result: Result) -> "nx.Graph":
+    import networkx as nx
+
+    instance = result.instance
+    pairs = np.sort(np.column_stack([instance.tail, instance.head]), axis=1)
+    graph = nx.MultiGraph() if len(np.unique(pairs, axis=0)) < len(pairs) else nx.Graph()
+    graph.graph.update(
+        name=instance.name, gamma=instance.gamma, status=result.status, dissipation=result.dissipation, cost=result.cost
+    )
+    columns = (
+        instance.source.tolist(),
+        instance.mean_demand.tolist(),
+        instance.std.tolist(),
+        instance.position.tolist(),
+    )
+    for name, source, demand, std, (x, y) in zip(instance.ids, *columns, strict=True):
+        graph.add_node(name, source=source, demand=demand, std=std, **({} if math.isnan(x + y) else {"x": x, "y": y}))
+    graph.add_edges_from((row.pop("from"), row.pop("to"), row) for row in _edge_rows(result) if row["capacity"] > 0)
+    return graph
+
+
+def save_result(result: Result, path: PathLike) -> None:
+    kind = check_target(path, RESULT_TYPES)
+    if kind == ".json":
+        write_json(path, result.to_dict())
+    elif kind == ".csv":
+        rows = _edge_rows(result)
+        write_csv(path, list(rows[0]), rows)
+    elif kind == ".xlsx":
+        _write_xlsx(path, _edge_rows(result))
+    else:
+        import networkx as nx
+
+        graph = design_graph(result)
+        if not all(name.isprintable() for name in graph):
+            graph = nx.relabel_nodes(graph, printable)
+        graph.graph["name"] = printable(graph.graph["name"])
+        with replacing(path) as scratch:
+            nx.write_graphml_xml(graph, scratch)
+
+
+def save_instance(instance: Instance, path: PathLike) -> None:
+    """Write an instance as JSON, atomically."""
+    check_target(path, (".json",))
+    write_json(path, to_dict(instance))
