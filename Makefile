@@ -11,13 +11,14 @@ demo: $(READY)
 test: $(READY)
 	$(BIN)/pytest -q -n auto --maxprocesses 4
 
-# mypy does not follow the mapping of the four folders into one package, so it reads a tree of links.
+# mypy and import-linter do not follow the mapping of the four folders into one package, so they read a copy.
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf build/typed && mkdir -p build/typed/supplynet
-	cd build/typed/supplynet && ln -s ../../../supplynet/* ../../../instances ../../../formulations ../../../solvers .
+	tar -c --exclude __pycache__ instances formulations solvers -C supplynet . | tar -x -C build/typed/supplynet
 	cd build/typed && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p supplynet
+	cd build/typed && ../../$(BIN)/lint-imports ../../pyproject.toml --no-cache
 
 benchmark: $(READY)
 	$(BIN)/python benchmarks/run.py

@@ -55,6 +55,11 @@ class Network:
         return np.where(self.only_route & (self.damage == 1), 0.0, float(self.damage))
 
     @property
+    def is_convex(self) -> bool:
+        """Whether every local minimum is the optimum."""
+        return self.gamma >= 1
+
+    @property
     def trees_survive(self) -> bool:
         """Whether a design without loops can have a finite dissipation."""
         return self.damage < 1 or self.is_tree

@@ -204,8 +204,8 @@ def to_dict(instance: Instance) -> dict[str, Any]:
     edges: list[dict] = [
         {"from": ids[u], "to": ids[v]} for u, v in zip(instance.tail.tolist(), instance.head.tolist(), strict=True)
     ]
-    for key, names in (("id", instance.edge_ids), ("kind", instance.edge_kinds)):
-        for edge, name in zip(edges, names or (), strict=False):
+    for key, labels in (("id", instance.edge_ids), ("kind", instance.edge_kinds)):
+        for edge, name in zip(edges, labels or (), strict=False):
             if name:
                 edge[key] = name
     x, y = instance.position.T

@@ -46,5 +46,5 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
 
 def listed(names: Iterable[object], most: int = 5) -> str:
     """The first few names, and how many more there are."""
-    names = list(map(str, names))
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+    texts = list(map(str, names))
+    return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")

@@ -1,10 +1,13 @@
-"""What one start, or one solver run, hands back."""
+"""One start or one solver run: the task, and what it hands back."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from supplynet.instances.model import Floats
 
+Task = tuple[Callable[..., Any], tuple]  # a function and its arguments, to run on any worker
 CONVERGED = "converged"
 CUT_SHORT = "cut short"
 

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from supplynet.arguments import require_instance, start_capacity
+from supplynet.assembly import result_of, start_record
 from supplynet.checks.verdicts import constraints_check
 from supplynet.formulations.network import Network, network_of
 from supplynet.formulations.scaling import Scaling
@@ -15,10 +17,12 @@ from supplynet.instances.files import PathLike, check_target, replacing
 from supplynet.instances.model import Floats, Instance
 from supplynet.instances.topology import components, cycle_count
 from supplynet.result import Result
-from supplynet.solvers.backends.built_edges import prune, scaling_on
+from supplynet.solvers.backends.built_edges import scaling_on
+from supplynet.solvers.methods.table import obstacle
 from supplynet.solvers.outcome import CONVERGED
+from supplynet.solvers.physics.crumbs import prune
 from supplynet.solvers.physics.evaluator import score_of
-from supplynet.solving import obstacle, require_instance, result_of, solve, start_capacity, start_record
+from supplynet.solving import solve
 
 if TYPE_CHECKING:
     import pyomo.environ as pyo

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from supplynet.cli import main
-from supplynet.solvers.driver import load_kernels
+from supplynet.solvers.warm_up import load_kernels
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=25, suppress_health_check=list(HealthCheck)

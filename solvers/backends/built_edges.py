@@ -1,4 +1,4 @@
-"""Deciding which edges are built. An interior-point method never returns an exact 0."""
+"""Running a back end on the edges that are built. An interior-point method never returns an exact 0."""
 
 import dataclasses
 from collections.abc import Callable
@@ -10,7 +10,8 @@ from supplynet.formulations.scaling import Scaling
 from supplynet.instances.model import Floats
 from supplynet.solvers.backends.ipopt import Run
 from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, Outcome, failure
-from supplynet.solvers.physics.evaluator import Evaluator, evaluate_design
+from supplynet.solvers.physics.crumbs import prune
+from supplynet.solvers.physics.evaluator import Evaluator
 
 # Solves one model on the edges of a scaling: (scaling, warm, deadline) -> capacities on those edges.
 Backend = Callable[[Scaling, bool, float], Outcome]
@@ -30,27 +31,6 @@ def ipopt_outcome(name: str, capacity: Floats, run: Run) -> Outcome:
     return Outcome(
         name, capacity, ended=ended, iterations=run.iterations, variables=len(run.point), solver_status=run.message
     )
-
-
-def prune(network: Network, capacity: Floats, crumb: float = 1e-7) -> tuple[Floats, float]:
-    """The design without the crumbs of capacity that it does not need, and its score."""
-    whole = evaluate_design(network, capacity)
-    if not np.isfinite(whole.dissipation):
-        return capacity, np.inf
-    score, conductance = network.score(whole.dissipation, capacity), capacity / network.length
-    square = network.mean_square
-    total = np.sqrt(square).sum()
-    flow = conductance * np.sqrt(whole.pull)
-    tiny = (capacity > 0) & (capacity < crumb * capacity.max()) & (flow < crumb * total)
-    # A small edge may be all that a small consumer has; then only what is smaller still can go.
-    for crumbs in (tiny, tiny & (flow < 1e-3 * np.sqrt(square[square > 0].min()))):
-        if not crumbs.any():
-            break
-        pruned = np.where(crumbs, 0.0, capacity)
-        dissipation = evaluate_design(network, pruned).dissipation
-        if np.isfinite(dissipation) and network.score(dissipation, pruned) <= score * (1 + 1e-9):
-            return pruned, network.score(dissipation, pruned)
-    return capacity, score
 
 
 def solve_on_support(backend: Backend, network: Network, capacity: Floats, warm: bool, deadline: float) -> Outcome:

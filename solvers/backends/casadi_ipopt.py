@@ -85,8 +85,9 @@ def through_casadi(
     }
     quiet = {"print_time": False, "show_eval_warnings": False, "error_on_fail": False}
     x = casadi.MX.sym("x", n)
-    settings = {"ipopt": options, "calc_lam_p": False, "no_nlp_grad": True, **quiet, **derivatives}
-    solver = casadi.nlpsol("ipopt", "ipopt", {"x": x, "f": objective(x), "g": rows(x)}, settings)
+    problem: Any = {"x": x, "f": objective(x), "g": rows(x)}
+    settings: Any = {"ipopt": options, "calc_lam_p": False, "no_nlp_grad": True, **quiet, **derivatives}
+    solver = casadi.nlpsol("ipopt", "ipopt", problem, settings)
     found = solver(x0=start, lbx=variables[0], ubx=variables[1], lbg=constraints[0], ubg=constraints[1])
     status = solver.stats()["return_status"]
     if raised or status == "NonIpopt_Exception_Thrown":  # the latter is how CasADi reports Ctrl-C

@@ -9,8 +9,8 @@ import numpy as np
 
 from supplynet.formulations.conic import ConicModel, conic_model
 from supplynet.formulations.scaling import Scaling
-from supplynet.solvers.backends.built_edges import prune
 from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, Outcome, failure
+from supplynet.solvers.physics.crumbs import prune
 
 _ROUNDS = 1000
 _ACCURACY = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-9}

@@ -43,8 +43,8 @@ def run_highs(model: pyo.ConcreteModel, *, scale: float, deadline: float = math.
     offset, terms, columns, cost = row(next(model.component_data_objects(pyo.Objective, active=True)).expr)
     highs.changeColsCost(terms, columns, cost * scale)
     for constraint in model.component_data_objects(pyo.Constraint, active=True):
-        (low, high), (constant, *entries) = limits(constraint), row(constraint.body)
-        highs.addRow(low - constant, high - constant, *entries)
+        (low, high), (constant, terms, columns, values) = limits(constraint), row(constraint.body)
+        highs.addRow(low - constant, high - constant, terms, columns, values)
     for name, value in (options | {"threads": 1, "time_limit": max(deadline - time.time(), 1e-3)}).items():
         highs.setOptionValue(name, value)
     if all(v.value is not None for v in variables):

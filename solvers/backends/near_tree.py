@@ -22,7 +22,8 @@ from supplynet.solvers.backends.ipopt import Run
 from supplynet.solvers.backends.pyomo_ipopt import CompiledModel
 from supplynet.solvers.outcome import CUT_SHORT, Outcome, failure
 from supplynet.solvers.physics.evaluator import Evaluator, score_of
-from supplynet.solvers.search.first_designs import annealed_tree, best_on_tree, generator
+from supplynet.solvers.randomness import generator
+from supplynet.solvers.search.first_designs import annealed_tree, best_on_tree
 
 _PROMISING = 4  # edges tried on each tree
 _SMALLEST = 1e-5  # of its starting size; a tree edge that sinks to this is being replaced, not helped

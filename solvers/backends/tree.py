@@ -18,7 +18,8 @@ from supplynet.instances.topology import spanning_forest
 from supplynet.solvers.backends.highs import run_highs
 from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, Outcome, failure
 from supplynet.solvers.physics.evaluator import score_of
-from supplynet.solvers.search.first_designs import annealed_tree, best_on_tree, generator
+from supplynet.solvers.randomness import generator
+from supplynet.solvers.search.first_designs import annealed_tree, best_on_tree
 
 DEFAULT_SECONDS = 60.0
 _TOLERANCE = 1e-8  # taken off HiGHS's bound

@@ -73,6 +73,7 @@ class CvxpyProblem:
         constraint, terms = self.model.constraints[name], self.terms.get(name, np.zeros(1))
         if not isinstance(constraint, Equality | Inequality) or not terms.any():
             return constraint
+        body: cp.Expression
         if constraint.expr.is_affine():
             body = cp.multiply(1 / np.where(terms > 0, terms, terms.max()), constraint.expr)
         else:

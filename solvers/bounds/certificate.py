@@ -12,10 +12,11 @@ from supplynet.formulations.network import Network
 from supplynet.instances.model import Floats
 from supplynet.instances.topology import spanning_forest
 from supplynet.solvers.bounds import lagrangian
-from supplynet.solvers.bounds.convex import ROUNDING, descend
+from supplynet.solvers.bounds.convex import CONVEXITY, ROUNDING, descend
 from supplynet.solvers.outcome import Outcome
 from supplynet.solvers.physics.evaluator import score_of
-from supplynet.solvers.search.first_designs import best_on_tree, fresh_design, generator, lean
+from supplynet.solvers.randomness import generator
+from supplynet.solvers.search.first_designs import best_on_tree, fresh_design, lean
 from supplynet.solvers.search.improvement import Improver
 from supplynet.solvers.workers.pool import Workers
 
@@ -53,21 +54,22 @@ class Certificate:
 
     def proves(self, network: Network, score: float) -> bool:
         return self.bound is not None and 0 <= network.gap(score, self.bound) < (
-            CONVEX_GAP if network.gamma >= 1 else GLOBAL_GAP
+            CONVEX_GAP if network.is_convex else GLOBAL_GAP
         )
 
 
-def free_bound(network: Network, best: Outcome, known: float | None, deadline: float) -> Certificate:
-    """The bounds that every solve gets. `known` is one that the convex descent has already proved."""
+def free_bound(network: Network, best: Outcome, known: dict[str, float], deadline: float) -> Certificate:
+    """The bounds that every solve gets. `known` holds those that its starts have already proved."""
     certificate = Certificate()
     if network.is_tree:
         exact = score_of(network, best_on_tree(network, np.ones(len(network.tail), dtype=bool)))
         certificate.offer(exact * (1 - ROUNDING), "closed form, since the candidates form a tree")
-    elif network.gamma >= 1:
-        certificate.offer(known, "convexity")
-        if known is None:
-            start = best.design + 1e-4 * best.design.max() * (best.design == 0)
-            certificate.offer(descend(network, start, deadline, best.score).bound, "convexity")
+        return certificate
+    if network.is_convex and CONVEXITY not in known:
+        start = best.design + 1e-4 * best.design.max() * (best.design == 0)
+        certificate.offer(descend(network, start, deadline, best.score).bound, CONVEXITY)
+    for method, bound in known.items():
+        certificate.offer(bound, method)
     return certificate
 
 
@@ -90,7 +92,8 @@ def _fits_branch_and_bound(network: Network) -> bool:
 
 
 def can_certify(network: Network) -> bool:
-    return _fits_branch_and_bound(network) or lagrangian.obstacle(network) is None
+    """Whether `certify` has a method that is worth keeping time for."""
+    return not network.is_convex and (_fits_branch_and_bound(network) or lagrangian.obstacle(network) is None)
 
 
 def certify(

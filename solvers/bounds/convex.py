@@ -8,11 +8,12 @@ from scipy.special import logsumexp
 
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Floats
-from supplynet.solvers.backends.built_edges import prune
 from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, Outcome
+from supplynet.solvers.physics.crumbs import prune
 from supplynet.solvers.physics.evaluator import Evaluator
 from supplynet.solvers.physics.relaxation import Relaxer
 
+CONVEXITY = "convexity"
 ROUNDING = 1e-10  # taken off every bound
 _CLOSE = 1e-7
 

@@ -12,18 +12,19 @@ import numpy as np
 
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Floats
-from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, Outcome, failure
+from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, Outcome, Task, failure
 from supplynet.solvers.physics.relaxation import Relaxed, Relaxer
-from supplynet.solvers.search.first_designs import HUGE, ROUGH, descend_from, fresh_design, generator, lean, log_uniform
+from supplynet.solvers.randomness import generator, log_uniform
+from supplynet.solvers.search.first_designs import descend_from, fresh_design, lean
 from supplynet.solvers.search.improvement import Improver
-from supplynet.solvers.workers.pool import Task
+from supplynet.solvers.search.tuning import GAIN, HUGE, ROUGH, Improve, Starts
 
-_KEPT = 3  # families of each age
+_ADOPTED = -1  # the founder of a family from outside, which ranks before every start
 
 
 def default_starts(network: Network) -> int:
     edges = len(network.tail)
-    return int(max(4, min(4 * edges, 192, 3500 / edges**0.5)))
+    return int(max(Starts.FEWEST, min(Starts.PER_EDGE * edges, Starts.MOST, Starts.EFFORT / edges**0.5)))
 
 
 def outcome_of(kind: str, design: Relaxed, steps: int, deadline: float) -> Outcome:
@@ -37,10 +38,12 @@ def fresh_start(network: Network, cheap: Network, seed: int, index: int, deadlin
     """The first starts are short, for a good answer at once; later ones anneal for longer."""
     rng = generator(seed, index)
     edges, growth = len(network.tail), 2 ** min(index, 4)
-    sweeps = min(60 * growth, 600) if index < 16 else 1000 * log_uniform(rng, 0.5, 3)
+    sweeps: float = min(Starts.FIRST_SWEEPS * growth, Starts.EARLY_SWEEPS)
+    if index >= Starts.EARLY:
+        sweeps = Starts.LATER_SWEEPS * log_uniform(rng, *Starts.LATER_SPREAD)
     # On a huge network even opening every candidate takes long, so the very first start only plants a tree.
     loops = index > 0 or edges <= HUGE or network.damage == 1
-    design = fresh_design(cheap, rng, min(sweeps, 5e6 * growth / edges), deadline, loops)
+    design = fresh_design(cheap, rng, min(sweeps, Starts.FIRST_MOVES * growth / edges), deadline, loops)
     exact = Relaxer(network, deadline)(design.capacity, ROUGH)
     return outcome_of("annealed", exact, design.steps + exact.steps, deadline)
 
@@ -50,7 +53,7 @@ def improved_start(
 ) -> Outcome:
     improver = Improver(cheap, parent, generator(seed, index), deadline)
     for mate in mates:
-        improver.borrow(mate, int(min(60, 3e6 / len(parent))))
+        improver.borrow(mate, int(min(Improve.BORROWS, Improve.BORROW_WORK / len(parent))))
     improver.improve(1.0)
     exact = Relaxer(network, deadline)(improver.best.capacity, ROUGH)
     return outcome_of("improved", exact, improver.steps + exact.steps, deadline)
@@ -69,11 +72,11 @@ class _Family:
     age: int = 0
 
 
-class Search:
+class Families:
     """Says what each start is to do, given the outcomes so far."""
 
-    def __init__(self, network: Network, seed: int, deadline: float) -> None:
-        self.network, self.cheap, self.seed, self.deadline = network, lean(network), seed, deadline
+    def __init__(self, network: Network, seed: int) -> None:
+        self.network, self.cheap, self.seed = network, lean(network), seed
         self.families: dict[int, _Family] = {}
         self.founder: dict[int, int] = {}
         self.waiting: dict[int, Outcome] = {}
@@ -82,12 +85,12 @@ class Search:
     @staticmethod
     def needs(index: int) -> int:
         """How many outcomes a start waits for. The rest may be running beside it."""
-        return max(0, index - max(5, min(index // 8, 32)))
+        return max(0, index - max(Starts.LAG[0], min(index // 8, Starts.LAG[1])))
 
     def adopt(self, outcome: Outcome) -> None:
         """Let a design from outside found a family, before any start is made."""
         if outcome.capacity is not None:
-            self.families[-1] = _Family(outcome)
+            self.families[_ADOPTED] = _Family(outcome)
 
     def report(self, index: int, outcome: Outcome) -> None:
         self.waiting[index] = outcome
@@ -97,7 +100,7 @@ class Search:
         if outcome.capacity is None:
             return
         family = self.families.setdefault(founder, _Family(outcome))
-        if outcome.score < family.best.score * (1 - 1e-9):
+        if outcome.score < family.best.score * GAIN:
             family.best, family.runner_up = outcome, family.best
         elif outcome is not family.best:
             family.runner_up = outcome
@@ -106,23 +109,23 @@ class Search:
         """The best families in each class of age, so that young ones do not compete with polished ones."""
         classes: dict[int, list[int]] = {}
         for founder in sorted(self.families, key=lambda f: (round(np.log(self.families[f].best.score), 9), f)):
-            rivals = classes.setdefault(min(self.families[founder].age.bit_length(), 6), [])
-            if len(rivals) < _KEPT or founder in self.founder.values():
+            rivals = classes.setdefault(min(self.families[founder].age.bit_length(), Starts.AGES), [])
+            if len(rivals) < Starts.KEPT or founder in self.founder.values():
                 rivals.append(founder)
             else:
                 del self.families[founder]
         return classes
 
-    def task(self, index: int) -> Task:
+    def task(self, index: int, deadline: float) -> Task:
         while self.seen < self.needs(index):
             self._absorb(self.seen)
             self.seen += 1
-        common = (self.network, self.cheap, self.seed, index, self.deadline)
+        common = (self.network, self.cheap, self.seed, index, deadline)
         rng = np.random.default_rng([self.seed, index, 1])
         classes = list(self._ranked().values())  # the first holds the best family
-        if not classes or rng.random() < (0.6 if index < 16 else 0.3):
+        if not classes or rng.random() < (Starts.FRESH_EARLY if index < Starts.EARLY else Starts.FRESH_LATER):
             return fresh_start, common
-        founder = classes[0 if rng.random() < 0.3 else rng.integers(len(classes))][0]
+        founder = classes[0 if rng.random() < Starts.BEST_FAMILY else rng.integers(len(classes))][0]
         family, other = self.families[founder], list(self.families.values())[rng.integers(len(self.families))]
         family.age += 1
         self.founder[index] = founder

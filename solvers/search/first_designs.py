@@ -10,33 +10,22 @@ from supplynet.formulations.network import Network
 from supplynet.instances.model import Flags, Floats
 from supplynet.solvers.physics.elimination import MAX_WORK, TooDense
 from supplynet.solvers.physics.relaxation import Relaxed, Relaxer
+from supplynet.solvers.randomness import log_uniform, random_capacities
 from supplynet.solvers.search.annealing import Annealer
 from supplynet.solvers.search.coarsening import coarsen, shortest_paths
 from supplynet.solvers.search.neighbourhood import Neighbourhoods
 from supplynet.solvers.search.rerouting import reroute_branches
-
-ROUGH = 1e-5  # the residual to which the search relaxes; the score is then right to about its square
-HUGE = 100_000  # edges
-_LEAN_COLUMNS = 8
-
-
-def generator(seed: int, index: int) -> np.random.Generator:
-    """The randomness of start `index`, whichever worker runs it."""
-    return np.random.default_rng([seed, index])
-
-
-def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
-    return float(low * (high / low) ** rng.random())
+from supplynet.solvers.search.tuning import HUGE, LEAN_COLUMNS, ROUGH, Anneal, Growth
 
 
 def lean(network: Network) -> Network:
     """A cheaper network to search on: the leading demand patterns, and the others as independent noise."""
     factors = network.factors
-    if factors.shape[1] <= _LEAN_COLUMNS or factors.size <= 1000:
+    if factors.shape[1] <= LEAN_COLUMNS or factors.size <= 1000:
         return network
     factors = factors @ np.linalg.eigh(factors.T @ factors)[1][:, ::-1]
-    rest = np.sum(factors[:, _LEAN_COLUMNS:] ** 2, axis=1)
-    leading = np.ascontiguousarray(factors[:, :_LEAN_COLUMNS])
+    rest = np.sum(factors[:, LEAN_COLUMNS:] ** 2, axis=1)
+    leading = np.ascontiguousarray(factors[:, :LEAN_COLUMNS])
     return dataclasses.replace(network, factors=leading, variance=network.variance + rest)
 
 
@@ -60,11 +49,6 @@ def plain_design(network: Network) -> Floats:
     return best_on_tree(network, shortest_path_tree(network)) if network.trees_survive else np.ones(len(network.tail))
 
 
-def random_capacities(network: Network, rng: np.random.Generator) -> Floats:
-    """The paper's start: every candidate at a random capacity."""
-    return 1 - rng.random(len(network.tail))
-
-
 def descend_from(network: Network, capacity: Floats, tolerance: float, deadline: float) -> Relaxed:
     """Relax a design from outside. It may be symmetric, as twin pipes are, and so lead to a saddle: hence the nudge."""
     relax = Relaxer(network, deadline)
@@ -75,30 +59,37 @@ def descend_from(network: Network, capacity: Floats, tolerance: float, deadline:
 def annealed_tree(network: Network, rng: np.random.Generator, sweeps: float, deadline: float) -> Flags:
     """A good spanning tree. On a large network the trunks are laid out on coarser ones first."""
     tree = None
-    if rng.random() < (1.0 if network.size > 20_000 else 0.5 if network.size > 2000 else 0.2 * (network.size > 300)):
+    if rng.random() < next((chance for nodes, chance in Anneal.COARSE_CHANCE if network.size > nodes), 0.0):
         coarse = coarsen(network, rng)
         if 10 < coarse.network.size < 0.7 * network.size and coarse.network.mean_square.any():
-            tree = coarse.refine(annealed_tree(coarse.network, rng, min(2.5 * sweeps, max(sweeps, 3000)), deadline))
+            longer = min(Anneal.COARSE_SWEEPS * sweeps, max(sweeps, Anneal.COARSE_MOST))
+            tree = coarse.refine(annealed_tree(coarse.network, rng, longer, deadline))
     if tree is None:
         tree = shortest_path_tree(network, 1 + 0.5 * random_capacities(network, rng))
     annealer = Annealer(network, rng, deadline)
     state = annealer.plant(tree)
-    trunk = max(network.size ** (2 * network.gamma / (1 + network.gamma)) / 10, 1.5)
-    annealer.cool(state, sweeps, log_uniform(rng, max(1.5, trunk / 4), 2 * trunk), 0.05, log_uniform(rng, 0.4, 2.0))
-    if network.size > 300:
-        state = reroute_branches(annealer, Neighbourhoods(network), state, 0.4 * sweeps * len(network.tail))
+    trunk = max(network.size ** (2 * network.gamma / (1 + network.gamma)) / 10, 1.5)  # about a tenth of its score
+    annealer.cool(
+        state, sweeps, log_uniform(rng, max(1.5, trunk / 4), 2 * trunk), Anneal.COLD, log_uniform(rng, *Anneal.MELT)
+    )
+    if network.size > Anneal.REROUTE_FROM:
+        state = reroute_branches(
+            annealer, Neighbourhoods(network), state, Anneal.REROUTE_SHARE * sweeps * len(network.tail)
+        )
     return annealer.edges_of(state)
 
 
 def grow_loops(network: Network, capacity: Floats, rng: np.random.Generator, deadline: float) -> Relaxed:
     """Open every candidate, under a gamma or an uncertainty at which loops pay more, and ease back."""
     built = capacity > 0
-    seeds = log_uniform(rng, 0.1, 1.0) * np.median(capacity[built]) * rng.uniform(0.5, 1.5, len(capacity))
-    gamma = network.gamma + (1 - network.gamma) * rng.uniform(0, 0.7) * (rng.random() < 0.6)
-    stages = 8
+    seeds = log_uniform(rng, *Growth.SEED) * np.median(capacity[built]) * rng.uniform(0.5, 1.5, len(capacity))
+    gamma = network.gamma + (1 - network.gamma) * rng.uniform(0, Growth.GAMMA_RISE) * (
+        rng.random() < Growth.GAMMA_CHANCE
+    )
+    stages = Growth.STAGES
     if len(capacity) > HUGE:  # a step with every candidate alive takes seconds, so let the seeds die soon
-        gamma, stages = network.gamma, 2
-    boost = rng.uniform(1, 2.5) if rng.random() < 0.7 else 1.0
+        gamma, stages = network.gamma, Growth.STAGES_IF_HUGE
+    boost = rng.uniform(1, Growth.BOOST) if rng.random() < Growth.BOOST_CHANCE else 1.0
 
     def ease(capacity: Floats, most_work: float) -> Relaxed:
         for left in np.linspace(1, 0, stages, endpoint=False):
@@ -109,13 +100,17 @@ def grow_loops(network: Network, capacity: Floats, rng: np.random.Generator, dea
                 variance=network.variance * factor,
                 damage=min(1 - (1 - network.damage) / factor, network.damage * factor),
             )
-            capacity = Relaxer(harsher, deadline, most_work)(capacity, 1e-3, 10).capacity
+            capacity = Relaxer(harsher, deadline, most_work)(capacity, 1e-3, Growth.STEPS).capacity
         return Relaxer(network, deadline)(capacity, ROUGH)
 
     try:
-        return ease(np.where(built, capacity, seeds), 2e7 + 0.6 * len(seeds) ** 1.8)  # planar graphs need far less
-    except TooDense:  # a thousand loops can always be factorised
-        return ease(np.where(built, capacity, seeds * (rng.random(len(seeds)) < 1000 / len(seeds))), MAX_WORK)
+        return ease(
+            np.where(built, capacity, seeds), Growth.WORK + Growth.WORK_PER_EDGE * len(seeds) ** Growth.WORK_POWER
+        )
+    except TooDense:
+        return ease(
+            np.where(built, capacity, seeds * (rng.random(len(seeds)) < Growth.SAFE_LOOPS / len(seeds))), MAX_WORK
+        )
 
 
 def fresh_design(

@@ -8,12 +8,12 @@ from supplynet.formulations.network import Network
 from supplynet.instances.model import Floats, Ints
 from supplynet.instances.topology import components, spanning_forest
 from supplynet.solvers.physics.relaxation import Relaxed, Relaxer
+from supplynet.solvers.randomness import log_uniform
 from supplynet.solvers.search.annealing import Annealer, copy_of
-from supplynet.solvers.search.first_designs import ROUGH, best_on_tree, grow_loops, log_uniform, loops_can_pay
+from supplynet.solvers.search.first_designs import best_on_tree, grow_loops, loops_can_pay
 from supplynet.solvers.search.neighbourhood import Neighbourhoods
 from supplynet.solvers.search.rerouting import reroute_branches
-
-_GAIN = 1 - 1e-9  # a smaller gain may be rounding, which must not steer the search
+from supplynet.solvers.search.tuning import GAIN, ROUGH, Anneal, Improve
 
 
 class Improver:
@@ -28,18 +28,18 @@ class Improver:
 
     def _keep(self, trial: Relaxed) -> None:
         self.steps += trial.steps
-        if trial.score < self.best.score * _GAIN:
+        if trial.score < self.best.score * GAIN:
             self.best = trial
 
     def _try(self, capacity: Floats) -> None:
-        self._keep(self.relax(capacity, 10 * ROUGH, 400, rival=self.best.score * _GAIN))
+        self._keep(self.relax(capacity, 10 * ROUGH, Improve.TRIAL_STEPS, rival=self.best.score * GAIN))
 
     def _region(self, fewest: float, most: float) -> Ints:
         """The edges around a random node, which half of the time is drawn towards the trunks."""
         network, rng = self.network, self.rng
         centre = int(rng.integers(network.size))
         if rng.random() < 0.5:
-            sample = rng.integers(len(network.tail), size=12)
+            sample = rng.integers(len(network.tail), size=Improve.TRUNK_SAMPLE)
             edge = sample[np.argmax(self.best.capacity[sample])]
             centre = min(network.tail[edge], network.head[edge])
         return self.near.around(centre, int(log_uniform(rng, fewest, max(most, fewest))))
@@ -50,16 +50,16 @@ class Improver:
         for _ in range(trials):
             if time.time() > self.deadline:
                 return
-            edges = self._region(4, 40)
+            edges = self._region(*Improve.SHAKEN_NODES)
             capacity = self.best.capacity.copy()
             old = capacity[edges]
             built = old[old > 0]
             if not len(built):
                 continue
             if rng.random() < 0.5:
-                base, spread = np.exp(np.log(built).mean()), rng.uniform(0.3, 1.5)
+                base, spread = np.exp(np.log(built).mean()), rng.uniform(*Improve.EVEN_SPREAD)
             else:
-                base, spread = np.where(old > 0, old, 0.3 * built.min()), rng.uniform(1.0, 2.2)
+                base, spread = np.where(old > 0, old, Improve.NEW_SIZE * built.min()), rng.uniform(*Improve.KEPT_SPREAD)
             capacity[edges] = base * np.exp(spread * rng.standard_normal(len(edges)))
             self._try(capacity)
 
@@ -68,14 +68,19 @@ class Improver:
         network, rng, old = self.network, self.rng, self.best.capacity
         annealer = Annealer(network, rng, self.deadline)
         skeleton = spanning_forest(network.size + 1, network.tail, network.head, old)
-        tree, rerouting = annealer.plant(skeleton), moves * rng.uniform(0.3, 0.8) * min(network.size / 300, 1)
+        tree, rerouting = (
+            annealer.plant(skeleton),
+            moves * rng.uniform(*Improve.REROUTE_SHARE) * min(network.size / Anneal.REROUTE_FROM, 1),
+        )
         moves -= rerouting
         while moves > 0 and time.time() < self.deadline:
             edges = self._region(min(20, network.size), min(network.size, moves / 300))
-            sweeps = log_uniform(rng, 60, 400)
-            moves -= sweeps * len(edges) + network.size / 10 + 500
+            sweeps = log_uniform(rng, *Improve.SWEEPS)
+            moves -= sweeps * len(edges) + network.size / 10 + 500  # with the copy, and the call
             trial = copy_of(tree)
-            change = annealer.cool(trial, sweeps, log_uniform(rng, 0.7, 15), 0.05, log_uniform(rng, 0.3, 2), edges)
+            change = annealer.cool(
+                trial, sweeps, log_uniform(rng, *Improve.HEAT), Anneal.COLD, log_uniform(rng, *Improve.MELT), edges
+            )
             if change < 1e-9 * annealer.unit:  # ties too: they lead across plateaus
                 tree = trial
         tree = reroute_branches(annealer, self.near, tree, rerouting)
@@ -105,14 +110,17 @@ class Improver:
     def improve(self, effort: float) -> None:
         """A round of the moves that suit the design; an effort of 1 takes about as long as a fresh start."""
         network = self.network
-        moves = effort * min(800 * len(network.tail), 6e7)
-        trials = int(effort * min(150, 6e6 / len(network.tail), 5 * len(network.tail)))
-        if network.loops(self.best.capacity) <= 0.02 * network.size:
+        moves = effort * min(Improve.MOVES_PER_EDGE * len(network.tail), Improve.MOST_MOVES)
+        trials = int(
+            effort
+            * min(Improve.SHAKES, Improve.SHAKE_WORK / len(network.tail), Improve.SHAKES_PER_EDGE * len(network.tail))
+        )
+        if network.loops(self.best.capacity) <= Improve.TREELIKE * network.size:
             self.reanneal(moves)
             trials //= 8
-        elif self.rng.random() < 0.3:
+        elif self.rng.random() < Improve.ANNEAL_CHANCE:
             self.reanneal(moves / 3)
         if loops_can_pay(network):
-            if self.rng.random() < 0.3:
+            if self.rng.random() < Improve.REGROW_CHANCE:
                 self.regrow()
             self.shake(trials)

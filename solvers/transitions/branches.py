@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Floats
-from supplynet.solvers.backends.built_edges import prune
+from supplynet.solvers.physics.crumbs import prune
 from supplynet.solvers.physics.evaluator import evaluate_design
 from supplynet.solvers.physics.relaxation import Relaxed, Relaxer
 from supplynet.solvers.search.first_designs import fresh_design, lean

@@ -3,7 +3,7 @@
 import numpy as np
 
 from supplynet.instances.model import Flags
-from supplynet.solvers.backends.built_edges import prune
+from supplynet.solvers.physics.crumbs import prune
 from supplynet.solvers.physics.evaluator import score_of
 from supplynet.solvers.physics.relaxation import Relaxer
 from supplynet.solvers.search.first_designs import best_on_tree

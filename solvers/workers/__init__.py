@@ -1,1 +1,1 @@
-"""Running tasks on local processes or on Dask. Imports only `instances`."""
+"""Running tasks on local processes or on Dask. Imports no other folder of `solvers`."""

@@ -13,7 +13,8 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-Task = tuple[Callable[..., Any], tuple]
+from supplynet.solvers.outcome import Task
+
 _ATTEMPTS = 3
 
 

@@ -18,6 +18,18 @@ SAMPLE = 200
 _CURVATURE_EDGES = 1500
 _LEVEL = 1e4  # conductances within this ratio are factorised as they are
 _THIN = 1e-4  # a damage case that leaves less of the conductance between the edge's ends is solved on its own
+# Generous guesses at the time that checking takes, in seconds on one ordinary core.
+_PER_EDGE, _PER_NODE, _NODES_MOST, _PER_DEMAND = 3e-5, 3e-4, 0.7, 1e-6
+_PER_SOLVED_NODE = 5e-8
+_DAMAGE_SOLVES = 4  # for each built edge; noise alone takes one
+
+
+def check_seconds(instance: Instance, patterns: int) -> tuple[float, float]:
+    """How long the checks of a tree take, and how much longer those of a design with loops."""
+    nodes, edges = len(instance.ids), len(instance.tail)
+    solves = _DAMAGE_SOLVES if instance.damage else int(instance.std.any() and nodes**2 <= EXACT_WORK)
+    tree = _PER_EDGE * edges + min(_PER_NODE * nodes, _NODES_MOST) + _PER_DEMAND * nodes * patterns
+    return tree, _PER_SOLVED_NODE * solves * nodes * min(edges, 1.5 * nodes)
 
 
 @dataclass(frozen=True)
@@ -64,7 +76,7 @@ def _bridges(instance: Instance, edges: Flags) -> Flags:
 def damage_to(instance: Instance) -> Floats:
     """The share of its capacity that each candidate loses in its own case. Damage 1 spares an only route."""
     every = np.ones(len(instance.tail), dtype=bool)
-    return ~_bridges(instance, every) * 1.0 if instance.damage == 1 else every * instance.damage
+    return np.where(every if instance.damage < 1 else ~_bridges(instance, every), instance.damage, 0.0)
 
 
 def bridge_factor(damage: Floats, candidates: int) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from supplynet.checks.circuit import Physics, bridge_factor, damage_to, recompute
 from supplynet.instances.model import Floats, Instance
 from supplynet.instances.topology import count_loops, grounded_ends
-from supplynet.result import Result
+from supplynet.records.design import Design
 
 Check = dict[str, Any]
 _EQUAL = 1e-7
@@ -36,7 +36,7 @@ def constraints_check(breaches: dict[str, float]) -> Check:
     return _entry("constraints", breach < _OBEYED, breach=breach, **({"worst": worst} if breach else {}))
 
 
-def _budget(result: Result, dissipation: float) -> Check:
+def _budget(result: Design, dissipation: float) -> Check:
     instance, cost = result.instance, result.instance.cost(result.capacity)
     used, limit = (
         (cost, instance.cost_limit) if instance.max_dissipation is None else (dissipation, instance.max_dissipation)
@@ -47,7 +47,7 @@ def _budget(result: Result, dissipation: float) -> Check:
     return _entry("budget", met and stated, used=used, limit=limit, cost=cost, reported_cost=result.cost)
 
 
-def _flows(result: Result, physics: Physics) -> Check:
+def _flows(result: Design, physics: Physics) -> Check:
     built = result.capacity > 0
     known = slice(None) if physics.sample is None else physics.sample
     true, stated = np.sqrt(physics.square_flow[known]), result.rms_flow[built][known]
@@ -71,7 +71,7 @@ def _curvature(gamma: float, loss: Floats, curvature: Floats) -> Check:
     return _entry("curvature", least > -1e-3, least_eigenvalue=least)
 
 
-def _best_for_flows(result: Result, edges: np.ndarray, square_flow: Floats) -> float:
+def _best_for_flows(result: Design, edges: np.ndarray, square_flow: Floats) -> float:
     """S^((1 + gamma) / gamma) / K, with the factor that damage adds on a tree."""
     instance, gamma = result.instance, result.instance.gamma
     square_flow = square_flow * np.where(
@@ -82,7 +82,7 @@ def _best_for_flows(result: Result, edges: np.ndarray, square_flow: Floats) -> f
     return float(np.exp(((1 + gamma) * np.log(score) - np.log(instance.cost(result.capacity))) / gamma))
 
 
-def betweenness_estimate(result: Result) -> float | None:
+def betweenness_estimate(result: Design) -> float | None:
     """The paper's formula for D from edge betweenness, or None unless the sinks are identical and independent."""
     instance = result.instance
     sinks = instance.mean_square_demand > 0
@@ -106,7 +106,7 @@ def betweenness_estimate(result: Result) -> float | None:
     return _best_for_flows(result, built, paths[built] * std[0] ** 2 + (paths[built] * mean[0]) ** 2)
 
 
-def _claims(result: Result) -> Iterator[Check]:
+def _claims(result: Design) -> Iterator[Check]:
     """The count of loops, the bound and the comparison with the network as built."""
     loops = count_loops(result.instance, result.capacity > 0)
     yield _entry("loops", loops == result.loops, counted=loops, reported=result.loops)
@@ -123,7 +123,7 @@ def _claims(result: Result) -> Iterator[Check]:
             yield _entry("as_built", False, error=f"its flows cannot be computed: {error}")
 
 
-def _all_checks(result: Result) -> Iterator[Check]:
+def _all_checks(result: Design) -> Iterator[Check]:
     instance, capacity, built = result.instance, result.capacity, result.capacity > 0
     if not built.any() or capacity.min() < 0:
         yield _entry("capacities", False, least=capacity.min(), largest=capacity.max())
@@ -167,7 +167,7 @@ def _all_checks(result: Result) -> Iterator[Check]:
         )
 
 
-def check(result: Result) -> list[Check]:
+def check(result: Design) -> list[Check]:
     """Recompute everything from the capacities alone. Each entry has `name`, `passed` and the values compared."""
     with np.errstate(all="ignore"):  # altered numbers may be anything
         try:

@@ -51,7 +51,7 @@ def _notes(instance: Instance) -> str:
 
 def _deliver(arguments: Namespace, product: Any, instance: Instance) -> None:
     """Files come first: they must not be lost to a closed pipe."""
-    from supplynet.solving import despite_interrupt
+    from supplynet.progress import despite_interrupt
 
     saved = _paths(arguments.out), _paths(arguments.plot)
     try:

@@ -8,15 +8,13 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from supplynet.instances.errors import InputError
-from supplynet.instances.files import PathLike, check_target
+from supplynet.instances.files import PathLike
 from supplynet.instances.model import Floats, Instance
 from supplynet.instances.topology import loop_closers
 from supplynet.plots.canvas import FAINT, INK, LOOP, SOURCE, canvas
 from supplynet.plots.layout import positions
-from supplynet.remarks import LINEAR_SAVING
-from supplynet.result import Result
-from supplynet.writers.exports import DESIGN_PICTURE_TYPES
+from supplynet.records.design import Design
+from supplynet.writers.remarks import LINEAR_SAVING
 from supplynet.writers.reports import counted, printable
 
 _LABELLED_NODES = 20
@@ -44,7 +42,7 @@ def line_widths(instance: Instance, capacity: Floats, largest: float) -> Floats:
     )
 
 
-def full_width(result: Result) -> float:
+def full_width(result: Design) -> float:
     """The capacity that is drawn widest. Today's few dummy giants, if any, are drawn no wider."""
     built = result.instance.built
     sizes = np.zeros(1) if built is None else np.sort(built[built > 0])[::-1]
@@ -130,7 +128,7 @@ def caption(dissipation: float | None, cost: float, loops: int) -> str:
     return f"{loss}, cost {cost:.4g}, {counted(loops, 'loop')}"
 
 
-def headline(result: Result) -> str:
+def headline(result: Design) -> str:
     instance, before = result.instance, result.as_built
     text = f"{printable(instance.name)[:60]}: γ = {instance.gamma:g}" + (
         f", damage {instance.damage:g}" if instance.damage else ""
@@ -142,7 +140,7 @@ def headline(result: Result) -> str:
     return text
 
 
-def views(result: Result) -> dict[str, tuple[Floats, str]]:
+def views(result: Design) -> dict[str, tuple[Floats, str]]:
     """The capacities and caption of the network as built, if there is one, and of the design."""
     shown, built, before = {}, result.instance.built, result.as_built
     if built is not None and before is not None:
@@ -152,26 +150,15 @@ def views(result: Result) -> dict[str, tuple[Floats, str]]:
     }
 
 
-def plot_result(result: Result, path: PathLike | None, ax: Axes | None) -> None:
+def write_picture(result: Design, path: PathLike) -> None:
     instance = result.instance
-    if (path is None) == (ax is None):
-        raise InputError("plot takes either a file name or ax=, the matplotlib axes to draw on.")
-    if result.capacity.min() < 0 or not result.capacity.any():
-        raise InputError(f"{instance.name}: the capacities are negative or all 0. Run supplynet check on the result.")
-    if ax is not None:
-        draw_network(ax, instance, result.capacity, positions(instance))
-    elif path is not None and check_target(path, DESIGN_PICTURE_TYPES) == ".html":
-        from supplynet.plots.page import write_page
-
-        write_page(result, path)
-    elif path is not None:
-        points, shown = positions(instance), views(result)
-        largest, width = (full_width(result), 6.4 if len(shown) == 1 else 5.2)
-        with canvas(path, width * len(shown), panel_height(points, width) + 0.9) as figure:
-            for panel, (name, (capacity, text)) in zip(
-                figure.subplots(1, len(shown), squeeze=False)[0], shown.items(), strict=True
-            ):
-                draw_network(panel, instance, capacity, points, largest)
-                panel.set_title(text if len(shown) == 1 else f"{name}: {text}", fontsize=9)
-            figure.suptitle(headline(result))
-            add_key(figure)
+    points, shown = positions(instance), views(result)
+    largest, width = (full_width(result), 6.4 if len(shown) == 1 else 5.2)
+    with canvas(path, width * len(shown), panel_height(points, width) + 0.9) as figure:
+        for panel, (name, (capacity, text)) in zip(
+            figure.subplots(1, len(shown), squeeze=False)[0], shown.items(), strict=True
+        ):
+            draw_network(panel, instance, capacity, points, largest)
+            panel.set_title(text if len(shown) == 1 else f"{name}: {text}", fontsize=9)
+        figure.suptitle(headline(result))
+        add_key(figure)

@@ -11,7 +11,7 @@ from supplynet.instances.topology import loop_closers
 from supplynet.plots.canvas import FAINT, INK, LOOP, SOURCE
 from supplynet.plots.design import full_width, headline, line_widths, segments, views
 from supplynet.plots.layout import positions
-from supplynet.result import Result
+from supplynet.records.design import Design
 from supplynet.writers.reports import printable
 
 _WIDTH_CLASSES = 12  # a Plotly line has one width
@@ -30,7 +30,7 @@ def _lines(lines: Floats, colour: str, width: float, name: str, listed: bool) ->
     )
 
 
-def _view(result: Result, capacity: Floats, lines: Floats, largest: float) -> list[go.Scatter]:
+def _view(result: Design, capacity: Floats, lines: Floats, largest: float) -> list[go.Scatter]:
     built, closing = capacity > 0, loop_closers(result.instance, capacity)
     widths = 1.5 * line_widths(result.instance, capacity, largest)
     step = widths.max() / _WIDTH_CLASSES
@@ -42,7 +42,7 @@ def _view(result: Result, capacity: Floats, lines: Floats, largest: float) -> li
     return traces
 
 
-def _markers(result: Result, points: Floats, lines: Floats) -> list[go.Scatter]:
+def _markers(result: Design, points: Floats, lines: Floats) -> list[go.Scatter]:
     """Nodes, and an unseen point in the middle of each edge, all with their values on hover."""
     instance, before, ids = (result.instance, result.instance.built, [_text(name) for name in result.instance.ids])
     large = len(lines) > 10_000
@@ -81,7 +81,7 @@ def _markers(result: Result, points: Floats, lines: Floats) -> list[go.Scatter]:
     ]
 
 
-def write_page(result: Result, path: PathLike) -> None:
+def write_page(result: Design, path: PathLike) -> None:
     points, shown = positions(result.instance), views(result)
     lines, largest = segments(result.instance, points), full_width(result)
     groups = {name: _view(result, capacity, lines, largest) for name, (capacity, _) in shown.items()}

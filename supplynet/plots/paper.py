@@ -1,6 +1,7 @@
 """The layouts of the paper's figures."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -9,14 +10,11 @@ from supplynet.plots.canvas import INK, canvas
 from supplynet.plots.design import draw_network
 from supplynet.plots.studies import draw_drops, draw_edge_values
 from supplynet.plots.sweeps import SYMBOLS, draw_capacities, draw_phases
-from supplynet.result import Result
-
-if TYPE_CHECKING:
-    from supplynet.studies.ranking import LoopRanking
-    from supplynet.studies.sweep_result import Sweep
+from supplynet.records.design import Design
+from supplynet.records.sweep import SweepRecord
 
 
-def plot_bifurcations(sweeps: dict[str, "Sweep"], title: str, path: PathLike) -> None:
+def plot_bifurcations(sweeps: Mapping[str, SweepRecord], title: str, path: PathLike) -> None:
     """For each sweep the loop's capacity, and under it that of an edge from the source."""
     with canvas(path, 13, 5.6) as figure:
         figure.suptitle(title)
@@ -24,7 +22,8 @@ def plot_bifurcations(sweeps: dict[str, "Sweep"], title: str, path: PathLike) ->
             figure.subplots(2, len(sweeps), sharex="col").T, sweeps.items(), strict=True
         ):
             draw_capacities(loop_ax, sweep)
-            loop_ax.set(title=label, xlabel="")
+            loop_ax.set(xlabel="")
+            loop_ax.set_title(label, pad=32)  # above the legend
             crossing = next(t["value"] for t in sweep.transitions if t["kind"] == "crossing")
             for side in (
                 [p for p in sweep.points if p["value"] < crossing],
@@ -37,7 +36,7 @@ def plot_bifurcations(sweeps: dict[str, "Sweep"], title: str, path: PathLike) ->
             trunk_ax.set(xlabel=SYMBOLS[str(sweep.parameter)], ylabel="capacity of edge 1-2")
 
 
-def plot_order(trees: dict[str, Result], sweeps: dict[str, "Sweep"], title: str, path: PathLike) -> None:
+def plot_order(trees: Mapping[str, Design], sweeps: Mapping[str, SweepRecord], title: str, path: PathLike) -> None:
     with canvas(path, 11, 8) as figure:
         figure.suptitle(title)
         for (map_ax, capacity_ax), (name, sweep) in zip(figure.subplots(2, 2), sweeps.items(), strict=True):
@@ -54,11 +53,11 @@ def plot_order(trees: dict[str, Result], sweeps: dict[str, "Sweep"], title: str,
             draw_capacities(capacity_ax, sweep, most=12)
 
 
-def plot_prediction(rankings: dict[str, "LoopRanking"], numbers: dict[str, Any], path: PathLike) -> None:
+def plot_prediction(rankings: Mapping[str, tuple[Design, list[dict]]], numbers: dict[str, Any], path: PathLike) -> None:
     with canvas(path, 11, 8) as figure:
         figure.suptitle("The pressure drop on the tree (γ = 0.4) against the onset of each loop")
-        for (map_ax, scatter_ax), (name, ranking) in zip(figure.subplots(2, 2), rankings.items(), strict=True):
-            draw_drops(map_ax, ranking, ranking.result.instance.position)
+        for (map_ax, scatter_ax), (name, (tree, rows)) in zip(figure.subplots(2, 2), rankings.items(), strict=True):
+            draw_drops(map_ax, tree, rows, tree.instance.position)
             map_ax.set_title(name)
             drop, onset = np.array(numbers[name]["drop_and_onset"]).T
             scatter_ax.scatter(drop, onset, c=onset, s=14, cmap="viridis")
@@ -66,7 +65,7 @@ def plot_prediction(rankings: dict[str, "LoopRanking"], numbers: dict[str, Any],
             scatter_ax.set_title(f"Spearman's ρ = {numbers[name]['spearman']:.2f}")
 
 
-def plot_betweenness(tree: Result, cases: list[dict[str, Any]], path: PathLike) -> None:
+def plot_betweenness(tree: Design, cases: list[dict[str, Any]], path: PathLike) -> None:
     with canvas(path, 13, 4) as figure:
         map_ax, *scatter_axes = figure.subplots(1, 1 + len(cases), width_ratios=[1.3] + [1] * len(cases))
         built, variance = np.flatnonzero(tree.capacity), tree.instance.std.max() ** 2
@@ -83,7 +82,7 @@ def plot_betweenness(tree: Result, cases: list[dict[str, Any]], path: PathLike) 
             )
 
 
-def plot_non_planar(design: Result, sweep: "Sweep", path: PathLike) -> None:
+def plot_non_planar(design: Design, sweep: SweepRecord, path: PathLike) -> None:
     with canvas(path, 10, 4) as figure:
         map_ax, capacity_ax = figure.subplots(1, 2)
         draw_network(map_ax, design.instance, design.capacity, design.instance.position)
@@ -91,7 +90,7 @@ def plot_non_planar(design: Result, sweep: "Sweep", path: PathLike) -> None:
         draw_capacities(capacity_ax, sweep)
 
 
-def plot_phases(sweeps: list["Sweep"], path: PathLike) -> None:
+def plot_phases(sweeps: Sequence[SweepRecord], path: PathLike) -> None:
     with canvas(path, 10, 4) as figure:
         figure.suptitle("Five nodes: where the loop pays")
         for ax, sweep in zip(figure.subplots(1, len(sweeps)), sweeps, strict=True):

@@ -1,7 +1,7 @@
 """Pictures of several designs, and of values on the edges of one."""
 
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,14 +12,11 @@ from supplynet.instances.model import Floats, Instance
 from supplynet.plots.canvas import canvas
 from supplynet.plots.design import add_key, add_lines, caption, draw_network, panel_height, segments
 from supplynet.plots.layout import positions
-from supplynet.result import Result
+from supplynet.records.design import Design
 from supplynet.writers.reports import printable
 
-if TYPE_CHECKING:
-    from supplynet.studies.ranking import LoopRanking
 
-
-def plot_side_by_side(instance: Instance, results: dict[str, Result], path: PathLike) -> None:
+def plot_side_by_side(instance: Instance, results: Mapping[str, Design], path: PathLike) -> None:
     if not results:
         raise InputError(f"{path}: no formulation gave a design to draw. Try auto.")
     points = positions(instance)
@@ -35,7 +32,7 @@ def plot_side_by_side(instance: Instance, results: dict[str, Result], path: Path
 
 
 def draw_edge_values(
-    ax: Axes, result: Result, points: Floats, values: dict[int, float], label: str, colours: str
+    ax: Axes, result: Design, points: Floats, values: dict[int, float], label: str, colours: str
 ) -> None:
     """The design in grey, and the edges that have a value in its colour."""
     instance = result.instance
@@ -53,19 +50,19 @@ def draw_edge_values(
         ax.figure.colorbar(lines, ax=ax, label=label, shrink=0.75)
 
 
-def draw_drops(ax: Axes, ranking: "LoopRanking", points: Floats) -> None:
-    drops = {row["edge"]: row["pressure_drop"] for row in ranking.rows}
-    draw_edge_values(ax, ranking.result, points, drops, "mean squared pressure drop", "YlOrRd")
+def draw_drops(ax: Axes, result: Design, rows: list[dict], points: Floats) -> None:
+    drops = {row["edge"]: row["pressure_drop"] for row in rows}
+    draw_edge_values(ax, result, points, drops, "mean squared pressure drop", "YlOrRd")
 
 
-def plot_drops(ranking: "LoopRanking", path: PathLike) -> None:
-    instance = ranking.result.instance
+def plot_drops(result: Design, rows: list[dict], path: PathLike) -> None:
+    instance = result.instance
     points = positions(instance)
     with canvas(path, 7.2, panel_height(points, 6.0) + 0.5) as figure:
         ax = figure.add_subplot()
-        draw_drops(ax, ranking, points)
+        draw_drops(ax, result, rows, points)
         middles = segments(instance, points)[:, 1]
-        for row in ranking.rows[:5]:
+        for row in rows[:5]:
             ax.annotate(
                 str(row["rank"]),
                 middles[row["edge"]],

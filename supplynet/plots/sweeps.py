@@ -1,7 +1,5 @@
 """Pictures of sweeps: branches, hysteresis and phase diagrams."""
 
-from typing import TYPE_CHECKING
-
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,16 +9,14 @@ from matplotlib.ticker import MaxNLocator
 
 from supplynet.instances.files import PathLike
 from supplynet.plots.canvas import INK, LOOP, SOURCE, canvas, plain_log
+from supplynet.records.sweep import SweepRecord
 from supplynet.writers.reports import printable
-
-if TYPE_CHECKING:
-    from supplynet.studies.sweep_result import Sweep
 
 SYMBOLS = {"gamma": "cost exponent γ", "sigma": "fluctuation σ", "damage": "damage Δ"}
 _MARKERS = {"fold": ("o", "white"), "crossing": ("D", "black"), "onset": ("^", SOURCE)}
 
 
-def _with_jumps(sweep: "Sweep", edge: int) -> tuple[list[float], list[float]]:
+def _with_jumps(sweep: SweepRecord, edge: int) -> tuple[list[float], list[float]]:
     """An edge's capacity in the best design, with a vertical step where it appears or goes."""
     curve = [(point["value"], 0, point["capacities"][edge]) for point in sweep.points]
     kinds = "crossing" if any(t["kind"] == "crossing" for t in sweep.transitions) else "onset"
@@ -32,7 +28,14 @@ def _with_jumps(sweep: "Sweep", edge: int) -> tuple[list[float], list[float]]:
     return [x for x, _, _ in curve], [y for _, _, y in curve]
 
 
-def draw_capacities(ax: Axes, sweep: "Sweep", most: int = 8) -> None:
+def key_above(ax: Axes, entries: list | None = None) -> None:
+    """A legend between the axes and their title, where it can lie on no curve."""
+    entries = entries or ax.get_legend_handles_labels()[0]
+    place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
+    ax.legend(handles=entries, ncols=3, fontsize=7.5, columnspacing=1, handlelength=1.6, **place)  # type: ignore[arg-type]
+
+
+def draw_capacities(ax: Axes, sweep: SweepRecord, most: int = 8) -> None:
     """The capacities of the first edges to close loops, with their minimum and saddle branches."""
     loopy = [t for t in sweep.transitions if t["kind"] != "crossing" or t["loops"] > t.get("loops_before", 0)]
     edges = list(
@@ -65,7 +68,7 @@ def draw_capacities(ax: Axes, sweep: "Sweep", most: int = 8) -> None:
                 label=kind,
             )
     if entries:
-        ax.legend(handles=entries, fontsize=8)
+        key_above(ax, entries)
     name = "-".join(printable(end)[:12] for end in sweep.instance.ends(edges[0])) if len(edges) == 1 else ""
     ax.set(
         xlabel=SYMBOLS.get(str(sweep.parameter)),
@@ -73,7 +76,7 @@ def draw_capacities(ax: Axes, sweep: "Sweep", most: int = 8) -> None:
     )
 
 
-def draw_hysteresis(loops_ax: Axes, excess_ax: Axes, sweep: "Sweep") -> None:
+def draw_hysteresis(loops_ax: Axes, excess_ax: Axes, sweep: SweepRecord) -> None:
     """Loops, and the excess over the best design, for a design that is carried up and one carried down."""
     key = "dissipation" if sweep.instance.max_dissipation is None else "cost"
     values = [point["value"] for point in sweep.points]
@@ -103,12 +106,12 @@ def draw_hysteresis(loops_ax: Axes, excess_ax: Axes, sweep: "Sweep") -> None:
             loops_ax.plot(x, loops, drawstyle="steps-mid", **style)  # type: ignore[arg-type]
             excess_ax.plot(x, 100 * np.round(excess, 9), **style)  # type: ignore[arg-type]
     loops_ax.yaxis.set_major_locator(MaxNLocator(integer=True))
-    loops_ax.legend(fontsize=8)
+    key_above(loops_ax)
     loops_ax.set(xlabel=SYMBOLS.get(str(sweep.parameter)), ylabel="loops")
     excess_ax.set(xlabel=SYMBOLS.get(str(sweep.parameter)), ylabel=f"{key} above the best, %")
 
 
-def draw_phases(ax: Axes, sweep: "Sweep") -> None:
+def draw_phases(ax: Axes, sweep: SweepRecord) -> None:
     x, y = (np.unique([point["value"][i] for point in sweep.points]) for i in range(2))
     loops = np.reshape([point["loops"] for point in sweep.points], (len(x), len(y))).T
     levels = np.arange(loops.min(), loops.max() + 2) - 0.5
@@ -120,7 +123,7 @@ def draw_phases(ax: Axes, sweep: "Sweep") -> None:
     ax.set(xlabel=SYMBOLS.get(sweep.parameter[0]), ylabel=SYMBOLS.get(sweep.parameter[1]))
 
 
-def plot_sweep(sweep: "Sweep", path: PathLike) -> None:
+def plot_sweep(sweep: SweepRecord, path: PathLike) -> None:
     phases = isinstance(sweep.parameter, list)
     with canvas(path, 6 if phases else 9, 4.5 if phases else 6.5) as figure:
         figure.suptitle(printable(sweep.instance.name)[:60])

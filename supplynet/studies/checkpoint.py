@@ -10,8 +10,9 @@ from typing import Any
 from supplynet.instances.errors import InputError, SolverError
 from supplynet.instances.files import PathLike, write_text
 from supplynet.instances.strict_json import check_format
-from supplynet.solvers.workers.pool import Task, Workers
-from supplynet.solving import progress_bar
+from supplynet.progress import progress_bar
+from supplynet.solvers.outcome import Task
+from supplynet.solvers.workers.pool import Workers
 
 _KIND = "supplynet checkpoint"
 

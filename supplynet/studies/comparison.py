@@ -6,15 +6,17 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
+from supplynet.arguments import require_formulation, require_instance, seconds_of
 from supplynet.formulations.network import network_of
 from supplynet.instances.document import to_dict
 from supplynet.instances.errors import SolverError
 from supplynet.instances.files import PathLike
 from supplynet.instances.model import Instance
-from supplynet.instances.validation import parameter, whole_number
+from supplynet.instances.validation import whole_number
 from supplynet.result import Result
-from supplynet.solvers.driver import load_kernels
-from supplynet.solving import FORMULATIONS, obstacle, require_formulation, require_instance, solve
+from supplynet.solvers.methods.table import FORMULATIONS, obstacle
+from supplynet.solvers.warm_up import load_kernels
+from supplynet.solving import solve
 from supplynet.writers.exports import save_table
 from supplynet.writers.reports import checks_verdict, describe, table
 
@@ -108,7 +110,7 @@ def compare(
             row.update(status="skipped", note=reason)
     waiting, results = [name for name in names if rows[name]["status"] is None], {}
     load_kernels()
-    end = None if time_limit is None else time.time() + parameter("compare", "time_limit", time_limit, 1e-300, 1e9)
+    end = None if time_limit is None else time.time() + seconds_of("compare", time_limit)
     while waiting:
         name, begun = waiting.pop(0), time.time()
         seconds = max(end - begun, 1e-3) / (len(waiting) + 1) if end else _TREE_SECONDS if name == "tree" else None

@@ -10,13 +10,13 @@ import numpy as np
 from scipy.stats import pearsonr, spearmanr
 
 import supplynet
+from supplynet.arguments import make_workers
 from supplynet.instances.errors import InputError, quoted, suggestion
 from supplynet.instances.files import PathLike
 from supplynet.instances.model import Floats, Instance
 from supplynet.plots import paper
 from supplynet.plots.studies import plot_side_by_side
 from supplynet.result import Result
-from supplynet.solving import make_workers
 from supplynet.studies.checkpoint import Study
 from supplynet.studies.sweep_result import Sweep
 from supplynet.writers.exports import write_json
@@ -136,7 +136,7 @@ class _Figures:
                 "edges": len(pairs),
                 "drop_and_onset": pairs,
             }
-        paper.plot_prediction(rankings, numbers, path)
+        paper.plot_prediction({name: (r.result, r.rows) for name, r in rankings.items()}, numbers, path)
         parts = (f"{name} {n['spearman']:.2f} ({n['edges']} edges)" for name, n in numbers.items())
         return {"finding": "rank correlation of pressure drop and onset: " + ", ".join(parts), **numbers}
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from supplynet.instances.errors import InputError, quoted, suggestion
 from supplynet.instances.model import Instance
+from supplynet.records.sweep import PARAMETERS
 
-PARAMETERS = ("gamma", "sigma", "damage")
 MAX_POINTS = 100_000
 _EXAMPLE = "Write NAME=FROM:TO:POINTS, as in --vary gamma=0.8:1.0:41"
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from supplynet.arguments import start_capacity
 from supplynet.formulations.network import network_of
 from supplynet.instances.files import PathLike
 from supplynet.instances.model import Instance
@@ -13,7 +14,6 @@ from supplynet.instances.validation import whole_number
 from supplynet.result import Result
 from supplynet.solvers.physics.evaluator import Evaluator
 from supplynet.solvers.transitions.branches import ALMOST_CONVEX, Family
-from supplynet.solving import start_capacity
 from supplynet.studies.sweep_tasks import in_user_units
 from supplynet.writers.exports import save_table
 from supplynet.writers.reports import describe, table
@@ -71,7 +71,7 @@ class LoopRanking:
         """Draw the drops on the network, to .png, .svg or .pdf."""
         from supplynet.plots.studies import plot_drops
 
-        plot_drops(self, path)
+        plot_drops(self.result, self.rows, path)
 
 
 def _ladders(instance: Instance) -> dict[str, list[float]]:

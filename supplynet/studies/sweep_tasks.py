@@ -5,14 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from supplynet.assembly import result_of
 from supplynet.formulations.network import Network, network_of
 from supplynet.instances.model import Flags, Floats, Instance
 from supplynet.solvers.physics.evaluator import evaluate_design, score_of
-from supplynet.solvers.search.first_designs import generator, lean, loops_can_pay
+from supplynet.solvers.randomness import generator
+from supplynet.solvers.search.first_designs import lean, loops_can_pay
 from supplynet.solvers.search.improvement import Improver
 from supplynet.solvers.transitions.branches import ALMOST_CONVEX, TIE, Family, Point, same_edges
 from supplynet.solvers.transitions.onsets import first_seen, seeded
-from supplynet.solving import result_of, solve
+from supplynet.solving import solve
 
 Record = dict[str, Any]
 Setting = dict[str, float]

@@ -7,6 +7,7 @@ from concurrent.futures import Executor
 
 import numpy as np
 
+from supplynet.arguments import make_workers, require_instance, start_capacity
 from supplynet.formulations.network import network_of
 from supplynet.instances.document import to_dict
 from supplynet.instances.errors import InputError
@@ -15,8 +16,7 @@ from supplynet.instances.model import Flags, Floats, Instance
 from supplynet.instances.topology import spanning_forest
 from supplynet.instances.validation import whole_number
 from supplynet.result import Result
-from supplynet.solvers.driver import load_kernels
-from supplynet.solving import make_workers, require_instance, start_capacity
+from supplynet.solvers.warm_up import load_kernels
 from supplynet.studies import sweep_tasks as tasks
 from supplynet.studies.checkpoint import Study
 from supplynet.studies.grid import checked_grids

@@ -13,7 +13,7 @@ from supplynet.instances.document import to_dict
 from supplynet.instances.files import PathLike, check_target, replacing, write_text
 from supplynet.instances.model import Instance
 from supplynet.instances.readers.tables.sheets import FORMULA_STARTS
-from supplynet.result import Result
+from supplynet.records.design import Design
 from supplynet.writers.reports import printable
 
 if TYPE_CHECKING:
@@ -69,7 +69,7 @@ def _write_xlsx(path: PathLike, rows: Sequence[dict[str, Any]]) -> None:
         book.save(scratch)
 
 
-def _edge_rows(result: Result) -> list[dict[str, Any]]:
+def _edge_rows(result: Design) -> list[dict[str, Any]]:
     instance, rows = result.instance, result.edges
     extra = {"length": instance.length, "unit_cost": instance.unit_cost, "built_capacity": instance.built}
     for name, values in extra.items():
@@ -80,7 +80,7 @@ def _edge_rows(result: Result) -> list[dict[str, Any]]:
     return rows
 
 
-def design_graph(result: Result) -> "nx.Graph":
+def design_graph(result: Design) -> "nx.Graph":
     import networkx as nx
 
     instance = result.instance
@@ -101,7 +101,7 @@ def design_graph(result: Result) -> "nx.Graph":
     return graph
 
 
-def save_result(result: Result, path: PathLike) -> None:
+def save_result(result: Design, path: PathLike) -> None:
     kind = check_target(path, RESULT_TYPES)
     if kind == ".json":
         write_json(path, result.to_dict())

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from supplynet.instances.model import Instance
-from supplynet.remarks import LINEAR_SAVING, unused
-from supplynet.result import Result
+from supplynet.records.design import Design
+from supplynet.writers.remarks import LINEAR_SAVING, unused
 
 _MEANING = {
     "optimal": "optimal (proved)",
@@ -49,7 +49,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
 
 
-def _bound_line(result: Result) -> str:
+def _bound_line(result: Design) -> str:
     if result.lower_bound is None or result.gap is None:
         return "none" if any("lower bound" in note for note in result.notes) else "none (--certify looks for one)"
     digits = 3 if result.gap >= 0.01 else 2
@@ -61,7 +61,7 @@ def _bound_line(result: Result) -> str:
     )
 
 
-def _formulation_line(result: Result) -> str:
+def _formulation_line(result: Design) -> str:
     through = {"cyipopt": " through cyipopt", "casadi": " through CasADi"}.get(
         str(result.versions.get("ipopt_through")), ""
     )
@@ -82,7 +82,7 @@ def checks_verdict(checks: Sequence[dict[str, Any]]) -> str:
     return verdict + (f" (flows recomputed on a sample of {sampled} edges)" if sampled else "")
 
 
-def result_summary(result: Result) -> str:
+def result_summary(result: Design) -> str:
     failed = [start for start in result.starts if str(start.get("ended")).startswith("failed")]
     # A start that improves on another inherits its value, and so is no evidence for it.
     values = [start["value"] for start in result.starts if start.get("value") and start.get("kind") != "improved"]

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import supplynet
 from supplynet.checks import circuit as physics
-from supplynet.solvers import driver
+from supplynet.solvers.methods import auto
 from supplynet.solvers.outcome import failure
 from supplynet.solvers.search import families as search
 from truth import dense_dissipation, random_instance, seeds
@@ -112,7 +112,7 @@ def test_with_no_time_at_all_there_is_a_feasible_design_that_says_so():
 
 
 def test_a_failed_finish_is_reported(monkeypatch):
-    monkeypatch.setattr(driver, "solve_on_support", lambda *_: failure("flow", "IPOPT: broke", "broke"))
+    monkeypatch.setattr(auto, "solve_on_support", lambda *_: failure("flow", "IPOPT: broke", "broke"))
     result = quick(supplynet.load("five-node"))
     assert (result.formulation, result.solver_status) == ("relaxation", "broke")
     assert "failed: IPOPT: broke" in result.summary()

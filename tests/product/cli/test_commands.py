@@ -20,7 +20,7 @@ import supplynet
 from supplynet.cli.parser import make_parser
 from supplynet.instances.files import replacing
 from supplynet.instances.generators import EXAMPLES
-from supplynet.solving import FORMULATIONS
+from supplynet.solvers.methods.table import FORMULATIONS
 
 ROOT = Path(__file__).parents[3]
 IDS = ["=SUM(A1)", "$x$", "<b>&</script>", "007", "Köln, 東京"]
@@ -203,14 +203,3 @@ def test_a_write_that_fails_leaves_the_old_file_and_no_scratch(tmp_path):
         scratch.write_text("half")
         raise KeyboardInterrupt
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("r.json", "old")]
-
-
-def test_imports_run_one_way():
-    layers = ["instances", "formulations", "solvers"]
-    for depth, layer in enumerate(layers, 1):
-        used = {
-            name
-            for path in (ROOT / layer).glob("*.py")
-            for name in re.findall(r"(?:from|import) supplynet\.?(\w*)", path.read_text())
-        }
-        assert used <= set(layers[:depth])

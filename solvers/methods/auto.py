@@ -1,0 +1,85 @@
+"""`auto`: the search, or on a convex problem one descent, and then a finish by IPOPT."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from supplynet.formulations.cases import flow_variables
+from supplynet.formulations.network import Network
+from supplynet.instances.model import Floats
+from supplynet.solvers.backends.built_edges import solve_on_support
+from supplynet.solvers.bounds.convex import CONVEXITY, descend
+from supplynet.solvers.methods.interface import Finished, Method
+from supplynet.solvers.methods.named import Flow, Reduced
+from supplynet.solvers.outcome import CUT_SHORT, Outcome, Task
+from supplynet.solvers.physics.relaxation import Relaxer
+from supplynet.solvers.randomness import generator, random_capacities
+from supplynet.solvers.search.families import Families, built_start, default_starts
+
+_FLOW_FINISH = 150  # flow variables, up to which building the Pyomo model takes no time worth saving
+_RELAX_FIRST = 500  # edges, past which IPOPT may get only a diagonal Hessian, and needs a start that is nearly done
+
+
+def finish_by_ipopt(network: Network, start: Outcome, deadline: float) -> Finished:
+    """IPOPT on the built edges. If it fails, the design stands, and a note says so."""
+    capacity, edges = start.design, int(np.count_nonzero(start.design))
+    method = Flow if flow_variables(network, edges) <= _FLOW_FINISH else Reduced
+    if edges > _RELAX_FIRST and not network.is_convex:
+        capacity = Relaxer(network, deadline)(capacity, 1e-9, 5000).capacity
+    outcome = solve_on_support(method.load(), network, capacity, True, deadline)
+    if outcome.score <= start.score * (1 + 1e-8) and outcome.ended != CUT_SHORT:
+        return Finished(outcome, method.name)
+    reason = outcome.ended if outcome.capacity is None or outcome.ended == CUT_SHORT else "ended above its start"
+    kept = dataclasses.replace(start, capacity=capacity, solver_status=outcome.solver_status)
+    return Finished(kept, "relaxation", f"The finish by IPOPT {reason.rstrip('.')}. The relaxed design stands.")
+
+
+class _Auto(Method):
+    name, stoppable, improves_on_built = "auto", True, True
+
+    @property
+    def unfinished(self) -> str:
+        return "relaxation"
+
+    def finish(self, outcome: Outcome, deadline: float) -> Finished:
+        return finish_by_ipopt(self.network, outcome, deadline)
+
+
+class Search(_Auto):
+    """Many starts that build on one another."""
+
+    def __init__(self, network: Network, seed: int) -> None:
+        super().__init__(network, seed)
+        self.families, self.starts = Families(network, seed), 1 if network.is_tree else default_starts(network)
+
+    def task(self, index: int, deadline: float) -> Task:
+        return self.families.task(index, deadline)
+
+    def needs(self, index: int) -> int:
+        return self.families.needs(index)
+
+    def report(self, index: int, outcome: Outcome) -> None:
+        self.families.report(index, outcome)
+
+    def from_built(self, built: Floats, deadline: float) -> Task:
+        return built_start, (self.network, built, deadline)
+
+    def adopt(self, outcome: Outcome) -> None:
+        self.families.adopt(outcome)
+
+
+def convex_start(network: Network, seed: int, index: int, deadline: float) -> Outcome:
+    start = 0.5 + random_capacities(network, generator(seed, index)) if index else np.ones(len(network.tail))
+    return descend(network, start, deadline)
+
+
+class ConvexDescent(_Auto):
+    """One descent, which proves its own optimum."""
+
+    def task(self, index: int, deadline: float) -> Task:
+        return convex_start, (self.network, self.seed, index, deadline)
+
+    def bounds(self, outcomes: Sequence[Outcome]) -> dict[str, float]:
+        proved = [outcome.bound for outcome in outcomes if outcome.bound is not None]
+        return {CONVEXITY: max(proved)} if proved else {}

@@ -1,0 +1,67 @@
+"""What the driver asks of a way to solve a network."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from supplynet.formulations.network import Network
+from supplynet.instances.model import Floats
+from supplynet.solvers.outcome import Outcome, Task
+
+
+class Finished(NamedTuple):
+    outcome: Outcome
+    formulation: str  # what gave its point
+    note: str | None = None
+
+
+class Method:
+    """One method at work on one network. Only `task` must be written; the rest has defaults."""
+
+    name: str  # as the user asks for it
+    starts = 1  # by default
+    time_share = 1.0  # of a time limit that its starts may use
+    stoppable = False  # whether a start heeds Ctrl-C and the clock, so that it needs no process of its own
+    improves_on_built = False  # whether it promises never to return something worse than today's network
+    covers: str | None = None  # the designs it is confined to, if not all
+
+    def __init__(self, network: Network, seed: int) -> None:
+        self.network, self.seed = network, seed
+
+    @property
+    def unfinished(self) -> str:
+        """The formulation that gives a start's point."""
+        return self.name
+
+    @classmethod
+    def obstacle(cls, network: Network) -> str | None:
+        """Why it cannot solve this network, or None."""
+        return None
+
+    def task(self, index: int, deadline: float) -> Task:
+        """Start number `index`, which returns an `Outcome`."""
+        raise NotImplementedError
+
+    def needs(self, index: int) -> int:
+        """How many of the first starts must have been reported before this one is made."""
+        return 0
+
+    def report(self, index: int, outcome: Outcome) -> None:
+        """Learn how a start ended."""
+
+    def from_built(self, built: Floats, deadline: float) -> Task | None:
+        """A start from today's network, which runs before the others."""
+        return None
+
+    def adopt(self, outcome: Outcome) -> None:
+        """Learn how that start ended."""
+
+    def finish(self, outcome: Outcome, deadline: float) -> Finished:
+        """The last word on one of the best starts."""
+        return Finished(outcome, self.name)
+
+    def bounds(self, outcomes: Sequence[Outcome]) -> dict[str, float]:
+        """The bounds on every design's score that its starts have proved, by method."""
+        return {}
+
+    def notes(self, best: Outcome) -> list[str]:
+        return []

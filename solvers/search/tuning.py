@@ -1,0 +1,65 @@
+"""The search's tuned numbers. None affects what is true of a design; they trade its quality against time.
+
+A pair is a range from which each start draws, since no one value suits every graph. A move is one try of the annealer.
+Temperatures are in units of a leaf's score.
+"""
+
+ROUGH = 1e-5  # the residual to which the search relaxes; the score is then right to about its square
+GAIN = 1 - 1e-9  # a smaller gain may be rounding, which must not steer the search
+HUGE = 100_000  # edges, from which one step with every candidate alive takes seconds
+LEAN_COLUMNS = 8  # demand patterns that the search keeps apart; each costs a solve in every step
+
+
+class Starts:
+    """Which starts are made, and how long a fresh one anneals."""
+
+    FEWEST, MOST = 4, 192  # by default
+    PER_EDGE = 4  # a tiny graph has few layouts
+    EFFORT = 3500  # over the root of the edges: a default solve takes seconds, not minutes
+    KEPT = 3  # families of each age
+    AGES = 6  # classes of age, each twice as old as the last
+    EARLY = 16  # starts, which are short and mostly fresh, for a good answer at once
+    FRESH_EARLY, FRESH_LATER = 0.6, 0.3  # the chance of founding a family
+    BEST_FAMILY = 0.3  # the extra chance of improving the best one
+    LAG = 5, 32  # how many starts may run at once, at first and at most
+    FIRST_SWEEPS, EARLY_SWEEPS, LATER_SWEEPS = 60, 600, 1000  # the first doubles with each start, four times
+    LATER_SPREAD = 0.5, 3  # times those sweeps
+    FIRST_MOVES = 5e6  # so that a first answer on a large graph takes about a second
+
+
+class Anneal:
+    """A fresh tree."""
+
+    COARSE_CHANCE = (20_000, 1.0), (2000, 0.5), (300, 0.2)  # by nodes: trunks freeze early on large graphs
+    COARSE_SWEEPS, COARSE_MOST = 2.5, 3000  # a coarse graph is cheap, and decides the trunks
+    COLD = 0.05  # nothing moves below this
+    MELT = 0.4, 2.0  # times a branch's own score: the hottest it gets
+    REROUTE_FROM, REROUTE_SHARE = 300, 0.4  # nodes, and share of the moves; small trees need no long detours
+
+
+class Growth:
+    """Loops on a tree."""
+
+    SEED = 0.1, 1.0  # of the median capacity; smaller seeds die before they carry anything
+    STAGES, STAGES_IF_HUGE, STEPS = 8, 2, 10  # of the way back to the true problem, and steps in each
+    GAMMA_CHANCE, GAMMA_RISE = 0.6, 0.7  # of raising gamma, and the most that it rises towards 1
+    BOOST_CHANCE, BOOST = 0.7, 2.5  # of raising the uncertainty, and by how much at most
+    WORK, WORK_PER_EDGE, WORK_POWER = 2e7, 0.6, 1.8  # planar graphs need far less; beyond, only some edges open
+    SAFE_LOOPS = 1000  # can always be factorised
+
+
+class Improve:
+    """One improvement, which is meant to take about as long as a fresh start."""
+
+    MOVES_PER_EDGE, MOST_MOVES = 800, 6e7
+    SHAKES, SHAKES_PER_EDGE, SHAKE_WORK = 150, 5, 6e6  # at most; the last is over the edges
+    BORROWS, BORROW_WORK = 60, 3e6  # the same
+    TREELIKE = 0.02  # loops per node, up to which annealing pays more than shaking
+    ANNEAL_CHANCE, REGROW_CHANCE = 0.3, 0.3  # on a loopy design
+    TRIAL_STEPS = 400  # a trial that needs more is near a fold, and gains little
+    TRUNK_SAMPLE = 12  # the largest of so many edges is a trunk
+    SHAKEN_NODES = 4, 40
+    EVEN_SPREAD, KEPT_SPREAD = (0.3, 1.5), (1.0, 2.2)  # of log capacities, about their mean or about their own
+    NEW_SIZE = 0.3  # of the smallest capacity nearby: enough to survive if the loop pays
+    REROUTE_SHARE = 0.3, 0.8  # of the moves
+    SWEEPS, HEAT, MELT = (60, 400), (0.7, 15), (0.3, 2)  # of a region

@@ -1,0 +1,111 @@
+"""From a design in the solvers' units to a checked result in the user's."""
+
+import dataclasses
+import functools
+import importlib.metadata
+import math
+import platform
+from typing import Any
+
+import numpy as np
+
+from supplynet import __version__
+from supplynet.checks.verdicts import check
+from supplynet.formulations.network import Network
+from supplynet.instances.errors import InputError
+from supplynet.instances.model import Floats, Instance
+from supplynet.instances.topology import count_loops
+from supplynet.result import Result
+from supplynet.solvers.backends.ipopt import ipopt_version, route
+from supplynet.solvers.driver import Solve
+from supplynet.solvers.outcome import Outcome
+from supplynet.solvers.physics.evaluator import evaluate_design
+from supplynet.writers.remarks import remarks
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    libraries = {name: importlib.metadata.version(name) for name in ("numpy", "scipy", "numba", "pyomo", "cvxpy")}
+    return {"supplynet": __version__, "python": platform.python_version(), **libraries}
+
+
+def loss_as_built(instance: Instance, network: Network) -> Floats | None:
+    """Each edge's share of today's dissipation. None if nothing is built, or if what is built cuts a demand off."""
+    built = instance.built
+    if built is None or not built[network.edges].any():
+        return None
+    capacity = built[network.edges] / built.max()
+    found = evaluate_design(network, capacity)
+    if not math.isfinite(found.dissipation):
+        return None
+    loss = capacity / network.length * found.pull
+    return network.spread(loss / loss.sum()) * found.dissipation * network.dissipation_unit / built.max()
+
+
+def result_of(instance: Instance, network: Network, capacity: Floats, *, rescale: bool = True, **fields: Any) -> Result:
+    """The checked result for capacities on the network's edges, scaled to meet the budget unless told not to."""
+    unit = float(capacity.max())
+    found = evaluate_design(network, capacity / unit)
+    scale = network.budget_scale(found.dissipation, capacity / unit) if rescale else unit
+    flow = capacity / unit / network.length * np.sqrt(found.square_drop) * network.demand_unit
+    designed = network.spread(capacity / unit * scale)
+    cost = instance.cost(designed)
+    with np.errstate(over="ignore"):
+        budget = float(np.float64(cost) ** (1 / instance.gamma))
+    dissipation = found.dissipation * network.dissipation_unit / scale
+    if not all(1e-300 < value < 1e300 for value in (cost, budget, dissipation)):
+        raise InputError(
+            f"{instance.name}: the design's numbers do not fit a float. Choose another budget, or other units."
+        )
+    if instance.max_dissipation is None and instance.budget is None:
+        instance = dataclasses.replace(instance, budget=instance.cost_limit ** (1 / instance.gamma))
+    built_loss = loss_as_built(instance, network)
+    result = Result(
+        instance=instance,
+        dissipation=float(dissipation),
+        cost=cost,
+        budget=budget,
+        loops=count_loops(instance, designed > 0),
+        capacity=designed,
+        rms_flow=network.spread(flow),
+        versions=_versions() | {"ipopt": ipopt_version(), "ipopt_through": route()},
+        built_dissipation=None if built_loss is None else float(built_loss.sum()),
+        notes=(*fields.pop("notes", ()), *remarks(instance, built_loss)),
+        lower_bound=fields.pop("lower_bound", None),
+        **fields,
+    )
+    result = dataclasses.replace(result, checks=tuple(check(result)))
+    # A failed comparison with today's network says nothing about the design.
+    sound = all(entry["passed"] for entry in result.checks if entry["name"] != "as_built")
+    return result if sound else dataclasses.replace(result, status="stopped")
+
+
+def start_record(network: Network, outcome: Outcome) -> dict[str, Any]:
+    value = network.objective(outcome.score) if math.isfinite(outcome.score) else None
+    sizes = {"iterations": int(outcome.iterations), "variables": int(outcome.variables)}
+    return {"kind": outcome.kind, "value": value, "ended": outcome.ended, **sizes}
+
+
+def built_start(instance: Instance, network: Network) -> Floats | None:
+    """Today's network as a design, if it meets the demand."""
+    built = instance.built
+    return None if built is None or loss_as_built(instance, network) is None else built[network.edges] / built.max()
+
+
+def result_of_solve(instance: Instance, run: Solve) -> Result:
+    network, (best, formulation, _), bound = run.network, run.final, run.certificate.bound
+    status, notes = run.verdict()
+    return result_of(
+        instance,
+        network,
+        best.design,
+        status=status,
+        lower_bound=None if bound is None else network.objective(bound),
+        bound_method=run.certificate.method,
+        formulation=formulation,
+        starts=tuple(start_record(network, record) for record in run.ledger.records),
+        seed=run.method.seed,
+        solver_status=best.solver_status,
+        interrupted=run.interrupted,
+        notes=tuple(notes),
+    )

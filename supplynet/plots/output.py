@@ -1,0 +1,26 @@
+"""A design on axes, as a picture or as a page, as the caller asks."""
+
+from matplotlib.axes import Axes
+
+from supplynet.instances.errors import InputError
+from supplynet.instances.files import PathLike, check_target
+from supplynet.plots.design import draw_network, write_picture
+from supplynet.plots.layout import positions
+from supplynet.records.design import Design
+from supplynet.writers.exports import DESIGN_PICTURE_TYPES
+
+
+def plot_result(result: Design, path: PathLike | None, ax: Axes | None) -> None:
+    instance = result.instance
+    if (path is None) == (ax is None):
+        raise InputError("plot takes either a file name or ax=, the matplotlib axes to draw on.")
+    if result.capacity.min() < 0 or not result.capacity.any():
+        raise InputError(f"{instance.name}: the capacities are negative or all 0. Run supplynet check on the result.")
+    if ax is not None:
+        draw_network(ax, instance, result.capacity, positions(instance))
+    elif path is not None and check_target(path, DESIGN_PICTURE_TYPES) == ".html":
+        from supplynet.plots.page import write_page
+
+        write_page(result, path)
+    elif path is not None:
+        write_picture(result, path)
