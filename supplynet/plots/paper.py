@@ -78,7 +78,8 @@ def plot_betweenness(tree: Design, cases: list[dict[str, Any]], path: PathLike) 
             ax.scatter(estimate, dissipation, s=12, color=INK)
             ax.set(xlabel="betweenness estimate", ylabel="dissipation at a local minimum")
             ax.set_title(
-                f"γ = {case['gamma']}, σ = {case['sigma']}: {loops.mean():.2f} loops, r = {case['pearson'][0]:.2f}"
+                f"γ = {case['gamma']}, σ = {case['sigma']}: {loops.mean():.2f} loops, r = {case['pearson'][0]:.2f}",
+                pad=14,
             )
 
 
@@ -86,7 +87,9 @@ def plot_non_planar(design: Design, sweep: SweepRecord, path: PathLike) -> None:
     with canvas(path, 10, 4) as figure:
         map_ax, capacity_ax = figure.subplots(1, 2)
         draw_network(map_ax, design.instance, design.capacity, design.instance.position)
-        map_ax.set_title(f"{design.instance.name} at γ = {design.instance.gamma:g}, σ = {design.instance.std.max():g}")
+        map_ax.set_title(
+            f"{design.instance.name} at γ = {design.instance.gamma:g}, σ = {design.instance.std.max():g}", pad=14
+        )
         draw_capacities(capacity_ax, sweep)
 
 

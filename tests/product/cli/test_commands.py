@@ -1,4 +1,5 @@
 import csv
+import inspect
 import json
 import os
 import re
@@ -203,3 +204,15 @@ def test_a_write_that_fails_leaves_the_old_file_and_no_scratch(tmp_path):
         scratch.write_text("half")
         raise KeyboardInterrupt
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("r.json", "old")]
+
+
+def test_the_manual_names_every_public_function_argument_and_result_field():
+    page = (ROOT / "docs/python.md").read_text()
+    public = [getattr(supplynet, name) for name in supplynet.__all__ if name != "__version__"]
+    names = {
+        name
+        for item in public
+        if "Error" not in item.__name__
+        for name in (item.__name__, *inspect.signature(item).parameters)
+    }
+    assert {name for name in names - {"size"} if not re.search(rf"\b{name}\b", page)} == set()
