@@ -6,7 +6,6 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from supplynet.formulations.network import Network
-from supplynet.formulations.scaling import Scaling
 from supplynet.instances.model import Floats
 from supplynet.instances.topology import components
 
@@ -30,16 +29,15 @@ def flow_variables(network: Network, edges: int) -> int:
     return edges * network.rank * (edges + 1 if network.damage else 1)
 
 
-def balance_rows(scaling: Scaling) -> tuple[csr_array, Floats]:
-    """A and b of A @ flow = b, for scaled flows and each factor of the demand moments.
+def balance_rows(network: Network, unit: Floats) -> tuple[csr_array, Floats]:
+    """A and b of A @ flow = b, for flows in these units and each factor of the demand moments.
 
     A part without a source has one row fewer than nodes, since its demands add up to nothing.
     """
-    network = scaling.network
     label = components(network.size + 1, network.tail, network.head)
     needed = np.ones(network.size + 1, dtype=bool)
     needed[network.size - np.unique(label[::-1], return_index=True)[1]] = False
     rows = np.flatnonzero(needed)
-    matrix = (diags_array(scaling.flow) @ network.incidence()).T.tocsr()[rows]
+    matrix = (diags_array(unit) @ network.incidence()).T.tocsr()[rows]
     largest = abs(matrix).max(axis=1).toarray().ravel()
     return (diags_array(1 / largest) @ matrix).tocsr(), network.all_factors()[rows] / largest[:, None]

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
+from supplynet.formulations.blocks import blocks_of
 from supplynet.formulations.cases import balance_rows, damage_cases
+from supplynet.formulations.network import Network
 from supplynet.formulations.scaling import Scaling
-from supplynet.instances.model import Floats
+from supplynet.instances.model import Floats, Ints
 
 _STEEP = 1e3
 
@@ -41,22 +43,33 @@ class ConicModel:
         self.offset.value = (1 - gamma) * float(share @ size**gamma)
 
 
+def _block(block: Network, unit: Floats, name: str) -> tuple[cp.Expression, cp.Expression]:
+    """The breach of the current law in one block, and each edge's flows, weighted for their mean square."""
+    (incidence, demand), cases = balance_rows(block, unit), damage_cases(block)
+    # Each flow is divided by the root of its edge's health, so an edge that is lost carries nothing.
+    flow = cp.Variable((len(unit), len(cases) * demand.shape[1]), name=name)
+    health = np.repeat(np.array([case.health for case in cases]).T, demand.shape[1], axis=1)
+    probability = np.repeat([case.probability for case in cases], demand.shape[1])
+    breach = incidence @ cp.multiply(np.sqrt(health), flow) - np.tile(demand, len(cases))
+    return cp.vec(breach, order="F"), cp.multiply(flow, np.sqrt(probability)[None, :])
+
+
 def conic_model(scaling: Scaling) -> ConicModel:
     """loss * size >= mean squared flow is a rotated cone; the cost is a power cone, or its tangent."""
     network, share, count = scaling.network, scaling.share, len(scaling.start)
-    incidence, demand = balance_rows(scaling)
-    cases = damage_cases(network)
     size, loss = cp.Variable(count, name="size", nonneg=True), cp.Variable(count, name="loss")
     slope, offset = cp.Parameter(count, name="slope"), cp.Parameter(name="offset")
-    # Each flow is divided by the root of its edge's health, so an edge that is lost carries nothing.
-    flow = cp.Variable((count, len(cases) * demand.shape[1]), name="flow")
-    health = np.repeat(np.array([case.health for case in cases]).T, demand.shape[1], axis=1)
-    probability = np.repeat([case.probability for case in cases], demand.shape[1])
-    legs = cp.hstack([cp.multiply(flow, 2 * np.sqrt(probability)[None, :]), (loss - size)[:, None]])
-    constraints: dict[str, cp.Constraint] = {
-        "current_law": incidence @ cp.multiply(np.sqrt(health), flow) == np.tile(demand, len(cases)),
-        "loss_cone": cp.SOC(loss + size, legs, axis=1),
-    }
+
+    def cone(edges: Ints, flows: cp.Expression | Floats) -> cp.Constraint:
+        return cp.SOC((loss + size)[edges], cp.hstack([2 * flows, (loss - size)[edges][:, None]]), axis=1)
+
+    fixed, meshes = blocks_of(network)
+    blocks = [_block(block, scaling.flow[edges], f"flow[{b}]") for b, (edges, block) in enumerate(meshes)]
+    bridges = np.setdiff1d(np.arange(count), [e for edges, _ in meshes for e in edges])
+    parts = [(edges, flows) for (edges, _), (_, flows) in zip(meshes, blocks, strict=True)]
+    parts += [(bridges, (np.sqrt(fixed) / scaling.flow)[bridges, None])] if len(bridges) else []
+    constraints = {f"loss_cone[{b}]" if b else "loss_cone": cone(*part) for b, part in enumerate(parts)}
+    constraints["current_law"] = cp.hstack([breach for breach, _ in blocks] or [0 * loss[0]]) == 0
     dissipation = share @ loss
     cost = share @ cp.power(size, network.gamma, approx=False) if network.gamma > 1 else slope @ size + offset
     if network.max_dissipation is None:

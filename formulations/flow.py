@@ -10,7 +10,7 @@ from supplynet.formulations.scaling import Scaling
 def flow_model(scaling: Scaling) -> pyo.ConcreteModel:
     """The whole problem on the edges of `scaling.network`, for either budget and any uncertainty."""
     cases, share = damage_cases(scaling.network), scaling.share.tolist()
-    incidence, demand = balance_rows(scaling)
+    incidence, demand = balance_rows(scaling.network, scaling.flow)
     edges, meeting = scaling.network.edges.tolist(), incidence.tolil()
 
     model = capacity_model("flow", scaling)

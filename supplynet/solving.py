@@ -41,7 +41,7 @@ def solve(
 ) -> Result:
     """Design the best network that can be found, and check it.
 
-    formulation: auto, flow, reduced, conic, near-tree, tree or relaxation.
+    formulation: auto, flow, kron, reduced, conic, near-tree, tree or relaxation.
     starts: how many starts to run. By default, a number that suits the size, or all that fit `time_limit`.
     seed: the same seed and starts give the same design, on any number of workers.
     time_limit: seconds for the whole call. It, or Ctrl-C, returns the best design so far.

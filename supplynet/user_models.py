@@ -54,17 +54,24 @@ def _origin(instance: Instance, start: Result | Floats | None, formulation: str)
     return _Origin(instance, network, scaling_on(network, start_capacity(instance, network, start)), formulation)
 
 
-def pyomo_model(instance: Instance, start: Result | Floats | None = None) -> "pyo.ConcreteModel":
-    """The `flow` model, with `model.capacity[e]` in your units for edge number e.
+def pyomo_model(
+    instance: Instance, start: Result | Floats | None = None, *, formulation: str | None = None
+) -> "pyo.ConcreteModel":
+    """The `flow` or the `kron` model, with `model.capacity[e]` in your units for edge number e.
 
-    It holds the edges that `start` builds: by default all for gamma >= 1, and those of `solve` below.
+    By default it is `flow` where that fits, and `kron` beyond. It holds the edges that `start` builds: by default
+    all for gamma >= 1, and those of `solve` below.
     """
     import pyomo.environ as pyo
 
     from supplynet.solvers.backends.flow import started_flow_model
+    from supplynet.solvers.backends.kron import started_kron_model
 
-    origin = _origin(instance, start, "flow")
-    model = started_flow_model(origin.scaling)
+    require_instance(instance)
+    if formulation not in (None, "flow", "kron"):
+        raise InputError(f"formulation is {quoted(formulation)}. Choose flow or kron; cvxpy_model gives conic.")
+    origin = _origin(instance, start, formulation or ("kron" if obstacle(network_of(instance), "flow") else "flow"))
+    model = (started_flow_model if origin.formulation == "flow" else started_kron_model)(origin.scaling)
     own = tuple(model.component_data_objects((pyo.Var, pyo.Constraint, pyo.Objective)))
     model.supplynet_origin = dataclasses.replace(origin, own=own)
     return model

@@ -11,6 +11,7 @@ import pytest
 from hypothesis import strategies as st
 
 import supplynet
+from supplynet.instances.document import to_dict
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 CASES = Path(__file__).parent / "cases"
@@ -173,3 +174,14 @@ def load_case(name, **options):
         else {"gamma": 0.5} | ({"nodes": CASES / "nodes.csv"} if name.endswith(".csv") else {})
     )
     return supplynet.load(CASES / name, **extra | options)
+
+
+def with_spurs(instance, seed):
+    """The instance with a spur, a second block behind a bridge, and a dead end without demand."""
+    data, rng = to_dict(instance), np.random.default_rng(seed)
+    data["nodes"] += [
+        {"id": name, "demand": rng.random(), "std": rng.random() * instance.std.any()} for name in "abc"
+    ] + [{"id": "d"}]
+    pairs = [(rng.choice(instance.ids), "a"), (rng.choice(instance.ids), "b"), ("b", "c"), ("c", "b"), ("c", "d")]
+    data["edges"] += [{"from": str(u), "to": v, "length": 1 + rng.random()} for u, v in pairs]
+    return supplynet.from_dict(data)

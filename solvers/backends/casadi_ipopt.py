@@ -67,7 +67,7 @@ def _pattern(shape: tuple[int, int], rows: np.ndarray, columns: np.ndarray) -> t
 
 
 def through_casadi(
-    model: Any, start: Floats, variables: tuple, constraints: tuple, options: dict
+    model: Any, start: Floats, variables: tuple, constraints: tuple, options: dict, guess: Floats | None
 ) -> tuple[Floats, Floats, int, str, int]:
     """The point, the multipliers, IPOPT's code, its message and the count of iterations."""
     n, m, raised = len(start), len(constraints[0]), list[BaseException]()
@@ -88,7 +88,14 @@ def through_casadi(
     problem: Any = {"x": x, "f": objective(x), "g": rows(x)}
     settings: Any = {"ipopt": options, "calc_lam_p": False, "no_nlp_grad": True, **quiet, **derivatives}
     solver = casadi.nlpsol("ipopt", "ipopt", problem, settings)
-    found = solver(x0=start, lbx=variables[0], ubx=variables[1], lbg=constraints[0], ubg=constraints[1])
+    found = solver(
+        x0=start,
+        lam_g0=0 if guess is None else guess,
+        lbx=variables[0],
+        ubx=variables[1],
+        lbg=constraints[0],
+        ubg=constraints[1],
+    )
     status = solver.stats()["return_status"]
     if raised or status == "NonIpopt_Exception_Thrown":  # the latter is how CasADi reports Ctrl-C
         raise raised[0] if raised else KeyboardInterrupt

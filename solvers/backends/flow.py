@@ -32,9 +32,13 @@ def sizes(model: pyo.ConcreteModel) -> Floats:
     return np.array([variable.value for variable in model.size.values()])
 
 
-def solve_flow(scaling: Scaling, warm: bool, deadline: float) -> Outcome:
-    model = started_flow_model(scaling)
+def solve_sizes(model: pyo.ConcreteModel, scaling: Scaling, warm: bool, deadline: float) -> Outcome:
+    """IPOPT on any model that is built on `capacity_model`."""
     if not warm:  # an edge that sinks to this is dropped, or rescaled, for the next solve
         model.size.setlb(1e-6)
     run = CompiledModel(model).solve(warm=warm, scale=len(scaling.start), deadline=deadline)
-    return ipopt_outcome("flow", scaling.capacity(sizes(model)), run)
+    return ipopt_outcome(model.name, scaling.capacity(sizes(model)), run)
+
+
+def solve_flow(scaling: Scaling, warm: bool, deadline: float) -> Outcome:
+    return solve_sizes(started_flow_model(scaling), scaling, warm, deadline)

@@ -74,13 +74,22 @@ def ipopt_version() -> str:
     return ".".join(map(str, cyipopt.IPOPT_VERSION))
 
 
-def _through_cyipopt(callbacks: Callbacks, start: Floats, variables: Bounds, constraints: Bounds, options: dict) -> Run:
+def _through_cyipopt(
+    callbacks: Callbacks,
+    start: Floats,
+    variables: Bounds,
+    constraints: Bounds,
+    options: dict,
+    multipliers: Floats | None,
+) -> Run:
     import cyipopt
 
     problem = cyipopt.Problem(len(start), len(constraints.lower), callbacks, *variables, *constraints)
     for name, value in options.items():
         problem.add_option(name, value)
-    point, info = problem.solve(start)
+    point, info = (
+        problem.solve(start) if multipliers is None else problem.solve(start, multipliers, 0 * start, 0 * start)
+    )
     return Run(point, info["mult_g"], int(info["status"]), info["status_msg"].decode(), callbacks.iterations)
 
 
@@ -94,10 +103,12 @@ def run_ipopt(
     scale: float,
     deadline: float = math.inf,
     exact: bool = True,
+    multipliers: Floats | None = None,
 ) -> Run:
     """Minimise from `start`. `scale` multiplies the objective so that its gradient is about 1.
 
-    Without an `exact` Hessian convergence is only linear, and the tolerance is wider.
+    Without an `exact` Hessian convergence is only linear, and the tolerance is wider. With `multipliers`, a start that
+    is already a solution is confirmed without a factorisation.
     """
     options: dict[str, Any] = {
         "sb": "yes",
@@ -123,13 +134,21 @@ def run_ipopt(
         }
     if not exact:
         options |= {"tol": 1e-6, "acceptable_tol": 1e-5, "mu_init": 1e-12}
+    if multipliers is not None:
+        pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
+        options |= {
+            "warm_start_init_point": "yes",
+            "tol": 1e-9,
+            "mu_init": 1e-11,
+            **{f"warm_start_{push}": 1e-14 for push in pushes},
+        }
     if deadline < math.inf:
         options["max_wall_time"] = max(deadline - time.time(), 1e-3)
     with np.errstate(all="ignore"):
         if route() == "cyipopt":
-            run = _through_cyipopt(callbacks, start, variables, constraints, options)
+            run = _through_cyipopt(callbacks, start, variables, constraints, options, multipliers)
         else:
             from supplynet.solvers.backends.casadi_ipopt import through_casadi
 
-            run = Run(*through_casadi(callbacks, start, variables, constraints, options))
+            run = Run(*through_casadi(callbacks, start, variables, constraints, options, multipliers))
     return run._replace(code=_TIME_IS_UP, message="Time limit reached.") if run.code in (_TIME_IS_UP, -5) else run

@@ -1,18 +1,16 @@
 """IPOPT on a Pyomo model, with exact sparse derivatives from CasADi and no external program."""
 
 import math
-from typing import Any
 
-import casadi
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.repn import generate_standard_repn
-from scipy.sparse import csc_matrix
+from scipy.sparse import csr_array
+from scipy.sparse.linalg import spsolve_triangular
 
 from supplynet.instances.errors import InputError, listed
 from supplynet.instances.model import Floats
 from supplynet.solvers.backends.ipopt import Bounds, Callbacks, Run, run_ipopt
-from supplynet.solvers.backends.translation import Translator
+from supplynet.solvers.backends.terms import Group, Terms
 
 _HONOURED = (
     *(pyo.Block, pyo.Var, pyo.Expression, pyo.Constraint, pyo.Objective),
@@ -45,11 +43,18 @@ def require_smooth(model: pyo.ConcreteModel) -> None:
         raise InputError(f"The model has {len(objectives)} active objectives ({listed(objectives)}). Keep exactly one.")
 
 
-def _translated(translator: Translator, component: Any, expression: Any) -> Any:
-    try:
-        return translator.walk_expression(expression)
-    except InputError as error:
-        raise InputError(f"{component.name}: {error}") from None
+class _Entries:
+    """Where a sparse matrix has entries, and the adding up of the values that fall on each."""
+
+    def __init__(self, rows: list[np.ndarray], columns: list[np.ndarray], width: int) -> None:
+        places = np.concatenate(
+            [(r * width + c).ravel() for r, c in zip(rows, columns, strict=True)] + [np.zeros(0, int)]
+        )
+        unique, self.slot = np.unique(places, return_inverse=True)
+        self.at = np.divmod(unique, width)
+
+    def add(self, values: list[Floats]) -> Floats:
+        return np.bincount(self.slot, np.concatenate([*map(np.ravel, values), []]), len(self.at[0]))
 
 
 class CompiledModel(Callbacks):
@@ -57,76 +62,76 @@ class CompiledModel(Callbacks):
 
     def __init__(self, model: pyo.ConcreteModel) -> None:
         require_smooth(model)
-        self.variables = [v for v in model.component_data_objects(pyo.Var, active=True) if not v.fixed]
-        self.variables = list({id(v): v for v in self.variables}.values())  # a Reference lists a variable again
-        self.rows: list[Any] = []  # the constraint of each row
+        free = {id(v): v for v in model.component_data_objects(pyo.Var, active=True) if not v.fixed}
+        self.variables, width = list(free.values()), len(free)
         goal = next(model.component_data_objects(pyo.Objective, active=True))
-        x = casadi.SX.sym("x", len(self.variables))
-        column = {id(v): j for j, v in enumerate(self.variables)}
-        translator = Translator(dict(zip(column, casadi.vertsplit(x), strict=True)), casadi)
-        objective = casadi.SX(int(goal.sense) * _translated(translator, goal, goal.expr))
+        terms, kept = Terms(dict(zip(free, range(width), strict=True))), []
+        for row, item in enumerate([goal, *model.component_data_objects(pyo.Constraint, active=True)]):
+            try:
+                low, body, high = item.to_bounded_expression(True) if row else (None, int(goal.sense) * goal.expr, None)
+                varies, constant = terms.add_row(body), terms.constants[row]
+            except InputError as error:
+                raise InputError(f"{item.name}: {error}") from None
+            # A row that holds whatever the variables are would make the Jacobian singular.
+            slack = 1e-12 * max(abs(constant), 1.0)
+            if row and (
+                varies or (low is not None and constant < low - slack) or (high is not None and constant > high + slack)
+            ):
+                kept.append((row, item, (low, high)))
+        self.rows = [item for _, item, _ in kept]  # the constraint of each row
+        self.limits, self._kept = (
+            _bounds([pair for _, _, pair in kept]),
+            np.array([row for row, _, _ in kept], dtype=int),
+        )
+        self._groups = [Group(shape, members) for shape, members in terms.curved.items()]
+        self._constants = np.array(terms.constants)
+        rows, columns, self._slopes = np.array(terms.linear).reshape(-1, 3).T
+        self._linear = csr_array((self._slopes, (rows.astype(int), columns.astype(int))), (len(self._constants), width))
+        self._first = _Entries(
+            [rows.astype(int), *(group.rows[:, None] for group in self._groups)],
+            [columns.astype(int), *(group.columns for group in self._groups)],
+            width,
+        )
+        self._second = _Entries(
+            [np.maximum(*g.pairs) for g in self._groups], [np.minimum(*g.pairs) for g in self._groups], width
+        )
+        self.definitions = getattr(model, "definitions", [])
+        self._of_goal = self._first.at[0] == 0
+        self._known: dict[int, tuple[Floats, Floats]] = {}
 
-        # Linear rows go over as one sparse matrix, which is far quicker than term by term.
-        entries: list[tuple[int, int, float]] = []
-        limits: list[tuple[float | None, float | None]] = []
-        rest = []
-        for constraint in model.component_data_objects(pyo.Constraint, active=True):
-            parts = (
-                generate_standard_repn(constraint.body, quadratic=False)
-                if constraint.body.polynomial_degree() in (0, 1)
-                else None
-            )
-            low, high = constraint.lb, constraint.ub
-            if parts is None or any(id(v) not in column for v in parts.linear_vars):
-                rest.append((len(limits), _translated(translator, constraint, constraint.body)))
-            else:
-                low, high = (None if limit is None else limit - parts.constant for limit in (low, high))
-                if not parts.linear_vars and (low or 0) <= 1e-12 and (high or 0) >= -1e-12:
-                    continue  # it holds whatever the variables are, and would make the Jacobian singular
-                entries += [
-                    (len(limits), column[id(v)], a) for v, a in zip(parts.linear_vars, parts.linear_coefs, strict=True)
-                ]
-            limits.append((low, high))
-            self.rows.append(constraint)
-        self.limits = _bounds(limits)
-        rows, columns, values = np.array(entries).reshape(-1, 3).T
-        linear = casadi.DM(csc_matrix((values, (rows.astype(int), columns.astype(int))), (len(limits), x.numel())))
-        curved = casadi.SX(len(limits), 1)
-        for row, body in rest:
-            curved[row] = body
-
-        weight, multipliers = casadi.SX.sym("weight"), casadi.SX.sym("multipliers", len(limits))
-        jacobian = casadi.SX(linear) + casadi.jacobian(curved, x)
-        hessian = casadi.tril(casadi.hessian(weight * objective + casadi.dot(multipliers, curved), x)[0])
-        self._linear = linear.sparse()
-        self._objective = casadi.Function("objective", [x], [objective])
-        self._gradient = casadi.Function("gradient", [x], [casadi.densify(casadi.gradient(objective, x))])
-        self._curved = casadi.Function("curved", [x], [casadi.densify(curved)])
-        self._jacobian = casadi.Function("jacobian", [x], [jacobian.nz[:]])
-        self._hessian = casadi.Function("hessian", [x, multipliers, weight], [hessian.nz[:]])
-        self._jacobian_at = tuple(np.array(part, dtype=int) for part in jacobian.sparsity().get_triplet())
-        self._hessian_at = tuple(np.array(part, dtype=int) for part in hessian.sparsity().get_triplet())
+    def _at(self, order: int, x: Floats) -> Floats:
+        """The values of all rows, or their first derivatives. IPOPT asks for the objective's and the others' apart."""
+        if order not in self._known or not np.array_equal(self._known[order][0], x):
+            parts = [group.derivative(order, x) for group in self._groups]
+            found = self._first.add([self._slopes, *parts]) if order else self._constants + self._linear @ x
+            for group, part in zip(self._groups, () if order else parts, strict=False):
+                np.add.at(found, group.rows, part[:, 0])
+            self._known[order] = x.copy(), found
+        return self._known[order][1]
 
     def objective(self, x: Floats) -> float:
-        return float(self._objective(x))
+        return float(self._at(0, x)[0])
 
     def gradient(self, x: Floats) -> Floats:
-        return self._gradient(x).full().ravel()
+        return np.bincount(self._first.at[1][self._of_goal], self._at(1, x)[self._of_goal], len(x)).astype(float)
 
     def constraints(self, x: Floats) -> Floats:
-        return self._linear @ x + self._curved(x).full().ravel()
+        return self._at(0, x)[self._kept]
 
     def jacobian(self, x: Floats) -> Floats:
-        return self._jacobian(x).full().ravel()
+        return self._at(1, x)[~self._of_goal]
 
     def jacobianstructure(self) -> tuple:
-        return self._jacobian_at
+        rows, columns = (part[~self._of_goal] for part in self._first.at)
+        return np.searchsorted(self._kept, rows), columns
 
     def hessian(self, x: Floats, multipliers: Floats, weight: float) -> Floats:
-        return self._hessian(x, multipliers, weight).full().ravel()
+        weights = np.zeros(len(self._constants))
+        weights[0], weights[self._kept] = weight, multipliers
+        return self._second.add([group.derivative(2, x) * weights[group.rows, None] for group in self._groups])
 
     def hessianstructure(self) -> tuple:
-        return self._hessian_at
+        return self._second.at
 
     def state(self) -> tuple[Floats, Bounds]:
         """The variables' present values and bounds."""
@@ -138,8 +143,27 @@ class CompiledModel(Callbacks):
         for variable, found in zip(self.variables, point.tolist(), strict=True):
             variable.set_value(found, skip_validation=True)
 
+    def _multipliers(self, x: Floats) -> Floats | None:
+        """For `Definitions` and one budget: back through the definitions, then least squares for the budget."""
+        if not self.definitions or len(self.rows) != len(self.definitions) + 1:
+            return None
+        place = {id(item): i for items in (self.variables, self.rows) for i, item in enumerate(items)}
+        columns, rows = np.array([(place[id(v)], place[id(c)]) for v, c in self.definitions]).T
+        jacobian = csr_array((self.jacobian(x), self.jacobianstructure()), (len(self.rows), len(x)))
+        budget = np.setdiff1d(np.arange(len(self.rows)), rows)
+        slopes = np.column_stack([self.gradient(x), jacobian[budget].toarray()[0]])
+        square = csr_array(jacobian[rows][:, columns].T)
+        square.indices, square.indptr = square.indices.astype(np.int32), square.indptr.astype(np.int32)
+        adjoint = -spsolve_triangular(square, slopes[columns], lower=False)
+        goal, limit = (slopes + jacobian[rows].T @ adjoint).T
+        found = np.full(len(self.rows), -(goal @ limit) / (limit @ limit))
+        found[rows] = adjoint @ [1.0, found[0]]
+        return found
+
     def solve(self, *, warm: bool, scale: float, deadline: float = math.inf) -> Run:
         """Run IPOPT from the variables' values, and leave its last point in them."""
-        run = run_ipopt(self, *self.state(), self.limits, warm=warm, scale=scale, deadline=deadline)
+        start, bounds = self.state()
+        guess = self._multipliers(start) if warm else None
+        run = run_ipopt(self, start, bounds, self.limits, warm=warm, scale=scale, deadline=deadline, multipliers=guess)
         self.adopt(run.point)
         return run

@@ -20,11 +20,20 @@ _OPERATORS: tuple[tuple[type, Callable[..., Any]], ...] = (
 _JUMPS = ("floor", "ceil")  # a library may have them, with a derivative of 0 that would mislead a solver
 
 
-class Translator(StreamBasedExpressionVisitor):
-    """`walk_expression` rebuilds an expression from `symbols`, keyed by the id of each free variable.
+def operation(node: Any, library: Any) -> Callable[..., Any]:
+    """What an expression does to its arguments. Functions such as exp and sqrt are taken by name from `library`."""
+    for kind, apply in _OPERATORS:
+        if isinstance(node, kind):
+            return apply
+    used = "a condition" if isinstance(node, expr.RelationalExpression) else node.getname()
+    name = {"abs": "fabs"}.get(used, used)
+    if isinstance(node, expr.UnaryFunctionExpression) and hasattr(library, name) and name not in _JUMPS:
+        return getattr(library, name)
+    raise InputError(f"The model uses {used}, which has no derivatives here. Write it with smooth functions.")
 
-    Functions such as exp and sqrt are taken by name from `library`.
-    """
+
+class Translator(StreamBasedExpressionVisitor):
+    """`walk_expression` rebuilds an expression from `symbols`, keyed by the id of each free variable."""
 
     def __init__(self, symbols: dict[int, Any], library: Any) -> None:
         super().__init__()
@@ -38,18 +47,9 @@ class Translator(StreamBasedExpressionVisitor):
             return False, self.known[id(node)]
         if hasattr(node, "is_expression_type") and node.is_expression_type():
             return True, None
-        if getattr(node, "is_variable_type", bool)() and not node.fixed:
-            raise InputError(f"The model uses the variable {node.name}, which is not part of it. Add it to the model.")
         return False, float(value(node))
 
     def exitNode(self, node: Any, arguments: list[Any]) -> Any:
         if node.is_named_expression_type():
             return self.known.setdefault(id(node), arguments[0])
-        for kind, apply in _OPERATORS:
-            if isinstance(node, kind):
-                return apply(*arguments)
-        used = "a condition" if isinstance(node, expr.RelationalExpression) else node.getname()
-        name = {"abs": "fabs"}.get(used, used)
-        if isinstance(node, expr.UnaryFunctionExpression) and hasattr(self.library, name) and name not in _JUMPS:
-            return getattr(self.library, name)(*arguments)
-        raise InputError(f"The model uses {used}, which has no derivatives here. Write it with smooth functions.")
+        return operation(node, self.library)(*arguments)

@@ -1,32 +1,39 @@
 """`auto`: the search, or on a convex problem one descent, and then a finish by IPOPT."""
 
 import dataclasses
+import time
 from collections.abc import Sequence
 
 import numpy as np
 
-from supplynet.formulations.cases import flow_variables
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Floats
 from supplynet.solvers.backends.built_edges import solve_on_support
 from supplynet.solvers.bounds.convex import CONVEXITY, descend
 from supplynet.solvers.methods.interface import Finished, Method
-from supplynet.solvers.methods.named import Flow, Reduced
+from supplynet.solvers.methods.named import Kron, Reduced
 from supplynet.solvers.outcome import CUT_SHORT, Outcome, Task
+from supplynet.solvers.physics.crumbs import prune
+from supplynet.solvers.physics.ordering import kron_terms
 from supplynet.solvers.physics.relaxation import Relaxer
 from supplynet.solvers.randomness import generator, random_capacities
 from supplynet.solvers.search.families import Families, built_start, default_starts
 
-_FLOW_FINISH = 150  # flow variables, up to which building the Pyomo model takes no time worth saving
-_RELAX_FIRST = 500  # edges, past which IPOPT may get only a diagonal Hessian, and needs a start that is nearly done
+_SMALL_NODES = 500
+_KRON_IF_SMALL, _KRON_IF_LARGE = 400_000, 40_000  # terms; beyond a small network, only if that takes a few seconds
+_SECONDS_PER_TERM = 1e-4  # to build the model and solve it, generously
+# From so many edges on, a step of the relaxation costs far less than one of IPOPT, and goes first.
+_RELAX_FIRST, _AT_REST, _STEPS = 100, 1e-11, 5000
 
 
 def finish_by_ipopt(network: Network, start: Outcome, deadline: float) -> Finished:
     """IPOPT on the built edges. If it fails, the design stands, and a note says so."""
     capacity, edges = start.design, int(np.count_nonzero(start.design))
-    method = Flow if flow_variables(network, edges) <= _FLOW_FINISH else Reduced
-    if edges > _RELAX_FIRST and not network.is_convex:
-        capacity = Relaxer(network, deadline)(capacity, 1e-9, 5000).capacity
+    most = _KRON_IF_SMALL if network.size <= _SMALL_NODES and not network.damage else _KRON_IF_LARGE
+    most = min(most, (deadline - time.time()) / _SECONDS_PER_TERM)
+    method = Kron if edges <= most and kron_terms(network.on_edges(capacity > 0)) <= most else Reduced
+    if edges > _RELAX_FIRST:
+        capacity = prune(network, Relaxer(network, deadline)(capacity, _AT_REST, _STEPS).capacity)[0]
     outcome = solve_on_support(method.load(), network, capacity, True, deadline)
     if outcome.score <= start.score * (1 + 1e-8) and outcome.ended != CUT_SHORT:
         return Finished(outcome, method.name)

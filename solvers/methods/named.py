@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from supplynet.formulations.blocks import free_flows
 from supplynet.formulations.cases import flow_variables
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Floats
@@ -15,11 +16,14 @@ from supplynet.solvers.backends.reduced import DENSE_EDGES
 from supplynet.solvers.methods.interface import Method
 from supplynet.solvers.outcome import CUT_SHORT, Outcome, Task
 from supplynet.solvers.physics.crumbs import prune
+from supplynet.solvers.physics.ordering import KRON_TERMS, kron_terms
 from supplynet.solvers.physics.relaxation import Relaxer
 from supplynet.solvers.randomness import generator, random_capacities
 from supplynet.solvers.search.families import outcome_of
 from supplynet.solvers.search.first_designs import descend_from, fresh_design, lean, loops_can_pay
 from supplynet.solvers.search.tuning import ROUGH
+
+CONE_FLOWS = 45_000  # one start with these takes about a minute
 
 
 def relaxation_start(network: Network, seed: int, index: int, deadline: float) -> Outcome:
@@ -90,19 +94,24 @@ class Backend(Named):
         return None if self.network.is_convex else (backend_from_built, (self.function, self.network, built, deadline))
 
 
-def _too_many_flows(network: Network, limit: int, convex_limit: int) -> str | None:
-    # Below gamma = 1 the model holds only the edges that a start builds: a tree and some loops.
-    edges = len(network.tail) if network.is_convex else min(len(network.tail), int(1.3 * network.size))
-    count, most = flow_variables(network, edges), convex_limit if network.is_convex else limit
-    return f"too large: about {count:,} flow variables, and the limit is {most:,}" if count > most else None
-
-
 class Flow(Backend):
     name, entry = "flow", "backends.flow:solve_flow"
 
     @classmethod
     def obstacle(cls, network: Network) -> str | None:
-        return _too_many_flows(network, 150_000, 80_000)
+        # Below gamma = 1 the model holds only the edges that a start builds: a tree and some loops.
+        edges = len(network.tail) if network.is_convex else min(len(network.tail), int(1.3 * network.size))
+        count, most = flow_variables(network, edges), 80_000 if network.is_convex else 150_000
+        return f"too large: about {count:,} flow variables, and the limit is {most:,}" if count > most else None
+
+
+class Kron(Backend):
+    name, entry = "kron", "backends.kron:solve_kron"
+
+    @classmethod
+    def obstacle(cls, network: Network) -> str | None:
+        terms = kron_terms(network) if network.is_convex else network.size  # below, it depends on what a start builds
+        return f"too large: about {terms:,} terms, and the limit is {KRON_TERMS:,}" if terms > KRON_TERMS else None
 
 
 class Reduced(Backend):
@@ -120,7 +129,11 @@ class Conic(Backend):
 
     @classmethod
     def obstacle(cls, network: Network) -> str | None:
-        return _too_many_flows(network, 15_000, 30_000)
+        # Below gamma = 1 the model holds only what a start builds, so a quick design stands in for that.
+        if not network.is_convex and flow_variables(network, len(network.tail)) > CONE_FLOWS:
+            network = network.on_edges(fresh_design(lean(network), generator(0, 0), 30, math.inf).capacity > 0)
+        count = free_flows(network)
+        return f"too large: about {count:,} free flows, and the limit is {CONE_FLOWS:,}" if count > CONE_FLOWS else None
 
 
 class NearTree(Named):

@@ -3,9 +3,11 @@
 from supplynet.formulations.network import Network
 from supplynet.solvers.methods.auto import ConvexDescent, Search
 from supplynet.solvers.methods.interface import Method
-from supplynet.solvers.methods.named import Conic, Flow, NearTree, Reduced, Relaxation, Tree
+from supplynet.solvers.methods.named import Conic, Flow, Kron, NearTree, Reduced, Relaxation, Tree
 
-_NAMED: dict[str, type[Method]] = {method.name: method for method in (Flow, Reduced, Conic, NearTree, Tree, Relaxation)}
+_NAMED: dict[str, type[Method]] = {
+    method.name: method for method in (Flow, Kron, Reduced, Conic, NearTree, Tree, Relaxation)
+}
 FORMULATIONS = ("auto", *_NAMED)
 
 

@@ -4,7 +4,7 @@ import argparse
 
 from supplynet import __version__
 
-_FORMULATIONS = "auto, flow, reduced, conic, near-tree, tree, relaxation"
+_FORMULATIONS = "auto, flow, kron, reduced, conic, near-tree, tree, relaxation"
 _INSTANCE = (
     "a file (.json, .csv, .tsv, .xlsx, .graphml, .gml, .inp, .m) or an example: paper, paper-loopy, "
     "five-node, five-node-damage, hexagon-19, hexagon-37, delaunay-100"

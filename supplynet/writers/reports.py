@@ -15,6 +15,7 @@ _MEANING = {
 }
 _SOLVERS = {
     "flow": "a Pyomo model, on IPOPT",
+    "kron": "a Pyomo model, on IPOPT",
     "near-tree": "a Pyomo model, on IPOPT",
     "tree": "a Pyomo model, on HiGHS",
     "conic": "a CVXPY model, on Clarabel",

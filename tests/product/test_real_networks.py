@@ -40,7 +40,7 @@ def test_net3_is_fed_by_a_reservoir_and_its_dummy_pipes_do_not_set_the_widths():
     assert full_width(result) == result.capacity.max() < result.instance.built.max() / 10
 
 
-@pytest.mark.parametrize("name", ["auto", "flow", "reduced", "conic"])
+@pytest.mark.parametrize("name", ["auto", "flow", "kron", "reduced", "conic"])
 def test_damage_1_spares_an_only_route_and_says_so(name):
     result = supplynet.solve(
         supplynet.load("five-node", gamma=0.5, sigma=0, damage=1), formulation=name, starts=2, workers=1

@@ -49,7 +49,7 @@ def test_units_do_not_matter(kind, demand, length):
     assert other.dissipation == pytest.approx(base.dissipation * demand**2 * length * shrink, rel=1e-9)
 
 
-@pytest.mark.parametrize("name", ["auto", "flow", "reduced", "conic", "near-tree", "tree", "relaxation"])
+@pytest.mark.parametrize("name", ["auto", "flow", "kron", "reduced", "conic", "near-tree", "tree", "relaxation"])
 def test_two_nodes_a_tree_and_a_node_without_demand(name):
     assert quick(small([3], [(0, 1)], budget=2), formulation=name, starts=1).dissipation == pytest.approx(4.5)
     chain = quick(small([0, 1, 0], [(0, 1), (1, 2), (2, 3)]), formulation=name, starts=1)

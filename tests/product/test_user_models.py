@@ -16,8 +16,8 @@ ROOT = Path(__file__).parents[2]
 
 
 def solved(instance, library, rule, start=None):
-    if library == "pyomo":
-        model = supplynet.pyomo_model(instance, start)
+    if library != "cvxpy":
+        model = supplynet.pyomo_model(instance, start, formulation=library)
         model.rule = pyo.Constraint(expr=rule(model.capacity))
     else:
         model = supplynet.cvxpy_model(instance, start)
@@ -73,7 +73,7 @@ def test_what_clarabel_would_not_honour_is_refused_by_name(rule):
         solved(supplynet.load("five-node", gamma=1.5), "cvxpy", rule)
 
 
-@pytest.mark.parametrize("library", ["pyomo", "cvxpy"])
+@pytest.mark.parametrize("library", ["flow", "kron", "cvxpy"])
 @pytest.mark.parametrize("gamma", [0.9, 1.5])
 @pytest.mark.parametrize("budget", [1e-12, 1e21])
 def test_a_cap_holds_in_any_units(library, gamma, budget):
@@ -99,14 +99,14 @@ def test_a_broken_constraint_fails_its_check(monkeypatch):
     monkeypatch.setattr(
         user_pyomo._Rescaled, "jacobian", lambda self, x: self.model.jacobian(x) * (self.size == 1)[self.at[0]]
     )
-    result = solved(supplynet.load("five-node", gamma=1.5), "pyomo", lambda k: k[0] <= 0.2)
+    result = solved(supplynet.load("five-node", gamma=1.5), "flow", lambda k: k[0] <= 0.2)
     assert result.status == "stopped"
     assert [(check["name"], check["worst"]) for check in result.checks if not check["passed"]] == [
         ("constraints", "rule")
     ]
 
 
-@pytest.mark.parametrize("library", ["pyomo", "cvxpy"])
+@pytest.mark.parametrize("library", ["flow", "kron", "cvxpy"])
 @pytest.mark.parametrize("gamma", [0.5, 0.9, 1.5])
 @pytest.mark.parametrize("rule", [lambda k: k[0] == 0, lambda k: k[0] <= 0])
 def test_an_edge_held_at_zero_gives_the_design_without_it(library, gamma, rule):
@@ -125,20 +125,14 @@ def test_a_concave_cvxpy_model_goes_on_past_edges_that_vanish():
 
 
 def capped(instance, library, cap):
-    if library == "pyomo":
-        model = supplynet.pyomo_model(instance)
-        model.cap = pyo.Constraint(expr=model.capacity[0] <= cap)
-    else:
-        model = supplynet.cvxpy_model(instance)
-        model.constraints["cap"] = model.capacity[0] <= cap
-    return supplynet.solve_model(model)
+    return solved(instance, library, lambda k: k[0] <= cap)
 
 
 @pytest.mark.parametrize("gamma", [0.9, 1.5])
 def test_a_cap_on_one_edge_binds_and_both_libraries_agree(gamma):
     instance = supplynet.load("five-node", gamma=gamma, budget=5)
     free = supplynet.solve(instance)
-    results = [capped(instance, library, 0.9 * free.capacity[0]) for library in ("pyomo", "cvxpy")]
+    results = [capped(instance, library, 0.9 * free.capacity[0]) for library in ("flow", "cvxpy")]
     for result in results:
         assert result.capacity[0] == pytest.approx(0.9 * free.capacity[0], rel=1e-6)
         assert free.dissipation < result.dissipation == pytest.approx(dense_dissipation(instance, result.capacity))
@@ -146,7 +140,7 @@ def test_a_cap_on_one_edge_binds_and_both_libraries_agree(gamma):
     assert results[0].dissipation == pytest.approx(results[1].dissipation, rel=1e-7)
 
 
-@pytest.mark.parametrize("library", ["pyomo", "cvxpy"])
+@pytest.mark.parametrize("library", ["flow", "kron", "cvxpy"])
 def test_an_impossible_constraint_is_reported(library):
     with pytest.raises(supplynet.SolverError, match="constraints"):
         capped(supplynet.load("five-node", gamma=1.5), library, -1.0)

@@ -102,7 +102,7 @@ def test_compare_gives_a_row_to_each_formulation_and_a_reason_to_those_that_do_n
     rows = {row["formulation"]: row for row in json.loads((tmp_path / "c.json").read_text())["rows"]}
     assert tuple(rows) == FORMULATIONS
     assert (rows["near-tree"]["status"], "damage" in rows["near-tree"]["note"]) == ("skipped", True)
-    assert max(rows[name]["gap"] for name in ("auto", "flow", "reduced", "conic")) < 1e-8 < rows["tree"]["gap"]
+    assert max(rows[name]["gap"] for name in ("auto", "flow", "kron", "reduced", "conic")) < 1e-8 < rows["tree"]["gap"]
     assert len((tmp_path / "c.csv").read_text().splitlines()) == 1 + len(FORMULATIONS)
 
 

@@ -8,7 +8,7 @@ from truth import best_tree, dense_dissipation, instance_of, random_instance, re
 @pytest.mark.parametrize("entry", reference("five_node"))
 def test_every_formulation_meets_the_five_node_reference(entry):
     instance = instance_of(entry)
-    for name in ("auto", "flow", "reduced", "conic", *(() if entry["damage"] else ("near-tree",))):
+    for name in ("auto", "flow", "kron", "reduced", "conic", *(() if entry["damage"] else ("near-tree",))):
         result = supplynet.solve(instance, formulation=name, starts=None if name == "auto" else 3, workers=1)
         assert result.dissipation == pytest.approx(entry["dissipation"], rel=1e-6), name
         assert (result.loops, result.passed) == (entry["loops"], True), name
@@ -21,12 +21,12 @@ def test_every_formulation_meets_the_five_node_reference(entry):
 @pytest.mark.parametrize("budget", [{"budget": 1}, {"max_dissipation": 1000}])
 def test_the_convex_formulations_agree_on_uneven_lengths(gamma, budget):
     instance = supplynet.generate("delaunay", nodes=37, gamma=gamma, sigma=1).replace(**budget)
-    results = [supplynet.solve(instance, formulation=name) for name in ("auto", "flow", "reduced", "conic")]
+    results = [supplynet.solve(instance, formulation=name) for name in ("auto", "flow", "kron", "reduced", "conic")]
     assert [result.status for result in results] == ["optimal"] * 4
     np.testing.assert_allclose([result.objective for result in results], results[0].objective, rtol=1e-7)
 
 
-@pytest.mark.parametrize("name", ["auto", "flow", "reduced", "conic"])
+@pytest.mark.parametrize("name", ["auto", "flow", "kron", "reduced", "conic"])
 @pytest.mark.parametrize(("gamma", "damage"), [(0.6, 0.9), (0.9, 1), (1.3, 0.5)])
 def test_least_cost_obeys_the_rescaling_identity(name, gamma, damage):
     instance = random_instance(11, 5, gamma=gamma, damage=damage)

@@ -6,6 +6,7 @@ import supplynet
 from supplynet.formulations.network import network_of
 from supplynet.solvers.backends.built_edges import scaling_on
 from supplynet.solvers.backends.flow import started_flow_model
+from supplynet.solvers.backends.kron import started_kron_model
 from supplynet.solvers.backends.pyomo_ipopt import CompiledModel
 from supplynet.solvers.backends.reduced import ReducedModel
 from supplynet.solvers.physics.evaluator import Evaluator, evaluate_design
@@ -58,17 +59,21 @@ def test_gradient_and_hessian_equal_finite_differences(seed):
 
 @pytest.mark.parametrize("gamma", [0.5, 1.5])
 @pytest.mark.parametrize("budget", [{"budget": 1}, {"max_dissipation": 1}])
-@pytest.mark.parametrize("name", ["flow", "reduced"])
+@pytest.mark.parametrize("name", ["flow", "kron", "reduced"])
 def test_ipopt_gets_exact_derivatives(name, budget, gamma):
     network = network_of(random_instance(5, 4, gamma=gamma, damage=0.5).replace(**budget))
     scaling, rng = scaling_on(network, np.ones(len(network.tail))), np.random.default_rng(0)
-    model = CompiledModel(started_flow_model(scaling)) if name == "flow" else ReducedModel(scaling, diagonal=False)
-    point = rng.uniform(0.5, 1.5, len(model.variables) if name == "flow" else len(network.tail))
+    model = (
+        ReducedModel(scaling, diagonal=False)
+        if name == "reduced"
+        else CompiledModel((started_flow_model if name == "flow" else started_kron_model)(scaling))
+    )
+    point = rng.uniform(0.5, 1.5, len(model.variables) if name != "reduced" else len(network.tail))
     multipliers = rng.normal(size=len(model.constraints(point)))
 
     def jacobian(x):
         matrix = np.zeros((len(multipliers), len(x)))
-        matrix[model.jacobianstructure() if name == "flow" else 0] = model.jacobian(x)
+        matrix[model.jacobianstructure()] = model.jacobian(x)
         return matrix
 
     hessian = np.zeros((len(point), len(point)))

@@ -1,0 +1,46 @@
+"""A model's intermediate quantities, each a variable that is about 1 at the start, and a constraint that defines it."""
+
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.expr import MonomialTermExpression
+
+
+class Definitions:
+    """The constraint `name[index]` defines the variable `name_value[index]`, from those defined before it."""
+
+    def __init__(self, model: pyo.ConcreteModel) -> None:
+        self.model = model
+        self.in_order: list[tuple[Any, Any]] = []  # each variable, and its constraint
+        model.definitions = self.in_order
+        self.kinds: dict[str, tuple[pyo.Var, pyo.Constraint]] = {}
+
+    def __call__(self, name: str, index: Any, terms: list[Any], signed: float | None = None) -> Any:
+        """The sum of the terms, in a form that is cheap to use again. It is positive, unless `signed` gives its size.
+
+        A number, or a single term that is already such a thing, needs no variable.
+        """
+        terms = [term for term in terms if not (isinstance(term, float | int) and term == 0)]
+        total = sum(terms, 0.0) if len(terms) != 1 else terms[0]
+        if (
+            isinstance(total, float | int | MonomialTermExpression)
+            or total.is_variable_type()
+            or total.is_named_expression_type()
+        ):
+            return total
+        value = pyo.value(total)
+        scale = float(abs(value) if signed is None else signed)
+        if scale == 0:  # every term has a factor of 0
+            return 0.0
+        if name not in self.kinds:
+            self.kinds[name] = (
+                pyo.Var(pyo.Any, dense=False, bounds=(0 if signed is None else None, None)),
+                pyo.Constraint(pyo.Any),
+            )
+            self.model.add_component(f"{name}_value", self.kinds[name][0])
+            self.model.add_component(name, self.kinds[name][1])
+        variables, constraints = self.kinds[name]
+        variables[index].set_value(value / scale, skip_validation=True)
+        constraints[index] = variables[index] == total / scale
+        self.in_order.append((variables[index], constraints[index]))
+        return scale * variables[index]

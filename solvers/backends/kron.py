@@ -1,0 +1,19 @@
+"""The Kron formulation on IPOPT."""
+
+import pyomo.environ as pyo
+
+from supplynet.formulations.kron import kron_model
+from supplynet.formulations.scaling import Scaling
+from supplynet.solvers.backends.flow import solve_sizes
+from supplynet.solvers.outcome import Outcome, failure
+from supplynet.solvers.physics.ordering import KRON_TERMS, kron_terms, leaves_first
+
+
+def started_kron_model(scaling: Scaling) -> pyo.ConcreteModel:
+    return kron_model(scaling, leaves_first(scaling.network)[0].tolist())
+
+
+def solve_kron(scaling: Scaling, warm: bool, deadline: float) -> Outcome:
+    if (terms := kron_terms(scaling.network)) > KRON_TERMS:
+        return failure("kron", f"this design has about {terms:,} terms, and the limit is {KRON_TERMS:,}")
+    return solve_sizes(started_kron_model(scaling), scaling, warm, deadline)
