@@ -18,7 +18,7 @@ from cases import Case
 from threadpoolctl import threadpool_limits
 
 import supplynet
-from supplynet.formulations.network import network_of
+from supplynet.formulations.grounding import network_of
 from supplynet.solvers.physics.evaluator import Evaluator
 
 Record = dict[str, Any]

@@ -1,28 +1,39 @@
 """What every Pyomo model of capacities shares: its variables, and the choice of budget."""
 
+import numpy as np
 import pyomo.environ as pyo
 
 from supplynet.formulations.scaling import Scaling
 
 
 def capacity_model(name: str, scaling: Scaling) -> pyo.ConcreteModel:
-    """A model with `size`, `capacity` (in the user's units) and `cost`, indexed by the instance's edges."""
-    edges = scaling.network.edges.tolist()
-    start = dict(zip(edges, (scaling.unit * scaling.start).tolist(), strict=True))
-    share = dict(zip(edges, scaling.share.tolist(), strict=True))
+    """A model with `size`, `capacity` (in the user's units) and `cost`, indexed by the instance's edges.
+
+    `growth` is a capacity over that at the start. The limits on capacities are the bounds of `size`.
+    """
+    edges, start, share = (
+        scaling.network.edges.tolist(),
+        (scaling.unit * scaling.total).tolist(),
+        scaling.share.tolist(),
+    )
+    place, limits = {e: i for i, e in enumerate(edges)}, np.column_stack(scaling.size_limits).tolist()
     model = pyo.ConcreteModel(name)
     model.edges = pyo.Set(initialize=edges)
-    model.size = pyo.Var(model.edges, within=pyo.NonNegativeReals, initialize=1.0)
-    model.capacity = pyo.Expression(model.edges, rule=lambda m, e: start[e] * m.size[e] ** scaling.power)
-    model.cost = pyo.Expression(expr=sum(share[e] * model.size[e] ** scaling.cost_power for e in edges))
+    model.size = pyo.Var(model.edges, bounds=lambda _, e: tuple(limits[place[e]]), initialize=1.0)
+    for e, (low, high) in zip(edges, limits, strict=True):
+        if low == high:
+            model.size[e].fix(low)
+    model.growth = pyo.Expression(model.edges, rule=lambda m, e: scaling.growth(place[e], m.size[e]))
+    model.capacity = pyo.Expression(model.edges, rule=lambda m, e: start[place[e]] * m.growth[e])
+    model.cost = pyo.Expression(expr=sum(share[i] * model.size[e] ** scaling.cost_power for i, e in enumerate(edges)))
     return model
 
 
 def add_budget(model: pyo.ConcreteModel, scaling: Scaling) -> None:
     """Bound one of `cost` and `dissipation`, and minimise the other."""
     if scaling.network.max_dissipation is None:
-        model.cost_budget = pyo.Constraint(expr=model.cost <= 1)
+        model.cost_budget = pyo.Constraint(expr=model.cost <= scaling.allowed)
         model.least_dissipation = pyo.Objective(expr=model.dissipation)
     else:
-        model.dissipation_budget = pyo.Constraint(expr=model.dissipation <= 1)
+        model.dissipation_budget = pyo.Constraint(expr=model.dissipation <= scaling.allowed)
         model.least_cost = pyo.Objective(expr=model.cost)

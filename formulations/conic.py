@@ -59,9 +59,11 @@ def conic_model(scaling: Scaling) -> ConicModel:
     network, share, count = scaling.network, scaling.share, len(scaling.start)
     size, loss = cp.Variable(count, name="size", nonneg=True), cp.Variable(count, name="loss")
     slope, offset = cp.Parameter(count, name="slope"), cp.Parameter(name="offset")
+    added, (low, high) = scaling.start / scaling.total, scaling.size_limits
+    growth = size if (added == 1).all() else 1 - added + cp.multiply(added, size)
 
     def cone(edges: Ints, flows: cp.Expression | Floats) -> cp.Constraint:
-        return cp.SOC((loss + size)[edges], cp.hstack([2 * flows, (loss - size)[edges][:, None]]), axis=1)
+        return cp.SOC((loss + growth)[edges], cp.hstack([2 * flows, (loss - growth)[edges][:, None]]), axis=1)
 
     fixed, meshes = blocks_of(network)
     blocks = [_block(block, scaling.flow[edges], f"flow[{b}]") for b, (edges, block) in enumerate(meshes)]
@@ -70,15 +72,24 @@ def conic_model(scaling: Scaling) -> ConicModel:
     parts += [(bridges, (np.sqrt(fixed) / scaling.flow)[bridges, None])] if len(bridges) else []
     constraints = {f"loss_cone[{b}]" if b else "loss_cone": cone(*part) for b, part in enumerate(parts)}
     constraints["current_law"] = cp.hstack([breach for breach, _ in blocks] or [0 * loss[0]]) == 0
-    dissipation = share @ loss
+    low, high, pinned = low**scaling.power, high**scaling.power, low == high
+    for name, edges, limit in (
+        ("min_capacity", ~pinned & (low > 0), low),
+        ("max_capacity", ~pinned & (high < np.inf), high),
+    ):
+        if edges.any():
+            constraints[name] = (-1 if limit is low else 1) * (size[edges] - limit[edges]) <= 0
+    if pinned.any():
+        constraints["pinned"] = size[pinned] == low[pinned]
+    dissipation = scaling.weight @ loss
     cost = share @ cp.power(size, network.gamma, approx=False) if network.gamma > 1 else slope @ size + offset
     if network.max_dissipation is None:
-        objective, constraints["cost_budget"] = dissipation, cost <= 1
+        objective, constraints["cost_budget"] = dissipation, cost <= scaling.allowed
     else:
-        objective, constraints["dissipation_budget"] = cost, dissipation <= 1
+        objective, constraints["dissipation_budget"] = cost, dissipation <= scaling.allowed
     place = np.zeros(network.candidates, dtype=int)
     place[network.edges] = np.arange(count)
-    capacity = cp.multiply(network.spread(scaling.unit * scaling.start), size[place])
+    capacity = cp.multiply(network.spread(scaling.unit * scaling.total), growth[place])
     model = ConicModel(cp.Minimize(objective), constraints, capacity, size, slope, offset, scaling)
     model.reweight(np.ones(count))
     return model

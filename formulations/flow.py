@@ -9,7 +9,7 @@ from supplynet.formulations.scaling import Scaling
 
 def flow_model(scaling: Scaling) -> pyo.ConcreteModel:
     """The whole problem on the edges of `scaling.network`, for either budget and any uncertainty."""
-    cases, share = damage_cases(scaling.network), scaling.share.tolist()
+    cases, share = damage_cases(scaling.network), scaling.weight.tolist()
     incidence, demand = balance_rows(scaling.network, scaling.flow)
     edges, meeting = scaling.network.edges.tolist(), incidence.tolil()
 
@@ -30,7 +30,7 @@ def flow_model(scaling: Scaling) -> pyo.ConcreteModel:
             for case, (probability, health) in enumerate(cases)
             if health[i] > 0
         )
-        return share[i] * mean_square_flow / model.size[edge] ** scaling.power
+        return share[i] * mean_square_flow / model.growth[edge]
 
     for case, (_, health) in enumerate(cases):
         for i in (health == 0).nonzero()[0]:

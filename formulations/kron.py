@@ -111,8 +111,9 @@ def kron_model(scaling: Scaling, order: Sequence[int]) -> pyo.ConcreteModel:
     """The whole problem on the edges of `scaling.network`. `order` lists the nodes so that little fill arises."""
     model = capacity_model("kron", scaling)
     define, network = Definitions(model), scaling.network
-    start = dict(zip(network.edges.tolist(), (scaling.start / network.length).tolist(), strict=True))
-    model.conductance = pyo.Expression(model.edges, rule=lambda m, e: start[e] * m.size[e] ** scaling.power)
+    model.conductance = pyo.Expression(model.edges)
+    for i, (e, start) in enumerate(zip(network.edges.tolist(), (scaling.total / network.length).tolist(), strict=True)):
+        model.conductance[e] = start * scaling.growth(i, model.size[e])
     stars = _eliminate(model, scaling, order, define)
     intact = sum(
         square / s.pivot for s in stars for square in (*(d**2 for d in s.demand), s.covariance.get(s.node, 0.0))

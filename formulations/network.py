@@ -3,14 +3,15 @@
 import dataclasses
 import math
 from dataclasses import dataclass
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from supplynet.instances.errors import InputError
-from supplynet.instances.model import Flags, Floats, Instance, Ints
-from supplynet.instances.topology import cycle_count, only_routes, reached
-from supplynet.instances.validation import MAX_DAMAGE_NODES
+from supplynet.instances.model import Flags, Floats, Ints
+from supplynet.instances.topology import cycle_count
+from supplynet.instances.validation import BUDGETS
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,7 @@ class Network:
     demand_unit: float = 1.0
     cost_limit: float = 1.0
     max_dissipation: float | None = None
+    _PER_EDGE: ClassVar[tuple[str, ...]] = ("tail", "head", "length", "unit_cost", "edges", "only_route")
 
     @property
     def price(self) -> Floats:
@@ -58,6 +60,11 @@ class Network:
     def is_convex(self) -> bool:
         """Whether every local minimum is the optimum."""
         return self.gamma >= 1
+
+    @property
+    def has_one_layout(self) -> bool:
+        """Whether there is nothing to choose but sizes, which a closed form then gives."""
+        return self.is_tree
 
     @property
     def trees_survive(self) -> bool:
@@ -78,6 +85,10 @@ class Network:
     def price_unit(self) -> float:
         """The user's cost when ours is 1, at equal capacities."""
         return self.length_unit * self.cost_unit
+
+    def total(self, design: Floats) -> Floats:
+        """The capacities of a design. Here they are the design itself."""
+        return design
 
     def cost(self, capacity: Floats) -> float:
         return float(self.price @ capacity**self.gamma)
@@ -108,7 +119,7 @@ class Network:
         return _exp((math.log(self.cost_limit) - math.log(self.cost(capacity) * self.price_unit)) / self.gamma)
 
     def loops(self, capacity: Floats) -> int:
-        built = capacity > 0
+        built = self.total(capacity) > 0
         return cycle_count(self.size + 1, self.tail[built], self.head[built])
 
     @property
@@ -134,12 +145,11 @@ class Network:
         single = np.zeros((self.size, len(noisy)))
         single[noisy, np.arange(len(noisy))] = np.sqrt(self.variance[noisy])
         factors = np.hstack([self.factors, single])
-        return factors if factors.shape[1] <= self.size else _square_root(factors @ factors.T)
+        return factors if factors.shape[1] <= self.size else square_root(factors @ factors.T)
 
-    def on_edges(self, keep: np.ndarray) -> "Network":
+    def on_edges(self, keep: np.ndarray) -> Self:
         """The same problem with only some of the edges. The number of damage cases stays."""
-        names = ("tail", "head", "length", "unit_cost", "edges", "only_route")
-        return dataclasses.replace(self, **{name: getattr(self, name)[keep] for name in names})
+        return dataclasses.replace(self, **{name: getattr(self, name)[keep] for name in self._PER_EDGE})
 
     def spread(self, values: Floats) -> Floats:
         """Values for each edge here, as values for each edge of the instance."""
@@ -148,7 +158,9 @@ class Network:
         return full
 
     def at(self, parameter: str, value: float) -> "Network":
-        """The same network at another gamma, sigma or damage, for comparing scores there."""
+        """The same network at another gamma, sigma or damage, for comparing scores there. No budget changes those."""
+        if parameter in BUDGETS:
+            return self
         change: dict = {"variance": (value * self.mean) ** 2} if parameter == "sigma" else {parameter: float(value)}
         return dataclasses.replace(self, **change)
 
@@ -162,7 +174,7 @@ def _exp(value: float) -> float:
     return math.exp(value)
 
 
-def _square_root(moments: Floats) -> Floats:
+def square_root(moments: Floats) -> Floats:
     """W with W @ W.T = moments, of the least rank that rounding allows, largest column first.
 
     The rank is judged on the correlations, so that a small consumer counts as much as a large one.
@@ -174,62 +186,3 @@ def _square_root(moments: Floats) -> Floats:
     root = np.zeros((len(moments), len(keep)))
     root[active] = scale[:, None] * vectors[:, keep] * np.sqrt(values[keep])
     return root
-
-
-def _compress(factors: Floats) -> Floats:
-    """The same moments from as few columns as they need."""
-    rows, columns = factors.shape
-    if columns <= 1:
-        return factors
-    if columns >= rows:
-        return _square_root(factors @ factors.T)
-    scale = np.linalg.norm(factors, axis=1, keepdims=True)
-    _, singular, directions = np.linalg.svd(factors / np.where(scale > 0, scale, 1.0), full_matrices=False)
-    return factors @ directions[singular > 1e-7 * singular[0]].T
-
-
-def _factors(instance: Instance, free: np.ndarray) -> Floats:
-    if instance.scenarios is None or instance.weights is None:
-        factors = instance.demand[free, None]
-    else:
-        factors = instance.scenarios[:, free].T * np.sqrt(instance.weights / instance.weights.sum())
-    if instance.covariance is not None:
-        root = _square_root((instance.covariance + instance.covariance.T) / 2)
-        placed = np.zeros((len(instance.ids), root.shape[1]))
-        placed[instance.covariance_nodes] = root
-        factors = np.hstack([factors, placed[free]])
-    return _compress(factors[:, factors.any(axis=0)])
-
-
-def network_of(instance: Instance) -> Network:
-    """Ground, factor and scale an instance."""
-    free = reached(instance) & ~instance.source
-    size = int(free.sum())
-    number = np.where(free, np.cumsum(free) - 1, size)
-    edges = np.flatnonzero(free[instance.tail] | free[instance.head])
-    length, unit_cost = instance.length[edges], instance.unit_cost[edges]
-    demand_unit = math.sqrt(instance.mean_square_demand.max())
-    with np.errstate(over="ignore"):
-        cost_limit = instance.cost_limit
-    if not 1e-300 < cost_limit < 1e300:
-        raise InputError(f"{instance.name}: the budget to the power gamma does not fit a float. Choose other units.")
-    return Network(
-        size=size,
-        tail=number[instance.tail[edges]],
-        head=number[instance.head[edges]],
-        length=length / length.max(),
-        unit_cost=unit_cost / unit_cost.max(),
-        mean=instance.mean_demand[free] / demand_unit,
-        factors=np.ascontiguousarray(_factors(instance, free) / demand_unit),
-        variance=(instance.std[free] / demand_unit) ** 2,
-        gamma=instance.gamma,
-        damage=instance.damage,
-        candidates=len(instance.tail),
-        edges=edges,
-        only_route=only_routes(instance)[edges] if size <= MAX_DAMAGE_NODES else np.zeros(len(edges), dtype=bool),
-        length_unit=float(length.max()),
-        cost_unit=float(unit_cost.max()),
-        demand_unit=demand_unit,
-        cost_limit=cost_limit,
-        max_dissipation=instance.max_dissipation,
-    )

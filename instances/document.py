@@ -14,11 +14,23 @@ from supplynet.instances.strict_json import WrittenFloat, check_format, fields, 
 from supplynet.instances.validation import MAX_COVARIANCE_NODES, Places, check_size, validate
 
 _KEYS = (
-    *("format", "name", "description", "medium", "gamma", "budget", "max_dissipation", "damage"),
+    *(
+        "format",
+        "name",
+        "description",
+        "medium",
+        "gamma",
+        "budget",
+        "max_dissipation",
+        "max_cost",
+        "reinforce",
+        "damage",
+    ),
     *("nodes", "edges", "scenarios", "covariance"),
 )
+_LIMITS = {"fixed_cost": 0.0, "min_capacity": 0.0, "max_capacity": math.inf}  # and their defaults
 _NODE_KEYS = ("id", "source", "demand", "std", "x", "y")
-_EDGE_KEYS = ("from", "to", "length", "unit_cost", "capacity", "id", "kind")
+_EDGE_KEYS = ("from", "to", "length", "unit_cost", "capacity", "id", "kind", *_LIMITS)
 GAMMA_ADVICE = (
     "gamma, the exponent of an edge's cost in its capacity, is not given. Add --gamma (gamma= in Python). "
     "Usual values: 0.5 when pipes cost their volume, 0.25 when they cost their wall, 1 when wires cost "
@@ -65,6 +77,8 @@ def build(data: Any, places: Places, notes: Sequence[str] = (), name: str = "ins
         gamma=data["gamma"],
         budget=data.get("budget"),
         max_dissipation=data.get("max_dissipation"),
+        max_cost=data.get("max_cost"),
+        reinforce=data.get("reinforce", False),
         damage=data.get("damage", 0.0),
         medium=_choice(data, "medium", ("water", "power"), origin) or None,
         ids=tuple(index),
@@ -139,6 +153,8 @@ def _read_nodes(nodes: list, places: Places) -> tuple[dict[str, int], dict[str, 
 def _read_edges(edges: list, index: dict[str, int], places: Places) -> dict[str, Any]:
     ends, rows = [], []
     defaults = {"length": 1.0, "unit_cost": 1.0, "capacity": math.nan}
+    given = set().union(*(edge for edge in edges if isinstance(edge, dict)))
+    defaults |= {key: default for key, default in _LIMITS.items() if key in given}
     for e, edge in enumerate(edges):
         place = places.of_edge(e)
         fields(edge, place, _EDGE_KEYS, ("from", "to"))
@@ -155,7 +171,7 @@ def _read_edges(edges: list, index: dict[str, int], places: Places) -> dict[str,
         "tail": tail,
         "head": head,
         "edge_ids": names if any(names) else None,
-        **dict(zip(defaults, np.array(rows).reshape(-1, 3).T.copy(), strict=True)),
+        **dict(zip(defaults, np.array(rows).reshape(-1, len(defaults)).T.copy(), strict=True)),
     }
 
 
@@ -197,9 +213,11 @@ def to_dict(instance: Instance) -> dict[str, Any]:
     data: dict[str, Any] = {"format": 1, "name": instance.name}
     if instance.description:
         data["description"] = instance.description
-    for key in ("medium", "gamma", "budget", "max_dissipation", "damage"):
+    for key in ("medium", "gamma", "budget", "max_dissipation", "max_cost", "damage"):
         if getattr(instance, key) is not None:
             data[key] = getattr(instance, key)
+    if instance.reinforce:
+        data["reinforce"] = True
     nodes: list[dict] = [{"id": name} for name in ids]
     edges: list[dict] = [
         {"from": ids[u], "to": ids[v]} for u, v in zip(instance.tail.tolist(), instance.head.tolist(), strict=True)
@@ -218,6 +236,11 @@ def to_dict(instance: Instance) -> dict[str, Any]:
         (edges, "length", instance.length, instance.length != 1),
         (edges, "unit_cost", instance.unit_cost, instance.unit_cost != 1),
         (edges, "capacity", instance.capacity, ~np.isnan(instance.capacity)),
+        *(
+            (edges, key, v, v != default)
+            for key, default in _LIMITS.items()
+            if (v := getattr(instance, key)) is not None
+        ),
     ):
         for i, value in zip(np.flatnonzero(given).tolist(), values[given].tolist(), strict=True):
             records[i][key] = value

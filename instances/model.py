@@ -42,6 +42,11 @@ class Instance:
     notes: tuple[str, ...] = field(default=())  # what the reader assumed; not saved
     medium: str | None = None  # "water" or "power": the linear model then stands in for other physics
     edge_kinds: tuple[str, ...] | None = None  # "pump", "valve", or "" for a plain edge
+    max_cost: float | None = None
+    reinforce: bool = False  # each edge keeps its built capacity, free, and the design adds to it
+    fixed_cost: Floats | None = None  # per unit length, if anything is added
+    min_capacity: Floats | None = None
+    max_capacity: Floats | None = None  # infinite where not given
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -73,16 +78,49 @@ class Instance:
         return capacity if capacity.any() else None
 
     @property
+    def built_cost(self) -> float | None:
+        """What today's network would cost to build."""
+        built = self.built
+        return None if built is None else float(self.spending(built).sum())
+
+    @property
+    def kept(self) -> Floats:
+        """The capacity that each edge has for free."""
+        return np.nan_to_num(self.capacity) * self.reinforce
+
+    @property
+    def room(self) -> tuple[Floats, Floats]:
+        """The least and the most that may be added to each edge."""
+        kept = self.kept
+        least = 0 * kept if self.min_capacity is None else np.maximum(self.min_capacity - kept, 0.0)
+        return least, (np.inf if self.max_capacity is None else self.max_capacity) - kept
+
+    @property
+    def allowed(self) -> Flags:
+        """The edges that may have any capacity."""
+        return np.ones(len(self.tail), dtype=bool) if self.max_capacity is None else self.max_capacity > 0
+
+    @property
+    def has_limits(self) -> bool:
+        """Whether anything ties the design to a scale: a network to build on, fixed costs, or limits on capacities."""
+        least, most = self.room
+        return bool(self.reinforce or least.any() or (most < np.inf).any() or np.any(self.fixed_cost))
+
+    @property
     def cost_limit(self) -> float:
-        """K to the power gamma. K defaults to that of the built network, or else to 1."""
+        """`max_cost`, or K to the power gamma. It defaults to the cost of the built network, or else to 1."""
         if self.budget is not None:
             return float(np.float64(self.budget) ** self.gamma)
-        built = self.built
-        return 1.0 if built is None else self.cost(built)
+        return self.max_cost or self.built_cost or 1.0
+
+    def spending(self, added: Floats) -> Floats:
+        """What it costs to add this much to each edge."""
+        cost = self.unit_cost * self.length * added**self.gamma
+        return cost if self.fixed_cost is None else cost + self.fixed_cost * self.length * (added > 0)
 
     def cost(self, capacity: Floats) -> float:
-        """What these capacities cost."""
-        return float(np.sum(self.unit_cost * self.length * capacity**self.gamma))
+        """What these capacities cost, beyond those that are kept."""
+        return float(np.sum(self.spending(np.maximum(capacity - self.kept, 0.0) if self.reinforce else capacity)))
 
     def ends(self, edge: int) -> tuple[str, str]:
         """The ids at the two ends of an edge."""
@@ -101,8 +139,15 @@ class Instance:
         damage: float | None = None,
         budget: float | None = None,
         max_dissipation: float | None = None,
+        max_cost: float | None = None,
+        reinforce: bool | None = None,
+        fixed_cost: float | None = None,
     ) -> "Instance":
-        """A validated copy with other parameters. `sigma` sets each std to sigma times |mean demand|."""
+        """A validated copy with other parameters. `sigma` sets each std to sigma times |mean demand|.
+
+        `fixed_cost` is for every edge. One kind of budget replaces another.
+        """
         from supplynet.instances.validation import override
 
-        return override(self, gamma, sigma, damage, budget, max_dissipation)
+        budgets = {"budget": budget, "max_dissipation": max_dissipation, "max_cost": max_cost}
+        return override(self, sigma, fixed_cost, budgets, gamma=gamma, damage=damage, reinforce=reinforce)

@@ -77,5 +77,6 @@ def bridges(size: int, tail: Ints, head: Ints, root: int, load: np.ndarray) -> F
 
 def only_routes(instance: Instance) -> Flags:
     """The candidates whose loss would cut a demand off, whatever is built. Damage 1 spares them."""
-    tail, head, ground = grounded_ends(instance)
-    return bridges(len(instance.ids), tail, head, ground, instance.mean_square_demand)
+    (tail, head, ground), found = grounded_ends(instance), instance.allowed
+    found[found.copy()] = bridges(len(instance.ids), tail[found], head[found], ground, instance.mean_square_demand)
+    return found

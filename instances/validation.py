@@ -18,6 +18,7 @@ MAX_EDGES = 2_000_000
 MAX_SCENARIO_VALUES = 50_000_000
 MAX_COVARIANCE_NODES = 5_000
 MAX_DAMAGE_NODES = 20_000  # the independent check of damage takes a solve for each built edge
+BUDGETS = ("budget", "max_dissipation", "max_cost")
 LARGEST = 1e60  # squares and products of such numbers still fit a float
 
 
@@ -66,38 +67,39 @@ def whole_number(name: str, value: object, least: int, most: float = math.inf) -
 
 
 def override(
-    instance: Instance,
-    gamma: float | None,
-    sigma: float | None,
-    damage: float | None,
-    budget: float | None,
-    max_dissipation: float | None,
+    instance: Instance, sigma: float | None, fixed_cost: float | None, budgets: dict, **others: object
 ) -> Instance:
-    """Apply the parameters that are given. One kind of budget replaces the other."""
-    changes: dict = {name: v for name, v in (("gamma", gamma), ("damage", damage)) if v is not None}
-    if budget is not None or max_dissipation is not None:
-        changes |= {"budget": budget, "max_dissipation": max_dissipation}
+    """Apply the parameters that are given. One kind of budget replaces the others."""
+    changes: dict = {name: value for name, value in others.items() if value is not None}
+    if any(value is not None for value in budgets.values()):
+        changes |= budgets
     if sigma is not None:
         changes["std"] = parameter(instance.name, "sigma", sigma, 0, 1e6) * np.abs(instance.mean_demand)
+    if fixed_cost is not None:
+        changes["fixed_cost"] = np.full(
+            len(instance.tail), parameter(instance.name, "fixed_cost", fixed_cost, 0, LARGEST)
+        )
     return validate(dataclasses.replace(instance, **changes), Places(instance.name)) if changes else instance
 
 
 def validate(instance: Instance, places: Places) -> Instance:
     """The instance with its parameters as floats, or an InputError for the first rule it breaks."""
-    origin = places.origin
-    if instance.budget is not None and instance.max_dissipation is not None:
-        raise InputError(f"{origin}: both budget and max_dissipation are given. Keep one.")
+    origin, budgets = places.origin, [name for name in BUDGETS if getattr(instance, name) is not None]
+    if len(budgets) > 1:
+        raise InputError(f"{origin}: both {budgets[0]} and {budgets[1]} are given. Keep one.")
+    if not isinstance(instance.reinforce, bool | np.bool_):
+        raise InputError(f"{origin}: reinforce is {quoted(instance.reinforce)}. Write true or false, without quotes.")
     checked: dict = {
         "gamma": parameter(origin, "gamma", instance.gamma, 0.05, 10),
         "damage": parameter(origin, "damage", instance.damage, 0, 1),
+        "reinforce": bool(instance.reinforce),
+        **{name: parameter(origin, name, getattr(instance, name), 1e-300, 1e300) for name in budgets},
     }
-    for name in ("budget", "max_dissipation"):
-        if getattr(instance, name) is not None:
-            checked[name] = parameter(origin, name, getattr(instance, name), 1e-300, 1e300)
     instance = dataclasses.replace(instance, **checked)
     _check_values(instance, places)
     _check_covariance(instance, origin)
     _check_supply(instance, places)
+    _check_limits(instance, places)
     return instance
 
 
@@ -108,7 +110,7 @@ def _check_values(instance: Instance, places: Places) -> None:
     def require(name: str, good: Flags, place: Callable[[int], str], remedy: str) -> None:
         values = getattr(instance, name)
         size = np.abs(values)
-        extreme = (size > LARGEST) | ((size < 1 / LARGEST) & (size > 0))
+        extreme = ((size > LARGEST) & (size < np.inf)) | ((size < 1 / LARGEST) & (size > 0))
         for bad, advice in ((~good, remedy), (extreme, "Choose units that keep it within 1e-60 to 1e60.")):
             if bad.any():
                 fail(place(int(np.argmax(bad))), name, values[np.argmax(bad)], advice)
@@ -117,6 +119,9 @@ def _check_values(instance: Instance, places: Places) -> None:
     require("std", instance.std >= 0, places.of_node, "A standard deviation is 0 or more.")
     require("length", instance.length > 0, places.of_edge, "Give a positive length.")
     require("unit_cost", instance.unit_cost > 0, places.of_edge, "Give a positive cost.")
+    for name in ("fixed_cost", "min_capacity", "max_capacity"):
+        if getattr(instance, name) is not None:
+            require(name, getattr(instance, name) >= 0, places.of_edge, "Give 0 or more.")
     if (negative := instance.capacity < 0).any():
         edge = int(np.argmax(negative))
         fail(places.of_edge(edge), "capacity", instance.capacity[edge], "Give 0 (not built) or more.")
@@ -163,8 +168,47 @@ def _check_supply(instance: Instance, places: Places) -> None:
             f"{places.of_node(node)}: no source can reach the demand of node {quoted(instance.ids[node])}. "
             "Add an edge that leads to it, or give its island a source."
         )
+    if instance.max_capacity is not None and (stranded := needy & ~reached(instance, instance.allowed)).any():
+        node = int(np.argmax(stranded))
+        raise InputError(
+            f"{places.of_node(node)}: the limits cut off the demand of node {quoted(instance.ids[node])}: "
+            "every route to it has an edge with a max_capacity of 0. Allow one."
+        )
     if instance.damage > 0 and len(instance.ids) > MAX_DAMAGE_NODES:
         raise InputError(
             f"{origin}: damage is limited to {MAX_DAMAGE_NODES:,} nodes, and there are "
             f"{len(instance.ids):,}. Set damage to 0, or merge nodes."
         )
+
+
+def _check_limits(instance: Instance, places: Places) -> None:
+    origin = places.origin
+    if instance.reinforce and instance.built is None:
+        raise InputError(f"{origin}: reinforce needs a network to build on. Give the edges that exist a capacity.")
+    if instance.reinforce and all(getattr(instance, name) is None for name in BUDGETS):
+        raise InputError(
+            f"{origin}: reinforce needs a budget. Add --max-cost 10%, for a tenth of what today's network would cost, "
+            "or --max-dissipation 50% (in Python, max_cost or max_dissipation as a number)."
+        )
+    least, most = instance.room
+    if instance.max_capacity is not None and (crossed := least > most).any():
+        e = int(np.argmax(crossed))
+        name, floor = (
+            ("min_capacity", instance.kept[e] + least[e])
+            if least[e]
+            else ("the capacity that it keeps", instance.kept[e])
+        )
+        raise InputError(
+            f"{places.of_edge(e)}: the limits cross: max_capacity is {instance.max_capacity[e]:g}, "
+            f"and {name} is {floor:g}. Raise the one, or lower the other."
+        )
+    with np.errstate(over="ignore"):
+        if (
+            least.any()
+            and instance.max_dissipation is None
+            and (forced := instance.spending(least).sum()) > instance.cost_limit * (1 + 1e-12)
+        ):
+            raise InputError(
+                f"{origin}: the edges that min_capacity forces already cost {forced:.6g}, and the budget is "
+                f"{instance.cost_limit:.6g}. Raise it with --max-cost, or lower those limits."
+            )

@@ -5,16 +5,18 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from supplynet.formulations.limits import UNMET
 from supplynet.instances.errors import InputError, SolverError
 from supplynet.instances.model import Floats
 from supplynet.solvers.bounds.certificate import Certificate, can_certify, certify, free_bound
+from supplynet.solvers.feasibility import require_met, require_reachable
 from supplynet.solvers.ledger import Entry, Ledger, Stage, level
 from supplynet.solvers.methods.auto import finish_by_ipopt
 from supplynet.solvers.methods.interface import Finished, Method
 from supplynet.solvers.outcome import CUT_SHORT, Outcome, failure
 from supplynet.solvers.physics.evaluator import score_of
 from supplynet.solvers.schedule import CERTIFY_SEARCH, Schedule
-from supplynet.solvers.search.first_designs import plain_design
+from supplynet.solvers.search.choice import plain_for
 from supplynet.solvers.workers.pool import Workers
 
 _HOPELESS = 50  # starts that all failed
@@ -23,6 +25,7 @@ _EXHAUSTED = 100  # nodes, below which the default starts find all there is, and
 
 @dataclass(frozen=True)
 class Plan:
+    name: str  # of the instance, for messages
     starts: int | None = None
     certify: bool = False
     built: Floats | None = None  # the network as built, if it meets the demand
@@ -46,6 +49,7 @@ class Solve:
         self.interrupted = False
 
     def run(self) -> "Solve":
+        require_reachable(self.network, self.plan.name)
         try:
             deadline = self._deadline_of_starts()
             self._start_from_built(deadline)
@@ -115,12 +119,13 @@ class Solve:
             if len(self.ledger) and not self.interrupted and time.time() < self._deadline():
                 reason = self.ledger.records[0].ended.rstrip(".")
                 raise SolverError(f"Every start of {self.method.name} {reason}. Try another formulation or seed.")
-            self._fall_back("plain design", plain_design(self.network))
-        if built is not None and score_of(self.network, built) < self.final.outcome.score * (1 - 1e-9):
+            self._fall_back("plain design", plain_for(self.network))
+        if built is not None and score_of(self.network, built) < min(self.final.outcome.score * (1 - 1e-9), UNMET):
             if self.method.improves_on_built or self.final.formulation == "none":
                 self._fall_back("as built", built)
             else:
                 self.notes.append(f"The network as built is better than what {self.method.name} found. Use auto.")
+        require_met(self.network, self.final.outcome.score, self.plan.name)
 
     def _fall_back(self, kind: str, capacity: Floats) -> None:
         outcome = Outcome(kind, capacity, score_of(self.network, capacity), CUT_SHORT)
@@ -142,7 +147,7 @@ class Solve:
         network, certificate = self.network, self.certificate
         if not self.plan.certify or network.is_convex or certificate.proves(network, self.final.outcome.score):
             return
-        certify(network, self.final.outcome.score, certificate, self.method.seed, self.workers, self._deadline())
+        certify(network, self.final.outcome, certificate, self.method.seed, self.workers, self._deadline())
         self.interrupted = certificate.interrupted
         for number, design in enumerate(certificate.designs):
             self.ledger.keep(Entry(Stage.BOUND, number), design)
@@ -167,7 +172,7 @@ class Solve:
                 *notes,
                 f"This is the best found {self.method.covers}. For gamma >= 1 more loops would improve it.",
             ]
-        conductance = (best.design / network.length)[best.design > 0]
+        conductance = (network.total(best.design) / network.length)[network.total(best.design) > 0]
         span = math.log10(conductance.max() / conductance.min())
         return "stopped", [
             *notes,

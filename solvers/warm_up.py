@@ -3,9 +3,12 @@
 import functools
 import math
 
-from supplynet.formulations.network import network_of
+from supplynet.formulations.grounding import network_of
+from supplynet.formulations.limits import LimitedNetwork
+from supplynet.formulations.network import Network
 from supplynet.instances.generators import generate
 from supplynet.solvers.backends.ipopt import route
+from supplynet.solvers.bounds.boxes import branch_on_boxes
 from supplynet.solvers.bounds.lagrangian import ascend
 from supplynet.solvers.search.families import fresh_start, improved_start
 
@@ -24,3 +27,21 @@ def load_bound_kernels() -> None:
     """Those of the Lagrangian bound, with and without noise."""
     for sigma in (0, 1):
         ascend(network_of(generate("ring", nodes=4, sigma=sigma)), math.inf, 2)
+
+
+@functools.cache
+def load_limit_kernels() -> None:
+    """Those for a network with limits."""
+    network = network_of(generate("ring", nodes=4, sigma=1).replace(fixed_cost=0.1))
+    assert isinstance(network, LimitedNetwork)
+    start = fresh_start(network, network, 0, 0, math.inf)
+    improved_start(network, network, 0, 0, math.inf, start.design, [])
+    branch_on_boxes(network, start.design, start.score, 0.0, 1, math.inf)
+
+
+def load_kernels_for(network: Network, certify: bool = False) -> None:
+    load_kernels()
+    if isinstance(network, LimitedNetwork):
+        load_limit_kernels()
+    if certify and not network.is_convex:
+        load_bound_kernels()

@@ -6,6 +6,7 @@ from concurrent.futures import Executor
 
 import numpy as np
 
+from supplynet.formulations.limits import LimitedNetwork
 from supplynet.formulations.network import Network
 from supplynet.instances.errors import InputError, quoted, suggestion
 from supplynet.instances.model import Floats, Instance
@@ -46,13 +47,17 @@ def make_workers(workers: int | None, executor: Executor | None, here_will_do: b
 
 
 def start_capacity(instance: Instance, network: Network, start: Result | Floats) -> Floats:
-    """A user's design on the network's edges, with 1 as its largest capacity."""
+    """A user's design on the network's edges, with 1 as its largest capacity; with limits, what it adds."""
     capacity = np.asarray(start.capacity if isinstance(start, Result) else start, dtype=float)
     if capacity.shape != instance.tail.shape or not (np.isfinite(capacity) & (capacity >= 0)).all():
         raise InputError(
             f"{instance.name}: the design must give each of the {len(instance.tail)} edges a capacity of 0 or more."
         )
     capacity = capacity[network.edges]
-    if not capacity.any() or not math.isfinite(evaluate_design(network, capacity / capacity.max()).dissipation):
+    if isinstance(network, LimitedNetwork):
+        design = network.within(capacity - network.base)
+    else:
+        design = capacity / (capacity.max() or 1.0)
+    if not network.total(design).any() or not math.isfinite(evaluate_design(network, design).dissipation):
         raise InputError(f"{instance.name}: the design cuts a demand off. Give more edges a positive capacity.")
-    return capacity / capacity.max()
+    return design

@@ -11,16 +11,21 @@ import numpy as np
 
 from supplynet import __version__
 from supplynet.checks.verdicts import check
+from supplynet.formulations.grounding import network_of
+from supplynet.formulations.limits import UNMET, LimitedNetwork
 from supplynet.formulations.network import Network
 from supplynet.instances.errors import InputError
 from supplynet.instances.model import Floats, Instance
 from supplynet.instances.topology import count_loops
+from supplynet.instances.validation import BUDGETS
 from supplynet.result import Result
 from supplynet.solvers.backends.ipopt import ipopt_version, route
 from supplynet.solvers.driver import Solve
 from supplynet.solvers.outcome import Outcome
 from supplynet.solvers.physics.evaluator import evaluate_design
 from supplynet.writers.remarks import remarks
+
+_LISTED = 10  # additions
 
 
 @functools.cache
@@ -32,33 +37,67 @@ def _versions() -> dict[str, str]:
 def loss_as_built(instance: Instance, network: Network) -> Floats | None:
     """Each edge's share of today's dissipation. None if nothing is built, or if what is built cuts a demand off."""
     built = instance.built
+    if built is not None and built[~instance.allowed].any():  # today's network has edges that the design may not
+        network = network_of(dataclasses.replace(instance, max_capacity=None))
     if built is None or not built[network.edges].any():
         return None
     capacity = built[network.edges] / built.max()
-    found = evaluate_design(network, capacity)
+    found = evaluate_design(network.relaxed() if isinstance(network, LimitedNetwork) else network, capacity)
     if not math.isfinite(found.dissipation):
         return None
     loss = capacity / network.length * found.pull
     return network.spread(loss / loss.sum()) * found.dissipation * network.dissipation_unit / built.max()
 
 
+def whole_capacity(instance: Instance, added: Floats) -> Floats:
+    """What is kept and what is added, with no rounding past a limit."""
+    return np.clip(
+        instance.kept + added, 0.0 if instance.min_capacity is None else instance.min_capacity, instance.max_capacity
+    )
+
+
+def _largest_additions(
+    instance: Instance, network: Network, added: Floats, dissipation: float
+) -> tuple[dict[str, Any], ...]:
+    """By cost, each with how much the dissipation would rise without it; None if a demand would be cut off."""
+    cost, records = instance.spending(added), []
+    for e in np.argsort(-cost, kind="stable")[: min(_LISTED, np.count_nonzero(added))].tolist():
+        without = evaluate_design(network, np.where(network.edges == e, 0.0, added[network.edges])).dissipation
+        rise = max(without * network.dissipation_unit - dissipation, 0.0) if math.isfinite(without) else None
+        tail, head = instance.ends(e)
+        records.append(
+            {
+                "edge": e,
+                "from": tail,
+                "to": head,
+                "added": float(added[e]),
+                "cost": float(cost[e]),
+                "rise_without": rise,
+            }
+        )
+    return tuple(records)
+
+
 def result_of(instance: Instance, network: Network, capacity: Floats, *, rescale: bool = True, **fields: Any) -> Result:
     """The checked result for capacities on the network's edges, scaled to meet the budget unless told not to."""
-    unit = float(capacity.max())
+    limited = isinstance(network, LimitedNetwork)
+    unit = 1.0 if limited else float(capacity.max())
     found = evaluate_design(network, capacity / unit)
     scale = network.budget_scale(found.dissipation, capacity / unit) if rescale else unit
-    flow = capacity / unit / network.length * np.sqrt(found.square_drop) * network.demand_unit
-    designed = network.spread(capacity / unit * scale)
-    cost = instance.cost(designed)
+    flow = network.total(capacity / unit) / network.length * np.sqrt(found.square_drop) * network.demand_unit
+    added = np.maximum(network.spread(capacity / unit * scale), instance.room[0])
+    designed, cost = whole_capacity(instance, added), float(instance.spending(added).sum())
     with np.errstate(over="ignore"):
         budget = float(np.float64(cost) ** (1 / instance.gamma))
     dissipation = found.dissipation * network.dissipation_unit / scale
-    if not all(1e-300 < value < 1e300 for value in (cost, budget, dissipation)):
+    if not all(1e-300 < value < 1e300 for value in ((cost, budget, dissipation) if added.any() else (dissipation,))):
         raise InputError(
             f"{instance.name}: the design's numbers do not fit a float. Choose another budget, or other units."
         )
-    if instance.max_dissipation is None and instance.budget is None:
+    if all(getattr(instance, name) is None for name in BUDGETS):
         instance = dataclasses.replace(instance, budget=instance.cost_limit ** (1 / instance.gamma))
+    if instance.reinforce:
+        fields |= {"added": added, "additions": _largest_additions(instance, network, added, float(dissipation))}
     built_loss = loss_as_built(instance, network)
     result = Result(
         instance=instance,
@@ -81,7 +120,7 @@ def result_of(instance: Instance, network: Network, capacity: Floats, *, rescale
 
 
 def start_record(network: Network, outcome: Outcome) -> dict[str, Any]:
-    value = network.objective(outcome.score) if math.isfinite(outcome.score) else None
+    value = network.objective(outcome.score) if outcome.score < UNMET else None
     sizes = {"iterations": int(outcome.iterations), "variables": int(outcome.variables)}
     return {"kind": outcome.kind, "value": value, "ended": outcome.ended, **sizes}
 
@@ -89,7 +128,11 @@ def start_record(network: Network, outcome: Outcome) -> dict[str, Any]:
 def built_start(instance: Instance, network: Network) -> Floats | None:
     """Today's network as a design, if it meets the demand."""
     built = instance.built
-    return None if built is None or loss_as_built(instance, network) is None else built[network.edges] / built.max()
+    if built is None or loss_as_built(instance, network) is None:
+        return None
+    if isinstance(network, LimitedNetwork):
+        return network.within(built[network.edges] - network.base)
+    return built[network.edges] / built.max()
 
 
 def result_of_solve(instance: Instance, run: Solve) -> Result:

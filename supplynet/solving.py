@@ -14,17 +14,18 @@ from supplynet.arguments import (
 )
 from supplynet.assembly import built_start, result_of, result_of_solve, start_record
 from supplynet.checks.circuit import check_seconds
-from supplynet.formulations.network import network_of
+from supplynet.formulations.grounding import network_of
 from supplynet.instances.model import Floats, Instance
 from supplynet.instances.validation import whole_number
 from supplynet.progress import despite_interrupt, progress_bar
 from supplynet.result import Result
 from supplynet.solvers.driver import Plan, Solve
+from supplynet.solvers.feasibility import require_met
 from supplynet.solvers.methods.table import method_for
 from supplynet.solvers.outcome import Outcome
 from supplynet.solvers.schedule import schedule_for
 from supplynet.solvers.search.first_designs import descend_from
-from supplynet.solvers.warm_up import load_bound_kernels, load_kernels
+from supplynet.solvers.warm_up import load_kernels_for
 
 
 def solve(
@@ -60,9 +61,7 @@ def solve(
     method = method_for(formulation, network)
     pool = make_workers(workers, executor, method.stoppable and time_limit is None and not certify and not progress)
     loading = time.time()
-    load_kernels()
-    if certify and not network.is_convex:
-        load_bound_kernels()
+    load_kernels_for(network, certify)
     begun += time.time() - loading  # no time limit pays for compiling
     schedule = schedule_for(network, begun, seconds, *check_seconds(instance, network.factors.shape[1]))
     with pool, progress_bar(progress, " starts") as bar:
@@ -72,7 +71,7 @@ def solve(
             bar.set_postfix_str(f"best {network.objective(score):.7g}", refresh=False)
             bar.update()
 
-        plan = Plan(starts, certify, built_start(instance, network), schedule)
+        plan = Plan(instance.name, starts, certify, built_start(instance, network), schedule)
         run = Solve(method(network, seed), plan, pool, show).run()
         return despite_interrupt(result_of_solve, instance, run)
 
@@ -85,5 +84,6 @@ def relax(instance: Instance, start: Result | Floats) -> Result:
     if network.is_convex:
         return solve(instance, workers=1)
     design = descend_from(network, capacity, 1e-9, math.inf)
+    require_met(network, design.score, instance.name)
     record = start_record(network, Outcome("given", design.capacity, design.score, iterations=design.steps))
     return result_of(instance, network, design.capacity, status="local", formulation="relaxation", starts=(record,))

@@ -10,7 +10,9 @@ import numpy as np
 from supplynet.arguments import require_instance, start_capacity
 from supplynet.assembly import result_of, start_record
 from supplynet.checks.verdicts import constraints_check
-from supplynet.formulations.network import Network, network_of
+from supplynet.formulations.grounding import network_of
+from supplynet.formulations.limits import LimitedNetwork
+from supplynet.formulations.network import Network
 from supplynet.formulations.scaling import Scaling
 from supplynet.instances.errors import InputError, SolverError, quoted
 from supplynet.instances.files import PathLike, check_target, replacing
@@ -18,9 +20,10 @@ from supplynet.instances.model import Floats, Instance
 from supplynet.instances.topology import components, cycle_count
 from supplynet.result import Result
 from supplynet.solvers.backends.built_edges import scaling_on
+from supplynet.solvers.methods.named import shared_start
 from supplynet.solvers.methods.table import obstacle
 from supplynet.solvers.outcome import CONVERGED
-from supplynet.solvers.physics.crumbs import prune
+from supplynet.solvers.physics.crumbs import without_crumbs
 from supplynet.solvers.physics.evaluator import score_of
 from supplynet.solving import solve
 
@@ -49,8 +52,10 @@ def _origin(instance: Instance, start: Result | Floats | None, formulation: str)
     network = network_of(instance)
     if reason := obstacle(network, formulation):
         raise InputError(f"{instance.name}: the {formulation} model is {reason}. Use a smaller instance.")
+    if start is None and isinstance(network, LimitedNetwork) and network.is_convex:
+        return _Origin(instance, network, scaling_on(network, shared_start(network, 0, 0)[1]), formulation)
     if start is None:
-        start = np.ones(len(instance.tail)) if instance.gamma >= 1 else solve(instance)
+        start = np.ones(len(instance.tail)) if network.is_convex else solve(instance)
     return _Origin(instance, network, scaling_on(network, start_capacity(instance, network, start)), formulation)
 
 
@@ -108,7 +113,7 @@ def solve_model(model: "pyo.ConcreteModel | ConicModel") -> Result:
     outcome = problem.solve(origin.formulation)
     if outcome.capacity is None:
         raise SolverError(f"The model {outcome.ended.rstrip('.')}. Check that your constraints can be met.")
-    capacity = prune(scaling.network, outcome.capacity)[0]
+    capacity = without_crumbs(scaling.network, outcome.capacity)
     if not (obeyed := constraints_check(problem.breaches(capacity)))["passed"]:  # a crumb may be one that they ask for
         capacity, obeyed = outcome.capacity, constraints_check(problem.breaches(outcome.capacity))
     capacity = scaling.network.spread(capacity)[network.edges]

@@ -18,6 +18,9 @@ EDGE_VALUES: Synonyms = {
     "length": ("len", "distance", "dist", "pipelength", "edgelength", *_MEASURED),
     "unit_cost": ("cost", "costperlength", "price", "unitprice"),
     "capacity": ("cap", "builtcapacity", "existingcapacity"),
+    "fixed_cost": ("trenchcost",),
+    "min_capacity": ("mincap", "capacitymin", "minimumcapacity"),
+    "max_capacity": ("maxcap", "capacitymax", "maximumcapacity"),
 }
 EDGE_COLUMNS: Synonyms = {
     "from": (
@@ -127,7 +130,11 @@ def match_columns(names: Sequence[object], synonyms: Synonyms, place: str, notes
     unused = [name for i, name in enumerate(names) if i not in columns.values() and fold(name)]
     for name in unused:
         missing = {fold(field): field for field in synonyms if field not in columns and len(field) > 3}
-        if near := difflib.get_close_matches(fold(name), missing, 1, 0.8):
+        # Any other kind of capacity is near to the limits' names, so those must be nearer.
+        near = [
+            n for n in missing if difflib.get_close_matches(fold(name), [n], 1, 0.9 if n[:3] in ("min", "max") else 0.8)
+        ]
+        if near:
             raise InputError(f"{place}: {quoted(name)} is unknown. Did you mean {missing[near[0]]}? If not, rename it.")
     renamed = [f"{quoted(names[i])} as {field}" for field, i in columns.items() if fold(names[i]) != fold(field)]
     if renamed:
@@ -137,15 +144,18 @@ def match_columns(names: Sequence[object], synonyms: Synonyms, place: str, notes
     return columns
 
 
-def is_missing(value: Any) -> bool:
-    """An empty value, as pandas, R, igraph or a database writes it."""
-    return value is None or str(value).strip().casefold() in ("", "nan", "na", "<na>", "null", "none")
+def is_missing(value: Any, field: str = "") -> bool:
+    """An empty value, as pandas, R, igraph or a database writes it; or an upper limit that is infinite."""
+    text = str(value).strip().casefold()
+    return text in ("", "nan", "na", "<na>", "null", "none") or (
+        field == "max_capacity" and text in ("inf", "infinity")
+    )
 
 
-def flag(value: Any, place: str) -> bool:
+def flag(value: Any, place: str, name: str = "source") -> bool:
     text = str(value).strip().casefold()
     if text not in _TRUE and text not in _FALSE:
-        raise InputError(f"{place}: source is {quoted(value)}. Write true or false (or yes or no, or 1 or 0).")
+        raise InputError(f"{place}: {name} is {quoted(value)}. Write true or false (or yes or no, or 1 or 0).")
     return text in _TRUE
 
 

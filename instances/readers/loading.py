@@ -14,7 +14,7 @@ from supplynet.instances.model import Instance
 from supplynet.instances.readers.graphs.instance import graph_document
 from supplynet.instances.readers.tables.instance import read_tables
 from supplynet.instances.readers.tables.series import read_scenarios
-from supplynet.instances.validation import Places
+from supplynet.instances.validation import BUDGETS, Places
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -81,16 +81,18 @@ def _read(
 
 
 def _finish(
-    document: Document, notes: list[str], name: str, sigma: float | None, **parameters: float | None
+    document: Document, notes: list[str], name: str, sigma: float | None, fixed_cost: float | None, **parameters: object
 ) -> Instance:
     """Overrides go in before validation, since they may be what makes the file valid."""
     data = document.data
     given = {key: value for key, value in parameters.items() if value is not None}
-    if given.keys() & {"budget", "max_dissipation"}:
-        data.pop("budget", None)
-        data.pop("max_dissipation", None)
+    for key in BUDGETS if given.keys() & BUDGETS else ():
+        data.pop(key, None)
     data.update(given)
-    return build(data, document.places, list(dict.fromkeys(notes)), name).replace(sigma=sigma)
+    if fixed_cost is not None and isinstance(data.get("edges"), list):
+        for edge in (edge for edge in data["edges"] if isinstance(edge, dict)):
+            edge.pop("fixed_cost", None)
+    return build(data, document.places, list(dict.fromkeys(notes)), name).replace(sigma=sigma, fixed_cost=fixed_cost)
 
 
 def load(
@@ -103,6 +105,9 @@ def load(
     damage: float | None = None,
     budget: float | None = None,
     max_dissipation: float | None = None,
+    max_cost: float | None = None,
+    reinforce: bool | None = None,
+    fixed_cost: float | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     tanks_supply: bool = False,
@@ -123,7 +128,17 @@ def load(
         document.data["scenarios"] = read_scenarios(scenarios, ids, encoding, decimal, notes)
     name = Path(path).stem.encode(errors="replace").decode()
     return _finish(
-        document, notes, name, sigma, gamma=gamma, damage=damage, budget=budget, max_dissipation=max_dissipation
+        document,
+        notes,
+        name,
+        sigma,
+        fixed_cost,
+        max_cost=max_cost,
+        reinforce=reinforce,
+        gamma=gamma,
+        damage=damage,
+        budget=budget,
+        max_dissipation=max_dissipation,
     )
 
 
@@ -136,6 +151,9 @@ def from_networkx(
     damage: float | None = None,
     budget: float | None = None,
     max_dissipation: float | None = None,
+    max_cost: float | None = None,
+    reinforce: bool | None = None,
+    fixed_cost: float | None = None,
 ) -> Instance:
     """An instance from a graph whose attributes are named as in the JSON format; `pos` serves for x and y.
 
@@ -153,5 +171,15 @@ def from_networkx(
         for record in document.data["nodes"]:
             record["source"] = record["id"] in names
     return _finish(
-        document, notes, "graph", sigma, gamma=gamma, damage=damage, budget=budget, max_dissipation=max_dissipation
+        document,
+        notes,
+        "graph",
+        sigma,
+        fixed_cost,
+        max_cost=max_cost,
+        reinforce=reinforce,
+        gamma=gamma,
+        damage=damage,
+        budget=budget,
+        max_dissipation=max_dissipation,
     )

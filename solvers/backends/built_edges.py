@@ -19,9 +19,12 @@ Backend = Callable[[Scaling, bool, float], Outcome]
 
 def scaling_on(network: Network, capacity: Floats) -> Scaling:
     """The scaling about a design, on its built edges."""
-    built = capacity > 0
+    built = network.total(capacity) > 0
     support = network.on_edges(built)
-    return Scaling(support, capacity[built], Evaluator(support)(capacity[built]).dissipation)
+    found = Evaluator(support)(capacity[built])
+    return Scaling(
+        support, capacity[built], found.dissipation, found.pull * support.total(capacity[built]) / support.length
+    )
 
 
 def ipopt_outcome(name: str, capacity: Floats, run: Run) -> Outcome:
@@ -40,16 +43,18 @@ def solve_on_support(backend: Backend, network: Network, capacity: Floats, warm:
     """
     iterations, variables, rescalings = 0, 0, 0
     while True:
-        outcome = backend(scaling_on(network, capacity), warm, deadline)
+        scaling = scaling_on(network, capacity)
+        chooses = np.less(*scaling.size_limits).any()
+        outcome = backend(scaling, warm, deadline) if chooses else Outcome("nothing to choose", scaling.start)
         if outcome.capacity is None:
             return outcome
         solved = np.zeros(len(capacity))
-        solved[capacity > 0] = outcome.capacity
+        solved[network.total(capacity) > 0] = outcome.capacity
         iterations, variables, warm = iterations + outcome.iterations, max(variables, outcome.variables), True
         pruned, score = prune(network, solved, 1e-5)
         if not np.isfinite(score):
             return failure(outcome.kind, "the solver's design cuts a demand off", outcome.solver_status)
-        moved = np.abs(np.log(np.maximum(outcome.capacity, 1e-300) / capacity[capacity > 0])).max()
+        moved = np.abs(np.log(np.maximum(solved[capacity > 0], 1e-300) / capacity[capacity > 0])).max(initial=0)
         rescalings += 1
         settled = np.count_nonzero(pruned) == np.count_nonzero(capacity) and (moved < 0.2 or rescalings > 4)
         if settled or outcome.ended != CONVERGED:

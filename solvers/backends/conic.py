@@ -11,7 +11,7 @@ from supplynet.formulations.conic import ConicModel, conic_model
 from supplynet.formulations.scaling import Scaling
 from supplynet.instances.model import Floats
 from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, Outcome, failure
-from supplynet.solvers.physics.crumbs import prune
+from supplynet.solvers.physics.crumbs import without_crumbs
 
 _ROUNDS = 1000
 _NEAR, _MEMORY = 0.03, 6  # the step in log size from which reweighting is extrapolated, and from how many steps
@@ -74,7 +74,7 @@ def solve_conic_model(model: ConicModel, deadline: float = math.inf, to_the_end:
         iterations, size = iterations + (problem.solver_stats.num_iters or 0), np.maximum(model.size.value, 1e-14)
         vanished = size.min() < 1e-8
         if to_the_end and not convex:
-            size = size * ((prune(scaling.network, scaling.start * size, 1e-5)[0] > 0) | (scaling.start == 0))
+            size = size * ((without_crumbs(scaling.network, scaling.start * size, 1e-5) > 0) | (scaling.start == 0))
         if convex or (vanished and not to_the_end) or (np.abs(size - tangent) <= 1e-5 * tangent).all():
             ended = CONVERGED
             break

@@ -19,7 +19,7 @@ def started_flow_model(scaling: Scaling) -> pyo.ConcreteModel:
     model, evaluator, demand = flow_model(scaling), Evaluator(network), network.all_factors()
     flows = []
     for case in damage_cases(network):
-        capacity = case.health * scaling.start
+        capacity = case.health * scaling.total
         potential = evaluator.potentials(capacity, demand)
         drop = potential[network.head] - potential[network.tail]
         flows.append((capacity / network.length / scaling.flow)[:, None] * drop)
@@ -35,7 +35,8 @@ def sizes(model: pyo.ConcreteModel) -> Floats:
 def solve_sizes(model: pyo.ConcreteModel, scaling: Scaling, warm: bool, deadline: float) -> Outcome:
     """IPOPT on any model that is built on `capacity_model`."""
     if not warm:  # an edge that sinks to this is dropped, or rescaled, for the next solve
-        model.size.setlb(1e-6)
+        for size in model.size.values():
+            size.setlb(size.lb or min(1e-6, size.ub or 1.0))
     run = CompiledModel(model).solve(warm=warm, scale=len(scaling.start), deadline=deadline)
     return ipopt_outcome(model.name, scaling.capacity(sizes(model)), run)
 

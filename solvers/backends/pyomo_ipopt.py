@@ -156,14 +156,16 @@ class CompiledModel(Callbacks):
         square.indices, square.indptr = square.indices.astype(np.int32), square.indptr.astype(np.int32)
         adjoint = -spsolve_triangular(square, slopes[columns], lower=False)
         goal, limit = (slopes + jacobian[rows].T @ adjoint).T
-        found = np.full(len(self.rows), -(goal @ limit) / (limit @ limit))
+        found = np.full(len(self.rows), -(goal @ limit) / (limit @ limit or 1.0))
         found[rows] = adjoint @ [1.0, found[0]]
         return found
 
     def solve(self, *, warm: bool, scale: float, deadline: float = math.inf) -> Run:
         """Run IPOPT from the variables' values, and leave its last point in them."""
         start, bounds = self.state()
-        guess = self._multipliers(start) if warm else None
+        guess = (
+            self._multipliers(start) if warm and (bounds.lower <= 0).all() and np.isinf(bounds.upper).all() else None
+        )
         run = run_ipopt(self, start, bounds, self.limits, warm=warm, scale=scale, deadline=deadline, multipliers=guess)
         self.adopt(run.point)
         return run

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from supplynet.formulations.limits import LimitedNetwork
 from supplynet.formulations.scaling import Scaling
 from supplynet.instances.model import Floats
 from supplynet.solvers.backends.built_edges import ipopt_outcome
@@ -33,6 +34,7 @@ class ReducedModel(Callbacks):
         scaling, self._at = self.scaling, size.copy()
         capacity = scaling.capacity(size)
         self.dg = scaling.power * capacity / scaling.network.length / size
+        self.added = capacity / scaling.network.total(capacity)
         found = self.evaluator(capacity)
         cost = self.share * size**scaling.cost_power
         self.values = (found.dissipation / scaling.dissipation, cost.sum())
@@ -66,7 +68,7 @@ class ReducedModel(Callbacks):
         of_dissipation, of_cost = (multipliers[0], weight) if self.minimised else (weight, multipliers[0])
         diagonal = of_cost * self.slopes[1] * (scaling.cost_power - 1) / size
         if self.diagonal:
-            return diagonal - of_dissipation * self.slopes[0] * (scaling.power + 1) / size
+            return diagonal - of_dissipation * self.slopes[0] * (scaling.power * (2 * self.added - 1) + 1) / size
         diagonal += of_dissipation * self.slopes[0] * (scaling.power - 1) / size
         curvature = self.evaluator.hessian(scaling.capacity(size)) * np.outer(self.dg, self.dg)
         return (of_dissipation / scaling.dissipation * curvature + np.diag(diagonal))[self.entries]
@@ -76,7 +78,9 @@ def solve_reduced(scaling: Scaling, warm: bool, deadline: float) -> Outcome:
     count, is_tree = len(scaling.start), scaling.network.loops(scaling.start) == 0
     dense = not is_tree and count <= (_WARM_DENSE_EDGES if warm else DENSE_EDGES) and count * scaling.network.size < 2e7
     model = ReducedModel(scaling, diagonal=not dense)
-    sizes, budget = Bounds(np.zeros(count), np.full(count, np.inf)), Bounds(np.ones(1), np.ones(1))
+    sizes, allowed = Bounds(*scaling.size_limits), np.full(1, scaling.allowed)
+    spent = not isinstance(scaling.network, LimitedNetwork)  # limits may leave some of the budget
+    budget = Bounds(allowed if spent else np.full(1, -np.inf), allowed)
     run = run_ipopt(
         model, np.ones(count), sizes, budget, warm=warm, scale=count, deadline=deadline, exact=dense or is_tree
     )

@@ -92,7 +92,7 @@ class CvxpyProblem:
 
     def breaches(self, capacity: Floats) -> dict[str, float]:
         """By what share of its own terms each of the user's constraints is broken at these capacities."""
-        self.model.size.value = capacity / self.model.scaling.start
+        self.model.size.value = self.model.scaling.size_of(capacity)
         found = {}
         for name, constraint in self.added.items():
             size = np.maximum(_terms(constraint), _NOISE * self.terms[name]) + 1e-300

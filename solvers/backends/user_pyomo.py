@@ -109,12 +109,16 @@ class PyomoProblem:
         bans = [(constraint, sizes) for constraint in self.added if (sizes := _forbids(constraint, ids))]
         gone = {size.index() for _, sizes in bans for size in sizes}
         gone |= {size.index() for size in self.sizes if size.ub == 0 or (size.fixed and size.value == 0)}
+        kept = set(self.scaling.network.edges[self.scaling.total > self.scaling.start].tolist())
         with contextlib.ExitStack() as undo:
             for constraint, _ in bans:
                 constraint.deactivate()
                 undo.callback(constraint.activate)
             for e in gone:
-                for variable in (model.size[e], *(model.flow[:, e, :] if hasattr(model, "flow") else ())):
+                for variable in (
+                    model.size[e],
+                    *(model.flow[:, e, :] if hasattr(model, "flow") and e not in kept else ()),
+                ):
                     undo.callback(setattr, variable, "fixed", variable.fixed)
                     variable.fix(0.0)
                 undo.callback(model.size[e].set_value, 0.0)
@@ -140,7 +144,7 @@ class PyomoProblem:
     def breaches(self, capacity: Floats) -> dict[str, float]:
         """By what share of its own terms each of the user's constraints and bounds is broken at these capacities."""
         found = {}
-        with _values(self.sizes, (capacity / self.scaling.start) ** (1 / self.scaling.power)):
+        with _values(self.sizes, self.scaling.size_of(capacity) ** (1 / self.scaling.power)):
             bounded = [
                 v
                 for v in self.model.component_data_objects(pyo.Var, active=True)

@@ -8,21 +8,25 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from supplynet.formulations.cases import flow_variables
+from supplynet.formulations.limits import LimitedNetwork
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Floats
 from supplynet.instances.topology import spanning_forest
 from supplynet.solvers.bounds import lagrangian
+from supplynet.solvers.bounds.boxes import branch_on_boxes
 from supplynet.solvers.bounds.convex import CONVEXITY, ROUNDING, descend
-from supplynet.solvers.outcome import Outcome
+from supplynet.solvers.outcome import CUT_SHORT, Outcome
 from supplynet.solvers.physics.evaluator import score_of
 from supplynet.solvers.randomness import generator
+from supplynet.solvers.search.choice import improver_for
 from supplynet.solvers.search.first_designs import best_on_tree, fresh_design, lean
-from supplynet.solvers.search.improvement import Improver
 from supplynet.solvers.workers.pool import Workers
 
 CONVEX_GAP = 1e-6  # the gaps under which a design is called optimal
 GLOBAL_GAP = 1e-4
 _SCIP_SECONDS = 60.0
+_BOX_WORK = 5e5  # over a power of the edges: the boxes of about half a minute
+_FEW_EDGES = 12  # which the boxes alone can settle
 
 
 @dataclass
@@ -54,14 +58,17 @@ class Certificate:
 
     def proves(self, network: Network, score: float) -> bool:
         return self.bound is not None and 0 <= network.gap(score, self.bound) < (
-            CONVEX_GAP if network.is_convex else GLOBAL_GAP
+            CONVEX_GAP if network.gamma >= 1 else GLOBAL_GAP
         )
 
 
 def free_bound(network: Network, best: Outcome, known: dict[str, float], deadline: float) -> Certificate:
     """The bounds that every solve gets. `known` holds those that its starts have already proved."""
     certificate = Certificate()
-    if network.is_tree:
+    if isinstance(network, LimitedNetwork) and network.max_dissipation and np.array_equal(best.design, network.least):
+        certificate.offer(best.score, "the limits alone, since nothing more is bought")
+        return certificate
+    if network.has_one_layout:
         exact = score_of(network, best_on_tree(network, np.ones(len(network.tail), dtype=bool)))
         certificate.offer(exact * (1 - ROUNDING), "closed form, since the candidates form a tree")
         return certificate
@@ -74,7 +81,7 @@ def free_bound(network: Network, best: Outcome, known: dict[str, float], deadlin
 
 
 def _improved(network: Network, kind: str, capacity: Floats, seed: int, deadline: float) -> Outcome:
-    improver = Improver(lean(network), capacity, generator(seed, 0), deadline)
+    improver = improver_for(lean(network), capacity, generator(seed, 0), deadline)
     if math.isfinite(improver.best.score):
         improver.improve(1.0)
     return Outcome(kind, improver.best.capacity, score_of(network, improver.best.capacity))
@@ -93,13 +100,48 @@ def _fits_branch_and_bound(network: Network) -> bool:
 
 def can_certify(network: Network) -> bool:
     """Whether `certify` has a method that is worth keeping time for."""
-    return not network.is_convex and (_fits_branch_and_bound(network) or lagrangian.obstacle(network) is None)
+    limited = isinstance(network, LimitedNetwork)
+    return not network.is_convex and (
+        limited or _fits_branch_and_bound(network) or lagrangian.obstacle(network) is None
+    )
+
+
+def _certify_with_limits(
+    network: LimitedNetwork, best: Outcome, certificate: Certificate, seed: int, deadline: float
+) -> None:
+    """Branch and bound on boxes. If nothing is kept, the problem without its limits gives a bound too."""
+    plain, edges = network.relaxed(), len(network.tail)
+    if not network.base.any() and plain.gamma < 1 and edges > _FEW_EDGES and lagrangian.obstacle(plain) is None:
+        until = time.time() + 0.5 * (deadline - time.time())
+        ascent = lagrangian.ascend(
+            plain, score_of(plain, best.design), lagrangian.default_steps(plain, until < math.inf), until
+        )
+        certificate.offer(
+            plain.objective(ascent.bound) / network.objective(best.score) * best.score * (network.sunk == 0),
+            "Lagrangian relaxation, without the limits",
+        )
+        if ascent.interrupted:
+            certificate.interrupted = True
+            return
+    gap = 0.5 * (CONVEX_GAP if network.gamma >= 1 else GLOBAL_GAP)
+    found = branch_on_boxes(
+        network, best.design, best.score, gap, math.inf if deadline < math.inf else _BOX_WORK / edges**1.3, deadline
+    )
+    certificate.offer(found.bound, "branch and bound on boxes")
+    certificate.interrupted = found.ended == CUT_SHORT
+    if found.capacity is not None:
+        certificate.designs.append(_improved(network, found.kind, found.capacity, seed, deadline))
+    if certificate.bound is None:
+        certificate.notes.append("No lower bound: there was no time to find one.")
 
 
 def certify(
-    network: Network, score: float, certificate: Certificate, seed: int, workers: Workers, deadline: float
+    network: Network, best: Outcome, certificate: Certificate, seed: int, workers: Workers, deadline: float
 ) -> None:
     """For gamma < 1, raise the certificate's bound by the Lagrangian ascent, and on a small network by SCIP."""
+    if isinstance(network, LimitedNetwork):
+        return _certify_with_limits(network, best, certificate, seed, deadline)
+    score = best.score
     small, reason = _fits_branch_and_bound(network), lagrangian.obstacle(network)
     if reason is None:
         until = time.time() + (0.3 if small else 0.97) * (deadline - time.time())

@@ -6,12 +6,14 @@ import time
 import numpy as np
 from scipy.special import logsumexp
 
+from supplynet.formulations.limits import LimitedNetwork
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Floats
+from supplynet.solvers.bounds.boxes import affordable, box_bound
 from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, Outcome
+from supplynet.solvers.physics.budgeted import relaxer_for
 from supplynet.solvers.physics.crumbs import prune
-from supplynet.solvers.physics.evaluator import Evaluator
-from supplynet.solvers.physics.relaxation import Relaxer
+from supplynet.solvers.physics.evaluator import Evaluator, score_of
 
 CONVEXITY = "convexity"
 ROUNDING = 1e-10  # taken off every bound
@@ -22,6 +24,9 @@ def tangent_bound(evaluator: Evaluator, capacity: Floats) -> float:
     """A bound on the score of every design, from the gradient at any capacities that are all positive."""
     network, gamma = evaluator.network, evaluator.network.gamma
     assert gamma >= 1
+    if isinstance(network, LimitedNetwork):
+        most = affordable(network, network.least, network.most, score_of(network, capacity))
+        return 0.0 if most is None else box_bound(evaluator, network, capacity, network.least, most)
     if not (capacity > 0).all():
         return 0.0
     dissipation, pull, _, _ = evaluator(capacity)
@@ -37,7 +42,7 @@ def tangent_bound(evaluator: Evaluator, capacity: Floats) -> float:
 
 def descend(network: Network, capacity: Floats, deadline: float, known: float = math.inf) -> Outcome:
     """Relax with every edge alive until the bound meets the design, or meets the score `known`."""
-    relax, evaluator = Relaxer(network, deadline), Evaluator(network)
+    relax, evaluator = relaxer_for(network, deadline), Evaluator(network)
     capacity = np.maximum(relax(capacity, steps=2).capacity, relax.floor)
     steps, bound, batch = 0, 0.0, 50
     most = math.inf if deadline < math.inf else np.clip(4e8 / len(capacity) ** 1.25, 200, 100_000)

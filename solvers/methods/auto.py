@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from supplynet.formulations.limits import LimitedNetwork
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Floats
 from supplynet.solvers.backends.built_edges import solve_on_support
@@ -13,9 +14,9 @@ from supplynet.solvers.bounds.convex import CONVEXITY, descend
 from supplynet.solvers.methods.interface import Finished, Method
 from supplynet.solvers.methods.named import Kron, Reduced
 from supplynet.solvers.outcome import CUT_SHORT, Outcome, Task
+from supplynet.solvers.physics.budgeted import relaxer_for
 from supplynet.solvers.physics.crumbs import prune
 from supplynet.solvers.physics.ordering import kron_terms
-from supplynet.solvers.physics.relaxation import Relaxer
 from supplynet.solvers.randomness import generator, random_capacities
 from supplynet.solvers.search.families import Families, built_start, default_starts
 
@@ -28,12 +29,12 @@ _RELAX_FIRST, _AT_REST, _STEPS = 100, 1e-11, 5000
 
 def finish_by_ipopt(network: Network, start: Outcome, deadline: float) -> Finished:
     """IPOPT on the built edges. If it fails, the design stands, and a note says so."""
-    capacity, edges = start.design, int(np.count_nonzero(start.design))
+    capacity, edges = start.design, int(np.count_nonzero(network.total(start.design)))
     most = _KRON_IF_SMALL if network.size <= _SMALL_NODES and not network.damage else _KRON_IF_LARGE
     most = min(most, (deadline - time.time()) / _SECONDS_PER_TERM)
-    method = Kron if edges <= most and kron_terms(network.on_edges(capacity > 0)) <= most else Reduced
-    if edges > _RELAX_FIRST:
-        capacity = prune(network, Relaxer(network, deadline)(capacity, _AT_REST, _STEPS).capacity)[0]
+    method = Kron if edges <= most and kron_terms(network.on_edges(network.total(capacity) > 0)) <= most else Reduced
+    if edges > _RELAX_FIRST or isinstance(network, LimitedNetwork):
+        capacity = prune(network, relaxer_for(network, deadline)(capacity, _AT_REST, _STEPS).capacity)[0]
     outcome = solve_on_support(method.load(), network, capacity, True, deadline)
     if outcome.score <= start.score * (1 + 1e-8) and outcome.ended != CUT_SHORT:
         return Finished(outcome, method.name)
@@ -58,7 +59,7 @@ class Search(_Auto):
 
     def __init__(self, network: Network, seed: int) -> None:
         super().__init__(network, seed)
-        self.families, self.starts = Families(network, seed), 1 if network.is_tree else default_starts(network)
+        self.families, self.starts = Families(network, seed), 1 if network.has_one_layout else default_starts(network)
 
     def task(self, index: int, deadline: float) -> Task:
         return self.families.task(index, deadline)
@@ -78,7 +79,7 @@ class Search(_Auto):
 
 def convex_start(network: Network, seed: int, index: int, deadline: float) -> Outcome:
     start = 0.5 + random_capacities(network, generator(seed, index)) if index else np.ones(len(network.tail))
-    return descend(network, start, deadline)
+    return descend(network, start * (network.typical() if isinstance(network, LimitedNetwork) else 1.0), deadline)
 
 
 class ConvexDescent(_Auto):

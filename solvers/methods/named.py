@@ -9,18 +9,22 @@ import numpy as np
 
 from supplynet.formulations.blocks import free_flows
 from supplynet.formulations.cases import flow_variables
+from supplynet.formulations.limits import UNMET, LimitedNetwork
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Floats
 from supplynet.solvers.backends.built_edges import solve_on_support
 from supplynet.solvers.backends.reduced import DENSE_EDGES
 from supplynet.solvers.methods.interface import Method
 from supplynet.solvers.outcome import CUT_SHORT, Outcome, Task
+from supplynet.solvers.physics.budgeted import relaxer_for
 from supplynet.solvers.physics.crumbs import prune
 from supplynet.solvers.physics.ordering import KRON_TERMS, kron_terms
 from supplynet.solvers.physics.relaxation import Relaxer
 from supplynet.solvers.randomness import generator, random_capacities
+from supplynet.solvers.search.choice import fresh_for, improver_for
 from supplynet.solvers.search.families import outcome_of
 from supplynet.solvers.search.first_designs import descend_from, fresh_design, lean, loops_can_pay
+from supplynet.solvers.search.first_plans import opened
 from supplynet.solvers.search.tuning import ROUGH
 
 CONE_FLOWS = 45_000  # one start with these takes about a minute
@@ -35,12 +39,30 @@ def relaxation_start(network: Network, seed: int, index: int, deadline: float) -
     return dataclasses.replace(outcome_of("random", design, design.steps, deadline), variables=len(start))
 
 
+def _shared_plan(network: LimitedNetwork, rng: np.random.Generator, deadline: float) -> tuple[str, Floats]:
+    if network.is_convex:
+        rough = relaxer_for(network, deadline)(opened(network, 0 * network.least, rng), steps=10).capacity
+        total = network.total(rough)
+        return "random", network.within(
+            np.maximum(rough, 1e-3 * np.where(network.base > 0, total, np.median(total[total > 0])))
+        )
+    cheap = lean(network)
+    improver = improver_for(
+        cheap, fresh_for(cheap, rng, min(1000, 8e7 / len(network.tail)), deadline).capacity, rng, deadline
+    )
+    improver.improve(1.0)
+    capacity = prune(network, relaxer_for(network, deadline)(improver.best.capacity, ROUGH).capacity)[0]
+    return "searched", network.within(capacity * rng.uniform(0.99, 1.01, len(capacity)))
+
+
 def shared_start(network: Network, seed: int, index: int, deadline: float = math.inf) -> tuple[str, Floats]:
     """Start `index` of every back end. Below gamma = 1 it decides which edges are built.
 
     Its capacities are off by about 1%, so that each formulation finds the minimum by its own arithmetic.
     """
     rng = generator(seed, index)
+    if isinstance(network, LimitedNetwork):
+        return _shared_plan(network, rng, deadline)
     if network.is_convex:
         # A few steps give each edge its order of magnitude, by which the model is scaled.
         rough = Relaxer(network, deadline)(0.5 + random_capacities(network, rng), steps=3).capacity
@@ -49,14 +71,24 @@ def shared_start(network: Network, seed: int, index: int, deadline: float = math
     return "annealed", capacity * rng.uniform(0.99, 1.01, len(capacity))
 
 
+def _on_backend(
+    backend: Callable[..., Outcome], network: Network, kind: str, capacity: Floats, deadline: float
+) -> Outcome:
+    if isinstance(network, LimitedNetwork) and not network.is_convex:
+        found = relaxer_for(network, deadline)(capacity, 1e-3, 50)
+        if found.score >= UNMET:  # no model on these edges has a solution
+            return outcome_of(kind, found, found.steps, deadline)
+    return dataclasses.replace(solve_on_support(backend, network, capacity, not network.is_convex, deadline), kind=kind)
+
+
 def backend_start(backend: Callable[..., Outcome], network: Network, seed: int, index: int, deadline: float) -> Outcome:
     kind, capacity = shared_start(network, seed, index, deadline)
-    return dataclasses.replace(solve_on_support(backend, network, capacity, not network.is_convex, deadline), kind=kind)
+    return _on_backend(backend, network, kind, capacity, deadline)
 
 
 def backend_from_built(backend: Callable[..., Outcome], network: Network, built: Floats, deadline: float) -> Outcome:
     capacity = descend_from(network, built, ROUGH, deadline).capacity
-    return dataclasses.replace(solve_on_support(backend, network, capacity, True, deadline), kind="as built")
+    return _on_backend(backend, network, "as built", capacity, deadline)
 
 
 class Named(Method):
@@ -68,7 +100,7 @@ class Named(Method):
     def __init__(self, network: Network, seed: int) -> None:
         super().__init__(network, seed)
         self.function = self.load()
-        if self.stops_at_one and (network.is_convex or network.is_tree):
+        if self.stops_at_one and (network.is_convex or network.has_one_layout):
             self.starts = 1
         if network.is_convex:
             self.time_share = 0.9  # the rest is for the bound, which `auto` proves as it goes
@@ -77,6 +109,12 @@ class Named(Method):
     def load(cls) -> Callable[..., Outcome]:
         module, function = cls.entry.split(":")
         return getattr(importlib.import_module(f"supplynet.solvers.{module}"), function)
+
+    @classmethod
+    def obstacle(cls, network: Network) -> str | None:
+        if isinstance(network, LimitedNetwork):
+            return "it cannot express a network to reinforce, fixed costs or limits on capacities"
+        return None
 
     def task(self, index: int, deadline: float) -> Task:
         return self.function, (self.network, self.seed, index, deadline)
@@ -101,6 +139,7 @@ class Flow(Backend):
     def obstacle(cls, network: Network) -> str | None:
         # Below gamma = 1 the model holds only the edges that a start builds: a tree and some loops.
         edges = len(network.tail) if network.is_convex else min(len(network.tail), int(1.3 * network.size))
+        edges = max(edges, int(np.count_nonzero(network.total(np.zeros(len(network.tail))))))
         count, most = flow_variables(network, edges), 80_000 if network.is_convex else 150_000
         return f"too large: about {count:,} flow variables, and the limit is {most:,}" if count > most else None
 
@@ -131,7 +170,9 @@ class Conic(Backend):
     def obstacle(cls, network: Network) -> str | None:
         # Below gamma = 1 the model holds only what a start builds, so a quick design stands in for that.
         if not network.is_convex and flow_variables(network, len(network.tail)) > CONE_FLOWS:
-            network = network.on_edges(fresh_design(lean(network), generator(0, 0), 30, math.inf).capacity > 0)
+            network = network.on_edges(
+                network.total(fresh_for(lean(network), generator(0, 0), 30, math.inf).capacity) > 0
+            )
         count = free_flows(network)
         return f"too large: about {count:,} free flows, and the limit is {CONE_FLOWS:,}" if count > CONE_FLOWS else None
 
@@ -146,6 +187,8 @@ class NearTree(Named):
 
     @classmethod
     def obstacle(cls, network: Network) -> str | None:
+        if reason := super().obstacle(network):
+            return reason
         if network.damage > 0:
             return "the near-tree model covers fluctuating demand, not damage"
         return "too large: the limit is 2,000 nodes" if network.size > 2000 else None
@@ -157,6 +200,8 @@ class Tree(Named):
     @classmethod
     def obstacle(cls, network: Network) -> str | None:
         count = 2 * len(network.tail) * int(np.count_nonzero(network.mean_square))
+        if reason := super().obstacle(network):
+            return reason
         if not network.trees_survive:
             return "with damage 1 the loops are what keeps a demand from being cut off"
         if count > 50_000:

@@ -205,10 +205,12 @@ class Evaluator:
 
     def __call__(self, capacity: Floats) -> Evaluation:
         network = self.network
-        return evaluate(self.pattern, network.tail, network.head, capacity / network.length, self.hit, self.loads)
+        return evaluate(
+            self.pattern, network.tail, network.head, network.total(capacity) / network.length, self.hit, self.loads
+        )
 
     def potentials(self, capacity: Floats, demands: Floats) -> Floats:
-        """G @ demands, with a last row of zeros for the ground."""
+        """G @ demands for these whole capacities, with a last row of zeros for the ground."""
         value = _assemble(self.pattern, capacity / self.network.length)
         factorise(self.pattern, value, np.zeros(len(value)))
         load = np.zeros((self.network.size + 1, demands.shape[1]))
@@ -226,7 +228,7 @@ class Evaluator:
 
     def hessian(self, capacity: Floats) -> Floats:
         """The second derivatives of D in the conductances: a dense matrix, edges by edges."""
-        network, hit = self.network, self.hit
+        network, hit, capacity = self.network, self.hit, self.network.total(capacity)
         R, V = self._couplings(capacity)
         hessian = 2 * R * V
         if network.damage == 0:
@@ -248,7 +250,7 @@ class Evaluator:
 
 def evaluate_design(network: Network, capacity: Floats) -> Evaluation:
     """Evaluate on the built edges alone, which is far cheaper. The others get zeros."""
-    built = capacity > 0
+    built = network.total(capacity) > 0
     dissipation, *values = Evaluator(network.on_edges(built))(capacity[built])
     spread = np.zeros((3, len(capacity)))
     spread[:, built] = values

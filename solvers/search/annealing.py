@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from supplynet.formulations.closed_forms import root_tree, tree_weight, typical_weight
+from supplynet.formulations.limits import LimitedNetwork
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Flags, Floats, Ints
 from supplynet.solvers.kernels import kernel
@@ -19,6 +20,17 @@ class Graph(NamedTuple):
     weight: Floats
     demand: Floats  # for each node its factors, then its variance
     powers: Floats  # tables for `power`
+
+
+class Curves(NamedTuple):
+    """What fixed costs and limits make of an edge's least cost, at one price of money. It stays concave in <F^2>."""
+
+    fixed: Floats
+    limits: (
+        Floats  # for each edge its base, least and most, in units in which its free choice is <F^2>^(1 / (1 + gamma))
+    )
+    limited: Flags
+    gamma: float
 
 
 class Tree(NamedTuple):
@@ -46,6 +58,42 @@ def _term(load: Floats, powers: Floats, node: int, sign: float, other: int) -> f
 
 
 @kernel
+def edge_cost(weight: Floats, curves: Curves, edge: int, term: float) -> float:
+    """What an edge adds to the score for a flow with <F^2>^beta = `term`, beyond what it costs anyway."""
+    if term == 0 or not curves.limited[edge]:
+        return weight[edge] * term + curves.fixed[edge] * (term > 0)
+    gamma, (base, least, most) = curves.gamma, curves.limits[edge]
+    beta, added = gamma / (1 + gamma), term ** (1 / gamma)
+    square = added * term
+    for _ in range(2 if base > 0 else 0):
+        added = (
+            max(math.sqrt(square * max(added, 1e-300) ** (1 - gamma)) - base, 0.0)
+            if gamma <= 1
+            else max(added - base / 2, 0.0)
+        )
+    added = min(max(added, least), most)
+    cost = weight[edge] * (beta * square / (base + added) + (1 - beta) * (added**gamma - least**gamma))
+    if least > 0 or base == 0:
+        return cost + curves.fixed[edge] * (least == 0)
+    return min(cost + curves.fixed[edge], weight[edge] * beta * square / base)
+
+
+@kernel
+def _change(weight: Floats, curves: Curves | None, edge: int, new: float, old: float) -> float:
+    """Without curves this compiles to its first line alone."""
+    if curves is None:
+        return weight[np.uint64(edge)] * (new - old)
+    return edge_cost(weight, curves, edge, new) - edge_cost(weight, curves, edge, old)
+
+
+@kernel
+def _swap(weight: Floats, curves: Curves | None, edge: int, old: int, term: float) -> float:
+    if curves is None:
+        return (weight[edge] - weight[old]) * term
+    return edge_cost(weight, curves, edge, term) - edge_cost(weight, curves, old, term)
+
+
+@kernel
 def meeting_point(parent: Ints, mark: Ints, u: int, v: int) -> int:
     """The nearest common ancestor, in time proportional to the cycle that u and v close."""
     ground = len(parent) - 1
@@ -61,24 +109,26 @@ def meeting_point(parent: Ints, mark: Ints, u: int, v: int) -> int:
 
 
 @kernel
-def price_exchange(graph: Graph, tree: Tree, edge: int, u: int, v: int, cut: int, top: int, limit: float) -> float:
+def price_exchange(
+    graph: Graph, tree: Tree, edge: int, u: int, v: int, cut: int, top: int, limit: float, curves: Curves | None
+) -> float:
     """The change in score if `edge` feeds u from v, and `cut`, an ancestor of u below `top`, loses its link.
 
     Stops early, with a value above `limit`, once the rest of the path is all that is left to add.
     """
     weight, powers, (parent, link, load, term, _) = graph.weight, graph.powers, tree
-    change = (weight[edge] - weight[link[cut]]) * term[cut]
+    change = _swap(weight, curves, edge, link[cut], term[cut])
     while u != cut:
-        change += weight[link[u]] * (_term(load, powers, cut, -1.0, u) - term[u])
+        change += _change(weight, curves, link[u], _term(load, powers, cut, -1.0, u), term[u])
         u = parent[u]
     u = parent[cut]
     while u != top:
         at = np.uint64(u)
-        change += weight[np.uint64(link[at])] * (_term(load, powers, u, -1.0, cut) - term[at])
+        change += _change(weight, curves, link[at], _term(load, powers, u, -1.0, cut), term[at])
         u = parent[at]
     while v != top and change <= limit:
         at = np.uint64(v)
-        change += weight[np.uint64(link[at])] * (_term(load, powers, v, 1.0, cut) - term[at])
+        change += _change(weight, curves, link[at], _term(load, powers, v, 1.0, cut), term[at])
         v = parent[at]
     return change
 
@@ -116,7 +166,16 @@ def _fill(graph: Graph, tree: Tree, order: Ints) -> None:
 
 @kernel
 def metropolis(
-    graph: Graph, tree: Tree, edges: Ints, moves: int, hot: float, cold: float, melt: float, seed: int, signed: bool
+    graph: Graph,
+    tree: Tree,
+    edges: Ints,
+    moves: int,
+    hot: float,
+    cold: float,
+    melt: float,
+    seed: int,
+    signed: bool,
+    curves: Curves | None,
 ) -> float:
     """Metropolis moves that bring in one of `edges`, cooling geometrically. Returns the change in score."""
     parent, link, ground = tree.parent, tree.link, len(tree.parent) - 1
@@ -138,18 +197,41 @@ def metropolis(
         while climb < 64 and parent[cut] != top:  # one move in four cuts higher up, and reverses a path
             cut, climb = parent[cut], 2 * climb + 1 if climb else 0
         limit = -min(heat, melt * tree.term[cut]) * math.log(((bits >> 9) + 0.5) / 2**23)
-        change = price_exchange(graph, tree, edge, u, v, cut, top, np.inf if signed else limit)
+        change = price_exchange(graph, tree, edge, u, v, cut, top, np.inf if signed else limit, curves)
         if change <= limit:
             exchange(graph, tree, edge, u, v, cut, top)
             total += change
     return total
 
 
-class Annealer:
-    """Anneals spanning trees of one network. Damage is ignored: it scales every tree alike."""
+@kernel
+def _total(weight: Floats, curves: Curves, tree: Tree) -> float:
+    total = 0.0
+    for node in range(len(tree.link) - 1):
+        total += edge_cost(weight, curves, tree.link[node], tree.term[node]) if tree.link[node] >= 0 else 0.0
+    return total
 
-    def __init__(self, network: Network, rng: np.random.Generator, deadline: float = math.inf) -> None:
-        self.network, self.rng, self.deadline = network, rng, deadline
+
+def _curves(network: LimitedNetwork, price: float) -> Curves:
+    """Without limits, the least of loss + price cost is the score's term times (1 + 1 / gamma) rho."""
+    gamma = network.gamma
+    rho = (gamma * price) ** (1 / (1 + gamma))
+    limits = np.column_stack([network.base, network.least, network.most])
+    limited = (network.base > 0) | (network.least > 0) | (network.most < np.inf)
+    limits *= rho * network.unit_cost[:, None] ** (1 / (1 + gamma))
+    return Curves(price * network.fixed / ((1 + 1 / gamma) * rho), limits, limited, float(gamma))
+
+
+class Annealer:
+    """Anneals spanning trees of one network. Damage is ignored: it scales every tree alike.
+
+    A `LimitedNetwork` needs the `price` of money: the dissipation that one more unit of cost must save.
+    """
+
+    def __init__(
+        self, network: Network, rng: np.random.Generator, deadline: float = math.inf, price: float = 1.0
+    ) -> None:
+        self.network, self.rng, self.deadline, self.price = network, rng, deadline, price
         beta = network.gamma / (1 + network.gamma)
         demand = np.zeros((network.size + 1, network.factors.shape[1] + 1))
         demand[:-1] = np.column_stack([network.factors, network.variance])
@@ -159,6 +241,11 @@ class Annealer:
         square = network.mean_square
         self.leaf = float(np.mean(square**beta))
         self.unit = typical_weight(network, weight) * self.leaf  # what a typical leaf adds to the score
+        self.curves: Curves | None = None
+        if isinstance(network, LimitedNetwork):
+            self.curves = _curves(network, price)
+            self.unit += float(np.median(self.curves.fixed))
+            self.curves.fixed[:] /= self.unit
         self.graph = Graph(
             network.tail, network.head, weight / self.unit, np.round(demand / grid) * grid, power_tables(beta)
         )
@@ -178,6 +265,8 @@ class Annealer:
         return edges
 
     def score(self, tree: Tree) -> float:
+        if self.curves is not None:
+            return self.unit * _total(self.graph.weight, self.curves, tree)
         return self.unit * float(self.graph.weight[tree.link[:-1]] @ tree.term[:-1])
 
     def cool(self, tree: Tree, sweeps: float, hot: float, cold: float, melt: float, edges: Ints | None = None) -> float:
@@ -197,6 +286,15 @@ class Annealer:
                 break
             seed = int(self.rng.integers(2**62))
             change += metropolis(
-                self.graph, tree, edges, count, float(high), float(low), melt / self.leaf, seed, self.signed
+                self.graph,
+                tree,
+                edges,
+                count,
+                float(high),
+                float(low),
+                melt / self.leaf,
+                seed,
+                self.signed,
+                self.curves,
             )
         return change * self.unit

@@ -8,6 +8,7 @@ from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from supplynet.formulations.closed_forms import tree_weight
+from supplynet.formulations.limits import LimitedNetwork
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Flags, Floats, Ints
 
@@ -92,4 +93,9 @@ def coarsen(network: Network, rng: np.random.Generator) -> Coarse:
         edges=network.edges[crossing],
         only_route=network.only_route[crossing],
     )
+    if isinstance(
+        network, LimitedNetwork
+    ):  # a cell's edge has the limits of the one that crosses, and its fixed cost by weight
+        limits = {name: getattr(network, name)[crossing] for name in ("base", "least", "most")}
+        coarse = dataclasses.replace(coarse, **limits, fixed=(network.fixed * route / weight)[crossing])  # type: ignore[call-arg]
     return Coarse(coarse, crossing, inside)

@@ -13,10 +13,11 @@ import numpy as np
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Floats
 from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, Outcome, Task, failure
-from supplynet.solvers.physics.relaxation import Relaxed, Relaxer
+from supplynet.solvers.physics.budgeted import relaxer_for
+from supplynet.solvers.physics.relaxation import Relaxed
 from supplynet.solvers.randomness import generator, log_uniform
-from supplynet.solvers.search.first_designs import descend_from, fresh_design, lean
-from supplynet.solvers.search.improvement import Improver
+from supplynet.solvers.search.choice import fresh_for, improver_for
+from supplynet.solvers.search.first_designs import descend_from, lean
 from supplynet.solvers.search.tuning import GAIN, HUGE, ROUGH, Improve, Starts
 
 _ADOPTED = -1  # the founder of a family from outside, which ranks before every start
@@ -43,19 +44,19 @@ def fresh_start(network: Network, cheap: Network, seed: int, index: int, deadlin
         sweeps = Starts.LATER_SWEEPS * log_uniform(rng, *Starts.LATER_SPREAD)
     # On a huge network even opening every candidate takes long, so the very first start only plants a tree.
     loops = index > 0 or edges <= HUGE or network.damage == 1
-    design = fresh_design(cheap, rng, min(sweeps, Starts.FIRST_MOVES * growth / edges), deadline, loops)
-    exact = Relaxer(network, deadline)(design.capacity, ROUGH)
+    design = fresh_for(cheap, rng, min(sweeps, Starts.FIRST_MOVES * growth / edges), deadline, loops)
+    exact = relaxer_for(network, deadline)(design.capacity, ROUGH)
     return outcome_of("annealed", exact, design.steps + exact.steps, deadline)
 
 
 def improved_start(
     network: Network, cheap: Network, seed: int, index: int, deadline: float, parent: Floats, mates: list[Floats]
 ) -> Outcome:
-    improver = Improver(cheap, parent, generator(seed, index), deadline)
+    improver = improver_for(cheap, parent, generator(seed, index), deadline)
     for mate in mates:
         improver.borrow(mate, int(min(Improve.BORROWS, Improve.BORROW_WORK / len(parent))))
     improver.improve(1.0)
-    exact = Relaxer(network, deadline)(improver.best.capacity, ROUGH)
+    exact = relaxer_for(network, deadline)(improver.best.capacity, ROUGH)
     return outcome_of("improved", exact, improver.steps + exact.steps, deadline)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from supplynet.formulations.closed_forms import tree_capacity, tree_mean_square_flow, tree_weight
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Flags, Floats
+from supplynet.solvers.physics.budgeted import relaxer_for
 from supplynet.solvers.physics.elimination import MAX_WORK, TooDense
 from supplynet.solvers.physics.relaxation import Relaxed, Relaxer
 from supplynet.solvers.randomness import log_uniform, random_capacities
@@ -51,22 +52,24 @@ def plain_design(network: Network) -> Floats:
 
 def descend_from(network: Network, capacity: Floats, tolerance: float, deadline: float) -> Relaxed:
     """Relax a design from outside. It may be symmetric, as twin pipes are, and so lead to a saddle: hence the nudge."""
-    relax = Relaxer(network, deadline)
+    relax = relaxer_for(network, deadline)
     nudge = np.random.default_rng(0).uniform(0.999, 1.001, len(capacity))
     return relax(relax(capacity, ROUGH).capacity * nudge, tolerance)
 
 
-def annealed_tree(network: Network, rng: np.random.Generator, sweeps: float, deadline: float) -> Flags:
+def annealed_tree(
+    network: Network, rng: np.random.Generator, sweeps: float, deadline: float, price: float = 1.0
+) -> Flags:
     """A good spanning tree. On a large network the trunks are laid out on coarser ones first."""
     tree = None
     if rng.random() < next((chance for nodes, chance in Anneal.COARSE_CHANCE if network.size > nodes), 0.0):
         coarse = coarsen(network, rng)
         if 10 < coarse.network.size < 0.7 * network.size and coarse.network.mean_square.any():
             longer = min(Anneal.COARSE_SWEEPS * sweeps, max(sweeps, Anneal.COARSE_MOST))
-            tree = coarse.refine(annealed_tree(coarse.network, rng, longer, deadline))
+            tree = coarse.refine(annealed_tree(coarse.network, rng, longer, deadline, price))
     if tree is None:
         tree = shortest_path_tree(network, 1 + 0.5 * random_capacities(network, rng))
-    annealer = Annealer(network, rng, deadline)
+    annealer = Annealer(network, rng, deadline, price)
     state = annealer.plant(tree)
     trunk = max(network.size ** (2 * network.gamma / (1 + network.gamma)) / 10, 1.5)  # about a tenth of its score
     annealer.cool(

@@ -5,9 +5,10 @@ import time
 import numpy as np
 
 from supplynet.formulations.network import Network
-from supplynet.instances.model import Floats, Ints
+from supplynet.instances.model import Flags, Floats, Ints
 from supplynet.instances.topology import components, spanning_forest
-from supplynet.solvers.physics.relaxation import Relaxed, Relaxer
+from supplynet.solvers.physics.budgeted import relaxer_for
+from supplynet.solvers.physics.relaxation import Relaxed
 from supplynet.solvers.randomness import log_uniform
 from supplynet.solvers.search.annealing import Annealer, copy_of
 from supplynet.solvers.search.first_designs import best_on_tree, grow_loops, loops_can_pay
@@ -21,7 +22,7 @@ class Improver:
 
     def __init__(self, network: Network, capacity: Floats, rng: np.random.Generator, deadline: float) -> None:
         self.network, self.rng, self.deadline = network, rng, deadline
-        self.relax = Relaxer(network, deadline)
+        self.relax = relaxer_for(network, deadline)
         self.near = Neighbourhoods(network)
         self.best = self.relax(capacity, ROUGH)
         self.steps = self.best.steps
@@ -33,6 +34,15 @@ class Improver:
 
     def _try(self, capacity: Floats) -> None:
         self._keep(self.relax(capacity, 10 * ROUGH, Improve.TRIAL_STEPS, rival=self.best.score * GAIN))
+
+    def _annealer(self) -> Annealer:
+        return Annealer(self.network, self.rng, self.deadline)
+
+    def _on_tree(self, annealer: Annealer, edges: Flags) -> Floats:
+        return best_on_tree(self.network, edges)
+
+    def _grown(self, capacity: Floats) -> Relaxed:
+        return grow_loops(self.network, capacity, self.rng, self.deadline)
 
     def _region(self, fewest: float, most: float) -> Ints:
         """The edges around a random node, which half of the time is drawn towards the trunks."""
@@ -66,8 +76,8 @@ class Improver:
     def reanneal(self, moves: float) -> None:
         """Melt regions of the design's skeleton, the spanning tree of its largest edges, anneal them, and reroute."""
         network, rng, old = self.network, self.rng, self.best.capacity
-        annealer = Annealer(network, rng, self.deadline)
-        skeleton = spanning_forest(network.size + 1, network.tail, network.head, old)
+        annealer = self._annealer()
+        skeleton = spanning_forest(network.size + 1, network.tail, network.head, network.total(old))
         tree, rerouting = (
             annealer.plant(skeleton),
             moves * rng.uniform(*Improve.REROUTE_SHARE) * min(network.size / Anneal.REROUTE_FROM, 1),
@@ -84,14 +94,14 @@ class Improver:
             if change < 1e-9 * annealer.unit:  # ties too: they lead across plateaus
                 tree = trial
         tree = reroute_branches(annealer, self.near, tree, rerouting)
-        capacity = best_on_tree(network, annealer.edges_of(tree))
+        capacity = self._on_tree(annealer, annealer.edges_of(tree))
         self._try(np.where(capacity > 0, capacity, old * ~skeleton))
         if network.loops(old):
-            self._keep(grow_loops(network, capacity, rng, self.deadline))
+            self._keep(self._grown(capacity))
 
     def regrow(self) -> None:
         """Let loops form afresh on the whole design."""
-        self._keep(grow_loops(self.network, self.best.capacity, self.rng, self.deadline))
+        self._keep(self._grown(self.best.capacity))
 
     def borrow(self, other: Floats, trials: int) -> None:
         """Try another design's layout in each separate place where the two differ."""
@@ -100,7 +110,7 @@ class Improver:
         touched = np.zeros(ground + 1, dtype=bool)
         touched[network.tail[differs]] = touched[network.head[differs]] = True
         # Changes one built edge apart belong together: they may be the two ends of one exchange.
-        inner = touched[network.tail] & touched[network.head] & ((other > 0) | (self.best.capacity > 0))
+        inner = touched[network.tail] & touched[network.head] & (network.total(other + self.best.capacity) > 0)
         place = components(ground + 1, network.tail[inner], network.head[inner])[network.tail]
         for label in self.rng.permutation(np.unique(place[differs]))[:trials]:
             if time.time() > self.deadline:

@@ -63,3 +63,16 @@ class Improve:
     NEW_SIZE = 0.3  # of the smallest capacity nearby: enough to survive if the loop pays
     REROUTE_SHARE = 0.3, 0.8  # of the moves
     SWEEPS, HEAT, MELT = (60, 400), (0.7, 15), (0.3, 2)  # of a region
+
+
+class Plans:
+    """The search with something to build on, fixed costs or limits."""
+
+    TREE_CHANCE, TREE_CHANCE_IF_SUPPLIED = 0.75, 0.15  # of starting from a tree: kept loops spread the flow
+    STAGES, STEPS = 10, 6  # from a linear cost down to the true one, and steps in each
+    NOISE = 0.02, 0.6  # of the log prices on the way, so that starts differ
+    PRICE_SPREAD = 0.3  # of the log price of money at which trees are annealed
+    SIZES = 9  # tried for each addition, over four orders of magnitude
+    TRIALS, TRIALS_PER_EDGE, TRIAL_WORK = 120, 8, 1.2e5  # in one improvement, at most; the last is over the edges
+    BATCH = 0.02  # of the additions may change in one trial
+    FAINT = 1e-9  # of the least capacity: enough for an edge to show what it would be worth

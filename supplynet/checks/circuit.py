@@ -76,7 +76,7 @@ def _bridges(instance: Instance, edges: Flags) -> Flags:
 def damage_to(instance: Instance) -> Floats:
     """The share of its capacity that each candidate loses in its own case. Damage 1 spares an only route."""
     every = np.ones(len(instance.tail), dtype=bool)
-    return np.where(every if instance.damage < 1 else ~_bridges(instance, every), instance.damage, 0.0)
+    return np.where(every if instance.damage < 1 else ~_bridges(instance, instance.allowed), instance.damage, 0.0)
 
 
 def bridge_factor(damage: Floats, candidates: int) -> Floats:

@@ -2,49 +2,41 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from supplynet.checks.circuit import Physics, bridge_factor, damage_to, recompute
+from supplynet.checks.entries import EQUAL, STATIONARY, Check, close, entry
+from supplynet.checks.limits import additions_check, limits_check, optimality_with_limits
 from supplynet.instances.model import Floats, Instance
 from supplynet.instances.topology import count_loops, grounded_ends
 from supplynet.records.design import Design
 
-Check = dict[str, Any]
-_EQUAL = 1e-7
-_STATIONARY = 1e-4
 _OBEYED = 1e-6
 _UNCOMPUTABLE = (RuntimeError, OverflowError, np.linalg.LinAlgError)
-
-
-def _entry(name: str, passed: object, **values: Any) -> Check:
-    def plain(value: Any) -> Any:
-        return (float(value) if math.isfinite(value) else None) if isinstance(value, float) else value
-
-    return {"name": name, "passed": bool(passed), **{key: plain(value) for key, value in values.items()}}
-
-
-def _close(a: float, b: float, tolerance: float = _EQUAL) -> bool:
-    return math.isclose(a, b, rel_tol=tolerance) and math.isfinite(a)
 
 
 def constraints_check(breaches: dict[str, float]) -> Check:
     """From the relative breach of each constraint that a user has added to a model."""
     worst = max(breaches, key=lambda name: np.nan_to_num(breaches[name], nan=np.inf), default=None)
     breach = 0.0 if worst is None else breaches[worst]
-    return _entry("constraints", breach < _OBEYED, breach=breach, **({"worst": worst} if breach else {}))
+    return entry("constraints", breach < _OBEYED, breach=breach, **({"worst": worst} if breach else {}))
 
 
 def _budget(result: Design, dissipation: float) -> Check:
-    instance, cost = result.instance, result.instance.cost(result.capacity)
+    instance = result.instance
+    cost = float(instance.spending(result.capacity if result.added is None else result.added).sum())
     used, limit = (
         (cost, instance.cost_limit) if instance.max_dissipation is None else (dissipation, instance.max_dissipation)
     )
-    # Constraints of the user's own may leave some of the budget unspent.
-    met = used <= limit * (1 + 1e-6) if result.custom_model else _close(used, limit)
-    stated = _close(cost, result.cost) and result.budget > 0 and _close(result.budget**instance.gamma, cost)
-    return _entry("budget", met and stated, used=used, limit=limit, cost=cost, reported_cost=result.cost)
+    # A user's constraints may leave some of the budget unspent. So may limits, and then stationarity judges that.
+    met = (
+        used <= limit * (1 + 1e-6)
+        if result.custom_model
+        else close(used, limit) or (instance.has_limits and used < limit)
+    )
+    stated = close(cost, result.cost) and result.budget >= 0 and close(result.budget**instance.gamma, cost)
+    return entry("budget", met and stated, used=used, limit=limit, cost=cost, reported_cost=result.cost)
 
 
 def _flows(result: Design, physics: Physics) -> Check:
@@ -52,7 +44,7 @@ def _flows(result: Design, physics: Physics) -> Check:
     known = slice(None) if physics.sample is None else physics.sample
     true, stated = np.sqrt(physics.square_flow[known]), result.rms_flow[built][known]
     error = float(np.max(np.abs(true - stated) / (true + 1e-2 * true.max() + 1e-300)))
-    return _entry("flows", error < 1e-6 and not result.rms_flow[~built].any(), error=error)
+    return entry("flows", error < 1e-6 and not result.rms_flow[~built].any(), error=error)
 
 
 def _stationarity(instance: Instance, capacity: Floats, loss: Floats) -> Check:
@@ -61,14 +53,14 @@ def _stationarity(instance: Instance, capacity: Floats, loss: Floats) -> Check:
     share = (instance.unit_cost * instance.length)[built] * (capacity[built] / capacity.max()) ** instance.gamma
     share /= share.sum()
     error = float(np.max(np.abs(loss / loss.sum() - share) / (share + 0.1 / len(share))))
-    return _entry("stationarity", error < _STATIONARY, error=error, tolerance=_STATIONARY)
+    return entry("stationarity", error < STATIONARY, error=error, tolerance=STATIONARY)
 
 
 def _curvature(gamma: float, loss: Floats, curvature: Floats) -> Check:
     """The Hessian of the Lagrangian, in log capacities, has no direction of descent: it is no saddle."""
     scale = np.sqrt(loss + 1e-12 * loss.sum())
     least = float(np.linalg.eigvalsh((curvature - (1 - gamma) * np.diag(loss)) / np.outer(scale, scale))[0])
-    return _entry("curvature", least > -1e-3, least_eigenvalue=least)
+    return entry("curvature", least > -1e-3, least_eigenvalue=least)
 
 
 def _best_for_flows(result: Design, edges: np.ndarray, square_flow: Floats) -> float:
@@ -109,24 +101,24 @@ def betweenness_estimate(result: Design) -> float | None:
 def _claims(result: Design) -> Iterator[Check]:
     """The count of loops, the bound and the comparison with the network as built."""
     loops = count_loops(result.instance, result.capacity > 0)
-    yield _entry("loops", loops == result.loops, counted=loops, reported=result.loops)
+    yield entry("loops", loops == result.loops, counted=loops, reported=result.loops)
     if result.lower_bound is not None or result.status == "optimal":
-        gap = result.gap if result.gap is not None and result.objective > 0 else math.inf
+        gap = result.gap if result.gap is not None else math.inf
         allowed = math.inf if result.status != "optimal" else 1e-6 if result.instance.gamma >= 1 else 1e-4
-        yield _entry("bound", -1e-9 <= gap < allowed, lower_bound=result.lower_bound, objective=result.objective)
+        yield entry("bound", -1e-9 <= gap < allowed, lower_bound=result.lower_bound, objective=result.objective)
     built, stated = result.instance.built, result.built_dissipation
     if built is not None and stated is not None:
         try:
             if (loss := recompute(result.instance, built).loss) is not None:
-                yield _entry("as_built", _close(loss.sum(), stated, 1e-6), recomputed=loss.sum(), reported=stated)
+                yield entry("as_built", close(loss.sum(), stated, 1e-6), recomputed=loss.sum(), reported=stated)
         except _UNCOMPUTABLE as error:
-            yield _entry("as_built", False, error=f"its flows cannot be computed: {error}")
+            yield entry("as_built", False, error=f"its flows cannot be computed: {error}")
 
 
 def _all_checks(result: Design) -> Iterator[Check]:
     instance, capacity, built = result.instance, result.capacity, result.capacity > 0
     if not built.any() or capacity.min() < 0:
-        yield _entry("capacities", False, least=capacity.min(), largest=capacity.max())
+        yield entry("capacities", False, least=capacity.min(), largest=capacity.max())
         return
     physics = recompute(instance, capacity)
     loss, sampled = physics.loss, {}
@@ -135,34 +127,41 @@ def _all_checks(result: Design) -> Iterator[Check]:
         sampled = {"sampled_edges": len(physics.sample if physics.sample is not None else ())}
     dissipation = float(loss.sum())
     yield _budget(result, dissipation)
-    yield _entry(
+    yield entry(
         "dissipation",
-        _close(dissipation, result.dissipation),
+        close(dissipation, result.dissipation),
         recomputed=dissipation,
         reported=result.dissipation,
         **sampled,
     )
-    yield _entry("current_law", physics.imbalance < _EQUAL, imbalance=physics.imbalance)
+    yield entry("current_law", physics.imbalance < EQUAL, imbalance=physics.imbalance)
     yield _flows(result, physics) | sampled
     yield from _claims(result)
+    if instance.has_limits:
+        yield limits_check(result)
+    if result.additions and physics.loss is not None:
+        yield additions_check(result)
     # A user's constraints are not saved, so what was found when their model was solved is passed on.
-    yield from (entry for entry in result.checks if entry["name"] == "constraints")
+    yield from (found for found in result.checks if found["name"] == "constraints")
     # A design that was cut short, or that obeys constraints we do not know, claims no more than this.
     if result.custom_model or (
         result.status == "stopped" and all(c.get("name") != "stationarity" for c in result.checks)
     ):
+        return
+    if instance.has_limits:  # the closed forms do not hold
+        yield from (found | sampled for found in optimality_with_limits(result, loss, physics))
         return
     yield _stationarity(instance, capacity, loss) | sampled
     if physics.curvature is not None and instance.gamma < 1:
         yield _curvature(instance.gamma, loss, physics.curvature)
     if physics.is_forest:
         formula = _best_for_flows(result, built, physics.square_flow)
-        yield _entry(
-            "tree_closed_form", _close(formula, result.dissipation, 1e-6), formula=formula, reported=result.dissipation
+        yield entry(
+            "tree_closed_form", close(formula, result.dissipation, 1e-6), formula=formula, reported=result.dissipation
         )
     if instance.damage < 1 and (estimate := betweenness_estimate(result)) is not None:
-        agrees = not physics.is_forest or _close(estimate, result.dissipation, 1e-6)
-        yield _entry(
+        agrees = not physics.is_forest or close(estimate, result.dissipation, 1e-6)
+        yield entry(
             "betweenness", agrees, formula=estimate, reported=result.dissipation, estimate=not physics.is_forest
         )
 
@@ -173,4 +172,4 @@ def check(result: Design) -> list[Check]:
         try:
             return list(_all_checks(result))
         except _UNCOMPUTABLE as error:
-            return [_entry("capacities", False, error=f"the flows cannot be computed: {error}")]
+            return [entry("capacities", False, error=f"the flows cannot be computed: {error}")]

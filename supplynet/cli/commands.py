@@ -1,10 +1,11 @@
 """Each command checks where it will write, calls one public function, saves and prints."""
 
 import contextlib
+import functools
 import os
 import time
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +14,11 @@ from supplynet.instances import strict_json
 from supplynet.instances.errors import InputError
 from supplynet.instances.files import check_target, read_text
 from supplynet.instances.model import Instance
+from supplynet.instances.validation import BUDGETS
 from supplynet.writers.exports import DESIGN_PICTURE_TYPES, PICTURE_TYPES, RESULT_TYPES, TABLE_TYPES
 from supplynet.writers.reports import check_line, checks_verdict, describe, printable
 
-_PARAMETERS = ("gamma", "sigma", "damage", "budget", "max_dissipation")
+_PARAMETERS = ("gamma", "sigma", "damage", "budget", "max_dissipation", "max_cost", "reinforce", "fixed_cost")
 
 
 def _given(arguments: Namespace, *names: str) -> dict[str, Any]:
@@ -40,9 +42,21 @@ def _check_targets(arguments: Namespace, out: tuple[str, ...], plot: tuple[str, 
                 raise InputError(f"{path}: --{flag} would overwrite the input. Choose another name.")
 
 
+def _with_shares(make: Callable[..., Instance], options: dict[str, Any]) -> Instance:
+    """A budget that is a percentage needs the instance first, which is made with one that any limits allow."""
+    name = next((name for name in ("max_cost", "max_dissipation") if isinstance(options.get(name), str)), None)
+    if name is None:
+        return make(**options)
+    from supplynet.shares import one_percent, percentage
+
+    instance = make(**options | {name: 1e250})
+    budget: dict[str, Any] = {name: percentage(options[name], name) * one_percent(instance, name)}
+    return instance.replace(**budget)
+
+
 def _load(arguments: Namespace, **defaults: Any) -> Instance:
     options = _given(arguments, *_PARAMETERS, "nodes", "scenarios", "encoding", "decimal", "tanks_supply")
-    return supplynet.load(arguments.instance, **(defaults | options))
+    return _with_shares(functools.partial(supplynet.load, arguments.instance), defaults | options)
 
 
 def _notes(instance: Instance) -> str:
@@ -132,7 +146,7 @@ def generate(arguments: Namespace) -> int:
     instance = supplynet.generate(
         arguments.kind, **_given(arguments, "radius", "size", "nodes", "seed", *_PARAMETERS[:3])
     )
-    return _write_instance(instance.replace(**_given(arguments, *_PARAMETERS[3:])), arguments.out)
+    return _write_instance(_with_shares(instance.replace, _given(arguments, *_PARAMETERS[3:])), arguments.out)
 
 
 def convert(arguments: Namespace) -> int:
@@ -156,10 +170,12 @@ def sweep(arguments: Namespace) -> int:
 
     _check_targets(arguments, TABLE_TYPES)
     vary = parse_vary(arguments.vary)
-    for name in _given(arguments, *vary):
-        raise InputError(f"{name} is both varied and fixed. Leave out --{name}.")
-    # A file need not give the gamma that is varied. A range past the limits is refused later, as a range.
-    instance = _load(arguments, **({"gamma": min(max(vary["gamma"][0], 0.05), 10)} if "gamma" in vary else {}))
+    varies_budget = vary.keys() & set(BUDGETS)
+    for name in _given(arguments, *vary, *(BUDGETS if varies_budget else ())):
+        raise InputError(f"{name} is both varied and fixed. Leave out --{name.replace('_', '-')}.")
+    # A file need not give what is varied. A range past the limits is refused later, as a range.
+    stand_ins = {"gamma": min(max(float(vary["gamma"][0]), 0.05), 10)} if "gamma" in vary else {}
+    instance = _load(arguments, **stand_ins | dict.fromkeys(sorted(varies_budget)[:1], 1e250))
     outputs = [*_paths(arguments.out), *_paths(arguments.plot)]
     checkpoint = arguments.checkpoint or (f"{outputs[0]}.checkpoint" if outputs else None)
     try:

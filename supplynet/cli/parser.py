@@ -12,6 +12,15 @@ _INSTANCE = (
 _PICTURE = ".png, .svg or .pdf"
 
 
+def _amount(text: str) -> float | str:
+    """A number, or a percentage as it was written."""
+    try:
+        number = float(text.strip().removesuffix("%"))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor a percentage such as 10%") from None
+    return text if text.strip().endswith("%") else number
+
+
 def _add_parameters(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the problem")
     group.add_argument(
@@ -27,7 +36,21 @@ def _add_parameters(parser: argparse.ArgumentParser) -> None:
     budget.add_argument(
         "--budget", type=float, metavar="K", help="least dissipation at a cost of K^G (default: as built, or 1)"
     )
-    budget.add_argument("--max-dissipation", type=float, metavar="D", help="least cost at a dissipation of D")
+    budget.add_argument(
+        "--max-cost",
+        type=_amount,
+        metavar="C",
+        help="least dissipation at a cost of C; 10%% is of today's network's cost",
+    )
+    budget.add_argument(
+        "--max-dissipation", type=_amount, metavar="D", help="least cost at a dissipation of D; 50%% is of today's"
+    )
+    group.add_argument(
+        "--reinforce", action="store_true", default=None, help="keep today's capacities, free, and add to them"
+    )
+    group.add_argument(
+        "--fixed-cost", type=float, metavar="F", help="paid per unit length of every edge that is built or added to"
+    )
 
 
 def _add_instance(parser: argparse.ArgumentParser) -> None:
@@ -132,7 +155,7 @@ def make_parser() -> argparse.ArgumentParser:
         action="append",
         required=True,
         metavar="NAME=FROM:TO:POINTS",
-        help="gamma, sigma or damage; twice for a phase diagram",
+        help="gamma, sigma, damage, max_cost or max_dissipation, the last two also as 1%%:50%%:20; twice for a phase diagram",
     )
     sweep.add_argument(
         "--onsets", action="store_true", help="also run the paper's seeding protocol, for the order of the loops"

@@ -14,7 +14,7 @@ from supplynet.instances.topology import loop_closers
 from supplynet.plots.canvas import FAINT, INK, LOOP, SOURCE, canvas
 from supplynet.plots.layout import positions
 from supplynet.records.design import Design
-from supplynet.writers.remarks import LINEAR_SAVING
+from supplynet.writers.remarks import caveat, saving
 from supplynet.writers.reports import counted, printable
 
 _LABELLED_NODES = 20
@@ -129,14 +129,12 @@ def caption(dissipation: float | None, cost: float, loops: int) -> str:
 
 
 def headline(result: Design) -> str:
-    instance, before = result.instance, result.as_built
+    instance = result.instance
     text = f"{printable(instance.name)[:60]}: γ = {instance.gamma:g}" + (
         f", damage {instance.damage:g}" if instance.damage else ""
     )
-    if before and before["dissipation"]:
-        text += f"\n{before['dissipation_saved']:.1%} less dissipation at equal cost, "
-        text += f"or {before['cost_saved']:.1%} less cost at equal dissipation"
-        text += f"\n{LINEAR_SAVING}" if instance.medium else ""
+    if saved := saving(result):
+        text += "".join(f"\n{line}" for line in (f"Saves {saved}", caveat(instance)) if line)
     return text
 
 

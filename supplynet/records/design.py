@@ -42,6 +42,8 @@ class Design:
     custom_model: bool = False
     interrupted: bool = False
     notes: tuple[str, ...] = ()
+    added: Floats | None = None  # with `reinforce`
+    additions: tuple[dict[str, Any], ...] = ()  # the largest of those
 
     def __post_init__(self) -> None:
         self.capacity.flags.writeable = self.rms_flow.flags.writeable = False
@@ -57,6 +59,8 @@ class Design:
     @property
     def gap(self) -> float | None:
         """No network is better by more than this fraction of the objective. None without a bound."""
+        if self.lower_bound == self.objective == 0:
+            return 0.0
         return None if self.lower_bound is None or self.objective <= 0 else 1 - self.lower_bound / self.objective
 
     @property
@@ -66,51 +70,68 @@ class Design:
 
     @property
     def edges(self) -> list[dict[str, Any]]:
-        """`from`, `to`, `capacity` and `rms_flow` of every candidate."""
+        """`from`, `to`, `capacity` and `rms_flow` of every candidate; with `reinforce`, also `added`."""
         ids, instance = self.instance.ids, self.instance
         columns = (instance.tail.tolist(), instance.head.tolist(), self.capacity.tolist(), self.rms_flow.tolist())
-        return [
+        rows = [
             {"from": ids[u], "to": ids[v], "capacity": k, "rms_flow": f} for u, v, k, f in zip(*columns, strict=True)
         ]
+        return (
+            rows
+            if self.added is None
+            else [row | {"added": a} for row, a in zip(rows, self.added.tolist(), strict=True)]
+        )
 
     @property
     def as_built(self) -> dict[str, Any] | None:
         """How today's network compares, or None if there is none. Its dissipation is None if it cuts a demand off."""
-        built, before, gamma = self.instance.built, self.built_dissipation, self.instance.gamma
+        instance, built, before = self.instance, self.instance.built, self.built_dissipation
         if built is None:
             return None
-        cost = self.instance.cost(built)
-        ratio = self.dissipation / before * (self.cost / cost) ** (1 / gamma) if before else None
+        cost, gamma = instance.built_cost or 1.0, instance.gamma
+        saved: list[float | None] = [None, None]
+        if (
+            before and instance.has_limits
+        ):  # a design cannot be rescaled to the other's cost, so these are plain differences
+            saved = [1 - self.dissipation / before, None if instance.reinforce else 1 - self.cost / cost]
+        elif before:
+            ratio = self.dissipation / before * (self.cost / cost) ** (1 / gamma)
+            saved = [1 - ratio, 1 - ratio**gamma]
         return {
             "cost": cost,
             "dissipation": before,
-            "loops": count_loops(self.instance, built > 0),
-            "dissipation_saved": None if ratio is None else 1 - ratio,
-            "cost_saved": None if ratio is None else 1 - ratio**gamma,
+            "loops": count_loops(instance, built > 0),
+            **dict(zip(("dissipation_saved", "cost_saved"), saved, strict=True)),
         }
 
     def to_dict(self) -> dict[str, Any]:
         """The result in its JSON format."""
         data = {f.name: getattr(self, f.name) for f in dataclasses.fields(self)}
-        for name in ("instance", "capacity", "rms_flow", "built_dissipation"):
+        for name in (
+            "instance",
+            "capacity",
+            "rms_flow",
+            "built_dissipation",
+            "added",
+            *["additions"] * (self.added is None),
+        ):
             del data[name]
         data = {name: list(value) if isinstance(value, tuple) else value for name, value in data.items()}
         return {"format": 1, **data, "as_built": self.as_built, "edges": self.edges, "instance": to_dict(self.instance)}
 
 
-def _read_edges(records: Any, instance: Instance, origin: str) -> tuple[Floats, Floats]:
+def _read_edges(records: Any, instance: Instance, origin: str) -> dict[str, Any]:
     records = strict_json.items(records, f"{origin}: edges")
     if len(records) != len(instance.tail):
         raise InputError(f"{origin}: edges: {len(records)} for {len(instance.tail)} candidates. Solve again.")
-    values = []
+    keys, values = ("capacity", "rms_flow", *["added"] * instance.reinforce), []
     for e, record in enumerate(records):
         place = f"{origin}: edges[{e}]"
-        strict_json.fields(record, place, None, ("from", "to", "capacity", "rms_flow"))
+        strict_json.fields(record, place, None, ("from", "to", *keys))
         if (record["from"], record["to"]) != instance.ends(e):
             raise InputError(f"{place}: its ends differ from those in the instance. Solve again.")
-        values.append([strict_json.number(record[key], place, key) for key in ("capacity", "rms_flow")])
-    capacity, rms_flow = np.array(values).T.copy()
-    return capacity, rms_flow
+        values.append([strict_json.number(record[key], place, key) for key in keys])
+    return dict(zip(keys, np.array(values).T.copy(), strict=True))
 
 
 def read_design(path: PathLike, kind: type[_D]) -> _D:
@@ -134,7 +155,12 @@ def read_design(path: PathLike, kind: type[_D]) -> _D:
             strict_json.fields(item, place, None, required) for item in strict_json.items(data.get(key, []), place)
         )
 
-    capacity, rms_flow = _read_edges(data["edges"], instance, origin)
+    arrays, additions = (
+        _read_edges(data["edges"], instance, origin),
+        records("additions", ("edge", "added", "cost", "rise_without")),
+    )
+    if any(type(record["edge"]) is not int or not 0 <= record["edge"] < len(instance.tail) for record in additions):
+        raise InputError(f"{origin}: additions: one names an edge that is not there. Solve again.")
     numbers = {key: strict_json.number(data[key], origin, key) for key in ("dissipation", "cost", "budget", "loops")}
     if not numbers["loops"].is_integer():
         raise InputError(f"{origin}: loops is {numbers['loops']}. It must be a whole number.")
@@ -147,8 +173,8 @@ def read_design(path: PathLike, kind: type[_D]) -> _D:
         loops=int(numbers["loops"]),
         lower_bound=optional(data, "lower_bound"),
         formulation=str(data.get("formulation")),
-        capacity=capacity,
-        rms_flow=rms_flow,
+        **arrays,
+        additions=additions,
         checks=records("checks", ("name", "passed")),
         starts=records("starts", ()),
         seed=data.get("seed"),

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from supplynet.arguments import require_formulation, require_instance, seconds_of
-from supplynet.formulations.network import network_of
+from supplynet.formulations.grounding import network_of
 from supplynet.instances.document import to_dict
 from supplynet.instances.errors import SolverError
 from supplynet.instances.files import PathLike

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from supplynet.arguments import start_capacity
-from supplynet.formulations.network import network_of
+from supplynet.formulations.grounding import network_of
 from supplynet.instances.files import PathLike
 from supplynet.instances.model import Instance
 from supplynet.instances.topology import components

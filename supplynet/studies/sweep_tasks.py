@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from supplynet.assembly import result_of
-from supplynet.formulations.network import Network, network_of
+from supplynet.formulations.grounding import network_of
+from supplynet.formulations.network import Network
 from supplynet.instances.model import Flags, Floats, Instance
 from supplynet.solvers.physics.evaluator import evaluate_design, score_of
 from supplynet.solvers.randomness import generator

@@ -8,7 +8,7 @@ from concurrent.futures import Executor
 import numpy as np
 
 from supplynet.arguments import make_workers, require_instance, start_capacity
-from supplynet.formulations.network import network_of
+from supplynet.formulations.grounding import network_of
 from supplynet.instances.document import to_dict
 from supplynet.instances.errors import InputError
 from supplynet.instances.files import PathLike

@@ -72,9 +72,10 @@ def _write_xlsx(path: PathLike, rows: Sequence[dict[str, Any]]) -> None:
 def _edge_rows(result: Design) -> list[dict[str, Any]]:
     instance, rows = result.instance, result.edges
     extra = {"length": instance.length, "unit_cost": instance.unit_cost, "built_capacity": instance.built}
+    extra |= {name: getattr(instance, name) for name in ("fixed_cost", "min_capacity", "max_capacity")}
     for name, values in extra.items():
         for row, value in zip(rows, () if values is None else values.tolist(), strict=False):
-            row[name] = value
+            row[name] = value if value < math.inf else None
     for row, name in zip(rows, instance.edge_ids or (), strict=False):
         row["name"] = name
     return rows
@@ -97,7 +98,11 @@ def design_graph(result: Design) -> "nx.Graph":
     )
     for name, source, demand, std, (x, y) in zip(instance.ids, *columns, strict=True):
         graph.add_node(name, source=source, demand=demand, std=std, **({} if math.isnan(x + y) else {"x": x, "y": y}))
-    graph.add_edges_from((row.pop("from"), row.pop("to"), row) for row in _edge_rows(result) if row["capacity"] > 0)
+    graph.add_edges_from(
+        (row.pop("from"), row.pop("to"), {k: v for k, v in row.items() if v is not None})
+        for row in _edge_rows(result)
+        if row["capacity"] > 0
+    )
     return graph
 
 

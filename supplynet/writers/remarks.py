@@ -5,8 +5,8 @@ import numpy as np
 from supplynet.instances.errors import listed
 from supplynet.instances.model import Floats, Instance, Ints
 from supplynet.instances.topology import only_routes
+from supplynet.records.design import Design
 
-LINEAR_SAVING = "in the linear model, for a network built from nothing"
 _FEW = 5  # edges, or one in a hundred if that is more
 _STANDS_OUT = 20  # times the mean of the other edges
 
@@ -30,12 +30,12 @@ def remarks(instance: Instance, built_loss: Floats | None) -> list[str]:
             f"Candidates that are a demand's only route ({spared:,}) are spared: their cases count as undamaged."
         )
     built = instance.built
-    cost = None if built is None else instance.unit_cost * instance.length * built**instance.gamma
+    cost = None if built is None else instance.spending(built)
     for name, amount in (("cost", cost), ("dissipation", built_loss)):
         if amount is not None and len(edges := dominant(amount)):
             notes.append(
                 f"Warning: {amount[edges].sum() / amount.sum():.1%} of today's {name} lies in "
-                f"{listed(map(instance.edge_name, edges))}. The saving rests on that: check the sizes there."
+                f"{listed(map(instance.edge_name, edges))}. The result rests on that: check the sizes there."
             )
     return notes
 
@@ -48,3 +48,23 @@ def unused(instance: Instance, capacity: Floats) -> str:
     pumps = [e for e, kind in enumerate(instance.edge_kinds or ()) if kind == "pump" and not built[e]]
     names = {"source": [instance.ids[v] for v in np.flatnonzero(idle)], "pump": list(map(instance.edge_name, pumps))}
     return "; ".join(f"{kind}{'s' * (len(found) > 1)} {listed(found, 10)}" for kind, found in names.items() if found)
+
+
+def saving(result: Design) -> str | None:
+    """How a design compares with today's network, in one sentence."""
+    instance, before = result.instance, result.as_built
+    if not before or before["dissipation"] is None:
+        return None
+    dissipation, cost = before["dissipation_saved"], before["cost_saved"]
+    if instance.reinforce:
+        return f"{dissipation:.1%} of today's dissipation, for {result.cost / before['cost']:.1%} of what today's network would cost"
+    if instance.has_limits:
+        return f"{dissipation:.1%} of the dissipation and {cost:.1%} of the cost"
+    return f"{dissipation:.1%} of the dissipation at equal cost, or {cost:.1%} of the cost at equal dissipation"
+
+
+def caveat(instance: Instance) -> str | None:
+    """What a saving on a water or power network does not mean."""
+    return instance.medium and "in the linear model" + (
+        "" if instance.reinforce else ", for a network built from nothing"
+    )

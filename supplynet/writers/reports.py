@@ -6,7 +6,7 @@ from typing import Any
 
 from supplynet.instances.model import Instance
 from supplynet.records.design import Design
-from supplynet.writers.remarks import LINEAR_SAVING, unused
+from supplynet.writers.remarks import caveat, saving, unused
 
 _MEANING = {
     "optimal": "optimal (proved)",
@@ -38,6 +38,8 @@ def describe(instance: Instance, varied: str | list[str] = "") -> str:
         parts.append(f"gamma {instance.gamma:g}")
     if instance.scenarios is not None:
         parts.append(counted(len(instance.scenarios), "scenario"))
+    if instance.reinforce:
+        parts.append("reinforced")
     if instance.damage and "damage" not in varied:
         parts.append(f"damage {instance.damage:g}")
     return f"{printable(instance.name)}: {', '.join(parts)}"
@@ -70,6 +72,30 @@ def _formulation_line(result: Design) -> str:
     return result.formulation + (f", {solver}{through * ('IPOPT' in solver)}" if solver else "")
 
 
+def _cost_line(result: Design) -> str:
+    instance = result.instance
+    if instance.max_dissipation is None and (instance.has_limits or instance.max_cost is not None):
+        return f"{result.cost:.9g} (of {instance.cost_limit:.6g} allowed)"
+    return f"{result.cost:.9g}" + ("" if instance.has_limits else f" (budget K = {result.budget:.6g})")
+
+
+def _plan(result: Design) -> list[str]:
+    rows = [
+        (
+            str(rank),
+            result.instance.edge_name(a["edge"]),
+            f"{result.instance.kept[a['edge']]:.4g}",
+            f"{a['added']:.4g}",
+            f"{a['cost']:.4g}",
+            "a demand is cut off"
+            if a["rise_without"] is None
+            else f"+{a['rise_without']:.4g} (+{a['rise_without'] / result.dissipation:.1%})",
+        )
+        for rank, a in enumerate(result.additions, 1)
+    ]
+    return table(("", "edge", "today", "added", "cost", "dissipation without it"), rows).split("\n") if rows else []
+
+
 def check_line(check: dict[str, Any]) -> str:
     values = [f"{key} {value:.9g}" if isinstance(value, float) else f"{key} {value}" for key, value in check.items()]
     verdict = "FAILED" if not check["passed"] else "estimate" if check.get("estimate") else "passed"
@@ -92,8 +118,9 @@ def result_summary(result: Design) -> str:
     lines = {
         "status": _MEANING[result.status],
         "dissipation": f"{result.dissipation:.9g}",
-        "cost": f"{result.cost:.9g} (budget K = {result.budget:.6g})",
-        "design": f"{counted(int((result.capacity > 0).sum()), 'edge')} built, {counted(result.loops, 'loop')}",
+        "cost": _cost_line(result),
+        "design": f"{counted(int((result.capacity > 0).sum()), 'edge')} built, {counted(result.loops, 'loop')}"
+        + ("" if result.added is None else f"; {int((result.added > 0).sum()):,} added to"),
         "lower bound": _bound_line(result),
         "starts": starts + (f"; {len(failed)} {failed[0]['ended']}" if failed else ""),
         "formulation": _formulation_line(result),
@@ -105,14 +132,13 @@ def result_summary(result: Design) -> str:
         lines["as built"] = (
             f"dissipation {before['dissipation']:.6g}, cost {before['cost']:.6g}, {counted(before['loops'], 'loop')}"
         )
-        lines["saving"] = (
-            f"{before['dissipation_saved']:.1%} of the dissipation at equal cost, "
-            f"or {before['cost_saved']:.1%} of the cost at equal dissipation"
-            + (f", {LINEAR_SAVING}" if result.instance.medium else "")
-        )
+        lines["saving"] = ", ".join(filter(None, [saving(result), caveat(result.instance)]))
     if idle := unused(result.instance, result.capacity):
         lines["unused"] = printable(idle)
+    if result.additions:
+        lines["plan"] = "the largest additions, by cost"
     if result.interrupted:
         lines["status"] += "; interrupted, so this is the best design so far"
     body = [f"  {name:<13}{text}" for name, text in lines.items()]
+    body += [f"    {line}" for line in _plan(result)]
     return "\n".join([describe(result.instance), *body, *(f"  note: {printable(note)}" for note in result.notes)])

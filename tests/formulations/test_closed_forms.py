@@ -6,7 +6,7 @@ from hypothesis import given
 
 import supplynet
 from supplynet.formulations.closed_forms import tree_damage_factor, tree_mean_square_flow, tree_score
-from supplynet.formulations.network import network_of
+from supplynet.formulations.grounding import network_of
 from supplynet.solvers.physics.evaluator import evaluate_design
 from supplynet.solvers.search.first_designs import best_on_tree, shortest_path_tree
 from truth import dense_dissipation, moments, random_instance, seeds

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import supplynet
 from supplynet.formulations.blocks import blocks_of, free_flows
-from supplynet.formulations.network import network_of
+from supplynet.formulations.grounding import network_of
 from supplynet.solvers.backends.built_edges import scaling_on
 from supplynet.solvers.backends.kron import started_kron_model
 from truth import dense_dissipation, random_instance, seeds, with_spurs

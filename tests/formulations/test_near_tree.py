@@ -4,7 +4,7 @@ import pytest
 from hypothesis import assume, given
 
 import supplynet
-from supplynet.formulations.network import network_of
+from supplynet.formulations.grounding import network_of
 from supplynet.instances.topology import spanning_forest
 from supplynet.solvers.backends.near_tree import NearTree
 from supplynet.solvers.physics.evaluator import evaluate_design

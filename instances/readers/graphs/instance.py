@@ -21,7 +21,7 @@ from supplynet.instances.validation import Places, check_size
 if TYPE_CHECKING:
     import networkx as nx
 
-_PARAMETERS = ("gamma", "budget", "max_dissipation", "damage")
+_PARAMETERS = ("gamma", "budget", "max_dissipation", "max_cost", "damage")
 _STRUCTURE = ("id", "label", "key", "pos", "graphics", "shapetype")
 
 
@@ -64,7 +64,7 @@ def graph_document(graph: "nx.Graph", origin: str, decimal: str | None, notes: l
         for record, values in rows:
             where = place(record)
             for key, value in values.items():
-                if key in fields and not is_missing(value):
+                if key in fields and not is_missing(value, fields[key]):
                     record[fields[key]] = (
                         flag(value, where) if fields[key] == "source" else number(value, where, fields[key])
                     )
@@ -75,6 +75,8 @@ def graph_document(graph: "nx.Graph", origin: str, decimal: str | None, notes: l
     data: dict[str, Any] = {
         name: number(about[fold(name)], origin, name) for name in _PARAMETERS if not is_missing(about.get(fold(name)))
     }
+    if "reinforce" in about:
+        data["reinforce"] = flag(about["reinforce"], origin, "reinforce")
     if about.get("name"):
         data["name"] = str(about["name"])
     return Document(

@@ -53,7 +53,7 @@ def _records(
     for line, cells in sheet.rows:
         place, record = sheet.place(line), dict[str, Any]()
         for field, i in columns.items():
-            if cells[i] != "" and (field in required or not is_missing(cells[i])):
+            if cells[i] != "" and (field in required or not is_missing(cells[i], field)):
                 value = cells[i]
                 record[field] = (
                     as_text(value)

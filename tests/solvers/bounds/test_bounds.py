@@ -9,7 +9,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import supplynet
-from supplynet.formulations.network import network_of
+from supplynet.formulations.grounding import network_of
 from supplynet.formulations.pruning import without_dominated
 from supplynet.solvers.bounds import edge_pricing, lagrangian
 from supplynet.solvers.bounds.branch_and_bound import branch_and_bound

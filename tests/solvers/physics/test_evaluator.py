@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 
 import supplynet
-from supplynet.formulations.network import network_of
+from supplynet.formulations.grounding import network_of
 from supplynet.solvers.backends.built_edges import scaling_on
 from supplynet.solvers.backends.flow import started_flow_model
 from supplynet.solvers.backends.kron import started_kron_model

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 
 import supplynet
-from supplynet.formulations.network import network_of
+from supplynet.formulations.grounding import network_of
 from supplynet.instances.topology import cycle_count
 from supplynet.solvers.physics.evaluator import score_of
 from supplynet.solvers.search import families as search
@@ -35,7 +35,7 @@ def test_each_exchange_changes_the_score_by_its_price(seed):
         cut = u
         while tree.parent[cut] != top and rng.random() < 0.6:
             cut = tree.parent[cut]
-        price = price_exchange(annealer.graph, tree, edge, u, v, cut, top, np.inf) * annealer.unit
+        price = price_exchange(annealer.graph, tree, edge, u, v, cut, top, np.inf, None) * annealer.unit
         exchange(annealer.graph, tree, edge, u, v, cut, top)
         before, score = score, score_of(network, best_on_tree(network, annealer.edges_of(tree)))
         assert price == pytest.approx(score - before, abs=1e-9 * score)
@@ -68,7 +68,7 @@ def test_rerouting_a_branch_changes_the_score_by_its_price(seed):
     tree, rerouted = annealer.plant(shortest_path_tree(network)), 0
     score = annealer.score(tree)
     for node in range(network.size):
-        change, affected = reroute(annealer.graph, tree, near, Detour(node, 1, 2.0, 0.5, 50), np.ones(1))
+        change, affected = reroute(annealer.graph, tree, near, Detour(node, 1, 2.0, 0.5, 50), np.ones(1), None)
         score, rerouted = score + change * annealer.unit, rerouted + len(affected)
         assert score == pytest.approx(score_of(network, best_on_tree(network, annealer.edges_of(tree))), rel=1e-8)
     assert rerouted

@@ -1,0 +1,85 @@
+"""From an instance to the network that the mathematics works on."""
+
+import math
+
+import numpy as np
+
+from supplynet.formulations.limits import LimitedNetwork
+from supplynet.formulations.network import Network, square_root
+from supplynet.instances.errors import InputError
+from supplynet.instances.model import Floats, Instance
+from supplynet.instances.topology import only_routes, reached
+from supplynet.instances.validation import MAX_DAMAGE_NODES
+
+
+def _compress(factors: Floats) -> Floats:
+    """The same moments from as few columns as they need."""
+    rows, columns = factors.shape
+    if columns <= 1:
+        return factors
+    if columns >= rows:
+        return square_root(factors @ factors.T)
+    scale = np.linalg.norm(factors, axis=1, keepdims=True)
+    _, singular, directions = np.linalg.svd(factors / np.where(scale > 0, scale, 1.0), full_matrices=False)
+    return factors @ directions[singular > 1e-7 * singular[0]].T
+
+
+def _factors(instance: Instance, free: np.ndarray) -> Floats:
+    if instance.scenarios is None or instance.weights is None:
+        factors = instance.demand[free, None]
+    else:
+        factors = instance.scenarios[:, free].T * np.sqrt(instance.weights / instance.weights.sum())
+    if instance.covariance is not None:
+        root = square_root((instance.covariance + instance.covariance.T) / 2)
+        placed = np.zeros((len(instance.ids), root.shape[1]))
+        placed[instance.covariance_nodes] = root
+        factors = np.hstack([factors, placed[free]])
+    return _compress(factors[:, factors.any(axis=0)])
+
+
+def network_of(instance: Instance) -> Network:
+    """Ground, factor and scale an instance."""
+    free = reached(instance, instance.allowed) & ~instance.source
+    size = int(free.sum())
+    number = np.where(free, np.cumsum(free) - 1, size)
+    edges = np.flatnonzero((free[instance.tail] | free[instance.head]) & instance.allowed)
+    length, unit_cost = instance.length[edges], instance.unit_cost[edges]
+    demand_unit = math.sqrt(instance.mean_square_demand.max())
+    with np.errstate(over="ignore"):
+        cost_limit = instance.cost_limit
+    if not 1e-300 < cost_limit < 1e300:
+        raise InputError(f"{instance.name}: the budget to the power gamma does not fit a float. Choose other units.")
+    network = Network(
+        size=size,
+        tail=number[instance.tail[edges]],
+        head=number[instance.head[edges]],
+        length=length / length.max(),
+        unit_cost=unit_cost / unit_cost.max(),
+        mean=instance.mean_demand[free] / demand_unit,
+        factors=np.ascontiguousarray(_factors(instance, free) / demand_unit),
+        variance=(instance.std[free] / demand_unit) ** 2,
+        gamma=instance.gamma,
+        damage=instance.damage,
+        candidates=len(instance.tail),
+        edges=edges,
+        only_route=only_routes(instance)[edges] if size <= MAX_DAMAGE_NODES else np.zeros(len(edges), dtype=bool),
+        length_unit=float(length.max()),
+        cost_unit=float(unit_cost.max()),
+        demand_unit=demand_unit,
+        cost_limit=cost_limit,
+        max_dissipation=instance.max_dissipation,
+    )
+    return _with_limits(instance, network) if instance.has_limits else network
+
+
+def _with_limits(instance: Instance, network: Network) -> LimitedNetwork:
+    edges, (least, most) = network.edges, instance.room
+    fixed = instance.length * (0.0 if instance.fixed_cost is None else instance.fixed_cost)
+    return LimitedNetwork(
+        **vars(network),
+        base=instance.kept[edges],
+        least=least[edges],
+        most=most[edges],
+        fixed=fixed[edges] / network.price_unit,
+        sunk=float(np.delete(instance.spending(least), edges).sum()),
+    )
