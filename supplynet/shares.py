@@ -25,7 +25,8 @@ def one_percent(instance: Instance, name: str) -> float:
     loss = loss_as_built(instance, network_of(instance))
     if loss is None:
         raise InputError(
-            f"{instance.name}: today's network cuts a demand off, so it has no dissipation to take a share of. Give a number."
+            f"{instance.name}: today's network cuts a demand off, so it has no dissipation to take a share "
+            "of. Give a number."
         )
     return float(loss.sum()) / 100
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from hypothesis import strategies as st
+from scipy.optimize import minimize
 
 import supplynet
 from supplynet.instances.document import to_dict
@@ -60,7 +61,7 @@ def damage_cases(instance, capacity):
     """The capacities in each case. Damage 1 spares a candidate without which the candidates fall apart."""
     if not instance.damage:
         return [capacity]
-    edges, hit = incidence(instance), np.full(len(capacity), instance.damage)
+    edges, hit = incidence(instance) * instance.allowed[:, None], np.full(len(capacity), instance.damage)
     for e in range(len(hit)) if instance.damage == 1 else ():
         hit[e] = np.linalg.matrix_rank(np.delete(edges, e, axis=0)) == np.linalg.matrix_rank(edges)
     return capacity * (1 - np.diag(hit))
@@ -185,3 +186,79 @@ def with_spurs(instance, seed):
     pairs = [(rng.choice(instance.ids), "a"), (rng.choice(instance.ids), "b"), ("b", "c"), ("c", "b"), ("c", "d")]
     data["edges"] += [{"from": str(u), "to": v, "length": 1 + rng.random()} for u, v in pairs]
     return supplynet.from_dict(data)
+
+
+def limited_instance(seed, nodes=4, **options):
+    """A random instance with any mix of a kept network, fixed costs and limits, and a budget that some design meets."""
+    data, rng = to_dict(random_instance(seed, nodes, **options)), np.random.default_rng([seed, 2])
+    data["edges"] = data["edges"][: nodes + 2]
+    reinforce, trenches, limits = rng.permutation([True, rng.random() < 0.5, rng.random() < 0.5])
+    for e, edge in enumerate(data["edges"]):
+        if reinforce and (e == 0 or rng.random() < 0.7):
+            edge["capacity"] = rng.uniform(0.1, 2)
+        if trenches and (e == 0 or rng.random() < 0.8):
+            edge["fixed_cost"] = rng.uniform(0.1, 2)
+        if limits and rng.random() < 0.3:
+            edge["min_capacity"] = rng.uniform(0.05, 0.8)
+        if limits and (e == 0 or rng.random() < 0.4):
+            edge["max_capacity"] = max(edge.get("capacity", 0), edge.get("min_capacity", 0)) + rng.uniform(0.1, 1) * (
+                e < nodes or rng.random() < 0.5
+            )
+    instance = supplynet.from_dict(data | {"reinforce": bool(reinforce), "max_cost": 1e9})
+    least, most = instance.room
+    some = np.clip(
+        rng.uniform(0.05, 1, len(least))
+        * ((instance.kept == 0) | (rng.random(len(least)) < 0.4) | (np.arange(len(least)) == 0)),
+        least,
+        most,
+    )
+    return instance.replace(max_cost=float(instance.spending(some).sum()))
+
+
+def best_plan(instance):
+    """The least dissipation within the cost budget: SciPy's SLSQP, with dense gradients, on every set of edges added
+    to.
+    """
+    (least, most), kept, power = instance.room, instance.kept, 1 / min(instance.gamma, 1)
+    edges, sigma, best = incidence(instance), moments(instance), np.inf
+    health = np.array(damage_cases(instance, np.ones(len(kept)))) / instance.length
+    price = instance.unit_cost * instance.length
+
+    def dissipation(added):
+        laplacians = np.einsum("ei,ce,ej->cij", edges, health * (kept + added), edges)
+        inverse = np.linalg.pinv(laplacians, 1e-13, hermitian=True)
+        if np.abs(laplacians @ inverse @ sigma - sigma).max() > 1e-6 * sigma.max():
+            return np.inf, 0 * added
+        drops = np.einsum("ei,cij,ej->ce", edges, inverse @ sigma @ inverse, edges)
+        return np.einsum("cij,ji->c", inverse, sigma).mean(), -np.mean(drops * health, axis=0)
+
+    for chosen in map(
+        np.array,
+        itertools.product(
+            *[[True] if low else [False, True][: 1 + (high > 0)] for low, high in zip(least, most, strict=True)]
+        ),
+    ):
+        left = instance.cost_limit - (instance.spending(chosen * 1.0) - price * chosen).sum()
+        if left < price @ least**instance.gamma or not np.isfinite(dissipation(np.minimum(chosen, most))[0]):
+            continue
+        bounds = np.column_stack([np.maximum(least ** (1 / power), 1e-6), np.minimum(most, 1e9) ** (1 / power)])[chosen]
+
+        def design(x, chosen=chosen):
+            added = np.zeros(len(kept))
+            added[chosen] = x**power
+            return added
+
+        def objective(x, chosen=chosen, design=design):
+            value, slope = dissipation(design(x))
+            return min(np.log(value), 1e3), slope[chosen] * power * x ** (power - 1) / value
+
+        x = np.clip((left / (price @ chosen + 1e-300)) ** (1 / instance.gamma / power), *bounds.T)
+        budget = {"type": "ineq", "fun": lambda x, left=left, design=design: left - price @ design(x) ** instance.gamma}
+        x = (
+            minimize(objective, x, jac=True, bounds=bounds, constraints=budget, method="SLSQP", tol=1e-12).x
+            if chosen.any()
+            else x
+        )
+        if budget["fun"](x) > -1e-9 * left:
+            best = min(best, dissipation(design(x))[0])
+    return best

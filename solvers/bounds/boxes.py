@@ -62,7 +62,10 @@ def _dual(
 
 
 def affordable(network: LimitedNetwork, least: Floats, most: Floats, score: float) -> Floats | None:
-    """The upper limits that the budget leaves, or under a dissipation budget a known score. None if it leaves nothing."""
+    """The upper limits that the budget leaves, or under a dissipation budget a known score.
+
+    None if it leaves nothing.
+    """
     forced = network.spending(least)
     left = (network.allowed if network.max_dissipation is None else min(score, UNMET)) * (1 + 1e-9) - forced.sum()
     with np.errstate(over="ignore"):

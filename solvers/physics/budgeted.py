@@ -243,14 +243,18 @@ class BudgetedRelaxer(Relaxer):
         frozen: int = -1,
         rival: float = math.inf,
     ) -> Relaxed:
-        """Descend from this design, which need not meet the budget. Nothing is added to an edge at 0, unless it is soft."""
+        """Descend from this design, which need not meet the budget.
+
+        Nothing is added to an edge at 0, unless it is soft.
+        """
         network, (design, floor), taken, done = self.limited, self.awake(capacity), 0, False
         least_cost = network.max_dissipation is not None
         goal = Goal(
             float(network.gamma), network.allowed, least_cost, float(tolerance), float(rival), float(self.most_work)
         )
         while not done:
-            # Few enough steps in one call that the clock and Ctrl-C are heeded; but the first may only reach the budget.
+            # Few enough steps in one call that the clock and Ctrl-C are heeded; but the first may only reach the
+            # budget.
             work = np.count_nonzero(network.total(design)) ** 1.2 * (1 + network.factors.shape[1] / 8)
             batch = max(min(int(2e6 / (work + 1)), steps - taken), 3)
             score, residual, used, done = _descend(self.edges, self.room, self.loads, goal, floor, design, batch)

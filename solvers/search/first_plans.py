@@ -95,7 +95,10 @@ def opened(network: LimitedNetwork, design: Floats, rng: np.random.Generator) ->
 
 
 def layout_matters(network: LimitedNetwork) -> bool:
-    """Whether anything but a tree can be best. Kept edges and upper limits spread the flow, and forced edges are free."""
+    """Whether anything but a tree can be best.
+
+    Kept edges and upper limits spread the flow, and forced edges are free.
+    """
     return loops_can_pay(network) or bool(network.base.any() or network.least.any() or (network.most < np.inf).any())
 
 

@@ -1,4 +1,7 @@
-"""Moves for a `LimitedNetwork`. Some budgets belong to no price of money, so edges are also added, dropped and swapped."""
+"""Moves for a `LimitedNetwork`.
+
+Some budgets belong to no price of money, so edges are also added, dropped and swapped.
+"""
 
 import time
 

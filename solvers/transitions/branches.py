@@ -171,7 +171,8 @@ class Family:
         """The design with this edge as one more loop, if that beats the base."""
         network, starts = self.network, [] if hint is None else [hint]
         ends = (network.tail[edge], network.head[edge])
-        nearby = base.capacity[(np.isin(network.tail, ends) | np.isin(network.head, ends)) & (base.capacity > 0)]
+        total = network.total(base.capacity)
+        nearby = total[(np.isin(network.tail, ends) | np.isin(network.head, ends)) & (total > 0)]
         for size in (0.3, 1.0) if hint is None and len(nearby) else ():
             starts.append(np.where(np.arange(len(base.capacity)) == edge, size * nearby.min(), base.capacity))
         for start in starts:

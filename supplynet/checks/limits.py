@@ -1,4 +1,6 @@
-"""The checks that a kept network, fixed costs and limits bring: the limits, and the conditions for a minimum within them."""
+"""The checks that a kept network, fixed costs and limits bring: the limits, and the conditions for a minimum within
+them.
+"""
 
 from collections.abc import Iterator
 

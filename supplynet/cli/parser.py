@@ -155,7 +155,8 @@ def make_parser() -> argparse.ArgumentParser:
         action="append",
         required=True,
         metavar="NAME=FROM:TO:POINTS",
-        help="gamma, sigma, damage, max_cost or max_dissipation, the last two also as 1%%:50%%:20; twice for a phase diagram",
+        help="gamma, sigma, damage, max_cost or max_dissipation, the last two also as 1%%:50%%:20; twice for "
+        "a phase diagram",
     )
     sweep.add_argument(
         "--onsets", action="store_true", help="also run the paper's seeding protocol, for the order of the loops"

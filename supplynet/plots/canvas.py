@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from supplynet.instances.files import PathLike, check_target, replacing
 from supplynet.writers.exports import PICTURE_TYPES
 
-INK, LOOP, SOURCE, FAINT = "#1b3a5c", "#d95f02", "#1b9e77", "#d5d5d5"
+INK, LOOP, SOURCE, FAINT, KEPT = "#1b3a5c", "#d95f02", "#1b9e77", "#d5d5d5", "#7f93a8"
 _STYLE = {
     "text.parse_math": False,  # a name such as $x$ is text
     "text.usetex": False,

@@ -1,6 +1,6 @@
 """A design as a picture."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from supplynet.instances.files import PathLike
-from supplynet.instances.model import Floats, Instance
+from supplynet.instances.model import Flags, Floats, Instance
 from supplynet.instances.topology import loop_closers
-from supplynet.plots.canvas import FAINT, INK, LOOP, SOURCE, canvas
+from supplynet.plots.canvas import FAINT, INK, KEPT, LOOP, SOURCE, canvas
 from supplynet.plots.layout import positions
 from supplynet.records.design import Design
 from supplynet.writers.remarks import caveat, saving
@@ -60,16 +60,40 @@ def add_lines(ax: Axes, lines: Any, **style: Any) -> LineCollection:
     return collection
 
 
+class Layer(NamedTuple):
+    """Edges that are drawn alike, each as wide as its value."""
+
+    name: str
+    edges: Flags
+    values: Floats
+    colour: str
+
+
+def layers(instance: Instance, capacity: Floats) -> list[Layer]:
+    """What a design adds, under and around today's network; or with nothing kept, its edges and those that close loops."""
+    kept, closing = instance.kept, loop_closers(instance, capacity)
+    if instance.reinforce:
+        return [Layer("added", capacity > kept, capacity, LOOP), Layer("today", kept > 0, kept, KEPT)]
+    return [Layer("built", (capacity > 0) & ~closing, capacity, INK), Layer("closes a loop", closing, capacity, LOOP)]
+
+
+def layer_widths(instance: Instance, layer: Layer, largest: float) -> Floats:
+    """An addition is at least a visible rim around what is kept."""
+    widths = line_widths(instance, layer.values, largest)
+    rim = min(1.6, 80 / np.sqrt(len(instance.ids)))
+    return np.maximum(widths, line_widths(instance, instance.kept, largest) + rim) if layer.name == "added" else widths
+
+
 def draw_network(
     ax: Axes, instance: Instance, capacity: Floats, points: Floats, largest: float | None = None, grey: bool = False
 ) -> None:
-    """Width by capacity, loop-closing edges in a colour of their own, candidates faint, sources marked."""
-    lines, built, closing = segments(instance, points), capacity > 0, loop_closers(instance, capacity)
-    widths, nodes = line_widths(instance, capacity, largest or capacity.max()), len(points)
+    """Width by capacity, loops or additions in a colour of their own, candidates faint, sources marked."""
+    lines, nodes = segments(instance, points), len(points)
     if len(lines) <= _VECTOR_EDGES:  # more would only be a grey wash
-        add_lines(ax, lines[~built], colors=FAINT, linewidths=min(0.6, 12 / np.sqrt(nodes)), zorder=1)
-    for edges, colour in ((built & ~closing, INK), (closing, LOOP)):
-        add_lines(ax, lines[edges], colors="#8c8c8c" if grey else colour, linewidths=widths[edges], zorder=2)
+        add_lines(ax, lines[capacity == 0], colors=FAINT, linewidths=min(0.6, 12 / np.sqrt(nodes)), zorder=1)
+    for layer in layers(instance, capacity):
+        widths = layer_widths(instance, layer, largest or capacity.max())[layer.edges]
+        add_lines(ax, lines[layer.edges], colors="#8c8c8c" if grey else layer.colour, linewidths=widths, zorder=2)
     x, y = points.T
     if nodes <= 400:
         ax.scatter(
@@ -108,14 +132,21 @@ def draw_network(
     ax.set_axis_off()
 
 
-def add_key(figure: Figure) -> None:
+def add_key(figure: Figure, instance: Instance) -> None:
+    plain, marked = ("today", "added") if instance.reinforce else ("built", "closes a loop")
     entries = [
         Line2D([], [], color=SOURCE, marker="s", linestyle="", label="source"),
-        Line2D([], [], color=INK, linewidth=3, label="built (width ∝ √capacity)"),
-        Line2D([], [], color=LOOP, linewidth=2, label="closes a loop"),
+        Line2D([], [], color=KEPT if instance.reinforce else INK, linewidth=3, label=f"{plain} (width ∝ √capacity)"),
+        Line2D([], [], color=LOOP, linewidth=2, label=marked),
         Line2D([], [], color=FAINT, linewidth=1, label="not built"),
     ]
     figure.legend(handles=entries, loc="outside lower center", ncols=4)
+
+
+def number_edges(ax: Axes, instance: Instance, points: Floats, edges: list[int]) -> None:
+    """Label edges 1, 2, ... as a table ranks them."""
+    for rank, middle in enumerate(segments(instance, points)[edges, 1], 1):
+        ax.annotate(str(rank), middle, xytext=(3, 3), textcoords="offset points", weight="bold", zorder=6, bbox=_HALO)
 
 
 def panel_height(points: Floats, width: float) -> float:
@@ -151,7 +182,12 @@ def views(result: Design) -> dict[str, tuple[Floats, str]]:
 def write_picture(result: Design, path: PathLike) -> None:
     instance = result.instance
     points, shown = positions(instance), views(result)
-    largest, width = (full_width(result), 6.4 if len(shown) == 1 else 5.2)
+    if instance.reinforce:  # the plan shows today's network too
+        shown = {"Designed": shown["Designed"]}
+    largest, width = (
+        full_width(result),
+        7.5 if instance.medium and len(shown) == 1 else 6.4 if len(shown) == 1 else 5.2,
+    )
     with canvas(path, width * len(shown), panel_height(points, width) + 0.9) as figure:
         for panel, (name, (capacity, text)) in zip(
             figure.subplots(1, len(shown), squeeze=False)[0], shown.items(), strict=True
@@ -159,4 +195,5 @@ def write_picture(result: Design, path: PathLike) -> None:
             draw_network(panel, instance, capacity, points, largest)
             panel.set_title(text if len(shown) == 1 else f"{name}: {text}", fontsize=9)
         figure.suptitle(headline(result))
-        add_key(figure)
+        number_edges(panel, instance, points, [addition["edge"] for addition in result.additions])
+        add_key(figure, instance)

@@ -7,9 +7,8 @@ import plotly.graph_objects as go
 
 from supplynet.instances.files import PathLike, write_text
 from supplynet.instances.model import Floats
-from supplynet.instances.topology import loop_closers
-from supplynet.plots.canvas import FAINT, INK, LOOP, SOURCE
-from supplynet.plots.design import full_width, headline, line_widths, segments, views
+from supplynet.plots.canvas import FAINT, INK, SOURCE
+from supplynet.plots.design import full_width, headline, layer_widths, layers, segments, views
 from supplynet.plots.layout import positions
 from supplynet.records.design import Design
 from supplynet.writers.reports import printable
@@ -31,14 +30,13 @@ def _lines(lines: Floats, colour: str, width: float, name: str, listed: bool) ->
 
 
 def _view(result: Design, capacity: Floats, lines: Floats, largest: float) -> list[go.Scatter]:
-    built, closing = capacity > 0, loop_closers(result.instance, capacity)
-    widths = 1.5 * line_widths(result.instance, capacity, largest)
-    step = widths.max() / _WIDTH_CLASSES
-    classes = np.ceil(widths / step)
-    traces = [_lines(lines[~built], FAINT, 0.7, "not built", True)]
-    for edges, colour, name in ((built & ~closing, INK, "built"), (closing, LOOP, "closes a loop")):
-        for i, size in enumerate(np.unique(classes[edges])):
-            traces.append(_lines(lines[edges & (classes == size)], colour, size * step, name, i == 0))
+    traces = [_lines(lines[capacity == 0], FAINT, 0.7, "not built", True)]
+    for layer in layers(result.instance, capacity):
+        widths = 1.5 * layer_widths(result.instance, layer, largest)
+        step = widths.max() / _WIDTH_CLASSES
+        classes = np.ceil(widths / step)
+        for i, size in enumerate(np.unique(classes[layer.edges])):
+            traces.append(_lines(lines[layer.edges & (classes == size)], layer.colour, size * step, layer.name, i == 0))
     return traces
 
 
@@ -52,6 +50,7 @@ def _markers(result: Design, points: Floats, lines: Floats) -> list[go.Scatter]:
         f"{ids[instance.tail[e]]} – {ids[instance.head[e]]}<br>capacity {result.capacity[e]:.4g}"
         + (f"<br>edge {_text(instance.edge_ids[e])}" if instance.edge_ids else "")
         + ("" if before is None else f" (as built {before[e]:.4g})")
+        + (f"<br>added {result.added[e]:.4g}" if result.added is not None and result.added[e] else "")
         + f"<br>rms flow {result.rms_flow[e]:.4g}<br>length {instance.length[e]:.4g}"
         for e in edges
     ]

@@ -10,7 +10,7 @@ from supplynet.instances.errors import InputError
 from supplynet.instances.files import PathLike
 from supplynet.instances.model import Floats, Instance
 from supplynet.plots.canvas import canvas
-from supplynet.plots.design import add_key, add_lines, caption, draw_network, panel_height, segments
+from supplynet.plots.design import add_key, add_lines, caption, draw_network, number_edges, panel_height, segments
 from supplynet.plots.layout import positions
 from supplynet.records.design import Design
 from supplynet.writers.reports import printable
@@ -28,7 +28,7 @@ def plot_side_by_side(instance: Instance, results: Mapping[str, Design], path: P
             draw_network(ax, instance, result.capacity, points, largest)
             ax.set_title(f"{name}\n{caption(result.dissipation, result.cost, result.loops)}", fontsize=9)
         figure.suptitle(f"{printable(instance.name)[:60]}: γ = {instance.gamma:g}")
-        add_key(figure)
+        add_key(figure, instance)
 
 
 def draw_edge_values(
@@ -61,14 +61,5 @@ def plot_drops(result: Design, rows: list[dict], path: PathLike) -> None:
     with canvas(path, 7.2, panel_height(points, 6.0) + 0.5) as figure:
         ax = figure.add_subplot()
         draw_drops(ax, result, rows, points)
-        middles = segments(instance, points)[:, 1]
-        for row in rows[:5]:
-            ax.annotate(
-                str(row["rank"]),
-                middles[row["edge"]],
-                xytext=(3, 3),
-                textcoords="offset points",
-                weight="bold",
-                zorder=6,
-            )
+        number_edges(ax, instance, points, [row["edge"] for row in rows[:5]])
         ax.set_title(f"{printable(instance.name)[:60]}: pressure drop across the edges not built")

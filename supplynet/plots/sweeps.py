@@ -12,7 +12,13 @@ from supplynet.plots.canvas import INK, LOOP, SOURCE, canvas, plain_log
 from supplynet.records.sweep import SweepRecord
 from supplynet.writers.reports import printable
 
-SYMBOLS = {"gamma": "cost exponent γ", "sigma": "fluctuation σ", "damage": "damage Δ"}
+SYMBOLS = {
+    "gamma": "cost exponent γ",
+    "sigma": "fluctuation σ",
+    "damage": "damage Δ",
+    "max_cost": "cost allowed",
+    "max_dissipation": "dissipation allowed",
+}
 _MARKERS = {"fold": ("o", "white"), "crossing": ("D", "black"), "onset": ("^", SOURCE)}
 
 

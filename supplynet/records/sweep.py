@@ -10,7 +10,7 @@ from supplynet.instances.files import PathLike, read_text
 from supplynet.instances.model import Instance
 from supplynet.instances.validation import Places
 
-PARAMETERS = ("gamma", "sigma", "damage")
+PARAMETERS = ("gamma", "sigma", "damage", "max_cost", "max_dissipation")
 Record = dict[str, Any]
 _ENDS = ("from", "to", "edge")
 _S = TypeVar("_S", bound="SweepRecord")

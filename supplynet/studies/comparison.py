@@ -15,7 +15,7 @@ from supplynet.instances.model import Instance
 from supplynet.instances.validation import whole_number
 from supplynet.result import Result
 from supplynet.solvers.methods.table import FORMULATIONS, obstacle
-from supplynet.solvers.warm_up import load_kernels
+from supplynet.solvers.warm_up import load_kernels_for
 from supplynet.solving import solve
 from supplynet.writers.exports import save_table
 from supplynet.writers.reports import checks_verdict, describe, table
@@ -109,13 +109,13 @@ def compare(
         if reason := obstacle(network, name):
             row.update(status="skipped", note=reason)
     waiting, results = [name for name in names if rows[name]["status"] is None], {}
-    load_kernels()
+    load_kernels_for(network)
     end = None if time_limit is None else time.time() + seconds_of("compare", time_limit)
     while waiting:
         name, begun = waiting.pop(0), time.time()
         seconds = max(end - begun, 1e-3) / (len(waiting) + 1) if end else _TREE_SECONDS if name == "tree" else None
         options: dict[str, Any] = {"seed": seed, "workers": workers, "executor": executor, "progress": progress}
-        count = 1 if name == "tree" else starts or (_STARTS if instance.gamma < 1 or name == "near-tree" else 1)
+        count = 1 if name == "tree" else starts or (_STARTS if not network.is_convex or name == "near-tree" else 1)
         try:
             results[name] = solve(instance, formulation=name, starts=count, time_limit=seconds, **options)
         except SolverError as error:
@@ -125,5 +125,6 @@ def compare(
         while results[name].interrupted and waiting:
             rows[waiting.pop()].update(status="skipped", note="interrupted")
     for name, result in results.items():
-        rows[name]["gap"] = result.objective / min(other.objective for other in results.values()) - 1
+        least = min(other.objective for other in results.values())
+        rows[name]["gap"] = result.objective / least - 1 if least else float(result.objective > 0)
     return Comparison(instance, list(rows.values()), results)

@@ -13,8 +13,8 @@ from supplynet.instances.topology import components
 from supplynet.instances.validation import whole_number
 from supplynet.result import Result
 from supplynet.solvers.physics.evaluator import Evaluator
-from supplynet.solvers.transitions.branches import ALMOST_CONVEX, Family
-from supplynet.studies.sweep_tasks import in_user_units
+from supplynet.solvers.transitions.branches import ALMOST_CONVEX
+from supplynet.studies.sweep_tasks import family_of, in_user_units
 from supplynet.writers.exports import save_table
 from supplynet.writers.reports import describe, table
 
@@ -91,9 +91,10 @@ def rank_loops(result: Result, *, top: int = 10) -> LoopRanking:
     instance, top = result.instance, whole_number("top", top, 0)
     network = network_of(instance)
     capacity = start_capacity(instance, network, result)
-    label = components(network.size + 1, network.tail[capacity > 0], network.head[capacity > 0])
-    closing = np.flatnonzero((capacity == 0) & (label[network.tail] == label[network.head]))
-    unit = (network.length_unit * network.demand_unit / result.capacity.max()) ** 2
+    built = network.total(capacity) > 0
+    label = components(network.size + 1, network.tail[built], network.head[built])
+    closing = np.flatnonzero(~built & (label[network.tail] == label[network.head]))
+    unit = (network.length_unit * network.demand_unit / (1.0 if instance.has_limits else result.capacity.max())) ** 2
     drop = Evaluator(network.at("damage", 0))(capacity).square_drop * unit
     ladders, rows = _ladders(instance), []
     order = np.argsort(-np.round(np.log(drop[closing] + 1e-300), 10), kind="stable")
@@ -103,7 +104,7 @@ def rank_loops(result: Result, *, top: int = 10) -> LoopRanking:
             zip(_COLUMNS, (rank, *instance.ends(edge), edge, float(drop[e])), strict=False)
         )
         for name, ladder in ladders.items() if rank <= top else ():
-            if point := Family(network, name).break_even(capacity, e, ladder):
+            if point := family_of(instance, name).break_even(capacity, e, ladder):
                 scaled = in_user_units(instance, {name: point.value}, point.capacity)[1]
                 row |= {name: point.value, f"capacity_at_{name}": float(scaled[edge])}
         rows.append(row)

@@ -1,11 +1,24 @@
 """`Sweep`: the outcome of a sweep that can print, save and draw itself."""
 
+import math
+
+import numpy as np
+
 from supplynet.instances.files import PathLike
+from supplynet.instances.validation import BUDGETS
 from supplynet.records.sweep import Record, SweepRecord, read_sweep
 from supplynet.writers.exports import save_table
 from supplynet.writers.reports import counted, describe, table
 
 _LISTED = 40
+
+
+def _where(transition: Record) -> str:
+    """A jump of a plan may be known only to lie between two values."""
+    value, after = transition["value"], transition.get("after")
+    if after is None:
+        return f"{value:.7f}"
+    return f"{value:.7g}" if value - after < 1e-6 * value else f"{after:.5g} to {value:.5g}"
 
 
 def _edge_names(edges: list[Record]) -> str:
@@ -33,11 +46,13 @@ class Sweep(SweepRecord):
             f"{counted(len(self.points), 'point')}, {varied}: {min(loops)} to {counted(max(loops), 'loop')}; "
             + ("all pass their checks as local minima." if self.passed else "some FAILED their checks."),
         ]
+        if self.parameter in BUDGETS:
+            lines.append(self._purchases())
         if self.transitions:
             rows = [
                 (
                     t["kind"],
-                    f"{t['value']:.7f}",
+                    _where(t),
                     f"{t['loops_before']} -> {t['loops']}" if "loops_before" in t else str(t["loops"]),
                     f"{min(edge['capacity'] for edge in t['edges']):.6g}" if t["edges"] else "-",
                     (_edge_names(t["edges"]) or "none")
@@ -51,6 +66,15 @@ class Sweep(SweepRecord):
         elif isinstance(self.parameter, str):
             lines.append("No transition was found in this range. Try a wider one.")
         return "\n".join([*lines, *(f"note: {note}" for note in self.notes)])
+
+    def _purchases(self) -> str:
+        """What each sum buys."""
+        step = math.ceil(len(self.points) / _LISTED)
+        rows = [
+            (f"{p['cost']:.6g}", f"{p['dissipation']:.6g}", str(np.count_nonzero(p.get("added", p["capacities"]))))
+            for p in self.points[::step]
+        ]
+        return table(("cost", "dissipation", "edges added to" if self.instance.reinforce else "edges built"), rows)
 
     def save(self, path: PathLike) -> None:
         """Write .json, or .csv with a row for each point and for each edge of each transition."""
@@ -78,9 +102,10 @@ class Sweep(SweepRecord):
 
     def plot(self, path: PathLike) -> None:
         """Draw the branches and transitions, or the phase diagram, to .png, .svg or .pdf."""
+        from supplynet.plots.purchases import plot_purchases
         from supplynet.plots.sweeps import plot_sweep
 
-        plot_sweep(self, path)
+        (plot_purchases if self.parameter in BUDGETS else plot_sweep)(self, path)
 
 
 def load_sweep(path: PathLike) -> Sweep:

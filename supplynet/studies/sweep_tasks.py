@@ -5,28 +5,37 @@ from typing import Any
 
 import numpy as np
 
-from supplynet.assembly import result_of
+from supplynet.assembly import result_of, whole_capacity
 from supplynet.formulations.grounding import network_of
+from supplynet.formulations.limits import UNMET, LimitedNetwork
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Flags, Floats, Instance
 from supplynet.solvers.physics.evaluator import evaluate_design, score_of
 from supplynet.solvers.randomness import generator
+from supplynet.solvers.search.choice import improver_for
 from supplynet.solvers.search.first_designs import lean, loops_can_pay
-from supplynet.solvers.search.improvement import Improver
 from supplynet.solvers.transitions.branches import ALMOST_CONVEX, TIE, Family, Point, same_edges
 from supplynet.solvers.transitions.onsets import first_seen, seeded
+from supplynet.solvers.transitions.plans import PlanFamily
 from supplynet.solving import solve
 
 Record = dict[str, Any]
-Setting = dict[str, float]
+Setting = dict[str, Any]
 _PASSES = 8
+
+
+def family_of(instance: Instance, parameter: str) -> Family:
+    network = network_of(instance)
+    if isinstance(network, LimitedNetwork):
+        return PlanFamily(network, parameter, lambda value: network_of(instance.replace(**{parameter: value})))
+    return Family(network, parameter)
 
 
 def in_user_units(instance: Instance, setting: Setting, capacity: Floats) -> tuple[float, Floats]:
     """The objective, and the capacities of all candidates scaled to the budget, at this setting."""
     network = network_of(instance.replace(**setting))
     dissipation = evaluate_design(network, capacity).dissipation
-    scaled = network.spread(capacity * network.budget_scale(dissipation, capacity))
+    scaled = whole_capacity(instance, network.spread(capacity * network.budget_scale(dissipation, capacity)))
     return network.objective(network.score(dissipation, capacity)), scaled
 
 
@@ -51,8 +60,9 @@ def _transition(instance: Instance, family: Family, kind: str, point: Point, app
 
 def search_point(instance: Instance, setting: Setting, starts: int, seed: int) -> list[float]:
     changed = instance.replace(**setting)
-    capacity = solve(changed, starts=starts if changed.gamma < 1 else None, seed=seed, workers=1).capacity
-    return (capacity / capacity.max()).tolist()
+    result = solve(changed, starts=None if network_of(changed).is_convex else starts, seed=seed, workers=1)
+    design = result.capacity if result.added is None else result.added
+    return (design if changed.has_limits else design / design.max()).tolist()
 
 
 def checked_point(instance: Instance, setting: Setting, capacity: list[float]) -> Record:
@@ -66,7 +76,7 @@ def checked_point(instance: Instance, setting: Setting, capacity: list[float]) -
         "loops": result.loops,
         "checks_passed": result.passed,
         "capacities": result.capacity.tolist(),
-    }
+    } | ({} if result.added is None else {"added": result.added.tolist()})
 
 
 def share_designs(
@@ -79,15 +89,18 @@ def share_designs(
     base = network_of(instance)
     designs, networks = [np.array(capacity)[base.edges] for capacity in found], []
     for setting in settings:
-        networks.append(base)
-        for name, value in setting.items():
+        networks.append(network_of(instance.replace(**setting)) if instance.has_limits else base)
+        for name, value in () if instance.has_limits else setting.items():
             networks[-1] = networks[-1].at(name, value)
 
     def settle(i: int, capacity: Floats) -> Point:
-        return Family(networks[i], "gamma").settle(networks[i].gamma, capacity)
+        fixed = (
+            PlanFamily(base, "gamma", lambda _: networks[i]) if instance.has_limits else Family(networks[i], "gamma")
+        )
+        return fixed.settle(networks[i].gamma, capacity)
 
     points = [
-        settle(i, design) if networks[i].gamma < 1 else Point(1.0, design, 0.0) for i, design in enumerate(designs)
+        Point(1.0, design, 0.0) if networks[i].is_convex else settle(i, design) for i, design in enumerate(designs)
     ]
     tried = set()
 
@@ -95,13 +108,13 @@ def share_designs(
         """Whether point i takes a design that comes from that of point j."""
         own, other = points[i], points[j]
         pair = (i, (own.capacity > 0).tobytes(), (other.capacity > 0).tobytes())
-        if networks[i].gamma >= 1 or same_edges(own.capacity, other.capacity) or pair in tried:
+        if networks[i].is_convex or same_edges(own.capacity, other.capacity) or pair in tried:
             return False
         tried.add(pair)
         needed = own.score * (1 + TIE if j < i else 1 - TIE)
         trial = settle(i, other.capacity)
         if trial.score > needed and math.isfinite(trial.score) and row == len(points):
-            improver = Improver(lean(networks[i]), trial.capacity, generator(seed, len(tried)), math.inf)
+            improver = improver_for(lean(networks[i]), trial.capacity, generator(seed, len(tried)), math.inf)
             improver.borrow(own.capacity, 30)
             improver.regrow()
             improver.shake(min(100, 2 * len(base.edges)))
@@ -123,11 +136,11 @@ def share_designs(
 
 def follow(instance: Instance, parameter: str, values: list[float], capacity: list[float]) -> list[Record | None]:
     """Carry one design through the values by descent alone, as a network that adapts slowly would go."""
-    family, current, trail = (Family(network_of(instance), parameter), np.array(capacity), list[Record | None]())
+    family, current, trail = (family_of(instance, parameter), np.array(capacity), list[Record | None]())
     for value in values:
         # From gamma = 1 on, an edge that is not built is no longer held at 0.
-        point = family.settle(value, current + 1e-3 * current.max() * (family.at(value).gamma >= 1))
-        if not math.isfinite(point.score):
+        point = family.settle(value, current + 1e-3 * current.max() * family.at(value).is_convex)
+        if not point.score < UNMET:
             trail.append(None)
             continue
         current = point.capacity
@@ -141,9 +154,9 @@ def follow(instance: Instance, parameter: str, values: list[float], capacity: li
 
 
 def _jump_range(family: Family, low: float, high: float) -> tuple[float, float] | None:
-    if family.parameter == "gamma":
+    if family.parameter == "gamma" and family.at(high).is_convex:
         high = min(high, ALMOST_CONVEX)
-    return (low, high) if low < high and family.at(low).gamma < 1 else None
+    return (low, high) if low < high and not family.at(low).is_convex else None
 
 
 def _fold(instance: Instance, family: Family, point: Point, limit: float) -> list[Record]:
@@ -164,7 +177,7 @@ def _crossing(
     change = {
         "removed": _edges(instance, family.network, was & ~now, capacity),
         "loops_before": family.network.loops(before.capacity),
-    }
+    } | ({"after": before.value} if instance.has_limits else {})
     records = [_transition(instance, family, "crossing", after, now & ~was) | change]
     for point, own, limit in ((after, now & ~was, whole[0]), (before, was & ~now, whole[1])):
         records += _fold(instance, family, point, limit) if own.any() else []
@@ -175,7 +188,7 @@ def transitions_between(
     instance: Instance, parameter: str, values: list[float], index: int, designs: list[list[float]], seed: int
 ) -> Record:
     """The transitions between point `index` and the next, and for each of the two any better design met."""
-    family, better = Family(network_of(instance), parameter), list[list[float] | None]([None, None])
+    family, better = family_of(instance, parameter), list[list[float] | None]([None, None])
     interval = _jump_range(family, *values[index : index + 2])
     whole = _jump_range(family, values[0], values[-1])
     if interval is None or whole is None:
@@ -193,9 +206,9 @@ def transitions_between(
 
 def fold_of_rival(instance: Instance, parameter: str, values: list[float], design: list[float]) -> list[Record]:
     """A loopy minimum may be born within the range, and become the best only beyond it."""
-    family, capacity = Family(network_of(instance), parameter), np.array(design)
+    family, capacity = family_of(instance, parameter), np.array(design)
     whole = _jump_range(family, values[0], values[-1])
-    if whole is None or not loops_can_pay(family.at(whole[1])):
+    if whole is None or instance.has_limits or not loops_can_pay(family.at(whole[1])):
         return []
     for size in (0.3, 1.0):
         rival = family.settle(whole[1], np.where(capacity > 0, capacity, size * capacity[capacity > 0].min()))
@@ -206,7 +219,7 @@ def fold_of_rival(instance: Instance, parameter: str, values: list[float], desig
 
 def trace_branches(instance: Instance, parameter: str, values: list[float], fold: Record) -> list[Record]:
     """The minimum and the saddle that are born at a fold, at the grid's values and at some nearer ones."""
-    family, start = Family(network_of(instance), parameter), fold["value"]
+    family, start = family_of(instance, parameter), fold["value"]
     edge = int(np.searchsorted(family.network.edges, fold["edges"][0]["edge"]))
     end = values[-1] if fold["exists"] == "above" else values[0]
     ahead = {v for v in values if (v - start) * (end - start) > 0} | set(
@@ -233,7 +246,7 @@ def trace_branches(instance: Instance, parameter: str, values: list[float], fold
 
 
 def seeded_point(instance: Instance, parameter: str, tree: Flags, value: float) -> list[float]:
-    return seeded(Family(network_of(instance), parameter), tree, value).capacity.tolist()
+    return seeded(family_of(instance, parameter), tree, value).capacity.tolist()
 
 
 def onsets_between(
@@ -245,7 +258,7 @@ def onsets_between(
     edges: Flags,
     precision: float,
 ) -> list[Record]:
-    family = Family(network_of(instance), parameter)
+    family = family_of(instance, parameter)
     low, high = (
         Point(v, np.array(d), score_of(family.at(v), np.array(d))) for v, d in zip(values, designs, strict=True)
     )

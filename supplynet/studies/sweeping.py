@@ -1,4 +1,4 @@
-"""`sweep` and `loop_onsets`: how the best design changes with gamma, sigma or damage."""
+"""`sweep` and `loop_onsets`: how the best design changes with gamma, sigma, damage or the budget."""
 
 import dataclasses
 import itertools
@@ -14,9 +14,9 @@ from supplynet.instances.errors import InputError
 from supplynet.instances.files import PathLike
 from supplynet.instances.model import Flags, Floats, Instance
 from supplynet.instances.topology import spanning_forest
-from supplynet.instances.validation import whole_number
+from supplynet.instances.validation import BUDGETS, whole_number
 from supplynet.result import Result
-from supplynet.solvers.warm_up import load_kernels
+from supplynet.solvers.warm_up import load_kernels, load_kernels_for
 from supplynet.studies import sweep_tasks as tasks
 from supplynet.studies.checkpoint import Study
 from supplynet.studies.grid import checked_grids
@@ -25,6 +25,9 @@ from supplynet.studies.sweep_tasks import Record
 
 _TRACED_FOLDS = 8
 _ATTEMPTS = 12
+_NO_ONSETS = (
+    "The paper's seeding protocol cannot express a network to reinforce, fixed costs or limits. Leave out onsets."
+)
 _ONSET_PRECISION = 1e-3  # of the range
 
 
@@ -116,7 +119,7 @@ def _unexplained(instance: Instance, name: str, points: list[Record], transition
 
 def sweep(
     instance: Instance,
-    vary: Mapping[str, Iterable[float]],
+    vary: Mapping[str, Iterable[float | str]],
     *,
     onsets: bool = False,
     starts: int = 16,
@@ -128,6 +131,7 @@ def sweep(
 ) -> Sweep:
     """The best design at each value, as in `vary={"gamma": [0.8, 0.9, 1.0]}`, and the folds and crossings between.
 
+    Values of `max_cost` and `max_dissipation` may be percentages of today's, such as "10%".
     Two parameters give a phase diagram. `onsets` adds the paper's seeding protocol. `starts` is for each point.
     Finished work goes to `checkpoint`, from which the same call resumes.
     """
@@ -136,8 +140,12 @@ def sweep(
     starts, seed = whole_number("starts", starts, 1), whole_number("seed", seed, 0)
     if onsets and len(grids) > 1:
         raise InputError("Onsets are found along one parameter. Vary only one.")
+    if onsets and instance.has_limits:
+        raise InputError(_NO_ONSETS)
     settings = [dict(zip(grids, values, strict=True)) for values in itertools.product(*grids.values())]
     name, values = list(grids.items())[-1]
+    if grids.keys() & set(BUDGETS):  # the instance's own budget plays no part
+        instance = instance.replace(**{key: value for key, value in settings[-1].items() if key in BUDGETS})
     described = {  # without the labels, which change no result
         "instance": to_dict(dataclasses.replace(instance.replace(**settings[0]), medium=None, edge_kinds=None)),
         "vary": list(grids.items()),
@@ -147,7 +155,7 @@ def sweep(
     }
     with make_workers(workers, executor, False) as pool:
         study = Study(pool, progress, checkpoint, described)
-        load_kernels()
+        load_kernels_for(network_of(instance))
         found = study.run("point", [(tasks.search_point, (instance, setting, starts, seed)) for setting in settings])
         designs = study.run("exchange", [(tasks.share_designs, (instance, settings, len(values), found, seed))])[0]
         jumps = _crossings(study, instance, name, values, designs, seed) if len(grids) == 1 else []
@@ -164,7 +172,7 @@ def sweep(
         ]
         transitions, branches = _branches(study, instance, name, values, designs, jumps)
         notes = _unexplained(instance, name, points, transitions)
-        if (values[-1] if name == "gamma" else instance.gamma) >= 1:
+        if network_of(instance.replace(**settings[-1])).is_convex:
             notes.append(
                 "For gamma >= 1 the problem is convex: there, edges come in without a jump, and are not listed."
             )
@@ -176,7 +184,7 @@ def sweep(
 
 def loop_onsets(
     instance: Instance,
-    vary: Mapping[str, Iterable[float]],
+    vary: Mapping[str, Iterable[float | str]],
     tree: Result | Floats,
     *,
     workers: int | None = None,
@@ -186,6 +194,8 @@ def loop_onsets(
     """Only the paper's seeding protocol, from a tree of your choice: its designs, and each loop's onset in order."""
     require_instance(instance)
     grids = checked_grids(instance, vary)
+    if instance.has_limits:
+        raise InputError(_NO_ONSETS)
     network = network_of(instance)
     capacity = start_capacity(instance.replace(damage=0), network.at("damage", 0), tree)
     if len(grids) > 1 or network.loops(capacity):

@@ -15,7 +15,7 @@ def dominant(amount: Floats) -> Ints:
     """The few edges that hold most of a total and dwarf the rest, largest first. Usually there are none."""
     order = np.argsort(-amount, kind="stable")[: np.count_nonzero(amount)]
     held = np.cumsum(amount[order])
-    for count in range(min(max(_FEW, len(order) // 100), len(order) - 1), 0, -1):
+    for count in range(min(max(_FEW, len(order) // 100), len(order) - 1, len(amount) // 2), 0, -1):
         rest = amount[order[count:]].mean()
         if held[count - 1] > held[-1] / 2 and amount[order[count - 1]] > _STANDS_OUT * rest:
             return order[:count]
@@ -57,7 +57,10 @@ def saving(result: Design) -> str | None:
         return None
     dissipation, cost = before["dissipation_saved"], before["cost_saved"]
     if instance.reinforce:
-        return f"{dissipation:.1%} of today's dissipation, for {result.cost / before['cost']:.1%} of what today's network would cost"
+        return (
+            f"{dissipation:.1%} of today's dissipation, for {result.cost / before['cost']:.1%} of what "
+            "today's network would cost"
+        )
     if instance.has_limits:
         return f"{dissipation:.1%} of the dissipation and {cost:.1%} of the cost"
     return f"{dissipation:.1%} of the dissipation at equal cost, or {cost:.1%} of the cost at equal dissipation"

@@ -22,7 +22,7 @@ def test_every_formulation_meets_the_five_node_reference(entry):
 def test_the_convex_formulations_agree_on_uneven_lengths(gamma, budget):
     instance = supplynet.generate("delaunay", nodes=37, gamma=gamma, sigma=1).replace(**budget)
     results = [supplynet.solve(instance, formulation=name) for name in ("auto", "flow", "kron", "reduced", "conic")]
-    assert [result.status for result in results] == ["optimal"] * 4
+    assert [result.status for result in results] == ["optimal"] * 5
     np.testing.assert_allclose([result.objective for result in results], results[0].objective, rtol=1e-7)
 
 
