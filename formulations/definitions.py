@@ -16,7 +16,7 @@ class Definitions:
         self.kinds: dict[str, tuple[pyo.Var, pyo.Constraint]] = {}
 
     def __call__(self, name: str, index: Any, terms: list[Any], signed: float | None = None) -> Any:
-        """The sum of the terms, in a form that is cheap to use again. It is positive, unless `signed` gives its size.
+        """The sum of the terms, in a form that is cheap to use again. `signed` is its size, if terms may cancel.
 
         A number, or a single term that is already such a thing, needs no variable.
         """
@@ -33,10 +33,8 @@ class Definitions:
         if scale == 0:  # every term has a factor of 0
             return 0.0
         if name not in self.kinds:
-            self.kinds[name] = (
-                pyo.Var(pyo.Any, dense=False, bounds=(0 if signed is None else None, None)),
-                pyo.Constraint(pyo.Any),
-            )
+            # Bounds would be true, but their barrier stalls IPOPT where an edge dies.
+            self.kinds[name] = pyo.Var(pyo.Any, dense=False), pyo.Constraint(pyo.Any)
             self.model.add_component(f"{name}_value", self.kinds[name][0])
             self.model.add_component(name, self.kinds[name][1])
         variables, constraints = self.kinds[name]

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from supplynet.cli import main
-from supplynet.solvers.warm_up import load_kernels
+from supplynet.solvers.warm_up import load_bound_kernels, load_kernels, load_limit_kernels
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=25, suppress_health_check=list(HealthCheck)
@@ -11,6 +11,8 @@ settings.load_profile("seeded")
 
 
 def pytest_sessionstart(session):
+    load_limit_kernels()
+    load_bound_kernels()
     load_kernels()  # once, before the test processes start and would each compile them
 
 

@@ -73,7 +73,11 @@ def eased(network: LimitedNetwork, start: Floats, rng: np.random.Generator, dead
     So a fixed cost weighs the more, the less an edge is used, and edges die one by one.
     """
     design, last = network.within(start), min(network.gamma, 0.95)
-    first, spread = last + (1 - last) * rng.uniform(0.3, 1), log_uniform(rng, *Plans.NOISE)
+    # Small additions to kept edges all die at once unless the first cost is all but linear.
+    first, spread = (
+        last + (1 - last) * rng.uniform(0.75 if network.base.any() else 0.3, 1),
+        log_uniform(rng, *Plans.NOISE),
+    )
     noise, steps = rng.standard_normal(len(design)), 0
     for left in np.linspace(1, 0, Plans.STAGES if len(design) <= HUGE else 3, endpoint=False):
         gamma, size = last + left * (first - last), np.where(design > 0, design, 1.0)
@@ -90,7 +94,12 @@ def eased(network: LimitedNetwork, start: Floats, rng: np.random.Generator, dead
 def opened(network: LimitedNetwork, design: Floats, rng: np.random.Generator) -> Floats:
     """The design with something added to every edge."""
     typical = np.median(design[design > 0]) if design.any() else network.typical()
-    seeds = log_uniform(rng, 0.1, 1.0) * np.where(network.base > 0, 2 * network.base, typical)
+    kept = network.base > 0
+    middle = np.median(network.base[kept]) if kept.any() else 1.0
+    # Seeds in proportion to what is kept would look cheap on strong edges, which need them least.
+    seeds = log_uniform(rng, 0.1, 1.0) * np.where(
+        kept, 2 * middle * (network.base / middle) ** rng.uniform(0, 0.4), typical
+    )
     return np.where(design > 0, design, seeds * rng.uniform(0.5, 1.5, len(design)))
 
 

@@ -28,6 +28,7 @@ def check_seconds(instance: Instance, patterns: int) -> tuple[float, float]:
     """How long the checks of a tree take, and how much longer those of a design with loops."""
     nodes, edges = len(instance.ids), len(instance.tail)
     solves = _DAMAGE_SOLVES if instance.damage else int(instance.std.any() and nodes**2 <= EXACT_WORK)
+    solves *= 1 + (instance.built is not None)
     tree = _PER_EDGE * edges + min(_PER_NODE * nodes, _NODES_MOST) + _PER_DEMAND * nodes * patterns
     return tree, _PER_SOLVED_NODE * solves * nodes * min(edges, 1.5 * nodes)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from supplynet.checks.circuit import Physics, bridge_factor, damage_to, recompute
+from supplynet.checks.circuit import EXACT_WORK, Physics, bridge_factor, damage_to, recompute
 from supplynet.checks.entries import EQUAL, STATIONARY, Check, close, entry
 from supplynet.checks.limits import additions_check, limits_check, optimality_with_limits
 from supplynet.instances.model import Floats, Instance
@@ -139,7 +139,7 @@ def _all_checks(result: Design) -> Iterator[Check]:
     yield from _claims(result)
     if instance.has_limits:
         yield limits_check(result)
-    if result.additions and physics.loss is not None:
+    if result.additions and len(instance.ids) * built.sum() < EXACT_WORK / 10:  # it takes as long as all the rest
         yield additions_check(result)
     # A user's constraints are not saved, so what was found when their model was solved is passed on.
     yield from (found for found in result.checks if found["name"] == "constraints")

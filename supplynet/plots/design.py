@@ -70,15 +70,15 @@ class Layer(NamedTuple):
 
 
 def layers(instance: Instance, capacity: Floats) -> list[Layer]:
-    """What a design adds, under and around today's network; or with nothing kept, its edges and those that close loops."""
+    """What a design adds, on top of today's network; or with nothing kept, its edges and those that close loops."""
     kept, closing = instance.kept, loop_closers(instance, capacity)
     if instance.reinforce:
-        return [Layer("added", capacity > kept, capacity, LOOP), Layer("today", kept > 0, kept, KEPT)]
+        return [Layer("today", kept > 0, kept, KEPT), Layer("added", capacity > kept, capacity, LOOP)]
     return [Layer("built", (capacity > 0) & ~closing, capacity, INK), Layer("closes a loop", closing, capacity, LOOP)]
 
 
 def layer_widths(instance: Instance, layer: Layer, largest: float) -> Floats:
-    """An addition is at least a visible rim around what is kept."""
+    """An edge that is added to is drawn visibly wider than it was."""
     widths = line_widths(instance, layer.values, largest)
     rim = min(1.6, 80 / np.sqrt(len(instance.ids)))
     return np.maximum(widths, line_widths(instance, instance.kept, largest) + rim) if layer.name == "added" else widths
@@ -146,7 +146,15 @@ def add_key(figure: Figure, instance: Instance) -> None:
 def number_edges(ax: Axes, instance: Instance, points: Floats, edges: list[int]) -> None:
     """Label edges 1, 2, ... as a table ranks them."""
     for rank, middle in enumerate(segments(instance, points)[edges, 1], 1):
-        ax.annotate(str(rank), middle, xytext=(3, 3), textcoords="offset points", weight="bold", zorder=6, bbox=_HALO)
+        turn = 2.4 * rank  # the golden angle, so that the labels of neighbours point apart
+        place = {
+            "xytext": (20 * np.cos(turn), 20 * np.sin(turn)),
+            "textcoords": "offset points",
+            "ha": "center",
+            "va": "center",
+        }
+        pointer = {"arrowstyle": "-", "linewidth": 0.5, "shrinkA": 0, "shrinkB": 0}
+        ax.annotate(str(rank), middle, **place, fontsize=8, weight="bold", zorder=6, bbox=_HALO, arrowprops=pointer)  # type: ignore[arg-type]
 
 
 def panel_height(points: Floats, width: float) -> float:
