@@ -76,10 +76,12 @@ def affordable(network: LimitedNetwork, least: Floats, most: Floats, score: floa
 def box_bound(evaluator: Evaluator, network: LimitedNetwork, design: Floats, least: Floats, most: Floats) -> float:
     """A bound on the score of every design between these limits, from the gradient at `design`."""
     total = network.total(design)
-    faint = np.minimum(1e-13 * (total[total > 0].min() if total.any() else 1.0), most)
-    dissipation, pull, _, _ = evaluator(np.where(total > 0, design, faint))
-    if not np.isfinite(dissipation):  # even with every edge that the box allows, a demand is cut off
-        return math.inf
+    real = total > _OPEN**0.5
+    faint = np.minimum(1e-13 * (total[real].min() if real.any() else network.typical()), most)
+    dissipation, pull, _, _ = evaluator(np.where(real, design, faint))
+    if not (np.isfinite(dissipation) and np.isfinite(pull).all()):
+        # The box is empty only if a demand is cut off even with all its edges. Otherwise the point is at fault.
+        return 0.0 if np.isfinite(evaluator((most > 0) * (network.base.max() or 1.0)).dissipation) else math.inf
     room, least_cost = Room(network.base, least, most, network.fixed), network.max_dissipation is not None
     value = pull / network.length / dissipation
     found = _dual(value, network.price, room, float(network.gamma), dissipation, network.allowed, least_cost)

@@ -170,7 +170,9 @@ def test_compare_loops_and_relax_work_with_limits(run, write):
     instance = supplynet.from_dict(town({2: {"fixed_cost": 0.01}}, gamma=0.8)).replace(sigma=3)
     result = supplynet.solve(instance, workers=1)
     (row,) = supplynet.rank_loops(result).rows
-    assert [supplynet.solve(instance.replace(gamma=row["gamma"] + d), workers=1).loops for d in (-1e-4, 1e-4)] == [0, 1]
+    assert [
+        supplynet.solve(result.instance.replace(gamma=row["gamma"] + d), workers=1).loops for d in (-1e-4, 1e-4)
+    ] == [0, 1]
     assert supplynet.relax(instance, 2 * result.capacity).dissipation == pytest.approx(result.dissipation)
 
 

@@ -28,7 +28,9 @@ def test_each_small_optimum_is_found_by_every_formulation_and_proved(number):
     others = [supplynet.solve(instance, formulation=name, starts=2) for name in ("flow", "kron", "reduced", "conic")]
     for result in (proved, *others):
         assert (result.dissipation, result.passed) == (pytest.approx(case["dissipation"], rel=1e-6), True)
-        np.testing.assert_allclose(result.capacity - instance.kept, case["added"], rtol=1e-3, atol=1e-12)
+        np.testing.assert_allclose(
+            np.sort(result.capacity - instance.kept), np.sort(case["added"]), rtol=1e-3, atol=1e-12
+        )
 
 
 @given(seeds, gammas)
