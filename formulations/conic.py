@@ -1,6 +1,7 @@
 """The flow formulation as a cone program: exact for gamma >= 1, and one step of a sequence below."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -68,7 +69,7 @@ def conic_model(scaling: Scaling) -> ConicModel:
     fixed, meshes = blocks_of(network)
     blocks = [_block(block, scaling.flow[edges], f"flow[{b}]") for b, (edges, block) in enumerate(meshes)]
     bridges = np.setdiff1d(np.arange(count), [e for edges, _ in meshes for e in edges])
-    parts = [(edges, flows) for (edges, _), (_, flows) in zip(meshes, blocks, strict=True)]
+    parts: list[tuple[Ints, Any]] = [(edges, flows) for (edges, _), (_, flows) in zip(meshes, blocks, strict=True)]
     parts += [(bridges, (np.sqrt(fixed) / scaling.flow)[bridges, None])] if len(bridges) else []
     constraints = {f"loss_cone[{b}]" if b else "loss_cone": cone(*part) for b, part in enumerate(parts)}
     constraints["current_law"] = cp.hstack([breach for breach, _ in blocks] or [0 * loss[0]]) == 0

@@ -35,7 +35,7 @@ def read_bytes(path: PathLike) -> bytes:
     return data
 
 
-def _marked_encoding(data: bytes) -> str | None:
+def marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -47,7 +47,7 @@ def _marked_encoding(data: bytes) -> str | None:
 
 def decode(data: bytes, origin: PathLike, encoding: str | None, notes: list[str]) -> str:
     """Text with Unix line ends. A guess at a legacy code page goes into `notes`."""
-    known = _marked_encoding(data) or encoding
+    known = marked_encoding(data) or encoding
     try:
         text = data.decode(known or "utf-8")
     except LookupError as error:

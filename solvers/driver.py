@@ -6,14 +6,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from supplynet.formulations.limits import UNMET
-from supplynet.instances.errors import InputError, SolverError
+from supplynet.instances.errors import SolverError
 from supplynet.instances.model import Floats
 from supplynet.solvers.bounds.certificate import Certificate, can_certify, certify, free_bound
 from supplynet.solvers.feasibility import require_met, require_reachable
 from supplynet.solvers.ledger import Entry, Ledger, Stage, level
 from supplynet.solvers.methods.auto import finish_by_ipopt
 from supplynet.solvers.methods.interface import Finished, Method
-from supplynet.solvers.outcome import CUT_SHORT, Outcome, failure
+from supplynet.solvers.outcome import CUT_SHORT, Outcome
 from supplynet.solvers.physics.evaluator import score_of
 from supplynet.solvers.schedule import CERTIFY_SEARCH, Schedule
 from supplynet.solvers.search.choice import plain_for
@@ -81,19 +81,11 @@ class Solve:
         share = CERTIFY_SEARCH if self.plan.certify and can_certify(self.network) else self.method.time_share
         return time.time() + share * (self._deadline() - time.time())
 
-    def _record(self, entry: Entry, outcome: Outcome | BaseException) -> Outcome:
-        if isinstance(outcome, InputError):
-            raise outcome
-        if isinstance(outcome, BaseException):
-            outcome = failure("start", f"{type(outcome).__name__}: {outcome}")
-        self.ledger.keep(entry, outcome)
-        return outcome
-
     def _start_from_built(self, deadline: float) -> None:
         task = None if self.plan.built is None else self.method.from_built(self.plan.built, deadline)
         if task is not None:
             for _, outcome in self.workers.run(lambda _: task, 1, deadline=lambda: deadline):
-                self.method.adopt(self._record(Entry(Stage.BUILT), outcome))
+                self.method.adopt(self.ledger.record(Entry(Stage.BUILT), outcome))
 
     def _run_starts(self, deadline: float) -> None:
         method, plan = self.method, self.plan
@@ -106,7 +98,7 @@ class Solve:
             deadline=lambda: min(deadline, self._deadline()),
             grace=plan.schedule.grace,
         ):
-            method.report(index, self._record(Entry(Stage.START, index), outcome))
+            method.report(index, self.ledger.record(Entry(Stage.START, index), outcome))
             leader = self.ledger.leader
             self.progress(total, leader.score if leader else math.inf)
             if leader is None and len(self.ledger) >= _HOPELESS:

@@ -5,7 +5,8 @@ import math
 from enum import IntEnum
 from typing import NamedTuple
 
-from supplynet.solvers.outcome import CUT_SHORT, Outcome
+from supplynet.instances.errors import InputError
+from supplynet.solvers.outcome import CUT_SHORT, Outcome, failure
 
 _FINALISTS = 3
 
@@ -55,6 +56,16 @@ class Ledger:
         self._records[entry] = dataclasses.replace(outcome, capacity=None)
         if outcome.capacity is not None:
             self._finalists = sorted([*self._finalists, (entry, outcome)], key=rank)[:_FINALISTS]
+
+    def record(self, entry: Entry, result: Outcome | BaseException) -> Outcome:
+        """Keep what a worker sent back. A start that raised an error failed, unless the input is at fault."""
+        if isinstance(result, InputError):
+            raise result
+        outcome = (
+            failure("start", f"{type(result).__name__}: {result}") if isinstance(result, BaseException) else result
+        )
+        self.keep(entry, outcome)
+        return outcome
 
     def contenders(self) -> list[Outcome]:
         """The leader, and any other design so near that a finish could put it ahead."""

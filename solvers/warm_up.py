@@ -3,6 +3,8 @@
 import functools
 import math
 
+import numpy as np
+
 from supplynet.formulations.grounding import network_of
 from supplynet.formulations.limits import LimitedNetwork
 from supplynet.formulations.network import Network
@@ -10,7 +12,8 @@ from supplynet.instances.generators import generate
 from supplynet.solvers.backends.ipopt import route
 from supplynet.solvers.bounds.boxes import branch_on_boxes
 from supplynet.solvers.bounds.lagrangian import ascend
-from supplynet.solvers.search.families import fresh_start, improved_start
+from supplynet.solvers.physics.elimination import MAX_WORK, analyse, factorise, resistances, substitute
+from supplynet.solvers.search.starts import fresh_start, improved_start
 
 
 @functools.cache
@@ -45,3 +48,13 @@ def load_kernels_for(network: Network, certify: bool = False) -> None:
         load_limit_kernels()
     if certify and not network.is_convex:
         load_bound_kernels()
+
+
+@functools.cache
+def load_sizing_kernels() -> None:
+    """Those of the elimination, which is all that sizing pipes needs."""
+    route()
+    pattern, value = analyse(1, np.array([0]), np.array([1]), MAX_WORK), np.array([1.0, 0.0])
+    factorise(pattern, value, 0 * value)
+    resistances(pattern, value, 0 * value)
+    substitute(pattern, value, np.zeros((2, 1)))

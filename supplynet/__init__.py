@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from supplynet.instances.model import Instance
     from supplynet.instances.readers.loading import from_networkx, load
     from supplynet.result import Result, load_result
+    from supplynet.sizing import Sizing, load_sizing, size
     from supplynet.solving import relax, solve
     from supplynet.studies.comparison import Comparison, compare
     from supplynet.studies.figures import reproduce
@@ -36,6 +37,7 @@ _HOMES = {
     "instances.model": ("Instance",),
     "user_models": ("cvxpy_model", "near_tree_points", "pyomo_model", "solve_model", "write_nl"),
     "result": ("Result", "load_result"),
+    "sizing": ("Sizing", "load_sizing", "size"),
     "solving": ("relax", "solve"),
     "studies.comparison": ("Comparison", "compare"),
     "studies.figures": ("reproduce",),
@@ -49,6 +51,7 @@ __all__ = [
     "Instance",
     "LoopRanking",
     "Result",
+    "Sizing",
     "SolverError",
     "Sweep",
     "__version__",
@@ -60,6 +63,7 @@ __all__ = [
     "generate",
     "load",
     "load_result",
+    "load_sizing",
     "load_sweep",
     "loop_onsets",
     "near_tree_points",
@@ -68,6 +72,7 @@ __all__ = [
     "relax",
     "reproduce",
     "save_instance",
+    "size",
     "solve",
     "solve_model",
     "sweep",

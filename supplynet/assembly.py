@@ -29,9 +29,13 @@ _LISTED = 10  # additions
 
 
 @functools.cache
-def _versions() -> dict[str, str]:
+def _library_versions() -> dict[str, str]:
     libraries = {name: importlib.metadata.version(name) for name in ("numpy", "scipy", "numba", "pyomo", "cvxpy")}
     return {"supplynet": __version__, "python": platform.python_version(), **libraries}
+
+
+def versions() -> dict[str, str]:
+    return _library_versions() | {"ipopt": ipopt_version(), "ipopt_through": route()}
 
 
 def loss_as_built(instance: Instance, network: Network) -> Floats | None:
@@ -107,7 +111,7 @@ def result_of(instance: Instance, network: Network, capacity: Floats, *, rescale
         loops=count_loops(instance, designed > 0),
         capacity=designed,
         rms_flow=network.spread(flow),
-        versions=_versions() | {"ipopt": ipopt_version(), "ipopt_through": route()},
+        versions=versions(),
         built_dissipation=None if built_loss is None else float(built_loss.sum()),
         notes=(*fields.pop("notes", ()), *remarks(instance, built_loss)),
         lower_bound=fields.pop("lower_bound", None),

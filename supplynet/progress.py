@@ -1,7 +1,9 @@
 """Long work as the user sees it: a progress bar, and Ctrl-C."""
 
+import contextlib
+import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 from tqdm import tqdm
@@ -20,3 +22,16 @@ def despite_interrupt(function: Callable[..., _T], *arguments: Any, **options: A
 def progress_bar(wanted: bool, unit: str, total: float | None = None) -> tqdm:
     tqdm.monitor_interval = 0  # its thread would be running when workers are forked
     return tqdm(total=total, unit=unit, leave=False, file=sys.stderr, disable=not (wanted and sys.stderr.isatty()))
+
+
+@contextlib.contextmanager
+def starts_bar(wanted: bool, objective: Callable[[float], float]) -> Iterator[Callable[[float, float], None]]:
+    """A bar for a search. It gives the function to call, with the number of starts and the best score, as each ends."""
+    with progress_bar(wanted, " starts") as bar:
+
+        def show(total: float, score: float) -> None:
+            bar.total = total if total < math.inf else None
+            bar.set_postfix_str(f"best {objective(score):.7g}", refresh=False)
+            bar.update()
+
+        yield show

@@ -17,7 +17,7 @@ from supplynet.checks.circuit import check_seconds
 from supplynet.formulations.grounding import network_of
 from supplynet.instances.model import Floats, Instance
 from supplynet.instances.validation import whole_number
-from supplynet.progress import despite_interrupt, progress_bar
+from supplynet.progress import despite_interrupt, starts_bar
 from supplynet.result import Result
 from supplynet.solvers.driver import Plan, Solve
 from supplynet.solvers.feasibility import require_met
@@ -64,13 +64,7 @@ def solve(
     load_kernels_for(network, certify)
     begun += time.time() - loading  # no time limit pays for compiling
     schedule = schedule_for(network, begun, seconds, *check_seconds(instance, network.factors.shape[1]))
-    with pool, progress_bar(progress, " starts") as bar:
-
-        def show(total: float, score: float) -> None:
-            bar.total = total if total < math.inf else None
-            bar.set_postfix_str(f"best {network.objective(score):.7g}", refresh=False)
-            bar.update()
-
+    with pool, starts_bar(progress, network.objective) as show:
         plan = Plan(instance.name, starts, certify, built_start(instance, network), schedule)
         run = Solve(method(network, seed), plan, pool, show).run()
         return despite_interrupt(result_of_solve, instance, run)

@@ -104,11 +104,12 @@ def run_ipopt(
     deadline: float = math.inf,
     exact: bool = True,
     multipliers: Floats | None = None,
+    tuning: dict[str, Any] | None = None,
 ) -> Run:
     """Minimise from `start`. `scale` multiplies the objective so that its gradient is about 1.
 
     Without an `exact` Hessian convergence is only linear, and the tolerance is wider. With `multipliers`, a start that
-    is already a solution is confirmed without a factorisation.
+    is already a solution is confirmed without a factorisation. `tuning` has the last word on IPOPT's options.
     """
     options: dict[str, Any] = {
         "sb": "yes",
@@ -142,6 +143,7 @@ def run_ipopt(
             "mu_init": 1e-11,
             **{f"warm_start_{push}": 1e-14 for push in pushes},
         }
+    options |= tuning or {}
     if deadline < math.inf:
         options["max_wall_time"] = max(deadline - time.time(), 1e-3)
     with np.errstate(all="ignore"):

@@ -54,7 +54,7 @@ class _Entries:
         self.at = np.divmod(unique, width)
 
     def add(self, values: list[Floats]) -> Floats:
-        return np.bincount(self.slot, np.concatenate([*map(np.ravel, values), []]), len(self.at[0]))
+        return np.bincount(self.slot, np.concatenate([*map(np.ravel, values), []]), len(self.at[0])).astype(float)
 
 
 class CompiledModel(Callbacks):

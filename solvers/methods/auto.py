@@ -1,6 +1,7 @@
 """`auto`: the search, or on a convex problem one descent, and then a finish by IPOPT."""
 
 import dataclasses
+import functools
 import time
 from collections.abc import Sequence
 
@@ -18,7 +19,9 @@ from supplynet.solvers.physics.budgeted import relaxer_for
 from supplynet.solvers.physics.crumbs import prune
 from supplynet.solvers.physics.ordering import kron_terms
 from supplynet.solvers.randomness import generator, random_capacities
-from supplynet.solvers.search.families import Families, built_start, default_starts
+from supplynet.solvers.search.families import Families
+from supplynet.solvers.search.first_designs import lean
+from supplynet.solvers.search.starts import built_start, default_starts, fresh_start, improved_start
 
 _SMALL_NODES = 500
 _KRON_IF_SMALL, _KRON_IF_LARGE = 400_000, 40_000  # terms; beyond a small network, only if that takes a few seconds
@@ -30,7 +33,7 @@ _RELAX_FIRST, _AT_REST, _STEPS = 100, 1e-11, 5000
 def finish_by_ipopt(network: Network, start: Outcome, deadline: float) -> Finished:
     """IPOPT on the built edges. If it fails, the design stands, and a note says so."""
     capacity, edges = start.design, int(np.count_nonzero(network.total(start.design)))
-    most = _KRON_IF_SMALL if network.size <= _SMALL_NODES and not network.damage else _KRON_IF_LARGE
+    most: float = _KRON_IF_SMALL if network.size <= _SMALL_NODES and not network.damage else _KRON_IF_LARGE
     most = min(most, (deadline - time.time()) / _SECONDS_PER_TERM)
     method = Kron if edges <= most and kron_terms(network.on_edges(network.total(capacity) > 0)) <= most else Reduced
     if edges > _RELAX_FIRST or isinstance(network, LimitedNetwork):
@@ -59,7 +62,11 @@ class Search(_Auto):
 
     def __init__(self, network: Network, seed: int) -> None:
         super().__init__(network, seed)
-        self.families, self.starts = Families(network, seed), 1 if network.has_one_layout else default_starts(network)
+        cheap = lean(network)
+        self.families = Families(
+            seed, *(functools.partial(start, network, cheap, seed) for start in (fresh_start, improved_start))
+        )
+        self.starts = 1 if network.has_one_layout else default_starts(network)
 
     def task(self, index: int, deadline: float) -> Task:
         return self.families.task(index, deadline)

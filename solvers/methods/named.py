@@ -22,9 +22,9 @@ from supplynet.solvers.physics.ordering import KRON_TERMS, kron_terms
 from supplynet.solvers.physics.relaxation import Relaxer
 from supplynet.solvers.randomness import generator, random_capacities
 from supplynet.solvers.search.choice import fresh_for, improver_for
-from supplynet.solvers.search.families import outcome_of
 from supplynet.solvers.search.first_designs import descend_from, fresh_design, lean, loops_can_pay
 from supplynet.solvers.search.first_plans import opened
+from supplynet.solvers.search.starts import outcome_of
 from supplynet.solvers.search.tuning import ROUGH
 
 CONE_FLOWS = 45_000  # one start with these takes about a minute

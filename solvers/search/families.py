@@ -1,69 +1,19 @@
-"""The search for gamma < 1: an endless, repeatable sequence of starts that build on one another.
+"""A search as an endless, repeatable sequence of starts that build on one another.
 
 A fresh start founds a family. Other starts improve the best member of a family, and borrow from a second
 design. Start i sees only the first `needs(i)` outcomes, so the sequence is the same on any number of
 workers, and a longer run only adds to a shorter one.
 """
 
-import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from supplynet.formulations.network import Network
-from supplynet.instances.model import Floats
-from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, Outcome, Task, failure
-from supplynet.solvers.physics.budgeted import relaxer_for
-from supplynet.solvers.physics.relaxation import Relaxed
-from supplynet.solvers.randomness import generator, log_uniform
-from supplynet.solvers.search.choice import fresh_for, improver_for
-from supplynet.solvers.search.first_designs import descend_from, lean
-from supplynet.solvers.search.tuning import GAIN, HUGE, ROUGH, Improve, Starts
+from supplynet.solvers.outcome import Outcome, Task
+from supplynet.solvers.search.tuning import GAIN, Starts
 
 _ADOPTED = -1  # the founder of a family from outside, which ranks before every start
-
-
-def default_starts(network: Network) -> int:
-    edges = len(network.tail)
-    return int(max(Starts.FEWEST, min(Starts.PER_EDGE * edges, Starts.MOST, Starts.EFFORT / edges**0.5)))
-
-
-def outcome_of(kind: str, design: Relaxed, steps: int, deadline: float) -> Outcome:
-    if not np.isfinite(design.score):
-        return failure(kind, "the design cuts a demand off")
-    ended = CUT_SHORT if time.time() > deadline else CONVERGED
-    return Outcome(kind, design.capacity, design.score, ended, steps, int(np.count_nonzero(design.capacity)))
-
-
-def fresh_start(network: Network, cheap: Network, seed: int, index: int, deadline: float) -> Outcome:
-    """The first starts are short, for a good answer at once; later ones anneal for longer."""
-    rng = generator(seed, index)
-    edges, growth = len(network.tail), 2 ** min(index, 4)
-    sweeps: float = min(Starts.FIRST_SWEEPS * growth, Starts.EARLY_SWEEPS)
-    if index >= Starts.EARLY:
-        sweeps = Starts.LATER_SWEEPS * log_uniform(rng, *Starts.LATER_SPREAD)
-    # On a huge network even opening every candidate takes long, so the very first start only plants a tree.
-    loops = index > 0 or edges <= HUGE or network.damage == 1
-    design = fresh_for(cheap, rng, min(sweeps, Starts.FIRST_MOVES * growth / edges), deadline, loops)
-    exact = relaxer_for(network, deadline)(design.capacity, ROUGH)
-    return outcome_of("annealed", exact, design.steps + exact.steps, deadline)
-
-
-def improved_start(
-    network: Network, cheap: Network, seed: int, index: int, deadline: float, parent: Floats, mates: list[Floats]
-) -> Outcome:
-    improver = improver_for(cheap, parent, generator(seed, index), deadline)
-    for mate in mates:
-        improver.borrow(mate, int(min(Improve.BORROWS, Improve.BORROW_WORK / len(parent))))
-    improver.improve(1.0)
-    exact = relaxer_for(network, deadline)(improver.best.capacity, ROUGH)
-    return outcome_of("improved", exact, improver.steps + exact.steps, deadline)
-
-
-def built_start(network: Network, built: Floats, deadline: float) -> Outcome:
-    """Relaxation only descends, so this start is never worse than the network as built."""
-    design = descend_from(network, built, ROUGH, deadline)
-    return outcome_of("as built", design, design.steps, deadline)
 
 
 @dataclass
@@ -74,10 +24,13 @@ class _Family:
 
 
 class Families:
-    """Says what each start is to do, given the outcomes so far."""
+    """Says what each start is to do, given the outcomes so far.
 
-    def __init__(self, network: Network, seed: int) -> None:
-        self.network, self.cheap, self.seed = network, lean(network), seed
+    `fresh` takes a start's number and its deadline; `improved` also a parent, and designs to borrow from.
+    """
+
+    def __init__(self, seed: int, fresh: Callable[..., Outcome], improved: Callable[..., Outcome]) -> None:
+        self.seed, self.fresh, self.improved = seed, fresh, improved
         self.families: dict[int, _Family] = {}
         self.founder: dict[int, int] = {}
         self.waiting: dict[int, Outcome] = {}
@@ -121,14 +74,13 @@ class Families:
         while self.seen < self.needs(index):
             self._absorb(self.seen)
             self.seen += 1
-        common = (self.network, self.cheap, self.seed, index, deadline)
         rng = np.random.default_rng([self.seed, index, 1])
         classes = list(self._ranked().values())  # the first holds the best family
         if not classes or rng.random() < (Starts.FRESH_EARLY if index < Starts.EARLY else Starts.FRESH_LATER):
-            return fresh_start, common
+            return self.fresh, (index, deadline)
         founder = classes[0 if rng.random() < Starts.BEST_FAMILY else rng.integers(len(classes))][0]
         family, other = self.families[founder], list(self.families.values())[rng.integers(len(self.families))]
         family.age += 1
         self.founder[index] = founder
         mates = [mate.design for mate in (family.runner_up, other.best) if mate and mate is not family.best]
-        return improved_start, (*common, family.best.design, mates)
+        return self.improved, (index, deadline, family.best.design, mates)

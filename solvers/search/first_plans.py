@@ -55,7 +55,9 @@ def plain_plan(network: LimitedNetwork) -> Relaxed:
         network.spending(np.full(len(network.tail), size)) * np.where(network.base > 0, 1e-9, 1),
         np.array([network.size]),
     )[2]
-    starts = [size * (tree_mean_square_flow(network, tree) > 0) for tree in (cheapest, shortest_path_tree(network))]
+    starts: list[np.ndarray] = [
+        size * (tree_mean_square_flow(network, tree) > 0) for tree in (cheapest, shortest_path_tree(network))
+    ]
     best = min(
         (relax(start, 1e-3, 30) for start in (starts[0] * (network.base == 0), *starts)),
         key=lambda design: design.score,

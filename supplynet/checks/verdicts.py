@@ -8,9 +8,11 @@ import numpy as np
 from supplynet.checks.circuit import EXACT_WORK, Physics, bridge_factor, damage_to, recompute
 from supplynet.checks.entries import EQUAL, STATIONARY, Check, close, entry
 from supplynet.checks.limits import additions_check, limits_check, optimality_with_limits
+from supplynet.checks.sizing import check_sizing
 from supplynet.instances.model import Floats, Instance
 from supplynet.instances.topology import count_loops, grounded_ends
 from supplynet.records.design import Design
+from supplynet.records.sizing import SizingRecord
 
 _OBEYED = 1e-6
 _UNCOMPUTABLE = (RuntimeError, OverflowError, np.linalg.LinAlgError)
@@ -166,8 +168,13 @@ def _all_checks(result: Design) -> Iterator[Check]:
         )
 
 
-def check(result: Design) -> list[Check]:
-    """Recompute everything from the capacities alone. Each entry has `name`, `passed` and the values compared."""
+def check(result: "Design | SizingRecord") -> list[Check]:
+    """Recompute everything from the capacities alone. Each entry has `name`, `passed` and the values compared.
+
+    A sizing is run through EPANET again.
+    """
+    if isinstance(result, SizingRecord):
+        return check_sizing(result)
     with np.errstate(all="ignore"):  # altered numbers may be anything
         try:
             return list(_all_checks(result))

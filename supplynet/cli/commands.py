@@ -15,8 +15,10 @@ from supplynet.instances.errors import InputError
 from supplynet.instances.files import check_target, read_text
 from supplynet.instances.model import Instance
 from supplynet.instances.validation import BUDGETS
+from supplynet.records.sizing import SizingRecord
 from supplynet.writers.exports import DESIGN_PICTURE_TYPES, PICTURE_TYPES, RESULT_TYPES, TABLE_TYPES
 from supplynet.writers.reports import check_line, checks_verdict, describe, printable
+from supplynet.writers.sizing import SIZING_TYPES, describe_sizing
 
 _PARAMETERS = ("gamma", "sigma", "damage", "budget", "max_dissipation", "max_cost", "reinforce", "fixed_cost")
 
@@ -32,7 +34,7 @@ def _paths(value: str | list[str] | None) -> list[str]:
 def _check_targets(arguments: Namespace, out: tuple[str, ...], plot: tuple[str, ...] = PICTURE_TYPES) -> None:
     inputs = [
         path
-        for path in _given(arguments, "instance", "result", "nodes", "scenarios").values()
+        for path in _given(arguments, "instance", "result", "nodes", "scenarios", "catalogue", "limits").values()
         if os.path.isfile(str(path))
     ]
     for flag, suffixes in (("out", out), ("plot", plot)):
@@ -63,7 +65,7 @@ def _notes(instance: Instance) -> str:
     return "".join(f"\n  assumed: {printable(note)}" for note in instance.notes)
 
 
-def _deliver(arguments: Namespace, product: Any, instance: Instance) -> None:
+def _deliver(arguments: Namespace, product: Any, instance: Instance | None = None) -> None:
     """Files come first: they must not be lost to a closed pipe."""
     from supplynet.progress import despite_interrupt
 
@@ -74,7 +76,7 @@ def _deliver(arguments: Namespace, product: Any, instance: Instance) -> None:
         for path in saved[1]:
             product.plot(path)
     finally:
-        print(product.summary() + _notes(instance))
+        print(product.summary() + (_notes(instance) if instance else ""))
     if written := [*saved[0], *saved[1]]:
         print(f"Wrote {', '.join(written)}")
 
@@ -112,25 +114,48 @@ def solve(arguments: Namespace) -> int:
             instance, time_limit=time_limit, **_given(arguments, "formulation", "certify"), **options
         )
     _deliver(arguments, result, instance)
+    if instance.medium == "water":
+        print("This is a study of layout. For diameters that meet pressure limits in EPANET, use: supplynet size")
     return 0 if result.passed else 1
 
 
-def check(arguments: Namespace) -> int:
-    result = supplynet.load_result(arguments.result)
-    checks = supplynet.check(result)
-    print(
-        "\n".join(
-            [describe(result.instance), *(f"  {check_line(c)}" for c in checks), f"Checks: {checks_verdict(checks)}"]
-        )
+def size(arguments: Namespace) -> int:
+    _check_targets(arguments, SIZING_TYPES)
+    limit = arguments.time_limit
+    if limit is not None and limit > 0:  # the limit covers drawing too
+        limit = max(limit - 1.5 * len(_paths(arguments.plot)), 0.25 * limit)
+    given = _given(
+        arguments, "catalogue", "min_pressure", "max_velocity", "limits", "reinforce", "damage", "encoding", "decimal"
     )
+    with _work(arguments) as options:
+        sizing = supplynet.size(
+            arguments.instance, keep=",".join(arguments.keep or ()), time_limit=limit, **given, **options
+        )
+    _deliver(arguments, sizing)
+    return 0
+
+
+def _stored(path: str) -> Any:
+    """A result, a sizing or a sweep, as the file says."""
+    data = strict_json.fields(strict_json.parse(read_text(path, None, []), path), path, None)
+    if data.get("kind") == "sizing":
+        return supplynet.load_sizing(path)
+    return supplynet.load_sweep(path) if "points" in data else supplynet.load_result(path)
+
+
+def check(arguments: Namespace) -> int:
+    result = _stored(arguments.result)
+    if not hasattr(result, "checks"):
+        raise InputError(f"{arguments.result}: this is a sweep, not a result. Its points were checked as it ran.")
+    checks = supplynet.check(result)
+    title = describe_sizing(result) if isinstance(result, SizingRecord) else describe(result.instance)
+    print("\n".join([title, *(f"  {printable(check_line(c))}" for c in checks), f"Checks: {checks_verdict(checks)}"]))
     return 0 if all(c["passed"] for c in checks) else 1
 
 
 def plot(arguments: Namespace) -> int:
     _check_targets(arguments, DESIGN_PICTURE_TYPES)
-    data = strict_json.parse(read_text(arguments.result, None, []), arguments.result)
-    reader = supplynet.load_sweep if isinstance(data, dict) and "points" in data else supplynet.load_result
-    reader(arguments.result).plot(arguments.out)
+    _stored(arguments.result).plot(arguments.out)
     print(f"Wrote {arguments.out}")
     return 0
 

@@ -53,14 +53,18 @@ def _add_parameters(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_reading(group: argparse._ArgumentGroup) -> None:
+    group.add_argument("--encoding", metavar="NAME", help="of a file that is not UTF-8, such as cp1250")
+    group.add_argument("--decimal", metavar="MARK", help=". or , if numbers such as 1,234 are ambiguous")
+
+
 def _add_instance(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("instance", metavar="INSTANCE", help=_INSTANCE)
     _add_parameters(parser)
     group = parser.add_argument_group("reading the file")
     group.add_argument("--nodes", metavar="FILE", help="the node table that goes with an edge table")
     group.add_argument("--scenarios", metavar="FILE", help="a table of demand over time")
-    group.add_argument("--encoding", metavar="NAME", help="of a file that is not UTF-8, such as cp1250")
-    group.add_argument("--decimal", metavar="MARK", help=". or , if numbers such as 1,234 are ambiguous")
+    _add_reading(group)
     group.add_argument("--tanks-supply", action="store_true", help="take an EPANET file's tanks as sources, not stores")
 
 
@@ -118,11 +122,43 @@ def make_parser() -> argparse.ArgumentParser:
         help=f"a picture: {_PICTURE}, or an offline .html page; may be repeated",
     )
 
-    check = command("check", "recompute a result from its capacities alone", "result.json")
-    check.add_argument("result", metavar="RESULT", help="a .json file from solve")
+    size = command(
+        "size",
+        "size the pipes of an EPANET network at least cost",
+        "town.inp --catalogue sizes.csv --min-pressure 30m --out sized.inp",
+    )
+    size.add_argument("instance", metavar="NETWORK", help="an EPANET .inp file")
+    limits = size.add_argument_group("the problem")
+    limits.add_argument(
+        "--catalogue", metavar="FILE", required=True, help="a table of diameter, cost per length and perhaps roughness"
+    )
+    limits.add_argument(
+        "--min-pressure", metavar="P", help="at junctions with demand: in the network's units, or as 30m, 40psi, 3bar"
+    )
+    limits.add_argument("--max-velocity", metavar="V", help="in any pipe: in the network's units, or as 2m/s")
+    limits.add_argument("--limits", metavar="FILE", help="a table of id, and min_pressure, max_pressure or both")
+    limits.add_argument(
+        "--keep", metavar="ID,ID", action="append", help="pipes that stay as they are, and cost nothing"
+    )
+    limits.add_argument("--reinforce", action="store_true", help="all pipes stay, and each may get a new one beside it")
+    limits.add_argument("--damage", type=float, metavar="1", help="the pressure limits hold with any one pipe closed")
+    _add_reading(size.add_argument_group("reading the files"))
+    _add_work(size, "how many starts to run (default: by size)", "search for this long, and end within it")
+    size.add_argument(
+        "--out",
+        metavar="FILE",
+        action="append",
+        help="the sized .inp, everything as .json, or the pipes as .csv or .xlsx; may be repeated",
+    )
+    size.add_argument(
+        "--plot", metavar="FILE", action="append", help=f"diameters and pressures, before and after: {_PICTURE}"
+    )
 
-    plot = command("plot", "draw a result or a sweep", "result.json --out design.svg")
-    plot.add_argument("result", metavar="RESULT", help="a .json file from solve or sweep")
+    check = command("check", "recompute a result from its capacities, or run a sizing in EPANET again", "result.json")
+    check.add_argument("result", metavar="RESULT", help="a .json file from solve or size")
+
+    plot = command("plot", "draw a result, a sizing or a sweep", "result.json --out design.svg")
+    plot.add_argument("result", metavar="RESULT", help="a .json file from solve, size or sweep")
     plot.add_argument("--out", metavar="FILE", required=True, help=f"{_PICTURE}; for a result also .html")
 
     generate = command(

@@ -12,7 +12,7 @@ from supplynet.instances.files import PathLike
 from supplynet.instances.model import Flags, Floats, Instance
 from supplynet.instances.topology import loop_closers
 from supplynet.plots.canvas import FAINT, INK, KEPT, LOOP, SOURCE, canvas
-from supplynet.plots.layout import positions
+from supplynet.plots.layout import Graph, positions
 from supplynet.records.design import Design
 from supplynet.writers.remarks import caveat, saving
 from supplynet.writers.reports import counted, printable
@@ -23,7 +23,7 @@ _HALO = {"boxstyle": "round,pad=0.1", "facecolor": "white", "linewidth": 0, "alp
 _VECTOR_EDGES = 30_000  # past this, SVG and PDF hold the lines as an image
 
 
-def segments(instance: Instance, points: Floats) -> Floats:
+def segments(instance: Graph, points: Floats) -> Floats:
     """Three points for each edge. The middle ones of parallel edges are set apart, so that all show."""
     low, high = np.minimum(instance.tail, instance.head), np.maximum(instance.tail, instance.head)
     _, pair, copies = np.unique(low * len(points) + high, return_inverse=True, return_counts=True)

@@ -7,12 +7,14 @@ from scipy.sparse.linalg import splu
 from scipy.spatial.distance import cdist
 
 from supplynet.instances.model import Floats, Instance
+from supplynet.instances.water.problem import Waterworks
 
+Graph = Instance | Waterworks
 _PIVOTS = 30
 _REFINED_NODES = 1500
 
 
-def _adjacency(instance: Instance) -> csr_array:
+def _adjacency(instance: Graph) -> csr_array:
     size = len(instance.ids)
     ends = (instance.tail.astype(np.int32), instance.head.astype(np.int32))
     graph = csr_array((np.ones(len(instance.tail)), ends), shape=(size, size))
@@ -44,7 +46,7 @@ def _embed(graph: csr_array) -> Floats:
     return points
 
 
-def positions(instance: Instance) -> Floats:
+def positions(instance: Graph) -> Floats:
     """The given coordinates; a node without any goes among its neighbours, or all are laid out afresh."""
     known = ~np.isnan(instance.position.sum(axis=1))
     given = instance.position[known]

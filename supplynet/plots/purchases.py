@@ -52,7 +52,10 @@ def plot_purchases(sweep: SweepRecord, path: PathLike) -> None:
                 ax.set_yscale("log")
                 plain_log(ax.yaxis)
         edges_ax.plot(
-            cost, [np.count_nonzero(point.get("added", point["capacities"])) for point in points], color=INK, marker="."
+            cost,
+            [np.count_nonzero(point["added" if instance.reinforce else "capacities"]) for point in points],
+            color=INK,
+            marker=".",
         )
         edges_ax.yaxis.set_major_locator(MaxNLocator(integer=True, nbins=5))
         edges_ax.set(xlabel=across, ylabel="edges added to" if instance.reinforce else "edges built")

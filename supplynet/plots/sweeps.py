@@ -37,8 +37,8 @@ def _with_jumps(sweep: SweepRecord, edge: int) -> tuple[list[float], list[float]
 def key_above(ax: Axes, entries: list | None = None) -> None:
     """A legend between the axes and their title, where it can lie on no curve."""
     entries = entries or ax.get_legend_handles_labels()[0]
-    place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
-    ax.legend(handles=entries, ncols=3, fontsize=7.5, columnspacing=1, handlelength=1.6, **place)  # type: ignore[arg-type]
+    place: dict = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
+    ax.legend(handles=entries, ncols=3, fontsize=7.5, columnspacing=1, handlelength=1.6, **place)
 
 
 def draw_capacities(ax: Axes, sweep: SweepRecord, most: int = 8) -> None:

@@ -71,7 +71,11 @@ class Sweep(SweepRecord):
         """What each sum buys."""
         step = math.ceil(len(self.points) / _LISTED)
         rows = [
-            (f"{p['cost']:.6g}", f"{p['dissipation']:.6g}", str(np.count_nonzero(p.get("added", p["capacities"]))))
+            (
+                f"{p['cost']:.6g}",
+                f"{p['dissipation']:.6g}",
+                str(np.count_nonzero(p["added" if self.instance.reinforce else "capacities"])),
+            )
             for p in self.points[::step]
         ]
         return table(("cost", "dissipation", "edges added to" if self.instance.reinforce else "edges built"), rows)

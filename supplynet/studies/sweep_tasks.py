@@ -27,7 +27,7 @@ _PASSES = 8
 def family_of(instance: Instance, parameter: str) -> Family:
     network = network_of(instance)
     if isinstance(network, LimitedNetwork):
-        return PlanFamily(network, parameter, lambda value: network_of(instance.replace(**{parameter: value})))
+        return PlanFamily(network, parameter, lambda value: network_of(instance.replace(**Setting({parameter: value}))))
     return Family(network, parameter)
 
 

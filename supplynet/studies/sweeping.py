@@ -142,7 +142,9 @@ def sweep(
         raise InputError("Onsets are found along one parameter. Vary only one.")
     if onsets and instance.has_limits:
         raise InputError(_NO_ONSETS)
-    settings = [dict(zip(grids, values, strict=True)) for values in itertools.product(*grids.values())]
+    settings: list[tasks.Setting] = [
+        dict(zip(grids, values, strict=True)) for values in itertools.product(*grids.values())
+    ]
     name, values = list(grids.items())[-1]
     if grids.keys() & set(BUDGETS):  # the instance's own budget plays no part
         instance = instance.replace(**{key: value for key, value in settings[-1].items() if key in BUDGETS})

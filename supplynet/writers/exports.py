@@ -49,7 +49,7 @@ def save_table(path: PathLike, data: dict[str, Any], columns: Sequence[str], row
         write_csv(path, columns, rows)
 
 
-def _write_xlsx(path: PathLike, rows: Sequence[dict[str, Any]]) -> None:
+def write_xlsx(path: PathLike, rows: Sequence[dict[str, Any]]) -> None:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
 
@@ -114,7 +114,7 @@ def save_result(result: Design, path: PathLike) -> None:
         rows = _edge_rows(result)
         write_csv(path, list(rows[0]), rows)
     elif kind == ".xlsx":
-        _write_xlsx(path, _edge_rows(result))
+        write_xlsx(path, _edge_rows(result))
     else:
         import networkx as nx
 

@@ -11,7 +11,6 @@ import supplynet
 from supplynet.checks import circuit as physics
 from supplynet.solvers.methods import auto
 from supplynet.solvers.outcome import failure
-from supplynet.solvers.search import families as search
 from truth import dense_dissipation, random_instance, seeds
 
 
@@ -93,14 +92,14 @@ def test_the_savings_are_those_of_rescaled_designs():
 
 
 def test_an_interrupt_keeps_the_best_design_so_far(monkeypatch):
-    real = search.fresh_start
+    real = auto.fresh_start
 
     def start(*arguments):
         if arguments[3] == 3:
             raise KeyboardInterrupt
         return real(*arguments)
 
-    monkeypatch.setattr(search, "fresh_start", start)
+    monkeypatch.setattr(auto, "fresh_start", start)
     result = quick(supplynet.load("paper"))
     assert (result.status, result.interrupted, result.passed, len(result.starts)) == ("stopped", True, True, 3)
     assert result.dissipation == pytest.approx(min(start["value"] for start in result.starts))

@@ -9,11 +9,11 @@ from supplynet.instances.document import Document
 from supplynet.instances.errors import listed
 from supplynet.instances.files import PathLike, read_bytes
 from supplynet.instances.model import Flags, Floats
-from supplynet.instances.readers.epanet.engine import Link, LinkKind, NodeKind, Option, Project
 from supplynet.instances.readers.epanet.text import LINKS, NODES, InpFile, is_number
-from supplynet.instances.readers.epanet.units import PLACEHOLDER, UNITS, Units, as_written
 from supplynet.instances.topology import components
 from supplynet.instances.validation import Places, check_size
+from supplynet.instances.water.engine import Link, LinkKind, NodeKind, Option, Project
+from supplynet.instances.water.units import PLACEHOLDER, UNITS, Units, as_written
 
 _MAX_STEPS = 8784
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from supplynet.instances.errors import InputError, quoted, suggestion
 from supplynet.instances.files import PathLike, decode
-from supplynet.instances.readers.epanet.engine import EngineError, Fault, Project
+from supplynet.instances.water.engine import EngineError, Fault, Project
 
 NODES, LINKS = ("JUNCTIONS", "RESERVOIRS", "TANKS"), ("PIPES", "PUMPS", "VALVES")
 _LAYOUT = ("PATTERNS", "CURVES", *NODES, *LINKS, "DEMANDS", "STATUS", "COORDINATES", "OPTIONS")  # in the engine's order

@@ -9,8 +9,8 @@ from hypothesis import given
 import supplynet
 from supplynet.formulations.grounding import network_of
 from supplynet.instances.topology import cycle_count
+from supplynet.solvers.methods import auto
 from supplynet.solvers.physics.evaluator import score_of
-from supplynet.solvers.search import families as search
 from supplynet.solvers.search.annealing import Annealer, exchange, meeting_point, price_exchange
 from supplynet.solvers.search.coarsening import coarsen
 from supplynet.solvers.search.first_designs import best_on_tree, shortest_path_tree
@@ -118,8 +118,8 @@ def test_the_answer_does_not_depend_on_the_workers_and_more_starts_only_add():
 
 
 def test_a_failed_start_is_recorded_and_the_rest_go_on(monkeypatch):
-    real = search.fresh_start
-    monkeypatch.setattr(search, "fresh_start", lambda *a: 1 / 0 if a[3] == 1 else real(*a))
+    real = auto.fresh_start
+    monkeypatch.setattr(auto, "fresh_start", lambda *a: 1 / 0 if a[3] == 1 else real(*a))
     result = supplynet.solve(supplynet.load("five-node"), starts=4, workers=1)
     assert [start["ended"].split(":")[0] for start in result.starts] == [
         "converged",
@@ -128,7 +128,7 @@ def test_a_failed_start_is_recorded_and_the_rest_go_on(monkeypatch):
         "converged",
     ]
     assert "1 failed: ZeroDivisionError" in result.summary()
-    monkeypatch.setattr(search, "fresh_start", lambda *a: 1 / 0)
+    monkeypatch.setattr(auto, "fresh_start", lambda *a: 1 / 0)
     with pytest.raises(supplynet.SolverError, match="Every start"):
         supplynet.solve(supplynet.load("five-node"), workers=1)
 

@@ -8,6 +8,8 @@ import os
 import re
 import sys
 import tempfile
+import threading
+from collections.abc import Iterator
 from enum import IntEnum
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -27,8 +29,10 @@ _FIRST_ERROR = 100  # smaller codes are warnings
 
 Count = IntEnum("Count", {"NODES": 0, "LINKS": 2, "PATTERNS": 3})
 NodeKind = IntEnum("NodeKind", {"JUNCTION": 0, "RESERVOIR": 1, "TANK": 2})
-LinkKind = IntEnum("LinkKind", {"CHECK_VALVE": 0, "PIPE": 1, "PUMP": 2})  # valves follow
-Node = IntEnum("Node", {"ELEVATION": 0, "EMITTER": 3, "DEMAND": 9, "HEAD": 10, "PRESSURE": 11})
+LinkKind = IntEnum(
+    "LinkKind", {"CHECK_VALVE": 0, "PIPE": 1, "PUMP": 2, "PRV": 3, "PSV": 4, "FCV": 6}
+)  # and other valves
+Node = IntEnum("Node", {"ELEVATION": 0, "PATTERN": 2, "TANK_DIAMETER": 17, "DEMAND": 9, "HEAD": 10, "PRESSURE": 11})
 Link = IntEnum(
     "Link",
     {
@@ -38,11 +42,21 @@ Link = IntEnum(
         "MINOR_LOSS": 3,
         "STARTS_OPEN": 4,
         "FLOW": 8,
+        "VELOCITY": 9,
+        "SETTING": 12,
+        "SPEED_PATTERN": 15,
         "IS_OPEN": 11,
         "POWER": 13,
     },
 )
-Option = IntEnum("Option", {"DEMAND_MULTIPLIER": 4, "HEAD_LOSS": 7, "GRAVITY": 12, "VISCOSITY": 13, "PATTERN": 23})
+Option = IntEnum(
+    "Option",
+    {"DEMAND_MULTIPLIER": 4, "HEAD_LOSS": 7, "GRAVITY": 12, "VISCOSITY": 13, "PATTERN": 23, "PRESSURE_UNITS": 25},
+)
+
+Time = IntEnum("Time", {"DURATION": 0, "PATTERN_STEP": 3})
+UNBALANCED = 1  # the warning that a step did not converge
+_OPENING = threading.Lock()  # the engine's parser is not safe for threads
 
 
 class Fault(NamedTuple):
@@ -76,6 +90,13 @@ def library() -> Any:
     raise missing_extra("water", "An EPANET file", cause)
 
 
+@functools.cache
+def engine_version() -> tuple[int, int, int]:
+    number = ctypes.c_int()
+    library().EN_getversion(ctypes.byref(number))
+    return number.value // 10_000, number.value // 100 % 100, number.value % 100
+
+
 class Project:
     """One open network. Use it in a `with` block."""
 
@@ -83,19 +104,25 @@ class Project:
         self._library, self._handle, self._folder = library(), ctypes.c_void_p(), tempfile.TemporaryDirectory()
         source, report = Path(self._folder.name, "network.inp"), Path(self._folder.name, "network.rpt")
         source.write_bytes(content)
-        self._library.EN_createproject(ctypes.byref(self._handle))
-        code = self._library.EN_open(self._handle, os.fsencode(source), os.fsencode(report), b"")
+        with _OPENING:
+            self._library.EN_createproject(ctypes.byref(self._handle))
+            code = self._library.EN_open(self._handle, os.fsencode(source), os.fsencode(report), b"")
+        self._solving = False
         if code >= _FIRST_ERROR:
             self._library.EN_close(self._handle)
             found = re.findall(r"(?m)Error (\d+): *(.*?):?\n(?: *(?!.*Error \d)(.*))?", report.read_text("latin-1"))
             self._release()
             faults = tuple(Fault(int(number), text, line) for number, text, line in found if number != "200")
             raise EngineError(self._message(code), faults)
+        if os.name == "posix":  # so that a worker that is killed leaves nothing behind
+            self._folder.cleanup()
 
     def __enter__(self) -> "Project":
         return self
 
     def __exit__(self, *_: object) -> None:
+        if self._solving:
+            self._library.EN_closeH(self._handle)
         self._library.EN_close(self._handle)
         self._release()
 
@@ -128,12 +155,6 @@ class Project:
         return self._get(ctypes.c_double, name, *arguments)
 
     @functools.cached_property
-    def version(self) -> tuple[int, int, int]:
-        number = ctypes.c_int()
-        self._library.EN_getversion(ctypes.byref(number))
-        return number.value // 10_000, number.value // 100 % 100, number.value % 100
-
-    @functools.cached_property
     def counts(self) -> dict[str, int]:
         return {"node": self.whole("count", Count.NODES), "link": self.whole("count", Count.LINKS)}
 
@@ -156,7 +177,7 @@ class Project:
     def values(self, what: Node | Link) -> Floats:
         """One property of every node or link, in the file's units."""
         kind = "node" if isinstance(what, Node) else "link"
-        if self.version < (2, 3):
+        if engine_version() < (2, 3):
             return np.array([self.real(f"{kind}value", index + 1, what) for index in range(self.counts[kind])])
         found = np.empty(self.counts[kind])
         self.call(f"get{kind}values", what, ctypes.c_void_p(found.ctypes.data))
@@ -175,7 +196,7 @@ class Project:
         for p in range(1, self.whole("count", Count.PATTERNS) + 1):
             steps = [self.real("patternvalue", p, step + 1) for step in range(self.whole("patternlen", p))]
             found.append(np.array(steps or [1.0]))
-        if self.version >= (2, 3):  # before, the engine itself filled in the default
+        if engine_version() >= (2, 3):  # before, the engine itself filled in the default
             found[0] = found[int(self.real("option", Option.PATTERN))]
         return found
 
@@ -185,3 +206,26 @@ class Project:
         return [
             (self.real("basedemand", junction + 1, c), self.whole("demandpattern", junction + 1, c)) for c in categories
         ]
+
+    def seconds(self, what: Time) -> int:
+        return self._get(ctypes.c_long, "timeparam", what)
+
+    def set_link(self, link: int, what: Link, value: float) -> None:
+        self.call("setlinkvalue", int(link) + 1, what, float(value))
+
+    def steps(self, duration: int) -> Iterator[tuple[int, int]]:
+        """Solve each hydraulic step from the file's initial state. Yields its time in seconds, and its warning."""
+        if not self._solving:
+            self.call("settimeparam", Time.DURATION, ctypes.c_long(duration))
+            self.call("setstatusreport", 0)
+            self.call("setreport", b"MESSAGES NO")
+            self.call("openH")
+            self._solving = True
+        now, ahead = ctypes.c_long(), ctypes.c_long(1)
+        self.call("initH", 10)  # with fresh flows, so that no earlier run leaves a trace
+        while ahead.value > 0:
+            warning = self.call("runH", ctypes.byref(now))
+            yield now.value, warning
+            if duration == 0:
+                return
+            self.call("nextH", ctypes.byref(ahead))

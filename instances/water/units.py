@@ -34,3 +34,14 @@ UNITS = (  # by the engine's number
 def as_written(value: float) -> float:
     """A number of the file, without the rounding of its way through the engine's units."""
     return float(f"{value:.14g}")
+
+
+_PSI = FOOT / 0.4333  # m of water, as EPANET has it
+PRESSURES = {"psi": _PSI, "kPa": _PSI / 6.895, "m": 1.0, "bar": _PSI / 0.068948, "ft": FOOT}  # by the engine's number
+VELOCITIES = {"m/s": 1.0, "ft/s": FOOT, "fps": FOOT}
+DIAMETERS = {"mm": 0.001, "in": INCH, "m": 1.0, "cm": 0.01, "ft": FOOT, "inch": INCH, "inches": INCH, '"': INCH}
+
+
+def head_of(unit: str, gravity: float) -> float:
+    """The metres of head in one of a unit of pressure, for a liquid of this specific gravity."""
+    return PRESSURES[unit] / (1.0 if unit in ("m", "ft") else gravity)

@@ -1,0 +1,1 @@
+"""The models of sizing real pipes, and their head loss. Imports `instances`."""

@@ -1,0 +1,124 @@
+"""The frozen description of one problem of sizing pipes."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from supplynet.instances.model import Flags, Floats, Ints
+from supplynet.instances.water.engine import LinkKind, NodeKind
+from supplynet.instances.water.units import Units
+
+
+class Request(NamedTuple):
+    """What the user asks for, in the network's own units. With the file, it is all that a saved sizing needs."""
+
+    catalogue: list[dict[str, Any]]  # `diameter`, `cost` and perhaps `roughness`, by rising diameter
+    min_pressure: float | None
+    max_velocity: float | None
+    limits: dict[str, dict[str, float]]  # `min_pressure` and `max_pressure`, by junction
+    keep: list[str]
+    reinforce: bool
+    damage: float
+
+
+class Slot(NamedTuple):
+    """A pipe to be sized, or the place for a new one."""
+
+    name: str
+    link: int
+    line: int  # of its row in the file, or of the row of the pipe that it goes beside
+    is_new: bool
+    placeholder: bool
+    beside: str | None
+
+
+@dataclass(frozen=True, eq=False)
+class Waterworks:
+    """Arrays follow EPANET's nodes and links, with every new pipe in place, and are in SI units.
+
+    A design gives each slot the number of a size. Size 0 is no pipe; the catalogue follows, by rising diameter.
+    """
+
+    name: str
+    content: bytes  # the user's file
+    encoding: str | None  # if the user named one
+    request: Request
+    units: Units
+    pressure_unit: str
+    pressure_head: float  # m, in one of that unit
+    formula: int  # of head loss: Hazen-Williams, Darcy-Weisbach or Chezy-Manning
+    viscosity: float
+    duration: int  # s
+    ids: tuple[str, ...]
+    node_kind: Ints
+    elevation: Floats
+    tank_area: Floats
+    position: Floats
+    consumer: Flags
+    least: Floats  # pressure head; infinite where there is no limit
+    most: Floats
+    tank_end: Floats  # the least level at the end
+    fastest: float
+    link_ids: tuple[str, ...]
+    link_kind: Ints
+    tail: Ints
+    head: Ints
+    length: Floats
+    diameter: Floats  # today; 0 for a placeholder or a new pipe
+    roughness: Floats
+    minor_loss: Floats
+    steered: Flags  # by a control, a status or a check valve: it cannot simply be closed
+    slots: tuple[Slot, ...]
+    allowed: Flags  # slots by sizes
+    closures: Ints  # the links that damage closes in turn
+    works_today: bool  # whether the pipes that exist reach every demand
+    notes: tuple[str, ...] = ()
+
+    @property
+    def links(self) -> Ints:
+        """Each slot's link."""
+        return np.array([slot.link for slot in self.slots], dtype=np.int64)
+
+    @property
+    def rows(self) -> list[dict[str, Any]]:
+        """The catalogue's row for each size."""
+        return [{"diameter": 0.0, "cost": 0.0}, *(row for row in self.request.catalogue if row["diameter"] > 0)]
+
+    @property
+    def sizes(self) -> Floats:
+        return np.array([row["diameter"] for row in self.rows]) * self.units.diameter
+
+    @property
+    def costs(self) -> Floats:
+        """Slots by sizes."""
+        return np.outer(self.length[self.links] / self.units.length, [row["cost"] for row in self.rows])
+
+    @property
+    def roughnesses(self) -> Floats:
+        """Slots by sizes, in the file's units."""
+        given = np.array([row.get("roughness", np.nan) for row in self.rows])
+        return np.where(np.isnan(given), self.roughness[self.links, None], given)
+
+    @property
+    def is_pipe(self) -> Flags:
+        return self.link_kind < LinkKind.PUMP
+
+    @property
+    def is_junction(self) -> Flags:
+        return self.node_kind == NodeKind.JUNCTION
+
+    def cost(self, design: Ints) -> float:
+        return float(self.costs[np.arange(len(design)), design].sum())
+
+    @property
+    def today(self) -> Ints:
+        """The design nearest to today's pipes."""
+        distance = np.abs(self.diameter[self.links, None] - self.sizes * (1 - 1e-9))
+        return np.argmin(np.where(self.allowed, distance, np.inf), axis=1)
+
+    @property
+    def cost_today(self) -> float:
+        """Of the pipes that are sized. A diameter between two of the catalogue's is priced between them."""
+        price = np.interp(self.diameter[self.links], self.sizes, [row["cost"] for row in self.rows])
+        return float(price @ self.length[self.links] / self.units.length)
