@@ -88,12 +88,17 @@ def _refuse(run: SizingRun, path: PathLike) -> NoReturn:
     _, closed, name, node = min(found, key=lambda item: item[0])
     trials = [verdict.intact if closed is None else verdict.closed.get(closed, verdict.intact) for verdict in verdicts]
     head, unit, place = works.pressure_head, works.pressure_unit, quoted(works.ids[node])
-    cause = {
-        "min_pressure": f"junction {place} needs {works.least[node] / head:.2f} {unit}, and the most reached there is {max(t.low[node] for t in trials) / head:.2f} {unit}",
-        "max_pressure": f"junction {place} may have {works.most[node] / head:.2f} {unit}, and the least reached there is {min(t.high[node] for t in trials) / head:.2f} {unit}",
-        "tank_levels": f"tank {place} ends {(works.tank_end[node] - max(t.last[node] for t in trials)) / works.units.length:.2f} too low",
-        "max_velocity": f"the least top velocity reached is {trials[0].velocity / works.units.length:.2f}, in pipe {quoted(verdicts[0].fastest)}",
-    }[name]
+    if name == "min_pressure":
+        cause = f"junction {place} needs {works.least[node] / head:.2f} {unit}, "
+        cause += f"and the most reached there is {max(trial.low[node] for trial in trials) / head:.2f} {unit}"
+    elif name == "max_pressure":
+        cause = f"junction {place} may have {works.most[node] / head:.2f} {unit}, "
+        cause += f"and the least reached there is {min(trial.high[node] for trial in trials) / head:.2f} {unit}"
+    elif name == "tank_levels":
+        short = works.tank_end[node] - max(trial.last[node] for trial in trials)
+        cause = f"tank {place} ends {short:.2f} m too low"
+    else:
+        cause = f"the velocity in pipe {quoted(verdicts[0].fastest)} is still {trials[0].velocity:.2f} m/s"
     verb = "no sizing meets" if run.proved else "no sizing was found that meets"
     raise InputError(
         f"{path}: {verb} the limits: {f'with pipe {quoted(closed)} closed, ' if closed else ''}{cause}. "

@@ -8,7 +8,7 @@ from pyomo.core.expr import LinearExpression
 
 from supplynet.instances.model import Floats, Ints
 
-_NEGLIGIBLE = 1e-5  # m or m/s
+_NEGLIGIBLE = 1e-5  # m or m/s, and more on a limit that is far away
 
 
 class Changes(NamedTuple):
@@ -36,7 +36,8 @@ def whole_size_model(changes: Changes, margin: Floats, effect: Floats, reach: in
         np.unique(changes.slot).tolist(), rule=lambda _, s: total((changes.slot == s) * 1.0) <= 1
     )
     model.limit = pyo.Constraint(
-        range(len(margin)), rule=lambda m, r: total(effect[r], _NEGLIGIBLE) + m.shortfall[r] >= -margin[r]
+        range(len(margin)),
+        rule=lambda m, r: total(effect[r], _NEGLIGIBLE * (1 + 30 * abs(margin[r]))) + m.shortfall[r] >= -margin[r],
     )
     model.trust = pyo.Constraint(expr=total(np.ones(len(change))) <= reach)
     model.least_cost = pyo.Objective(expr=total(changes.cost) + fine * sum(model.shortfall.values()))

@@ -20,10 +20,28 @@ class LinearRun(NamedTuple):
     iterations: int
 
 
-def run_highs(model: pyo.ConcreteModel, *, scale: float, deadline: float = math.inf, **options: Any) -> LinearRun:
+def _fix_outside_core(highs: highspy.Highs, whole: np.ndarray, core: int) -> None:
+    """Solve the linear relaxation. Keep free what it leaves undecided, and what it decides by the least margin."""
+    highs.setOptionValue("solve_relaxation", True)
+    highs.run()
+    highs.setOptionValue("solve_relaxation", False)
+    solution = highs.getSolution()
+    if solution.value_valid and solution.dual_valid:
+        values, margin = np.array(solution.col_value), np.abs(solution.col_dual)
+        undecided = np.abs(values - np.round(values)) > 1e-6
+        ranked = np.flatnonzero(whole)[np.argsort(np.where(undecided, -1.0, margin)[whole], kind="stable")]
+        fixed = np.sort(ranked[core:]).astype(np.int32)
+        highs.changeColsBounds(len(fixed), fixed, np.round(values[fixed]), np.round(values[fixed]))
+        highs.clearSolver()
+
+
+def run_highs(
+    model: pyo.ConcreteModel, *, scale: float, deadline: float = math.inf, core: int | None = None, **options: Any
+) -> LinearRun:
     """Minimise a mixed-integer linear model, from its variables' values if all have one.
 
-    `scale` multiplies the objective, to lift it above HiGHS's absolute tolerances.
+    `scale` multiplies the objective, to lift it above HiGHS's absolute tolerances. With `core`, only so many whole
+    variables are searched, and the bound does not hold.
     """
     variables = [v for v in model.component_data_objects(pyo.Var) if not v.fixed]
     column, count = {id(v): j for j, v in enumerate(variables)}, len(variables)
@@ -39,7 +57,8 @@ def run_highs(model: pyo.ConcreteModel, *, scale: float, deadline: float = math.
     highs, every = highspy.Highs(), np.arange(count, dtype=np.int32)
     highs.silent()
     highs.addVars(count, *np.array([limits(v) for v in variables], dtype=float).T.copy())
-    highs.changeColsIntegrality(count, every, np.array([v.is_integer() for v in variables], dtype=np.uint8))
+    whole = np.array([v.is_integer() for v in variables])
+    highs.changeColsIntegrality(count, every, whole.astype(np.uint8))
     offset, terms, columns, cost = row(next(model.component_data_objects(pyo.Objective, active=True)).expr)
     highs.changeColsCost(terms, columns, cost * scale)
     for constraint in model.component_data_objects(pyo.Constraint, active=True):
@@ -47,10 +66,12 @@ def run_highs(model: pyo.ConcreteModel, *, scale: float, deadline: float = math.
         highs.addRow(low - constant, high - constant, terms, columns, values)
     for name, value in (options | {"threads": 1, "time_limit": max(deadline - time.time(), 1e-3)}).items():
         highs.setOptionValue(name, value)
-    if all(v.value is not None for v in variables):
+    if core is None and all(v.value is not None for v in variables):
         highs.setSolution(count, every, np.array([v.value for v in variables], dtype=float))
     # HiGHS keeps one scheduler for each thread, and refuses to run if the caller's has another number of threads.
     with ThreadPoolExecutor(1) as thread:
+        if core is not None:
+            thread.submit(_fix_outside_core, highs, whole, core).result()
         thread.submit(highs.run).result()
 
     status, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()

@@ -17,7 +17,7 @@ from supplynet.solvers.sizing.simulator import Run, Simulator
 
 _CREEP = 0.01  # m/s; a pipe at rest would have no resistance
 _HELD, _LEAK = 1e6, 1e-9  # m²/s: the conductance that holds a head, and that of a closed link
-_ROWS = 400  # limits that are predicted, the tightest first
+_ROWS = 1200  # limits that are predicted, the tightest first
 _WILD = 1e3  # m
 
 

@@ -1,7 +1,9 @@
 """Many sizings of one network, each run through EPANET."""
 
+import contextlib
 import math
 import time
+from collections.abc import Generator
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +18,7 @@ from supplynet.instances.water.trial import SHUT
 
 _PUMP_SLOPE = 0.8  # of head over flow: between a usual curve's 2/3 and a constant power's 1
 _LEAST_DROP = 1e-3  # m, across an open valve
+_PER_SPEED = 10.0  # m of pressure that one m/s too much counts as
 _WORST = 1e4  # m: a junction that is cut off is no worse than this
 
 
@@ -46,7 +49,7 @@ class Simulator:
         self.diameter, self.roughness = works.diameter.copy(), works.roughness.copy()
         self.floor, self.ceiling = works.elevation + works.least, works.elevation + works.most
         self.closures, self.devices = works.closures.tolist(), np.flatnonzero(~works.is_pipe)
-        self.runs = 0
+        self.pipes, self.end, self.runs = works.is_pipe, works.elevation + works.tank_end, 0
 
     def __enter__(self) -> "Simulator":
         return self
@@ -100,53 +103,75 @@ class Simulator:
                 device[e] = max(abs(flow[e]), 1e-5) / (drop * (_PUMP_SLOPE if kind == LinkKind.PUMP else 2))
         return Moment(closed, seconds, head, flow * is_open, is_open, device, held)
 
-    def _case(self, closed: int, quick: bool, moments: list[Moment], margins: list[float]) -> float:
-        """The least margin with this link closed. A `quick` run records nothing, and ends at the first breach."""
-        works, project, least, seconds = self.works, self.project, math.inf, -1
-        limited = closed < 0 and works.fastest < math.inf
-        for seconds, warning in project.steps(works.duration):
-            head = project.values(Node.HEAD) * works.units.length
-            margin = min((head - self.floor).min(), (self.ceiling - head).min())
-            flow = project.values(Link.FLOW) * works.units.flow if limited or not quick else head
-            if limited:
-                pipes = works.is_pipe & (self.diameter > 0)
-                margin = min(margin, works.fastest - (np.abs(flow[pipes]) / area(self.diameter[pipes])).max(initial=0))
-            if warning == UNBALANCED or np.isnan(margin):
-                return -math.inf
-            least = min(least, margin)
-            if quick and least < 0:
-                return least
-            if not quick:
-                moments.append(self._moment(closed, seconds, head, flow))
-                margins.append(margin)
-        if seconds < works.duration:
-            return -math.inf
-        return least if closed >= 0 else min(least, (head - works.elevation - works.tank_end).min())
+    def _margin(self, moment: Moment) -> float:
+        margin = min((moment.head - self.floor).min(), (self.ceiling - moment.head).min())
+        pipes = self.pipes & (self.diameter > 0) & (moment.closed < 0)
+        return float(
+            min(
+                margin,
+                self.works.fastest - (np.abs(moment.flow[pipes]) / area(self.diameter[pipes])).max(initial=-np.inf),
+            )
+        )
 
-    def run(self, design: Ints, quick: bool = False) -> Run:
+    def _steps(self, design: Ints) -> Generator[tuple[int, int, Floats], None, None]:
+        """Each step of each case: the closed link, the time and the heads. EngineError if EPANET cannot solve one."""
+        works, project = self.works, self.project
         self.apply(design)
         self.runs += 1
-        least, moments, margins = math.inf, list[Moment](), list[float]()
-        for link in [-1, *self.closures]:
+        for link in [-1, *(link for link in self.closures if self.diameter[link] > 0)]:
             if time.time() > self.deadline:
                 raise OutOfTime
-            if link >= 0 and self.diameter[link] == 0:
-                continue
             self._close(link, True)
-            found, kept = list[Moment](), list[float]()
             try:
-                least = min(least, self._case(link, quick, found, kept))
-            except EngineError:
-                least = -math.inf
-            self._close(link, False)
-            for i in range(len(found)) if link < 0 else np.argsort(kept)[:1]:  # of a closure, only its worst moment
-                moments.append(found[i])
-                margins.append(kept[i])
-            if (quick and least < 0) or least == -math.inf:
-                if link >= 0:  # it is the likeliest to fail the next time too
-                    self.closures.insert(0, self.closures.pop(self.closures.index(link)))
-                break
-        return Run(math.inf if least == -math.inf else min(max(-least, 0.0), _WORST), moments, margins)
+                seconds = -1
+                for seconds, warning in project.steps(works.duration):
+                    if warning == UNBALANCED:
+                        raise EngineError("EPANET did not converge")
+                    yield link, seconds, project.values(Node.HEAD) * works.units.length
+                if seconds < works.duration:
+                    raise EngineError("EPANET halted")
+            finally:
+                self._close(link, False)
+
+    def _tanks(self, link: int, seconds: int, head: Floats) -> float:
+        """How far the tanks end below their limits in all, if this is the end of the intact case."""
+        return float(np.maximum(self.end - head, 0).sum()) if link < 0 < self.works.duration <= seconds else 0.0
+
+    def run(self, design: Ints) -> Run:
+        """Every intact moment, and the worst of each closure."""
+        kept, shortfall = dict[tuple[int, int], tuple[Moment, float]](), 0.0
+        try:
+            for link, seconds, head in self._steps(design):
+                moment = self._moment(link, seconds, head, self.project.values(Link.FLOW) * self.works.units.flow)
+                margin, key = self._margin(moment), (link, seconds if link < 0 else 0)
+                if key not in kept or margin < kept[key][1]:
+                    kept[key] = moment, margin
+                shortfall = max(shortfall, -margin if margin == margin else math.inf, self._tanks(link, seconds, head))
+        except EngineError:
+            shortfall = math.inf
+        moments, margins = ([pair[i] for _, pair in sorted(kept.items())] for i in (0, 1))
+        return Run(shortfall if shortfall == math.inf else min(shortfall, _WORST), moments, margins)  # type: ignore[arg-type]
+
+    def breach(self, design: Ints, enough: float = 0.0) -> float:
+        """The sum of all breaches, over the limits and the hours of every case. It stops once that exceeds `enough`."""
+        works, total, limited = self.works, 0.0, self.works.fastest < math.inf
+        try:
+            with contextlib.closing(self._steps(design)) as steps:
+                for link, seconds, head in steps:
+                    total += np.abs(head - np.minimum(np.maximum(head, self.floor), self.ceiling)).sum()
+                    total += self._tanks(link, seconds, head)
+                    if limited and link < 0:
+                        speed = (
+                            self.project.values(Link.VELOCITY)[self.pipes & (self.diameter > 0)] * works.units.length
+                        )
+                        total += _PER_SPEED * np.maximum(speed - works.fastest, 0).sum()
+                    if not total <= enough:
+                        if link >= 0:  # it is the likeliest to fail the next time too
+                            self.closures.insert(0, self.closures.pop(self.closures.index(link)))
+                        break
+        except EngineError:
+            return math.inf
+        return float(total) if total >= 0 else math.inf
 
     def passes(self, design: Ints) -> bool:
-        return self.run(design, quick=True).shortfall == 0
+        return self.breach(design) == 0
