@@ -21,7 +21,7 @@ lint: $(READY)
 	cd build/typed && ../../$(BIN)/lint-imports ../../pyproject.toml --no-cache
 
 benchmark: $(READY)
-	$(BIN)/python benchmarks/run.py
+	$(BIN)/python benchmarks/run.py $(TOPICS)
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

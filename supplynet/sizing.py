@@ -29,6 +29,8 @@ from supplynet.solvers.sizing.starts import largest
 from supplynet.solvers.warm_up import load_sizing_kernels
 from supplynet.writers.sizing import save_sizing, sizing_summary
 
+_FAST = ("Water runs at over 3 m/s (10 ft/s), which few utilities allow. --max-velocity sets a limit.",)
+
 
 class Sizing(SizingRecord):
     """A size for each pipe, and EPANET's verdict; docs/python.md explains each field."""
@@ -78,15 +80,15 @@ def _refuse(run: SizingRun, path: PathLike) -> NoReturn:
         reason = run.ledger.records[0].ended if len(run.ledger) else "was interrupted"
         raise SolverError(f"{path}: every start {reason}. Check that EPANET can run this network.")
     verdicts = [_verdict(works, design) for design in (run.best.design.astype(np.int64), largest(works))]
-    cases = {None: verdicts[0].intact, **verdicts[0].closed}
+    cases = {"": verdicts[0].intact, **verdicts[0].closed}
     found = [
         (m.min(), closed, name, int(m.argmin()))
         for closed, trial in cases.items()
         for name, m in margins(works, trial).items()
-        if closed is None or "pressure" in name
+        if not closed or "pressure" in name
     ]
     _, closed, name, node = min(found, key=lambda item: item[0])
-    trials = [verdict.intact if closed is None else verdict.closed.get(closed, verdict.intact) for verdict in verdicts]
+    trials = [verdict.closed.get(closed, verdict.intact) for verdict in verdicts]
     head, unit, place = works.pressure_head, works.pressure_unit, quoted(works.ids[node])
     if name == "min_pressure":
         cause = f"junction {place} needs {works.least[node] / head:.2f} {unit}, "
@@ -103,6 +105,8 @@ def _refuse(run: SizingRun, path: PathLike) -> NoReturn:
     raise InputError(
         f"{path}: {verb} the limits: {f'with pipe {quoted(closed)} closed, ' if closed else ''}{cause}. "
         "Ease that limit (--limits sets single junctions), or add sizes to the catalogue."
+        + " The time limit ended the search, so more time may help."
+        * (time.time() > run.deadline)
     )
 
 
@@ -151,7 +155,7 @@ def _sizing_of(run: SizingRun, design: Ints) -> Sizing:
         seed=run.seed,
         versions=versions() | {"epanet": ".".join(map(str, engine_version()))},
         interrupted=run.interrupted,
-        notes=works.notes,
+        notes=works.notes + _FAST * (works.fastest == np.inf and verdict.intact.velocity > 3),
     )
     sizing = dataclasses.replace(sizing, checks=tuple(check_sizing(sizing, verdict)))
     if not sizing.passed:

@@ -18,7 +18,7 @@ _FITTED_AT = (0.6, 1.6)  # m/s, between which head loss is a power of the veloci
 
 def _fit(x: Floats, y: Floats, degree: int) -> Floats:
     """Coefficients from the constant up, for each column of y."""
-    return np.polynomial.polynomial.polyfit(x, y, min(degree, len(x) - 1))
+    return np.polynomial.polynomial.polyfit(x, y, min(degree, len(x) - 1)).astype(np.float64)
 
 
 def _polynomial(coefficients: Floats, x: Any) -> Any:
@@ -50,7 +50,7 @@ def continuous_model(works: Waterworks, moments: Sequence[Moment]) -> pyo.Concre
     model.continuity, model.head_loss, model.device = (pyo.Constraint(pyo.Any) for _ in range(3))
     for m, moment in enumerate(moments):
         unit = float(np.abs(moment.flow).mean()) or 1.0
-        head = [
+        head: list[Any] = [
             float(h) if fixed else model.head[m, v]
             for v, (h, fixed) in enumerate(zip(moment.head, ~works.is_junction, strict=True))
         ]

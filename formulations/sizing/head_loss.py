@@ -18,9 +18,10 @@ def head_loss(
 ) -> tuple[Floats, Floats]:
     """The loss along these links, signed as the flow, and its slope in the flow. Roughness is in the file's units."""
     size = np.maximum(np.abs(flow), 1e-12)
-    length, speed, power = works.length[links], size / area(diameter), np.float64(2.0)
+    length, speed = works.length[links], size / area(diameter)
+    power: float | Floats = 2.0
     if works.formula == HAZEN_WILLIAMS:
-        friction, power = 10.6668 * length * (size / roughness) ** 1.852 / diameter**4.871, np.float64(1.852)
+        friction, power = 10.6668 * length * (size / roughness) ** 1.852 / diameter**4.871, 1.852
     elif works.formula == CHEZY_MANNING:
         friction = 10.2365 * length * (roughness * size) ** 2 / diameter**5.333
     else:  # Swamee and Jain's factor, or the laminar one where that is larger

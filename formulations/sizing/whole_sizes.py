@@ -37,7 +37,9 @@ def whole_size_model(changes: Changes, margin: Floats, effect: Floats, reach: in
     )
     model.limit = pyo.Constraint(
         range(len(margin)),
-        rule=lambda m, r: total(effect[r], _NEGLIGIBLE * (1 + 30 * abs(margin[r]))) + m.shortfall[r] >= -margin[r],
+        rule=lambda m, r: (
+            total(effect[r], _NEGLIGIBLE * (1 + 30 * float(abs(margin[r])))) + m.shortfall[r] >= -margin[r]
+        ),
     )
     model.trust = pyo.Constraint(expr=total(np.ones(len(change))) <= reach)
     model.least_cost = pyo.Objective(expr=total(changes.cost) + fine * sum(model.shortfall.values()))

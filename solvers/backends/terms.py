@@ -119,9 +119,9 @@ class Group:
         (buffer, run), point = self._buffers[order], np.ascontiguousarray(x[self.columns])
         found = np.empty((len(self.rows), self._functions[order].nnz_out(0) // len(self.rows)))
         if found.size:
-            buffer.set_arg(0, memoryview(point))
+            buffer.set_arg(0, point.data)
             if self.numbers.size:
-                buffer.set_arg(1, memoryview(self.numbers))
-            buffer.set_res(0, memoryview(found))
+                buffer.set_arg(1, self.numbers.data)
+            buffer.set_res(0, found.data)
             run()
         return found * self.factors[:, None]

@@ -16,7 +16,11 @@ def leaves_first(network: Network) -> tuple[Ints, Ints]:
     tree = spanning_forest(network.size + 1, network.tail, network.head, np.zeros(len(network.tail)))
     order, parent, _ = root_tree(network, tree)
     closing = np.bincount(np.concatenate([network.tail[~tree], network.head[~tree]]), minlength=network.size + 1)
-    hanging = order[subtree_sums(order, parent, closing[:, None] * 1.0)[order, 0] == 0][::-1] if len(order) else order
+    hanging = (
+        order[subtree_sums(order, parent, closing[:, None].astype(np.float64))[order, 0] == 0][::-1]
+        if len(order)
+        else order
+    )
     core = ~np.isin(network.tail, hanging) & ~np.isin(network.head, hanging)
     pattern = analyse(network.size, network.tail[core], network.head[core], MAX_WORK)
     others = np.argsort(pattern.rank[:-1])

@@ -41,6 +41,7 @@ class SizingRun:
         )
         self.ledger, self.grace = Ledger(), _GRACE
         self.best: Outcome | None = None
+        self._from = Entry(Stage.BUILT)
         self.proved = self.interrupted = False
 
     def run(self) -> "SizingRun":

@@ -7,6 +7,7 @@ single change is predicted well even where its flow moves elsewhere. The levels 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from supplynet.formulations.sizing.head_loss import area, head_loss
 from supplynet.formulations.sizing.moment import Moment
@@ -18,6 +19,7 @@ from supplynet.solvers.sizing.simulator import Run, Simulator
 _CREEP = 0.01  # m/s; a pipe at rest would have no resistance
 _HELD, _LEAK = 1e6, 1e-9  # m²/s: the conductance that holds a head, and that of a closed link
 _ROWS = 1200  # limits that are predicted, the tightest first
+_LEVEL_STEPS = 250  # at most, in which effects are carried on through the tanks
 _WILD = 1e3  # m
 
 
@@ -120,10 +122,12 @@ class Response:
     def limits(self, run: Run, changes: Changes) -> Limits:
         """The tightest limits of a run of the simulator's present sizes."""
         works, simulator, tanks = self.works, self.simulator, self.tanks
-        links, level = simulator.links[changes.slot], np.zeros((len(tanks), len(changes.slot)))
+        links = simulator.links[changes.slot]
+        level: NDArray[np.floating] = np.zeros((len(tanks), len(changes.slot)))
         margins, effects, intact = [], [], [moment for moment in run.moments if moment.closed < 0]
+        stride = len(intact) // _LEVEL_STEPS + 1
         for i, (moment, (low, high, fast)) in enumerate(zip(run.moments, self._tightest(run), strict=True)):
-            carries_on = len(tanks) > 0 and i + 1 < len(intact)
+            carries_on = len(tanks) > 0 and i + 1 < len(intact) and i % stride == 0
             if not (len(low) + len(high) + len(fast) or carries_on):
                 continue
             linear, nodes = _Linear(self, moment), np.concatenate([low, high, tanks])
@@ -151,12 +155,10 @@ class Response:
                     np.where(own, speed - np.abs(flow) / np.maximum(area(simulator.sizes[changes.size]), 1e-12), -other)
                 )
             if carries_on:  # an implicit step of the levels, which drain into the network as they rise
-                at, step = (
-                    slice(len(low) + len(high), len(nodes)),
-                    (intact[i + 1].seconds - moment.seconds) / works.tank_area[tanks, None],
-                )
+                at, later = slice(len(low) + len(high), len(nodes)), intact[min(i + stride, len(intact) - 1)]
+                step = (later.seconds - moment.seconds) / works.tank_area[tanks, None]
                 draining = _HELD * (np.eye(len(tanks)) - _HELD * heads[tanks, at].T)
                 level = np.linalg.solve(np.eye(len(tanks)) + step * draining, level + step * _HELD * direct[at])
-                level[intact[i + 1].head[tanks] == moment.head[tanks]] = 0.0  # a tank that is full or empty forgets
+                level[later.head[tanks] == moment.head[tanks]] = 0.0  # a tank that is full or empty forgets
         margins.append((intact[-1].head - works.elevation - works.tank_end)[tanks])
         return Limits(np.maximum(np.concatenate(margins), -_WILD), np.clip(np.vstack([*effects, level]), -_WILD, _WILD))

@@ -36,11 +36,17 @@ def _start(
             ended = CONVERGED
     for design in reversed(walk.passed):
         if passes(works, judge(works, sized_file(works, design), link_names(works, design))):
-            return Outcome(kind, design * 1.0, max(works.cost(design), NOTHING), ended, simulator.runs, len(design))
+            return Outcome(
+                kind, design.astype(np.float64), max(works.cost(design), NOTHING), ended, simulator.runs, len(design)
+            )
     shortfall, design = walk.nearest
     if shortfall == math.inf:
-        return failure(kind, "EPANET could not solve any of its sizings" if ended == CONVERGED else "there was no time")
-    return Outcome(kind, design * 1.0, UNMET * (1 + shortfall), ended, simulator.runs, len(design))
+        return (
+            failure(kind, "EPANET could not solve any of its sizings")
+            if ended == CONVERGED
+            else Outcome(kind, ended=ended)
+        )
+    return Outcome(kind, design.astype(np.float64), UNMET * (1 + shortfall), ended, simulator.runs, len(design))
 
 
 def _redrawn(works: Waterworks, design: Ints, rng: np.random.Generator) -> tuple[Ints, Ints]:

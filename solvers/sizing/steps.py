@@ -185,7 +185,7 @@ class Walk:
         """Try pipes one size smaller, in EPANET alone: first those that save most for the margin that they use up."""
         for _ in range(rounds if self.passed else 0):
             design, changes = self.passed[-1], self._changes(self.passed[-1], 1, frozen)
-            changes = Changes(*(part[changes.cost < 0] for part in changes))
+            changes = Changes._make(part[changes.cost < 0] for part in changes)
             if not len(changes.slot):
                 return
             margin, effect = self.response.limits(self.visit(design), changes)

@@ -30,7 +30,8 @@ def _frame(ax: Axes, works: Waterworks, points: Floats, lines: Floats, title: st
     }
     for name, at in places.items():
         ax.scatter(
-            *at.T,
+            at[:, 0],
+            at[:, 1],
             s=40,
             marker=_MARKS[name],
             c=INK if name == "pump" else SOURCE,
@@ -78,7 +79,7 @@ def plot_sizing(sizing: SizingRecord, path: PathLike) -> None:
                 size_ax.annotate(
                     f"{diameter[e]:.4g}",
                     lines[e, 1],
-                    xytext=(4, 4),
+                    xytext=(4, -10 if request.reinforce and not today[e] else 4),
                     textcoords="offset points",
                     fontsize=7,
                     color=LOOP if request.reinforce and not today[e] else "black",

@@ -98,12 +98,14 @@ def _read_request(value: Any, origin: str) -> Request:
     ]
     if not any(row["diameter"] > 0 for row in catalogue):
         raise InputError(f"{place}: the catalogue has no size. Run supplynet size again.")
+    pressure, velocity = (
+        None if data[key] is None else strict_json.number(data[key], place, key)
+        for key in ("min_pressure", "max_velocity")
+    )
     return Request(
         catalogue,
-        *(
-            None if data[key] is None else strict_json.number(data[key], place, key)
-            for key in ("min_pressure", "max_velocity")
-        ),  # type: ignore[arg-type]
+        pressure,
+        velocity,
         limits={
             name: numbers(row, ("min_pressure", "max_pressure"), ())
             for name, row in strict_json.fields(data["limits"], place, None).items()

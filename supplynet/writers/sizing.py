@@ -79,13 +79,20 @@ def sizing_summary(sizing: SizingRecord) -> str:
     for name, text in (("least pressure", pressure), ("top velocity", velocity), ("pumping", pumping)):
         if name != "pumping" or sizing.after["pumping"] is not None:
             lines[name] = text(sizing.after) + (f"; today {text(sizing.before)}" if sizing.before else "")
+    for check in sizing.checks:
+        if check["name"] == "closures" and "closed" in check:
+            lines["worst closure"] = (
+                f"pipe {check['closed']}, with {check['margin']:.2f} {units['pressure']} to spare "
+                f"at junction {check['at']}"
+            )
     failed = [start for start in sizing.starts if str(start.get("ended")).startswith("failed")]
     lines["starts"] = f"{len(sizing.starts):,}" + (f"; {len(failed)} {failed[0]['ended']}" if failed else "")
     lines["checks"] = (
         f"{checks_verdict(sizing.checks)}, in EPANET {sizing.versions.get('epanet', '')} on the sized file"
     )
     lines["units"] = (
-        f"diameters in {units['diameter']}, pressures in {units['pressure']}, velocities in "
+        f"diameters in {'mm' if units['diameter'] == 'mm' else 'inches'}, pressures in {units['pressure']}, "
+        "velocities in "
         f"{units['velocity']}, costs per {units['length']}"
     )
     body = [f"  {name:<16}{printable(text)}" for name, text in lines.items()]

@@ -131,7 +131,8 @@ def read_catalogue(
     ):
         _require_own_unit(diameters, units, typical, top)
     elif named["diameter"]:
-        notes.append(f"{top}: the catalogue's diameters are read in {named['diameter']}.")
+        unit = "inches" if named["diameter"] == "in" else named["diameter"]
+        notes.append(f"The catalogue's diameters are read in {unit}.")
     return sorted(rows, key=lambda row: row["diameter"])
 
 

@@ -156,7 +156,7 @@ class WaterFile:
         pressures = {unit: head_of(unit, self.gravity) / self.fields["pressure_head"] for unit in PRESSURES}
         speeds = {unit: size / units.length for unit, size in VELOCITIES.items()}
         real = links["diameter"][(links["link_kind"] < LinkKind.PUMP) & (links["diameter"] > 0)]
-        flow = self.demand.sum() / math.sqrt(max(np.count_nonzero(self.demand), 1))  # between a main's and a spur's
+        flow = self.demand.sum() / math.sqrt(int(np.count_nonzero(self.demand)) or 1)  # between a main's and a spur's
         typical = float(np.median(real)) if len(real) else math.sqrt(4 / np.pi * flow)  # at 1 m/s
         junctions = {
             name

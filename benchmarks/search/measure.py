@@ -1,53 +1,19 @@
 """The measurements. Each returns plain values, and runs alone on the machine."""
 
-import contextlib
 import dataclasses
-import os
-import subprocess
-import sys
 import tempfile
 import time
 import timeit
-from pathlib import Path
-from typing import Any
 
 import numpy as np
-import psutil
-from baseline import DenseModel
-from cases import Case
 from threadpoolctl import threadpool_limits
 
 import supplynet
+from harness import WORKERS, Record, command
+from search.baseline import DenseModel
+from search.cases import Case
 from supplynet.formulations.grounding import network_of
 from supplynet.solvers.physics.evaluator import Evaluator
-
-Record = dict[str, Any]
-WORKERS = 2
-
-
-def command(*arguments: object, environment: dict[str, str] | None = None) -> Record:
-    """The wall time of a whole command, start-up included, and the peak memory of all its processes."""
-    begun, peak = time.perf_counter(), 0
-    line = [sys.executable, "-m", "supplynet", *map(str, arguments)]
-    process = psutil.Popen(line, stdout=subprocess.DEVNULL, env=os.environ | (environment or {}))
-    while process.poll() is None:
-        with contextlib.suppress(psutil.Error):
-            peak = max(peak, sum(p.memory_full_info().pss for p in [process, *process.children()]))
-        time.sleep(0.2)
-    if process.returncode:
-        raise RuntimeError(f"{' '.join(line)} ended with status {process.returncode}")
-    return {"seconds": time.perf_counter() - begun, "mebibytes": peak / 2**20}
-
-
-def solved(instance: supplynet.Instance, *flags: object) -> Record:
-    """`supplynet solve` from a file to a file."""
-    with tempfile.TemporaryDirectory() as folder:
-        source, target = Path(folder, "instance.json"), Path(folder, "result.json")
-        supplynet.save_instance(instance, source)
-        record = command("solve", source, "--workers", WORKERS, "--out", target, *flags)
-        result = supplynet.load_result(target)
-    names = ("dissipation", "loops", "status", "gap", "bound_method")
-    return record | {name: getattr(result, name) for name in names} | {"starts": len(result.starts)}
 
 
 def against_baseline(case: Case, seed: int) -> Record:

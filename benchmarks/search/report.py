@@ -1,20 +1,15 @@
 """The measurements as a page of tables, and two plots."""
 
-import platform
-from collections.abc import Iterable, Sequence
 from pathlib import Path
 from statistics import median
 
 import matplotlib.pyplot as plt
 import numpy as np
-from cases import Case
-from measure import WORKERS, Record
+
+from harness import Record, machine, table
+from search.cases import Case
 
 _NAME = ("Nodes", "γ", "σ", "Δ")
-
-
-def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in [header, ["---"] * len(header), *rows])
 
 
 def _name(case: Case) -> list[str]:
@@ -45,7 +40,7 @@ def _search_table(search: dict[Case, list[Record]]) -> str:
                 status,
             ]
         )
-    return _table(
+    return table(
         (*_NAME, "Limit, s", "Wall, s", "MiB", "Median D", "To best known", "Best D", "Its loops", "Status"), rows
     )
 
@@ -56,7 +51,7 @@ def _baseline_table(baseline: dict[Case, list[Record]]) -> str:
         theirs = [(run["baseline"][-1][0], min(value for _, value in run["baseline"])) for run in runs]
         (slow, poor), (quick, good) = np.median(theirs, axis=0), np.median([run["ours"][0] for run in runs], axis=0)
         rows.append([*_name(case)[1:3], f"{slow:.1f}", f"{quick:.3f}", f"{slow / quick:.0f}", f"{good / poor:.3f}"])
-    return _table(
+    return table(
         ("γ", "σ", "Baseline, 100 starts, s", "Ours, 1 start, s", "Times faster", "Our D over their best"), rows
     )
 
@@ -67,7 +62,7 @@ def _size_table(sizes: list[Record]) -> str:
         return [f"{record[key]:.3g}", f"{dense / record[key]:.3g}" if dense else ""]
 
     rows = [[f"{record['nodes']:,}", *pair(record, "evaluation"), *pair(record, "start")] for record in sizes]
-    return _table(
+    return table(
         ("Nodes", "One evaluation, s", "Times faster than dense", "One start, s", "Times faster than dense"), rows
     )
 
@@ -79,7 +74,7 @@ def _bound_table(bounds: dict[Case, Record], five_node: list[Record]) -> str:
 
     rows = [[f"5 (worst of {len(five_node)} cases)", "", "", "", 60, *cells(five_node)]]
     rows += [[*_name(case), case.seconds, *cells([run])] for case, run in bounds.items()]
-    return _table((*_NAME, "Limit, s", "Wall, s", "Gap", "Status", "Bound by"), rows)
+    return table((*_NAME, "Limit, s", "Wall, s", "Gap", "Status", "Bound by"), rows)
 
 
 def _plot_quality(baseline: dict[Case, list[Record]], search: dict[Case, list[Record]], path: Path) -> None:
@@ -113,12 +108,6 @@ def _plot_sizes(sizes: list[Record], path: Path) -> None:
     figure.savefig(path, dpi=110)
 
 
-def _processor() -> str:
-    info = Path("/proc/cpuinfo")
-    names = [line for line in info.read_text().splitlines() if line.startswith("model name")] if info.exists() else []
-    return names[0].split(": ")[1] if names else platform.processor()
-
-
 def write_report(
     docs: Path,
     baseline: dict[Case, list[Record]],
@@ -144,28 +133,30 @@ def write_report(
         ("8,760 scenarios of full rank on 1,000 nodes, 4 starts, from Python", f"{scenarios['seconds']:.1f} s"),
         ("There, the relative change in D from factoring the scenarios", f"{scenarios['error']:.0e}"),
     ]
-    page = f"""# Benchmarks
+    page = f"""# Benchmark: the search and the bounds
 
-`make benchmark` writes this page. It ran on {WORKERS} cores ({_processor()}) with Python {platform.python_version()},
-and with the kernels cached. The instances are hexagons with the source at a corner, and sinks of mean demand 1.
+{machine("search")}
+
+The instances are hexagons with the source at a corner, and sinks of mean demand 1.
 
 ## The search
 
 Each row is `supplynet solve FILE --time-limit LIMIT --out RESULT` with three seeds. Wall time is the median, with
 start-up, reading, checking and saving. Memory is the peak over all its processes. Every result passed its checks.
-The best known values, in `benchmarks/cases.py`, come from a separate and simpler search; below 0 is better.
+The best known values, in `benchmarks/search/cases.py`, come from a separate and simpler search;
+below 0 is better.
 
 {_search_table(search)}
 
 ## Against the paper's method
 
-The baseline, in `benchmarks/baseline.py`, is the paper's iteration with dense Cholesky factors, from random starts,
+The baseline, in `benchmarks/search/baseline.py`, is the paper's iteration with dense Cholesky factors, from random starts,
 until no capacity moves by more than 1e-6 of the largest. Ours is `solve(instance, starts=1, workers=1)`, with its
 finish by IPOPT and its checks. Both run on one core in one process, at 169 nodes; these are medians of three seeds.
 
 {_baseline_table(baseline)}
 
-![Quality against time](images/quality-against-time.png)
+![Quality against time](../images/quality-against-time.png)
 
 ## Size
 
@@ -174,7 +165,7 @@ Our start anneals and checks; the baseline's only relaxes, and ends far higher.
 
 {_size_table(sizes)}
 
-![Time against size](images/time-against-size.png)
+![Time against size](../images/time-against-size.png)
 
 ## Bounds
 
@@ -184,6 +175,6 @@ Each row is one run of `supplynet solve FILE --certify --time-limit LIMIT`. The 
 
 ## Other timings
 
-{_table(("What", "Measured"), small)}
+{table(("What", "Measured"), small)}
 """
-    (docs / "benchmarks.md").write_text(page, encoding="utf-8")
+    (docs / "benchmarks" / "search.md").write_text(page, encoding="utf-8")

@@ -1,0 +1,34 @@
+"""The declarative models from one start, with the time to build them."""
+
+import time
+
+import supplynet
+from harness import Record, Store, table, write_page
+
+CASES = [(7, 0.8, 1, 0), (7, 0.5, 0.5, 1), (18, 0.8, 1, 0), (57, 0.5, 0.5, 0)]  # radius, gamma, sigma, damage
+
+
+def one_start(radius: int, gamma: float, sigma: float, damage: float, formulation: str) -> Record:
+    instance = supplynet.generate("hexagon", radius=radius, gamma=gamma, sigma=sigma, damage=damage)
+    supplynet.solve(supplynet.load("five-node"), formulation=formulation, starts=1, workers=1)  # imports
+    begun = time.perf_counter()
+    result = supplynet.solve(instance, formulation=formulation, starts=1, workers=1)
+    record = {"seconds": time.perf_counter() - begun, "dissipation": result.dissipation, "status": result.status}
+    return record | {"nodes": len(instance.ids), "variables": result.starts[0]["variables"], "passed": result.passed}
+
+
+def run(once: Store) -> None:
+    rows = []
+    for case, formulation in [(CASES[0], "flow"), *((case, "kron") for case in CASES)]:
+        found = once(one_start, *case, formulation)
+        ratio = once(one_start, *case, "flow")["seconds"] / found["seconds"] if case == CASES[0] else None
+        times = [f"{found['seconds']:.2f}", f"{ratio:.1f}" if ratio else "`flow` is too large"]
+        verdict = found["status"] + ", checks failed" * (not found["passed"])
+        sizes = [f"{found['nodes']:,}", *case[1:], f"`{formulation}`", f"{found['variables']:,}"]
+        rows.append([*sizes, *times, f"{found['dissipation']:.9g}", verdict])
+    header = ("Nodes", "γ", "σ", "Δ", "Model", "Variables", "Seconds", "Times faster than `flow`", "D", "Status")
+    method = (
+        "Each row is `solve(hexagon, formulation=…, starts=1, workers=1)`, timed inside one process: the start, "
+        "building the model,\nIPOPT and the checks."
+    )
+    write_page("models", "the declarative models", f"{method}\n\n{table(header, rows)}")
