@@ -61,7 +61,9 @@ class Store:
         self.kept = json.loads(self.path.read_text()) if resume and self.path.exists() else {}
 
     def __call__(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        described = [(a, a.damage, a.std.max()) if isinstance(a, supplynet.Instance) else a for a in arguments]
+        described = [
+            (a, a.damage, a.std.max(), a.has_limits) if isinstance(a, supplynet.Instance) else a for a in arguments
+        ]
         key = f"{function.__name__}{described}"
         if key not in self.kept:
             self.kept[key] = function(*arguments)

@@ -6,7 +6,7 @@ import importlib
 import supplynet
 from harness import Store
 
-TOPICS = ("search", "models", "plans", "sizing")
+TOPICS = ("search", "models", "plans", "sizing", "maps")
 
 
 def main() -> None:

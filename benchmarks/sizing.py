@@ -90,7 +90,7 @@ def _evolve(case: Case, seed: int) -> float | None:
             while True:  # a population that has converged starts anew
                 bounds, options = [(least, top) for least in low], {"tol": 0, "maxiter": 10**9, "polish": False}
                 differential_evolution(
-                    fitness, bounds, "rand1bin", init=population, integrality=True, seed=rng, **options
+                    fitness, bounds, strategy="rand1bin", init=population, integrality=True, seed=rng, **options
                 )
                 population = rng.integers(low, top + 1, population.shape)
         except OutOfTime:

@@ -14,23 +14,13 @@ from supplynet.instances.strict_json import WrittenFloat, check_format, fields, 
 from supplynet.instances.validation import MAX_COVARIANCE_NODES, Places, check_size, validate
 
 _KEYS = (
-    *(
-        "format",
-        "name",
-        "description",
-        "medium",
-        "gamma",
-        "budget",
-        "max_dissipation",
-        "max_cost",
-        "reinforce",
-        "damage",
-    ),
+    *("format", "name", "description", "medium", "crs", "map_scale"),
+    *("gamma", "budget", "max_dissipation", "max_cost", "reinforce", "damage"),
     *("nodes", "edges", "scenarios", "covariance"),
 )
 _LIMITS = {"fixed_cost": 0.0, "min_capacity": 0.0, "max_capacity": math.inf}  # and their defaults
 _NODE_KEYS = ("id", "source", "demand", "std", "x", "y")
-_EDGE_KEYS = ("from", "to", "length", "unit_cost", "capacity", "id", "kind", *_LIMITS)
+_EDGE_KEYS = ("from", "to", "length", "unit_cost", "capacity", "id", "kind", "route", *_LIMITS)
 GAMMA_ADVICE = (
     "gamma, the exponent of an edge's cost in its capacity, is not given. Add --gamma (gamma= in Python). "
     "Usual values: 0.5 when pipes cost their volume, 0.25 when they cost their wall, 1 when wires cost "
@@ -64,6 +54,7 @@ def build(data: Any, places: Places, notes: Sequence[str] = (), name: str = "ins
         parts |= _read_scenarios(scenarios, index, origin)
     if "covariance" in data:
         parts |= _read_covariance(data["covariance"], index, origin)
+    parts |= _read_map(data, edges, places)
     if "gamma" not in data:
         raise InputError(f"{origin}: {GAMMA_ADVICE}")
     notes = list(notes)
@@ -175,6 +166,25 @@ def _read_edges(edges: list, index: dict[str, int], places: Places) -> dict[str,
     }
 
 
+def _pair(value: Any, place: str, name: str) -> tuple[float, float]:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise InputError(f"{place}: {name} is {quoted(value)}. Give two numbers, for x and y.")
+    return number(value[0], place, name), number(value[1], place, name)
+
+
+def _read_map(data: dict, edges: list, places: Places) -> dict[str, Any]:
+    origin, routes = places.origin, list[tuple]([()] * len(edges))
+    for e, edge in enumerate(edges):
+        if "route" in edge:
+            place = places.of_edge(e)
+            routes[e] = tuple(_pair(point, place, "a point of route") for point in items(edge["route"], place))
+    scale = _pair(data["map_scale"], origin, "map_scale") if "map_scale" in data else None
+    if scale and min(scale) <= 0:
+        raise InputError(f"{origin}: map_scale is {quoted(scale)}. Give the metres in one unit of x and of y.")
+    crs = _text(data["crs"], origin, "crs") if "crs" in data else None
+    return {"crs": crs, "map_scale": scale, "routes": tuple(routes) if any(routes) else None}
+
+
 def _read_scenarios(scenarios: list, index: dict[str, int], origin: str) -> dict[str, Floats]:
     demands, weights = np.zeros((len(scenarios), len(index))), np.ones(len(scenarios))
     for s, scenario in enumerate(scenarios):
@@ -213,11 +223,13 @@ def to_dict(instance: Instance) -> dict[str, Any]:
     data: dict[str, Any] = {"format": 1, "name": instance.name}
     if instance.description:
         data["description"] = instance.description
-    for key in ("medium", "gamma", "budget", "max_dissipation", "max_cost", "damage"):
+    for key in ("medium", "crs", "gamma", "budget", "max_dissipation", "max_cost", "damage"):
         if getattr(instance, key) is not None:
             data[key] = getattr(instance, key)
     if instance.reinforce:
         data["reinforce"] = True
+    if instance.map_scale:
+        data["map_scale"] = list(instance.map_scale)
     nodes: list[dict] = [{"id": name} for name in ids]
     edges: list[dict] = [
         {"from": ids[u], "to": ids[v]} for u, v in zip(instance.tail.tolist(), instance.head.tolist(), strict=True)
@@ -244,6 +256,9 @@ def to_dict(instance: Instance) -> dict[str, Any]:
     ):
         for i, value in zip(np.flatnonzero(given).tolist(), values[given].tolist(), strict=True):
             records[i][key] = value
+    for edge, route in zip(edges, instance.routes or (), strict=False):
+        if route:
+            edge["route"] = list(map(list, route))
     data |= {"nodes": nodes, "edges": edges}
     if instance.scenarios is not None and instance.weights is not None:
         data["scenarios"] = [

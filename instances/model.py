@@ -47,6 +47,9 @@ class Instance:
     fixed_cost: Floats | None = None  # per unit length, if anything is added
     min_capacity: Floats | None = None
     max_capacity: Floats | None = None  # infinite where not given
+    crs: str | None = None  # of the positions and the routes
+    map_scale: tuple[float, float] | None = None  # metres on the ground in one unit of x, and of y; None if not a map
+    routes: tuple[tuple[tuple[float, float], ...], ...] | None = None  # each edge's points between its ends
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -125,6 +128,11 @@ class Instance:
     def ends(self, edge: int) -> tuple[str, str]:
         """The ids at the two ends of an edge."""
         return self.ids[self.tail[edge]], self.ids[self.head[edge]]
+
+    def line(self, edge: int) -> Floats:
+        """The points along an edge, from its tail to its head."""
+        between = self.routes[edge] if self.routes else ()
+        return np.array([self.position[self.tail[edge]], *between, self.position[self.head[edge]]])
 
     def edge_name(self, edge: int) -> str:
         """An edge for a person: its ends, after its id if it has one."""

@@ -13,6 +13,11 @@ from supplynet.solvers.backends.ipopt import route
 from supplynet.solvers.bounds.boxes import branch_on_boxes
 from supplynet.solvers.bounds.lagrangian import ascend
 from supplynet.solvers.physics.elimination import MAX_WORK, analyse, factorise, resistances, substitute
+from supplynet.solvers.randomness import generator
+from supplynet.solvers.search.annealing import Annealer
+from supplynet.solvers.search.first_designs import shortest_path_tree
+from supplynet.solvers.search.neighbourhood import Neighbourhoods
+from supplynet.solvers.search.rebuilding import rebuild, rebuilding_share
 from supplynet.solvers.search.starts import fresh_start, improved_start
 
 
@@ -42,10 +47,19 @@ def load_limit_kernels() -> None:
     branch_on_boxes(network, start.design, start.score, 0.0, 1, math.inf)
 
 
+@functools.cache
+def load_rebuilding_kernels() -> None:
+    """Those for a network on which most nodes have no demand."""
+    network = network_of(generate("ring", nodes=4))
+    rebuild(Annealer(network, generator(0, 0)), Neighbourhoods(network), shortest_path_tree(network), 1)
+
+
 def load_kernels_for(network: Network, certify: bool = False) -> None:
     load_kernels()
     if isinstance(network, LimitedNetwork):
         load_limit_kernels()
+    if rebuilding_share(network) and not network.is_convex:
+        load_rebuilding_kernels()
     if certify and not network.is_convex:
         load_bound_kernels()
 

@@ -150,8 +150,9 @@ below 0 is better.
 
 ## Against the paper's method
 
-The baseline, in `benchmarks/search/baseline.py`, is the paper's iteration with dense Cholesky factors, from random starts,
-until no capacity moves by more than 1e-6 of the largest. Ours is `solve(instance, starts=1, workers=1)`, with its
+The baseline, in `benchmarks/search/baseline.py`, is the paper's iteration with dense Cholesky factors, from random
+starts, until no capacity moves by more than 1e-6 of the largest.
+Ours is `solve(instance, starts=1, workers=1)`, with its
 finish by IPOPT and its checks. Both run on one core in one process, at 169 nodes; these are medians of three seeds.
 
 {_baseline_table(baseline)}

@@ -71,7 +71,7 @@ NODE_VALUES: Synonyms = {
     "source": ("issource",),
     "demand": ("load", "mean", "meandemand", "basedemand", "consumption"),
     "std": ("sd", "stdev", "stddev", "standarddeviation", "sigma", "demandstd"),
-    "x": ("xcoord", "lon", "lng", "longitude", "easting", "pointx"),
+    "x": ("xcoord", "lon", "long", "lng", "longitude", "easting", "pointx"),
     "y": ("ycoord", "lat", "latitude", "northing", "pointy"),
 }
 NODE_ID = ("nodeid", "node", "name", "label", "bus", "junction", "osmid", "objectid", "fid")
@@ -144,6 +144,12 @@ def match_columns(names: Sequence[object], synonyms: Synonyms, place: str, notes
     return columns
 
 
+def names_degrees(header: list[str]) -> bool:
+    """Whether the coordinates of a table are named as longitude and latitude."""
+    found = find_columns(header, NODE_VALUES)
+    return all(axis in found and fold(header[found[axis][0]]).startswith("l") for axis in "xy")
+
+
 def is_missing(value: Any, field: str = "") -> bool:
     """An empty value, as pandas, R, igraph or a database writes it; or an upper limit that is infinite."""
     text = str(value).strip().casefold()
@@ -152,11 +158,14 @@ def is_missing(value: Any, field: str = "") -> bool:
     )
 
 
+def is_flag(value: Any) -> bool:
+    return str(value).strip().casefold() in _TRUE | _FALSE
+
+
 def flag(value: Any, place: str, name: str = "source") -> bool:
-    text = str(value).strip().casefold()
-    if text not in _TRUE and text not in _FALSE:
+    if not is_flag(value):
         raise InputError(f"{place}: {name} is {quoted(value)}. Write true or false (or yes or no, or 1 or 0).")
-    return text in _TRUE
+    return str(value).strip().casefold() in _TRUE
 
 
 def _with_mark(text: str, mark: str) -> float | None:

@@ -12,6 +12,8 @@ from supplynet.instances.files import PathLike, read_text
 from supplynet.instances.generators import EXAMPLES, example
 from supplynet.instances.model import Instance
 from supplynet.instances.readers.graphs.instance import graph_document
+from supplynet.instances.readers.maps.instance import MapOptions, located, read_map
+from supplynet.instances.readers.maps.layers import LAYER_TYPES
 from supplynet.instances.readers.tables.instance import read_tables
 from supplynet.instances.readers.tables.series import read_scenarios
 from supplynet.instances.validation import BUDGETS, Places
@@ -32,11 +34,16 @@ def _has_float_ids(data: dict) -> bool:
     )
 
 
-def _read_json(path: PathLike, encoding: str | None, notes: list[str]) -> Document:
+def _read_json(path: PathLike, encoding: str | None, notes: list[str]) -> Document | None:
     text, origin = read_text(path, encoding, notes), str(path)
     if Path(path).suffix.lower() != ".json" and not text.lstrip().startswith("{"):
-        raise InputError(f"{path}: unknown kind of file. Use .json, .csv, .tsv, .xlsx, .graphml, .gml, .inp or .m.")
+        raise InputError(
+            f"{path}: unknown kind of file. Use .json, .csv, .tsv, .xlsx, .graphml, .gml, .inp, .m, .geojson, "
+            ".gpkg or .shp."
+        )
     data = strict_json.fields(strict_json.parse(text, origin), origin, None)
+    if data.get("type") == "FeatureCollection":
+        return None
     if "instance" in data and "nodes" not in data:
         raise InputError(f"{path}: this is a result or a study, not an instance. Give the file that it was made from.")
     return Document(
@@ -51,7 +58,8 @@ def _read(
     decimal: str | None,
     tanks_supply: bool,
     notes: list[str],
-) -> Document:
+) -> Document | None:
+    """None for the places of a map."""
     suffix = Path(path).suffix.lower()
     if nodes is not None and suffix not in _TABLES:
         raise InputError(f"{path}: --nodes goes with an edge table (.csv, .tsv or .xlsx). Leave it out.")
@@ -62,6 +70,8 @@ def _read(
         raise InputError(f"{path}: there is no such file or example.{remedy} The examples are: {', '.join(EXAMPLES)}.")
     if suffix in _TABLES:
         return read_tables(path, nodes, encoding, decimal, notes)
+    if suffix in LAYER_TYPES:
+        return None
     if suffix in (".graphml", ".xml", ".gml"):
         from supplynet.instances.readers.graphs.files import read_gml, read_graphml
 
@@ -111,17 +121,34 @@ def load(
     encoding: str | None = None,
     decimal: str | None = None,
     tanks_supply: bool = False,
+    sources: PathLike | None = None,
+    streets: PathLike | None = None,
+    demand_column: str | None = None,
+    crs: str | None = None,
 ) -> Instance:
     """Read an instance from .json, .csv, .tsv, .xlsx, .graphml, .gml, .inp or .m, or take an example by name.
 
     `nodes` is the node table that goes with an edge table, and `scenarios` a table of demand over time.
     The parameters override the file's. `encoding` and `decimal` ("." or ",") settle an ambiguous file.
     `tanks_supply` makes the tanks of an EPANET file sources. What was assumed is in the instance's `notes`.
+
+    A map's places are a table with coordinates and no edges, or .geojson, .gpkg or .shp. `sources` and `streets` are
+    further layers, `demand_column` names the demand, and `crs` is that of coordinates which do not state their own.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal is {quoted(decimal)}. Give . or ,")
     notes: list[str] = []
     document = _read(path, nodes, encoding, decimal, tanks_supply, notes)
+    if document is None:
+        options = MapOptions(sources, streets, demand_column, crs)
+        document = read_map(path, options, scenarios is not None, encoding, decimal, notes)
+    elif (sources, streets, demand_column) != (None, None, None):
+        raise InputError(
+            f"{path}: this file has edges of its own. --sources, --streets and --demand-column go with places alone."
+        )
+    elif crs is not None:
+        document.data.pop("crs", None)
+        document.data.update(located(document, crs))
     if scenarios is not None:
         listed = strict_json.items(document.data.get("nodes"), f"{path}: nodes")
         ids = {str(node.get("id")) for node in listed if isinstance(node, dict)}

@@ -15,6 +15,7 @@ from supplynet.solvers.randomness import log_uniform, random_capacities
 from supplynet.solvers.search.annealing import Annealer
 from supplynet.solvers.search.coarsening import coarsen, shortest_paths
 from supplynet.solvers.search.neighbourhood import Neighbourhoods
+from supplynet.solvers.search.rebuilding import rebuild, rebuilding_share
 from supplynet.solvers.search.rerouting import reroute_branches
 from supplynet.solvers.search.tuning import HUGE, LEAN_COLUMNS, ROUGH, Anneal, Growth
 
@@ -60,13 +61,23 @@ def descend_from(network: Network, capacity: Floats, tolerance: float, deadline:
 def annealed_tree(
     network: Network, rng: np.random.Generator, sweeps: float, deadline: float, price: float = 1.0
 ) -> Flags:
-    """A good spanning tree. On a large network the trunks are laid out on coarser ones first."""
+    """A good spanning tree."""
+    share = rebuilding_share(network)
+    tree = _by_exchanges(network, rng, (1 - share) * sweeps, deadline, price)
+    if not share:
+        return tree
+    annealer = Annealer(network, rng, deadline, price)
+    return rebuild(annealer, Neighbourhoods(network), tree, share * sweeps * len(network.tail))
+
+
+def _by_exchanges(network: Network, rng: np.random.Generator, sweeps: float, deadline: float, price: float) -> Flags:
+    """On a large network the trunks are laid out on coarser ones first."""
     tree = None
     if rng.random() < next((chance for nodes, chance in Anneal.COARSE_CHANCE if network.size > nodes), 0.0):
         coarse = coarsen(network, rng)
         if 10 < coarse.network.size < 0.7 * network.size and coarse.network.mean_square.any():
             longer = min(Anneal.COARSE_SWEEPS * sweeps, max(sweeps, Anneal.COARSE_MOST))
-            tree = coarse.refine(annealed_tree(coarse.network, rng, longer, deadline, price))
+            tree = coarse.refine(_by_exchanges(coarse.network, rng, longer, deadline, price))
     if tree is None:
         tree = shortest_path_tree(network, 1 + 0.5 * random_capacities(network, rng))
     annealer = Annealer(network, rng, deadline, price)

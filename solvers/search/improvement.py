@@ -13,6 +13,7 @@ from supplynet.solvers.randomness import log_uniform
 from supplynet.solvers.search.annealing import Annealer, copy_of
 from supplynet.solvers.search.first_designs import best_on_tree, grow_loops, loops_can_pay
 from supplynet.solvers.search.neighbourhood import Neighbourhoods
+from supplynet.solvers.search.rebuilding import rebuild, rebuilding_share
 from supplynet.solvers.search.rerouting import reroute_branches
 from supplynet.solvers.search.tuning import GAIN, ROUGH, Anneal, Improve
 
@@ -76,7 +77,8 @@ class Improver:
     def reanneal(self, moves: float) -> None:
         """Melt regions of the design's skeleton, the spanning tree of its largest edges, anneal them, and reroute."""
         network, rng, old = self.network, self.rng, self.best.capacity
-        annealer = self._annealer()
+        annealer, rebuilding = self._annealer(), moves * rebuilding_share(network)
+        moves -= rebuilding
         skeleton = spanning_forest(network.size + 1, network.tail, network.head, network.total(old))
         tree, rerouting = (
             annealer.plant(skeleton),
@@ -93,8 +95,10 @@ class Improver:
             )
             if change < 1e-9 * annealer.unit:  # ties too: they lead across plateaus
                 tree = trial
-        tree = reroute_branches(annealer, self.near, tree, rerouting)
-        capacity = self._on_tree(annealer, annealer.edges_of(tree))
+        skeleton_now = annealer.edges_of(reroute_branches(annealer, self.near, tree, rerouting))
+        if rebuilding:
+            skeleton_now = rebuild(annealer, self.near, skeleton_now, rebuilding)
+        capacity = self._on_tree(annealer, skeleton_now)
         self._try(np.where(capacity > 0, capacity, old * ~skeleton))
         if network.loops(old):
             self._keep(self._grown(capacity))

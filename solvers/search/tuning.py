@@ -37,6 +37,20 @@ class Anneal:
     REROUTE_FROM, REROUTE_SHARE = 300, 0.4  # nodes, and share of the moves; small trees need no long detours
 
 
+class Rebuild:
+    """Trees on which most nodes have no demand."""
+
+    FROM = 30  # nodes
+    SHARE = (0.15, 0.9), (0.5, 0.4)  # of the moves, by the most of the nodes that have a demand
+    PATHS = 4, 40  # torn out in one trial
+    WIDTH = 3, 40  # nodes of the region, for each that was torn out
+    ROOM = 1.5e6  # intervals times nodes, at most
+    NOISE = 1e-3, 0.1  # which breaks ties on a lattice
+    KICK_CHANCE, PENALTY = 0.4, (0.02, 0.4)  # of making the old paths look dearer
+    HEAT = 0.02, 0.3  # of the score of one demand
+    OVERHEAD = 1000  # moves that take as long as a trial's calls
+
+
 class Growth:
     """Loops on a tree."""
 

@@ -18,6 +18,7 @@ from supplynet.instances.validation import BUDGETS
 from supplynet.records.sizing import SizingRecord
 from supplynet.writers.exports import DESIGN_PICTURE_TYPES, PICTURE_TYPES, RESULT_TYPES, TABLE_TYPES
 from supplynet.writers.reports import check_line, checks_verdict, describe, printable
+from supplynet.writers.routes import MAP_TYPES, require_map
 from supplynet.writers.sizing import SIZING_TYPES, describe_sizing
 
 _PARAMETERS = ("gamma", "sigma", "damage", "budget", "max_dissipation", "max_cost", "reinforce", "fixed_cost")
@@ -58,11 +59,15 @@ def _with_shares(make: Callable[..., Instance], options: dict[str, Any]) -> Inst
 
 def _load(arguments: Namespace, **defaults: Any) -> Instance:
     options = _given(arguments, *_PARAMETERS, "nodes", "scenarios", "encoding", "decimal", "tanks_supply")
+    options |= _given(arguments, "sources", "streets", "demand_column", "crs")
     return _with_shares(functools.partial(supplynet.load, arguments.instance), defaults | options)
 
 
 def _notes(instance: Instance) -> str:
-    return "".join(f"\n  assumed: {printable(note)}" for note in instance.notes)
+    lines = (
+        note.replace("W", "w", 1) if note.startswith("Warning: ") else f"assumed: {note}" for note in instance.notes
+    )
+    return "".join(f"\n  {printable(line)}" for line in lines)
 
 
 def _deliver(arguments: Namespace, product: Any, instance: Instance | None = None) -> None:
@@ -108,6 +113,9 @@ def solve(arguments: Namespace) -> int:
     _check_targets(arguments, RESULT_TYPES, DESIGN_PICTURE_TYPES)
     begun = time.time()
     instance = _load(arguments)
+    for path in _paths(arguments.out):
+        if (kind := Path(path).suffix.lower()) in MAP_TYPES:
+            require_map(instance, path, kind)
     time_limit = _time_left(arguments, instance, begun)
     with _work(arguments) as options:
         result = supplynet.solve(

@@ -6,7 +6,8 @@ from supplynet import __version__
 
 _FORMULATIONS = "auto, flow, kron, reduced, conic, near-tree, tree, relaxation"
 _INSTANCE = (
-    "a file (.json, .csv, .tsv, .xlsx, .graphml, .gml, .inp, .m) or an example: paper, paper-loopy, "
+    "a file (.json, .csv, .tsv, .xlsx, .graphml, .gml, .inp, .m), places (a table, .geojson, .gpkg, .shp), "
+    "or an example: paper, paper-loopy, "
     "five-node, five-node-damage, hexagon-19, hexagon-37, delaunay-100"
 )
 _PICTURE = ".png, .svg or .pdf"
@@ -66,6 +67,11 @@ def _add_instance(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--scenarios", metavar="FILE", help="a table of demand over time")
     _add_reading(group)
     group.add_argument("--tanks-supply", action="store_true", help="take an EPANET file's tanks as sources, not stores")
+    group = parser.add_argument_group("starting from a map")
+    group.add_argument("--sources", metavar="FILE", help="points that supply, if no column named source marks them")
+    group.add_argument("--streets", metavar="FILE", help="lines to follow (default: straight links between neighbours)")
+    group.add_argument("--demand-column", metavar="NAME", help="the places' demand (default: demand)")
+    group.add_argument("--crs", metavar="CRS", help="of coordinates that state none, such as EPSG:25832; or planar")
 
 
 def _add_work(parser: argparse.ArgumentParser, starts: str | None, time_limit: str | None) -> None:
@@ -113,7 +119,7 @@ def make_parser() -> argparse.ArgumentParser:
         "--out",
         metavar="FILE",
         action="append",
-        help="the result as .json, or its edges as .csv, .xlsx or .graphml; may be repeated",
+        help="the result as .json, or its edges as .csv, .xlsx, .graphml, .geojson or .gpkg; may be repeated",
     )
     solve.add_argument(
         "--plot",

@@ -34,6 +34,31 @@ def segments(instance: Graph, points: Floats) -> Floats:
     return np.stack([a, (a + b) / 2 + bend[:, None] * (b - a)[:, ::-1] * (1, -1), b], axis=1)
 
 
+def edge_lines(instance: Instance, points: Floats) -> np.ndarray:
+    """The points along each edge: its route if it has one. For routes, this is an array of arrays."""
+    if not instance.routes or np.isnan(instance.position).any():
+        return segments(instance, points)
+    lines = np.empty(len(instance.tail), dtype=object)
+    for e in range(len(lines)):
+        lines[e] = instance.line(e) * (instance.map_scale or 1.0)
+    return lines
+
+
+def middles(lines: np.ndarray) -> Floats:
+    return np.array([(line[len(line) // 2] + line[(len(line) - 1) // 2]) / 2 for line in lines]).reshape(-1, 2)
+
+
+def scale_bar(points: Floats) -> tuple[Floats, str]:
+    """The ends of a bar of a round length, under a map in metres, and its label."""
+    across = float(np.ptp(points, axis=0).max()) or 1.0
+    decade = 10 ** np.floor(np.log10(across / 4))
+    length = max(step * decade for step in (1, 2, 5) if step * decade <= across / 3.99)
+    start = points.min(axis=0) - (0, 0.06 * across)
+    return np.array(
+        [start, start + np.array([length, 0])]
+    ), f"{length / 1000:g} km" if length >= 1000 else f"{length:g} m"
+
+
 def line_widths(instance: Instance, capacity: Floats, largest: float) -> Floats:
     """In points, growing with the square root of capacity."""
     widest = float(np.clip(110 / np.sqrt(len(instance.ids)), 2.5, 7.5))
@@ -54,7 +79,7 @@ def full_width(result: Design) -> float:
 
 def add_lines(ax: Axes, lines: Any, **style: Any) -> LineCollection:
     collection = LineCollection(
-        lines, capstyle="round", joinstyle="round", rasterized=len(lines) > _VECTOR_EDGES, **style
+        list(lines), capstyle="round", joinstyle="round", rasterized=len(lines) > _VECTOR_EDGES, **style
     )
     ax.add_collection(collection)
     return collection
@@ -88,18 +113,20 @@ def draw_network(
     ax: Axes, instance: Instance, capacity: Floats, points: Floats, largest: float | None = None, grey: bool = False
 ) -> None:
     """Width by capacity, loops or additions in a colour of their own, candidates faint, sources marked."""
-    lines, nodes = segments(instance, points), len(points)
-    if len(lines) <= _VECTOR_EDGES:  # more would only be a grey wash
-        add_lines(ax, lines[capacity == 0], colors=FAINT, linewidths=min(0.6, 12 / np.sqrt(nodes)), zorder=1)
+    lines, nodes = edge_lines(instance, points), len(points)
+    if np.count_nonzero(capacity == 0) <= _VECTOR_EDGES:  # more would only be a grey wash
+        width = min(0.6, 12 / np.sqrt(nodes)) * (2.5 if instance.routes else 1)
+        add_lines(ax, lines[capacity == 0], colors=FAINT, linewidths=width, zorder=1)
     for layer in layers(instance, capacity):
         widths = layer_widths(instance, layer, largest or capacity.max())[layer.edges]
         add_lines(ax, lines[layer.edges], colors="#8c8c8c" if grey else layer.colour, linewidths=widths, zorder=2)
     x, y = points.T
-    if nodes <= 400:
+    marked = ~instance.source & ((instance.mean_square_demand > 0) | (instance.map_scale is None))
+    if marked.sum() < 400:
         ax.scatter(
-            x[~instance.source],
-            y[~instance.source],
-            s=min(60, 900 / nodes),
+            x[marked],
+            y[marked],
+            s=min(60, 900 / (marked.sum() + 1)),
             c="white",
             edgecolors=INK,
             linewidths=0.6,
@@ -125,6 +152,10 @@ def draw_network(
                 zorder=5,
                 bbox=_HALO,
             )
+    if instance.map_scale:
+        bar, label = scale_bar(np.vstack(list(lines)))
+        ax.plot(*bar.T, color="black", linewidth=1.5, marker="|")
+        ax.annotate(label, bar[1], xytext=(6, 0), textcoords="offset points", va="center", fontsize=8)
     ax.update_datalim(points)
     ax.margins(0.06)
     ax.autoscale_view()
@@ -145,7 +176,7 @@ def add_key(figure: Figure, instance: Instance) -> None:
 
 def number_edges(ax: Axes, instance: Instance, points: Floats, edges: list[int]) -> None:
     """Label edges 1, 2, ... as a table ranks them."""
-    for rank, middle in enumerate(segments(instance, points)[edges, 1], 1):
+    for rank, middle in enumerate(middles(edge_lines(instance, points)[edges]) if edges else (), 1):
         turn = 2.4 * rank  # the golden angle, so that the labels of neighbours point apart
         place = {
             "xytext": (20 * np.cos(turn), 20 * np.sin(turn)),

@@ -47,6 +47,12 @@ def _embed(graph: csr_array) -> Floats:
 
 
 def positions(instance: Graph) -> Floats:
+    """Where each node is drawn; on a map, in metres."""
+    scale = instance.map_scale if isinstance(instance, Instance) else None
+    return _coordinates(instance) * (scale or 1.0)
+
+
+def _coordinates(instance: Graph) -> Floats:
     """The given coordinates; a node without any goes among its neighbours, or all are laid out afresh."""
     known = ~np.isnan(instance.position.sum(axis=1))
     given = instance.position[known]

@@ -8,11 +8,12 @@ import plotly.graph_objects as go
 from supplynet.instances.files import PathLike, write_text
 from supplynet.instances.model import Floats
 from supplynet.plots.canvas import FAINT, INK, SOURCE
-from supplynet.plots.design import full_width, headline, layer_widths, layers, segments, views
+from supplynet.plots.design import edge_lines, full_width, headline, layer_widths, layers, middles, scale_bar, views
 from supplynet.plots.layout import positions
 from supplynet.records.design import Design
 from supplynet.writers.reports import printable
 
+_BREAK = np.full((1, 2), np.nan)
 _WIDTH_CLASSES = 12  # a Plotly line has one width
 
 
@@ -22,7 +23,7 @@ def _text(value: str) -> str:
 
 
 def _lines(lines: Floats, colour: str, width: float, name: str, listed: bool) -> go.Scatter:
-    x, y = np.concatenate([lines, np.full((len(lines), 1, 2), np.nan)], axis=1).reshape(-1, 2).T
+    x, y = np.vstack([np.empty((0, 2)), *(part for line in lines for part in (line, _BREAK))]).T
     style = {"color": colour, "width": width}
     return go.Scatter(
         x=x, y=y, mode="lines", line=style, hoverinfo="skip", name=name, legendgroup=name, showlegend=listed
@@ -68,7 +69,7 @@ def _markers(result: Design, points: Floats, lines: Floats) -> list[go.Scatter]:
             showlegend=name == "source",
         )
         for at, text, style, name in (
-            (lines[edges, 1], edge_text, {"opacity": 0, "color": INK}, "edges"),
+            (middles(lines[edges]), edge_text, {"opacity": 0, "color": INK}, "edges"),
             (
                 points[~instance.source],
                 node_text[~instance.source],
@@ -82,9 +83,13 @@ def _markers(result: Design, points: Floats, lines: Floats) -> list[go.Scatter]:
 
 def write_page(result: Design, path: PathLike) -> None:
     points, shown = positions(result.instance), views(result)
-    lines, largest = segments(result.instance, points), full_width(result)
+    lines, largest = edge_lines(result.instance, points), full_width(result)
     groups = {name: _view(result, capacity, lines, largest) for name, (capacity, _) in shown.items()}
     markers = _markers(result, points, lines)
+    if result.instance.map_scale:
+        bar, label = scale_bar(np.vstack(list(lines)))
+        style = {"mode": "lines+text", "textposition": "middle right", "line_color": "black", "hoverinfo": "skip"}
+        markers.append(go.Scatter(x=bar[:, 0], y=bar[:, 1], text=["", f" {label}"], showlegend=False, **style))
     owner = [name for name, traces in groups.items() for _ in traces]
     figure = go.Figure([trace for traces in groups.values() for trace in traces] + markers)
     for trace, name in zip(figure.data, owner, strict=False):

@@ -15,11 +15,12 @@ from supplynet.instances.model import Instance
 from supplynet.instances.readers.tables.sheets import FORMULA_STARTS
 from supplynet.records.design import Design
 from supplynet.writers.reports import printable
+from supplynet.writers.routes import MAP_TYPES, write_routes
 
 if TYPE_CHECKING:
     import networkx as nx
 
-RESULT_TYPES = (".json", ".csv", ".xlsx", ".graphml")
+RESULT_TYPES = (".json", ".csv", ".xlsx", ".graphml", *MAP_TYPES)
 TABLE_TYPES = (".json", ".csv")
 PICTURE_TYPES = (".png", ".svg", ".pdf")
 DESIGN_PICTURE_TYPES = (*PICTURE_TYPES, ".html")
@@ -115,6 +116,8 @@ def save_result(result: Design, path: PathLike) -> None:
         write_csv(path, list(rows[0]), rows)
     elif kind == ".xlsx":
         write_xlsx(path, _edge_rows(result))
+    elif kind in MAP_TYPES:
+        write_routes(result, path, kind)
     else:
         import networkx as nx
 

@@ -1,6 +1,8 @@
 """An instance from an edge table, a node table and, if there is one, a table of demand over time."""
 
+import math
 import re
+import statistics
 from typing import Any
 
 from supplynet.instances.document import Document
@@ -16,12 +18,14 @@ from supplynet.instances.readers.columns import (
     fold,
     is_missing,
     match_columns,
+    names_degrees,
 )
 from supplynet.instances.readers.edge_lists import plain_edges
 from supplynet.instances.readers.tables.series import read_scenarios
 from supplynet.instances.readers.tables.sheets import Sheet, as_text, read_sheet
 from supplynet.instances.validation import Places, check_size
 
+_DEGREE = 111_195.0  # m, on a sphere
 _TEXT = ("id", "from", "to")
 _ARCS = {"oneway", "osmid", "reversed"}  # a table with such a column lists a two-way street twice
 _UNIT = re.compile(
@@ -38,7 +42,7 @@ def _is_node_header(cells: list[Any]) -> bool:
     return "id" in found and len(found) > 1 and not _is_edge_header(cells)
 
 
-def _records(
+def records_of(
     sheet: Sheet, synonyms: Synonyms, required: tuple[str, ...], decimal: str | None, notes: list[str]
 ) -> list[dict]:
     columns = match_columns(sheet.header, synonyms, sheet.place(sheet.header_at), notes)
@@ -70,9 +74,14 @@ def _records(
 
 def read_tables(
     path: PathLike, nodes: PathLike | None, encoding: str | None, decimal: str | None, notes: list[str]
-) -> Document:
-    """The node table is `nodes`, or another sheet of the same workbook."""
+) -> Document | None:
+    """The node table is `nodes`, or another sheet of the same workbook.
+
+    None if there is neither it nor an edge table.
+    """
     edge_sheet = read_sheet(path, _is_edge_header, "edge|link|pipe|branch", encoding, notes)
+    if edge_sheet is None and nodes is None:
+        return None
     if edge_sheet is None:
         raise InputError(
             f"{path}, line 1: no header with the columns from and to was found. Add one, such as: from,to,length"
@@ -87,8 +96,8 @@ def read_tables(
         raise InputError(f"{nodes}, line 1: no header with an id column was found. Add one, such as: id,source,demand")
     check_size(str(path), len(node_sheet.rows), len(edge_sheet.rows))
     data: dict[str, Any] = {
-        "nodes": _records(node_sheet, NODE_COLUMNS, ("id",), decimal, notes),
-        "edges": _records(edge_sheet, EDGE_COLUMNS, ("from", "to"), decimal, notes),
+        "nodes": records_of(node_sheet, NODE_COLUMNS, ("id",), decimal, notes),
+        "edges": records_of(edge_sheet, EDGE_COLUMNS, ("from", "to"), decimal, notes),
     }
     directed = True if _ARCS & set(map(fold, edge_sheet.header)) else None
     kept = plain_edges(data["edges"], str(path), lambda e: edge_sheet.place(edge_sheet.rows[e][0]), directed, notes)
@@ -101,6 +110,10 @@ def read_tables(
         path, {node["id"] for node in data["nodes"]}, encoding, decimal, notes, by_title=True
     ):
         data["scenarios"] = scenarios
+    latitudes = [node["y"] for node in data["nodes"] if "y" in node]
+    if names_degrees(node_sheet.header) and latitudes and max(map(abs, latitudes)) < 90:
+        across = _DEGREE * math.cos(math.radians(statistics.median(latitudes)))
+        data |= {"crs": "EPSG:4326", "map_scale": [round(across, 2), _DEGREE]}
     return Document(
         data,
         Places(

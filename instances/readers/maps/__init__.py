@@ -1,0 +1,1 @@
+"""Places, and perhaps streets, as candidate edges. Shapely, pyproj and pyogrio are imported only where needed."""
