@@ -62,17 +62,18 @@ def run(once: Store) -> None:
     district, large = [once(solved, folder / "sinks.gpkg", *flags, "--seed", seed) for seed in SEEDS], once(town)
     header = ("Graph", "Nodes", "Terminals", "Length", "To the least", "Median D", "Seeds differ by", "Wall, s")
     body = f"""
-The graphs and their least lengths are from the PACE 2018 challenge. The length is that of one run with a fixed cost that
-dwarfs the rest. D is at γ = 0.25 without fixed costs, from three seeds. Each run has `--time-limit {SECONDS}`.
+The graphs and their least lengths are from the PACE 2018 challenge. The length is that of one run with a fixed cost
+that dwarfs the rest. D is at γ = 0.25 without fixed costs, from three seeds. Each run has `--time-limit {SECONDS}`.
 
 {table(header, rows)}
 
-The district is the example of topotherm: 200 buildings and 97 roads. At γ = 0.4 and σ = 1, with `--certify` and the same
-limit, three seeds differ by {spread([run["dissipation"] for run in district])}.
+The district is the example of topotherm: 200 buildings and 97 roads. At γ = 0.4 and σ = 1, with `--certify` and the
+same limit, three seeds differ by {spread([run["dissipation"] for run in district])}.
 The certified gap is at most {max(run["gap"] for run in district):.2%}, and a run takes at most
 {max(run["seconds"] for run in district):.0f} s.
 
-A made-up town of 20,000 buildings and 5,000 streets, at the same γ and σ and with no time limit, is read, solved, checked and
-written as JSON and GeoPackage in {large["seconds"]:.0f} s and {large["mebibytes"]:.0f} MiB. Its status is `{large["status"]}`.
+A made-up town of 20,000 buildings and 5,000 streets, at the same γ and σ and with no time limit, is read, solved,
+checked and written as JSON and GeoPackage in {large["seconds"]:.0f} s and {large["mebibytes"]:.0f} MiB.
+Its status is `{large["status"]}`.
 """
     write_page("maps", "maps and Steiner trees", body)

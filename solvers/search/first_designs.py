@@ -86,7 +86,7 @@ def _by_exchanges(network: Network, rng: np.random.Generator, sweeps: float, dea
     annealer.cool(
         state, sweeps, log_uniform(rng, max(1.5, trunk / 4), 2 * trunk), Anneal.COLD, log_uniform(rng, *Anneal.MELT)
     )
-    if network.size > Anneal.REROUTE_FROM:
+    if network.size > Anneal.REROUTE_FROM and not rebuilding_share(network):
         state = reroute_branches(
             annealer, Neighbourhoods(network), state, Anneal.REROUTE_SHARE * sweeps * len(network.tail)
         )

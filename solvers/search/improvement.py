@@ -95,10 +95,11 @@ class Improver:
             )
             if change < 1e-9 * annealer.unit:  # ties too: they lead across plateaus
                 tree = trial
-        skeleton_now = annealer.edges_of(reroute_branches(annealer, self.near, tree, rerouting))
         if rebuilding:
-            skeleton_now = rebuild(annealer, self.near, skeleton_now, rebuilding)
-        capacity = self._on_tree(annealer, skeleton_now)
+            found = rebuild(annealer, self.near, annealer.edges_of(tree), rebuilding + rerouting)
+        else:
+            found = annealer.edges_of(reroute_branches(annealer, self.near, tree, rerouting))
+        capacity = self._on_tree(annealer, found)
         self._try(np.where(capacity > 0, capacity, old * ~skeleton))
         if network.loops(old):
             self._keep(self._grown(capacity))

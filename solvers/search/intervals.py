@@ -1,7 +1,7 @@
 """The cheapest way to feed some branches from a tree, among all layouts that keep the branches in a given order.
 
-This is Dreyfus and Wagner's recursion, with a cost per edge that depends on the load. It is kept to the intervals of one
-order, as Erickson, Monma and Veinott do for planar graphs, so it takes one Dijkstra search for each interval.
+This is Dreyfus and Wagner's recursion, with a cost per edge that depends on the load. It is kept to the intervals of
+one order, as Erickson, Monma and Veinott do for planar graphs, so it takes one Dijkstra search for each interval.
 """
 
 from typing import NamedTuple
@@ -144,8 +144,8 @@ def join_branches(
 ) -> None:
     """Mark in `used` the edges of the best layout, if it costs less than `most`.
 
-    `begin[i, v]` is the cost of feeding branch i at node v. Where routes overlap each is priced alone, which with concave
-    costs is too much.
+    `begin[i, v]` is the cost of feeding branch i at node v. Where routes overlap each is priced alone, which with
+    concave costs is too much.
     """
     count, size, arcs = len(loads), len(region.nodes), len(region.head)
     label = np.full((count * (count + 1) // 2, size), np.inf)

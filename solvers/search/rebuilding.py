@@ -105,7 +105,7 @@ def _nearest(near: Adjacency, length: Floats, centres: Ints, most: int) -> Ints:
 
 @kernel
 def _tear(tree: Routes, needy: Flags, ranked: Ints, paths: int) -> tuple[Flags, Flags]:
-    """The links torn out: those of the first paths, and all between two of them. Also the branches that this cuts off."""
+    """The links of the first paths, and all between two of them; and the branches that their loss cuts off."""
     parent, size = tree.parent, len(tree.parent)
     while True:
         marked, left = np.zeros(size, np.bool_), paths
@@ -204,8 +204,10 @@ def rebuilding_share(network: Network) -> float:
 
     Where most nodes have a demand, single exchanges are better.
     """
-    paths = np.count_nonzero(network.mean_square) / max(network.size, 1)
-    return next((share for most, share in Rebuild.SHARE if paths <= most and network.size > Rebuild.FROM), 0.0)
+    if network.size <= Rebuild.FROM or network.total(np.zeros(len(network.tail))).any():  # kept loops spread the flow
+        return 0.0
+    needy = np.count_nonzero(network.mean_square) / network.size
+    return next((share for most, share in Rebuild.SHARE if needy <= most), 0.0)
 
 
 def rebuild(annealer: Annealer, near: Neighbourhoods, edges: Flags, moves: float) -> Flags:
@@ -231,7 +233,7 @@ def rebuild(annealer: Annealer, near: Neighbourhoods, edges: Flags, moves: float
         )
         centre = int(rng.integers(1, len(tree.nodes)))
         used, work = _rebuilt(graph, curves, near.adjacency, needy, length, tree, centre, ruin)
-        trial, left = routes(used), left - work - Rebuild.OVERHEAD
+        trial, left = routes(used), left - Rebuild.PER_LABEL * work - Rebuild.OVERHEAD
         allowed = heat * max(left / moves - 0.2, 1e-9) * rng.exponential() / demands
         if needy[trial.nodes].sum() == demands and trial.cost.sum() <= tree.cost.sum() * (1 + allowed):
             tree = trial

@@ -41,14 +41,14 @@ class Rebuild:
     """Trees on which most nodes have no demand."""
 
     FROM = 30  # nodes
-    SHARE = (0.15, 0.9), (0.5, 0.4)  # of the moves, by the most of the nodes that have a demand
-    PATHS = 4, 40  # torn out in one trial
-    WIDTH = 3, 40  # nodes of the region, for each that was torn out
+    SHARE = (0.15, 0.97), (0.5, 0.6)  # of the moves, by the most of the nodes that have a demand
+    PATHS = 3, 14  # torn out in one trial
+    WIDTH = 8, 80  # nodes of the region, for each that was torn out
     ROOM = 1.5e6  # intervals times nodes, at most
     NOISE = 1e-3, 0.1  # which breaks ties on a lattice
     KICK_CHANCE, PENALTY = 0.4, (0.02, 0.4)  # of making the old paths look dearer
-    HEAT = 0.02, 0.3  # of the score of one demand
-    OVERHEAD = 1000  # moves that take as long as a trial's calls
+    HEAT = 0.05, 0.6  # of the score of one demand
+    OVERHEAD, PER_LABEL = 2000, 2  # moves that take as long as a trial's calls, and as one node of one interval
 
 
 class Growth:

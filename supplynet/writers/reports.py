@@ -120,6 +120,7 @@ def result_summary(result: Design) -> str:
         "dissipation": f"{result.dissipation:.9g}",
         "cost": _cost_line(result),
         "design": f"{counted(int((result.capacity > 0).sum()), 'edge')} built, {counted(result.loops, 'loop')}"
+        + (f", {result.instance.length @ (result.capacity > 0):,.0f} m in all" if result.instance.routes else "")
         + ("" if result.added is None else f"; {int((result.added > 0).sum()):,} added to"),
         "lower bound": _bound_line(result),
         "starts": starts + (f"; {len(failed)} {failed[0]['ended']}" if failed else ""),
