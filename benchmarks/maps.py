@@ -10,7 +10,7 @@ import numpy as np
 import supplynet
 from harness import SEEDS, SHARED, Record, Store, solved, spread, table, write_page
 
-SECONDS = 12
+SECONDS, FOR_LENGTH = 15, 30
 STEINER = {"track2-021": 74_070, "track2-161": 79_714, "track3-001": 2_256, "track3-011": 31_696}  # from PACE 2018
 
 
@@ -50,7 +50,7 @@ def run(once: Store) -> None:
     rows = []
     for name, least in STEINER.items():
         trenches, pipes = steiner(name, fixed_cost=1e6, max_dissipation=1e6), steiner(name)
-        shortest = once(solved, trenches, "--time-limit", SECONDS)
+        shortest = once(solved, trenches, "--time-limit", FOR_LENGTH)
         runs = [once(solved, pipes, "--time-limit", SECONDS, "--seed", seed) for seed in SEEDS]
         values = [run["dissipation"] for run in runs]
         size = [f"`{name}`", f"{len(pipes.ids):,}", np.count_nonzero(pipes.demand) + 1]
@@ -62,13 +62,13 @@ def run(once: Store) -> None:
     district, large = [once(solved, folder / "sinks.gpkg", *flags, "--seed", seed) for seed in SEEDS], once(town)
     header = ("Graph", "Nodes", "Terminals", "Length", "To the least", "Median D", "Seeds differ by", "Wall, s")
     body = f"""
-The graphs and their least lengths are from the PACE 2018 challenge. The length is that of one run with a fixed cost
-that dwarfs the rest. D is at γ = 0.25 without fixed costs, from three seeds. Each run has `--time-limit {SECONDS}`.
+The graphs and their least lengths are from the PACE 2018 challenge. The length is that of one run of {FOR_LENGTH} s,
+with a fixed cost that dwarfs the rest. D is at γ = 0.25 without fixed costs, from three seeds of {SECONDS} s each.
 
 {table(header, rows)}
 
-The district is the example of topotherm: 200 buildings and 97 roads. At γ = 0.4 and σ = 1, with `--certify` and the
-same limit, three seeds differ by {spread([run["dissipation"] for run in district])}.
+The district is the example of topotherm: 200 buildings and 97 roads. At γ = 0.4 and σ = 1, with `--certify` and
+{SECONDS} s, three seeds differ by {spread([run["dissipation"] for run in district])}.
 The certified gap is at most {max(run["gap"] for run in district):.2%}, and a run takes at most
 {max(run["seconds"] for run in district):.0f} s.
 

@@ -99,6 +99,8 @@ class Solve:
             grace=plan.schedule.grace,
         ):
             method.report(index, self.ledger.record(Entry(Stage.START, index), outcome))
+            if index == self.workers.count:
+                method.prepare_finish()
             leader = self.ledger.leader
             self.progress(total, leader.score if leader else math.inf)
             if leader is None and len(self.ledger) >= _HOPELESS:

@@ -17,7 +17,8 @@ from supplynet.solvers.randomness import generator
 from supplynet.solvers.search.annealing import Annealer
 from supplynet.solvers.search.first_designs import shortest_path_tree
 from supplynet.solvers.search.neighbourhood import Neighbourhoods
-from supplynet.solvers.search.rebuilding import rebuild, rebuilding_share
+from supplynet.solvers.search.rebuilding import rebuild
+from supplynet.solvers.search.shape import rebuilding_share
 from supplynet.solvers.search.starts import fresh_start, improved_start
 
 

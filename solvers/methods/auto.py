@@ -28,6 +28,7 @@ _KRON_IF_SMALL, _KRON_IF_LARGE = 400_000, 40_000  # terms; beyond a small networ
 _SECONDS_PER_TERM = 1e-4  # to build the model and solve it, generously
 # From so many edges on, a step of the relaxation costs far less than one of IPOPT, and goes first.
 _RELAX_FIRST, _AT_REST, _STEPS = 100, 1e-11, 5000
+_STEP_WORK, _STEPS_ON_A_TREE = 70_000_000, 50  # on long routes, rounding alone keeps a design from coming to rest
 
 
 def finish_by_ipopt(network: Network, start: Outcome, deadline: float) -> Finished:
@@ -37,7 +38,8 @@ def finish_by_ipopt(network: Network, start: Outcome, deadline: float) -> Finish
     most = min(most, (deadline - time.time()) / _SECONDS_PER_TERM)
     method = Kron if edges <= most and kron_terms(network.on_edges(network.total(capacity) > 0)) <= most else Reduced
     if edges > _RELAX_FIRST or isinstance(network, LimitedNetwork):
-        capacity = prune(network, relaxer_for(network, deadline)(capacity, _AT_REST, _STEPS).capacity)[0]
+        steps = min(_STEPS, _STEP_WORK // edges) if network.loops(capacity) else _STEPS_ON_A_TREE
+        capacity = prune(network, relaxer_for(network, deadline)(capacity, _AT_REST, steps).capacity)[0]
     outcome = solve_on_support(method.load(), network, capacity, True, deadline)
     if outcome.score <= start.score * (1 + 1e-8) and outcome.ended != CUT_SHORT:
         return Finished(outcome, method.name)
@@ -52,6 +54,9 @@ class _Auto(Method):
     @property
     def unfinished(self) -> str:
         return "relaxation"
+
+    def prepare_finish(self) -> None:
+        Kron.load()
 
     def finish(self, outcome: Outcome, deadline: float) -> Finished:
         return finish_by_ipopt(self.network, outcome, deadline)

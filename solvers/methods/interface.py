@@ -55,6 +55,9 @@ class Method:
     def adopt(self, outcome: Outcome) -> None:
         """Learn how that start ended."""
 
+    def prepare_finish(self) -> None:
+        """Import what the finish needs, while the workers are busy."""
+
     def finish(self, outcome: Outcome, deadline: float) -> Finished:
         """The last word on one of the best starts."""
         return Finished(outcome, self.name)

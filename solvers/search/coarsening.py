@@ -68,10 +68,10 @@ def _centres(network: Network, rng: np.random.Generator) -> Ints:
     return np.flatnonzero(chosen)
 
 
-def coarsen(network: Network, rng: np.random.Generator) -> Coarse:
+def coarsen(network: Network, rng: np.random.Generator, centres: Ints | None = None) -> Coarse:
     """Gather each node, with its demand, into the cell of its nearest centre."""
     weight = tree_weight(network.length, network.unit_cost, network.gamma)
-    centres = _centres(network, rng)
+    centres = _centres(network, rng) if centres is None else centres
     distance, centre, inside = shortest_paths(network, weight, centres)
     cell, cells = np.searchsorted(centres, centre), len(centres)
     tail, head = cell[network.tail], cell[network.head]

@@ -15,8 +15,9 @@ from supplynet.solvers.randomness import log_uniform, random_capacities
 from supplynet.solvers.search.annealing import Annealer
 from supplynet.solvers.search.coarsening import coarsen, shortest_paths
 from supplynet.solvers.search.neighbourhood import Neighbourhoods
-from supplynet.solvers.search.rebuilding import rebuild, rebuilding_share
+from supplynet.solvers.search.rebuilding import rebuild
 from supplynet.solvers.search.rerouting import reroute_branches
+from supplynet.solvers.search.shape import rebuilding_share, street_corners
 from supplynet.solvers.search.tuning import HUGE, LEAN_COLUMNS, ROUGH, Anneal, Growth
 
 
@@ -63,11 +64,26 @@ def annealed_tree(
 ) -> Flags:
     """A good spanning tree."""
     share = rebuilding_share(network)
+    if not share and (tree := _by_streets(network, rng, sweeps, deadline, price)) is not None:
+        return tree
     tree = _by_exchanges(network, rng, (1 - share) * sweeps, deadline, price)
     if not share:
         return tree
     annealer = Annealer(network, rng, deadline, price)
     return rebuild(annealer, Neighbourhoods(network), tree, share * sweeps * len(network.tail))
+
+
+def _by_streets(
+    network: Network, rng: np.random.Generator, sweeps: float, deadline: float, price: float
+) -> Flags | None:
+    """Lay out whole streets first, and then settle where along each one its two supplies meet."""
+    corners = street_corners(network)
+    if corners is None or not (coarse := coarsen(network, rng, corners)).network.mean_square.any():
+        return None
+    annealer = Annealer(network, rng, deadline, price)
+    state = annealer.plant(coarse.refine(_by_exchanges(coarse.network, rng, 3 * sweeps, deadline, price)))
+    annealer.cool(state, min(sweeps, Anneal.STREET_SWEEPS), Anneal.STREET_HEAT, Anneal.COLD, Anneal.MELT[0])
+    return annealer.edges_of(state)
 
 
 def _by_exchanges(network: Network, rng: np.random.Generator, sweeps: float, deadline: float, price: float) -> Flags:

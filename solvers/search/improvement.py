@@ -13,9 +13,10 @@ from supplynet.solvers.randomness import log_uniform
 from supplynet.solvers.search.annealing import Annealer, copy_of
 from supplynet.solvers.search.first_designs import best_on_tree, grow_loops, loops_can_pay
 from supplynet.solvers.search.neighbourhood import Neighbourhoods
-from supplynet.solvers.search.rebuilding import rebuild, rebuilding_share
+from supplynet.solvers.search.rebuilding import rebuild
 from supplynet.solvers.search.rerouting import reroute_branches
-from supplynet.solvers.search.tuning import GAIN, ROUGH, Anneal, Improve
+from supplynet.solvers.search.shape import rebuilding_share, street_corners
+from supplynet.solvers.search.tuning import GAIN, ROUGH, Anneal, Improve, Rebuild
 
 
 class Improver:
@@ -79,6 +80,8 @@ class Improver:
         network, rng, old = self.network, self.rng, self.best.capacity
         annealer, rebuilding = self._annealer(), moves * rebuilding_share(network)
         moves -= rebuilding
+        if street_corners(network) is not None:  # a cycle along streets has many nodes, and a move on it is slow
+            moves /= Improve.STREET_MOVE
         skeleton = spanning_forest(network.size + 1, network.tail, network.head, network.total(old))
         tree, rerouting = (
             annealer.plant(skeleton),
@@ -121,6 +124,15 @@ class Improver:
             if time.time() > self.deadline:
                 return
             self._try(np.where(inner & (place == label), other, self.best.capacity))
+        if rebuilding_share(network) and len(differs):
+            self._rebuild_within((self.best.capacity > 0) | (other > 0))
+
+    def _rebuild_within(self, edges: Flags) -> None:
+        """On the edges of two designs alone, trials are cheap enough to mix their layouts finely."""
+        network, annealer = self.network, self._annealer()
+        skeleton = spanning_forest(network.size + 1, network.tail, network.head, self.best.capacity)
+        moves = min(Rebuild.MIXING * edges.sum(), Improve.MOST_MOVES / 10)
+        self._try(self._on_tree(annealer, rebuild(annealer, Neighbourhoods(network, edges), skeleton, moves)))
 
     def improve(self, effort: float) -> None:
         """A round of the moves that suit the design; an effort of 1 takes about as long as a fresh start."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from supplynet.formulations.network import Network
-from supplynet.instances.model import Ints
+from supplynet.instances.model import Flags, Ints
 from supplynet.solvers.kernels import kernel
 
 
@@ -45,9 +45,10 @@ def edges_near(near: Adjacency, centres: Ints, most: int, hops: int) -> Ints:
 class Neighbourhoods:
     """Finds the edges near a node, in time that does not grow with the network."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, only: Flags | None = None) -> None:
         ends = np.concatenate([network.tail, network.head])
         order = np.argsort(ends, kind="stable")
+        order = order if only is None else order[only[order % len(only)]]
         self.adjacency = Adjacency(
             start=np.searchsorted(ends[order], np.arange(network.size + 2)),
             other=np.concatenate([network.head, network.tail])[order],

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from supplynet.formulations.network import Network
 from supplynet.instances.model import Flags, Floats, Ints
 from supplynet.instances.topology import spanning_forest
 from supplynet.solvers.kernels import kernel
@@ -197,17 +196,6 @@ def _rebuilt(
     return used, intervals * (len(nodes) + len(trunk.parent) // 3) + len(around) + 2 * len(tree.nodes) + len(
         needy
     ) // 20
-
-
-def rebuilding_share(network: Network) -> float:
-    """Of a tree's search, the part that rebuilding gets.
-
-    Where most nodes have a demand, single exchanges are better.
-    """
-    if network.size <= Rebuild.FROM or network.total(np.zeros(len(network.tail))).any():  # kept loops spread the flow
-        return 0.0
-    needy = np.count_nonzero(network.mean_square) / network.size
-    return next((share for most, share in Rebuild.SHARE if needy <= most), 0.0)
 
 
 def rebuild(annealer: Annealer, near: Neighbourhoods, edges: Flags, moves: float) -> Flags:

@@ -32,6 +32,8 @@ class Anneal:
 
     COARSE_CHANCE = (20_000, 1.0), (2000, 0.5), (300, 0.2)  # by nodes: trunks freeze early on large graphs
     COARSE_SWEEPS, COARSE_MOST = 2.5, 3000  # a coarse graph is cheap, and decides the trunks
+    CORNERS = 0.25  # of the nodes, at most, for a graph to count as streets
+    STREET_SWEEPS, STREET_HEAT = 80, 0.5  # along the streets, once they are laid out
     COLD = 0.05  # nothing moves below this
     MELT = 0.4, 2.0  # times a branch's own score: the hottest it gets
     REROUTE_FROM, REROUTE_SHARE = 300, 0.4  # nodes, and share of the moves; small trees need no long detours
@@ -48,6 +50,7 @@ class Rebuild:
     NOISE = 1e-3, 0.1  # which breaks ties on a lattice
     KICK_CHANCE, PENALTY = 0.4, (0.02, 0.4)  # of making the old paths look dearer
     HEAT = 0.05, 0.6  # of the score of one demand
+    MIXING = 3000  # moves for each edge of two designs, on those alone
     OVERHEAD, PER_LABEL = 2000, 2  # moves that take as long as a trial's calls, and as one node of one interval
 
 
@@ -70,6 +73,7 @@ class Improve:
     BORROWS, BORROW_WORK = 60, 3e6  # the same
     TREELIKE = 0.02  # loops per node, up to which annealing pays more than shaking
     ANNEAL_CHANCE, REGROW_CHANCE = 0.3, 0.3  # on a loopy design
+    STREET_MOVE = 4  # moves elsewhere that take as long as one
     TRIAL_STEPS = 400  # a trial that needs more is near a fold, and gains little
     TRUNK_SAMPLE = 12  # the largest of so many edges is a trunk
     SHAKEN_NODES = 4, 40

@@ -62,9 +62,8 @@ def scale_bar(points: Floats) -> tuple[Floats, str]:
 def line_widths(instance: Instance, capacity: Floats, largest: float) -> Floats:
     """In points, growing with the square root of capacity."""
     widest = float(np.clip(110 / np.sqrt(len(instance.ids)), 2.5, 7.5))
-    return np.maximum(
-        widest * np.sqrt(np.minimum(capacity / largest, 1)), widest / 14 if len(instance.ids) < 5000 else 0.05
-    )
+    thinnest = widest / 14 if len(instance.ids) < 5000 or instance.routes else 0.05
+    return np.maximum(widest * np.sqrt(np.minimum(capacity / largest, 1)), thinnest)
 
 
 def full_width(result: Design) -> float:
