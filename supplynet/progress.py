@@ -35,3 +35,23 @@ def starts_bar(wanted: bool, objective: Callable[[float], float]) -> Iterator[Ca
             bar.update()
 
         yield show
+
+
+@contextlib.contextmanager
+def saying_if_compiling() -> Iterator[None]:
+    """On a terminal, explain the wait of a first run."""
+    from numba.core import event
+
+    class Once(event.Listener):
+        said = not sys.stderr.isatty()
+
+        def on_start(self, _: Any) -> None:
+            if not self.said:
+                self.said = True
+                tqdm.write("Compiling, which the first run needs. It takes up to a minute.", file=sys.stderr)
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Once()):
+        yield

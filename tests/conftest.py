@@ -1,8 +1,10 @@
+from concurrent.futures import ProcessPoolExecutor
+
 import pytest
 from hypothesis import HealthCheck, settings
 
 from supplynet.cli import main
-from supplynet.solvers.warm_up import load_bound_kernels, load_kernels, load_limit_kernels
+from supplynet.solvers.warm_up import load_bound_kernels, load_kernels, load_limit_kernels, load_rebuilding_kernels
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=25, suppress_health_check=list(HealthCheck)
@@ -11,9 +13,14 @@ settings.load_profile("seeded")
 
 
 def pytest_sessionstart(session):
-    load_limit_kernels()
-    load_bound_kernels()
-    load_kernels()  # once, before the test processes start and would each compile them
+    """Compile once, on two cores, before the test processes start and would each do so."""
+    if not hasattr(session.config, "workerinput"):
+        with ProcessPoolExecutor(1) as pool:
+            others = [pool.submit(load) for load in (load_rebuilding_kernels, load_bound_kernels)]
+            load_kernels()
+            load_limit_kernels()
+            for other in others:
+                other.result()
 
 
 @pytest.fixture

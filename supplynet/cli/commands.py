@@ -88,14 +88,17 @@ def _deliver(arguments: Namespace, product: Any, instance: Instance | None = Non
 
 @contextlib.contextmanager
 def _work(arguments: Namespace) -> Iterator[dict[str, Any]]:
-    options = _given(arguments, "starts", "seed", "workers") | {"progress": True}
-    if arguments.scheduler is None:
-        yield options
-    else:
-        from supplynet.solvers.workers.cluster import dask_executor
+    from supplynet.progress import saying_if_compiling
 
-        with dask_executor(arguments.scheduler) as (executor, slots):
-            yield {"workers": slots, **options, "executor": executor}
+    options = _given(arguments, "starts", "seed", "workers") | {"progress": True}
+    with saying_if_compiling():
+        if arguments.scheduler is None:
+            yield options
+        else:
+            from supplynet.solvers.workers.cluster import dask_executor
+
+            with dask_executor(arguments.scheduler) as (executor, slots):
+                yield {"workers": slots, **options, "executor": executor}
 
 
 def _time_left(arguments: Namespace, instance: Instance, begun: float) -> float | None:
