@@ -3,6 +3,7 @@
 Any prices give a valid bound, so the ascent that improves them may stop at any time.
 """
 
+import dataclasses
 import math
 import time
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
+from supplynet.formulations.blocks import blocks_of
 from supplynet.formulations.closed_forms import tree_weight, typical_weight
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Floats, Ints
@@ -20,6 +22,7 @@ from supplynet.solvers.search.coarsening import distance_graph
 
 MAX_PRICES = 2e7  # nodes times consumers; each price takes 32 bytes
 _ROUNDING = 1e-9  # of the payments, taken off the bound; the table of powers is right to 1e-11
+_PACE = 0.012
 _CLOSED = 1 - 1e-6
 
 
@@ -107,12 +110,30 @@ def default_steps(network: Network, timed: bool) -> int:
 
 
 def ascend(network: Network, score: float, steps: int, deadline: float = math.inf) -> Ascent:
-    """Raise the bound until it meets `score`, with steps that shrink as the steps or the time run out."""
-    mean = steady_demand(network)
-    assert network.gamma < 1 and mean is not None
-    gamma, beta = network.gamma, network.gamma / (1 + network.gamma)
+    """Raise the bound until it meets `score`. A bridge's flow is the same in every design, and needs no prices."""
+    mean, gamma = steady_demand(network), network.gamma
+    assert gamma < 1 and mean is not None
+    beta = gamma / (1 + gamma)
     # Damage to an edge costs at least that fraction of the edge's own loss.
     weight = tree_weight(network.length, network.unit_cost, gamma) * (1 + network.hit / network.candidates) ** beta
+    blocks = blocks_of(dataclasses.replace(network, mean=mean, factors=mean[:, None], damage=0.0))
+    if not blocks.fixed.any():
+        return _ascend(network, weight, mean, score, steps, deadline)
+    known, use = float(weight @ blocks.fixed**beta) * (1 - _ROUNDING), np.zeros(len(weight))
+    meshes = sorted((mesh for mesh in blocks.meshes if mesh[1].mean_square.any()), key=lambda mesh: len(mesh[0]))
+    for i, (edges, block) in enumerate(meshes):
+        share = len(edges) ** 2 / sum(len(later) ** 2 for later, _ in meshes[i:])
+        until, demand = time.time() + share * (deadline - time.time()), np.abs(block.factors[:, 0])
+        found = _ascend(block, weight[edges], demand, score - known, min(steps, default_steps(block, True)), until)
+        known, use[edges] = known + found.bound, found.use
+        if found.interrupted:
+            return Ascent(known, True, use)
+    return Ascent(known, False, use)
+
+
+def _ascend(network: Network, weight: Floats, mean: Floats, score: float, steps: int, deadline: float) -> Ascent:
+    """With steps that shrink as the steps or the time run out."""
+    gamma, beta = network.gamma, network.gamma / (1 + network.gamma)
     square = mean**2 + network.variance
     step = typical_weight(network, weight) * np.where(square > 0, square, 1.0) ** (beta - 1)
     flows, noise = _Prices(mean, step * mean), _Prices(network.variance, step)
@@ -135,7 +156,7 @@ def ascend(network: Network, score: float, steps: int, deadline: float = math.in
             if done >= 1 or best >= score * _CLOSED:
                 break
             for prices in (flows, noise):
-                prices.climb(0.012 * 0.004**done)
+                prices.climb(_PACE * 0.004**done)
     except KeyboardInterrupt:
         return Ascent(best, True, recent)
     return Ascent(best, False, recent)
