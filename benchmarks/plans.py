@@ -13,11 +13,10 @@ from harness import SEEDS, SHARED, Record, Store, command, solved, spread, table
 from supplynet.formulations.grounding import network_of
 from supplynet.solvers.physics.evaluator import evaluate_design
 
-SECONDS = 10
-NETWORKS = {
-    "ky4": ("epanet/ky4.inp", None),
-    "PGLib 118": ("matpower/pglib_opf_case118_ieee.m", 0.5),
-    "PGLib 1354": ("matpower/pglib_opf_case1354_pegase.m", 0.5),
+NETWORKS = {  # the file, sigma and the time limit
+    "ky4": ("epanet/ky4.inp", None, 10),
+    "PGLib 118": ("matpower/pglib_opf_case118_ieee.m", 0.5, 10),
+    "PGLib 1354": ("matpower/pglib_opf_case1354_pegase.m", 0.5, 20),
 }
 
 
@@ -56,21 +55,31 @@ def small_optima() -> Record:
 
 def run(once: Store) -> None:
     rows = []
-    for name, (path, sigma) in NETWORKS.items():
+    for name, (path, sigma, seconds) in NETWORKS.items():
         for damage in (0, 1):
             instance = tenth_of(supplynet.load(SHARED / "networks" / path, gamma=0.5, sigma=sigma, damage=damage))
-            runs = [once(solved, instance, "--time-limit", SECONDS, "--seed", seed) for seed in SEEDS]
+            runs = [once(solved, instance, "--time-limit", seconds, "--seed", seed) for seed in SEEDS]
             values, baseline = [run["dissipation"] for run in runs], once(most_loaded_first, instance)
             ratios = [f"{median(values) / baseline[key]:.3f}" for key in ("today", "dissipation")]
             wall = f"{median(run['seconds'] for run in runs):.0f}"
             status = ", ".join(sorted({run["status"] for run in runs}))
-            rows.append([name, damage, wall, f"{median(values):.7g}", spread(values), *ratios, status])
+            rows.append([name, damage, seconds, wall, f"{median(values):.7g}", spread(values), *ratios, status])
     square = supplynet.generate("square", size=100, gamma=0.5, sigma=0.5)
     large = once(solved, tenth_of(dataclasses.replace(square, capacity=np.ones(len(square.tail)))), "--time-limit", 60)
     small = once(small_optima)
-    header = ("Network", "Δ", "Wall, s", "Median D", "Seeds differ by", "Over today's", "Over the baseline's", "Status")
+    header = (
+        "Network",
+        "Δ",
+        "Limit, s",
+        "Wall, s",
+        "Median D",
+        "Seeds differ by",
+        "Over today's",
+        "Over the baseline's",
+        "Status",
+    )
     body = f"""
-Each row is `--reinforce --max-cost 10% --gamma 0.5 --time-limit {SECONDS}` with three seeds, and the grids have
+Each row is `--reinforce --max-cost 10% --gamma 0.5` with three seeds, and the grids have
 `--sigma 0.5`. Every result passed its checks. The baseline adds to the most loaded edges first, until the money is
 spent. It gets the best of 18 tries: load as flow or as flow over capacity, and additions of 0.25 to 256 times an
 edge's capacity.

@@ -141,6 +141,8 @@ def _ascend(network: Network, weight: Floats, mean: Floats, score: float, steps:
     grid = capacity_grid(least / 200, most, gamma)
     market = Market(network.tail, network.head, weight, gamma, flows.amount, noise.amount, power_tables(beta), grid)
     _first_prices(network, weight, mean, flows, noise, deadline)
+    # Along streets, a price builds up over many short edges, and so has further to move.
+    pace = _PACE * float(np.clip(network.size / max(len(weight) - network.size, 1), 1, 25))
     out = (scratch(len(flows.amount)), scratch(len(flows.amount)))
     use, recent, best, begun = np.zeros(len(weight)), np.zeros(len(weight)), 0.0, time.time()
     try:
@@ -156,7 +158,7 @@ def _ascend(network: Network, weight: Floats, mean: Floats, score: float, steps:
             if done >= 1 or best >= score * _CLOSED:
                 break
             for prices in (flows, noise):
-                prices.climb(_PACE * 0.004**done)
+                prices.climb(pace * 0.004**done)
     except KeyboardInterrupt:
         return Ascent(best, True, recent)
     return Ascent(best, False, recent)

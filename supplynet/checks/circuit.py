@@ -28,9 +28,11 @@ def check_seconds(instance: Instance, patterns: int) -> tuple[float, float]:
     """How long the checks of a tree take, and how much longer those of a design with loops."""
     nodes, edges = len(instance.ids), len(instance.tail)
     solves = _DAMAGE_SOLVES if instance.damage else int(instance.std.any() and nodes**2 <= EXACT_WORK)
-    solves *= 1 + (instance.built is not None)
+    # Today's network is checked too. It may be far more meshed than a design, and so be slower to solve.
+    today = 0 if instance.built is None else int(np.count_nonzero(instance.built))
+    solved = min(edges, 1.5 * nodes) + today * max(today / nodes, 1)
     tree = _PER_EDGE * edges + min(_PER_NODE * nodes, _NODES_MOST) + _PER_DEMAND * nodes * patterns
-    return tree, _PER_SOLVED_NODE * solves * nodes * min(edges, 1.5 * nodes)
+    return tree, _PER_SOLVED_NODE * solves * nodes * solved
 
 
 @dataclass(frozen=True)

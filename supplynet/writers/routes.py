@@ -59,6 +59,11 @@ def write_routes(result: Design, path: PathLike, kind: str) -> None:
     import pyogrio.raw
     import shapely
 
+    crs = instance.crs
+    if crs and "[" in crs:  # given WKT2, GDAL may put a similar CRS in its place, even one in another unit
+        import pyproj
+
+        crs = pyproj.CRS(crs).to_wkt("WKT1_GDAL") or crs
     names, shapes = list(edges[0]), shapely.to_wkb([shapely.LineString(line) for line in lines])
     columns = [np.array([row[name] for row in rows], object if name in ("from", "to") else float) for name in names]
     with replacing(path) as scratch, warnings.catch_warnings():
@@ -72,7 +77,7 @@ def write_routes(result: Design, path: PathLike, kind: str) -> None:
                 layer="routes",
                 driver="GPKG",
                 geometry_type="LineString",
-                crs=instance.crs,
+                crs=crs,
             )
         except RuntimeError as error:
             raise InputError(f"{path}: it cannot be written ({error}). Choose another place.") from error

@@ -66,7 +66,10 @@ def require_fit(points: Floats, crs: Any, origin: str) -> None:
         remedy = "Set the CRS that they are in (--crs, for x and y or a layer without one)."
         if _at_home(points[:, ::-1], crs):
             remedy = "The axes seem swapped: x is the longitude or easting. Exchange them."
-        where = ", ".join(f"{value:.8g}" for value in np.median(points, axis=0))
+        odd = points[np.argmax(np.abs(points - np.median(points, axis=0)).sum(axis=1))]
+        if _at_home(np.median(points, axis=0)[None], crs):
+            remedy = "Correct or remove that row."
+        where = ", ".join(f"{value:.8g}" for value in odd)
         raise InputError(f"{origin}: coordinates such as {where} lie outside {crs.name}. {remedy}")
 
 

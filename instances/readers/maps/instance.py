@@ -28,6 +28,7 @@ from supplynet.instances.topology import components
 from supplynet.instances.validation import Places, check_size
 
 _FAR = 100.0  # m from any street
+_STRAY = 30  # times as far from the middle as most places: perhaps a row of totals, or zeros for "unknown"
 
 
 class MapOptions(NamedTuple):
@@ -178,7 +179,9 @@ def read_map(
     if "streets" in layers:
         segments = _along_streets(layers["streets"], points["streets"], at, nodes, where, notes)
     else:
-        segments = between_neighbours(at)
+        segments, away = between_neighbours(at), np.hypot(*(at - np.median(at, axis=0)).T)
+        if away.max() > _STRAY * max(np.quantile(away, 0.75), _FAR):
+            notes.append(f"Warning: {where[away.argmax()]} lies {away.max() / 1000:,.1f} km from the others.")
         notes.append("With no --streets, the candidates are straight lines between near neighbours.")
     places = Places(str(path), lambda i: where[i] if i < len(where) else str(options.streets))
     return Document(_graph(segments, nodes, frame, notes), places)

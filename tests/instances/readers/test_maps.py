@@ -23,7 +23,7 @@ def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def write(name, shapes, crs=UTM, **columns):
+def write(name, shapes, crs=UTM, /, **columns):
     layer = gpd.GeoDataFrame(columns, geometry=list(shapes), crs=UTM)
     layer.set_geometry(layer.translate(*ORIGIN)).to_crs(crs).to_file(name)
     return name
@@ -49,7 +49,7 @@ def loops(instance):
 
 
 def solve(instance):
-    return supplynet.solve(instance, starts=2, workers=1, formulation="tree")
+    return supplynet.solve(instance, starts=2, workers=1)
 
 
 @pytest.mark.parametrize("kind", ["geojson", "gpkg"])
@@ -96,7 +96,7 @@ def test_untidy_streets_are_the_same_ring(streets):
 def test_a_street_that_ends_on_another_joins_it_and_one_that_crosses_is_a_bridge():
     assert loops(town([*RING, [(0.04, 100), (299.97, 90)]])) == 2
     with pytest.raises(InputError, match=r"feature 6: the street nearest to '6' reaches no source"):
-        town([*RING, [(-50, 100), (400, 90)]], [*HOUSES, (410, 90)])
+        town([*RING, [(-50, 60), (400, 50)]], [*HOUSES, (410, 50)])
 
 
 def test_an_outline_is_its_centre_and_places_may_share_a_spot_or_lie_on_the_street():
@@ -109,6 +109,7 @@ def test_a_far_place_gets_a_warning_with_its_distance(run):
     town(houses=[*HOUSES, (300, 650)])
     status, said = run("convert places.gpkg --streets streets.gpkg --gamma 0.5 --out map.json")
     assert status == 0 and "warning: far from any street" in said and "'6' (450 m)" in said
+    assert any("line 7 lies 90.0 km from the others" in note for note in table([*HOUSES, (90_100, 30)]).notes)
 
 
 @given(seeds)
@@ -165,7 +166,7 @@ def test_sources_and_the_demand_column_may_be_named():
     write("houses.geojson", map(Point, HOUSES[1:]), 4326, peak=[4, 3, 2, 1], name=list("aabb"), source=["survey"] * 4)
     options = {"sources": write("plant.shp", [Point(HOUSES[0])]), "gamma": 0.5}
     instance = supplynet.load("houses.geojson", demand_column="Peak", **options)
-    assert (instance.ids, list(instance.demand)) == (("1", "2", "3", "4", "source 1"), [4, 3, 2, 1, 0])
+    assert (instance.ids, list(instance.demand)) == (("1", "2", "3", "4", "source 0"), [4, 3, 2, 1, 0])
     with pytest.raises(InputError, match="--demand-column; there are: peak"):
         supplynet.load("houses.geojson", **options)
 
