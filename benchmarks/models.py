@@ -1,9 +1,10 @@
-"""The declarative models from one start, with the time to build them."""
+"""The declarative models from one start, with the time to build them; and the first run."""
 
+import tempfile
 import time
 
 import supplynet
-from harness import Record, Store, table, write_page
+from harness import Record, Store, command, table, write_page
 
 CASES = [(7, 0.8, 1, 0), (7, 0.5, 0.5, 1), (18, 0.8, 1, 0), (57, 0.5, 0.5, 0)]  # radius, gamma, sigma, damage
 
@@ -15,6 +16,15 @@ def one_start(radius: int, gamma: float, sigma: float, damage: float, formulatio
     result = supplynet.solve(instance, formulation=formulation, starts=1, workers=1)
     record = {"seconds": time.perf_counter() - begun, "dissipation": result.dissipation, "status": result.status}
     return record | {"nodes": len(instance.ids), "variables": result.starts[0]["variables"], "passed": result.passed}
+
+
+def first_run() -> Record:
+    """The five-node solve with an empty cache of kernels, and then with a full one."""
+    with tempfile.TemporaryDirectory() as cache:
+        cold, warm = (
+            command("solve", "five-node", environment={"NUMBA_CACHE_DIR": cache})["seconds"] for _ in range(2)
+        )
+    return {"cold": cold, "warm": warm}
 
 
 def run(once: Store) -> None:
@@ -31,4 +41,9 @@ def run(once: Store) -> None:
         "Each row is `solve(hexagon, formulation=…, starts=1, workers=1)`, timed inside one process: the start, "
         "building the model,\nIPOPT and the checks."
     )
-    write_page("models", "the declarative models", f"{method}\n\n{table(header, rows)}")
+    first = once(first_run)
+    compiling = (
+        f"`supplynet solve five-node` takes {first['cold']:.0f} s the first time, when it compiles the kernels, "
+        f"and then {first['warm']:.1f} s.\nLimits, bounds and graphs with few demands each compile further ones."
+    )
+    write_page("models", "the models, and the first run", f"{method}\n\n{table(header, rows)}\n\n{compiling}")

@@ -21,9 +21,7 @@ def run(once: Store) -> None:
         bounds={case: once(solved, case.instance(), "--certify", "--time-limit", case.seconds) for case in BOUNDS},
         five_node=[once(solved, instance, "--certify", "--time-limit", 60) for instance in five_node],
         others={
-            "first": once(measure.first_run),
             "default": once(solved, supplynet.load("paper")),
-            "flow": once(solved, supplynet.load("paper-loopy"), "--formulation", "flow", "--starts", 1),
             "scenarios": once(measure.many_scenarios),
         },
     )

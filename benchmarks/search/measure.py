@@ -1,7 +1,6 @@
 """The measurements. Each returns plain values, and runs alone on the machine."""
 
 import dataclasses
-import tempfile
 import time
 import timeit
 
@@ -9,7 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import supplynet
-from harness import WORKERS, Record, command
+from harness import WORKERS, Record
 from search.baseline import DenseModel
 from search.cases import Case
 from supplynet.formulations.grounding import network_of
@@ -58,15 +57,6 @@ def starts_by_workers(seed: int) -> Record:
     """How many starts one worker and two end in the same time."""
     instance = supplynet.load("paper")
     return {str(n): len(supplynet.solve(instance, time_limit=6, workers=n, seed=seed).starts) for n in (1, 2)}
-
-
-def first_run() -> Record:
-    """The five-node solve with an empty cache of kernels, and then with a full one."""
-    with tempfile.TemporaryDirectory() as cache:
-        cold, warm = (
-            command("solve", "five-node", environment={"NUMBA_CACHE_DIR": cache})["seconds"] for _ in range(2)
-        )
-    return {"cold": cold, "warm": warm}
 
 
 def many_scenarios() -> Record:

@@ -120,12 +120,9 @@ def write_report(
 ) -> None:
     _plot_quality(baseline, search, docs / "images" / "quality-against-time.png")
     _plot_sizes(sizes, docs / "images" / "time-against-size.png")
-    first, scenarios = others["first"], others["scenarios"]
+    scenarios = others["scenarios"]
     small = [
-        ("`supplynet solve five-node`, the first time, which compiles the kernels", f"{first['cold']:.1f} s"),
-        ("The same, with the kernels cached", f"{first['warm']:.1f} s"),
         ("`supplynet solve paper`", f"{others['default']['seconds']:.1f} s"),
-        ("`supplynet solve paper-loopy --formulation flow --starts 1`", f"{others['flow']['seconds']:.1f} s"),
         (
             "Starts of two workers over those of one, 169 nodes, 6 s",
             f"{median(run['2'] / run['1'] for run in workers):.2f}",
