@@ -81,9 +81,9 @@ def _spread(region: Region, cost: Floats, label: Floats, via: Ints, keys: Floats
         v, further = np.uint64(head[arc]), label[np.uint64(tail[arc])] + cost[arc]
         if further < label[v] and further < most:
             label[v], via[v] = further, arc
-    for v in range(len(label)):
-        if via[v] >= 0:
-            size = push(keys, items, size, label[v], v)
+    for node in range(len(label)):
+        if via[node] >= 0:
+            size = push(keys, items, size, label[node], node)
     while size:
         length, u = keys[0], items[0]
         size = pop(keys, items, size)
@@ -120,7 +120,7 @@ def _trace(region: Region, via: Ints, count: int, first: int, last: int, node: i
             used[region.edge[step]] = True
             stack.append((i, j, region.tail[step]))
         elif step < _BEGINS:
-            split = _BEGINS - 1 - np.int64(step)
+            split = _BEGINS - 1 - int(step)
             stack.append((i, split, v))
             stack.append((split + 1, j, v))
 
@@ -170,8 +170,8 @@ def join_branches(
             term = term_of(nothing, 0, load, 1.0, graph.powers)
             for arc in range(arcs):
                 cost[arc] = weight[arc] * term + fixed[arc]
-            for arc in limited:
-                cost[arc] = edge_cost(graph.weight, curves, region.edge[arc], term) * region.stretch[arc]
+            for at in limited:
+                cost[at] = edge_cost(graph.weight, curves, region.edge[at], term) * region.stretch[at]
             _spread(region, cost, own, came, keys, items, most)
             value, where = _best_exit(graph, curves, trunk, load, own)
             if total[i] + value < total[j + 1]:

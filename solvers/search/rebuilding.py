@@ -208,7 +208,7 @@ def rebuild(annealer: Annealer, near: Neighbourhoods, edges: Flags, moves: float
         return _routes(graph, curves, near.adjacency, needy, used, int(rng.integers(2**31)))
 
     best = tree = routes(edges)
-    demands, left, heat = np.count_nonzero(needy), moves, log_uniform(rng, *Rebuild.HEAT)
+    demands, left, heat = int(needy.sum()), moves, log_uniform(rng, *Rebuild.HEAT)
     while left > 0 and time.time() < annealer.deadline:
         ruin = Ruin(
             seed=int(rng.integers(2**31)),
