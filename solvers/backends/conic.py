@@ -3,6 +3,7 @@
 import math
 import time
 import warnings
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -18,6 +19,7 @@ _NEAR, _MEMORY = 0.03, 6  # the step in log size from which reweighting is extra
 _ACCURACY = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-9}
 # Clarabel may stall just short of so tight a goal. Its status then says "inaccurate", and the checks judge.
 _GOOD_ENOUGH = {"reduced_tol_gap_abs": 1e-7, "reduced_tol_gap_rel": 1e-7, "reduced_tol_feas": 1e-7}
+_CAUTIOUS = _ACCURACY | {"max_step_fraction": 0.8}  # the same goal, for when long steps jam at a power cone's edge
 
 
 class _Extrapolation:
@@ -39,7 +41,7 @@ class _Extrapolation:
         return size * np.exp(np.clip(-points @ np.linalg.lstsq(steps, step, rcond=1e-6)[0], -_NEAR, _NEAR))
 
 
-def _solve_once(problem: cp.Problem, deadline: float) -> None:
+def _solve_once(problem: cp.Problem, deadline: float, settings: dict[str, Any]) -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the caller reads the status
         problem.solve(
@@ -49,7 +51,7 @@ def _solve_once(problem: cp.Problem, deadline: float) -> None:
             time_limit=min(max(deadline - time.time(), 1e-3), 1e9),
             max_threads=1,
             direct_solve_method="faer",  # supernodal, for the dense part that the cones leave
-            **_ACCURACY,
+            **settings,
             **_GOOD_ENOUGH,
         )
 
@@ -64,7 +66,10 @@ def solve_conic_model(model: ConicModel, deadline: float = math.inf, to_the_end:
     extrapolate, convex = _Extrapolation(), scaling.network.gamma >= 1
     for _ in range(_ROUNDS):
         try:
-            _solve_once(problem, deadline)
+            try:
+                _solve_once(problem, deadline, _ACCURACY)
+            except cp.error.SolverError:
+                _solve_once(problem, deadline, _CAUTIOUS)
         except cp.error.SolverError:
             return failure("conic", "Clarabel made no progress", "solver error")
         if problem.status == cp.USER_LIMIT:

@@ -1,7 +1,7 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import supplynet
@@ -34,6 +34,7 @@ def test_on_a_tree_only_the_capacities_remain():
 
 
 @given(seeds, st.sampled_from([0.5, 0.9, 1, 2]))
+@example(45755, 0.9)  # Clarabel's usual steps jam here
 def test_kron_and_conic_find_what_reduced_finds_with_spurs_and_blocks(seed, gamma):
     instance = with_spurs(random_instance(seed, 4, gamma=gamma), seed)
     results = [
