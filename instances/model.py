@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+DEGREES = "EPSG:4326"  # the CRS of longitudes and latitudes that name no other
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -15,6 +15,7 @@ from supplynet.formulations.limits import UNMET
 from supplynet.instances.errors import InputError, SolverError, quoted
 from supplynet.instances.files import PathLike, read_bytes
 from supplynet.instances.model import Ints
+from supplynet.instances.readers.columns import require_decimal
 from supplynet.instances.readers.epanet.waterworks import WaterFile
 from supplynet.instances.validation import whole_number
 from supplynet.instances.water.engine import LinkKind, engine_version
@@ -196,8 +197,7 @@ def size(
     starts = None if starts is None else whole_number("starts", starts, 1)
     if damage not in (0, 1):
         raise InputError(f"damage is {quoted(damage)}. A real pipe is open or closed: give 0 or 1.")
-    if decimal not in (None, ".", ","):
-        raise InputError(f"decimal is {quoted(decimal)}. Give . or ,")
+    require_decimal(decimal)
     kept: list[Any] = (
         [name.strip() for name in keep.split(",") if name.strip()] if isinstance(keep, str) else list(keep)
     )

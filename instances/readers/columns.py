@@ -181,6 +181,11 @@ def _tidy(text: str) -> str:
     return _SPACED.sub("", text.strip().lstrip("'").replace("−", "-"))
 
 
+def require_decimal(decimal: str | None) -> None:
+    if decimal not in (None, ".", ","):
+        raise InputError(f"decimal is {quoted(decimal)}. Give . or ,")
+
+
 class NumberReader:
     """Reads one file's numbers. Whether 1,234 has a decimal comma is settled by its other numbers, or not at all."""
 

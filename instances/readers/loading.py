@@ -11,6 +11,7 @@ from supplynet.instances.errors import InputError, quoted, suggestion
 from supplynet.instances.files import PathLike, read_text
 from supplynet.instances.generators import EXAMPLES, example
 from supplynet.instances.model import Instance
+from supplynet.instances.readers.columns import require_decimal
 from supplynet.instances.readers.graphs.instance import graph_document
 from supplynet.instances.readers.maps.instance import MapOptions, located, read_map
 from supplynet.instances.readers.maps.layers import LAYER_TYPES
@@ -135,8 +136,7 @@ def load(
     A map's places are a table with coordinates and no edges, or .geojson, .gpkg or .shp. `sources` and `streets` are
     further layers, `demand_column` names the demand, and `crs` is that of coordinates which do not state their own.
     """
-    if decimal not in (None, ".", ","):
-        raise InputError(f"decimal is {quoted(decimal)}. Give . or ,")
+    require_decimal(decimal)
     notes: list[str] = []
     document = _read(path, nodes, encoding, decimal, tanks_supply, notes)
     if document is None:

@@ -8,11 +8,10 @@ import numpy as np
 
 from supplynet.instances.errors import InputError, import_extra, quoted
 from supplynet.instances.files import PathLike, replacing, write_text
-from supplynet.instances.model import Instance
+from supplynet.instances.model import DEGREES, Instance
 from supplynet.records.design import Design
 
 MAP_TYPES = (".geojson", ".gpkg")
-_DEGREES = "EPSG:4326"
 _NOWHERE = 'LOCAL_CS["Undefined plane",UNIT["metre",1]]'  # without it, GeoJSON would be read as degrees
 
 
@@ -23,9 +22,9 @@ def require_map(instance: Instance, path: PathLike, kind: str) -> None:
             f"{path}: a map needs coordinates, and node {quoted(instance.ids[lost.argmax()])} has none. "
             "Give each node x and y, or write .csv."
         )
-    for module in ("pyogrio", "shapely") * (kind == ".gpkg") + ("pyproj",) * (instance.crs not in (None, _DEGREES)):
+    for module in ("pyogrio", "shapely") * (kind == ".gpkg") + ("pyproj",) * (instance.crs not in (None, DEGREES)):
         import_extra(module, "maps", f"Writing {path}")
-    if instance.crs not in (None, _DEGREES):
+    if instance.crs not in (None, DEGREES):
         from supplynet.instances.readers.maps.frames import parse_crs
 
         parse_crs(str(instance.crs), instance.name)
@@ -33,10 +32,10 @@ def require_map(instance: Instance, path: PathLike, kind: str) -> None:
 
 def _geojson(path: PathLike, crs: str | None, lines: list, rows: list[dict[str, Any]]) -> None:
     """In degrees, as RFC 7946 asks."""
-    if crs not in (None, _DEGREES) and lines:
+    if crs not in (None, DEGREES) and lines:
         import pyproj
 
-        move = pyproj.Transformer.from_crs(crs, _DEGREES, always_xy=True)
+        move = pyproj.Transformer.from_crs(crs, DEGREES, always_xy=True)
         points = np.column_stack(move.transform(*np.vstack(lines).T)).round(9)
         lines = np.split(points, np.cumsum([len(line) for line in lines])[:-1])
     features = (

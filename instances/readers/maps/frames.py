@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from supplynet.instances.errors import InputError, import_extra, quoted
-from supplynet.instances.model import Floats
-from supplynet.instances.readers.maps.layers import DEGREES, Layer, in_degrees
+from supplynet.instances.model import DEGREES, Floats
+from supplynet.instances.readers.maps.layers import Layer, in_degrees
 
 PLANAR = "planar"
 _DIGITS = 5  # of a metre. Rounding makes the same map in two CRSs the same numbers, so that ties break alike.

@@ -11,12 +11,11 @@ import numpy as np
 from supplynet.instances import strict_json
 from supplynet.instances.errors import InputError, import_extra, listed, quoted
 from supplynet.instances.files import PathLike, read_bytes, read_text
-from supplynet.instances.model import Floats
+from supplynet.instances.model import DEGREES, Floats
 from supplynet.instances.readers.columns import NODE_VALUES, NumberReader, find_columns, is_missing, names_degrees
 from supplynet.instances.readers.tables.sheets import Sheet, read_sheet
 
 LAYER_TYPES = (".geojson", ".gpkg", ".shp")
-DEGREES = "EPSG:4326"
 _BEGINS = {".gpkg": b"SQLite format 3", ".shp": b"\0\0\x27\x0a"}
 _TITLES = {"places": "place|build|sink|node|consumer", "sources": "source|plant", "streets": "street|road"}
 _METRES = {"km": 1000.0, "ft": 0.3048, "mi": 1609.344}

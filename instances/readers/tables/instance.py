@@ -8,6 +8,7 @@ from typing import Any
 from supplynet.instances.document import Document
 from supplynet.instances.errors import InputError, quoted
 from supplynet.instances.files import PathLike
+from supplynet.instances.model import DEGREES
 from supplynet.instances.readers.columns import (
     EDGE_COLUMNS,
     NODE_COLUMNS,
@@ -113,7 +114,7 @@ def read_tables(
     latitudes = [node["y"] for node in data["nodes"] if "y" in node]
     if names_degrees(node_sheet.header) and latitudes and max(map(abs, latitudes)) < 90:
         across = _DEGREE * math.cos(math.radians(statistics.median(latitudes)))
-        data |= {"crs": "EPSG:4326", "map_scale": [round(across, 2), _DEGREE]}
+        data |= {"crs": DEGREES, "map_scale": [round(across, 2), _DEGREE]}
     return Document(
         data,
         Places(
