@@ -3,7 +3,9 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+
+import numpy as np
 
 from supplynet.formulations.limits import UNMET
 from supplynet.instances.errors import SolverError
@@ -17,6 +19,7 @@ from supplynet.solvers.outcome import CUT_SHORT, Outcome
 from supplynet.solvers.physics.evaluator import score_of
 from supplynet.solvers.schedule import CERTIFY_SEARCH, Schedule
 from supplynet.solvers.search.choice import plain_for
+from supplynet.solvers.search.first_designs import best_on_tree, shortest_path_tree
 from supplynet.solvers.workers.pool import Workers
 
 _HOPELESS = 50  # starts that all failed
@@ -26,10 +29,10 @@ _EXHAUSTED = 100  # nodes, below which the default starts find all there is, and
 @dataclass(frozen=True)
 class Plan:
     name: str  # of the instance, for messages
+    schedule: Schedule
     starts: int | None = None
     certify: bool = False
     built: Floats | None = None  # the network as built, if it meets the demand
-    schedule: Schedule = field(default_factory=Schedule)
 
 
 class Solve:
@@ -46,14 +49,15 @@ class Solve:
         self.ledger, self.certificate = Ledger(), Certificate()
         self.notes: list[str] = []
         self.answer: Finished | None = None
-        self.interrupted = False
+        self.interrupted, self.begun = False, time.time()
+        self.share_of_starts = CERTIFY_SEARCH if plan.certify and can_certify(self.network) else method.time_share
 
     def run(self) -> "Solve":
         require_reachable(self.network, self.plan.name)
         try:
-            deadline = self._deadline_of_starts()
-            self._start_from_built(deadline)
-            self._run_starts(deadline)
+            self._expect_a_design()
+            self._start_from_built()
+            self._run_starts()
             self._ensure_design()
             self._finish()
             self._bound()
@@ -72,35 +76,51 @@ class Solve:
         return self.answer or Finished(leader, self.method.unfinished)  # type: ignore[arg-type]
 
     def _deadline(self) -> float:
-        schedule, leader = self.plan.schedule, self.ledger.leader
-        if not schedule.loops:
-            return schedule.deadline
-        return schedule.end(self.network.is_convex or bool(leader and self.network.loops(leader.design)))
+        return self.plan.schedule.deadline
 
     def _deadline_of_starts(self) -> float:
-        share = CERTIFY_SEARCH if self.plan.certify and can_certify(self.network) else self.method.time_share
-        return time.time() + share * (self._deadline() - time.time())
+        return self.begun + self.share_of_starts * (self._deadline() - self.begun)
 
-    def _start_from_built(self, deadline: float) -> None:
+    def _expect_a_design(self) -> None:
+        network = self.network
+        if self._deadline() < math.inf:
+            every = np.ones(len(network.tail))
+            self.plan.schedule.expect(
+                every if network.is_convex else best_on_tree(network, shortest_path_tree(network))
+            )
+
+    def _record(self, entry: Entry, result: Outcome | BaseException) -> Outcome:
+        outcome = self.ledger.record(entry, result)
+        if outcome is self.ledger.leader:
+            self.plan.schedule.expect(outcome.design)
+        return outcome
+
+    def _grace(self) -> float:
+        """A start that is cut short is worth waiting for only if none has ended."""
+        return 0.0 if self.ledger.a_start_ended else self.plan.schedule.grace
+
+    def _start_from_built(self) -> None:
+        deadline = self._deadline_of_starts()
         task = None if self.plan.built is None else self.method.from_built(self.plan.built, deadline)
         if task is not None:
             for _, outcome in self.workers.run(lambda _: task, 1, deadline=lambda: deadline):
-                self.method.adopt(self.ledger.record(Entry(Stage.BUILT), outcome))
+                self.method.adopt(self._record(Entry(Stage.BUILT), outcome))
 
-    def _run_starts(self, deadline: float) -> None:
+    def _run_starts(self) -> None:
         method, plan = self.method, self.plan
-        endless = deadline < math.inf and method.starts > 1 and not (plan.certify and self.network.size < _EXHAUSTED)
+        timed = self._deadline() < math.inf
+        endless = timed and method.starts > 1 and not (plan.certify and self.network.size < _EXHAUSTED)
         total = plan.starts or (math.inf if endless else method.starts)
         for index, outcome in self.workers.run(
-            lambda index: method.task(index, deadline),
+            lambda index: method.task(index, self._deadline_of_starts()),
             total,
             needs=method.needs,
-            deadline=lambda: min(deadline, self._deadline()),
-            grace=plan.schedule.grace,
+            deadline=self._deadline_of_starts,
+            grace=self._grace,
         ):
-            method.report(index, self.ledger.record(Entry(Stage.START, index), outcome))
+            method.report(index, self._record(Entry(Stage.START, index), outcome))
             if index == self.workers.count:
-                method.prepare_finish()
+                method.prepare_finish(self._deadline())
             leader = self.ledger.leader
             self.progress(total, leader.score if leader else math.inf)
             if leader is None and len(self.ledger) >= _HOPELESS:

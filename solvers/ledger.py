@@ -36,6 +36,7 @@ class Ledger:
     def __init__(self) -> None:
         self._records: dict[Entry, Outcome] = {}  # without their capacities
         self._finalists: list[tuple[Entry, Outcome]] = []
+        self.a_start_ended = False  # with a design, and in time
 
     @property
     def records(self) -> list[Outcome]:
@@ -55,6 +56,7 @@ class Ledger:
 
         self._records[entry] = dataclasses.replace(outcome, capacity=None)
         if outcome.capacity is not None:
+            self.a_start_ended |= entry.stage == Stage.START and outcome.ended != CUT_SHORT
             self._finalists = sorted([*self._finalists, (entry, outcome)], key=rank)[:_FINALISTS]
 
     def record(self, entry: Entry, result: Outcome | BaseException) -> Outcome:

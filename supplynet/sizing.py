@@ -27,7 +27,7 @@ from supplynet.progress import despite_interrupt, starts_bar
 from supplynet.records.sizing import Record, SizingRecord, read_sizing
 from supplynet.solvers.sizing.driver import SizingRun
 from supplynet.solvers.sizing.starts import largest
-from supplynet.solvers.warm_up import load_sizing_kernels
+from supplynet.solvers.warm_up import load_sizing_kernels, seconds_compiling
 from supplynet.writers.sizing import save_sizing, sizing_summary
 
 _FAST = ("Water runs at over 3 m/s (10 ft/s), which few utilities allow. --max-velocity sets a limit.",)
@@ -207,9 +207,10 @@ def size(
             catalogue, min_pressure, max_velocity, limits, map(str, kept), bool(reinforce), float(damage), decimal
         )
     )
-    pool, loading = make_workers(workers, executor, False), time.time()
-    load_sizing_kernels()
-    deadline = begun + seconds + time.time() - loading  # no time limit pays for compiling
+    pool = make_workers(workers, executor, False)
+    with seconds_compiling() as compiling:
+        load_sizing_kernels()
+    deadline = begun + seconds + sum(compiling)
     with pool, starts_bar(progress, float) as show:
         run = SizingRun(works, seed, starts, deadline, pool, show).run()
         if run.best is None or not run.passes:

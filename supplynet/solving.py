@@ -13,7 +13,7 @@ from supplynet.arguments import (
     start_capacity,
 )
 from supplynet.assembly import built_start, result_of, result_of_solve, start_record
-from supplynet.checks.circuit import check_seconds
+from supplynet.checks.duration import check_seconds
 from supplynet.formulations.grounding import network_of
 from supplynet.instances.model import Floats, Instance
 from supplynet.instances.validation import whole_number
@@ -23,9 +23,9 @@ from supplynet.solvers.driver import Plan, Solve
 from supplynet.solvers.feasibility import require_met
 from supplynet.solvers.methods.table import method_for
 from supplynet.solvers.outcome import Outcome
-from supplynet.solvers.schedule import schedule_for
+from supplynet.solvers.schedule import Schedule
 from supplynet.solvers.search.first_designs import descend_from
-from supplynet.solvers.warm_up import load_kernels_for
+from supplynet.solvers.warm_up import load_kernels_for, seconds_compiling
 
 
 def solve(
@@ -60,12 +60,12 @@ def solve(
     require_fit(instance, network, formulation)
     method = method_for(formulation, network)
     pool = make_workers(workers, executor, method.stoppable and time_limit is None and not certify and not progress)
-    loading = time.time()
-    load_kernels_for(network, certify)
-    begun += time.time() - loading  # no time limit pays for compiling
-    schedule = schedule_for(network, begun, seconds, *check_seconds(instance, network.factors.shape[1]))
+    with seconds_compiling() as compiling:
+        load_kernels_for(network, certify)
+    checks = check_seconds(instance, network.factors.shape[1])
+    schedule = Schedule(network, begun + seconds + sum(compiling), lambda capacity: checks(network.spread(capacity)))
     with pool, starts_bar(progress, network.objective) as show:
-        plan = Plan(instance.name, starts, certify, built_start(instance, network), schedule)
+        plan = Plan(instance.name, schedule, starts, certify, built_start(instance, network))
         run = Solve(method(network, seed), plan, pool, show).run()
         return despite_interrupt(result_of_solve, instance, run)
 

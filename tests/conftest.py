@@ -4,7 +4,12 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from supplynet.cli import main
-from supplynet.solvers.warm_up import load_bound_kernels, load_kernels, load_limit_kernels, load_rebuilding_kernels
+from supplynet.solvers.warm_up import (
+    load_bound_kernels,
+    load_kernels,
+    load_limit_kernels,
+    load_rebuilding_kernels,
+)
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=25, suppress_health_check=list(HealthCheck)
@@ -16,7 +21,7 @@ def pytest_sessionstart(session):
     """Compile once, on two cores, before the test processes start and would each do so."""
     if not hasattr(session.config, "workerinput"):
         with ProcessPoolExecutor(1) as pool:
-            others = [pool.submit(load) for load in (load_rebuilding_kernels, load_bound_kernels)]
+            others = [pool.submit(load) for load in (load_rebuilding_kernels, load_bound_kernels, load_coarse_kernels)]
             load_kernels()
             load_limit_kernels()
             for other in others:

@@ -11,7 +11,7 @@ from supplynet.solvers.outcome import Outcome
 from supplynet.solvers.physics.evaluator import Evaluator
 
 DENSE_EDGES = 3000  # the exact Hessian of a loopy network is dense
-_WARM_DENSE_EDGES = 700  # from a relaxed start, a larger one is not worth its time
+WARM_DENSE_EDGES = 700  # from a relaxed start, a larger one is not worth its time
 
 
 class ReducedModel(Callbacks):
@@ -76,7 +76,7 @@ class ReducedModel(Callbacks):
 
 def solve_reduced(scaling: Scaling, warm: bool, deadline: float) -> Outcome:
     count, is_tree = len(scaling.start), scaling.network.loops(scaling.start) == 0
-    dense = not is_tree and count <= (_WARM_DENSE_EDGES if warm else DENSE_EDGES) and count * scaling.network.size < 2e7
+    dense = not is_tree and count <= (WARM_DENSE_EDGES if warm else DENSE_EDGES) and count * scaling.network.size < 2e7
     model = ReducedModel(scaling, diagonal=not dense)
     sizes, allowed = Bounds(*scaling.size_limits), np.full(1, scaling.allowed)
     spent = not isinstance(scaling.network, LimitedNetwork)  # limits may leave some of the budget

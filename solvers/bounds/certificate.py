@@ -144,8 +144,8 @@ def certify(
     score = best.score
     small, reason = _fits_branch_and_bound(network), lagrangian.obstacle(network)
     if reason is None:
-        until = time.time() + (0.3 if small else 0.97) * (deadline - time.time())
-        ascent = lagrangian.ascend(network, score, lagrangian.default_steps(network, until < math.inf), until)
+        until, timed = time.time() + (0.3 if small else 0.97) * (deadline - time.time()), deadline < math.inf
+        ascent = lagrangian.ascend(network, score, lagrangian.default_steps(network, timed), until, timed and not small)
         certificate.offer(ascent.bound, "Lagrangian relaxation")
         certificate.interrupted = ascent.interrupted
         if ascent.interrupted or certificate.proves(network, score):

@@ -14,10 +14,12 @@ from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, Outcome
 from supplynet.solvers.physics.budgeted import relaxer_for
 from supplynet.solvers.physics.crumbs import prune
 from supplynet.solvers.physics.evaluator import Evaluator, score_of
+from supplynet.solvers.physics.newton import newton_steps
 
 CONVEXITY = "convexity"
 ROUNDING = 1e-10  # taken off every bound
-_CLOSE = 1e-7
+_CLOSE, _SETTLED = 1e-7, 1e-7
+_FIRST_STEPS, _PATIENT_WORK, _AFTER_NEWTON = 25, 1e5, 4  # of the fixed point; the second is over the edges
 
 
 def tangent_bound(evaluator: Evaluator, capacity: Floats) -> float:
@@ -44,17 +46,26 @@ def descend(network: Network, capacity: Floats, deadline: float, known: float = 
     """Relax with every edge alive until the bound meets the design, or meets the score `known`."""
     relax, evaluator = relaxer_for(network, deadline), Evaluator(network)
     capacity = np.maximum(relax(capacity, steps=2).capacity, relax.floor)
-    steps, bound, batch = 0, 0.0, 50
+    steps, bound, batch = 0, 0.0, _FIRST_STEPS
+    patience = max(_FIRST_STEPS, _PATIENT_WORK / len(capacity))  # steps, after which Newton's method has its turn
     most = math.inf if deadline < math.inf else np.clip(4e8 / len(capacity) ** 1.25, 200, 100_000)
     while True:
         design = relax(capacity, 1e-11, batch)
+        crawling = steps < patience <= steps + design.steps
         capacity, steps, batch = design.capacity, steps + design.steps, min(2 * batch, 3000)
         bound = max(bound, tangent_bound(evaluator, capacity))
-        settled = known < math.inf or design.residual < 1e-7
+        settled = known < math.inf or design.residual < _SETTLED
         closed = bound >= min(design.score, known) * (1 - _CLOSE / 2)
         converged = (closed and settled) or design.residual < 1e-11
         if converged or steps >= most or time.time() > deadline:
             break
+        if crawling and not isinstance(network, LimitedNetwork):
+            for found in newton_steps(evaluator, capacity, deadline):
+                steps, bound = steps + found.steps, max(bound, tangent_bound(evaluator, found.capacity))
+                if found.score <= design.score:
+                    capacity, batch = found.capacity, _AFTER_NEWTON
+                if found.residual < _SETTLED / 100 or bound >= known * (1 - _CLOSE / 2):
+                    break
     capacity, score = prune(network, capacity)
     ended = CONVERGED if converged else CUT_SHORT
     return Outcome("convex descent", capacity, score, ended, steps, len(capacity), bound=bound)

@@ -5,106 +5,180 @@ from typing import NamedTuple
 import numpy as np
 
 from supplynet.instances.model import Floats, Ints
-from supplynet.solvers.kernels import kernel
+from supplynet.solvers.kernels import kernel, kernel_inlined, kernel_summing
 from supplynet.solvers.physics.powers import power
 
 _GRID_SHIFT = 49  # a float's bits, less the last 49, number eight steps in each doubling
 
 
 class Market(NamedTuple):
-    """The edges, and the consumers whose flows are priced."""
+    """The edges, and the parties whose flows are priced."""
 
     tail: Ints
     head: Ints
     weight: Floats
     gamma: float
-    mean: Floats  # of each consumer of mean demand
+    mean: Floats  # the steady demand of each consumer, and then the output of each generator
+    consumers: int  # how many of those consume
     variance: Floats  # of each consumer of noise
     powers: Floats  # for x^beta
     grid: Floats  # from `capacity_grid`
+    sizes: Floats  # the range of each edge's flow or, with noise, of its capacity, whose ends are then on the grid
 
 
-class Sorted(NamedTuple):
-    """Scratch space: the consumers who pay to cross an edge in one direction, highest price first."""
+class Offers(NamedTuple):
+    """Scratch space: the lots of flow that pay to cross an edge in one direction, highest price first."""
 
-    who: Ints
+    amount: Floats
     price: Floats
-    spare_who: Ints
+    who: Ints  # two rows: each lot's consumer, and its generator or -1
+    spare_who: Ints  # three rows
     spare_price: Floats
     tally: Ints
 
 
-@kernel
-def _bidders(prices: Floats, u: int, v: int, least: float, out: Sorted) -> int:
-    """Sort those whose price rises by more than `least` from u to v: into buckets, then by insertion."""
-    who, price, spare_who, spare_price, tally = out
-    count, most = 0, least
-    for i in range(prices.shape[1]):
-        rise = prices[v, i] - prices[u, i]
-        spare_who[np.uint64(count)], spare_price[np.uint64(count)] = i, rise
-        count += rise > least
+def scratch(parties: int) -> Offers:
+    whole, real = np.zeros((5, parties + 1), np.int64), np.zeros((5, parties + 1))
+    return Offers(real[0], real[1], whole[:2], whole[2:], real[2:], np.zeros(2 * parties + 4, np.int64))
+
+
+@kernel_inlined
+def _bidders(
+    prices: Floats, u: int, v: int, first: int, last: int, shift: float, least: float, row: int, out: Offers
+) -> int:
+    """Sort into a spare row those whose price rises by more than `least` - `shift`: into buckets, then by insertion."""
+    who, price, tally, count, most = out.spare_who, out.spare_price, out.tally, np.uint64(0), least
+    for i in range(np.uint64(first), np.uint64(last)):
+        rise = prices[v, i] - prices[u, i] + shift
+        who[2, count], price[2, count] = i, rise
+        count += np.uint64(rise > least)
         most = max(most, rise)
-    if count == 0:
+    found = np.int64(count)
+    if found == 0:
         return 0
-    buckets = min(2 * count, len(tally) - 2)
+    buckets = 2 * found
     top = np.float64(most).view(np.int64)  # the bits of a positive float grow like its logarithm
     scale = buckets / (top - np.float64(max(least, 1e-4 * most)).view(np.int64) + 1.0)
     for b in range(buckets + 2):
         tally[b] = 0
-    for j in range(count):
-        tally[1 + min(int((top - np.float64(spare_price[j]).view(np.int64)) * scale), buckets)] += 1
+    for j in range(found):
+        tally[np.uint64(1 + min(int((top - np.float64(price[2, j]).view(np.int64)) * scale), buckets))] += 1
     for b in range(buckets):
         tally[b + 1] += tally[b]
-    for j in range(count):
-        b = min(int((top - np.float64(spare_price[j]).view(np.int64)) * scale), buckets)
-        who[tally[b]], price[tally[b]] = spare_who[j], spare_price[j]
-        tally[b] += 1
-    for j in range(1, count):
-        i, rise, at = who[j], price[j], j
-        while at > 0 and price[at - 1] < rise:
-            who[at], price[at] = who[at - 1], price[at - 1]
-            at -= 1
-        who[at], price[at] = i, rise
+    for j in range(found):
+        bucket = np.uint64(min(int((top - np.float64(price[2, j]).view(np.int64)) * scale), buckets))
+        who[row, np.uint64(tally[bucket])], price[row, np.uint64(tally[bucket])] = who[2, j], price[2, j]
+        tally[bucket] += 1
+    one = np.uint64(1)
+    for j in range(1, found):
+        party, rise, at = who[row, j], price[row, j], np.uint64(j)
+        while at > 0 and price[row, at - one] < rise:
+            who[row, at], price[row, at] = who[row, at - one], price[row, at - one]
+            at -= one
+        who[row, at], price[row, at] = party, rise
+    return found
+
+
+@kernel_inlined
+def _steepest(prices: Floats, u: int, v: int, first: int, last: int) -> float:
+    most = -np.inf
+    for i in range(np.uint64(first), np.uint64(last)):
+        most = max(most, prices[v, i] - prices[u, i])
+    return most
+
+
+@kernel_inlined
+def _offers(market: Market, prices: Floats, u: int, v: int, least: float, out: Offers) -> int:
+    """The lots that pay more than `least` from u to v. With generators, each lot is paid for by both its ends."""
+    mean, split, who, price = market.mean, market.consumers, out.spare_who, out.spare_price
+    if split == len(mean):
+        count = _bidders(prices, u, v, 0, split, 0.0, least, 0, out) if v < len(prices) - 1 else 0
+        for j in range(count):
+            out.amount[j], out.price[j], out.who[0, j], out.who[1, j] = mean[who[0, j]], price[0, j], who[0, j], -1
+        return count
+    taking, giving = _steepest(prices, u, v, 0, split), _steepest(prices, u, v, split, len(mean))
+    if taking + giving <= least:
+        return 0
+    takers = _bidders(prices, u, v, 0, split, giving, least, 0, out)
+    givers = _bidders(prices, u, v, split, len(mean), taking, least, 1, out)
+    count, i, j, taken, given = 0, 0, 0, 0.0, 0.0
+    while i < takers and j < givers and price[0, i] + price[1, j] - taking - giving > least:
+        wanted, left = mean[who[0, i]] - taken, mean[who[1, j]] - given
+        out.amount[count], out.price[count] = min(wanted, left), price[0, i] + price[1, j] - taking - giving
+        out.who[0, count], out.who[1, count], count = who[0, i], who[1, j], count + 1
+        if wanted <= left:
+            i, taken, given = i + 1, 0.0, given + wanted
+        else:
+            j, taken, given = j + 1, taken + left, 0.0
     return count
 
 
-def scratch(consumers: int) -> Sorted:
-    who, price = np.zeros((2, consumers + 1), np.int64), np.zeros((2, consumers + 1))
-    return Sorted(who[0], price[0], who[1], price[1], np.zeros(2 * consumers + 4, np.int64))
+@kernel_inlined
+def _carry(mean: Floats, out: Offers, count: int, flow: float, u: int, v: int, excess: Floats) -> None:
+    """Take so much of the first lots from u to v, and subtract their arrivals from `excess`."""
+    for j in range(count):
+        amount = min(out.amount[j], flow)
+        if amount <= 0:
+            break
+        flow -= amount
+        for party in (out.who[0, j], out.who[1, j]):
+            if party >= 0:
+                excess[v, party] -= amount / mean[party]
+                excess[u, party] += amount / mean[party]
 
 
-@kernel
-def mean_dual(market: Market, prices: Floats, excess: Floats, use: Floats, out: Sorted) -> float:
-    """The sum over edges of min [w f^(2 beta) - payments]. A concave cost is least at a set of top bidders.
+@kernel_summing
+def _worth_sorting(market: Market, prices: Floats, u: int, v: int, weight: float) -> tuple[bool, bool]:
+    """In each direction, whether any flow can pay.
+
+    A flow f pays at most P = sum of v rise, and sqrt(f sum of v rise^2).
+    """
+    forth, back, forth_square, back_square, mean = 0.0, 0.0, 0.0, 0.0, market.mean
+    for i in range(len(mean)):
+        rise = prices[v, i] - prices[u, i]
+        up, down = mean[i] * max(rise, 0.0), mean[i] * max(-rise, 0.0)
+        forth, back = forth + up, back + down
+        forth_square, back_square = forth_square + up * rise, back_square - down * rise
+    return (
+        forth > 0 and weight * power((forth * forth / forth_square) ** 2, market.powers) < forth,
+        back > 0 and weight * power((back * back / back_square) ** 2, market.powers) < back,
+    )
+
+
+@kernel_inlined
+def mean_dual(market: Market, prices: Floats, excess: Floats, use: Floats, out: tuple[Offers, Offers]) -> float:
+    """The sum over edges of min [w f^(2 beta) - payments]. A concave cost is least at a set of the best lots.
 
     Subtracts the chosen flows' arrivals from `excess`, and writes each edge's flow to `use`.
     """
-    mean, total, value = market.mean, 0.0, 0.0
-    for demand in mean:
-        total += demand
+    total, value = 0.0, 0.0
+    for i in range(market.consumers):
+        total += market.mean[i]
     margin = 2 * market.gamma / (1 + market.gamma) * power(total * total, market.powers) / total
-    chosen = np.empty(len(mean), np.int64)
     for e in range(len(market.tail)):
-        weight, best, taken, start, end = market.weight[e], 0.0, 0, 0, 0
-        use[e] = 0.0
-        for u, v in ((market.tail[e], market.head[e]), (market.head[e], market.tail[e])):
-            if v == len(prices) - 1:
-                continue
-            flow, paid, length = 0.0, 0.0, 0
-            for j in range(_bidders(prices, u, v, weight * margin * (1 - 1e-9), out)):
-                flow += mean[out.who[j]]
-                paid += mean[out.who[j]] * out.price[j]
-                net = weight * power(flow * flow, market.powers) - paid
-                if net < best:
-                    best, length, use[e] = net, j + 1, flow
-            if length:
-                taken, start, end = length, u, v
-                for j in range(length):
-                    chosen[j] = out.who[j]
+        weight, ends, low, high = (
+            market.weight[e],
+            (market.tail[e], market.head[e]),
+            market.sizes[e, 0],
+            market.sizes[e, 1],
+        )
+        best, chosen, side, lots, worth = weight * power(low * low, market.powers), 0.0, 0, 0, (True, True)
+        if market.gamma <= 1 / 3 and market.consumers == len(market.mean) and low == 0:
+            worth = _worth_sorting(market, prices, ends[0], ends[1], weight)
+        for way in range(2):
+            offers, flow, paid = out[way], 0.0, 0.0
+            least = weight * margin * (1 - 1e-9) * (low == 0)
+            for j in range(_offers(market, prices, ends[way], ends[1 - way], least, offers) if worth[way] else 0):
+                end = min(flow + offers.amount[j], high)
+                while flow < end:  # a flow below the range costs as much as its lower end, which makes a corner
+                    corner = low if flow < low < end else end
+                    flow, paid = corner, paid + (corner - flow) * offers.price[j]
+                    net = weight * power(max(flow, low) ** 2, market.powers) - paid
+                    if net < best:
+                        best, chosen, side, lots = net, flow, way, j + 1
+        use[e] = max(chosen, low)
         value += best
-        for j in range(taken):
-            excess[end, chosen[j]] -= 1.0
-            excess[start, chosen[j]] += 1.0
+        _carry(market.mean, out[side], lots, chosen, ends[side], ends[1 - side], excess)
     return value
 
 
@@ -115,21 +189,21 @@ def capacity_grid(least: float, most: float, gamma: float) -> Floats:
     return np.array([capacity, capacity**gamma, capacity ** (1 + gamma)])
 
 
-@kernel
-def _mean_gain(mean: Floats, out: Sorted, count: int, friction: float, grid: Floats, net: Floats) -> None:
+@kernel_inlined
+def _mean_gain(out: Offers, count: int, friction: float, grid: Floats, net: Floats) -> None:
     """net[p] = min over flows of friction f^2 / k - payments, at each capacity k of the grid."""
     flow, paid, j = 0.0, 0.0, 0
     for p in range(len(grid)):
         reach = grid[p] / (2 * friction)
-        while j < count and out.price[j] * reach >= flow + mean[out.who[j]]:
-            flow += mean[out.who[j]]
-            paid += mean[out.who[j]] * out.price[j]
+        while j < count and out.price[j] * reach >= flow + out.amount[j]:
+            flow += out.amount[j]
+            paid += out.amount[j] * out.price[j]
             j += 1
         part = max(out.price[j] * reach - flow, 0.0) if j < count else 0.0
         net[p] = (flow + part) ** 2 / (2 * reach) - paid - (part * out.price[j] if j < count else 0.0)
 
 
-@kernel
+@kernel_inlined
 def _noise_gain(
     variance: Floats, prices: Floats, u: int, v: int, friction: float, grid: Floats, sums: Floats, net: Floats
 ) -> float:
@@ -157,17 +231,21 @@ def _noise_gain(
     return free
 
 
-@kernel
-def _least_on_grid(net: Floats, grid: Floats, rent: float, gamma: float) -> tuple[float, float]:
-    """A lower bound on net + rent k^gamma over the grid's range, and the k that gives it.
+@kernel_inlined
+def _least_on_grid(
+    net: Floats, grid: Floats, rent: float, gamma: float, low: float, high: float
+) -> tuple[float, float]:
+    """A lower bound on net + rent k^gamma over the grid from `low` to `high`, and the k that gives it.
 
     `net` is concave in 1 / k, so between two points it lies above its chord.
     """
     best, where = np.inf, 0.0
     for p in range(len(net)):
+        if not low <= grid[0, p] <= high:
+            continue
         if net[p] + rent * grid[1, p] < best:
             best, where = net[p] + rent * grid[1, p], grid[0, p]
-        if p > 0 and net[p] + rent * grid[1, p - 1] < best:
+        if p > 0 and grid[0, p] > low and net[p] + rent * grid[1, p - 1] < best:
             slope = (net[p - 1] - net[p]) / (1 / grid[0, p - 1] - 1 / grid[0, p])
             if grid[2, p - 1] < slope / (rent * gamma) < grid[2, p]:
                 capacity = (slope / (rent * gamma)) ** (1 / (1 + gamma))
@@ -185,7 +263,7 @@ def noisy_dual(
     noise_prices: Floats,
     noise_excess: Floats,
     use: Floats,
-    out: tuple[Sorted, Sorted],
+    out: tuple[Offers, Offers],
 ) -> float:
     """As `mean_dual`, for min [w (f^2 + sum of variance x^2)^beta - payments]; `use` gets the capacities."""
     gamma, grid, mean, points = market.gamma, market.grid[0], market.mean, market.grid.shape[1]
@@ -194,29 +272,25 @@ def noisy_dual(
         ends, rent = (market.tail[e], market.head[e]), market.weight[e] / (1 + gamma)
         friction = gamma * rent
         steepest = _noise_gain(market.variance, noise_prices, ends[0], ends[1], friction, grid, sums, noise)
-        best, capacity, side, bidders = 0.0, 0.0, 0, 0
+        low, high = market.sizes[e, 0], market.sizes[e, 1]
+        best, capacity, side, bidders = np.inf if low else 0.0, 0.0, 0, 0
         for way in range(2):
-            count = _bidders(
-                prices, ends[way], ends[1 - way], 0.0 if ends[1 - way] < len(prices) - 1 else np.inf, out[way]
-            )
-            _mean_gain(mean, out[way], count, friction, grid, net)
+            count = _offers(market, prices, ends[way], ends[1 - way], 0.0, out[way])
+            _mean_gain(out[way], count, friction, grid, net)
             for p in range(points):
                 net[p] += noise[p]
-            least, where = _least_on_grid(net, market.grid, rent, gamma)
+            least, where = _least_on_grid(net, market.grid, rent, gamma, low, high)
             top = out[way].price[0] if count else 0.0
             below = rent * market.grid[1, 0] - (top * top + steepest) * grid[0] / (4 * friction)
-            if below < least:  # for capacities under the grid, with no limit on the flows
+            if below < least and not low:  # for capacities under the grid, with no limit on the flows
                 least, where = below, grid[0]
             if least < best:
                 best, capacity, side, bidders = least, where, way, count
         value += best
         use[e], reach, flow = capacity, capacity / (2 * friction), 0.0
         for j in range(bidders):
-            i = out[side].who[j]
-            share = min(max((out[side].price[j] * reach - flow) / mean[i], 0.0), 1.0)
-            flow += share * mean[i]
-            excess[ends[1 - side], i] -= share
-            excess[ends[side], i] += share
+            flow += min(max(out[side].price[j] * reach - flow, 0.0), out[side].amount[j])
+        _carry(mean, out[side], bidders, flow, ends[side], ends[1 - side], excess)
         for i in range(len(market.variance) if capacity > 0 else 0):
             share = min(max((noise_prices[ends[1], i] - noise_prices[ends[0], i]) * reach, -1.0), 1.0)
             noise_excess[ends[1], i] -= share

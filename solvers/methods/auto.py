@@ -11,7 +11,9 @@ from supplynet.formulations.limits import LimitedNetwork
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Floats
 from supplynet.solvers.backends.built_edges import solve_on_support
+from supplynet.solvers.backends.reduced import WARM_DENSE_EDGES
 from supplynet.solvers.bounds.convex import CONVEXITY, descend
+from supplynet.solvers.clock import slowness
 from supplynet.solvers.methods.interface import Finished, Method
 from supplynet.solvers.methods.named import Kron, Reduced
 from supplynet.solvers.outcome import CUT_SHORT, Outcome, Task
@@ -22,12 +24,15 @@ from supplynet.solvers.randomness import generator, random_capacities
 from supplynet.solvers.search.families import Families
 from supplynet.solvers.search.first_designs import lean
 from supplynet.solvers.search.starts import built_start, default_starts, fresh_start, improved_start
+from supplynet.solvers.search.tuning import Starts
 
 _SMALL_NODES = 500
 _KRON_IF_SMALL, _KRON_IF_LARGE = 400_000, 40_000  # terms; beyond a small network, only if that takes a few seconds
-_SECONDS_PER_TERM = 1e-4  # to build the model and solve it, generously
+_SECONDS_TO_LOAD, _SECONDS_PER_EDGE, _SECONDS_PER_TERM = 1.5, 2e-4, 7e-5  # to import that model, build it and solve it
+_WORTH_LOADING = 4  # times as long as the import takes must be left, for it to be made beside the search
 # From so many edges on, a step of the relaxation costs far less than one of IPOPT, and goes first.
 _RELAX_FIRST, _AT_REST, _STEPS = 100, 1e-11, 5000
+_AT_REST_IF_LARGE = 1e-7  # without an exact Hessian, IPOPT asks for no more
 _STEP_WORK, _STEPS_ON_A_TREE = 70_000_000, 50  # on long routes, rounding alone keeps a design from coming to rest
 
 
@@ -35,11 +40,13 @@ def finish_by_ipopt(network: Network, start: Outcome, deadline: float) -> Finish
     """IPOPT on the built edges. If it fails, the design stands, and a note says so."""
     capacity, edges = start.design, int(np.count_nonzero(network.total(start.design)))
     most: float = _KRON_IF_SMALL if network.size <= _SMALL_NODES and not network.damage else _KRON_IF_LARGE
-    most = min(most, (deadline - time.time()) / _SECONDS_PER_TERM)
+    left = (deadline - time.time()) / slowness() - _SECONDS_PER_EDGE * edges - _SECONDS_TO_LOAD * (not Kron.is_loaded())
+    most = min(most, left / _SECONDS_PER_TERM)
     method = Kron if edges <= most and kron_terms(network.on_edges(network.total(capacity) > 0)) <= most else Reduced
     if edges > _RELAX_FIRST or isinstance(network, LimitedNetwork):
         steps = min(_STEPS, _STEP_WORK // edges) if network.loops(capacity) else _STEPS_ON_A_TREE
-        capacity = prune(network, relaxer_for(network, deadline)(capacity, _AT_REST, steps).capacity)[0]
+        rest = _AT_REST_IF_LARGE if method is Reduced and edges > WARM_DENSE_EDGES else _AT_REST
+        capacity = prune(network, relaxer_for(network, deadline)(capacity, rest, steps).capacity)[0]
     outcome = solve_on_support(method.load(), network, capacity, True, deadline)
     if outcome.score <= start.score * (1 + 1e-8) and outcome.ended != CUT_SHORT:
         return Finished(outcome, method.name)
@@ -55,8 +62,9 @@ class _Auto(Method):
     def unfinished(self) -> str:
         return "relaxation"
 
-    def prepare_finish(self) -> None:
-        Kron.load()
+    def prepare_finish(self, deadline: float) -> None:
+        if deadline - time.time() > _WORTH_LOADING * _SECONDS_TO_LOAD:
+            Kron.load()
 
     def finish(self, outcome: Outcome, deadline: float) -> Finished:
         return finish_by_ipopt(self.network, outcome, deadline)
@@ -69,7 +77,10 @@ class Search(_Auto):
         super().__init__(network, seed)
         cheap = lean(network)
         self.families = Families(
-            seed, *(functools.partial(start, network, cheap, seed) for start in (fresh_start, improved_start))
+            seed,
+            functools.partial(fresh_start, network, cheap, seed),
+            functools.partial(improved_start, network, cheap, seed),
+            Starts.STALE,
         )
         self.starts = 1 if network.has_one_layout else default_starts(network)
 

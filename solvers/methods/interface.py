@@ -55,7 +55,7 @@ class Method:
     def adopt(self, outcome: Outcome) -> None:
         """Learn how that start ended."""
 
-    def prepare_finish(self) -> None:
+    def prepare_finish(self, deadline: float) -> None:
         """Import what the finish needs, while the workers are busy."""
 
     def finish(self, outcome: Outcome, deadline: float) -> Finished:

@@ -3,6 +3,7 @@
 import dataclasses
 import importlib
 import math
+import sys
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -104,6 +105,10 @@ class Named(Method):
             self.starts = 1
         if network.is_convex:
             self.time_share = 0.9  # the rest is for the bound, which `auto` proves as it goes
+
+    @classmethod
+    def is_loaded(cls) -> bool:
+        return f"supplynet.solvers.{cls.entry.partition(':')[0]}" in sys.modules
 
     @classmethod
     def load(cls) -> Callable[..., Outcome]:

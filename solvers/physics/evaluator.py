@@ -1,5 +1,6 @@
 """Dissipation and its gradient from about one sparse factorisation, with or without damage."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -209,14 +210,21 @@ class Evaluator:
             self.pattern, network.tail, network.head, network.total(capacity) / network.length, self.hit, self.loads
         )
 
-    def potentials(self, capacity: Floats, demands: Floats) -> Floats:
-        """G @ demands for these whole capacities, with a last row of zeros for the ground."""
+    def solver(self, capacity: Floats) -> Callable[[Floats], Floats]:
+        """The function G @ demands for these whole capacities, with a last row of zeros for the ground."""
         value = _assemble(self.pattern, capacity / self.network.length)
         factorise(self.pattern, value, np.zeros(len(value)))
-        load = np.zeros((self.network.size + 1, demands.shape[1]))
-        load[self.pattern.rank[:-1]] = demands
-        substitute(self.pattern, value, load)
-        return load[self.pattern.rank]
+
+        def solve(demands: Floats) -> Floats:
+            load = np.zeros((self.network.size + 1, demands.shape[1]))
+            load[self.pattern.rank[:-1]] = demands
+            substitute(self.pattern, value, load)
+            return load[self.pattern.rank]
+
+        return solve
+
+    def potentials(self, capacity: Floats, demands: Floats) -> Floats:
+        return self.solver(capacity)(demands)
 
     def _couplings(self, capacity: Floats) -> tuple[Floats, Floats]:
         """Edges by edges: the drop across one for a unit current across the other, and the mean product of drops."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from supplynet.instances.model import Floats
-from supplynet.solvers.kernels import kernel
+from supplynet.solvers.kernels import kernel_inlined
 
 _BITS = 10
 
@@ -18,7 +18,7 @@ def power_tables(exponent: float) -> Floats:
     return np.concatenate([scale, series.T.ravel()])
 
 
-@kernel
+@kernel_inlined
 def power(value: float, powers: Floats) -> float:
     """value^exponent to 1e-11, for a value that is not negative."""
     bits = np.float64(value).view(np.int64)

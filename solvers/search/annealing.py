@@ -10,8 +10,9 @@ from supplynet.formulations.closed_forms import root_tree, tree_weight, typical_
 from supplynet.formulations.limits import LimitedNetwork
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Flags, Floats, Ints
-from supplynet.solvers.kernels import kernel
+from supplynet.solvers.kernels import kernel, kernel_inlined
 from supplynet.solvers.physics.powers import power, power_tables
+from supplynet.solvers.search.tuning import Anneal
 
 
 class Graph(NamedTuple):
@@ -20,6 +21,7 @@ class Graph(NamedTuple):
     weight: Floats
     demand: Floats  # for each node its factors, then its variance
     powers: Floats  # tables for `power`
+    patience: int  # a cycle that is n times longer than this is tried n times less often
 
 
 class Curves(NamedTuple):
@@ -47,7 +49,7 @@ def copy_of(tree: Tree) -> Tree:
     return Tree(tree.parent.copy(), tree.link.copy(), tree.load.copy(), tree.term.copy(), tree.mark)
 
 
-@kernel
+@kernel_inlined
 def _term(load: Floats, powers: Floats, node: int, sign: float, other: int) -> float:
     """<F^2>^beta for the load of `node` plus `sign` times the load of `other`."""
     a, b, last = np.uint64(node), np.uint64(other), np.uint64(load.shape[1] - 1)
@@ -57,7 +59,7 @@ def _term(load: Floats, powers: Floats, node: int, sign: float, other: int) -> f
     return power(square, powers)
 
 
-@kernel
+@kernel_inlined
 def edge_cost(weight: Floats, curves: Curves, edge: int, term: float) -> float:
     """What an edge adds to the score for a flow with <F^2>^beta = `term`, beyond what it costs anyway."""
     if term == 0 or not curves.limited[edge]:
@@ -78,7 +80,7 @@ def edge_cost(weight: Floats, curves: Curves, edge: int, term: float) -> float:
     return min(cost + curves.fixed[edge], weight[edge] * beta * square / base)
 
 
-@kernel
+@kernel_inlined
 def _change(weight: Floats, curves: Curves | None, edge: int, new: float, old: float) -> float:
     """Without curves this compiles to its first line alone."""
     if curves is None:
@@ -86,29 +88,39 @@ def _change(weight: Floats, curves: Curves | None, edge: int, new: float, old: f
     return edge_cost(weight, curves, edge, new) - edge_cost(weight, curves, edge, old)
 
 
-@kernel
+@kernel_inlined
+def carrying_change(graph: Graph, tree: Tree, node: int, sign: float, branch: int, curves: Curves | None) -> float:
+    """The change in the score of a node's link if it carries the load of `branch` too, or for a `sign` of -1 no more."""
+    at = np.uint64(node)
+    return _change(
+        graph.weight, curves, tree.link[at], _term(tree.load, graph.powers, node, sign, branch), tree.term[at]
+    )
+
+
+@kernel_inlined
 def _swap(weight: Floats, curves: Curves | None, edge: int, old: int, term: float) -> float:
     if curves is None:
         return (weight[edge] - weight[old]) * term
     return edge_cost(weight, curves, edge, term) - edge_cost(weight, curves, old, term)
 
 
-@kernel
-def meeting_point(parent: Ints, mark: Ints, u: int, v: int) -> int:
-    """The nearest common ancestor, in time proportional to the cycle that u and v close."""
+@kernel_inlined
+def meeting_point(parent: Ints, mark: Ints, u: int, v: int, most: int) -> int:
+    """The nearest common ancestor, in time proportional to the cycle that u and v close; -1 after `most` steps."""
     ground = len(parent) - 1
     mark[ground + 1] += 1
     stamp = mark[u] = mark[v] = mark[ground + 1]
-    while True:
+    for _ in range(most):
         if u != ground:
             u = parent[np.uint64(u)]
             if mark[np.uint64(u)] == stamp:
                 return u
             mark[np.uint64(u)] = stamp
         u, v = v, u
+    return -1
 
 
-@kernel
+@kernel_inlined
 def price_exchange(
     graph: Graph, tree: Tree, edge: int, u: int, v: int, cut: int, top: int, limit: float, curves: Curves | None
 ) -> float:
@@ -123,17 +135,15 @@ def price_exchange(
         u = parent[u]
     u = parent[cut]
     while u != top:
-        at = np.uint64(u)
-        change += _change(weight, curves, link[at], _term(load, powers, u, -1.0, cut), term[at])
-        u = parent[at]
+        change += carrying_change(graph, tree, u, -1.0, cut, curves)
+        u = parent[np.uint64(u)]
     while v != top and change <= limit:
-        at = np.uint64(v)
-        change += _change(weight, curves, link[at], _term(load, powers, v, 1.0, cut), term[at])
-        v = parent[at]
+        change += carrying_change(graph, tree, v, 1.0, cut, curves)
+        v = parent[np.uint64(v)]
     return change
 
 
-@kernel
+@kernel_inlined
 def exchange(graph: Graph, tree: Tree, edge: int, u: int, v: int, cut: int, top: int) -> None:
     """Make the move that `price_exchange` prices."""
     parent, link, load, term, _ = tree
@@ -164,7 +174,7 @@ def _fill(graph: Graph, tree: Tree, order: Ints) -> None:
             tree.load[tree.parent[node], r] += tree.load[node, r]
 
 
-@kernel
+@kernel_inlined
 def metropolis(
     graph: Graph,
     tree: Tree,
@@ -190,8 +200,9 @@ def metropolis(
         u, v = (graph.tail[edge], graph.head[edge]) if bits & 1 else (graph.head[edge], graph.tail[edge])
         if u == ground or link[u] == edge or link[v] == edge:
             continue
-        top = meeting_point(parent, tree.mark, u, v)
-        if top == u:
+        most = (graph.patience << 10) // (1 + np.int64((state >> np.uint64(32)) & np.uint64(1023)))
+        top = meeting_point(parent, tree.mark, u, v, most)
+        if top == u or top < 0:
             continue
         cut, climb = u, int((bits >> 1) & 255)
         while climb < 64 and parent[cut] != top:  # one move in four cuts higher up, and reverses a path
@@ -247,7 +258,12 @@ class Annealer:
             self.unit += float(np.median(self.curves.fixed))
             self.curves.fixed[:] /= self.unit
         self.graph = Graph(
-            network.tail, network.head, weight / self.unit, np.round(demand / grid) * grid, power_tables(beta)
+            network.tail,
+            network.head,
+            weight / self.unit,
+            np.round(demand / grid) * grid,
+            power_tables(beta),
+            Anneal.PATIENCE,
         )
         self.signed = bool((network.factors.min(axis=0, initial=0) * network.factors.max(axis=0, initial=0) < 0).any())
         self.edges = np.arange(len(weight))

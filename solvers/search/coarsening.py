@@ -19,6 +19,7 @@ class Coarse(NamedTuple):
     network: Network
     crossing: Ints  # for each coarse edge, the fine edge between its cells
     inside: Flags  # fine edges that join each node to the centre of its cell
+    centres: Ints
 
     def refine(self, tree: Flags) -> Flags:
         edges = self.inside.copy()
@@ -26,7 +27,7 @@ class Coarse(NamedTuple):
         return edges
 
 
-def _lightest(size: int, tail: Ints, head: Ints, weight: Floats) -> Ints:
+def lightest(size: int, tail: Ints, head: Ints, weight: Floats) -> Ints:
     """The lightest edge between each pair of nodes."""
     order = np.argsort(weight, kind="stable")
     pair = np.minimum(tail, head) * size + np.maximum(tail, head)
@@ -37,7 +38,7 @@ def _lightest(size: int, tail: Ints, head: Ints, weight: Floats) -> Ints:
 def distance_graph(network: Network, weight: Floats) -> tuple[csr_array, Ints]:
     """The weights as SciPy's graph routines want them, and the edges that it keeps of parallel ones."""
     size = network.size + 1
-    edges = _lightest(size, network.tail, network.head, weight)
+    edges = lightest(size, network.tail, network.head, weight)
     tail, head = network.tail[edges], network.head[edges]
     return csr_array((weight[edges], (tail.astype(np.int32), head.astype(np.int32))), shape=(size, size)), edges
 
@@ -52,7 +53,7 @@ def shortest_paths(network: Network, weight: Floats, centres: Ints) -> tuple[Flo
     return distance, centre, paths
 
 
-def _centres(network: Network, rng: np.random.Generator) -> Ints:
+def scattered(network: Network, rng: np.random.Generator) -> Ints:
     """A random maximal set of nodes of which no two are neighbours, the ground among them."""
     tail, head = network.tail, network.head
     priority = rng.random(network.size + 1)
@@ -71,12 +72,12 @@ def _centres(network: Network, rng: np.random.Generator) -> Ints:
 def coarsen(network: Network, rng: np.random.Generator, centres: Ints | None = None) -> Coarse:
     """Gather each node, with its demand, into the cell of its nearest centre."""
     weight = tree_weight(network.length, network.unit_cost, network.gamma)
-    centres = _centres(network, rng) if centres is None else centres
+    centres = scattered(network, rng) if centres is None else centres
     distance, centre, inside = shortest_paths(network, weight, centres)
     cell, cells = np.searchsorted(centres, centre), len(centres)
     tail, head = cell[network.tail], cell[network.head]
     route = distance[network.tail] + weight + distance[network.head]
-    crossing = _lightest(cells, tail, head, route)
+    crossing = lightest(cells, tail, head, route)
     gather = coo_array(
         (np.ones(network.size), (cell[:-1], np.arange(network.size))), shape=(cells, network.size)
     ).tocsr()[:-1]
@@ -98,4 +99,4 @@ def coarsen(network: Network, rng: np.random.Generator, centres: Ints | None = N
     ):  # a cell's edge has the limits of the one that crosses, and its fixed cost by weight
         limits = {name: getattr(network, name)[crossing] for name in ("base", "least", "most")}
         coarse = dataclasses.replace(coarse, **limits, fixed=(network.fixed * route / weight)[crossing])  # type: ignore[call-arg]
-    return Coarse(coarse, crossing, inside)
+    return Coarse(coarse, crossing, inside, centres)

@@ -5,11 +5,13 @@ design. Start i sees only the first `needs(i)` outcomes, so the sequence is the 
 workers, and a longer run only adds to a shorter one.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from supplynet.solvers.ledger import level
 from supplynet.solvers.outcome import Outcome, Task
 from supplynet.solvers.search.tuning import GAIN, Starts
 
@@ -21,16 +23,20 @@ class _Family:
     best: Outcome
     runner_up: Outcome | None = None  # a sibling whose gains the best may lack
     age: int = 0
+    stale: int = 0  # improvements in a row that gained nothing
 
 
 class Families:
     """Says what each start is to do, given the outcomes so far.
 
     `fresh` takes a start's number and its deadline; `improved` also a parent, and designs to borrow from.
+    A family is stale after `patience` improvements in a row that gain nothing, and then makes way for fresh ones.
     """
 
-    def __init__(self, seed: int, fresh: Callable[..., Outcome], improved: Callable[..., Outcome]) -> None:
-        self.seed, self.fresh, self.improved = seed, fresh, improved
+    def __init__(
+        self, seed: int, fresh: Callable[..., Outcome], improved: Callable[..., Outcome], patience: float = math.inf
+    ) -> None:
+        self.seed, self.fresh, self.improved, self.patience = seed, fresh, improved, patience
         self.families: dict[int, _Family] = {}
         self.founder: dict[int, int] = {}
         self.waiting: dict[int, Outcome] = {}
@@ -55,17 +61,24 @@ class Families:
             return
         family = self.families.setdefault(founder, _Family(outcome))
         if outcome.score < family.best.score * GAIN:
-            family.best, family.runner_up = outcome, family.best
+            family.best, family.runner_up, family.stale = outcome, family.best, 0
         elif outcome is not family.best:
-            family.runner_up = outcome
+            family.runner_up, family.stale = outcome, family.stale + 1
 
     def _ranked(self) -> dict[int, list[int]]:
-        """The best families in each class of age, so that young ones do not compete with polished ones."""
+        """The best families in each class of age, so that young ones do not compete with polished ones.
+
+        Stale families form a class of their own, and of two that have reached one design only the first stays.
+        """
         classes: dict[int, list[int]] = {}
-        for founder in sorted(self.families, key=lambda f: (round(np.log(self.families[f].best.score), 9), f)):
-            rivals = classes.setdefault(min(self.families[founder].age.bit_length(), Starts.AGES), [])
-            if len(rivals) < Starts.KEPT or founder in self.founder.values():
-                rivals.append(founder)
+        seen = set()
+        for founder in sorted(self.families, key=lambda f: (level(self.families[f].best.score), f)):
+            family = self.families[founder]
+            age = -1 if family.stale >= self.patience else min(family.age.bit_length(), Starts.AGES)
+            twin = level(family.best.score) in seen
+            seen.add(level(family.best.score))
+            if founder in self.founder.values() or not (twin or len(classes.get(age, ())) >= Starts.KEPT):
+                classes.setdefault(age, []).append(founder)
             else:
                 del self.families[founder]
         return classes
@@ -79,6 +92,8 @@ class Families:
         if not classes or rng.random() < (Starts.FRESH_EARLY if index < Starts.EARLY else Starts.FRESH_LATER):
             return self.fresh, (index, deadline)
         founder = classes[0 if rng.random() < Starts.BEST_FAMILY else rng.integers(len(classes))][0]
+        if rng.random() * self.families[founder].stale > self.patience:
+            return self.fresh, (index, deadline)
         family, other = self.families[founder], list(self.families.values())[rng.integers(len(self.families))]
         family.age += 1
         self.founder[index] = founder

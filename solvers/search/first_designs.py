@@ -6,18 +6,20 @@ import time
 import numpy as np
 
 from supplynet.formulations.closed_forms import tree_capacity, tree_mean_square_flow, tree_weight
+from supplynet.formulations.limits import LimitedNetwork
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Flags, Floats
 from supplynet.solvers.physics.budgeted import relaxer_for
 from supplynet.solvers.physics.elimination import MAX_WORK, TooDense
 from supplynet.solvers.physics.relaxation import Relaxed, Relaxer
 from supplynet.solvers.randomness import log_uniform, random_capacities
-from supplynet.solvers.search.annealing import Annealer
+from supplynet.solvers.search.annealing import Annealer, Tree
 from supplynet.solvers.search.coarsening import coarsen, shortest_paths
 from supplynet.solvers.search.neighbourhood import Neighbourhoods
 from supplynet.solvers.search.rebuilding import rebuild
 from supplynet.solvers.search.rerouting import reroute_branches
 from supplynet.solvers.search.shape import rebuilding_share, street_corners
+from supplynet.solvers.search.shortcuts import straightened, with_shortcuts
 from supplynet.solvers.search.tuning import HUGE, LEAN_COLUMNS, ROUGH, Anneal, Growth
 
 
@@ -86,27 +88,54 @@ def _by_streets(
     return annealer.edges_of(state)
 
 
-def _by_exchanges(network: Network, rng: np.random.Generator, sweeps: float, deadline: float, price: float) -> Flags:
-    """On a large network the trunks are laid out on coarser ones first."""
-    tree = None
-    if rng.random() < next((chance for nodes, chance in Anneal.COARSE_CHANCE if network.size > nodes), 0.0):
-        coarse = coarsen(network, rng)
-        if 10 < coarse.network.size < 0.7 * network.size and coarse.network.mean_square.any():
-            longer = min(Anneal.COARSE_SWEEPS * sweeps, max(sweeps, Anneal.COARSE_MOST))
-            tree = coarse.refine(_by_exchanges(coarse.network, rng, longer, deadline, price))
-    if tree is None:
-        tree = shortest_path_tree(network, 1 + 0.5 * random_capacities(network, rng))
-    annealer = Annealer(network, rng, deadline, price)
-    state = annealer.plant(tree)
-    trunk = max(network.size ** (2 * network.gamma / (1 + network.gamma)) / 10, 1.5)  # about a tenth of its score
-    annealer.cool(
-        state, sweeps, log_uniform(rng, max(1.5, trunk / 4), 2 * trunk), Anneal.COLD, log_uniform(rng, *Anneal.MELT)
+def _from_coarser(
+    network: Network, rng: np.random.Generator, sweeps: float, deadline: float, price: float, touching: Flags | None
+) -> Flags | None:
+    """A tree whose trunks were laid out on a network with about a quarter of the nodes, if there is one."""
+    adjacent = network if touching is None else network.on_edges(touching)
+    coarse = coarsen(adjacent, rng)
+    if not (10 < coarse.network.size < 0.7 * network.size and coarse.network.mean_square.any()):
+        return None
+    if isinstance(network, LimitedNetwork):  # a shortcut would have no limits of its own
+        longer = min(Anneal.COARSE_SWEEPS * sweeps, max(sweeps, Anneal.COARSE_MOST))
+        return coarse.refine(_by_exchanges(coarse.network, rng, longer, deadline, price))
+    smaller, touching = with_shortcuts(network, coarse)
+    sweeps *= Anneal.COARSE_MOVES * len(network.tail) / len(smaller.tail)
+    return straightened(
+        network, smaller, coarse.centres, _by_exchanges(smaller, rng, sweeps, deadline, price, touching)
     )
-    if network.size > Anneal.REROUTE_FROM and not rebuilding_share(network):
-        state = reroute_branches(
-            annealer, Neighbourhoods(network), state, Anneal.REROUTE_SHARE * sweeps * len(network.tail)
-        )
-    return annealer.edges_of(state)
+
+
+def _by_exchanges(
+    network: Network,
+    rng: np.random.Generator,
+    sweeps: float,
+    deadline: float,
+    price: float,
+    touching: Flags | None = None,
+) -> Flags:
+    """Anneal and reroute, in one try or the best of several. A coarse network comes with its `touching` edges."""
+    annealer, near = Annealer(network, rng, deadline, price), Neighbourhoods(network)
+    trunk = max(network.size ** (2 * network.gamma / (1 + network.gamma)) / 10, 1.5)  # about a tenth of its score
+    chance = next((chance for nodes, chance in Anneal.COARSE_CHANCE if network.size > nodes), 0.0)
+    share = 0.0 if rebuilding_share(network) else Anneal.REROUTE_SHARE * min(network.size / Anneal.REROUTE_FROM, 1)
+    tries = max(int(sweeps / Anneal.FINE_TRY_SWEEPS), 1) if network.size <= Anneal.REROUTE_FROM else 1
+    if touching is not None:
+        chance, tries = network.size > Anneal.COARSEST, max(int(sweeps / Anneal.TRY_SWEEPS), 1)
+    sweeps /= tries
+
+    def one_try() -> Tree:
+        tree = _from_coarser(network, rng, sweeps, deadline, price, touching) if rng.random() < chance else None
+        heat, melt = (max(1.5, trunk / 4), 2 * trunk), Anneal.MELT
+        if tree is None:
+            tree = shortest_path_tree(network, 1 + 0.5 * random_capacities(network, rng))
+        elif share and not isinstance(network, LimitedNetwork):
+            heat, melt = Anneal.REFINING_HEAT, Anneal.REFINING_MELT
+        state = annealer.plant(tree)
+        annealer.cool(state, (1 - share) * sweeps, log_uniform(rng, *heat), Anneal.COLD, log_uniform(rng, *melt))
+        return reroute_branches(annealer, near, state, share * sweeps * len(network.tail))
+
+    return annealer.edges_of(min((one_try() for _ in range(tries)), key=annealer.score))
 
 
 def grow_loops(network: Network, capacity: Floats, rng: np.random.Generator, deadline: float) -> Relaxed:

@@ -6,6 +6,7 @@ import numpy as np
 
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Floats
+from supplynet.solvers.clock import slowness
 from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, Outcome, failure
 from supplynet.solvers.physics.budgeted import relaxer_for
 from supplynet.solvers.physics.relaxation import Relaxed
@@ -36,9 +37,14 @@ def fresh_start(network: Network, cheap: Network, seed: int, index: int, deadlin
         sweeps = Starts.LATER_SWEEPS * log_uniform(rng, *Starts.LATER_SPREAD)
     # On a huge network even opening every candidate takes long, so the very first start only plants a tree.
     loops = index > 0 or edges <= HUGE or network.damage == 1
-    design = fresh_for(cheap, rng, min(sweeps, Starts.FIRST_MOVES * growth / edges), deadline, loops)
+    sweeps = min(sweeps, Starts.FIRST_MOVES * growth / edges)
+    # An anneal that is cut off is far worse than a shorter one, and the first start may be all that there is.
+    affordable = (
+        max(Starts.MOVES_PER_SECOND * (deadline - time.time()) / slowness() / edges, 1) if not index else sweeps
+    )
+    design = fresh_for(cheap, rng, min(sweeps, affordable), deadline, loops)
     exact = relaxer_for(network, deadline)(design.capacity, ROUGH)
-    return outcome_of("annealed", exact, design.steps + exact.steps, deadline)
+    return outcome_of("annealed", exact, design.steps + exact.steps, deadline if affordable >= sweeps else 0.0)
 
 
 def improved_start(

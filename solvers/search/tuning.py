@@ -15,28 +15,53 @@ class Starts:
 
     FEWEST, MOST = 4, 192  # by default
     PER_EDGE = 4  # a tiny graph has few layouts
-    EFFORT = 3500  # over the root of the edges: a default solve takes seconds, not minutes
+    EFFORT = 4000  # over the root of the edges: a default solve takes seconds, not minutes
     KEPT = 3  # families of each age
     AGES = 6  # classes of age, each twice as old as the last
     EARLY = 16  # starts, which are short and mostly fresh, for a good answer at once
     FRESH_EARLY, FRESH_LATER = 0.6, 0.3  # the chance of founding a family
+    STALE = 3  # improvements in a row without a gain, after which a family makes way for fresh ones
     BEST_FAMILY = 0.3  # the extra chance of improving the best one
     LAG = 5, 32  # how many starts may run at once, at first and at most
-    FIRST_SWEEPS, EARLY_SWEEPS, LATER_SWEEPS = 60, 600, 1000  # the first doubles with each start, four times
+    FIRST_SWEEPS, EARLY_SWEEPS, LATER_SWEEPS = 60, 600, 2000  # the first doubles with each start, four times
     LATER_SPREAD = 0.5, 3  # times those sweeps
+    MOVES_PER_SECOND = 1.5e6  # at least, with the coarser graphs on top
     FIRST_MOVES = 5e6  # so that a first answer on a large graph takes about a second
 
 
 class Anneal:
     """A fresh tree."""
 
-    COARSE_CHANCE = (20_000, 1.0), (2000, 0.5), (300, 0.2)  # by nodes: trunks freeze early on large graphs
-    COARSE_SWEEPS, COARSE_MOST = 2.5, 3000  # a coarse graph is cheap, and decides the trunks
+    COARSE_CHANCE = (2000, 1.0), (300, 0.5)  # by nodes: trunks freeze early on large graphs
+    COARSEST = 600  # nodes, above which a coarse graph is coarsened again
+    COARSE_MOVES = 0.45  # of the moves on the next finer graph
+    TRY_SWEEPS = 200  # a coarse graph with more to spend makes several tries, since it decides the trunks
+    FINE_TRY_SWEEPS = 700  # on a small graph, two short anneals find a narrow valley more often than one long one
+    SHORTCUTS = 14  # from each centre; with fewer the distances are rough, and more only slow the moves
+    COARSE_SWEEPS, COARSE_MOST = 2.5, 3000  # with limits, where there is one try and no shortcut
     CORNERS = 0.25  # of the nodes, at most, for a graph to count as streets
     STREET_SWEEPS, STREET_HEAT = 80, 0.5  # along the streets, once they are laid out
+    PATIENCE = 24  # steps; a long cycle is slow to price
     COLD = 0.05  # nothing moves below this
-    MELT = 0.4, 2.0  # times a branch's own score: the hottest it gets
-    REROUTE_FROM, REROUTE_SHARE = 300, 0.4  # nodes, and share of the moves; small trees need no long detours
+    MELT = 0.3, 1.5  # times a branch's own score: the hottest it gets
+    REFINING_HEAT, REFINING_MELT = (0.6, 2.0), (0.25, 0.8)  # cooler, so that a coarse layout's trunks survive
+    REROUTE_FROM, REROUTE_SHARE = 400, 0.75  # nodes, and share of the moves; small trees need fewer long detours
+
+
+class Reroute:
+    """A branch's new route."""
+
+    BIAS = 0.6  # a branch is drawn by this power of its score: the middling ones gain most for their time
+    NEAREST, REACH = 20, 0.5  # nodes to look at, and up to how many times more for each that the branch supplies
+    AVOID = 8  # ancestors, at most, that it may not rejoin
+    PENALTY, DISCOUNT, NOISE = (
+        (1.2, 3.2),
+        (0.25, 1.0),
+        1.2,
+    )  # factors on the old route, on the new one, and on each edge
+    HOPS, WIDER = 2, 0.4  # how far the surroundings reach, and the chance of one hop more
+    SWEEPS, HEAT, COLD = 10, 0.2, 0.01  # for them to settle
+    OVERHEAD, PER_NODE, PER_SEEN = 500, 0.03, 2  # moves that take as long as a trial's calls, its copy, and its search
 
 
 class Rebuild:
@@ -68,7 +93,7 @@ class Growth:
 class Improve:
     """One improvement, which is meant to take about as long as a fresh start."""
 
-    MOVES_PER_EDGE, MOST_MOVES = 800, 6e7
+    MOVES_PER_EDGE, MOST_MOVES = 1300, 6e7
     SHAKES, SHAKES_PER_EDGE, SHAKE_WORK = 150, 5, 6e6  # at most; the last is over the edges
     BORROWS, BORROW_WORK = 60, 3e6  # the same
     TREELIKE = 0.02  # loops per node, up to which annealing pays more than shaking

@@ -100,7 +100,7 @@ class SizingRun:
             total,
             needs=families.needs,
             deadline=lambda: self.deadline,
-            grace=self.grace,
+            grace=lambda: self.grace,
         ):
             families.report(index, self._record(Entry(Stage.START, index), result))
             self.progress(total, self.best.score if self.passes and self.best else math.inf)

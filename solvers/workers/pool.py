@@ -111,12 +111,12 @@ class Workers:
         *,
         needs: Callable[[int], int] = lambda index: 0,
         deadline: Callable[[], float] = lambda: math.inf,
-        grace: float = 0.0,
+        grace: Callable[[], float] = lambda: 0.0,
     ) -> Iterator[tuple[int, Any]]:
         """Yield (index, result or exception) as tasks end.
 
         Task i is made only when the first `needs(i)` have been yielded. None is begun after the deadline,
-        which may move, and those still running `grace` seconds later are abandoned.
+        which may move, and those still running `grace()` seconds later are abandoned.
         """
         running: dict[Future, tuple[int, Task, int]] = {}
         begun = 0
@@ -130,8 +130,8 @@ class Workers:
                     begun += 1
                 if not running:
                     return
-                done, _ = wait(running, min(max(deadline() + grace - time.time(), 0), 60), FIRST_COMPLETED)
-                if not done and time.time() >= deadline() + grace:
+                done, _ = wait(running, min(max(deadline() + grace() - time.time(), 0), 60), FIRST_COMPLETED)
+                if not done and time.time() >= deadline() + grace():
                     return
                 for future in done:
                     index, task, attempt = running.pop(future)

@@ -15,24 +15,10 @@ from supplynet.instances.topology import grounded_ends
 
 EXACT_WORK = 2e8  # nodes times built edges, past which the noise on a loopy network is sampled
 SAMPLE = 200
-_CURVATURE_EDGES = 1500
+CURVATURE_EDGES = 1500
 _LEVEL = 1e4  # conductances within this ratio are factorised as they are
 _THIN = 1e-4  # a damage case that leaves less of the conductance between the edge's ends is solved on its own
-# Generous guesses at the time that checking takes, in seconds on one ordinary core.
-_PER_EDGE, _PER_NODE, _NODES_MOST, _PER_DEMAND = 3e-5, 3e-4, 0.7, 1e-6
-_PER_SOLVED_NODE = 5e-8
-_DAMAGE_SOLVES = 4  # for each built edge; noise alone takes one
-
-
-def check_seconds(instance: Instance, patterns: int) -> tuple[float, float]:
-    """How long the checks of a tree take, and how much longer those of a design with loops."""
-    nodes, edges = len(instance.ids), len(instance.tail)
-    solves = _DAMAGE_SOLVES if instance.damage else int(instance.std.any() and nodes**2 <= EXACT_WORK)
-    # Today's network is checked too. It may be far more meshed than a design, and so be slower to solve.
-    today = 0 if instance.built is None else int(np.count_nonzero(instance.built))
-    solved = min(edges, 1.5 * nodes) + today * max(today / nodes, 1)
-    tree = _PER_EDGE * edges + min(_PER_NODE * nodes, _NODES_MOST) + _PER_DEMAND * nodes * patterns
-    return tree, _PER_SOLVED_NODE * solves * nodes * solved
+BY_NODE = 1e8  # the range of conductances up to which the noise is solved for node by node, which takes fewer solves
 
 
 @dataclass(frozen=True)
@@ -171,7 +157,12 @@ class _Mesh:
     def squares(self, edges: Ints, resistances: bool = False) -> tuple[Floats, Floats]:
         """Each edge's mean squared drop and, if asked for, its effective resistance. Only `edges` get their noise."""
         V, R = np.sum(self.drops**2, axis=1), np.zeros(len(self.g))
-        for block in _blocks(edges) if self.variance.any() or resistances else []:
+        noisy = np.flatnonzero(self.variance)
+        if not resistances and len(noisy) < len(edges) and self.g.min() > 1 / BY_NODE:
+            for block in _blocks(noisy) if len(noisy) else []:
+                V += np.square(self.rise @ self.factor.solve(self.basis[block].T.toarray())) @ self.variance[block]
+            return V, R
+        for block in _blocks(edges) if len(noisy) or resistances else []:
             drops, potentials = self.dipoles(block)
             V[block] += self.variance @ potentials**2
             R[block] = drops[block, np.arange(len(block))]
@@ -222,7 +213,7 @@ def _meshed(instance: Instance, capacity: Floats, circuit: _Circuit) -> Physics:
     if instance.damage:
         return Physics(False, g**2 * V, _damaged_loss(instance, capacity, mesh, V, R) / unit, imbalance)
     curvature = None
-    if count <= _CURVATURE_EDGES:
+    if count <= CURVATURE_EDGES:
         drops, potentials = mesh.dipoles(every)
         moments = mesh.drops @ mesh.drops.T + (potentials.T * mesh.variance) @ potentials
         curvature = 2 * drops * moments * np.outer(g, g) / unit

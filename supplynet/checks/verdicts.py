@@ -76,13 +76,19 @@ def _best_for_flows(result: Design, edges: np.ndarray, square_flow: Floats) -> f
     return float(np.exp(((1 + gamma) * np.log(score) - np.log(instance.cost(result.capacity))) / gamma))
 
 
+def has_identical_sinks(instance: Instance) -> bool:
+    """Whether all demands are alike, and independent."""
+    sinks = instance.mean_square_demand > 0
+    correlated = instance.covariance is not None or (instance.scenarios is not None and len(instance.scenarios) > 1)
+    return not (correlated or np.ptp(instance.mean_demand[sinks]) or np.ptp(instance.std[sinks]))
+
+
 def betweenness_estimate(result: Design) -> float | None:
     """The paper's formula for D from edge betweenness, or None unless the sinks are identical and independent."""
     instance = result.instance
     sinks = instance.mean_square_demand > 0
     mean, std = instance.mean_demand[sinks], instance.std[sinks]
-    correlated = instance.covariance is not None or (instance.scenarios is not None and len(instance.scenarios) > 1)
-    if correlated or np.ptp(mean) or np.ptp(std):
+    if not has_identical_sinks(instance):
         return None
     import networkx as nx
 

@@ -7,6 +7,8 @@ import io
 import os
 import signal
 import sys
+import time
+from argparse import Namespace
 from collections.abc import Sequence
 
 from supplynet.cli.parser import make_parser
@@ -14,7 +16,7 @@ from supplynet.instances.errors import InputError, SolverError
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = make_parser().parse_args(argv)
+    arguments = make_parser().parse_args(argv, Namespace(begun=time.time()))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
     if argv is None:  # a batch system's request to stop keeps the best design, as Ctrl-C does

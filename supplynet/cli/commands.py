@@ -22,6 +22,7 @@ from supplynet.writers.routes import MAP_TYPES, require_map
 from supplynet.writers.sizing import SIZING_TYPES, describe_sizing
 
 _PARAMETERS = ("gamma", "sigma", "damage", "budget", "max_dissipation", "max_cost", "reinforce", "fixed_cost")
+_EXITING, _WRITING, _DRAWING, _DRAWING_PER_EDGE = 0.4, 1.5e-5, 1.2, 2e-5  # seconds; the second is for each edge
 
 
 def _given(arguments: Namespace, *names: str) -> dict[str, Any]:
@@ -101,28 +102,32 @@ def _work(arguments: Namespace) -> Iterator[dict[str, Any]]:
                 yield {"workers": slots, **options, "executor": executor}
 
 
-def _time_left(arguments: Namespace, instance: Instance, begun: float) -> float | None:
-    """The limit covers the whole command, so reading comes off it, and so does a guess at writing."""
+def _time_left(arguments: Namespace, instance: Instance | None = None) -> float | None:
+    """The limit covers the whole command, so starting and reading come off it, and so does a guess at what follows."""
+    from supplynet.solvers.clock import slowness
+
     limit = arguments.time_limit
     if limit is None or not limit > 0:
         return limit
-    reading = time.time() - begun
-    values = len(instance.tail) + (0 if instance.scenarios is None else instance.scenarios.size / 10)
-    writing = len(_paths(arguments.out)) * 2e-5 * values + len(_paths(arguments.plot)) * (1 + 3e-5 * len(instance.tail))
-    return max(limit - reading - writing, 0.25 * limit)
+    edges, scenarios = (0, None) if instance is None else (len(instance.tail), instance.scenarios)
+    values = edges + (0 if scenarios is None else scenarios.size / 10)
+    after = _EXITING + len(_paths(arguments.out)) * _WRITING * values
+    after += len(_paths(arguments.plot)) * (_DRAWING + _DRAWING_PER_EDGE * edges)
+    return max(limit - (time.time() - arguments.begun) - after * slowness(), 0.25 * limit)
 
 
 def solve(arguments: Namespace) -> int:
     _check_targets(arguments, RESULT_TYPES, DESIGN_PICTURE_TYPES)
-    begun = time.time()
     instance = _load(arguments)
     for path in _paths(arguments.out):
         if (kind := Path(path).suffix.lower()) in MAP_TYPES:
             require_map(instance, path, kind)
-    time_limit = _time_left(arguments, instance, begun)
     with _work(arguments) as options:
         result = supplynet.solve(
-            instance, time_limit=time_limit, **_given(arguments, "formulation", "certify"), **options
+            instance,
+            time_limit=_time_left(arguments, instance),
+            **_given(arguments, "formulation", "certify"),
+            **options,
         )
     _deliver(arguments, result, instance)
     if instance.medium == "water":
@@ -132,15 +137,16 @@ def solve(arguments: Namespace) -> int:
 
 def size(arguments: Namespace) -> int:
     _check_targets(arguments, SIZING_TYPES)
-    limit = arguments.time_limit
-    if limit is not None and limit > 0:  # the limit covers drawing too
-        limit = max(limit - 1.5 * len(_paths(arguments.plot)), 0.25 * limit)
     given = _given(
         arguments, "catalogue", "min_pressure", "max_velocity", "limits", "reinforce", "damage", "encoding", "decimal"
     )
     with _work(arguments) as options:
         sizing = supplynet.size(
-            arguments.instance, keep=",".join(arguments.keep or ()), time_limit=limit, **given, **options
+            arguments.instance,
+            keep=",".join(arguments.keep or ()),
+            time_limit=_time_left(arguments),
+            **given,
+            **options,
         )
     _deliver(arguments, sizing)
     return 0
@@ -192,11 +198,11 @@ def convert(arguments: Namespace) -> int:
 
 def compare(arguments: Namespace) -> int:
     _check_targets(arguments, TABLE_TYPES)
-    begun = time.time()
     instance = _load(arguments)
-    time_limit = _time_left(arguments, instance, begun)
     with _work(arguments) as options:
-        comparison = supplynet.compare(instance, formulations=arguments.formulation, time_limit=time_limit, **options)
+        comparison = supplynet.compare(
+            instance, formulations=arguments.formulation, time_limit=_time_left(arguments, instance), **options
+        )
     _deliver(arguments, comparison, instance)
     return 0 if comparison.passed else 1
 

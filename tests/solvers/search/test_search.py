@@ -29,7 +29,7 @@ def test_each_exchange_changes_the_score_by_its_price(seed):
     score = score_of(network, best_on_tree(network, annealer.edges_of(tree)))
     for edge in rng.integers(len(network.tail), size=40):
         u, v = rng.permutation([network.tail[edge], network.head[edge]])
-        top = meeting_point(tree.parent, tree.mark, u, v)
+        top = meeting_point(tree.parent, tree.mark, u, v, 10**6)
         if annealer.edges_of(tree)[edge] or top == u:
             continue
         cut = u

@@ -1,0 +1,14 @@
+"""Guesses at how long work will take, on a machine of any speed."""
+
+import functools
+import timeit
+
+_LOOP, _LOOP_SECONDS = 20_000, 1.1e-3  # a loop of Python, and its time on the machine that all guesses are made for
+_FASTEST, _SLOWEST = 0.7, 4.0  # compiled code does not follow Python's speed any further
+
+
+@functools.cache
+def slowness() -> float:
+    """The factor on every guess. It steers only runs with a time limit."""
+    seconds = min(timeit.repeat(lambda: sum(i * i for i in range(_LOOP)), number=1, repeat=7))
+    return min(max(seconds / _LOOP_SECONDS, _FASTEST), _SLOWEST)
