@@ -3,7 +3,7 @@
 import functools
 import timeit
 
-_LOOP, _LOOP_SECONDS = 20_000, 1.1e-3  # a loop of Python, and its time on the machine that all guesses are made for
+_LOOP, _LOOP_SECONDS = 20_000, 1e-3  # a loop of Python, and its time on the machine that all guesses are made for
 _FASTEST, _SLOWEST = 0.7, 4.0  # compiled code does not follow Python's speed any further
 
 

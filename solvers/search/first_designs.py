@@ -123,6 +123,7 @@ def _by_exchanges(
     if touching is not None:
         chance, tries = network.size > Anneal.COARSEST, max(int(sweeps / Anneal.TRY_SWEEPS), 1)
     sweeps /= tries
+    share *= min(sweeps / Anneal.SETTLED_SWEEPS, 1)
 
     def one_try() -> Tree:
         tree = _from_coarser(network, rng, sweeps, deadline, price, touching) if rng.random() < chance else None

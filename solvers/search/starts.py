@@ -39,9 +39,8 @@ def fresh_start(network: Network, cheap: Network, seed: int, index: int, deadlin
     loops = index > 0 or edges <= HUGE or network.damage == 1
     sweeps = min(sweeps, Starts.FIRST_MOVES * growth / edges)
     # An anneal that is cut off is far worse than a shorter one, and the first start may be all that there is.
-    affordable = (
-        max(Starts.MOVES_PER_SECOND * (deadline - time.time()) / slowness() / edges, 1) if not index else sweeps
-    )
+    moves = max(Starts.MOVES_PER_SECOND * (deadline - time.time()) / slowness(), Starts.FEWEST_MOVES)
+    affordable = sweeps if index else moves / edges
     design = fresh_for(cheap, rng, min(sweeps, affordable), deadline, loops)
     exact = relaxer_for(network, deadline)(design.capacity, ROUGH)
     return outcome_of("annealed", exact, design.steps + exact.steps, deadline if affordable >= sweeps else 0.0)

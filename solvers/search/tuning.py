@@ -15,7 +15,7 @@ class Starts:
 
     FEWEST, MOST = 4, 192  # by default
     PER_EDGE = 4  # a tiny graph has few layouts
-    EFFORT = 4000  # over the root of the edges: a default solve takes seconds, not minutes
+    EFFORT = 3500  # over the root of the edges: a default solve takes seconds, not minutes
     KEPT = 3  # families of each age
     AGES = 6  # classes of age, each twice as old as the last
     EARLY = 16  # starts, which are short and mostly fresh, for a good answer at once
@@ -25,7 +25,7 @@ class Starts:
     LAG = 5, 32  # how many starts may run at once, at first and at most
     FIRST_SWEEPS, EARLY_SWEEPS, LATER_SWEEPS = 60, 600, 2000  # the first doubles with each start, four times
     LATER_SPREAD = 0.5, 3  # times those sweeps
-    MOVES_PER_SECOND = 1.5e6  # at least, with the coarser graphs on top
+    MOVES_PER_SECOND, FEWEST_MOVES = 2e6, 3e5  # of a start that must hurry; with fewer, coarsening takes all its time
     FIRST_MOVES = 5e6  # so that a first answer on a large graph takes about a second
 
 
@@ -45,6 +45,7 @@ class Anneal:
     COLD = 0.05  # nothing moves below this
     MELT = 0.3, 1.5  # times a branch's own score: the hottest it gets
     REFINING_HEAT, REFINING_MELT = (0.6, 2.0), (0.25, 0.8)  # cooler, so that a coarse layout's trunks survive
+    SETTLED_SWEEPS = 40  # with fewer, single exchanges still gain more than rerouting
     REROUTE_FROM, REROUTE_SHARE = 400, 0.75  # nodes, and share of the moves; small trees need fewer long detours
 
 

@@ -1,5 +1,7 @@
 """The checks on every result. They use its capacities and its instance, and none of the solver's arithmetic."""
 
+import contextlib
+import gc
 import math
 from collections.abc import Iterator
 
@@ -83,6 +85,19 @@ def has_identical_sinks(instance: Instance) -> bool:
     return not (correlated or np.ptp(instance.mean_demand[sinks]) or np.ptp(instance.std[sinks]))
 
 
+@contextlib.contextmanager
+def _without_collecting() -> Iterator[None]:
+    """A graph in NetworkX is so many small objects that looking for garbage among them would take most of the time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+@_without_collecting()
 def betweenness_estimate(result: Design) -> float | None:
     """The paper's formula for D from edge betweenness, or None unless the sinks are identical and independent."""
     instance = result.instance
@@ -97,12 +112,11 @@ def betweenness_estimate(result: Design) -> float | None:
     built = built[np.argsort(result.capacity[built], kind="stable")]  # of parallel edges the largest counts
     graph = nx.DiGraph()  # on an undirected graph NetworkX halves the count
     graph.add_node(ground)
-    for e, u, v in zip(built.tolist(), tail[built].tolist(), head[built].tolist(), strict=True):
-        graph.add_edge(u, v, edge=e)
-        graph.add_edge(v, u, edge=e)
-    paths = np.zeros(len(tail))
-    for (u, v), count in nx.edge_betweenness_centrality_subset(graph, [ground], np.flatnonzero(sinks).tolist()).items():
-        paths[graph[u][v]["edge"]] += count
+    ends = zip(built.tolist(), tail[built].tolist(), head[built].tolist(), strict=True)
+    edge_of = {arc: e for e, u, v in ends for arc in ((u, v), (v, u))}
+    graph.add_edges_from(edge_of)
+    counts = nx.edge_betweenness_centrality_subset(graph, [ground], np.flatnonzero(sinks).tolist())
+    paths = np.bincount([edge_of[arc] for arc in counts], list(counts.values()), len(tail))
     return _best_for_flows(result, built, paths[built] * std[0] ** 2 + (paths[built] * mean[0]) ** 2)
 
 

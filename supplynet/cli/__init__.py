@@ -3,6 +3,8 @@
 May import everything; nothing imports it.
 """
 
+import atexit
+import gc
 import io
 import os
 import signal
@@ -14,6 +16,8 @@ from collections.abc import Sequence
 from supplynet.cli.parser import make_parser
 from supplynet.instances.errors import InputError, SolverError
 
+_COLLECT_AFTER = 200_000  # new objects; at Python's default, collecting takes a third of the start-up
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = make_parser().parse_args(argv, Namespace(begun=time.time()))
@@ -21,6 +25,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
     if argv is None:  # a batch system's request to stop keeps the best design, as Ctrl-C does
         signal.signal(signal.SIGTERM, signal.default_int_handler)
+        gc.set_threshold(_COLLECT_AFTER)
+        atexit.register(gc.freeze)  # a last collection would only delay the exit
     try:
         from supplynet.cli import commands
 
