@@ -106,11 +106,11 @@ class Ascent:
         edge = int(gain.argmax())
         return _Box(bound, number, sizes.copy(), prices, edge if gain[edge] > 0 else -1, float(size[edge]))
 
-    def split(self) -> None:
-        """Until the deadline, halve the box with the lowest bound, and raise the bound of each half."""
+    def split(self, times: float) -> None:
+        """Halve the box with the lowest bound, and raise that of each half; so many times, or until the deadline."""
         state, numbers = self.flows.state + self.noise.state, itertools.count()
         boxes = [self._box(self.bound, next(numbers), [prices.copy() for prices in state])]
-        while self.bound < self.goal and time.time() < self.deadline and boxes[0].edge >= 0:
+        while len(boxes) <= times and self.bound < self.goal and time.time() < self.deadline and boxes[0].edge >= 0:
             box = heapq.heappop(boxes)
             for side in (0, 1):
                 for now, kept in zip([self.market.sizes, *state], [box.sizes, *box.prices], strict=True):

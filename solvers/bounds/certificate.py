@@ -145,7 +145,8 @@ def certify(
     small, reason = _fits_branch_and_bound(network), lagrangian.obstacle(network)
     if reason is None:
         until, timed = time.time() + (0.3 if small else 0.97) * (deadline - time.time()), deadline < math.inf
-        ascent = lagrangian.ascend(network, score, lagrangian.default_steps(network, timed), until, timed and not small)
+        splits = math.inf if timed and not small else 0
+        ascent = lagrangian.ascend(network, score, lagrangian.default_steps(network, timed), until, splits)
         certificate.offer(ascent.bound, "Lagrangian relaxation")
         certificate.interrupted = ascent.interrupted
         if ascent.interrupted or certificate.proves(network, score):

@@ -129,9 +129,10 @@ def _carry(mean: Floats, out: Offers, count: int, flow: float, u: int, v: int, e
 
 @kernel_summing
 def _worth_sorting(market: Market, prices: Floats, u: int, v: int, weight: float) -> tuple[bool, bool]:
-    """In each direction, whether any flow can pay.
+    """In each direction, whether any flow can pay, for a cost that grows no faster than the root of the flow.
 
-    A flow f pays at most P = sum of v rise, and sqrt(f sum of v rise^2).
+    A flow f pays at most P = sum of v rise, and at most sqrt(f Q) with Q = sum of v rise^2.
+    Its best chance is where those meet.
     """
     forth, back, forth_square, back_square, mean = 0.0, 0.0, 0.0, 0.0, market.mean
     for i in range(len(mean)):

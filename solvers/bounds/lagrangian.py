@@ -49,10 +49,10 @@ def default_steps(network: Network, timed: bool) -> int:
     return useful if timed else int(np.clip(1e10 / (network.size * len(network.tail)), 300, min(useful, 5000)))
 
 
-def ascend(network: Network, score: float, steps: int, deadline: float = math.inf, split: bool = False) -> Bound:
+def ascend(network: Network, score: float, steps: int, deadline: float = math.inf, splits: float = 0) -> Bound:
     """Raise the bound until it meets `score`. A bridge's flow is the same in every design, and needs no prices.
 
-    With `split`, the time that the steps leave before the deadline goes to branching.
+    After its steps, each block is split up to `splits` times.
     """
     mean, gamma = steady_demand(network), network.gamma
     assert gamma < 1
@@ -72,8 +72,8 @@ def ascend(network: Network, score: float, steps: int, deadline: float = math.in
         ascent = Ascent(block, weight[edges], demand, score - known, time.time() + share * (deadline - time.time()))
         try:
             ascent.climb(min(steps, default_steps(block, True)))
-            if split:
-                ascent.split()
+            if splits:
+                ascent.split(splits)
         except KeyboardInterrupt:
             return Bound(known + ascent.bound, True, use)
         known, use[edges] = known + ascent.bound, ascent.use

@@ -46,7 +46,7 @@ class Prices:
 
 
 class TradedPrices(Prices):
-    """With generators, whose flows have prices too. Each consumer buys from the one that is cheapest for it."""
+    """With generators, whose flows have prices too. Each consumer buys from those that are cheapest for it."""
 
     moving = slice(None)  # the ground is a party like any other
 
@@ -59,13 +59,16 @@ class TradedPrices(Prices):
         split, tariff, oversold = self.consumers, self.tariffs[0, 0], self.tariffs[1, 0]
         (takers, givers), (demand, output) = np.split(self.own[0], [split]), np.split(self.amount, [split])
         cost = self.prices[takers, split:] - self.prices[givers, :split].T + tariff
-        seller, buyer, sign = cost.argmin(axis=1), np.arange(split), np.where(self.own[1] < split, 1.0, -1.0)
+        order, sign = cost.argsort(axis=1), np.where(self.own[1] < split, 1.0, -1.0)
+        offered, bought = output[order], np.empty(cost.shape)
+        cheaper = np.cumsum(np.pad(offered[:, :-1], ((0, 0), (1, 0))), axis=1)
+        np.put_along_axis(bought, order, np.clip(demand[:, None] - cheaper, 0.0, offered), axis=1)
         self.excess[self.own] += sign
-        self.excess[givers[seller], buyer] -= 1.0
-        self.excess[takers, split + seller] += demand / output[seller]
-        oversold += np.bincount(seller, demand, len(output)) / output - 1
+        self.excess[givers, :split] -= bought.T / demand
+        self.excess[takers, split:] += bought / output
+        oversold += bought.sum(axis=0) / output - 1
         own = sign * self.amount * self.prices[self.own]
-        return np.concatenate([own, demand * cost[buyer, seller], -output * tariff])
+        return np.concatenate([own, (bought * cost).sum(axis=1), -output * tariff])
 
     def climb(self, pace: float) -> None:
         super().climb(pace)

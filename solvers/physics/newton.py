@@ -1,8 +1,8 @@
 """For gamma >= 1: an interior-point Newton descent, where the fixed point crawls.
 
-Near gamma = 1 the main demand pattern hardly cares which of many equal routes it takes, and only the fluctuations decide.
-So the Hessian of D, 2 R * V, is nearly singular. Conjugate gradients solve with it, each product being a difference of two
-gradients. Their preconditioner is exact for one pattern, and takes one sparse factorisation.
+Near gamma = 1 the main demand pattern hardly cares which of many equal routes it takes, and only the fluctuations
+decide. So the Hessian of D, 2 R * V, is nearly singular. Conjugate gradients solve with it, each product being a
+difference of two gradients. Their preconditioner is exact for one pattern, and takes one sparse factorisation.
 """
 
 import math

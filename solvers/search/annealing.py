@@ -90,7 +90,7 @@ def _change(weight: Floats, curves: Curves | None, edge: int, new: float, old: f
 
 @kernel_inlined
 def carrying_change(graph: Graph, tree: Tree, node: int, sign: float, branch: int, curves: Curves | None) -> float:
-    """The change in the score of a node's link if it carries the load of `branch` too, or for a `sign` of -1 no more."""
+    """The change in the score of a node's link if it gains the load of `branch`, or with a `sign` of -1 loses it."""
     at = np.uint64(node)
     return _change(
         graph.weight, curves, tree.link[at], _term(tree.load, graph.powers, node, sign, branch), tree.term[at]

@@ -10,17 +10,17 @@ from supplynet.formulations.limits import LimitedNetwork
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Flags, Floats
 from supplynet.solvers.physics.budgeted import relaxer_for
-from supplynet.solvers.physics.elimination import MAX_WORK, TooDense
 from supplynet.solvers.physics.relaxation import Relaxed, Relaxer
 from supplynet.solvers.randomness import log_uniform, random_capacities
 from supplynet.solvers.search.annealing import Annealer, Tree
 from supplynet.solvers.search.coarsening import coarsen, shortest_paths
+from supplynet.solvers.search.growth import grow_loops
 from supplynet.solvers.search.neighbourhood import Neighbourhoods
 from supplynet.solvers.search.rebuilding import rebuild
 from supplynet.solvers.search.rerouting import reroute_branches
 from supplynet.solvers.search.shape import rebuilding_share, street_corners
 from supplynet.solvers.search.shortcuts import straightened, with_shortcuts
-from supplynet.solvers.search.tuning import HUGE, LEAN_COLUMNS, ROUGH, Anneal, Growth
+from supplynet.solvers.search.tuning import LEAN_COLUMNS, ROUGH, Anneal
 
 
 def lean(network: Network) -> Network:
@@ -137,40 +137,6 @@ def _by_exchanges(
         return reroute_branches(annealer, near, state, share * sweeps * len(network.tail))
 
     return annealer.edges_of(min((one_try() for _ in range(tries)), key=annealer.score))
-
-
-def grow_loops(network: Network, capacity: Floats, rng: np.random.Generator, deadline: float) -> Relaxed:
-    """Open every candidate, under a gamma or an uncertainty at which loops pay more, and ease back."""
-    built = capacity > 0
-    seeds = log_uniform(rng, *Growth.SEED) * np.median(capacity[built]) * rng.uniform(0.5, 1.5, len(capacity))
-    gamma = network.gamma + (1 - network.gamma) * rng.uniform(0, Growth.GAMMA_RISE) * (
-        rng.random() < Growth.GAMMA_CHANCE
-    )
-    stages = Growth.STAGES
-    if len(capacity) > HUGE:  # a step with every candidate alive takes seconds, so let the seeds die soon
-        gamma, stages = network.gamma, Growth.STAGES_IF_HUGE
-    boost = rng.uniform(1, Growth.BOOST) if rng.random() < Growth.BOOST_CHANCE else 1.0
-
-    def ease(capacity: Floats, most_work: float) -> Relaxed:
-        for left in np.linspace(1, 0, stages, endpoint=False):
-            factor = boost ** (2 * left)
-            harsher = dataclasses.replace(
-                network,
-                gamma=network.gamma + left * (gamma - network.gamma),
-                variance=network.variance * factor,
-                damage=min(1 - (1 - network.damage) / factor, network.damage * factor),
-            )
-            capacity = Relaxer(harsher, deadline, most_work)(capacity, 1e-3, Growth.STEPS).capacity
-        return Relaxer(network, deadline)(capacity, ROUGH)
-
-    try:
-        return ease(
-            np.where(built, capacity, seeds), Growth.WORK + Growth.WORK_PER_EDGE * len(seeds) ** Growth.WORK_POWER
-        )
-    except TooDense:
-        return ease(
-            np.where(built, capacity, seeds * (rng.random(len(seeds)) < Growth.SAFE_LOOPS / len(seeds))), MAX_WORK
-        )
 
 
 def fresh_design(

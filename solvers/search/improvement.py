@@ -11,7 +11,8 @@ from supplynet.solvers.physics.budgeted import relaxer_for
 from supplynet.solvers.physics.relaxation import Relaxed
 from supplynet.solvers.randomness import log_uniform
 from supplynet.solvers.search.annealing import Annealer, copy_of
-from supplynet.solvers.search.first_designs import best_on_tree, grow_loops, loops_can_pay
+from supplynet.solvers.search.first_designs import best_on_tree, loops_can_pay
+from supplynet.solvers.search.growth import grow_loops
 from supplynet.solvers.search.neighbourhood import Neighbourhoods
 from supplynet.solvers.search.rebuilding import rebuild
 from supplynet.solvers.search.rerouting import reroute_branches

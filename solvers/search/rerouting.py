@@ -46,6 +46,11 @@ class Trail(NamedTuple):
     nodes: Ints
 
 
+def trail_for(size: int) -> Trail:
+    stamp, (distance, joining) = np.zeros((3, size + 2), np.int64), np.zeros((2, size + 1))
+    return Trail(stamp, distance, np.zeros(size + 1, np.int64), joining, np.zeros(2 * size + 2, np.int64))
+
+
 @kernel_inlined
 def _weight(graph: Graph, curves: Curves | None, edge: int, term: float) -> float:
     """An edge's cost for this flow, over its term."""
@@ -152,9 +157,7 @@ def _detours(rng: np.random.Generator, tree: Tree) -> Iterator[Detour]:
 def reroute_branches(annealer: Annealer, near: Neighbourhoods, tree: Tree, moves: float) -> Tree:
     """Reroute random branches. Each is judged after its surroundings have settled to it."""
     rng, graph, size, curves = annealer.rng, annealer.graph, annealer.network.size, annealer.curves
-    noise, trial = rng.uniform(1, Reroute.NOISE, 4096), copy_of(tree)
-    stamp, (distance, joining) = np.zeros((3, size + 2), np.int64), np.zeros((2, size + 1))
-    trail = Trail(stamp, distance, np.zeros(size + 1, np.int64), joining, np.zeros(2 * size + 2, np.int64))
+    noise, trial, trail = rng.uniform(1, Reroute.NOISE, 4096), copy_of(tree), trail_for(size)  # a power of 2
     cooling = Reroute.HEAT, Reroute.COLD, Reroute.HEAT / annealer.leaf
     while moves > 0 and time.time() < annealer.deadline:
         for detour in _detours(rng, tree):

@@ -1,7 +1,7 @@
 """True distances for a coarse network, and straight routes back on the fine one.
 
-A route from cell to touching cell zigzags, and by more in some places than in others. A search on those edges alone lays its
-trunks to suit that noise.
+A route from cell to touching cell zigzags, and by more in some places than in others. A search on those edges alone
+lays its trunks to suit that noise.
 """
 
 import dataclasses
@@ -101,7 +101,7 @@ def with_shortcuts(fine: Network, coarse: Coarse) -> tuple[Network, Flags]:
 
 
 def straightened(fine: Network, coarse: Network, centres: Ints, tree: Flags) -> Flags:
-    """A fine tree that follows the coarse one by shortest paths, with every other node joined to the nearest of those."""
+    """A fine tree that follows the coarse one by shortest paths. Every other node joins the nearest of those."""
     weight, use = tree_weight(fine.length, fine.unit_cost, fine.gamma), np.zeros(len(fine.tail))
     ends, load = centres[np.column_stack([coarse.tail, coarse.head])[tree]], tree_mean_square_flow(coarse, tree)[tree]
     wanted = np.zeros(fine.size + 1, dtype=bool)

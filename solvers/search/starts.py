@@ -37,7 +37,7 @@ def fresh_start(network: Network, cheap: Network, seed: int, index: int, deadlin
         sweeps = Starts.LATER_SWEEPS * log_uniform(rng, *Starts.LATER_SPREAD)
     # On a huge network even opening every candidate takes long, so the very first start only plants a tree.
     loops = index > 0 or edges <= HUGE or network.damage == 1
-    sweeps = min(sweeps, Starts.FIRST_MOVES * growth / edges)
+    sweeps = min(sweeps, min(Starts.FIRST_MOVES * growth, Starts.MOST_MOVES) / edges)
     # An anneal that is cut off is far worse than a shorter one, and the first start may be all that there is.
     moves = max(Starts.MOVES_PER_SECOND * (deadline - time.time()) / slowness(), Starts.FEWEST_MOVES)
     affordable = sweeps if index else moves / edges

@@ -26,7 +26,7 @@ class Starts:
     FIRST_SWEEPS, EARLY_SWEEPS, LATER_SWEEPS = 60, 600, 2000  # the first doubles with each start, four times
     LATER_SPREAD = 0.5, 3  # times those sweeps
     MOVES_PER_SECOND, FEWEST_MOVES = 2e6, 3e5  # of a start that must hurry; with fewer, coarsening takes all its time
-    FIRST_MOVES = 5e6  # so that a first answer on a large graph takes about a second
+    FIRST_MOVES, MOST_MOVES = 5e6, 4e7  # a first answer comes within seconds, and improving gains more than the rest
 
 
 class Anneal:
@@ -76,8 +76,8 @@ class Rebuild:
     NOISE = 1e-3, 0.1  # which breaks ties on a lattice
     KICK_CHANCE, PENALTY = 0.4, (0.02, 0.4)  # of making the old paths look dearer
     HEAT = 0.05, 0.6  # of the score of one demand
-    MIXING = 3000  # moves for each edge of two designs, on those alone
-    OVERHEAD, PER_LABEL = 2000, 2  # moves that take as long as a trial's calls, and as one node of one interval
+    MIXING = 5000  # moves for each edge of two designs, on those alone
+    OVERHEAD, PER_LABEL = 3500, 3.5  # moves that take as long as a trial's calls, and as one node of one interval
 
 
 class Growth:
@@ -88,6 +88,8 @@ class Growth:
     GAMMA_CHANCE, GAMMA_RISE = 0.6, 0.7  # of raising gamma, and the most that it rises towards 1
     BOOST_CHANCE, BOOST = 0.7, 2.5  # of raising the uncertainty, and by how much at most
     WORK, WORK_PER_EDGE, WORK_POWER = 2e7, 0.6, 1.8  # planar graphs need far less; beyond, only some edges open
+    PROBE_FROM, PROBE_CHANCE = 10_000, 0.85  # possible loops; the other times find loops that patches are too small for
+    PATCHES, PATCH_NODES = 8, 80
     SAFE_LOOPS = 1000  # can always be factorised
 
 

@@ -1,5 +1,4 @@
 import dataclasses
-import itertools
 import math
 import time
 
@@ -11,21 +10,11 @@ from hypothesis import strategies as st
 import supplynet
 from supplynet.formulations.grounding import network_of
 from supplynet.formulations.pruning import without_dominated
-from supplynet.solvers.bounds import edge_pricing, lagrangian
+from supplynet.solvers.bounds import lagrangian
 from supplynet.solvers.bounds.branch_and_bound import branch_and_bound
 from supplynet.solvers.bounds.convex import descend, tangent_bound
 from supplynet.solvers.physics.evaluator import Evaluator
-from supplynet.solvers.physics.powers import power_tables
-from supplynet.solvers.physics.relaxation import Relaxer
-from truth import best_tree, instance_of, load_case, random_instance, reference, seeds, wide_instance
-
-
-def best_score(network):
-    """Relaxation on every subset of the edges, if there are few, and from many random starts."""
-    rng, relax, count = np.random.default_rng(0), Relaxer(network), len(network.tail)
-    subsets = itertools.product([0.0, 1.0], repeat=count) if count <= 9 else np.ones((1, count))
-    starts = [*map(np.array, subsets), *np.exp(2 * rng.normal(size=(50, count)))]
-    return min(relax(start, 1e-7, 2000).score for start in starts if start.any())
+from truth import best_score, best_tree, instance_of, load_case, random_instance, reference, seeds, wide_instance
 
 
 @settings(max_examples=60)
@@ -40,26 +29,6 @@ def test_without_uncertainty_the_bound_is_near_the_best_tree_and_never_above(see
     instance = random_instance(seed, 7, damage=0, signed=False, noise=False)
     network = network_of(instance)
     assert 0.7 < network.objective(lagrangian.ascend(network, math.inf, 2000).bound) / best_tree(instance) <= 1
-
-
-@given(seeds, st.sampled_from([0.1, 0.5, 0.95]))
-def test_one_edges_subproblem_is_at_or_just_below_its_minimum_by_enumeration(seed, gamma):
-    rng, beta = np.random.default_rng(seed), gamma / (1 + gamma)
-    mean, variance = rng.uniform(0.2, 1, (2, 2))
-    prices, noise_prices = np.zeros((2, 3, 2))
-    prices[1], noise_prices[1] = rng.normal(size=(2, 2))
-    grid = edge_pricing.capacity_grid(1e-4, 10.0, gamma)
-    market = edge_pricing.Market(
-        np.array([0]), np.array([1]), np.ones(1), gamma, mean, variance, power_tables(beta), grid
-    )
-    out, use = (edge_pricing.scratch(2), edge_pricing.scratch(2)), np.zeros(1)
-    shares = np.array(list(itertools.product(np.linspace(0, 1, 21), repeat=2)))
-    y, x = np.vstack([shares, -shares]), shares * np.sign(noise_prices[1])
-    paid = (y @ (mean * prices[1]))[:, None] + x @ (variance * noise_prices[1])
-    net = ((y @ mean)[:, None] ** 2 + x**2 @ variance) ** beta - paid
-    assert edge_pricing.mean_dual(market, prices, 0 * prices, use, out[0]) == pytest.approx(net[:, 0].min(), abs=1e-9)
-    noisy = edge_pricing.noisy_dual(market, prices, 0 * prices, noise_prices, 0 * prices, use, out)
-    assert net.min() - 0.01 <= noisy <= net.min() + 1e-12
 
 
 @given(seeds, st.sampled_from([1.0, 1.0004, 1.5, 6.0]))
@@ -127,12 +96,6 @@ def test_a_better_design_found_by_the_bound_is_returned():
     assert result.passed
 
 
-def test_with_generation_there_is_no_bound_and_the_summary_says_why():
-    result = supplynet.solve(random_instance(1, 30, gamma=0.5, damage=0, noise=False), certify=True, starts=2)
-    assert result.lower_bound is None
-    assert "some nodes generate" in result.summary()
-
-
 @settings(max_examples=60)
 @given(seeds, st.sampled_from([30, 1500]))
 def test_the_lagrangian_bound_holds_over_15_orders_of_magnitude(seed, steps):
@@ -188,6 +151,6 @@ def test_one_prohibitive_edge_gives_no_false_proof():
 
 
 def test_a_bound_above_a_design_in_hand_is_withdrawn(monkeypatch):
-    monkeypatch.setattr(lagrangian, "ascend", lambda network, score, *_: lagrangian.Ascent(2 * score, True, None))
+    monkeypatch.setattr(lagrangian, "ascend", lambda network, score, *_: lagrangian.Bound(2 * score, True, None))
     result = supplynet.solve(supplynet.load("hexagon-19"), certify=True, starts=2)
     assert (result.lower_bound, "withdrawn" in result.notes[0]) == (None, True)

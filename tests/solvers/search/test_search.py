@@ -16,7 +16,7 @@ from supplynet.solvers.search.coarsening import coarsen
 from supplynet.solvers.search.first_designs import best_on_tree, shortest_path_tree
 from supplynet.solvers.search.improvement import Improver
 from supplynet.solvers.search.neighbourhood import Neighbourhoods
-from supplynet.solvers.search.rerouting import Detour, reroute
+from supplynet.solvers.search.rerouting import Detour, reroute, trail_for
 from supplynet.solvers.workers.pool import Workers
 from truth import best_tree, instance_of, random_instance, reference, seeds
 
@@ -66,9 +66,9 @@ def test_rerouting_a_branch_changes_the_score_by_its_price(seed):
     network, rng = network_of(random_instance(seed, 20, damage=0)), np.random.default_rng(seed)
     annealer, near = Annealer(network, rng), Neighbourhoods(network).adjacency
     tree, rerouted = annealer.plant(shortest_path_tree(network)), 0
-    score = annealer.score(tree)
+    score, trail = annealer.score(tree), trail_for(network.size)
     for node in range(network.size):
-        change, affected = reroute(annealer.graph, tree, near, Detour(node, 1, 2.0, 0.5, 50), np.ones(1), None)
+        change, affected = reroute(annealer.graph, tree, near, Detour(node, 1, 2.0, 0.5, 50), np.ones(1), trail, None)
         score, rerouted = score + change * annealer.unit, rerouted + len(affected)
         assert score == pytest.approx(score_of(network, best_on_tree(network, annealer.edges_of(tree))), rel=1e-8)
     assert rerouted
