@@ -6,6 +6,7 @@ from hypothesis import HealthCheck, settings
 from supplynet.cli import main
 from supplynet.solvers.warm_up import (
     load_bound_kernels,
+    load_coarse_kernels,
     load_kernels,
     load_limit_kernels,
     load_rebuilding_kernels,

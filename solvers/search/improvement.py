@@ -16,7 +16,7 @@ from supplynet.solvers.search.growth import grow_loops
 from supplynet.solvers.search.neighbourhood import Neighbourhoods
 from supplynet.solvers.search.rebuilding import rebuild
 from supplynet.solvers.search.rerouting import reroute_branches
-from supplynet.solvers.search.shape import rebuilding_share, street_corners
+from supplynet.solvers.search.shape import effort_for, rebuilding_share, street_corners
 from supplynet.solvers.search.tuning import GAIN, ROUGH, Anneal, Improve, Rebuild
 
 
@@ -138,7 +138,7 @@ class Improver:
     def improve(self, effort: float) -> None:
         """A round of the moves that suit the design; an effort of 1 takes about as long as a fresh start."""
         network = self.network
-        moves = effort * min(Improve.MOVES_PER_EDGE * len(network.tail), Improve.MOST_MOVES)
+        moves = effort * min(Improve.MOVES_PER_EDGE * effort_for(network) * len(network.tail), Improve.MOST_MOVES)
         trials = int(
             effort
             * min(Improve.SHAKES, Improve.SHAKE_WORK / len(network.tail), Improve.SHAKES_PER_EDGE * len(network.tail))

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from supplynet.formulations.limits import LimitedNetwork
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Flags, Ints
-from supplynet.solvers.search.tuning import Anneal, Rebuild
+from supplynet.solvers.search.tuning import Anneal, Rebuild, Starts
 
 
 def _degrees(network: Network, edges: Flags | slice = slice(None)) -> Ints:
@@ -25,9 +26,15 @@ def rebuilding_share(network: Network) -> float:
 
 def street_corners(network: Network) -> Ints | None:
     """The forks and the ground, if they are few, and most nodes lie along the streets between them or hang on those."""
-    if network.size <= Anneal.REROUTE_FROM:
+    if network.size <= Anneal.STREETS_FROM:
         return None
     leaf = _degrees(network) == 1
     corner = _degrees(network, ~leaf[network.tail] & ~leaf[network.head]) > 2
     corner[-1] = True
     return np.flatnonzero(corner) if 10 < corner.sum() < Anneal.CORNERS * network.size else None
+
+
+def effort_for(network: Network) -> float:
+    """The factor on a start's moves. Limits, rebuilding and long streets make each move slower."""
+    slow = isinstance(network, LimitedNetwork) or rebuilding_share(network) or street_corners(network) is not None
+    return 1.0 if slow else Starts.IF_QUICK

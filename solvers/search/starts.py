@@ -13,6 +13,7 @@ from supplynet.solvers.physics.relaxation import Relaxed
 from supplynet.solvers.randomness import generator, log_uniform
 from supplynet.solvers.search.choice import fresh_for, improver_for
 from supplynet.solvers.search.first_designs import descend_from
+from supplynet.solvers.search.shape import effort_for
 from supplynet.solvers.search.tuning import HUGE, ROUGH, Improve, Starts
 
 
@@ -34,7 +35,7 @@ def fresh_start(network: Network, cheap: Network, seed: int, index: int, deadlin
     edges, growth = len(network.tail), 2 ** min(index, 4)
     sweeps: float = min(Starts.FIRST_SWEEPS * growth, Starts.EARLY_SWEEPS)
     if index >= Starts.EARLY:
-        sweeps = Starts.LATER_SWEEPS * log_uniform(rng, *Starts.LATER_SPREAD)
+        sweeps = Starts.LATER_SWEEPS * effort_for(cheap) * log_uniform(rng, *Starts.LATER_SPREAD)
     # On a huge network even opening every candidate takes long, so the very first start only plants a tree.
     loops = index > 0 or edges <= HUGE or network.damage == 1
     sweeps = min(sweeps, min(Starts.FIRST_MOVES * growth, Starts.MOST_MOVES) / edges)

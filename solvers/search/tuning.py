@@ -23,7 +23,8 @@ class Starts:
     STALE = 3  # improvements in a row without a gain, after which a family makes way for fresh ones
     BEST_FAMILY = 0.3  # the extra chance of improving the best one
     LAG = 5, 32  # how many starts may run at once, at first and at most
-    FIRST_SWEEPS, EARLY_SWEEPS, LATER_SWEEPS = 60, 600, 2000  # the first doubles with each start, four times
+    FIRST_SWEEPS, EARLY_SWEEPS, LATER_SWEEPS = 60, 600, 1000  # the first doubles with each start, four times
+    IF_QUICK = 1.8  # times the moves of a later start, where they are the quick ones of the closed form
     LATER_SPREAD = 0.5, 3  # times those sweeps
     MOVES_PER_SECOND, FEWEST_MOVES = 2e6, 3e5  # of a start that must hurry; with fewer, coarsening takes all its time
     FIRST_MOVES, MOST_MOVES = 5e6, 4e7  # a first answer comes within seconds, and improving gains more than the rest
@@ -39,7 +40,7 @@ class Anneal:
     FINE_TRY_SWEEPS = 700  # on a small graph, two short anneals find a narrow valley more often than one long one
     SHORTCUTS = 14  # from each centre; with fewer the distances are rough, and more only slow the moves
     COARSE_SWEEPS, COARSE_MOST = 2.5, 3000  # with limits, where there is one try and no shortcut
-    CORNERS = 0.25  # of the nodes, at most, for a graph to count as streets
+    STREETS_FROM, CORNERS = 300, 0.25  # nodes, and the most of them that are corners, for a graph to count as streets
     STREET_SWEEPS, STREET_HEAT = 80, 0.5  # along the streets, once they are laid out
     PATIENCE = 24  # steps; a long cycle is slow to price
     COLD = 0.05  # nothing moves below this
@@ -76,8 +77,8 @@ class Rebuild:
     NOISE = 1e-3, 0.1  # which breaks ties on a lattice
     KICK_CHANCE, PENALTY = 0.4, (0.02, 0.4)  # of making the old paths look dearer
     HEAT = 0.05, 0.6  # of the score of one demand
-    MIXING = 5000  # moves for each edge of two designs, on those alone
-    OVERHEAD, PER_LABEL = 3500, 3.5  # moves that take as long as a trial's calls, and as one node of one interval
+    MIXING = 3000  # moves for each edge of two designs, on those alone
+    OVERHEAD, PER_LABEL = 2000, 2  # moves that take as long as a trial's calls, and as one node of one interval
 
 
 class Growth:
@@ -96,7 +97,7 @@ class Growth:
 class Improve:
     """One improvement, which is meant to take about as long as a fresh start."""
 
-    MOVES_PER_EDGE, MOST_MOVES = 1300, 6e7
+    MOVES_PER_EDGE, MOST_MOVES = 800, 6e7
     SHAKES, SHAKES_PER_EDGE, SHAKE_WORK = 150, 5, 6e6  # at most; the last is over the edges
     BORROWS, BORROW_WORK = 60, 3e6  # the same
     TREELIKE = 0.02  # loops per node, up to which annealing pays more than shaking

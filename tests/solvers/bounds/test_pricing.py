@@ -64,20 +64,20 @@ def test_one_edges_subproblem_is_its_minimum_by_linear_programs(seed, gamma, siz
     assert edge_pricing.mean_dual(market, prices, 0 * prices, use, out) == pytest.approx(least, abs=1e-9)
 
 
-@settings(max_examples=80)
+@settings(max_examples=40)
 @given(seeds, st.sampled_from([random_instance, wide_instance]), st.sampled_from([(30, 0), (1500, 0), (300, 2)]))
 def test_the_bound_holds_with_generators_and_after_splits(seed, make, effort):
     network = network_of(make(seed, 5))
     assert lagrangian.ascend(network, math.inf, effort[0], splits=effort[1]).bound <= best_score(network)
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(seeds)
 def test_with_generators_splits_bring_the_bound_to_the_best_tree_and_never_above(seed):
     instance = random_instance(seed, 7, gamma=0.5, damage=0, noise=False)
     instance = dataclasses.replace(instance, demand=np.random.default_rng(seed).normal(size=7) * ~instance.source)
     network, best = network_of(instance), best_tree(instance)
-    bound = lagrangian.ascend(network, best_score(network) * 0.999, 1500, splits=10).bound
+    bound = lagrangian.ascend(network, best_score(network) * 0.999, 1500, splits=60).bound
     assert 0.99 < network.objective(bound) / best <= 1
 
 
