@@ -31,7 +31,8 @@ def command(*arguments: object, environment: dict[str, str] | None = None) -> Re
     while process.poll() is None:
         with contextlib.suppress(psutil.Error):
             peak = max(peak, sum(p.memory_full_info().pss for p in [process, *process.children()]))
-        time.sleep(0.2)
+        with contextlib.suppress(psutil.TimeoutExpired):
+            process.wait(0.2)
     if process.returncode:
         raise RuntimeError(f"{' '.join(line)} ended with status {process.returncode}")
     return {"seconds": time.perf_counter() - begun, "mebibytes": peak / 2**20}

@@ -55,7 +55,7 @@ def run(once: Store) -> None:
         values = [run["dissipation"] for run in runs]
         size = [f"`{name}`", f"{len(pipes.ids):,}", np.count_nonzero(pipes.demand) + 1]
         length = [f"{shortest['length']:,.0f}", f"{shortest['length'] / least - 1:+.3%}"]
-        rows.append([*size, *length, f"{median(values):.7g}", spread(values), f"{max(r['seconds'] for r in runs):.0f}"])
+        rows.append([*size, *length, f"{median(values):.7g}", spread(values), f"{max(r['seconds'] for r in runs):.1f}"])
     folder = SHARED / "maps" / "district"
     flags = ["--sources", folder / "source.gpkg", "--streets", folder / "roads.gpkg", "--demand-column", "ts_0"]
     flags += ["--gamma", 0.4, "--sigma", 1, "--certify", "--time-limit", SECONDS]

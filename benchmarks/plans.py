@@ -14,8 +14,8 @@ from supplynet.formulations.grounding import network_of
 from supplynet.solvers.physics.evaluator import evaluate_design
 
 NETWORKS = {  # the file, sigma and the time limit
-    "ky4": ("epanet/ky4.inp", None, 10),
-    "PGLib 118": ("matpower/pglib_opf_case118_ieee.m", 0.5, 10),
+    "ky4": ("epanet/ky4.inp", None, 12),
+    "PGLib 118": ("matpower/pglib_opf_case118_ieee.m", 0.5, 8),
     "PGLib 1354": ("matpower/pglib_opf_case1354_pegase.m", 0.5, 20),
 }
 
@@ -61,7 +61,7 @@ def run(once: Store) -> None:
             runs = [once(solved, instance, "--time-limit", seconds, "--seed", seed) for seed in SEEDS]
             values, baseline = [run["dissipation"] for run in runs], once(most_loaded_first, instance)
             ratios = [f"{median(values) / baseline[key]:.3f}" for key in ("today", "dissipation")]
-            wall = f"{median(run['seconds'] for run in runs):.0f}"
+            wall = f"{median(run['seconds'] for run in runs):.1f}"
             status = ", ".join(sorted({run["status"] for run in runs}))
             rows.append([name, damage, seconds, wall, f"{median(values):.7g}", spread(values), *ratios, status])
     square = supplynet.generate("square", size=100, gamma=0.5, sigma=0.5)

@@ -2,11 +2,12 @@
 
 import argparse
 import importlib
+import time
 
-import supplynet
 from harness import Store
+from supplynet.solvers import warm_up
 
-TOPICS = ("search", "models", "plans", "sizing", "maps")
+TOPICS = ("scale", "bounds", "search", "models", "plans", "sizing", "maps")
 
 
 def main() -> None:
@@ -16,10 +17,19 @@ def main() -> None:
     options = parser.parse_args()
     if unknown := set(options.topics) - set(TOPICS):
         parser.error(f"unknown topic: {', '.join(unknown)}")
-    for parameters in ({}, {"sigma": 0}, {"fixed_cost": 0.01}):  # fills the cache of kernels
-        supplynet.solve(supplynet.load("hexagon-19", **parameters), certify=True, time_limit=2)
+    for kernels in (
+        "kernels",
+        "coarse_kernels",
+        "bound_kernels",
+        "limit_kernels",
+        "rebuilding_kernels",
+        "sizing_kernels",
+    ):
+        getattr(warm_up, f"load_{kernels}")()  # fills the cache
     for topic in options.topics or TOPICS:
+        begun = time.perf_counter()
         importlib.import_module(topic).run(Store(topic, options.resume))
+        print(f"{topic} took {(time.perf_counter() - begun) / 60:.0f} min", flush=True)
 
 
 if __name__ == "__main__":

@@ -44,17 +44,17 @@ class Case(NamedTuple):
 
 
 CASES = [
-    Case("two-loop", 5, "30", 419_000),
-    Case("hanoi", 8, "30", 6_081_128),
-    Case("new-york", 8, "255ft", 38_643_523, reinforce=True),
-    Case("fossolo", 20, "40", 29_203, "1"),
-    Case("modena", 25, "20", 2_513_008, "2"),
-    Case("balerma", 15, "20", 1_923_426),
-    Case("Net1", 5, "25m", 737_078),
-    Case("Net3", 10, "25m", 7_179_551),
-    Case("ky4", 25, "25m", 5_181_873),
-    Case("two-loop", 5, "30", None, damage=1),
-    Case("fossolo", 10, "40", None, damage=1),
+    Case("two-loop", 8, "30", 419_000),
+    Case("hanoi", 10, "30", 6_081_128),
+    Case("new-york", 10, "255ft", 38_643_523, reinforce=True),
+    Case("fossolo", 22, "40", 29_203, "1"),
+    Case("modena", 30, "20", 2_513_008, "2"),
+    Case("balerma", 20, "20", 1_923_426),
+    Case("Net1", 12, "25m", 737_078),
+    Case("Net3", 20, "25m", 7_179_551),
+    Case("ky4", 30, "25m", 5_181_873),
+    Case("two-loop", 8, "30", None, damage=1),
+    Case("fossolo", 12, "40", None, damage=1),
 ]
 
 
@@ -112,7 +112,7 @@ def run(once: Store) -> None:
         known = "" if case.known is None else f"{round(round(cost) / case.known - 1, 5) + 0.0:+.2%}"
         baseline = [f"{rival:,.0f}", f"{cost / rival:.3f}"] if rival else ["none passes", ""]
         name = case.name + ", `--damage 1`" * case.damage
-        rows.append([name, case.seconds, f"{wall:.0f}", f"{cost:,.0f}", f"{max(costs):,.0f}", known, *baseline])
+        rows.append([name, case.seconds, f"{wall:.1f}", f"{cost:,.0f}", f"{max(costs):,.0f}", known, *baseline])
     header = (
         "Network",
         "Limit, s",

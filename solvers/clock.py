@@ -3,8 +3,8 @@
 import functools
 import timeit
 
-_LOOP, _LOOP_SECONDS = 20_000, 1e-3  # a loop of Python, and its time on the machine that all guesses are made for
-_FASTEST, _SLOWEST = 0.7, 4.0  # compiled code does not follow Python's speed any further
+_LOOP, _LOOP_SECONDS = 20_000, 1.8e-3  # a loop of Python, and its time on the machine that all guesses are made for
+_FASTEST, _SLOWEST = 0.9, 3.0  # a shared machine may be quick only for the moment, and a limit must be kept
 
 
 @functools.cache

@@ -24,9 +24,10 @@ def one_percent(instance: Instance, name: str) -> float:
         return instance.built_cost / 100
     loss = loss_as_built(instance, network_of(instance))
     if loss is None:
+        when = " if one of its edges is lost" * (instance.damage == 1)
         raise InputError(
-            f"{instance.name}: today's network cuts a demand off, so it has no dissipation to take a share "
-            "of. Give a number."
+            f"{instance.name}: today's network cuts a demand off{when}, so it has no dissipation to take a share of. "
+            "Give a number."
         )
     return float(loss.sum()) / 100
 

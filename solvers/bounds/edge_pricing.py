@@ -53,7 +53,7 @@ def _bidders(
         who[2, count], price[2, count] = i, rise
         count += np.uint64(rise > least)
         most = max(most, rise)
-    found = np.int64(count)
+    found = int(np.int64(count))
     if found == 0:
         return 0
     buckets = 2 * found

@@ -23,8 +23,7 @@ from supplynet.solvers.physics.ordering import kron_terms
 from supplynet.solvers.randomness import generator, random_capacities
 from supplynet.solvers.search.families import Families
 from supplynet.solvers.search.first_designs import lean
-from supplynet.solvers.search.starts import built_start, default_starts, fresh_start, improved_start
-from supplynet.solvers.search.tuning import Starts
+from supplynet.solvers.search.starts import built_start, default_starts, fresh_start, improved_start, patience_with
 
 _SMALL_NODES = 500
 _KRON_IF_SMALL, _KRON_IF_LARGE = 400_000, 40_000  # terms; beyond a small network, only if that takes a few seconds
@@ -80,7 +79,7 @@ class Search(_Auto):
             seed,
             functools.partial(fresh_start, network, cheap, seed),
             functools.partial(improved_start, network, cheap, seed),
-            Starts.STALE,
+            functools.partial(patience_with, network),
         )
         self.starts = 1 if network.has_one_layout else default_starts(network)
 

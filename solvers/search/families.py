@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from supplynet.instances.model import Floats
 from supplynet.solvers.ledger import level
 from supplynet.solvers.outcome import Outcome, Task
 from supplynet.solvers.search.tuning import GAIN, Starts
@@ -23,18 +24,22 @@ class _Family:
     best: Outcome
     runner_up: Outcome | None = None  # a sibling whose gains the best may lack
     age: int = 0
-    stale: int = 0  # improvements in a row that gained nothing
+    stale: float = 0  # improvements in a row that gained nothing, over the patience that its design deserves
 
 
 class Families:
     """Says what each start is to do, given the outcomes so far.
 
     `fresh` takes a start's number and its deadline; `improved` also a parent, and designs to borrow from.
-    A family is stale after `patience` improvements in a row that gain nothing, and then makes way for fresh ones.
+    A family is stale after `patience(design)` improvements in a row without a gain, and makes way for fresh ones.
     """
 
     def __init__(
-        self, seed: int, fresh: Callable[..., Outcome], improved: Callable[..., Outcome], patience: float = math.inf
+        self,
+        seed: int,
+        fresh: Callable[..., Outcome],
+        improved: Callable[..., Outcome],
+        patience: Callable[[Floats], float] = lambda _: math.inf,
     ) -> None:
         self.seed, self.fresh, self.improved, self.patience = seed, fresh, improved, patience
         self.families: dict[int, _Family] = {}
@@ -63,7 +68,7 @@ class Families:
         if outcome.score < family.best.score * GAIN:
             family.best, family.runner_up, family.stale = outcome, family.best, 0
         elif outcome is not family.best:
-            family.runner_up, family.stale = outcome, family.stale + 1
+            family.runner_up, family.stale = outcome, family.stale + 1 / self.patience(family.best.design)
 
     def _ranked(self) -> dict[int, list[int]]:
         """The best families in each class of age, so that young ones do not compete with polished ones.
@@ -74,7 +79,7 @@ class Families:
         seen = set()
         for founder in sorted(self.families, key=lambda f: (level(self.families[f].best.score), f)):
             family = self.families[founder]
-            age = -1 if family.stale >= self.patience else min(family.age.bit_length(), Starts.AGES)
+            age = -1 if family.stale >= 1 else min(family.age.bit_length(), Starts.AGES)
             twin = level(family.best.score) in seen
             seen.add(level(family.best.score))
             if founder in self.founder.values() or not (twin or len(classes.get(age, ())) >= Starts.KEPT):
@@ -92,7 +97,7 @@ class Families:
         if not classes or rng.random() < (Starts.FRESH_EARLY if index < Starts.EARLY else Starts.FRESH_LATER):
             return self.fresh, (index, deadline)
         founder = classes[0 if rng.random() < Starts.BEST_FAMILY else rng.integers(len(classes))][0]
-        if rng.random() * self.families[founder].stale > self.patience:
+        if rng.random() * self.families[founder].stale > 1:
             return self.fresh, (index, deadline)
         family, other = self.families[founder], list(self.families.values())[rng.integers(len(self.families))]
         family.age += 1

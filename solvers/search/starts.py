@@ -1,5 +1,6 @@
 """The starts of the search for gamma < 1: fresh ones, improvements, and that from today's network."""
 
+import math
 import time
 
 import numpy as np
@@ -20,6 +21,11 @@ from supplynet.solvers.search.tuning import HUGE, ROUGH, Improve, Starts
 def default_starts(network: Network) -> int:
     edges = len(network.tail)
     return int(max(Starts.FEWEST, min(Starts.PER_EDGE * edges, Starts.MOST, Starts.EFFORT / edges**0.5)))
+
+
+def patience_with(network: Network, design: Floats) -> float:
+    """Annealing soon finds what there is near a tree. The other moves gain seldom, and go on gaining."""
+    return Starts.STALE if effort_for(network) > 1 and not network.loops(design) else math.inf
 
 
 def outcome_of(kind: str, design: Relaxed, steps: int, deadline: float) -> Outcome:

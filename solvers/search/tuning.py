@@ -24,7 +24,7 @@ class Starts:
     BEST_FAMILY = 0.3  # the extra chance of improving the best one
     LAG = 5, 32  # how many starts may run at once, at first and at most
     FIRST_SWEEPS, EARLY_SWEEPS, LATER_SWEEPS = 60, 600, 1000  # the first doubles with each start, four times
-    IF_QUICK = 1.8  # times the moves of a later start, where they are the quick ones of the closed form
+    IF_QUICK = 1.4  # times the moves of a later start, where they are the quick ones of the closed form
     LATER_SPREAD = 0.5, 3  # times those sweeps
     MOVES_PER_SECOND, FEWEST_MOVES = 2e6, 3e5  # of a start that must hurry; with fewer, coarsening takes all its time
     FIRST_MOVES, MOST_MOVES = 5e6, 4e7  # a first answer comes within seconds, and improving gains more than the rest

@@ -22,7 +22,7 @@ from supplynet.writers.routes import MAP_TYPES, require_map
 from supplynet.writers.sizing import SIZING_TYPES, describe_sizing
 
 _PARAMETERS = ("gamma", "sigma", "damage", "budget", "max_dissipation", "max_cost", "reinforce", "fixed_cost")
-_EXITING, _WRITING, _DRAWING, _DRAWING_PER_EDGE = 0.15, 1.4e-5, 1.2, 2e-5  # seconds; the second is for each edge
+_EXITING, _WRITING, _DRAWING, _DRAWING_PER_EDGE = 0.2, 1.6e-5, 1.1, 2e-5  # seconds; the second is for each edge
 
 
 def _given(arguments: Namespace, *names: str) -> dict[str, Any]:

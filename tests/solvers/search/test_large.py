@@ -62,7 +62,7 @@ def test_a_first_start_that_must_hurry_anneals_to_the_end_and_counts_as_cut_shor
 
 def test_a_family_that_gains_nothing_makes_way_for_fresh_starts():
     def improvements(patience):
-        families, count = Families(0, "fresh", "improved", patience), 0
+        families, count = Families(0, "fresh", "improved", lambda _: patience), 0
         for index in range(300):
             count += families.task(index, math.inf)[0] == "improved"
             families.report(index, Outcome("same", np.ones(1), 1.0))
