@@ -12,10 +12,10 @@ from supplynet.instances.errors import SolverError
 from supplynet.instances.model import Floats
 from supplynet.solvers.bounds.certificate import Certificate, can_certify, certify, free_bound
 from supplynet.solvers.feasibility import require_met, require_reachable
-from supplynet.solvers.ledger import Entry, Ledger, Stage, level
+from supplynet.solvers.ledger import Entry, Ledger, Stage
 from supplynet.solvers.methods.auto import finish_by_ipopt
 from supplynet.solvers.methods.interface import Finished, Method
-from supplynet.solvers.outcome import CUT_SHORT, Outcome
+from supplynet.solvers.outcome import CUT_SHORT, Outcome, level
 from supplynet.solvers.physics.evaluator import score_of
 from supplynet.solvers.schedule import CERTIFY_SEARCH, Schedule
 from supplynet.solvers.search.choice import plain_for

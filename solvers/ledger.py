@@ -1,12 +1,11 @@
 """The record of a solve's starts, and the best designs among them."""
 
 import dataclasses
-import math
 from enum import IntEnum
 from typing import NamedTuple
 
 from supplynet.instances.errors import InputError
-from supplynet.solvers.outcome import CUT_SHORT, Outcome, failure
+from supplynet.solvers.outcome import CUT_SHORT, Outcome, failure, level
 
 _FINALISTS = 3
 
@@ -23,11 +22,6 @@ class Stage(IntEnum):
 class Entry(NamedTuple):
     stage: Stage
     number: int = 0
-
-
-def level(score: float) -> float:
-    """Scores that differ only by rounding are level, so that rounding decides nothing."""
-    return round(math.log(score), 9)
 
 
 class Ledger:

@@ -34,3 +34,8 @@ class Outcome:
 
 def failure(kind: str, reason: object, solver_status: str | None = None) -> Outcome:
     return Outcome(kind, ended=f"failed: {reason}", solver_status=solver_status)
+
+
+def level(score: float) -> float:
+    """Scores that differ only by rounding are level, so that rounding decides nothing."""
+    return round(math.log(score), 9)

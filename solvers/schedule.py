@@ -18,20 +18,22 @@ _SPARE = 1.25  # on every guess
 _EXTRA, _EXTRA_MOST = 0.02, 5.0  # a share of the limit, and seconds, in which a finish can afford the better model
 _GRACE, _GRACE_PER_EDGE = 0.2, 2e-5  # for a start to notice the deadline, and send back its design
 _LEAST_FOR_STARTS = 0.3  # of the time that is left, whatever the guesses say
+_LEAST_SHARE, _LEAST_SECONDS = 0.5, 0.3  # the less of these, even if loading used up the limit: late beats no search
 
 
 class Schedule:
     """What is held back follows the best design so far, since loops are slow to finish and to check.
 
+    Of the limit of `seconds`, what is left runs out at `end`.
     `checks` gives the seconds that are needed after the solve, for capacities on the network's edges.
     """
 
-    def __init__(
-        self, network: Network, end: float = math.inf, checks: Callable[[Floats], float] = lambda _: 0.0
-    ) -> None:
+    def __init__(self, network: Network, seconds: float, end: float, checks: Callable[[Floats], float]) -> None:
         self.network, self.end, self.checks = network, end, checks
-        left = max(end - time.time(), 0.0)
-        self.earliest, self.extra = time.time() + _LEAST_FOR_STARTS * left, min(_EXTRA * left, _EXTRA_MOST)
+        self.earliest = time.time() + max(
+            _LEAST_FOR_STARTS * (end - time.time()), min(_LEAST_SHARE * seconds, _LEAST_SECONDS)
+        )
+        self.extra = min(_EXTRA * seconds, _EXTRA_MOST)
         self.deadline, self.finish = end, 0.0  # for the starts and the bound, and how far the finish may run past it
         self.grace = _GRACE + _GRACE_PER_EDGE * len(network.tail)
 

@@ -210,7 +210,7 @@ def size(
     pool = make_workers(workers, executor, False)
     with seconds_compiling() as compiling:
         load_sizing_kernels()
-    deadline = begun + seconds + sum(compiling)
+    deadline = max(begun + seconds + sum(compiling), time.time() + 0.5 * seconds)  # loading must not take it all
     with pool, starts_bar(progress, float) as show:
         run = SizingRun(works, seed, starts, deadline, pool, show).run()
         if run.best is None or not run.passes:

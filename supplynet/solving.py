@@ -63,7 +63,9 @@ def solve(
     with seconds_compiling() as compiling:
         load_kernels_for(network, certify)
     checks = check_seconds(instance, network.factors.shape[1])
-    schedule = Schedule(network, begun + seconds + sum(compiling), lambda capacity: checks(network.spread(capacity)))
+    schedule = Schedule(
+        network, seconds, begun + seconds + sum(compiling), lambda capacity: checks(network.spread(capacity))
+    )
     with pool, starts_bar(progress, network.objective) as show:
         plan = Plan(instance.name, schedule, starts, certify, built_start(instance, network))
         run = Solve(method(network, seed), plan, pool, show).run()

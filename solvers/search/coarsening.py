@@ -53,7 +53,7 @@ def shortest_paths(network: Network, weight: Floats, centres: Ints) -> tuple[Flo
     return distance, centre, paths
 
 
-def scattered(network: Network, rng: np.random.Generator) -> Ints:
+def _centres(network: Network, rng: np.random.Generator) -> Ints:
     """A random maximal set of nodes of which no two are neighbours, the ground among them."""
     tail, head = network.tail, network.head
     priority = rng.random(network.size + 1)
@@ -72,7 +72,7 @@ def scattered(network: Network, rng: np.random.Generator) -> Ints:
 def coarsen(network: Network, rng: np.random.Generator, centres: Ints | None = None) -> Coarse:
     """Gather each node, with its demand, into the cell of its nearest centre."""
     weight = tree_weight(network.length, network.unit_cost, network.gamma)
-    centres = scattered(network, rng) if centres is None else centres
+    centres = _centres(network, rng) if centres is None else centres
     distance, centre, inside = shortest_paths(network, weight, centres)
     cell, cells = np.searchsorted(centres, centre), len(centres)
     tail, head = cell[network.tail], cell[network.head]

@@ -12,8 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from supplynet.instances.model import Floats
-from supplynet.solvers.ledger import level
-from supplynet.solvers.outcome import Outcome, Task
+from supplynet.solvers.outcome import Outcome, Task, level
 from supplynet.solvers.search.tuning import GAIN, Starts
 
 _ADOPTED = -1  # the founder of a family from outside, which ranks before every start

@@ -56,11 +56,8 @@ class Reroute:
     BIAS = 0.6  # a branch is drawn by this power of its score: the middling ones gain most for their time
     NEAREST, REACH = 20, 0.5  # nodes to look at, and up to how many times more for each that the branch supplies
     AVOID = 8  # ancestors, at most, that it may not rejoin
-    PENALTY, DISCOUNT, NOISE = (
-        (1.2, 3.2),
-        (0.25, 1.0),
-        1.2,
-    )  # factors on the old route, on the new one, and on each edge
+    PENALTY, DISCOUNT = (1.2, 3.2), (0.25, 1.0)  # factors on the old route, and on the new one
+    NOISE = 1.2  # the most on any edge, which breaks ties on a lattice
     HOPS, WIDER = 2, 0.4  # how far the surroundings reach, and the chance of one hop more
     SWEEPS, HEAT, COLD = 10, 0.2, 0.01  # for them to settle
     OVERHEAD, PER_NODE, PER_SEEN = 500, 0.03, 2  # moves that take as long as a trial's calls, its copy, and its search

@@ -132,7 +132,7 @@ def test_each_altered_plan_fails_its_check():
 
 
 def test_a_sweep_of_the_budget_finds_each_jump_as_a_tie(run, write):
-    write()
+    write({4: {"capacity": 0.12}})  # or the two spurs would be equally worth adding to
     assert (
         run("sweep town.json --reinforce --vary max_cost=10%:120%:4 --starts 4 --out s.json --out s.csv --plot s.svg")[
             0

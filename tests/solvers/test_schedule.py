@@ -18,7 +18,7 @@ def a_known_machine(monkeypatch):
 def held_back(instance, seconds, loopy):
     network, end = network_of(instance), time.time() + seconds
     checks = check_seconds(instance, 1)
-    plan = schedule.Schedule(network, end, lambda capacity: checks(network.spread(capacity)))
+    plan = schedule.Schedule(network, seconds, end, lambda capacity: checks(network.spread(capacity)))
     plan.expect(np.ones(len(network.tail)) if loopy else best_on_tree(network, shortest_path_tree(network)))
     assert plan.deadline + plan.finish <= end or seconds < 1
     return 1 - (plan.deadline - (end - seconds)) / seconds
