@@ -149,7 +149,7 @@ class Solve:
 
     def _finish(self) -> None:
         if self.answer is None:
-            deadline = self._deadline() + self.plan.schedule.finish
+            deadline = self.plan.schedule.deadline_of_finish()
             finished = [self.method.finish(outcome, deadline) for outcome in self.ledger.contenders()]
             self.answer = min(finished, key=lambda candidate: level(candidate.outcome.score))
 
@@ -169,7 +169,7 @@ class Solve:
         if best is not None and best.score < self.final.outcome.score * (1 - 1e-8):
             self.notes.append("The search for a bound found a better design, and this is it.")
             self.answer = Finished(best, "relaxation")  # in case the finish is interrupted
-            self.answer = finish_by_ipopt(network, best, self._deadline() + self.plan.schedule.finish)
+            self.answer = finish_by_ipopt(network, best, self.plan.schedule.deadline_of_finish())
 
     def verdict(self) -> tuple[str, list[str]]:
         """The status that the evidence allows, and what the user should know with it."""

@@ -49,3 +49,7 @@ class Schedule:
         self.deadline = max(self.end - self.finish - factor * self.checks(capacity), self.earliest)
         if network.is_convex:  # its one start is worth the time that was kept for the finish
             self.grace = max(self.grace, self.finish)
+
+    def deadline_of_finish(self) -> float:
+        """It gets its time even if what came before ran late."""
+        return max(self.deadline, time.time()) + self.finish

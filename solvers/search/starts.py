@@ -47,10 +47,11 @@ def fresh_start(network: Network, cheap: Network, seed: int, index: int, deadlin
     sweeps = min(sweeps, min(Starts.FIRST_MOVES * growth, Starts.MOST_MOVES) / edges)
     # An anneal that is cut off is far worse than a shorter one, and the first start may be all that there is.
     moves = max(Starts.MOVES_PER_SECOND * (deadline - time.time()) / slowness(), Starts.FEWEST_MOVES)
-    affordable = sweeps if index else moves / edges
-    design = fresh_for(cheap, rng, min(sweeps, affordable), deadline, loops)
-    exact = relaxer_for(network, deadline)(design.capacity, ROUGH)
-    return outcome_of("annealed", exact, design.steps + exact.steps, deadline if affordable >= sweeps else 0.0)
+    hurried = index == 0 and moves < sweeps * edges
+    until = deadline + Starts.OVERTIME * hurried
+    design = fresh_for(cheap, rng, moves / edges if hurried else sweeps, until, loops)
+    exact = relaxer_for(network, until)(design.capacity, ROUGH)
+    return outcome_of("annealed", exact, design.steps + exact.steps, 0.0 if hurried else deadline)
 
 
 def improved_start(

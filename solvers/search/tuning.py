@@ -27,6 +27,7 @@ class Starts:
     IF_QUICK = 1.4  # times the moves of a later start, where they are the quick ones of the closed form
     LATER_SPREAD = 0.5, 3  # times those sweeps
     MOVES_PER_SECOND, FEWEST_MOVES = 2e6, 3e5  # of a start that must hurry; with fewer, coarsening takes all its time
+    OVERTIME = 0.15  # seconds that it may run late, which is less than any start is waited for
     FIRST_MOVES, MOST_MOVES = 5e6, 4e7  # a first answer comes within seconds, and improving gains more than the rest
 
 

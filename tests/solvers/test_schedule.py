@@ -29,5 +29,13 @@ def test_a_tree_leaves_the_search_nine_tenths_of_the_limit_and_loops_leave_it_le
     assert 0 < held_back(instance, 15, False) < 0.1 < held_back(instance, 15, True)
 
 
+def test_the_finish_gets_its_time_even_after_the_limit_has_passed():
+    network = network_of(supplynet.load("paper"))
+    plan = schedule.Schedule(network, 1e-6, time.time() - 100, lambda _: 0.0)
+    plan.expect(np.ones(len(network.tail)))
+    plan.deadline -= 100
+    assert time.time() + plan.finish <= plan.deadline_of_finish()
+
+
 def test_the_starts_keep_a_share_of_any_limit():
     assert held_back(supplynet.generate("square", size=60, sigma=1), 0.5, True) < 0.75
