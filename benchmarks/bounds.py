@@ -14,7 +14,7 @@ HEXAGONS = [
     Case(7, 0.5, 0.5, 0, 30),
     Case(7, 0.8, 1, 0, 30),
     Case(7, 0.5, 0, 1, 60),
-    Case(18, 0.5, 0, 0, 120),
+    Case(18, 0.5, 0, 0, 60),
 ]
 FIVE_NODE = [  # gamma, sigma and damage
     (0.9, 3, 0),
@@ -26,7 +26,8 @@ FIVE_NODE = [  # gamma, sigma and damage
     (0.7, 0, 0.85),
     (0.7, 1, 0.85),
 ]
-SMALL, SECONDS, FOR_SMALL = 100, 60, 10  # nodes, and the limits for a file with more and with fewer
+SECONDS = 60
+LIMITS = (200, 30), (100, SECONDS), (0, 10)  # for a file, by its nodes; the largest would use any time
 _RESULT = ("Limit, s", "Wall, s", "Gap", "Status", "Bound by")
 
 
@@ -39,8 +40,9 @@ def run(once: Store) -> None:
     files = []
     for path in sorted(path for pattern in ("*/*.inp", "*/*.m") for path in (SHARED / "networks").glob(pattern)):
         instance = supplynet.load(path, gamma=0.5)
+        limit = next(seconds for nodes, seconds in LIMITS if len(instance.ids) > nodes)
         sizes = f"{len(instance.ids):,}", int((instance.mean_demand < 0).sum())
-        files.append([f"`{path.name}`", *sizes, *cells(SECONDS if len(instance.ids) > SMALL else FOR_SMALL, instance)])
+        files.append([f"`{path.name}`", *sizes, *cells(limit, instance)])
     files.append(["`track2-161.gr`, at γ = 0.25", "2,502", 0, *cells(SECONDS, steiner("track2-161"))])
     five_node = [supplynet.generate("five-node", gamma=g, sigma=s, damage=d) for g, s, d in FIVE_NODE]
     rows = [[f"5 (worst of {len(five_node)} cases)", "", "", "", *cells(SECONDS, *five_node)]]

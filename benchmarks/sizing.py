@@ -44,16 +44,16 @@ class Case(NamedTuple):
 
 
 CASES = [
-    Case("two-loop", 8, "30", 419_000),
+    Case("two-loop", 7, "30", 419_000),
     Case("hanoi", 10, "30", 6_081_128),
     Case("new-york", 10, "255ft", 38_643_523, reinforce=True),
     Case("fossolo", 22, "40", 29_203, "1"),
-    Case("modena", 30, "20", 2_513_008, "2"),
-    Case("balerma", 20, "20", 1_923_426),
-    Case("Net1", 12, "25m", 737_078),
-    Case("Net3", 20, "25m", 7_179_551),
-    Case("ky4", 30, "25m", 5_181_873),
-    Case("two-loop", 8, "30", None, damage=1),
+    Case("modena", 27, "20", 2_513_008, "2"),
+    Case("balerma", 17, "20", 1_923_426),
+    Case("Net1", 10, "25m", 737_078),
+    Case("Net3", 15, "25m", 7_179_551),
+    Case("ky4", 27, "25m", 5_181_873),
+    Case("two-loop", 7, "30", None, damage=1),
     Case("fossolo", 12, "40", None, damage=1),
 ]
 

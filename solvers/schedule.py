@@ -13,7 +13,7 @@ from supplynet.solvers.clock import slowness
 
 CERTIFY_SEARCH = 0.25  # of a limit goes to the search when a bound is wanted too: the bound gains more from time
 # Seconds for the finish: to load IPOPT, for each built edge, and for a search's loops to come to rest.
-_FINISH, _FINISH_PER_EDGE, _RESTING_PER_SQUARE, _RESTING_MOST = 0.15, 2.2e-5, 2.5e-8, 20.0
+_FINISH, _FINISH_PER_EDGE, _RESTING_PER_SQUARE, _RESTING_MOST = 0.15, 2.2e-5, 1.6e-8, 20.0
 _SPARE = 1.25  # on every guess
 _EXTRA, _EXTRA_MOST = 0.02, 5.0  # a share of the limit, and seconds, in which a finish can afford the better model
 _GRACE, _GRACE_PER_EDGE = 0.2, 2e-5  # for a start to notice the deadline, and send back its design

@@ -13,6 +13,7 @@ from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, Outcome, failure
 from supplynet.solvers.physics.crumbs import prune
 from supplynet.solvers.physics.evaluator import Evaluator
 
+CRUMB = 1e-5  # of the largest capacity: a smaller one goes, if the design is no worse without it
 # Solves one model on the edges of a scaling: (scaling, warm, deadline) -> capacities on those edges.
 Backend = Callable[[Scaling, bool, float], Outcome]
 
@@ -51,7 +52,7 @@ def solve_on_support(backend: Backend, network: Network, capacity: Floats, warm:
         solved = np.zeros(len(capacity))
         solved[network.total(capacity) > 0] = outcome.capacity
         iterations, variables, warm = iterations + outcome.iterations, max(variables, outcome.variables), True
-        pruned, score = prune(network, solved, 1e-5)
+        pruned, score = prune(network, solved, CRUMB)
         if not np.isfinite(score):
             return failure(outcome.kind, "the solver's design cuts a demand off", outcome.solver_status)
         moved = np.abs(np.log(np.maximum(solved[capacity > 0], 1e-300) / capacity[capacity > 0])).max(initial=0)

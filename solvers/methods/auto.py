@@ -10,7 +10,7 @@ import numpy as np
 from supplynet.formulations.limits import LimitedNetwork
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Floats
-from supplynet.solvers.backends.built_edges import solve_on_support
+from supplynet.solvers.backends.built_edges import CRUMB, solve_on_support
 from supplynet.solvers.backends.reduced import WARM_DENSE_EDGES
 from supplynet.solvers.bounds.convex import CONVEXITY, descend
 from supplynet.solvers.clock import slowness
@@ -31,8 +31,21 @@ _SECONDS_TO_LOAD, _SECONDS_PER_EDGE, _SECONDS_PER_TERM = 1.5, 2e-4, 7e-5  # to i
 _WORTH_LOADING = 4  # times as long as the import takes must be left, for it to be made beside the search
 # From so many edges on, a step of the relaxation costs far less than one of IPOPT, and goes first.
 _RELAX_FIRST, _AT_REST, _STEPS = 100, 1e-11, 5000
-_AT_REST_IF_LARGE = 1e-7  # without an exact Hessian, IPOPT asks for no more
+_AT_REST_IF_LARGE = 1e-9  # without an exact Hessian, IPOPT asks for no more
+_PRUNINGS = 4
 _STEP_WORK, _STEPS_ON_A_TREE = 70_000_000, 50  # on long routes, rounding alone keeps a design from coming to rest
+
+
+def _at_rest(network: Network, capacity: Floats, tolerance: float, deadline: float) -> Floats:
+    """Relax until no more crumbs go. Left to IPOPT, the way to a new rest would take a hundred times as long."""
+    relax, edges = relaxer_for(network, deadline), int(np.count_nonzero(network.total(capacity)))
+    steps = min(_STEPS, _STEP_WORK // edges) if network.loops(capacity) else _STEPS_ON_A_TREE
+    for residual in (1000 * tolerance, *[tolerance] * _PRUNINGS):
+        relaxed = relax(capacity, residual, steps).capacity
+        capacity = prune(network, relaxed, CRUMB)[0]
+        if residual == tolerance and np.count_nonzero(capacity) == np.count_nonzero(relaxed):
+            break
+    return capacity
 
 
 def finish_by_ipopt(network: Network, start: Outcome, deadline: float) -> Finished:
@@ -43,9 +56,8 @@ def finish_by_ipopt(network: Network, start: Outcome, deadline: float) -> Finish
     most = min(most, left / _SECONDS_PER_TERM)
     method = Kron if edges <= most and kron_terms(network.on_edges(network.total(capacity) > 0)) <= most else Reduced
     if edges > _RELAX_FIRST or isinstance(network, LimitedNetwork):
-        steps = min(_STEPS, _STEP_WORK // edges) if network.loops(capacity) else _STEPS_ON_A_TREE
         rest = _AT_REST_IF_LARGE if method is Reduced and edges > WARM_DENSE_EDGES else _AT_REST
-        capacity = prune(network, relaxer_for(network, deadline)(capacity, rest, steps).capacity)[0]
+        capacity = _at_rest(network, capacity, rest, deadline)
     outcome = solve_on_support(method.load(), network, capacity, True, deadline)
     if outcome.score <= start.score * (1 + 1e-8) and outcome.ended != CUT_SHORT:
         return Finished(outcome, method.name)

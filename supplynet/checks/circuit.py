@@ -18,6 +18,7 @@ SAMPLE = 200
 CURVATURE_EDGES = 1500
 _LEVEL = 1e4  # conductances within this ratio are factorised as they are
 _THIN = 1e-4  # a damage case that leaves less of the conductance between the edge's ends is solved on its own
+_BLOCK, _BLOCK_COLUMNS = 100_000, (8, 48)
 BY_NODE = 1e8  # the range of conductances up to which the noise is solved for node by node, which takes fewer solves
 
 
@@ -159,18 +160,18 @@ class _Mesh:
         V, R = np.sum(self.drops**2, axis=1), np.zeros(len(self.g))
         noisy = np.flatnonzero(self.variance)
         if not resistances and len(noisy) < len(edges) and self.g.min() > 1 / BY_NODE:
-            for block in _blocks(noisy) if len(noisy) else []:
+            for block in self.blocks(noisy) if len(noisy) else []:
                 V += np.square(self.rise @ self.factor.solve(self.basis[block].T.toarray())) @ self.variance[block]
             return V, R
-        for block in _blocks(edges) if len(noisy) or resistances else []:
+        for block in self.blocks(edges) if len(noisy) or resistances else []:
             drops, potentials = self.dipoles(block)
             V[block] += self.variance @ potentials**2
             R[block] = drops[block, np.arange(len(block))]
         return V, R
 
-
-def _blocks(edges: Ints) -> list[Ints]:
-    return np.array_split(edges, len(edges) // 48 + 1)
+    def blocks(self, columns: Ints) -> list[Ints]:
+        """Few enough to solve for at once that their arrays stay in the cache, and are not paged in anew each time."""
+        return np.array_split(columns, len(columns) // int(np.clip(_BLOCK // len(self.g), *_BLOCK_COLUMNS)) + 1)
 
 
 def _damaged_loss(instance: Instance, capacity: Floats, mesh: _Mesh, V: Floats, R: Floats) -> Floats:
@@ -181,7 +182,7 @@ def _damaged_loss(instance: Instance, capacity: Floats, mesh: _Mesh, V: Floats, 
     thin = ~bridge & (left < _THIN)
     stress = np.divide(1, left, out=np.zeros(len(g)), where=~bridge & ~thin)
     a, pull = damage * g * stress, V.copy()
-    for block in _blocks(np.flatnonzero(~bridge)):
+    for block in mesh.blocks(np.flatnonzero(~bridge)):
         R_block, potentials = mesh.dipoles(block)
         V_block = mesh.drops @ mesh.drops[block].T
         if mesh.variance.any():

@@ -12,7 +12,7 @@ from supplynet.instances.topology import count_loops
 # Seconds, as measured on the machine that `solvers.clock` describes.
 _ANY, _PER_CANDIDATE, _PER_BUILT, _PER_DEMAND = 0.03, 1e-6, 3e-6, 2e-7
 _BETWEENNESS, _CURVATURE = 1.7e-5, 3e-10  # for each built edge, and for their number cubed
-_SOLVE_PER_NODE, _SOLVE_PER_FILL = 1.8e-8, 5.5e-9
+_SOLVE_PER_NODE, _SOLVE_PER_FILL = 1.8e-8, 4.5e-9
 _FILL_POWER = 1.25  # the fill of a flat network grows like this power of its loops
 _DAMAGE_SOLVES, _NOISY_DAMAGE_SOLVES, _REFINED_SOLVES = 8, 13, 2  # for each built edge
 
