@@ -14,7 +14,7 @@ HEXAGONS = [
     Case(7, 0.5, 0.5, 0, 30),
     Case(7, 0.8, 1, 0, 30),
     Case(7, 0.5, 0, 1, 60),
-    Case(18, 0.5, 0, 0, 60),
+    Case(18, 0.5, 0, 0, 150),
 ]
 FIVE_NODE = [  # gamma, sigma and damage
     (0.9, 3, 0),

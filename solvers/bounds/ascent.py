@@ -18,7 +18,8 @@ from supplynet.solvers.physics.powers import power_tables
 ROUNDING = 1e-9  # of the payments, taken off the bound; the table of powers is right to 1e-11
 _CLOSED = 1 - 1e-6
 # A pace is a price's step, in units of what its consumer alone would pay for a typical edge.
-_PACE, _PACE_ON_STREETS, _PACE_PER_NODE = 0.08, 0.3, 0.012  # at first; along streets it grows with the nodes to a loop
+_PACE, _GENTLE_PACE, _PACE_ON_STREETS = 0.08, 0.012, 0.3  # at first
+_FEW_STEPS_FROM, _DENSE = 400, 0.25  # nodes, and the share of them that consume
 _SLOWING = 0.002  # the last pace over the first
 _SPLIT_STEPS, _SPLIT_PACE, _SPLIT_SLOWING = 600, 0.15, 0.025  # after a split, when prices are nearly right
 _KEPT_PRICES = 2e7  # over all open boxes
@@ -33,6 +34,16 @@ class _Box(NamedTuple):
     prices: list[Floats]  # to go on from
     edge: int  # to split next, or -1
     at: float
+
+
+def _first_pace(network: Network, mean: Floats) -> float:
+    """Where most nodes consume, the first prices are good, and a large network has too few steps to get over long ones.
+
+    Along streets a price builds up over many short edges, and so has further to move.
+    """
+    gentle = network.size > _FEW_STEPS_FROM and mean.min() >= 0 and np.count_nonzero(mean) > _DENSE * network.size
+    along = _GENTLE_PACE * network.size / max(len(network.tail) - network.size, 1)
+    return float(np.clip(along, _GENTLE_PACE if gentle else _PACE, _PACE_ON_STREETS))
 
 
 class Ascent:
@@ -62,9 +73,7 @@ class Ascent:
             np.tile([0.0, np.inf], (len(weight), 1)),
         )
         self.exponent = gamma if len(self.noise.amount) else 2 * beta  # of an edge's cost, in its size
-        self.pace = float(
-            np.clip(_PACE_PER_NODE * network.size / max(len(weight) - network.size, 1), _PACE, _PACE_ON_STREETS)
-        )
+        self.pace = _first_pace(network, mean)
         self.goal, self.deadline, self.bound = score * _CLOSED, deadline, 0.0
         self.recent = np.zeros((2, len(weight)))  # each edge's size of late, and that to the exponent
         self.use = self.recent[0]

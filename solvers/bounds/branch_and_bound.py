@@ -12,12 +12,25 @@ from supplynet.formulations.pruning import without_dominated
 from supplynet.instances.errors import import_extra
 from supplynet.solvers.backends.translation import Translator
 from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, Outcome, failure
+from supplynet.solvers.physics.evaluator import score_of
 
-_TOLERANCE = 2e-6  # taken off SCIP's bound: twenty times its feasibility tolerance
+_FEASIBLE, _TOLERANCE = 1e-7, 2e-6  # SCIP's feasibility tolerance, and what is taken off its bound
 
 
 def branch_and_bound(network: Network, score: float, gap: float, deadline: float) -> Outcome:
-    """Prove that no design beats `score` by more than the fraction `gap`, or find one. Time may cut it short."""
+    """Prove that no design beats `score` by more than the fraction `gap`, or find one. Time may cut it short.
+
+    A flow of the root of SCIP's tolerance is free, so it may find a design that is not truly better, and stop there.
+    Then it searches again, more strictly.
+    """
+    found = _search(network, score, gap, deadline, _FEASIBLE)
+    if found.ended != CONVERGED or found.capacity is None or score_of(network, found.capacity) < score * (1 - gap):
+        return found
+    again = _search(network, score, gap, deadline, _FEASIBLE / 10)
+    return again if (again.bound or 0.0) > (found.bound or 0.0) else found
+
+
+def _search(network: Network, score: float, gap: float, deadline: float, tolerance: float) -> Outcome:
     scip = import_extra("pyscipopt", "certify", "Branch and bound")
     pruned, ceiling = without_dominated(network), score * (1 + 1e-6)
     model, solver = epigraph_model(pruned, ceiling), scip.Model()
@@ -35,7 +48,7 @@ def branch_and_bound(network: Network, score: float, gap: float, deadline: float
         {
             "limits/time": max(deadline - time.time(), 0.01),
             "limits/gap": gap,
-            "numerics/feastol": 1e-7,
+            "numerics/feastol": tolerance,
             "misc/catchctrlc": False,
         }
     )

@@ -13,6 +13,7 @@ from supplynet.formulations.pruning import without_dominated
 from supplynet.solvers.bounds import lagrangian
 from supplynet.solvers.bounds.branch_and_bound import branch_and_bound
 from supplynet.solvers.bounds.convex import descend, tangent_bound
+from supplynet.solvers.outcome import Outcome
 from supplynet.solvers.physics.evaluator import Evaluator
 from truth import best_score, best_tree, instance_of, load_case, random_instance, reference, seeds, wide_instance
 
@@ -154,3 +155,17 @@ def test_a_bound_above_a_design_in_hand_is_withdrawn(monkeypatch):
     monkeypatch.setattr(lagrangian, "ascend", lambda network, score, *_: lagrangian.Bound(2 * score, True, None))
     result = supplynet.solve(supplynet.load("hexagon-19"), certify=True, starts=2)
     assert (result.lower_bound, "withdrawn" in result.notes[0]) == (None, True)
+
+
+@pytest.mark.parametrize(("claimed", "tolerances"), [(1.0, [1e-7, 1e-8]), (1.1, [1e-7])])
+def test_scip_searches_again_more_strictly_only_if_its_design_is_not_truly_better(monkeypatch, claimed, tolerances):
+    network, asked = network_of(supplynet.load("five-node")), []
+    design = Relaxer(network)(np.ones(5))
+
+    def search(*arguments):
+        asked.append(arguments[-1])
+        return Outcome("branch and bound", design.capacity, bound=float(len(asked)))
+
+    monkeypatch.setattr("supplynet.solvers.bounds.branch_and_bound._search", search)
+    assert branch_and_bound(network, claimed * design.score, 1e-5, math.inf).bound == len(tolerances)
+    assert asked == pytest.approx(tolerances)
