@@ -54,6 +54,7 @@ def finish_by_ipopt(network: Network, start: Outcome, deadline: float) -> Finish
     most: float = _KRON_IF_SMALL if network.size <= _SMALL_NODES and not network.damage else _KRON_IF_LARGE
     left = (deadline - time.time()) / slowness() - _SECONDS_PER_EDGE * edges - _SECONDS_TO_LOAD * (not Kron.is_loaded())
     most = min(most, left / _SECONDS_PER_TERM)
+    most -= edges * max(network.factors.shape[1] - 1, 0)  # each further pattern is summed at every node, even on a tree
     method = Kron if edges <= most and kron_terms(network.on_edges(network.total(capacity) > 0)) <= most else Reduced
     if edges > _RELAX_FIRST or isinstance(network, LimitedNetwork):
         rest = _AT_REST_IF_LARGE if method is Reduced and edges > WARM_DENSE_EDGES else _AT_REST
