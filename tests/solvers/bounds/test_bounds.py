@@ -15,6 +15,7 @@ from supplynet.solvers.bounds.branch_and_bound import branch_and_bound
 from supplynet.solvers.bounds.convex import descend, tangent_bound
 from supplynet.solvers.outcome import Outcome
 from supplynet.solvers.physics.evaluator import Evaluator
+from supplynet.solvers.physics.relaxation import Relaxer
 from truth import best_score, best_tree, instance_of, load_case, random_instance, reference, seeds, wide_instance
 
 
