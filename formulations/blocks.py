@@ -8,8 +8,9 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from supplynet.formulations.cases import flow_variables
-from supplynet.formulations.closed_forms import root_tree, subtree_sums, tree_mean_square_flow
+from supplynet.formulations.closed_forms import bridge_strain, root_tree, subtree_sums, tree_mean_square_flow
 from supplynet.formulations.network import Network
+from supplynet.formulations.rounding import negligible_flow, without_rounding
 from supplynet.instances.model import Floats, Ints
 from supplynet.instances.topology import components, spanning_forest
 
@@ -30,7 +31,9 @@ def _grounded(network: Network) -> Network:
     return dataclasses.replace(network, tail=tail, head=head)
 
 
-def blocks_of(network: Network) -> Blocks:
+def blocks_of(network: Network, zero_up_to: float | None = None) -> Blocks:
+    """Flows and the blocks' demands count as zero up to `zero_up_to`, as in `tree_mean_square_flow`."""
+    zero_up_to = negligible_flow(network) if zero_up_to is None else zero_up_to
     whole, count = _grounded(network), len(network.tail)
     tree = spanning_forest(whole.size + 1, whole.tail, whole.head, np.zeros(len(whole.tail)))
     order, parent, _ = root_tree(whole, tree)
@@ -42,9 +45,8 @@ def blocks_of(network: Network) -> Blocks:
     graph = nx.Graph()  # each edge is a node in the middle of it, so that parallel edges form a loop
     for e, ends in enumerate(zip(network.tail.tolist(), network.head.tolist(), strict=True)):
         graph.add_edges_from((end, -1 - e) for end in ends)
-    hit = network.hit
-    strain = 1 + np.divide(hit, (1 - hit) * network.candidates, out=np.zeros(count), where=hit < 1)
-    fixed, meshes = tree_mean_square_flow(whole, tree)[:count] * strain, []
+    fixed = tree_mean_square_flow(whole, tree, zero_up_to)[:count] * bridge_strain(network)
+    meshes: list[tuple[Ints, Network]] = []
     for members in (np.array(sorted(block)) for block in nx.biconnected_components(graph) if len(block) > 2):
         edges, nodes = np.sort(-1 - members[members < 0]), members[members >= 0]
         inner = nodes[np.isin(parent[nodes], nodes)]  # all but the node through which the block is fed
@@ -58,7 +60,7 @@ def blocks_of(network: Network) -> Blocks:
             size=len(inner),
             tail=number[network.tail[edges]],
             head=number[network.head[edges]],
-            factors=load[:, :-1],
+            factors=without_rounding(load[:, :-1], zero_up_to),
             variance=np.where(load[:, -1] > 1e-14 * supplied[inner, -1], load[:, -1], 0.0),
         )
         fixed[edges] = 0.0

@@ -1,10 +1,12 @@
 """What is known exactly about trees."""
 
 import numpy as np
-from scipy.sparse import coo_array
+from scipy.sparse import coo_array, eye_array
 from scipy.sparse.csgraph import breadth_first_order
 
 from supplynet.formulations.network import Network
+from supplynet.formulations.rounding import negligible_flow, uncertain_flow, without_rounding
+from supplynet.formulations.triangular import solve_triangular
 from supplynet.instances.model import Flags, Floats, Ints
 
 _PROHIBITIVE = 1e3
@@ -25,25 +27,42 @@ def root_tree(network: Network, tree: Flags) -> tuple[Ints, Ints, Ints]:
 
 def subtree_sums(order: Ints, parent: Ints, values: Floats) -> Floats:
     """For each node, the sum of the rows of `values` over the nodes it supplies, itself included."""
-    from scipy.sparse import eye_array
-    from scipy.sparse.linalg import spsolve_triangular
-
     place = np.zeros(len(parent), dtype=np.int32)
     place[order] = np.arange(len(order))
     inner = order[parent[order] < len(parent) - 1]
     above = coo_array((np.ones(len(inner)), (place[parent[inner]], place[inner])), shape=(len(order),) * 2)
     sums = np.zeros_like(values)
-    sums[order] = spsolve_triangular((eye_array(len(order)) - above).tocsr(), values[order], lower=False)
+    sums[order] = solve_triangular(eye_array(len(order)) - above, values[order])
     return sums
 
 
-def tree_mean_square_flow(network: Network, tree: Flags) -> Floats:
-    """<F^2> on each edge of a tree, where the current law alone fixes the flows."""
+def tree_mean_square_flow(network: Network, tree: Flags, zero_up_to: float | None = None) -> Floats:
+    """<F^2> on each edge of a tree, where the current law alone fixes the flows.
+
+    A pattern's flow counts as zero up to `zero_up_to`, which by default is what a design may neglect.
+    """
     order, parent, link = root_tree(network, tree)
     sums = subtree_sums(order, parent, np.column_stack([network.factors, network.variance]))[order]
+    flows = without_rounding(sums[:, :-1], negligible_flow(network) if zero_up_to is None else zero_up_to)
     square = np.zeros(len(tree))
-    square[link[order]] = np.sum(sums[:, :-1] ** 2, axis=1) + sums[:, -1]
+    square[link[order]] = np.sum(flows**2, axis=1) + sums[:, -1]
     return square
+
+
+def bridge_strain(network: Network) -> Floats:
+    """The factor by which damage raises each edge's <F^2>, if its flow has no other way.
+
+    A bridge that damage removes altogether carries nothing in any design that meets the demand, and gets 1.
+    """
+    hit = network.hit
+    return 1 + np.divide(hit, (1 - hit) * network.candidates, out=np.zeros(len(hit)), where=hit < 1)
+
+
+def least_score_of_tree(network: Network) -> float:
+    """The least score of any design, for candidates that close no loop."""
+    every_edge = np.ones(len(network.tail), dtype=bool)
+    square = tree_mean_square_flow(network, every_edge, uncertain_flow(network)) * bridge_strain(network)
+    return tree_score(square, network.length, network.unit_cost, network.gamma)
 
 
 def tree_capacity(mean_square_flow: Floats, unit_cost: Floats, gamma: float) -> Floats:

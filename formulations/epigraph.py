@@ -6,6 +6,7 @@ import pyomo.environ as pyo
 from supplynet.formulations.cases import damage_cases
 from supplynet.formulations.closed_forms import tree_weight
 from supplynet.formulations.network import Network
+from supplynet.formulations.rounding import uncertain_flow, without_rounding
 
 # A solver's tolerances are absolute. Each of these keeps a number clear of them, and can only lower the minimum.
 _HEAVIEST = 1e4  # an edge's weight, over the known score
@@ -20,6 +21,7 @@ def epigraph_model(network: Network, ceiling: float) -> pyo.ConcreteModel:
     """
     exponent, cases, demand = (2 * network.gamma / (1 + network.gamma), damage_cases(network), network.all_factors())
     weight = np.minimum(tree_weight(network.length, network.unit_cost, network.gamma) / ceiling, _HEAVIEST)
+    zero_up_to = uncertain_flow(network)
     meeting = network.incidence().T.tolil()
     strain = np.array([np.divide(p, health, where=health > 0, out=0 * health) for p, health in cases])
     # A potential flow has no cycle, so no edge carries more than all demands.
@@ -49,7 +51,8 @@ def epigraph_model(network: Network, ceiling: float) -> pyo.ConcreteModel:
     def cut_set(m: pyo.ConcreteModel, members: int) -> object:
         inside = (members >> np.arange(network.size + 1)) % 2 == 1
         crossing = np.flatnonzero(inside[network.tail] != inside[network.head]).tolist()
-        needed = float(np.sum(demand[inside[:-1]].sum(axis=0) ** 2) ** (exponent / 2))
+        net_demand = without_rounding(demand[inside[:-1]].sum(axis=0), zero_up_to)
+        needed = float(np.sum(net_demand**2) ** (exponent / 2))
         return sum(m.term[e] for e in crossing) >= needed if needed > _FAINT else pyo.Constraint.Skip
 
     model.concave_cost = pyo.Constraint(model.edges, rule=lambda m, e: m.rms[e] ** exponent <= m.term[e])

@@ -1,15 +1,20 @@
 """From an instance to the network that the mathematics works on."""
 
+import dataclasses
 import math
 
 import numpy as np
 
+from supplynet.formulations.closed_forms import tree_mean_square_flow
 from supplynet.formulations.limits import LimitedNetwork
 from supplynet.formulations.network import Network, square_root
 from supplynet.instances.errors import InputError
 from supplynet.instances.model import Floats, Instance
-from supplynet.instances.topology import only_routes, reached
+from supplynet.instances.topology import only_routes, reached, spanning_forest
 from supplynet.instances.validation import MAX_DAMAGE_NODES
+
+_ORDINARY = 30  # orders of magnitude, within which the squares and cubes of capacities fit a float with room to spare
+_LARGEST_UNIT = 280  # orders of magnitude
 
 
 def _compress(factors: Floats) -> Floats:
@@ -72,14 +77,43 @@ def network_of(instance: Instance) -> Network:
     return _with_limits(instance, network) if instance.has_limits else network
 
 
+def _magnitude_bought(network: Network) -> float:
+    """The decimal logarithm of the capacity that the budget gives each edge of a cheap tree."""
+    tree = spanning_forest(network.size + 1, network.tail, network.head, -network.price)
+    square = tree_mean_square_flow(network, tree)
+    if network.max_dissipation is not None:
+        loss = math.log10(network.length @ square) + math.log10(network.dissipation_unit)
+        return loss - math.log10(network.max_dissipation)
+    price = math.log10(network.price @ (square > 0)) + math.log10(network.price_unit)
+    return (math.log10(network.cost_limit) - price) / network.gamma
+
+
+def _capacity_unit(instance: Instance, network: Network) -> float:
+    """1, unless the design's largest capacities will be extreme: at gamma = 0.05 a budget of 1e9 buys 1e168."""
+    least, most = instance.room
+    with np.errstate(divide="ignore"):
+        lowest = np.log10((instance.kept + least)[network.edges].max())
+        highest = np.log10((instance.kept + most)[network.edges].max())
+    magnitude = np.clip(_magnitude_bought(network), lowest, highest)
+    if abs(magnitude) <= _ORDINARY:
+        return 1.0
+    largest = _LARGEST_UNIT / max(network.gamma, 1.0)
+    return 10.0 ** round(np.clip(magnitude, -largest, largest))
+
+
 def _with_limits(instance: Instance, network: Network) -> LimitedNetwork:
-    edges, (least, most) = network.edges, instance.room
+    unit = _capacity_unit(instance, network)
+    network = dataclasses.replace(network, capacity_unit=unit, cost_unit=network.cost_unit * unit**network.gamma)
+    edges = network.edges
+    least, most = instance.room
     fixed = instance.length * (0.0 if instance.fixed_cost is None else instance.fixed_cost)
+    with np.errstate(over="ignore"):  # an upper limit that far out is none
+        upper_limit = most[edges] / unit
     return LimitedNetwork(
         **vars(network),
-        base=instance.kept[edges],
-        least=least[edges],
-        most=most[edges],
+        base=instance.kept[edges] / unit,
+        least=least[edges] / unit,
+        most=upper_limit,
         fixed=fixed[edges] / network.price_unit,
         sunk=float(np.delete(instance.spending(least), edges).sum()),
     )

@@ -15,7 +15,7 @@ NOTHING = 1e-300  # the score of a design that costs nothing, which must have a 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LimitedNetwork(Network):
-    """A design here is what is added to each edge, in the user's units, and must itself meet the budget.
+    """A design here is what is added to each edge, in units of `capacity_unit`, and must itself meet the budget.
 
     Its score is its objective: the dissipation, or under a dissipation budget the cost, in the network's units.
     """

@@ -23,7 +23,7 @@ class Network:
 
     Solvers minimise D + cost / gamma, which has the same minimisers as either budgeted problem, up to scale.
     At its stationary points D = cost. That common value is the *score*, (D^gamma cost)^(1 / (1 + gamma)),
-    which does not depend on the scale of the capacities. `budget_scale` turns them into the user's.
+    which does not depend on the scale of the capacities. `budget_scale` makes them meet the user's budget.
     """
 
     size: int
@@ -42,6 +42,7 @@ class Network:
     length_unit: float = 1.0
     cost_unit: float = 1.0
     demand_unit: float = 1.0
+    capacity_unit: float = 1.0  # other than 1 only with limits, and only where the user's capacities are extreme
     cost_limit: float = 1.0
     max_dissipation: float | None = None
     _PER_EDGE: ClassVar[tuple[str, ...]] = ("tail", "head", "length", "unit_cost", "edges", "only_route")
@@ -78,12 +79,12 @@ class Network:
 
     @property
     def dissipation_unit(self) -> float:
-        """The user's dissipation when ours is 1, at equal capacities."""
-        return self.length_unit * self.demand_unit**2
+        """The user's dissipation when ours is 1, for the same design."""
+        return self.length_unit * self.demand_unit**2 / self.capacity_unit
 
     @property
     def price_unit(self) -> float:
-        """The user's cost when ours is 1, at equal capacities."""
+        """The user's cost when ours is 1, for the same design."""
         return self.length_unit * self.cost_unit
 
     def total(self, design: Floats) -> Floats:

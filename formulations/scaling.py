@@ -62,7 +62,7 @@ class Scaling:
     @property
     def unit(self) -> float:
         """The user's capacity when ours is 1."""
-        return self.network.budget_scale(self.dissipation, self.start)
+        return self.network.budget_scale(self.dissipation, self.start) * self.network.capacity_unit
 
     @property
     def allowed(self) -> float:

@@ -55,7 +55,7 @@ def start_capacity(instance: Instance, network: Network, start: Result | Floats)
         )
     capacity = capacity[network.edges]
     if isinstance(network, LimitedNetwork):
-        design = network.within(capacity - network.base)
+        design = network.within(capacity / network.capacity_unit - network.base)
     else:
         design = capacity / (capacity.max() or 1.0)
     if not network.total(design).any() or not math.isfinite(evaluate_design(network, design).dissipation):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from supplynet import __version__
-from supplynet.checks.verdicts import check
+from supplynet.checks.verdicts import check, false_bound_check
 from supplynet.formulations.grounding import network_of
 from supplynet.formulations.limits import UNMET, LimitedNetwork
 from supplynet.formulations.network import Network
@@ -23,6 +23,7 @@ from supplynet.solvers.backends.ipopt import ipopt_version, route
 from supplynet.solvers.driver import Solve
 from supplynet.solvers.outcome import Outcome
 from supplynet.solvers.physics.evaluator import evaluate_design
+from supplynet.solvers.physics.flows import rms_flows
 from supplynet.writers.remarks import remarks
 
 _LISTED = 10  # additions
@@ -50,7 +51,8 @@ def loss_as_built(instance: Instance, network: Network) -> Floats | None:
     if not math.isfinite(found.dissipation):
         return None
     loss = capacity / network.length * found.pull
-    return network.spread(loss / loss.sum()) * found.dissipation * network.dissipation_unit / built.max()
+    dissipation = found.dissipation * network.length_unit * network.demand_unit**2 / built.max()
+    return network.spread(loss / loss.sum()) * dissipation
 
 
 def whole_capacity(instance: Instance, added: Floats) -> Floats:
@@ -66,7 +68,8 @@ def _largest_additions(
     """By cost, each with how much the dissipation would rise without it; None if a demand would be cut off."""
     cost, records = instance.spending(added), []
     for e in np.argsort(-cost, kind="stable")[: min(_LISTED, np.count_nonzero(added))].tolist():
-        without = evaluate_design(network, np.where(network.edges == e, 0.0, added[network.edges])).dissipation
+        others = np.where(network.edges == e, 0.0, added[network.edges])
+        without = evaluate_design(network, others / network.capacity_unit).dissipation
         rise = max(without * network.dissipation_unit - dissipation, 0.0) if math.isfinite(without) else None
         tail, head = instance.ends(e)
         records.append(
@@ -88,10 +91,11 @@ def result_of(instance: Instance, network: Network, capacity: Floats, *, rescale
     unit = 1.0 if limited else float(capacity.max())
     found = evaluate_design(network, capacity / unit)
     scale = network.budget_scale(found.dissipation, capacity / unit) if rescale else unit
-    flow = network.total(capacity / unit) / network.length * np.sqrt(found.square_drop) * network.demand_unit
-    added = np.maximum(network.spread(capacity / unit * scale), instance.room[0])
-    designed, cost = whole_capacity(instance, added), float(instance.spending(added).sum())
+    flow = rms_flows(network, capacity / unit, found) * network.demand_unit
     with np.errstate(over="ignore"):
+        added = np.maximum(network.spread(capacity / unit * scale) * network.capacity_unit, instance.room[0])
+        designed = whole_capacity(instance, added)
+        cost = float(instance.spending(added).sum())
         budget = float(np.float64(cost) ** (1 / instance.gamma))
     dissipation = found.dissipation * network.dissipation_unit / scale
     if not all(1e-300 < value < 1e300 for value in ((cost, budget, dissipation) if added.any() else (dissipation,))):
@@ -118,8 +122,8 @@ def result_of(instance: Instance, network: Network, capacity: Floats, *, rescale
         **fields,
     )
     result = dataclasses.replace(result, checks=tuple(check(result)))
-    # A failed comparison with today's network says nothing about the design.
-    sound = all(entry["passed"] for entry in result.checks if entry["name"] != "as_built")
+    # A failed comparison with today's network, or a bound that was withdrawn, says nothing about the design.
+    sound = all(entry["passed"] for entry in result.checks if entry["name"] not in ("as_built", "false_bound"))
     return result if sound else dataclasses.replace(result, status="stopped")
 
 
@@ -135,13 +139,17 @@ def built_start(instance: Instance, network: Network) -> Floats | None:
     if built is None or loss_as_built(instance, network) is None:
         return None
     if isinstance(network, LimitedNetwork):
-        return network.within(built[network.edges] - network.base)
+        return network.within(built[network.edges] / network.capacity_unit - network.base)
     return built[network.edges] / built.max()
 
 
 def result_of_solve(instance: Instance, run: Solve) -> Result:
     network, (best, formulation, _), bound = run.network, run.final, run.certificate.bound
     status, notes = run.verdict()
+    faults = tuple(
+        false_bound_check(method, network.objective(false), network.objective(best.score))
+        for method, false in run.certificate.false_bounds.items()
+    )
     return result_of(
         instance,
         network,
@@ -155,4 +163,5 @@ def result_of_solve(instance: Instance, run: Solve) -> Result:
         solver_status=best.solver_status,
         interrupted=run.interrupted,
         notes=tuple(notes),
+        checks=faults,
     )

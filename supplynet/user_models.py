@@ -122,7 +122,7 @@ def solve_model(model: "pyo.ConcreteModel | ConicModel") -> Result:
     return result_of(
         origin.instance,
         network,
-        capacity * scaling.unit,
+        capacity * (scaling.unit / network.capacity_unit),
         rescale=False,
         status="local" if outcome.ended == CONVERGED else "stopped",
         formulation=outcome.kind,

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pyomo.environ as pyo
 from scipy.sparse import csr_array
-from scipy.sparse.linalg import spsolve_triangular
 
+from supplynet.formulations.triangular import solve_triangular
 from supplynet.instances.errors import InputError, listed
 from supplynet.instances.model import Floats
 from supplynet.solvers.backends.ipopt import Bounds, Callbacks, Run, run_ipopt
@@ -154,7 +154,7 @@ class CompiledModel(Callbacks):
         slopes = np.column_stack([self.gradient(x), jacobian[budget].toarray()[0]])
         square = csr_array(jacobian[rows][:, columns].T)
         square.indices, square.indptr = square.indices.astype(np.int32), square.indptr.astype(np.int32)
-        adjoint = -spsolve_triangular(square, slopes[columns], lower=False)
+        adjoint = -solve_triangular(square, slopes[columns])
         goal, limit = (slopes + jacobian[rows].T @ adjoint).T
         found = np.full(len(self.rows), -(goal @ limit) / (limit @ limit or 1.0))
         found[rows] = adjoint @ [1.0, found[0]]

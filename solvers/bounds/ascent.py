@@ -47,11 +47,14 @@ def _first_pace(network: Network, mean: Floats) -> float:
 
 
 class Ascent:
-    """`bound` holds at all times, so the work may stop anywhere."""
+    """`bound` holds at all times, so the work may stop anywhere. `steady` is each node's demand, the ground's last."""
 
-    def __init__(self, network: Network, weight: Floats, mean: Floats, score: float, deadline: float) -> None:
-        gamma, beta, trades = network.gamma, network.gamma / (1 + network.gamma), bool(mean.min() < 0)
-        steady, variance = np.append(mean, -mean.sum() * trades), np.append(network.variance, 0.0)
+    def __init__(self, network: Network, weight: Floats, steady: Floats, score: float, deadline: float) -> None:
+        gamma = network.gamma
+        beta = gamma / (1 + gamma)
+        mean = steady[:-1]
+        trades = bool(mean.min() < 0)
+        variance = np.append(network.variance, 0.0)
         square = steady**2 + variance
         step = typical_weight(network, weight) * np.where(square > 0, square, 1.0) ** (beta - 1)
         self.flows = (TradedPrices if trades else Prices)(steady, step * np.abs(steady))

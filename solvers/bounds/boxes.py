@@ -21,6 +21,7 @@ from supplynet.solvers.search.tuning import ROUGH
 
 _ROUNDING = 1e-10  # of the terms, taken off the bound
 _OPEN = 1e-300  # as a lower limit: something is added, so the fixed cost is paid
+_ENDLESS = 1e100  # a capacity whose loss is nothing beside that of any design, in the network's units
 _TRY_EVERY = 25  # boxes, from whose point the true problem is relaxed
 
 
@@ -70,7 +71,7 @@ def affordable(network: LimitedNetwork, least: Floats, most: Floats, score: floa
     left = (network.allowed if network.max_dissipation is None else min(score, UNMET)) * (1 + 1e-9) - forced.sum()
     with np.errstate(over="ignore"):
         reach = (np.maximum(left + forced - network.fixed, 0.0) / network.price) ** (1 / network.gamma)
-    return np.clip(np.minimum(reach, 1e100), least, most) if left >= 0 else None
+    return np.clip(np.minimum(reach, _ENDLESS), least, most) if left >= 0 else None
 
 
 def box_bound(evaluator: Evaluator, network: LimitedNetwork, design: Floats, least: Floats, most: Floats) -> float:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from supplynet.formulations.cases import flow_variables
+from supplynet.formulations.closed_forms import least_score_of_tree
 from supplynet.formulations.limits import LimitedNetwork
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Floats
@@ -24,6 +25,7 @@ from supplynet.solvers.workers.pool import Workers
 
 CONVEX_GAP = 1e-6  # the gaps under which a design is called optimal
 GLOBAL_GAP = 1e-4
+_TOLERANCE = 1e-7  # of the score: to this a design's own is known, so a bound may lie above it by as much
 _SCIP_SECONDS = 60.0
 _BOX_WORK = 5e5  # over a power of the edges: the boxes of about half a minute
 _FEW_EDGES = 12  # which the boxes alone can settle
@@ -37,6 +39,7 @@ class Certificate:
     notes: list[str] = field(default_factory=list)
     designs: list[Outcome] = field(default_factory=list)
     interrupted: bool = False
+    false_bounds: dict[str, float] = field(default_factory=dict)  # those that a design has disproved
 
     @property
     def bound(self) -> float | None:
@@ -51,15 +54,21 @@ class Certificate:
             self.bounds[method] = bound
 
     def hold_against(self, score: float) -> None:
-        """A bound above a design in hand is wrong, and is withdrawn."""
-        for method in [method for method, bound in self.bounds.items() if bound > score]:
-            del self.bounds[method]
-            self.notes.append(f"The lower bound by {method} was withdrawn: rounding put it above a known design.")
+        """Compare each bound with a design in hand. One that lies above it by more than the tolerance is a fault."""
+        for method, bound in list(self.bounds.items()):
+            if bound <= score * (1 + _TOLERANCE):
+                self.bounds[method] = min(bound, score)
+                continue
+            self.false_bounds[method] = self.bounds.pop(method)
+            self.notes.append(
+                f"Warning: the lower bound by {method} lay above a known design, and was withdrawn. That is a fault "
+                "in supplynet, and not in the design. Please report it, with the instance."
+            )
 
     def proves(self, network: Network, score: float) -> bool:
-        return self.bound is not None and 0 <= network.gap(score, self.bound) < (
-            CONVEX_GAP if network.gamma >= 1 else GLOBAL_GAP
-        )
+        if self.bound is None or self.bound > score * (1 + _TOLERANCE):
+            return False
+        return network.gap(score, self.bound) < (CONVEX_GAP if network.gamma >= 1 else GLOBAL_GAP)
 
 
 def free_bound(network: Network, best: Outcome, known: dict[str, float], deadline: float) -> Certificate:
@@ -69,8 +78,7 @@ def free_bound(network: Network, best: Outcome, known: dict[str, float], deadlin
         certificate.offer(best.score, "the limits alone, since nothing more is bought")
         return certificate
     if network.has_one_layout:
-        exact = score_of(network, best_on_tree(network, np.ones(len(network.tail), dtype=bool)))
-        certificate.offer(exact * (1 - ROUNDING), "closed form, since the candidates form a tree")
+        certificate.offer(least_score_of_tree(network) * (1 - ROUNDING), "closed form, since the candidates form a tree")
         return certificate
     if network.is_convex and CONVEXITY not in known:
         start = best.design + 1e-4 * best.design.max() * (best.design == 0)

@@ -10,11 +10,11 @@ import numpy as np
 from supplynet.formulations.blocks import blocks_of
 from supplynet.formulations.closed_forms import tree_weight
 from supplynet.formulations.network import Network
+from supplynet.formulations.rounding import uncertain_flow, without_rounding
 from supplynet.instances.model import Floats
 from supplynet.solvers.bounds.ascent import ROUNDING, Ascent
 
 MAX_PRICES = 2e7  # nodes times consumers; each price takes 32 bytes
-_CANCELLED = 1e-14  # of all demand: what rounding leaves of a load and a generator that are equal
 
 
 class Bound(NamedTuple):
@@ -31,7 +31,9 @@ def steady_demand(network: Network) -> Floats:
     """
     total = network.factors.sum(axis=0)
     along_total = [network.factors @ total / np.linalg.norm(total)] if total.any() else []
-    choices = [v for v in (*along_total, network.mean, *network.factors.T[:1]) if v.any()] or [network.mean]
+    zero_up_to = uncertain_flow(network)
+    demands = [without_rounding(v, zero_up_to) for v in (*along_total, network.mean, *network.factors.T[:1])]
+    choices = [v for v in demands if v.any()] or demands[:1]
     return next((np.abs(v) for v in choices if not v.min() < 0 < v.max()), max(choices, key=lambda v: float(v @ v)))
 
 
@@ -49,6 +51,12 @@ def default_steps(network: Network, timed: bool) -> int:
     return useful if timed else int(np.clip(1e10 / (network.size * len(network.tail)), 300, min(useful, 5000)))
 
 
+def _with_sources(demand: Floats, zero_up_to: float) -> Floats:
+    """The demands and then that of the sources, which with generators take or give what the others leave over."""
+    left_over = -demand.sum(keepdims=True) if demand.min() < 0 else np.zeros(1)
+    return np.append(demand, without_rounding(left_over, zero_up_to))
+
+
 def ascend(network: Network, score: float, steps: int, deadline: float = math.inf, splits: float = 0) -> Bound:
     """Raise the bound until it meets `score`. A bridge's flow is the same in every design, and needs no prices.
 
@@ -56,20 +64,23 @@ def ascend(network: Network, score: float, steps: int, deadline: float = math.in
     """
     mean, gamma = steady_demand(network), network.gamma
     assert gamma < 1
-    beta, residue = gamma / (1 + gamma), _CANCELLED * np.abs(mean).sum() * (mean.min() < 0)
+    beta = gamma / (1 + gamma)
+    zero_up_to = uncertain_flow(network)
     # Damage to an edge costs at least that fraction of the edge's own loss.
     weight = tree_weight(network.length, network.unit_cost, gamma) * (1 + network.hit / network.candidates) ** beta
     steady = dataclasses.replace(network, mean=mean, factors=mean[:, None], damage=0.0)
-    fixed, meshes = blocks_of(steady)
+    fixed, meshes = blocks_of(steady, zero_up_to)
     meshes = sorted(meshes, key=lambda mesh: len(mesh[0])) if fixed.any() else [(np.arange(len(weight)), steady)]
-    known, use = float(weight @ (fixed * (fixed > residue**2)) ** beta) * (1 - ROUNDING), np.zeros(len(weight))
+    known = float(weight @ fixed**beta) * (1 - ROUNDING)
+    use = np.zeros(len(weight))
     for i, (edges, block) in enumerate(meshes):
-        demand = block.factors[:, 0] * (np.abs(block.factors[:, 0]) > residue)
+        demand = block.factors[:, 0]
         demand = demand if mean.min() < 0 and demand.min() < 0 < demand.max() else np.abs(demand)
         if not (demand.any() or block.variance.any()):
             continue
         share = len(edges) ** 2 / sum(len(later) ** 2 for later, _ in meshes[i:])
-        ascent = Ascent(block, weight[edges], demand, score - known, time.time() + share * (deadline - time.time()))
+        until = time.time() + share * (deadline - time.time())
+        ascent = Ascent(block, weight[edges], _with_sources(demand, zero_up_to), score - known, until)
         try:
             ascent.climb(min(steps, default_steps(block, True)))
             if splits:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from supplynet.formulations.network import Network
+from supplynet.formulations.rounding import negligible_flow
 from supplynet.instances.model import Floats, Ints
 from supplynet.solvers.kernels import kernel
 from supplynet.solvers.physics.elimination import (
@@ -32,7 +33,7 @@ class Loads(NamedTuple):
     variance: Floats
     damage: float
     candidates: int
-    negligible: float  # a squared flow below this is rounding error
+    negligible: float  # the square of `negligible_flow`
 
 
 class Evaluation(NamedTuple):
@@ -45,8 +46,7 @@ class Evaluation(NamedTuple):
 
 
 def loads_of(network: Network) -> Loads:
-    square = network.mean_square
-    negligible = min(1e-28 * np.sqrt(square).sum() ** 2, 1e-8 * square[square > 0].min())
+    negligible = negligible_flow(network) ** 2
     return Loads(network.factors, network.variance, float(network.damage), network.candidates, float(negligible))
 
 
@@ -127,7 +127,7 @@ def _intact(pattern: Pattern, tail: Ints, head: Ints, conductance: Floats, loads
     for e in range(count):
         stiff |= conductance[e] * between[fill + min(rank[tail[e]], rank[head[e]])] > _STIFF
     drop, unmet = _drops(pattern, value, tail, head, potential, stiff)
-    dissipation = np.inf if unmet > 100 * loads.negligible or _noise_is_stranded(pattern, value, noise) else 0.0
+    dissipation = np.inf if unmet > loads.negligible or _noise_is_stranded(pattern, value, noise) else 0.0
     for v in range(size):
         dissipation += loads.variance[v] * between[fill + rank[v]]
         for r in range(0 if stiff else columns):
@@ -225,6 +225,20 @@ class Evaluator:
 
     def potentials(self, capacity: Floats, demands: Floats) -> Floats:
         return self.solver(capacity)(demands)
+
+    def square_drops(self, capacity: Floats, edges: Ints) -> Floats:
+        """The mean squared drop across these edges, to full precision, for one solve each.
+
+        By reciprocity, the potentials for a unit current across an edge are its drops for a unit demand at each node.
+        """
+        network, pattern = self.network, self.pattern
+        value = _assemble(pattern, network.total(capacity) / network.length)
+        factorise(pattern, value, np.zeros(len(value)))
+        squares = np.empty(len(edges))
+        for i, edge in enumerate(edges):
+            response = dipole(pattern, value, pattern.slot[edge])[pattern.rank[:-1], 0]
+            squares[i] = np.sum((response @ network.factors) ** 2) + network.variance @ response**2
+        return squares
 
     def _couplings(self, capacity: Floats) -> tuple[Floats, Floats]:
         """Edges by edges: the drop across one for a unit current across the other, and the mean product of drops."""

@@ -8,10 +8,16 @@ from supplynet.solvers.kernels import kernel_inlined
 _BITS = 10
 
 
-def power_tables(exponent: float) -> Floats:
-    """Powers of each binary exponent, then a Taylor series about the middle of each slice of [1, 2)."""
-    scale = np.exp2((np.arange(2048) - 1023.0) * exponent)
+def power_tables(exponent: float, zero_below: float = 0.0) -> Floats:
+    """Powers of each binary exponent, then a Taylor series about the middle of each slice of [1, 2).
+
+    Values under the last power of two that `zero_below` reaches get the power 0, at no cost in time.
+    """
+    binary_exponent = np.arange(2048) - 1023.0
+    scale = np.exp2(binary_exponent * exponent)
     scale[0] = 0.0
+    if zero_below > 0:
+        scale[binary_exponent + 1 <= np.log2(zero_below)] = 0.0
     middle = 1 + (np.arange(2**_BITS) + 0.5) / 2**_BITS
     step = 2.0**-52 / middle
     series = middle**exponent * np.array([step**0, exponent * step, exponent * (exponent - 1) / 2 * step**2])

@@ -9,6 +9,7 @@ import numpy as np
 from supplynet.formulations.closed_forms import root_tree, tree_weight, typical_weight
 from supplynet.formulations.limits import LimitedNetwork
 from supplynet.formulations.network import Network
+from supplynet.formulations.rounding import negligible_flow
 from supplynet.instances.model import Flags, Floats, Ints
 from supplynet.solvers.kernels import kernel, kernel_inlined
 from supplynet.solvers.physics.powers import power, power_tables
@@ -246,7 +247,7 @@ class Annealer:
         beta = network.gamma / (1 + network.gamma)
         demand = np.zeros((network.size + 1, network.factors.shape[1] + 1))
         demand[:-1] = np.column_stack([network.factors, network.variance])
-        # On this grid all sums are exact. A residue of rounding, raised to a small power, would not be small.
+        # On this grid all sums are exact, so rounding does not build up as branches come and go.
         grid = np.exp2(np.ceil(np.log2(np.abs(demand).sum(axis=0) + 1e-200)) - 52)
         weight = tree_weight(network.length, network.unit_cost, network.gamma)
         square = network.mean_square
@@ -262,7 +263,7 @@ class Annealer:
             network.head,
             weight / self.unit,
             np.round(demand / grid) * grid,
-            power_tables(beta),
+            power_tables(beta, negligible_flow(network) ** 2),
             Anneal.PATIENCE,
         )
         self.signed = bool((network.factors.min(axis=0, initial=0) * network.factors.max(axis=0, initial=0) < 0).any())

@@ -17,7 +17,7 @@ from supplynet.solvers.search.neighbourhood import Neighbourhoods
 from supplynet.solvers.search.rebuilding import rebuild
 from supplynet.solvers.search.rerouting import reroute_branches
 from supplynet.solvers.search.shape import effort_for, rebuilding_share, street_corners
-from supplynet.solvers.search.tuning import GAIN, ROUGH, Anneal, Improve, Rebuild
+from supplynet.solvers.search.tuning import GAIN, ROUGH, Anneal, Improve, Rebuild, Swap
 
 
 class Improver:
@@ -75,6 +75,36 @@ class Improver:
                 base, spread = np.where(old > 0, old, Improve.NEW_SIZE * built.min()), rng.uniform(*Improve.KEPT_SPREAD)
             capacity[edges] = base * np.exp(spread * rng.standard_normal(len(edges)))
             self._try(capacity)
+
+    def swap_routes(self, trials: int) -> None:
+        """Drop a few edges of one neighbourhood, and let others take over as first or second routes.
+
+        Under heavy damage no edge of a loop can fade, since it is its neighbours' only backup. So the edges are
+        removed outright, and the other candidates nearby get a faint capacity. Relaxing then widens those that some
+        damage case needs, which keeps two routes to every demand, and lets the rest die.
+        """
+        rng = self.rng
+        for _ in range(trials):
+            if time.time() > self.deadline:
+                return
+            capacity = self.best.capacity.copy()
+            nearby = self._region(*Swap.NODES)
+            built = nearby[capacity[nearby] > 0]
+            unbuilt = nearby[capacity[nearby] == 0]
+            if not len(built):
+                continue
+            typical = np.median(capacity[built])
+            capacity[unbuilt] = typical * Swap.FAINT * np.exp(Swap.SPREAD * rng.standard_normal(len(unbuilt)))
+            if len(unbuilt) and rng.random() < Swap.NEW_EDGE_CHANCE:
+                capacity[rng.choice(unbuilt)] = typical
+            count = min(int(rng.choice(Swap.DROPPED)), len(built))
+            capacity[rng.choice(built, count, replace=False)] = 0.0
+            self._try(capacity)
+
+    def _swap_if_damaged(self, effort: float) -> None:
+        if self.network.damage >= Swap.FROM_DAMAGE:
+            edges = len(self.network.tail)
+            self.swap_routes(int(effort * min(Swap.TRIALS, Swap.TRIALS_PER_EDGE * edges, Swap.WORK / edges)))
 
     def reanneal(self, moves: float) -> None:
         """Melt regions of the design's skeleton, the spanning tree of its largest edges, anneal them, and reroute."""
@@ -152,3 +182,4 @@ class Improver:
             if self.rng.random() < Improve.REGROW_CHANCE:
                 self.regrow()
             self.shake(trials)
+        self._swap_if_damaged(effort)

@@ -135,3 +135,4 @@ class PlanImprover(Improver):
             if self.rng.random() < Improve.REGROW_CHANCE:
                 self.regrow()
             self.shake(trials)
+        self._swap_if_damaged(effort)

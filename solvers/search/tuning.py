@@ -110,6 +110,20 @@ class Improve:
     SWEEPS, HEAT, MELT = (60, 400), (0.7, 15), (0.3, 2)  # of a region
 
 
+class Swap:
+    """Swapping and dropping edges where damage makes second routes necessary."""
+
+    FROM_DAMAGE = 0.9  # under less, a backup can fade by itself
+    TRIALS = 150  # in one improvement, at most
+    TRIALS_PER_EDGE = 15  # a small graph has few layouts
+    WORK = 2e4  # trials times edges, since each trial relaxes the whole design
+    NODES = 3, 12  # of the neighbourhood
+    DROPPED = 1, 1, 2, 2, 3  # edges, drawn evenly; reordering a ring takes two or three
+    FAINT = 1e-3  # of a typical capacity nearby: an edge that no damage case needs dies at once
+    SPREAD = 1.5  # of the log of those capacities, which decides among the possible backups
+    NEW_EDGE_CHANCE = 0.3  # that one new edge starts at full size, which may make a dropped edge needless
+
+
 class Plans:
     """The search with something to build on, fixed costs or limits."""
 

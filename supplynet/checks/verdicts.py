@@ -27,6 +27,11 @@ def constraints_check(breaches: dict[str, float]) -> Check:
     return entry("constraints", breach < _OBEYED, breach=breach, **({"worst": worst} if breach else {}))
 
 
+def false_bound_check(method: str, bound: float, objective: float) -> Check:
+    """The record of a bound that a design has disproved. It is made only then, and so always fails."""
+    return entry("false_bound", False, method=method, lower_bound=bound, objective=objective)
+
+
 def _budget(result: Design, dissipation: float) -> Check:
     instance = result.instance
     cost = float(instance.spending(result.capacity if result.added is None else result.added).sum())
@@ -163,8 +168,8 @@ def _all_checks(result: Design) -> Iterator[Check]:
         yield limits_check(result)
     if result.additions and len(instance.ids) * built.sum() < EXACT_WORK / 10:  # it takes as long as all the rest
         yield additions_check(result)
-    # A user's constraints are not saved, so what was found when their model was solved is passed on.
-    yield from (found for found in result.checks if found["name"] == "constraints")
+    # Neither a user's constraints nor a withdrawn bound can be recomputed, so what the solve found is passed on.
+    yield from (found for found in result.checks if found["name"] in ("constraints", "false_bound"))
     # A design that was cut short, or that obeys constraints we do not know, claims no more than this.
     if result.custom_model or (
         result.status == "stopped" and all(c.get("name") != "stationarity" for c in result.checks)

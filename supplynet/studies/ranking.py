@@ -94,7 +94,8 @@ def rank_loops(result: Result, *, top: int = 10) -> LoopRanking:
     built = network.total(capacity) > 0
     label = components(network.size + 1, network.tail[built], network.head[built])
     closing = np.flatnonzero(~built & (label[network.tail] == label[network.head]))
-    unit = (network.length_unit * network.demand_unit / (1.0 if instance.has_limits else result.capacity.max())) ** 2
+    capacity_unit = network.capacity_unit if instance.has_limits else result.capacity.max()
+    unit = (network.length_unit * network.demand_unit / capacity_unit) ** 2
     drop = Evaluator(network.at("damage", 0))(capacity).square_drop * unit
     ladders, rows = _ladders(instance), []
     order = np.argsort(-np.round(np.log(drop[closing] + 1e-300), 10), kind="stable")

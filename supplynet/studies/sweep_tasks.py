@@ -35,7 +35,8 @@ def in_user_units(instance: Instance, setting: Setting, capacity: Floats) -> tup
     """The objective, and the capacities of all candidates scaled to the budget, at this setting."""
     network = network_of(instance.replace(**setting))
     dissipation = evaluate_design(network, capacity).dissipation
-    scaled = whole_capacity(instance, network.spread(capacity * network.budget_scale(dissipation, capacity)))
+    unit = network.budget_scale(dissipation, capacity) * network.capacity_unit
+    scaled = whole_capacity(instance, network.spread(capacity * unit))
     return network.objective(network.score(dissipation, capacity)), scaled
 
 
@@ -60,9 +61,10 @@ def _transition(instance: Instance, family: Family, kind: str, point: Point, app
 
 def search_point(instance: Instance, setting: Setting, starts: int, seed: int) -> list[float]:
     changed = instance.replace(**setting)
-    result = solve(changed, starts=None if network_of(changed).is_convex else starts, seed=seed, workers=1)
+    network = network_of(changed)
+    result = solve(changed, starts=None if network.is_convex else starts, seed=seed, workers=1)
     design = result.capacity if result.added is None else result.added
-    return (design if changed.has_limits else design / design.max()).tolist()
+    return (design / (network.capacity_unit if changed.has_limits else design.max())).tolist()
 
 
 def checked_point(instance: Instance, setting: Setting, capacity: list[float]) -> Record:
