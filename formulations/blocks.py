@@ -11,8 +11,8 @@ from supplynet.formulations.cases import flow_variables
 from supplynet.formulations.closed_forms import bridge_strain, root_tree, subtree_sums, tree_mean_square_flow
 from supplynet.formulations.network import Network
 from supplynet.formulations.rounding import negligible_flow, without_rounding
-from supplynet.instances.model import Floats, Ints
-from supplynet.instances.topology import components, spanning_forest
+from supplynet.instances.model import Flags, Floats, Ints
+from supplynet.instances.topology import bridges, components, spanning_forest
 
 
 class Blocks(NamedTuple):
@@ -29,6 +29,13 @@ def _grounded(network: Network) -> Network:
     floating = first[label[first] != label[-1]]
     tail, head = np.append(network.tail, floating), np.append(network.head, np.full(len(floating), network.size))
     return dataclasses.replace(network, tail=tail, head=head)
+
+
+def all_bridges(network: Network) -> Flags:
+    """The edges that lie on no loop, those of islands included."""
+    whole = _grounded(network)
+    found = bridges(whole.size + 1, whole.tail, whole.head, whole.size, np.ones(whole.size + 1))
+    return found[: len(network.tail)]
 
 
 def blocks_of(network: Network, zero_up_to: float | None = None) -> Blocks:

@@ -3,6 +3,7 @@
 import numpy as np
 import pyomo.environ as pyo
 
+from supplynet.formulations.capacities import Capacities
 from supplynet.formulations.scaling import Scaling
 
 
@@ -24,7 +25,9 @@ def capacity_model(name: str, scaling: Scaling) -> pyo.ConcreteModel:
         if low == high:
             model.size[e].fix(low)
     model.growth = pyo.Expression(model.edges, rule=lambda m, e: scaling.growth(place[e], m.size[e]))
-    model.capacity = pyo.Expression(model.edges, rule=lambda m, e: start[place[e]] * m.growth[e])
+    model.capacity = Capacities(model.edges, rule=lambda m, e: start[place[e]] * m.growth[e])
+    model.capacity.candidates = scaling.network.candidates
+    model.unbuilt = pyo.Expression(expr=0.0)
     model.cost = pyo.Expression(expr=sum(share[i] * model.size[e] ** scaling.cost_power for i, e in enumerate(edges)))
     return model
 

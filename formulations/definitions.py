@@ -5,6 +5,8 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.expr import MonomialTermExpression
 
+_CANCELLED = 1e-4  # of its terms: the least scale of a sum, since a sum that cancels at the start need not do so later
+
 
 class Definitions:
     """The constraint `name[index]` defines the variable `name_value[index]`, from those defined before it."""
@@ -28,8 +30,9 @@ class Definitions:
             or total.is_named_expression_type()
         ):
             return total
-        value = pyo.value(total)
-        scale = float(abs(value) if signed is None else signed)
+        values = [pyo.value(term) for term in terms]
+        value = sum(values)
+        scale = float(max(abs(value), _CANCELLED * sum(map(abs, values))) if signed is None else signed)
         if scale == 0:  # every term has a factor of 0
             return 0.0
         if name not in self.kinds:

@@ -2,17 +2,23 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 
+from supplynet.formulations.blocks import all_bridges
 from supplynet.formulations.budget import add_budget, capacity_model
 from supplynet.formulations.definitions import Definitions
+from supplynet.formulations.network import Network
 from supplynet.formulations.scaling import Scaling
 
-_BRIDGE = 1e-14  # an edge whose loss leaves less is a bridge, and in a feasible design carries nothing
+Define = Callable[..., Any]  # as `Definitions` is called
+# If other routes carry less of the flow between an edge's ends, 1 - g R has too few digits for IPOPT's tolerance.
+_FRAIL = 1e-4
+_NO_DIGITS = 1e-12
+_OWN_CASE_EDGES = 5000  # such cases times edges, which take about a second to build
 
 
 class Star(NamedTuple):
@@ -26,9 +32,13 @@ class Star(NamedTuple):
     covariance: dict[int, Any]  # with itself and each neighbour
 
 
-def _eliminate(model: pyo.ConcreteModel, scaling: Scaling, order: Sequence[int], define: Definitions) -> list[Star]:
-    """The star-mesh transform. g, d and C hold the terms that have reached each node and each pair so far."""
-    network, ground, turn = scaling.network, scaling.network.size, {v: i for i, v in enumerate(order)}
+def _eliminate(network: Network, conductances: dict[int, Any], order: Sequence[int], define: Define) -> list[Star]:
+    """The star-mesh transform, on the edges that have a conductance.
+
+    g, d and C hold the terms that have reached each node and each pair so far.
+    """
+    ground = network.size
+    turn = {v: i for i, v in enumerate(order)}
     g: list[dict[int, list]] = [defaultdict(list) for _ in range(ground)]
     C = [defaultdict(list, {v: [variance]} if variance else {}) for v, variance in enumerate(network.variance.tolist())]
     d = [[[entry] for entry in row] for row in network.factors.tolist()]
@@ -38,7 +48,8 @@ def _eliminate(model: pyo.ConcreteModel, scaling: Scaling, order: Sequence[int],
         return turn.get(v, ground)
 
     for e, *ends in zip(network.edges.tolist(), network.tail.tolist(), network.head.tolist(), strict=True):
-        g[min(ends, key=by_turn)][max(ends, key=by_turn)].append(model.conductance[e])
+        if e in conductances:
+            g[min(ends, key=by_turn)][max(ends, key=by_turn)].append(conductances[e])
     for v in (v for v in order if g[v]):
         arms = {j: define("mesh", (v, j), g[v][j]) for j in sorted(g[v], key=by_turn)}
         p = define("pivot", v, list(arms.values()))
@@ -60,12 +71,43 @@ def _eliminate(model: pyo.ConcreteModel, scaling: Scaling, order: Sequence[int],
     return stars
 
 
-def _damage(model: pyo.ConcreteModel, scaling: Scaling, stars: list[Star], define: Definitions) -> list[Any]:
+def _dissipation(stars: list[Star]) -> Any:
+    return sum(
+        square / s.pivot for s in stars for square in (*(d**2 for d in s.demand), s.covariance.get(s.node, 0.0))
+    )
+
+
+def _own_case(network: Network, conductances: dict[int, Any], order: Sequence[int], define: Define, i: int) -> Any:
+    """The dissipation with the edge at place i damaged, from an elimination of its own, which subtracts nothing."""
+    edge = int(network.edges[i])
+    health = 1 - float(network.hit[i])
+    damaged = conductances | {edge: health * conductances[edge]}
+    if health == 0:
+        del damaged[edge]
+
+    def define_in_case(name: str, index: Any, terms: list[Any], signed: float | None = None) -> Any:
+        return define(f"case_{name}", (edge, index), terms, signed)
+
+    return _dissipation(_eliminate(network, damaged, order, define_in_case))
+
+
+def _frailest(left: dict[int, float], network: Network) -> list[int]:
+    """The cases that get an elimination of their own: the frailest that can be afforded, and all without digits."""
+    frail = sorted((i for i in left if left[i] < _FRAIL), key=left.__getitem__)
+    affordable = _OWN_CASE_EDGES // len(network.tail)
+    return [i for rank, i in enumerate(frail) if rank < affordable or left[i] < _NO_DIGITS]
+
+
+def _damage(
+    network: Network, conductances: dict[int, Any], stars: list[Star], define: Define
+) -> tuple[list[Any], list[int]]:
     """What each damage case adds to D, from the resistance R and the mean squared drop V across its edge.
+
+    The second result holds the places of the frail edges, whose cases cannot be had in this way.
 
     Back through the stars: a node's potential is the mean of its neighbours', by shares, plus demand / pivot.
     """
-    network, ground = scaling.network, scaling.network.size
+    ground = network.size
     R, V = (defaultdict[frozenset, Any](float) for _ in range(2))  # for pairs of nodes; V holds the noise's part
     x = defaultdict[int, list](lambda: [0.0] * network.factors.shape[1])
     height, noisy = np.zeros(ground + 1), bool(network.variance.any())
@@ -89,18 +131,20 @@ def _damage(model: pyo.ConcreteModel, scaling: Scaling, stars: list[Star], defin
         for a, terms in from_mean(V, "noise_spread", v, share, share).items() if noisy else ():
             cross = [share[b] * (echo[a] - echo[b]) / p for b in share if b != a]
             V[_pair(v, a)] = define("noise_drop", (v, a), [own / p**2, *cross, *terms])
+    hits = network.hit * ~((network.hit == 1) & all_bridges(network))  # such a bridge carries nothing
+    cases = {
+        i: (int(network.edges[i]), int(network.tail[i]), int(network.head[i]), float(hits[i]))
+        for i in np.flatnonzero(hits).tolist()
+    }
+    left_at_start = {i: pyo.value(1 - hit * conductances[e] * R[_pair(u, v)]) for i, (e, u, v, hit) in cases.items()}
+    frail = _frailest(left_at_start, network)
     added = []
-    for e, u, v, hit in zip(
-        *(a.tolist() for a in (network.edges, network.tail, network.head, network.hit)), strict=True
-    ):
-        lost = hit * model.conductance[e]
-        if hit and pyo.value(1 - lost * R[_pair(u, v)]) > _BRIDGE:
-            left = define("left", e, [1.0, -lost * R[_pair(u, v)]])
-            added += [
-                lost * square / left
-                for square in (V[_pair(u, v)], *((a - b) ** 2 for a, b in zip(x[u], x[v], strict=True)))
-            ]
-    return added
+    for e, u, v, hit in (case for i, case in cases.items() if i not in frail):
+        lost = hit * conductances[e]
+        left = define("left", e, [1.0, -lost * R[_pair(u, v)]])
+        squares = (V[_pair(u, v)], *((a - b) ** 2 for a, b in zip(x[u], x[v], strict=True)))
+        added += [lost * square / left for square in squares]
+    return added, frail
 
 
 def _pair(*nodes: int) -> frozenset:
@@ -114,11 +158,12 @@ def kron_model(scaling: Scaling, order: Sequence[int]) -> pyo.ConcreteModel:
     model.conductance = pyo.Expression(model.edges)
     for i, (e, start) in enumerate(zip(network.edges.tolist(), (scaling.total / network.length).tolist(), strict=True)):
         model.conductance[e] = start * scaling.growth(i, model.size[e])
-    stars = _eliminate(model, scaling, order, define)
-    intact = sum(
-        square / s.pivot for s in stars for square in (*(d**2 for d in s.demand), s.covariance.get(s.node, 0.0))
-    )
-    damage = sum(_damage(model, scaling, stars, define)) / network.candidates if network.damage else 0.0
+    conductances = dict(model.conductance.items())
+    stars = _eliminate(network, conductances, order, define)
+    added, frail = _damage(network, conductances, stars, define) if network.damage else ([], [])
+    own_cases = [_own_case(network, conductances, order, define, i) for i in frail]
+    intact = (1 - len(frail) / network.candidates) * _dissipation(stars)
+    damage = (sum(added) + sum(own_cases)) / network.candidates
     model.dissipation = pyo.Expression(expr=(intact + damage) / scaling.dissipation)
     add_budget(model, scaling)
     return model

@@ -65,7 +65,7 @@ def pyomo_model(
     """The `flow` or the `kron` model, with `model.capacity[e]` in your units for edge number e.
 
     By default it is `flow` where that fits, and `kron` beyond. It holds the edges that `start` builds: by default
-    all for gamma >= 1, and those of `solve` below.
+    all for gamma >= 1, and those of `solve` below. The capacity of any other edge is 0.
     """
     import pyomo.environ as pyo
 
@@ -95,6 +95,19 @@ def cvxpy_model(instance: Instance, start: Result | Floats | None = None) -> "Co
     return model
 
 
+def _remedy(origin: _Origin) -> str:
+    """For a model without a solution, which may only lack the edges that its start did not build."""
+    held = len(origin.scaling.start)
+    candidates = len(origin.network.tail)
+    if held == candidates:
+        return "Check that your constraints can be met."
+    return (
+        f"It holds only the {held:,} of {candidates:,} candidates that its start builds, and the others stay at 0. "
+        "To let it choose others, make the model with start=, an array with a positive capacity for each edge that "
+        "may be built, such as numpy.ones(len(instance.tail)). Or check that your constraints can be met."
+    )
+
+
 def solve_model(model: "pyo.ConcreteModel | ConicModel") -> Result:
     """Solve a model from `pyomo_model` with IPOPT, or one from `cvxpy_model` with Clarabel, as it now stands."""
     origin = getattr(model, "supplynet_origin", None)
@@ -112,13 +125,13 @@ def solve_model(model: "pyo.ConcreteModel | ConicModel") -> Result:
         problem = PyomoProblem(model, scaling, own)
     outcome = problem.solve(origin.formulation)
     if outcome.capacity is None:
-        raise SolverError(f"The model {outcome.ended.rstrip('.')}. Check that your constraints can be met.")
+        raise SolverError(f"The model {outcome.ended.rstrip('.')}. {_remedy(origin)}")
     capacity = without_crumbs(scaling.network, outcome.capacity)
     if not (obeyed := constraints_check(problem.breaches(capacity)))["passed"]:  # a crumb may be one that they ask for
         capacity, obeyed = outcome.capacity, constraints_check(problem.breaches(outcome.capacity))
     capacity = scaling.network.spread(capacity)[network.edges]
     if not math.isfinite(score := score_of(network, capacity)):
-        raise SolverError("The model's solution cuts a demand off. Check your constraints.")
+        raise SolverError(f"The model's solution cuts a demand off. {_remedy(origin)}")
     return result_of(
         origin.instance,
         network,
@@ -130,6 +143,7 @@ def solve_model(model: "pyo.ConcreteModel | ConicModel") -> Result:
         solver_status=outcome.solver_status,
         custom_model=True,
         checks=(obeyed,),
+        notes=tuple(problem.notes()),
     )
 
 

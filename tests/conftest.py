@@ -4,6 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from supplynet.cli import main
+from supplynet.solvers.bounds.certificate import Certificate
 from supplynet.solvers.warm_up import (
     load_bound_kernels,
     load_coarse_kernels,
@@ -27,6 +28,20 @@ def pytest_sessionstart(session):
             load_limit_kernels()
             for other in others:
                 other.result()
+
+
+@pytest.fixture(autouse=True)
+def false_bounds(monkeypatch):
+    """Any test in which a bound lies above a known design fails, unless it empties this list."""
+    found, hold_against = [], Certificate.hold_against
+
+    def watched(certificate, score):
+        hold_against(certificate, score)
+        found.extend(certificate.false_bounds)
+
+    monkeypatch.setattr(Certificate, "hold_against", watched)
+    yield found
+    assert not found
 
 
 @pytest.fixture

@@ -123,6 +123,24 @@ def random_instance(seed, nodes=6, *, gamma=None, damage=None, signed=True, nois
     return supplynet.from_dict(data)
 
 
+def island_instance(seed, nodes=5, **options):
+    """Generators balance some loads on paper, in decimals whose sum in floating point is seldom 0."""
+    data, rng = to_dict(random_instance(seed, nodes, noise=False, **options)), np.random.default_rng([seed, 3])
+    sinks = [node for node in data["nodes"] if not node.get("source")]
+    island = [sinks[i] for i in rng.permutation(len(sinks))[: rng.integers(3, len(sinks) + 1)]]
+
+    def balanced():
+        tenths = rng.integers(1, 40, len(island) - 1).tolist()
+        return {node["id"]: tenth / 10 for node, tenth in zip(island, [*tenths, -sum(tenths)], strict=True)}
+
+    for node, demand in zip(island, balanced().values(), strict=True):
+        node["demand"] = demand
+    if rng.random() < 0.3:
+        rest = {node["id"]: node.get("demand", 0) for node in sinks}
+        data["scenarios"] = [{"demand": rest | balanced()} for _ in range(2)]
+    return supplynet.from_dict(data)
+
+
 def wide_instance(seed, nodes=5, **options):
     """A random instance in which some lengths, costs or demands are up to 15 orders of magnitude off."""
     instance, rng = random_instance(seed, nodes, **options), np.random.default_rng([seed, 1])

@@ -8,7 +8,8 @@ from supplynet.formulations.flow import flow_model
 from supplynet.formulations.scaling import Scaling
 from supplynet.instances.model import Floats
 from supplynet.solvers.backends.built_edges import ipopt_outcome
-from supplynet.solvers.backends.pyomo_ipopt import CompiledModel
+from supplynet.solvers.backends.condensed import condensed_if_small
+from supplynet.solvers.backends.pyomo_ipopt import CompiledModel, solve_compiled
 from supplynet.solvers.outcome import Outcome
 from supplynet.solvers.physics.evaluator import Evaluator
 
@@ -37,7 +38,10 @@ def solve_sizes(model: pyo.ConcreteModel, scaling: Scaling, warm: bool, deadline
     if not warm:  # an edge that sinks to this is dropped, or rescaled, for the next solve
         for size in model.size.values():
             size.setlb(size.lb or min(1e-6, size.ub or 1.0))
-    run = CompiledModel(model).solve(warm=warm, scale=len(scaling.start), deadline=deadline)
+    compiled = CompiledModel(model)
+    # From a warm start without damage the definitions hold all the way, and the sparse model is the quicker.
+    problem = compiled if warm and not scaling.network.damage else condensed_if_small(compiled)
+    run = solve_compiled(problem, warm=warm, scale=len(scaling.start), deadline=deadline)
     return ipopt_outcome(model.name, scaling.capacity(sizes(model)), run)
 
 

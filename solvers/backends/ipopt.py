@@ -13,6 +13,7 @@ from supplynet.instances.errors import InputError, quoted
 from supplynet.instances.model import Floats
 
 _TIME_IS_UP = -4
+_TOO_MANY_EQUALITIES = -10
 
 
 class Bounds(NamedTuple):
@@ -111,6 +112,9 @@ def run_ipopt(
     Without an `exact` Hessian convergence is only linear, and the tolerance is wider. With `multipliers`, a start that
     is already a solution is confirmed without a factorisation. `tuning` has the last word on IPOPT's options.
     """
+    if np.count_nonzero(constraints.lower == constraints.upper) > len(start):  # CasADi would print a warning
+        message = "There are more equalities than variables."
+        return Run(start, np.zeros(len(constraints.lower)), _TOO_MANY_EQUALITIES, message, 0)
     options: dict[str, Any] = {
         "sb": "yes",
         "print_level": 0,

@@ -19,7 +19,7 @@ from supplynet.instances.model import Flags, Floats
 from supplynet.solvers.backends.built_edges import ipopt_outcome, scaling_on
 from supplynet.solvers.backends.flow import sizes
 from supplynet.solvers.backends.ipopt import Run
-from supplynet.solvers.backends.pyomo_ipopt import CompiledModel
+from supplynet.solvers.backends.pyomo_ipopt import CompiledModel, solve_compiled
 from supplynet.solvers.outcome import CUT_SHORT, Outcome, failure
 from supplynet.solvers.physics.evaluator import Evaluator, score_of
 from supplynet.solvers.randomness import generator
@@ -70,7 +70,7 @@ class NearTree:
         added = self.model.size[int(self.network.edges[self.added])]
         added.set_value(size, skip_validation=True)
         added.bounds = (size, size) if fixed else (0, None)
-        return self.compiled.solve(warm=True, scale=len(self.scaling.start), deadline=deadline)
+        return solve_compiled(self.compiled, warm=True, scale=len(self.scaling.start), deadline=deadline)
 
     def capacity(self) -> Floats:
         capacity = np.zeros(len(self.used))

@@ -1,6 +1,7 @@
 """IPOPT on a Pyomo model, with exact sparse derivatives from CasADi and no external program."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -8,7 +9,7 @@ from scipy.sparse import csr_array
 
 from supplynet.formulations.triangular import solve_triangular
 from supplynet.instances.errors import InputError, listed
-from supplynet.instances.model import Floats
+from supplynet.instances.model import Floats, Ints
 from supplynet.solvers.backends.ipopt import Bounds, Callbacks, Run, run_ipopt
 from supplynet.solvers.backends.terms import Group, Terms
 
@@ -58,7 +59,7 @@ class _Entries:
 
 
 class CompiledModel(Callbacks):
-    """A model's functions and derivatives. Variables' values and bounds are read anew at each `solve`."""
+    """A model's functions and derivatives. Variables' values and bounds are read anew at each solve."""
 
     def __init__(self, model: pyo.ConcreteModel) -> None:
         require_smooth(model)
@@ -143,29 +144,40 @@ class CompiledModel(Callbacks):
         for variable, found in zip(self.variables, point.tolist(), strict=True):
             variable.set_value(found, skip_validation=True)
 
-    def _multipliers(self, x: Floats) -> Floats | None:
-        """For `Definitions` and one budget: back through the definitions, then least squares for the budget."""
-        if not self.definitions or len(self.rows) != len(self.definitions) + 1:
-            return None
+    def multiplier_of_each_row(self, x: Floats, multipliers: Floats) -> list[tuple[Any, float]]:
+        """Each constraint with its multiplier."""
+        return list(zip(self.rows, multipliers.tolist(), strict=True))
+
+    def places_of_definitions(self) -> tuple[Ints, Ints] | None:
+        """The column and the row of each of the model's `Definitions`. None if it has none, or a user changed one."""
         place = {id(item): i for items in (self.variables, self.rows) for i, item in enumerate(items)}
+        intact = all(id(v) in place and id(c) in place and v.bounds == (None, None) for v, c in self.definitions)
+        if not (self.definitions and intact):
+            return None
         columns, rows = np.array([(place[id(v)], place[id(c)]) for v, c in self.definitions]).T
+        return columns, rows
+
+    def guess_multipliers(self, x: Floats) -> Floats | None:
+        """For `Definitions` and one budget: back through the definitions, then least squares for the budget."""
+        places = self.places_of_definitions()
+        if places is None or len(self.rows) != len(self.definitions) + 1:
+            return None
+        columns, rows = places
         jacobian = csr_array((self.jacobian(x), self.jacobianstructure()), (len(self.rows), len(x)))
         budget = np.setdiff1d(np.arange(len(self.rows)), rows)
         slopes = np.column_stack([self.gradient(x), jacobian[budget].toarray()[0]])
-        square = csr_array(jacobian[rows][:, columns].T)
-        square.indices, square.indptr = square.indices.astype(np.int32), square.indptr.astype(np.int32)
-        adjoint = -solve_triangular(square, slopes[columns])
+        adjoint = -solve_triangular(jacobian[rows][:, columns].T, slopes[columns])
         goal, limit = (slopes + jacobian[rows].T @ adjoint).T
         found = np.full(len(self.rows), -(goal @ limit) / (limit @ limit or 1.0))
         found[rows] = adjoint @ [1.0, found[0]]
         return found
 
-    def solve(self, *, warm: bool, scale: float, deadline: float = math.inf) -> Run:
-        """Run IPOPT from the variables' values, and leave its last point in them."""
-        start, bounds = self.state()
-        guess = (
-            self._multipliers(start) if warm and (bounds.lower <= 0).all() and np.isinf(bounds.upper).all() else None
-        )
-        run = run_ipopt(self, start, bounds, self.limits, warm=warm, scale=scale, deadline=deadline, multipliers=guess)
-        self.adopt(run.point)
-        return run
+
+def solve_compiled(model: Any, *, warm: bool, scale: float, deadline: float = math.inf) -> Run:
+    """Run IPOPT on a compiled or a condensed model, from the variables' values, and leave its last point in them."""
+    start, bounds = model.state()
+    unbounded = (bounds.lower <= 0).all() and np.isinf(bounds.upper).all()
+    guess = model.guess_multipliers(start) if warm and unbounded else None
+    run = run_ipopt(model, start, bounds, model.limits, warm=warm, scale=scale, deadline=deadline, multipliers=guess)
+    model.adopt(run.point)
+    return run

@@ -90,6 +90,9 @@ class CvxpyProblem:
             dataclasses.replace(model, objective=objective, constraints=constraints), to_the_end=True
         )
 
+    def notes(self) -> list[str]:
+        return []
+
     def breaches(self, capacity: Floats) -> dict[str, float]:
         """By what share of its own terms each of the user's constraints is broken at these capacities."""
         self.model.size.value = self.model.scaling.size_of(capacity)

@@ -1,6 +1,7 @@
 """A Pyomo model that a user has added to: their parts may be in any units, and may forbid edges."""
 
 import contextlib
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,62 +9,21 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.expr.visitor import identify_variables
-from scipy.sparse import coo_array
 
 from supplynet.formulations.scaling import Scaling
+from supplynet.instances.errors import listed
 from supplynet.instances.model import Floats
 from supplynet.solvers.backends.built_edges import ipopt_outcome
-from supplynet.solvers.backends.ipopt import Bounds, Callbacks, run_ipopt
+from supplynet.solvers.backends.condensed import condensed_if_small
+from supplynet.solvers.backends.ipopt import Run
 from supplynet.solvers.backends.pyomo_ipopt import CompiledModel, require_smooth
-from supplynet.solvers.outcome import Outcome
+from supplynet.solvers.backends.rescaled import Rescaled
+from supplynet.solvers.outcome import Outcome, failure
+from supplynet.solvers.physics.evaluator import score_of
 
+_ROUNDING = 1e-9
+_FAR = 1e-2  # of the objective at the start: below it, IPOPT's absolute tolerance no longer means much
 _GONE = 1e-60  # of its starting capacity: an edge that is forbidden, without a division by 0
-
-
-class _Rescaled(Callbacks):
-    """A compiled model in units in which the user's variables, rows and objective are about 1, as ours are."""
-
-    def __init__(self, model: CompiledModel, start: Floats, own: set[int], own_objective: bool) -> None:
-        self.model = model
-        self.at, self.pairs = model.jacobianstructure(), model.hessianstructure()
-        slopes = np.nan_to_num(np.abs(model.jacobian(start)), posinf=0.0)
-        own_row = np.array([id(row) in own for row in model.rows], dtype=bool)
-        self.unit = np.array([1.0 if id(v) in own else abs(v.value or 0.0) for v in model.variables])
-        limit = np.abs(np.nan_to_num(model.limits, posinf=0.0, neginf=0.0)).max(axis=0)
-
-        def largest(values: Floats, axis: int) -> Floats:
-            return coo_array((values, self.at), (len(own_row), len(start))).max(axis=axis).toarray().ravel()
-
-        for turn in range(4):  # a row takes its size from its variables, and a variable without a value from its rows
-            size = largest(slopes * self.unit[self.at[1]], 1)
-            size = np.where(size > 0, size, limit * (turn > 1))
-            wanted = largest(np.divide(size[self.at[0]], slopes, out=np.zeros(len(slopes)), where=slopes > 0), 0)
-            self.unit = np.where(self.unit > 0, self.unit, wanted)
-        self.unit[self.unit == 0] = 1.0
-        self.size = np.where(own_row | (size == 0), 1.0, size)
-        self.worth = 1.0 if own_objective else float(np.abs(model.gradient(start) * self.unit).sum()) or 1.0
-
-    def objective(self, x: Floats) -> float:
-        return self.model.objective(x * self.unit) / self.worth
-
-    def gradient(self, x: Floats) -> Floats:
-        return self.model.gradient(x * self.unit) * self.unit / self.worth
-
-    def constraints(self, x: Floats) -> Floats:
-        return self.model.constraints(x * self.unit) / self.size
-
-    def jacobian(self, x: Floats) -> Floats:
-        return self.model.jacobian(x * self.unit) * self.unit[self.at[1]] / self.size[self.at[0]]
-
-    def jacobianstructure(self) -> tuple:
-        return self.at
-
-    def hessian(self, x: Floats, multipliers: Floats, weight: float) -> Floats:
-        values = self.model.hessian(x * self.unit, multipliers / self.size, weight / self.worth)
-        return values * self.unit[self.pairs[0]] * self.unit[self.pairs[1]]
-
-    def hessianstructure(self) -> tuple:
-        return self.pairs
 
 
 @contextlib.contextmanager
@@ -104,7 +64,8 @@ class PyomoProblem:
         self.sizes = list(model.size.values())
 
     @contextlib.contextmanager
-    def _without_forbidden_edges(self) -> Iterator[None]:
+    def _without_forbidden_edges(self) -> Iterator[set[int]]:
+        """Hold the edges that the user forbids at 0, in place of the constraints that say so. Yields their numbers."""
         model, ids = self.model, {id(size) for size in self.sizes}
         bans = [(constraint, sizes) for constraint in self.added if (sizes := _forbids(constraint, ids))]
         gone = {size.index() for _, sizes in bans for size in sizes}
@@ -123,23 +84,62 @@ class PyomoProblem:
                     variable.fix(0.0)
                 undo.callback(model.size[e].set_value, 0.0)
                 model.size[e].set_value(_GONE ** (1 / self.scaling.power), skip_validation=True)
-            yield
+            yield gone
+
+    def _obstacle(self, forbidden: set[int]) -> str | None:
+        """Why the model plainly has no solution, or None."""
+        network = self.scaling.network
+        remaining = self.scaling.start * ~np.isin(network.edges, list(forbidden))
+        if forbidden and not (network.total(remaining).any() and math.isfinite(score_of(network, remaining))):
+            edges = f"edge{'s' * (len(forbidden) > 1)} {listed(sorted(forbidden))}"
+            return f"without {edges}, a demand is cut off" + " when one more is lost" * (network.damage == 1)
+        for constraint in (c for c in self.added if c.active and c.body.is_fixed()):
+            if _excess(constraint, pyo.value(constraint.body)) > _ROUNDING * abs(pyo.value(constraint.body)):
+                return f"{constraint.name} is broken, and nothing in it can change"
+        return None
+
+    def _run(self, problem: Any, own_objective: bool) -> Run:
+        """A warm run keeps to the start's basin. If the user's constraints rule that out, a cold one must do."""
+        scaled = Rescaled(problem, self.own, own_objective)
+        for warm in (True, False) if self.scaling.network.gamma < 1 else (False,):
+            run = scaled.solve(warm, len(self.sizes))
+            if run.converged:
+                break
+        problem.adopt(run.point)
+        if run.converged and own_objective and 0 < problem.objective(run.point) < _FAR:
+            again = Rescaled(problem, self.own, own_objective, far=True).solve(warm, len(self.sizes))
+            if again.converged and problem.objective(again.point) < problem.objective(run.point):
+                run = again._replace(iterations=run.iterations + again.iterations)
+                problem.adopt(run.point)
+        return run
+
+    def _fill_duals(self, problem: Any, run: Run, sense: int) -> None:
+        """As Pyomo's solvers do: the rise of the objective for a unit rise of each constraint's bound."""
+        dual = self.model.component("dual")
+        if not (isinstance(dual, pyo.Suffix) and dual.active and dual.import_enabled()):
+            return
+        dual.clear()
+        if run.converged:
+            dual.update((row, 0.0) for row in self.model.component_data_objects(pyo.Constraint, active=True))
+            dual.update((row, math.nan) for row in self.added if not row.active)  # it forbids an edge
+            dual.update((row, -sense * y) for row, y in problem.multiplier_of_each_row(run.point, run.multipliers))
 
     def solve(self, name: str) -> Outcome:
         """IPOPT from the variables' values. Its last point stays in them."""
-        with self._without_forbidden_edges():
-            compiled = CompiledModel(self.model)
+        with self._without_forbidden_edges() as forbidden:
+            if reason := self._obstacle(forbidden):
+                return failure(name, reason)
+            problem = condensed_if_small(CompiledModel(self.model))
             goal = next(self.model.component_data_objects(pyo.Objective, active=True))
-            start, bounds = compiled.state()
-            scaled = _Rescaled(compiled, start, self.own, id(goal) in self.own)
-            variables, rows = Bounds(*(bounds / scaled.unit)), Bounds(*(compiled.limits / scaled.size))
-            # A warm run keeps to the start's basin. If the user's constraints rule that out, a cold one must do.
-            for warm in (True, False) if self.scaling.network.gamma < 1 else (False,):
-                run = run_ipopt(scaled, start / scaled.unit, variables, rows, warm=warm, scale=len(self.sizes))
-                if run.converged:
-                    break
-            compiled.adopt(run.point * scaled.unit)
+            run = self._run(problem, id(goal) in self.own)
+            self._fill_duals(problem, run, int(goal.sense))
         return ipopt_outcome(name, self.scaling.capacity(np.array([size.value for size in self.sizes])), run)
+
+    def notes(self) -> list[str]:
+        """What the model asks of a solver, and does not get."""
+        suffixes = self.model.component_objects(pyo.Suffix, active=True)
+        unfilled = [suffix.name for suffix in suffixes if suffix.import_enabled() and suffix.name != "dual"]
+        return [f"The suffix {name} was not filled. Only dual, on the model itself, is." for name in unfilled]
 
     def breaches(self, capacity: Floats) -> dict[str, float]:
         """By what share of its own terms each of the user's constraints and bounds is broken at these capacities."""
@@ -153,13 +153,16 @@ class PyomoProblem:
             for item, body in [*((c, c.body) for c in self.added), *((v, v) for v in bounded)]:
                 try:
                     value = float(pyo.value(body))
-                    excess = max(
-                        0.0 if item.lb is None else item.lb - value, 0.0 if item.ub is None else value - item.ub
-                    )
+                    excess = _excess(item, value)
                     found[item.name] = excess / _magnitude(body, value) if excess > 0 else 0.0
                 except (ArithmeticError, ValueError, TypeError):  # it has no value here
                     found[item.name] = np.inf
         return found
+
+
+def _excess(item: Any, value: float) -> float:
+    """By how much a value lies beyond the bounds of a constraint or a variable."""
+    return max(0.0 if item.lb is None else item.lb - value, 0.0 if item.ub is None else value - item.ub)
 
 
 def _magnitude(body: Any, value: float) -> float:

@@ -9,7 +9,7 @@ from pyomo.gdp import Disjunction
 from pyomo.mpec import Complementarity, complements
 
 import supplynet
-from supplynet.solvers.backends import user_pyomo
+from supplynet.solvers.backends.rescaled import Rescaled
 from truth import dense_dissipation
 
 ROOT = Path(__file__).parents[2]
@@ -94,10 +94,10 @@ def test_a_users_own_variable_and_atom_are_rescaled_too():
 
 def test_a_broken_constraint_fails_its_check(monkeypatch):
     monkeypatch.setattr(
-        user_pyomo._Rescaled, "constraints", lambda self, x: self.model.constraints(x) * (self.size == 1)
+        Rescaled, "constraints", lambda self, x: self.model.constraints(x) * (self.size == 1)
     )
     monkeypatch.setattr(
-        user_pyomo._Rescaled, "jacobian", lambda self, x: self.model.jacobian(x) * (self.size == 1)[self.at[0]]
+        Rescaled, "jacobian", lambda self, x: self.model.jacobian(x) * (self.size == 1)[self.at[0]]
     )
     result = solved(supplynet.load("five-node", gamma=1.5), "flow", lambda k: k[0] <= 0.2)
     assert result.status == "stopped"
@@ -159,3 +159,102 @@ def test_the_python_in_the_docs_runs(page, tmp_path, monkeypatch, capsys):
     for block in blocks:
         exec(block, names)
     assert capsys.readouterr().out
+
+
+ROUTES = ["cyipopt", "casadi"]
+REDUNDANT = {
+    "a chain that closes": (lambda k: [k[0] == k[1], k[1] == k[2]], lambda k: [k[0] == k[2]]),
+    "more rows than variables": (
+        lambda k: [k[0] == 2 * k[1]],
+        lambda k: [n * k[0] == 2 * n * k[1] for n in range(1, 40)],
+    ),
+    "alike only where they hold": (lambda k: [k[0] == 2 * k[1]], lambda k: [k[0] ** 2 == 4 * k[1] ** 2]),
+    "a sum of two": (lambda k: [k[0] == 0.2, k[2] == 0.1], lambda k: [k[0] + k[2] == 0.3]),
+}
+
+
+def with_rows(instance, library, rows):
+    model = supplynet.pyomo_model(instance, np.ones(len(instance.tail)), formulation=library)
+    model.rows = pyo.ConstraintList()
+    for row in rows(model.capacity):
+        model.rows.add(row)
+    return model
+
+
+@pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.parametrize(("library", "gamma", "damage"), [("flow", 0.9, 0), ("flow", 1.5, 0), ("kron", 1.5, 0.5)])
+@pytest.mark.parametrize("kind", REDUNDANT)
+def test_redundant_equalities_change_nothing(monkeypatch, capfd, route, library, gamma, damage, kind):
+    monkeypatch.setenv("SUPPLYNET_IPOPT", route)
+    instance, (needed, more) = supplynet.load("five-node", gamma=gamma, damage=damage), REDUNDANT[kind]
+    plain = supplynet.solve_model(with_rows(instance, library, needed))
+    result = supplynet.solve_model(with_rows(instance, library, lambda k: needed(k) + more(k)))
+    assert (result.dissipation, result.passed) == (pytest.approx(plain.dissipation, rel=1e-7), True)
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("route", ROUTES)
+def test_an_equality_that_repeats_the_models_own_changes_nothing(monkeypatch, route):
+    monkeypatch.setenv("SUPPLYNET_IPOPT", route)
+    instance = supplynet.load("five-node", gamma=1.5)
+    model = supplynet.pyomo_model(instance, formulation="flow")
+    model.again = pyo.Constraint(model.current_law.index_set(), rule=lambda m, *i: m.current_law[i].expr)
+    model.spent = pyo.Constraint(expr=model.cost == 1)
+    assert supplynet.solve_model(model).dissipation == pytest.approx(supplynet.solve(instance).dissipation, rel=1e-7)
+
+
+@pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.parametrize("repeats", [1, 30])
+def test_equalities_that_contradict_one_another_are_reported_in_silence(monkeypatch, capfd, route, repeats):
+    monkeypatch.setenv("SUPPLYNET_IPOPT", route)
+    model = with_rows(
+        supplynet.load("five-node", gamma=1.5), "kron", lambda k: [k[0] == 0.2 + n / 100 for n in range(repeats + 1)]
+    )
+    with pytest.raises(supplynet.SolverError, match="constraints can be met"):
+        supplynet.solve_model(model)
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("library", ["flow", "kron", "cvxpy"])
+@pytest.mark.parametrize("gamma", [0.05, 0.5])
+def test_banning_an_edge_of_a_tree_explains_start_and_then_works(library, gamma):
+    instance = supplynet.load("five-node", gamma=gamma)
+    tree = supplynet.solve(instance, starts=4, workers=1)
+    built, unbuilt = int(tree.capacity.argmax()), int(tree.capacity.argmin())
+    for rule in (lambda k: k[built] == 0, lambda k: k[unbuilt] >= 0.1 * tree.capacity.max()):
+        with pytest.raises(supplynet.SolverError, match=r"only the 4 of 5 candidates.*start="):
+            solved(instance, library, rule, tree)
+    result = solved(instance, library, lambda k: k[built] == 0, np.ones(5))
+    assert (result.capacity[built], result.passed) == (0, True)
+
+
+@pytest.mark.parametrize("library", ["flow", "kron"])
+def test_an_unbuilt_edge_has_the_capacity_zero(library):
+    instance = supplynet.load("five-node", gamma=0.5)
+    tree = supplynet.solve(instance, starts=4, workers=1)
+    model, unbuilt = supplynet.pyomo_model(instance, tree, formulation=library), int(tree.capacity.argmin())
+    assert [pyo.value(model.capacity[e]) for e in range(5)] == pytest.approx(tree.capacity)
+    assert unbuilt not in list(model.capacity)
+    model.ban = pyo.Constraint(expr=model.capacity[unbuilt] == 0)
+    assert supplynet.solve_model(model).dissipation == pytest.approx(tree.dissipation)
+    with pytest.raises(KeyError, match="from 0 to 4"):
+        model.capacity[5]
+
+
+@pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.parametrize("library", ["flow", "kron"])
+@pytest.mark.parametrize("rule", [lambda k, b: k[0] <= b, lambda k, b: k[2] >= 1.5 * b, lambda k, b: k[0] == b])
+def test_duals_are_the_slopes_of_the_objective(monkeypatch, route, library, rule):
+    monkeypatch.setenv("SUPPLYNET_IPOPT", route)
+    instance = supplynet.load("five-node", gamma=1.5, budget=1e6)
+    models = [with_rows(instance, library, lambda k, b=b: [rule(k, b)]) for b in (2e5, 1.999e5, 2.001e5)]
+    models[0].dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    models[0].rc = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    result, below, above = map(supplynet.solve_model, models)
+    bounds = [model.rows[1].lb or model.rows[1].ub for model in models]
+    slope = (above.dissipation - below.dissipation) / (bounds[2] - bounds[1])
+    dual, objective = models[0].dual, pyo.value(models[0].dissipation)
+    assert dual[models[0].rows[1]] * result.dissipation / objective == pytest.approx(slope, rel=1e-4)
+    assert dual[models[0].cost_budget] < 0
+    assert len(dual) == len(list(models[0].component_data_objects(pyo.Constraint)))
+    assert "rc was not filled" in result.notes[0]

@@ -152,10 +152,12 @@ def test_one_prohibitive_edge_gives_no_false_proof():
         assert (result.status, result.dissipation) == ("optimal", pytest.approx(320_813.701))
 
 
-def test_a_bound_above_a_design_in_hand_is_withdrawn(monkeypatch):
-    monkeypatch.setattr(lagrangian, "ascend", lambda network, score, *_: lagrangian.Bound(2 * score, True, None))
+def test_a_bound_above_a_design_in_hand_is_withdrawn_and_fails_a_check(monkeypatch, false_bounds):
+    monkeypatch.setattr(lagrangian, "ascend", lambda network, score, *_: lagrangian.Bound(1.00001 * score, True, None))
     result = supplynet.solve(supplynet.load("hexagon-19"), certify=True, starts=2)
-    assert (result.lower_bound, "withdrawn" in result.notes[0]) == (None, True)
+    assert (result.lower_bound, "withdrawn" in result.notes[0], "rounding" in result.notes[0]) == (None, True, False)
+    assert [check["name"] for check in supplynet.check(result) if not check["passed"]] == ["false_bound"]
+    assert false_bounds.pop() == "Lagrangian relaxation"
 
 
 @pytest.mark.parametrize(("claimed", "tolerances"), [(1.0, [1e-7, 1e-8]), (1.1, [1e-7])])
