@@ -72,9 +72,7 @@ def _eliminate(network: Network, conductances: dict[int, Any], order: Sequence[i
 
 
 def _dissipation(stars: list[Star]) -> Any:
-    return sum(
-        square / s.pivot for s in stars for square in (*(d**2 for d in s.demand), s.covariance.get(s.node, 0.0))
-    )
+    return sum(square / s.pivot for s in stars for square in (*(d**2 for d in s.demand), s.covariance.get(s.node, 0.0)))
 
 
 def _own_case(network: Network, conductances: dict[int, Any], order: Sequence[int], define: Define, i: int) -> Any:

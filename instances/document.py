@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from supplynet.instances.errors import InputError, quoted, suggestion
+from supplynet.instances.inputs import Inputs
 from supplynet.instances.model import Floats, Instance
 from supplynet.instances.strict_json import WrittenFloat, check_format, fields, items, number
 from supplynet.instances.validation import MAX_COVARIANCE_NODES, Places, check_size, validate
@@ -40,7 +41,9 @@ def from_dict(data: dict) -> Instance:
     return build(data, Places("instance"))
 
 
-def build(data: Any, places: Places, notes: Sequence[str] = (), name: str = "instance") -> Instance:
+def build(
+    data: Any, places: Places, notes: Sequence[str] = (), name: str = "instance", inputs: Inputs = ()
+) -> Instance:
     """A validated instance from a document; `name` serves if the document has none."""
     origin = places.origin
     check_format(fields(data, origin, None), origin)
@@ -74,6 +77,7 @@ def build(data: Any, places: Places, notes: Sequence[str] = (), name: str = "ins
         medium=_choice(data, "medium", ("water", "power"), origin) or None,
         ids=tuple(index),
         notes=tuple(notes),
+        inputs=inputs,
         **parts,
     )
     return validate(instance, places)

@@ -5,12 +5,14 @@ import contextlib
 import os
 import re
 import secrets
+import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
 from supplynet.instances.errors import InputError, quoted
+from supplynet.instances.inputs import Inputs, note_input, require_no_input
+from supplynet.instances.inputs import PathLike as PathLike
 
-PathLike = str | os.PathLike[str]
 MAX_BYTES = 2**30
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -21,13 +23,14 @@ _MARKS = (
 )
 
 
-def read_bytes(path: PathLike) -> bytes:
-    """The content of a file that is neither empty nor past the size limit."""
+def read_bytes(path: PathLike, first: int | None = None) -> bytes:
+    """The content of a file that is neither empty nor past the size limit, or only its `first` bytes."""
+    note_input(path)
     try:
-        if os.path.getsize(path) > MAX_BYTES:
+        if first is None and os.path.getsize(path) > MAX_BYTES:
             raise InputError(f"{path}: the file is past the limit of 1 GiB. Use a smaller network.")
         with open(path, "rb") as stream:
-            data = stream.read(MAX_BYTES)
+            data = stream.read(first or MAX_BYTES)
     except OSError as error:
         raise InputError(f"{path}: cannot read it ({error.strerror}). Check the path.") from error
     if not data or data.isspace():
@@ -74,13 +77,13 @@ def decode(data: bytes, origin: PathLike, encoding: str | None, notes: list[str]
     return re.sub(r"(?m)^```\w* *$", "", text) if "```" in text else text  # the fence of a pasted file
 
 
-def read_text(path: PathLike, encoding: str | None, notes: list[str]) -> str:
-    """A text file, decoded as `decode` does."""
-    return decode(read_bytes(path), path, encoding, notes)
+def read_text(path: PathLike, encoding: str | None, notes: list[str], origin: str | None = None) -> str:
+    """A text file, decoded as `decode` does. `origin` names it in messages, if its path does not."""
+    return decode(read_bytes(path), origin or path, encoding, notes)
 
 
-def check_target(path: PathLike, suffixes: tuple[str, ...]) -> str:
-    """The suffix of a file that can be written. Call it before long work, so that none is lost."""
+def check_target(path: PathLike, suffixes: tuple[str, ...], inputs: Inputs) -> str:
+    """The suffix of a file that can be written, and is none of the `inputs`. Call it before long work."""
     target = Path(path)
     suffix = target.suffix.lower()
     if target.is_dir():
@@ -91,18 +94,21 @@ def check_target(path: PathLike, suffixes: tuple[str, ...]) -> str:
         raise InputError(f"{path}: the folder {target.parent} does not exist. Create it first.")
     if not os.access(target.parent, os.W_OK):
         raise InputError(f"{path}: the folder cannot be written to. Choose another.")
+    require_no_input(path, inputs)
     return suffix
 
 
 @contextlib.contextmanager
-def replacing(path: PathLike) -> Iterator[Path]:
+def replacing(path: PathLike, suffix: str = "") -> Iterator[Path]:
     """A scratch path that takes the place of `path` only once it has been written whole."""
     target = Path(os.path.realpath(path))
-    scratch = target.with_name(f".{secrets.token_hex(6)}.part")
+    scratch = target.with_name(f".{secrets.token_hex(6)}.part{suffix}")
     try:
         yield scratch
         with open(scratch, "rb+") as stream:
             os.fsync(stream.fileno())
+        with contextlib.suppress(OSError):  # there may be no file yet, or no modes on this disk
+            shutil.copymode(target, scratch)
         os.replace(scratch, target)
     except OSError as error:
         raise InputError(f"{path}: cannot write it ({error.strerror}). Choose another place.") from error

@@ -51,6 +51,7 @@ class Instance:
     crs: str | None = None  # of the positions and the routes
     map_scale: tuple[float, float] | None = None  # metres on the ground in one unit of x, and of y; None if not a map
     routes: tuple[tuple[tuple[float, float], ...], ...] | None = None  # each edge's points between its ends
+    inputs: tuple[str, ...] = ()  # the files that it was read from, which nothing made from it may replace; not saved
 
     def __post_init__(self) -> None:
         for value in vars(self).values():

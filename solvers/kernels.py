@@ -49,9 +49,9 @@ class _CheckedCacheFile:
 
 
 @functools.cache
-def _without_reference_counts() -> dict[str, bool]:
+def _without_reference_counts() -> dict[str, Any]:
     """The private option `_nrt=False` if this Numba takes it, and otherwise none, which is only slower."""
-    option = {"_nrt": False}
+    option: dict[str, Any] = {"_nrt": False}
     try:
         from numba.core.compiler import Flags
 

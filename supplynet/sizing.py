@@ -12,8 +12,9 @@ from supplynet.arguments import make_workers, seconds_of
 from supplynet.assembly import versions
 from supplynet.checks.sizing import check_sizing
 from supplynet.formulations.limits import UNMET
-from supplynet.instances.errors import InputError, SolverError, quoted
+from supplynet.instances.errors import InputError, SolverError, listed, quoted
 from supplynet.instances.files import PathLike, read_bytes
+from supplynet.instances.inputs import recording_inputs
 from supplynet.instances.model import Ints
 from supplynet.instances.readers.columns import require_decimal
 from supplynet.instances.readers.epanet.waterworks import WaterFile
@@ -111,6 +112,21 @@ def _refuse(run: SizingRun, path: PathLike) -> NoReturn:
     )
 
 
+def _inherited_roughness(works: Waterworks, design: Ints) -> tuple[str, ...]:
+    """A note on the new pipes that take the roughness of an old one, which age may have spoilt."""
+    rows = works.rows
+    heirs = [
+        f"{slot.name} ({works.roughness[slot.link]:g})"
+        for slot, size in zip(works.slots, design, strict=True)
+        if slot.is_new and size and "roughness" not in rows[size]
+    ]
+    note = (
+        f"New pipes take the roughness of the old pipe beside them: {listed(heirs)}. A new pipe is usually smoother, "
+        "so give the catalogue a column roughness."
+    )
+    return (note,) if heirs else ()
+
+
 def _sizing_of(run: SizingRun, design: Ints) -> Sizing:
     works, head = run.works, run.works.pressure_head
     verdict, costs, rows = _verdict(works, design), works.costs, works.rows
@@ -156,7 +172,9 @@ def _sizing_of(run: SizingRun, design: Ints) -> Sizing:
         seed=run.seed,
         versions=versions() | {"epanet": ".".join(map(str, engine_version()))},
         interrupted=run.interrupted,
-        notes=works.notes + _FAST * (works.fastest == np.inf and verdict.intact.velocity > 3),
+        notes=works.notes
+        + _inherited_roughness(works, design)
+        + _FAST * (works.fastest == np.inf and verdict.intact.velocity > 3),
     )
     sizing = dataclasses.replace(sizing, checks=tuple(check_sizing(sizing, verdict)))
     if not sizing.passed:
@@ -201,12 +219,12 @@ def size(
     kept: list[Any] = (
         [name.strip() for name in keep.split(",") if name.strip()] if isinstance(keep, str) else list(keep)
     )
-    file = WaterFile(read_bytes(path), path, encoding)
-    works = file.waterworks(
-        file.request(
+    with recording_inputs() as inputs:
+        file = WaterFile(read_bytes(path), path, encoding)
+        request = file.request(
             catalogue, min_pressure, max_velocity, limits, map(str, kept), bool(reinforce), float(damage), decimal
         )
-    )
+    works = dataclasses.replace(file.waterworks(request), inputs=tuple(inputs))
     pool = make_workers(workers, executor, False)
     with seconds_compiling() as compiling:
         load_sizing_kernels()

@@ -149,7 +149,8 @@ def solve_model(model: "pyo.ConcreteModel | ConicModel") -> Result:
 
 def write_nl(model: "pyo.ConcreteModel", path: PathLike) -> None:
     """Write a Pyomo model in AMPL's .nl format, which most nonlinear solvers read."""
-    check_target(path, (".nl",))
+    origin = getattr(model, "supplynet_origin", None)
+    check_target(path, (".nl",), () if origin is None else origin.instance.inputs)
     with replacing(path) as scratch:
         model.write(str(scratch), format="nl")
 

@@ -40,7 +40,7 @@ def continuous_model(works: Waterworks, moments: Sequence[Moment]) -> pyo.Concre
     every, diameters = np.arange(len(works.tail)), np.exp(widths)[:, None]
     with np.errstate(all="ignore"):  # pumps and valves have no length
         slow, fast = (np.log(head_loss(works, every, diameters, roughness, v * area(diameters))[0]) for v in _FITTED_AT)
-    power = float(np.mean((fast - slow)[:, works.is_pipe]) / np.log(_FITTED_AT[1] / _FITTED_AT[0]))
+    power = float(np.mean(fast[:, works.is_pipe] - slow[:, works.is_pipe]) / np.log(_FITTED_AT[1] / _FITTED_AT[0]))
     friction = _fit(widths, np.nan_to_num(fast - power * np.log(_FITTED_AT[1]), posinf=0.0, neginf=0.0), 1).T
 
     model = pyo.ConcreteModel("continuous")

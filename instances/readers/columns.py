@@ -9,18 +9,24 @@ from typing import Any
 
 import numpy as np
 
-from supplynet.instances.errors import InputError, quoted
+from supplynet.instances.errors import InputError, listed, quoted
 
 Synonyms = dict[str, tuple[str, ...]]
 # What GIS programs call the length of a line. Several may stand in one table, and a length of the user's comes first.
 _MEASURED = ("shapelength", "shapeleng", "shapelen", "shapestlength", "stlength", "geomlength", "lengthgeo", "mmlen")
-EDGE_VALUES: Synonyms = {
+# Projected coordinates, which a table may have beside its longitudes and latitudes.
+_EAST = ("utmx", "xutm", "utme", "utmeast", "utmeasting", "east", "coordx", "xcoordinate", "rechtswert", "ostwert")
+_NORTH = ("utmy", "yutm", "utmn", "utmnorth", "utmnorthing", "north", "coordy", "ycoordinate", "hochwert", "nordwert")
+_LAST_RESORT = {*_MEASURED, *_EAST, *_NORTH}
+_NO_DATA = {-999.0, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0, -32767.0, -32768.0, -(2.0**31)}
+MOST_LISTED = 60  # columns that are named in a note
+EDGE_VALUES: Synonyms = {  # a Shapefile cuts names to ten letters
     "length": ("len", "distance", "dist", "pipelength", "edgelength", *_MEASURED),
     "unit_cost": ("cost", "costperlength", "price", "unitprice"),
     "capacity": ("cap", "builtcapacity", "existingcapacity"),
     "fixed_cost": ("trenchcost",),
-    "min_capacity": ("mincap", "capacitymin", "minimumcapacity"),
-    "max_capacity": ("maxcap", "capacitymax", "maximumcapacity"),
+    "min_capacity": ("mincap", "capacitymin", "minimumcapacity", "mincapaci"),
+    "max_capacity": ("maxcap", "capacitymax", "maximumcapacity", "maxcapaci"),
 }
 EDGE_COLUMNS: Synonyms = {
     "from": (
@@ -71,8 +77,8 @@ NODE_VALUES: Synonyms = {
     "source": ("issource",),
     "demand": ("load", "mean", "meandemand", "basedemand", "consumption"),
     "std": ("sd", "stdev", "stddev", "standarddeviation", "sigma", "demandstd"),
-    "x": ("xcoord", "lon", "long", "lng", "longitude", "easting", "pointx"),
-    "y": ("ycoord", "lat", "latitude", "northing", "pointy"),
+    "x": ("xcoord", "lon", "long", "lng", "longitude", "easting", "pointx", *_EAST),
+    "y": ("ycoord", "lat", "latitude", "northing", "pointy", *_NORTH),
 }
 NODE_ID = ("nodeid", "node", "name", "label", "bus", "junction", "osmid", "objectid", "fid")
 NODE_COLUMNS: Synonyms = {"id": NODE_ID, **NODE_VALUES}
@@ -111,7 +117,7 @@ def find_columns(names: Sequence[object], synonyms: Synonyms) -> dict[str, list[
     folded = [fold(name) for name in names]
     found = {}
     for field, others in synonyms.items():
-        ranked = others if field == "id" else [other for other in others if other in _MEASURED]
+        ranked = others if field == "id" else [other for other in others if other in _LAST_RESORT]
         for spelling in [{fold(field)}, set(others) - set(ranked), *({other} for other in ranked)]:
             if positions := [i for i, name in enumerate(folded) if name in spelling]:
                 found[field] = positions
@@ -140,7 +146,7 @@ def match_columns(names: Sequence[object], synonyms: Synonyms, place: str, notes
     if renamed:
         notes.append(f"{place}: read {', '.join(renamed)}.")
     if unused:
-        notes.append(f"{place}: did not use {', '.join(map(quoted, unused[:12]))}.")
+        notes.append(f"{place}: did not use {listed(map(quoted, unused), MOST_LISTED)}.")
     return columns
 
 
@@ -156,6 +162,19 @@ def is_missing(value: Any, field: str = "") -> bool:
     return text in ("", "nan", "na", "<na>", "null", "none") or (
         field == "max_capacity" and text in ("inf", "infinity")
     )
+
+
+def is_no_data(value: float) -> bool:
+    """Whether this is a number that GIS programs and loggers write for "unknown", such as the lowest 32-bit float."""
+    return value in _NO_DATA or -3.5e38 < value < -3.3e38
+
+
+def warn_of_no_data(demands: Iterable[tuple[str, float]], notes: list[str]) -> None:
+    """`demands` holds the place and the value of each."""
+    for place, demand in demands:
+        if is_no_data(demand):
+            notes.append(f"Warning: {place}: a demand of {demand:g} often means no data. It is taken as generation.")
+            return
 
 
 def is_flag(value: Any) -> bool:

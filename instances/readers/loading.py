@@ -1,7 +1,7 @@
 """From a file of any supported kind, a bundled example or a graph, to an instance."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,11 +10,13 @@ from supplynet.instances.document import Document, build, to_dict
 from supplynet.instances.errors import InputError, quoted, suggestion
 from supplynet.instances.files import PathLike, read_text
 from supplynet.instances.generators import EXAMPLES, example
+from supplynet.instances.inputs import Inputs, recording_inputs
 from supplynet.instances.model import Instance
 from supplynet.instances.readers.columns import require_decimal
 from supplynet.instances.readers.graphs.instance import graph_document
-from supplynet.instances.readers.maps.instance import MapOptions, located, read_map
-from supplynet.instances.readers.maps.layers import LAYER_TYPES
+from supplynet.instances.readers.maps.instance import located, read_map
+from supplynet.instances.readers.maps.options import MapOptions, Reading
+from supplynet.instances.readers.maps.stored import LAYER_TYPES
 from supplynet.instances.readers.tables.instance import read_tables
 from supplynet.instances.readers.tables.series import read_scenarios
 from supplynet.instances.validation import BUDGETS, Places
@@ -39,8 +41,8 @@ def _read_json(path: PathLike, encoding: str | None, notes: list[str]) -> Docume
     text, origin = read_text(path, encoding, notes), str(path)
     if Path(path).suffix.lower() != ".json" and not text.lstrip().startswith("{"):
         raise InputError(
-            f"{path}: unknown kind of file. Use .json, .csv, .tsv, .xlsx, .graphml, .gml, .inp, .m, .geojson, "
-            ".gpkg or .shp."
+            f"{path}: unknown kind of file. Use .json, .csv, .tsv, .xlsx, .graphml, .gml, .inp, .m, .mat, "
+            ".geojson, .gpkg, .shp, .zip or .kml."
         )
     data = strict_json.fields(strict_json.parse(text, origin), origin, None)
     if data.get("type") == "FeatureCollection":
@@ -62,8 +64,6 @@ def _read(
 ) -> Document | None:
     """None for the places of a map."""
     suffix = Path(path).suffix.lower()
-    if nodes is not None and suffix not in _TABLES:
-        raise InputError(f"{path}: --nodes goes with an edge table (.csv, .tsv or .xlsx). Leave it out.")
     if str(path) in EXAMPLES and not os.path.isfile(path):
         return Document(to_dict(example(str(path))), Places(str(path)))
     if not os.path.exists(path):
@@ -82,7 +82,7 @@ def _read(
         from supplynet.instances.readers.epanet.instance import read_epanet
 
         return read_epanet(path, encoding, notes, tanks_supply)
-    if suffix == ".m":
+    if suffix in (".m", ".mat"):
         from supplynet.instances.readers.matpower.instance import read_matpower
 
         return read_matpower(path, encoding, notes)
@@ -91,8 +91,22 @@ def _read(
     return _read_json(path, encoding, notes)
 
 
+def _require_no_map_options(path: PathLike, nodes: PathLike | None, options: MapOptions) -> None:
+    """For a file that turned out to be no map."""
+    if nodes is not None and Path(path).suffix.lower() not in _TABLES:
+        raise InputError(f"{path}: --nodes goes with an edge table (.csv, .tsv or .xlsx), or a map. Leave it out.")
+    if flags := options.flags:
+        raise InputError(f"{path}: this file has edges of its own. {' and '.join(flags)} can go with places alone.")
+
+
 def _finish(
-    document: Document, notes: list[str], name: str, sigma: float | None, fixed_cost: float | None, **parameters: object
+    document: Document,
+    notes: list[str],
+    name: str,
+    inputs: Inputs,
+    sigma: float | None,
+    fixed_cost: float | None,
+    **parameters: object,
 ) -> Instance:
     """Overrides go in before validation, since they may be what makes the file valid."""
     data = document.data
@@ -103,7 +117,8 @@ def _finish(
     if fixed_cost is not None and isinstance(data.get("edges"), list):
         for edge in (edge for edge in data["edges"] if isinstance(edge, dict)):
             edge.pop("fixed_cost", None)
-    return build(data, document.places, list(dict.fromkeys(notes)), name).replace(sigma=sigma, fixed_cost=fixed_cost)
+    instance = build(data, document.places, list(dict.fromkeys(notes)), name, inputs)
+    return instance.replace(sigma=sigma, fixed_cost=fixed_cost)
 
 
 def load(
@@ -126,38 +141,43 @@ def load(
     streets: PathLike | None = None,
     demand_column: str | None = None,
     crs: str | None = None,
+    layers: Mapping[str, str] | None = None,
+    join_crossings: bool = False,
+    snap: float | None = None,
 ) -> Instance:
-    """Read an instance from .json, .csv, .tsv, .xlsx, .graphml, .gml, .inp or .m, or take an example by name.
+    """Read an instance from .json, .csv, .tsv, .xlsx, .graphml, .gml, .inp, .m or .mat, or take an example by name.
 
-    `nodes` is the node table that goes with an edge table, and `scenarios` a table of demand over time.
+    `nodes` is the node table that goes with an edge table or a map, and `scenarios` a table of demand over time.
     The parameters override the file's. `encoding` and `decimal` ("." or ",") settle an ambiguous file.
     `tanks_supply` makes the tanks of an EPANET file sources. What was assumed is in the instance's `notes`.
 
-    A map's places are a table with coordinates and no edges, or .geojson, .gpkg or .shp. `sources` and `streets` are
-    further layers, `demand_column` names the demand, and `crs` is that of coordinates which do not state their own.
+    A map's places are a table with coordinates and no edges, or .geojson, .gpkg, .shp, .zip or .kml. `sources` and
+    `streets` are further layers, `demand_column` names the demand, and `crs` is that of coordinates which do not
+    state their own. `layers` chooses among a file's layers, as in {"streets": "roads"}. `join_crossings` joins the
+    streets that cross, and `snap` closes gaps between them of up to so many metres.
     """
     require_decimal(decimal)
     notes: list[str] = []
-    document = _read(path, nodes, encoding, decimal, tanks_supply, notes)
-    if document is None:
-        options = MapOptions(sources, streets, demand_column, crs)
-        document = read_map(path, options, scenarios is not None, encoding, decimal, notes)
-    elif (sources, streets, demand_column) != (None, None, None):
-        raise InputError(
-            f"{path}: this file has edges of its own. --sources, --streets and --demand-column go with places alone."
-        )
-    elif crs is not None:
-        document.data.pop("crs", None)
-        document.data.update(located(document, crs))
-    if scenarios is not None:
-        listed = strict_json.items(document.data.get("nodes"), f"{path}: nodes")
-        ids = {str(node.get("id")) for node in listed if isinstance(node, dict)}
-        document.data["scenarios"] = read_scenarios(scenarios, ids, encoding, decimal, notes)
+    options = MapOptions(sources, streets, demand_column, layers or None, bool(join_crossings), snap)
+    with recording_inputs() as inputs:
+        document = _read(path, nodes, encoding, decimal, tanks_supply, notes)
+        if document is None:
+            document = read_map(path, nodes, crs, options, scenarios is not None, Reading(encoding, decimal, notes))
+        else:
+            _require_no_map_options(path, nodes, options)
+            if crs is not None:
+                document.data.pop("crs", None)
+                document.data.update(located(document, crs))
+        if scenarios is not None:
+            listed = strict_json.items(document.data.get("nodes"), f"{path}: nodes")
+            ids = {str(node.get("id")) for node in listed if isinstance(node, dict)}
+            document.data["scenarios"] = read_scenarios(scenarios, ids, encoding, decimal, notes)
     name = Path(path).stem.encode(errors="replace").decode()
     return _finish(
         document,
         notes,
         name,
+        tuple(inputs),
         sigma,
         fixed_cost,
         max_cost=max_cost,
@@ -201,6 +221,7 @@ def from_networkx(
         document,
         notes,
         "graph",
+        (),
         sigma,
         fixed_cost,
         max_cost=max_cost,

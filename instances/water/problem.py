@@ -20,6 +20,9 @@ class Request(NamedTuple):
     keep: list[str]
     reinforce: bool
     damage: float
+    opens_closed: bool = (
+        False  # whether closed placeholders may be built; sizings stored without the key kept them shut
+    )
 
 
 class Slot(NamedTuple):
@@ -31,6 +34,7 @@ class Slot(NamedTuple):
     is_new: bool
     placeholder: bool
     beside: str | None
+    closed: bool = False  # a placeholder that the file has closed, and that is opened if it is built
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +78,7 @@ class Waterworks:
     closures: Ints  # the links that damage closes in turn
     works_today: bool  # whether the pipes that exist reach every demand
     notes: tuple[str, ...] = ()
+    inputs: tuple[str, ...] = ()  # the files that were read, which no output may replace
 
     @property
     def links(self) -> Ints:

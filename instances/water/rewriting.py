@@ -22,7 +22,7 @@ def codec_of(content: bytes) -> str:
 
 
 def for_engine(content: bytes) -> bytes:
-    """The same bytes, unless they are of a kind that EPANET cannot read: UTF-16, or lines that end in a bare return."""
+    """The same bytes, unless EPANET cannot read them: a byte-order mark, UTF-16, or lines that end in a bare return."""
     codec = codec_of(content)
     content = content if codec == "latin-1" else content.decode(codec).encode()
     return re.sub(rb"\r(?!\n)", b"\n", content.removeprefix(b"\xef\xbb\xbf"))
@@ -48,26 +48,91 @@ def _same_number(first: str, second: str) -> bool:
         return False
 
 
+def _words(line: str) -> list[str]:
+    return _WORD.findall(line.split(";")[0])
+
+
+def _followed_by(line: str, row: str) -> str:
+    """The line and then a new row, with the line's own ending."""
+    text = line.rstrip("\r\n")
+    ending = line[len(text) :]
+    return text + (ending or "\n") + row + ending
+
+
+def _rows_of(lines: list[str], section: str) -> dict[int, list[str]]:
+    """The words of each row of a section, by the number of its line from 0."""
+    rows, inside = {}, False
+    for number, line in enumerate(lines):
+        start = line.lstrip("\ufeff\xef\xbb\xbf \t").upper()
+        if start.startswith("[END"):
+            break
+        if start.startswith("["):
+            inside = start.startswith(f"[{section}")
+        elif inside and (words := _words(line)):
+            rows[number] = words
+    return rows
+
+
+def _size_words(row: dict) -> dict[int, str]:
+    words = {_DIAMETER: f"{row['diameter']:.12g}"}
+    return words | ({_ROUGHNESS: f"{row['roughness']:.12g}"} if "roughness" in row else {})
+
+
+def _resized(line: str, slot: Slot, row: dict) -> str:
+    """The row of a pipe that is in the file. One that is left out is closed, and a placeholder then stays as it is."""
+    if not row["diameter"]:
+        return line if slot.placeholder else _with_words(line, {_STATUS: "Closed"})
+    return _with_words(line, _size_words(row) | ({_STATUS: "Open"} if slot.closed else {}))
+
+
+def _copy_vertices(lines: list[str], vertices: dict[int, list[str]], twins: dict[str, str]) -> None:
+    """Each new pipe follows the course of the one beside it. `twins` gives its id, by the other's as written."""
+    courses: dict[str, list[int]] = {}
+    for number, words in vertices.items():
+        if words[0] in twins:
+            courses.setdefault(words[0], []).append(number)
+    for old, numbers in courses.items():
+        for number in numbers:
+            lines[numbers[-1]] = _followed_by(lines[numbers[-1]], f" {twins[old]} {' '.join(vertices[number][1:])}")
+
+
+def _restate_statuses(lines: list[str], rows: dict[int, list[str]], statuses: dict[str, str]) -> None:
+    """A row of [STATUS] overrules a pipe's own, by name or by a range of names. The last row to name it wins."""
+    has_range = any(len(words) > 2 for words in rows.values())
+    named = {words[0] for words in rows.values()}
+    last = max(rows, default=0)
+    for name, status in statuses.items():
+        if has_range or name in named:
+            lines[last] = _followed_by(lines[last], f" {name} {status}")
+
+
 def rewritten(content: bytes, choices: Iterable[tuple[Slot, dict]]) -> bytes:
-    """Each slot with its row of the catalogue. A pipe that is left out is closed, and a placeholder then stays."""
+    """The file with each slot's row of the catalogue."""
     codec = codec_of(content)
     lines = _LINES.findall(content.decode(codec))
+    vertices = _rows_of(lines, "VERT")
+    status_rows = _rows_of(lines, "STAT")
+    twins, statuses = {}, {}
     for slot, row in choices:
-        line, changes = lines[slot.line - 1], {_DIAMETER: f"{row['diameter']:.12g}"}
-        changes |= {_ROUGHNESS: f"{row['roughness']:.12g}"} if "roughness" in row else {}
+        line = lines[slot.line - 1]
+        name, *others = _words(line)[:6]
         if not slot.is_new:
-            stays = slot.placeholder and not row["diameter"]
-            lines[slot.line - 1] = (
-                line if stays else _with_words(line, changes if row["diameter"] else {_STATUS: "Closed"})
-            )
+            lines[slot.line - 1] = _resized(line, slot, row)
+            if slot.closed and row["diameter"]:
+                statuses[name] = "Open"
+            elif not slot.placeholder and not row["diameter"]:
+                statuses[name] = "Closed"
         elif row["diameter"]:
-            text, end = line.rstrip("\r\n"), line[len(line.rstrip("\r\n")) :]
-            words = _WORD.findall(text.split(";")[0])[:6]
-            twin = _with_words(" " + " ".join([slot.name, *words[1:]]), changes)
-            lines[slot.line - 1] = text + (end or "\n") + twin + end
+            twin = _with_words(" " + " ".join([slot.name, *others]), _size_words(row))
+            lines[slot.line - 1] = _followed_by(line, twin)
+            twins[name] = slot.name
+            statuses[slot.name] = "Open"
+    _copy_vertices(lines, vertices, twins)
+    _restate_statuses(lines, status_rows, statuses)
     return "".join(lines).encode(codec)
 
 
 def sized_file(works: Waterworks, design: Ints) -> bytes:
+    """The file that EPANET judges, and that the user gets."""
     rows = works.rows
-    return rewritten(works.content, zip(works.slots, (rows[size] for size in design), strict=True))
+    return for_engine(rewritten(works.content, zip(works.slots, (rows[size] for size in design), strict=True)))

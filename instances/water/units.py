@@ -40,6 +40,7 @@ _PSI = FOOT / 0.4333  # m of water, as EPANET has it
 PRESSURES = {"psi": _PSI, "kPa": _PSI / 6.895, "m": 1.0, "bar": _PSI / 0.068948, "ft": FOOT}  # by the engine's number
 VELOCITIES = {"m/s": 1.0, "ft/s": FOOT, "fps": FOOT}
 DIAMETERS = {"mm": 0.001, "in": INCH, "m": 1.0, "cm": 0.01, "ft": FOOT, "inch": INCH, "inches": INCH, '"': INCH}
+FORMULAS = ("Hazen-Williams", "Darcy-Weisbach", "Chezy-Manning")  # of head loss, by the engine's number
 
 
 def head_of(unit: str, gravity: float) -> float:

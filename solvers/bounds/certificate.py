@@ -78,7 +78,9 @@ def free_bound(network: Network, best: Outcome, known: dict[str, float], deadlin
         certificate.offer(best.score, "the limits alone, since nothing more is bought")
         return certificate
     if network.has_one_layout:
-        certificate.offer(least_score_of_tree(network) * (1 - ROUNDING), "closed form, since the candidates form a tree")
+        certificate.offer(
+            least_score_of_tree(network) * (1 - ROUNDING), "closed form, since the candidates form a tree"
+        )
         return certificate
     if network.is_convex and CONVEXITY not in known:
         start = best.design + 1e-4 * best.design.max() * (best.design == 0)

@@ -71,7 +71,8 @@ class Simulator:
             self._set_diameter(slot.link, self.written[size] or self.first[slot.link])
             if self.roughnesses[s, size] != self.roughness[slot.link]:
                 self.project.set_link(slot.link, Link.ROUGHNESS, self.roughnesses[s, size])
-            if not slot.placeholder and not self.works.steered[slot.link] and (size == 0 or self.design[s] <= 0):
+            switches = slot.closed or not (slot.placeholder or self.works.steered[slot.link])
+            if switches and (size == 0 or self.design[s] <= 0):
                 self.project.set_link(slot.link, Link.STARTS_OPEN, size > 0)
             self.diameter[slot.link], self.roughness[slot.link] = self.sizes[size], self.roughnesses[s, size]
         self.design = design.copy()

@@ -15,6 +15,7 @@ from collections.abc import Sequence
 
 from supplynet.cli.parser import make_parser
 from supplynet.instances.errors import InputError, SolverError
+from supplynet.instances.inputs import reserving_outputs
 
 _COLLECT_AFTER = 200_000  # new objects; at Python's default, collecting takes a third of the start-up
 
@@ -30,7 +31,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         from supplynet.cli import commands
 
-        status = getattr(commands, arguments.command)(arguments)
+        with reserving_outputs(commands.outputs_of(arguments)):
+            status = getattr(commands, arguments.command)(arguments)
         sys.stdout.flush()
         return status
     except (InputError, SolverError) as error:

@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import os
 import time
 from argparse import Namespace
 from collections.abc import Callable, Iterator
@@ -33,17 +32,15 @@ def _paths(value: str | list[str] | None) -> list[str]:
     return [value] if isinstance(value, str) else value or []
 
 
+def outputs_of(arguments: Namespace) -> list[str]:
+    return [*_paths(getattr(arguments, "out", None)), *_paths(getattr(arguments, "plot", None))]
+
+
 def _check_targets(arguments: Namespace, out: tuple[str, ...], plot: tuple[str, ...] = PICTURE_TYPES) -> None:
-    inputs = [
-        path
-        for path in _given(arguments, "instance", "result", "nodes", "scenarios", "catalogue", "limits").values()
-        if os.path.isfile(str(path))
-    ]
+    """Nothing has been read yet. An input that is also an output is refused when it is opened."""
     for flag, suffixes in (("out", out), ("plot", plot)):
         for path in _paths(getattr(arguments, flag, None)):
-            check_target(path, suffixes)
-            if os.path.exists(path) and any(os.path.samefile(path, source) for source in inputs):
-                raise InputError(f"{path}: --{flag} would overwrite the input. Choose another name.")
+            check_target(path, suffixes, ())
 
 
 def _with_shares(make: Callable[..., Instance], options: dict[str, Any]) -> Instance:
@@ -60,7 +57,8 @@ def _with_shares(make: Callable[..., Instance], options: dict[str, Any]) -> Inst
 
 def _load(arguments: Namespace, **defaults: Any) -> Instance:
     options = _given(arguments, *_PARAMETERS, "nodes", "scenarios", "encoding", "decimal", "tanks_supply")
-    options |= _given(arguments, "sources", "streets", "demand_column", "crs")
+    options |= _given(arguments, "sources", "streets", "demand_column", "crs", "join_crossings", "snap")
+    options["layers"] = dict(arguments.layer or ())
     return _with_shares(functools.partial(supplynet.load, arguments.instance), defaults | options)
 
 
@@ -218,7 +216,7 @@ def sweep(arguments: Namespace) -> int:
     # A file need not give what is varied. A range past the limits is refused later, as a range.
     stand_ins = {"gamma": min(max(float(vary["gamma"][0]), 0.05), 10)} if "gamma" in vary else {}
     instance = _load(arguments, **stand_ins | dict.fromkeys(sorted(varies_budget)[:1], 1e250))
-    outputs = [*_paths(arguments.out), *_paths(arguments.plot)]
+    outputs = outputs_of(arguments)
     checkpoint = arguments.checkpoint or (f"{outputs[0]}.checkpoint" if outputs else None)
     try:
         with _work(arguments) as options:

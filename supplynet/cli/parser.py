@@ -6,8 +6,8 @@ from supplynet import __version__
 
 _FORMULATIONS = "auto, flow, kron, reduced, conic, near-tree, tree, relaxation"
 _INSTANCE = (
-    "a file (.json, .csv, .tsv, .xlsx, .graphml, .gml, .inp, .m), places (a table, .geojson, .gpkg, .shp), "
-    "or an example: paper, paper-loopy, "
+    "a file (.json, .csv, .tsv, .xlsx, .graphml, .gml, .inp, .m, .mat), "
+    "places (a table, .geojson, .gpkg, .shp, .zip, .kml), or an example: paper, paper-loopy, "
     "five-node, five-node-damage, hexagon-19, hexagon-37, delaunay-100"
 )
 _PICTURE = ".png, .svg or .pdf"
@@ -20,6 +20,13 @@ def _amount(text: str) -> float | str:
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor a percentage such as 10%") from None
     return text if text.strip().endswith("%") else number
+
+
+def _role_and_name(text: str) -> tuple[str, str]:
+    role, equals, name = text.partition("=")
+    if not (equals and name):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a role and a name, such as streets=roads")
+    return role.strip().casefold(), name
 
 
 def _add_parameters(parser: argparse.ArgumentParser) -> None:
@@ -63,15 +70,26 @@ def _add_instance(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("instance", metavar="INSTANCE", help=_INSTANCE)
     _add_parameters(parser)
     group = parser.add_argument_group("reading the file")
-    group.add_argument("--nodes", metavar="FILE", help="the node table that goes with an edge table")
+    group.add_argument("--nodes", metavar="FILE", help="the node table of an edge table, or a map's demands by id")
     group.add_argument("--scenarios", metavar="FILE", help="a table of demand over time")
     _add_reading(group)
     group.add_argument("--tanks-supply", action="store_true", help="take an EPANET file's tanks as sources, not stores")
     group = parser.add_argument_group("starting from a map")
-    group.add_argument("--sources", metavar="FILE", help="points that supply, if no column named source marks them")
+    group.add_argument("--sources", metavar="FILE", help="points that supply, or the lines of an existing grid")
     group.add_argument("--streets", metavar="FILE", help="lines to follow (default: straight links between neighbours)")
     group.add_argument("--demand-column", metavar="NAME", help="the places' demand (default: demand)")
     group.add_argument("--crs", metavar="CRS", help="of coordinates that state none, such as EPSG:25832; or planar")
+    group.add_argument(
+        "--layer",
+        type=_role_and_name,
+        action="append",
+        metavar="ROLE=NAME",
+        help="which of a file's layers has the places, sources or streets, as in streets=roads; may be repeated",
+    )
+    group.add_argument("--join-crossings", action="store_true", help="join streets that cross (default: a bridge)")
+    group.add_argument(
+        "--snap", type=float, metavar="METRES", help="join a street that ends so near another (default: 0.5)"
+    )
 
 
 def _add_work(parser: argparse.ArgumentParser, starts: str | None, time_limit: str | None) -> None:

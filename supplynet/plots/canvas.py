@@ -8,6 +8,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from supplynet.instances.files import PathLike, check_target, replacing
+from supplynet.instances.inputs import Inputs
 from supplynet.writers.exports import PICTURE_TYPES
 
 INK, LOOP, SOURCE, FAINT, KEPT = "#1b3a5c", "#d95f02", "#1b9e77", "#d5d5d5", "#7f93a8"
@@ -26,9 +27,9 @@ _STYLE = {
 
 
 @contextlib.contextmanager
-def canvas(path: PathLike, width: float, height: float) -> Iterator[Figure]:
+def canvas(path: PathLike, inputs: Inputs, width: float, height: float) -> Iterator[Figure]:
     """A figure that is saved, atomically, when the block ends. It never touches pyplot's state."""
-    kind = check_target(path, PICTURE_TYPES)
+    kind = check_target(path, PICTURE_TYPES, inputs)
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=(width, height), layout="constrained")

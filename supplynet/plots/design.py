@@ -12,7 +12,7 @@ from supplynet.instances.files import PathLike
 from supplynet.instances.model import Flags, Floats, Instance
 from supplynet.instances.topology import loop_closers
 from supplynet.plots.canvas import FAINT, INK, KEPT, LOOP, SOURCE, canvas
-from supplynet.plots.layout import Graph, positions
+from supplynet.plots.layout import Graph, in_metres, positions
 from supplynet.records.design import Design
 from supplynet.writers.remarks import caveat, saving
 from supplynet.writers.reports import counted, printable
@@ -40,7 +40,7 @@ def edge_lines(instance: Instance, points: Floats) -> np.ndarray:
         return segments(instance, points)
     lines = np.empty(len(instance.tail), dtype=object)
     for e in range(len(lines)):
-        lines[e] = instance.line(e) * (instance.map_scale or 1.0)
+        lines[e] = in_metres(instance, instance.line(e))
     return lines
 
 
@@ -226,7 +226,7 @@ def write_picture(result: Design, path: PathLike) -> None:
         full_width(result),
         7.5 if instance.medium and len(shown) == 1 else 6.4 if len(shown) == 1 else 5.2,
     )
-    with canvas(path, width * len(shown), panel_height(points, width) + 0.9) as figure:
+    with canvas(path, result.instance.inputs, width * len(shown), panel_height(points, width) + 0.9) as figure:
         for panel, (name, (capacity, text)) in zip(
             figure.subplots(1, len(shown), squeeze=False)[0], shown.items(), strict=True
         ):

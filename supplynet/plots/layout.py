@@ -6,6 +6,7 @@ from scipy.sparse.csgraph import connected_components, shortest_path
 from scipy.sparse.linalg import splu
 from scipy.spatial.distance import cdist
 
+from supplynet.instances.longitudes import is_in_degrees, unwrapped
 from supplynet.instances.model import Floats, Instance
 from supplynet.instances.water.problem import Waterworks
 
@@ -46,10 +47,17 @@ def _embed(graph: csr_array) -> Floats:
     return points
 
 
+def in_metres(instance: Instance, points: Floats) -> Floats:
+    """Points of a map as they are drawn. One that reaches across the antimeridian stays in one piece."""
+    if is_in_degrees(instance):
+        points = unwrapped(points, np.nan_to_num(instance.position[instance.source.argmax(), 0]))
+    return points * (instance.map_scale or 1.0)
+
+
 def positions(instance: Graph) -> Floats:
     """Where each node is drawn; on a map, in metres."""
-    scale = instance.map_scale if isinstance(instance, Instance) else None
-    return _coordinates(instance) * (scale or 1.0)
+    points = _coordinates(instance)
+    return in_metres(instance, points) if isinstance(instance, Instance) else points
 
 
 def _coordinates(instance: Graph) -> Floats:

@@ -18,7 +18,7 @@ def plot_result(result: Design, path: PathLike | None, ax: Axes | None) -> None:
         raise InputError(f"{instance.name}: the capacities are negative or all 0. Run supplynet check on the result.")
     if ax is not None:
         draw_network(ax, instance, result.capacity, positions(instance))
-    elif path is not None and check_target(path, DESIGN_PICTURE_TYPES) == ".html":
+    elif path is not None and check_target(path, DESIGN_PICTURE_TYPES, instance.inputs) == ".html":
         from supplynet.plots.page import write_page
 
         write_page(result, path)

@@ -16,7 +16,7 @@ from supplynet.records.sweep import SweepRecord
 
 def plot_bifurcations(sweeps: Mapping[str, SweepRecord], title: str, path: PathLike) -> None:
     """For each sweep the loop's capacity, and under it that of an edge from the source."""
-    with canvas(path, 13, 5.6) as figure:
+    with canvas(path, (), 13, 5.6) as figure:
         figure.suptitle(title)
         for (loop_ax, trunk_ax), (label, sweep) in zip(
             figure.subplots(2, len(sweeps), sharex="col").T, sweeps.items(), strict=True
@@ -37,7 +37,7 @@ def plot_bifurcations(sweeps: Mapping[str, SweepRecord], title: str, path: PathL
 
 
 def plot_order(trees: Mapping[str, Design], sweeps: Mapping[str, SweepRecord], title: str, path: PathLike) -> None:
-    with canvas(path, 11, 8) as figure:
+    with canvas(path, (), 11, 8) as figure:
         figure.suptitle(title)
         for (map_ax, capacity_ax), (name, sweep) in zip(figure.subplots(2, 2), sweeps.items(), strict=True):
             onsets = {edge["edge"]: t["value"] for t in sweep.transitions for edge in t["edges"]}
@@ -54,7 +54,7 @@ def plot_order(trees: Mapping[str, Design], sweeps: Mapping[str, SweepRecord], t
 
 
 def plot_prediction(rankings: Mapping[str, tuple[Design, list[dict]]], numbers: dict[str, Any], path: PathLike) -> None:
-    with canvas(path, 11, 8) as figure:
+    with canvas(path, (), 11, 8) as figure:
         figure.suptitle("The pressure drop on the tree (γ = 0.4) against the onset of each loop")
         for (map_ax, scatter_ax), (name, (tree, rows)) in zip(figure.subplots(2, 2), rankings.items(), strict=True):
             draw_drops(map_ax, tree, rows, tree.instance.position)
@@ -66,7 +66,7 @@ def plot_prediction(rankings: Mapping[str, tuple[Design, list[dict]]], numbers: 
 
 
 def plot_betweenness(tree: Design, cases: list[dict[str, Any]], path: PathLike) -> None:
-    with canvas(path, 13, 4) as figure:
+    with canvas(path, (), 13, 4) as figure:
         map_ax, *scatter_axes = figure.subplots(1, 1 + len(cases), width_ratios=[1.3] + [1] * len(cases))
         built, variance = np.flatnonzero(tree.capacity), tree.instance.std.max() ** 2
         sinks = (np.sqrt(variance**2 + 4 * tree.rms_flow[built] ** 2) - variance) / 2  # from <F^2> = N variance + N^2
@@ -84,7 +84,7 @@ def plot_betweenness(tree: Design, cases: list[dict[str, Any]], path: PathLike) 
 
 
 def plot_non_planar(design: Design, sweep: SweepRecord, path: PathLike) -> None:
-    with canvas(path, 10, 4) as figure:
+    with canvas(path, (), 10, 4) as figure:
         map_ax, capacity_ax = figure.subplots(1, 2)
         draw_network(map_ax, design.instance, design.capacity, design.instance.position)
         map_ax.set_title(
@@ -94,7 +94,7 @@ def plot_non_planar(design: Design, sweep: SweepRecord, path: PathLike) -> None:
 
 
 def plot_phases(sweeps: Sequence[SweepRecord], path: PathLike) -> None:
-    with canvas(path, 10, 4) as figure:
+    with canvas(path, (), 10, 4) as figure:
         figure.suptitle("Five nodes: where the loop pays")
         for ax, sweep in zip(figure.subplots(1, len(sweeps)), sweeps, strict=True):
             draw_phases(ax, sweep)

@@ -21,7 +21,7 @@ def plot_purchases(sweep: SweepRecord, path: PathLike) -> None:
     at = np.array([(t["value"], t["objective"])[:: 1 if sweep.parameter == "max_cost" else -1] for t in jumps]).reshape(
         -1, 2
     ) / (unit, 1)
-    with canvas(path, 7.5, 8) as figure:
+    with canvas(path, sweep.instance.inputs, 7.5, 8) as figure:
         figure.suptitle(f"{printable(instance.name)[:60]}: what each further sum buys")
         total_ax, further_ax, edges_ax = figure.subplots(3, 1, sharex=True, height_ratios=(2, 1.3, 1))
         total_ax.plot(cost, dissipation, color=INK, marker=".", label="best plan found")

@@ -64,7 +64,7 @@ def plot_sizing(sizing: SizingRecord, path: PathLike) -> None:
         ScalarMappable(Normalize(felt.min(), felt.max()), "plasma"),
         float(np.clip(75 / np.sqrt(len(points)), 2.5, 7)),
     )
-    with canvas(path, 11.5, len(states) * (panel_height(points, 4.6) + 0.3) + 0.9) as figure:
+    with canvas(path, works.inputs, 11.5, len(states) * (panel_height(points, 4.6) + 0.3) + 0.9) as figure:
         axes = figure.subplots(len(states), 2, squeeze=False)
         for (size_ax, pressure_ax), (name, (diameter, _)) in zip(axes, states.items(), strict=True):
             real, values = diameter > 0, pressures[name]

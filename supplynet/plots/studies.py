@@ -22,7 +22,9 @@ def plot_side_by_side(instance: Instance, results: Mapping[str, Design], path: P
     points = positions(instance)
     rows = math.ceil(len(results) / 4)
     columns, largest = (math.ceil(len(results) / rows), max(result.capacity.max() for result in results.values()))
-    with canvas(path, max(3.6 * columns, 6.4), rows * (panel_height(points, 3.6) + 0.5) + 0.6) as figure:
+    with canvas(
+        path, instance.inputs, max(3.6 * columns, 6.4), rows * (panel_height(points, 3.6) + 0.5) + 0.6
+    ) as figure:
         for i, (name, result) in enumerate(results.items(), 1):
             ax = figure.add_subplot(rows, columns, i)
             draw_network(ax, instance, result.capacity, points, largest)
@@ -58,7 +60,7 @@ def draw_drops(ax: Axes, result: Design, rows: list[dict], points: Floats) -> No
 def plot_drops(result: Design, rows: list[dict], path: PathLike) -> None:
     instance = result.instance
     points = positions(instance)
-    with canvas(path, 7.2, panel_height(points, 6.0) + 0.5) as figure:
+    with canvas(path, result.instance.inputs, 7.2, panel_height(points, 6.0) + 0.5) as figure:
         ax = figure.add_subplot()
         draw_drops(ax, result, rows, points)
         number_edges(ax, instance, points, [row["edge"] for row in rows[:5]])

@@ -131,7 +131,7 @@ def draw_phases(ax: Axes, sweep: SweepRecord) -> None:
 
 def plot_sweep(sweep: SweepRecord, path: PathLike) -> None:
     phases = isinstance(sweep.parameter, list)
-    with canvas(path, 6 if phases else 9, 4.5 if phases else 6.5) as figure:
+    with canvas(path, sweep.instance.inputs, 6 if phases else 9, 4.5 if phases else 6.5) as figure:
         figure.suptitle(printable(sweep.instance.name)[:60])
         if phases:
             draw_phases(figure.add_subplot(), sweep)

@@ -10,6 +10,7 @@ from supplynet.instances import strict_json
 from supplynet.instances.document import build, to_dict
 from supplynet.instances.errors import InputError, quoted
 from supplynet.instances.files import PathLike, read_text
+from supplynet.instances.inputs import inputs_of
 from supplynet.instances.model import Floats, Instance
 from supplynet.instances.topology import count_loops
 from supplynet.instances.validation import Places
@@ -144,7 +145,7 @@ def read_design(path: PathLike, kind: type[_D]) -> _D:
     strict_json.fields(data, origin, None, ("instance", "dissipation", "cost", "budget", "loops", "edges"))
     if data["status"] not in STATUSES:
         raise InputError(f"{origin}: status is {quoted(data['status'])}. It must be one of: {', '.join(STATUSES)}.")
-    instance = build(data["instance"], Places(f"{origin}: instance"))
+    instance = build(data["instance"], Places(f"{origin}: instance"), inputs=inputs_of(path))
 
     def optional(record: dict, key: str) -> float | None:
         return None if record.get(key) is None else strict_json.number(record[key], origin, key)

@@ -9,6 +9,7 @@ import numpy as np
 from supplynet.instances import strict_json
 from supplynet.instances.errors import InputError, quoted
 from supplynet.instances.files import PathLike, read_text
+from supplynet.instances.inputs import inputs_of
 from supplynet.instances.model import Ints
 from supplynet.instances.readers.epanet.waterworks import WaterFile
 from supplynet.instances.water.problem import Request, Waterworks
@@ -72,19 +73,22 @@ class SizingRecord:
         data = {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.name != "works"}
         data = {name: list(value) if isinstance(value, tuple) else value for name, value in data.items()}
         network = {"name": works.name, "encoding": works.encoding, "codec": codec, "text": works.content.decode(codec)}
+        request = works.request._asdict()
+        if not request["opens_closed"]:
+            del request["opens_closed"]
         return {
             "format": 1,
             "kind": KIND,
             "units": self.units,
             **data,
-            "request": works.request._asdict(),
+            "request": request,
             "network": network,
         }
 
 
 def _read_request(value: Any, origin: str) -> Request:
     place = f"{origin}: request"
-    data = strict_json.fields(value, place, Request._fields, Request._fields)
+    data = strict_json.fields(value, place, Request._fields, [key for key in Request._fields if key != "opens_closed"])
 
     def numbers(record: Any, allowed: tuple[str, ...], required: tuple[str, ...]) -> Record:
         return {
@@ -113,6 +117,7 @@ def _read_request(value: Any, origin: str) -> Request:
         keep=list(map(str, strict_json.items(data["keep"], place))),
         reinforce=data["reinforce"] is True,
         damage=strict_json.number(data["damage"], place, "damage"),
+        opens_closed=data.get("opens_closed") is True,
     )
 
 
@@ -157,7 +162,7 @@ def read_sizing(path: PathLike, kind: type[_S]) -> _S:
             f"{origin}: its pipes or junctions differ from those of its network. Run supplynet size again."
         )
     return kind(
-        works=dataclasses.replace(works, name=str(network["name"])),
+        works=dataclasses.replace(works, name=str(network["name"]), inputs=inputs_of(path)),
         status=data["status"],
         cost=strict_json.number(data["cost"], origin, "cost"),
         pipes=pipes,

@@ -7,6 +7,7 @@ from supplynet.instances import strict_json
 from supplynet.instances.document import build, to_dict
 from supplynet.instances.errors import InputError, quoted
 from supplynet.instances.files import PathLike, read_text
+from supplynet.instances.inputs import inputs_of
 from supplynet.instances.model import Instance
 from supplynet.instances.validation import Places
 
@@ -59,7 +60,8 @@ def read_sweep(path: PathLike, kind: type[_S]) -> _S:
     data = strict_json.fields(strict_json.parse(read_text(path, None, []), origin), origin, None)
     strict_json.check_format(data, origin)
     strict_json.fields(data, origin, None, ("instance", "parameter", "points", "transitions"))
-    instance, parameter = build(data["instance"], Places(f"{origin}: instance")), data["parameter"]
+    instance = build(data["instance"], Places(f"{origin}: instance"), inputs=inputs_of(path))
+    parameter = data["parameter"]
 
     def records(parent: dict, key: str, place: str, numbers: tuple[str, ...], others: tuple[str, ...]) -> list[Record]:
         found = strict_json.items(parent.get(key, []), f"{place}: {key}")

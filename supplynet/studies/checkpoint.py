@@ -9,6 +9,7 @@ from typing import Any
 
 from supplynet.instances.errors import InputError, SolverError
 from supplynet.instances.files import PathLike, write_text
+from supplynet.instances.inputs import note_input
 from supplynet.instances.strict_json import check_format
 from supplynet.progress import progress_bar
 from supplynet.solvers.outcome import Task
@@ -27,6 +28,7 @@ class Study:
         self.done: dict[str, Any] = {}
         if self.path is None:
             return
+        note_input(self.path)
         digests = {
             name: hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
             for name, value in (settings or {}).items()

@@ -63,7 +63,8 @@ class Comparison:
 
     def save(self, path: PathLike) -> None:
         """Write the table as .json or .csv."""
-        save_table(path, {"format": 1, "rows": self.rows, "instance": to_dict(self.instance)}, _COLUMNS, self.rows)
+        data = {"format": 1, "rows": self.rows, "instance": to_dict(self.instance)}
+        save_table(path, self.instance.inputs, data, _COLUMNS, self.rows)
 
     def plot(self, path: PathLike) -> None:
         """Draw the designs side by side, to .png, .svg or .pdf."""

@@ -65,7 +65,8 @@ class LoopRanking:
 
     def save(self, path: PathLike) -> None:
         """Write every row as .json or .csv."""
-        save_table(path, {"format": 1, "top": self.top, "edges": self.rows}, _COLUMNS, self.rows)
+        data = {"format": 1, "top": self.top, "edges": self.rows}
+        save_table(path, self.result.instance.inputs, data, _COLUMNS, self.rows)
 
     def plot(self, path: PathLike) -> None:
         """Draw the drops on the network, to .png, .svg or .pdf."""

@@ -102,7 +102,7 @@ class Sweep(SweepRecord):
                 "to",
                 "capacity",
             ]
-        save_table(path, self.to_dict(), columns, rows)
+        save_table(path, self.instance.inputs, self.to_dict(), columns, rows)
 
     def plot(self, path: PathLike) -> None:
         """Draw the branches and transitions, or the phase diagram, to .png, .svg or .pdf."""

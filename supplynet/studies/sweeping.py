@@ -12,6 +12,7 @@ from supplynet.formulations.grounding import network_of
 from supplynet.instances.document import to_dict
 from supplynet.instances.errors import InputError
 from supplynet.instances.files import PathLike
+from supplynet.instances.inputs import inputs_of, require_no_input
 from supplynet.instances.model import Flags, Floats, Instance
 from supplynet.instances.topology import spanning_forest
 from supplynet.instances.validation import BUDGETS, whole_number
@@ -155,6 +156,9 @@ def sweep(
         "seed": seed,
         "onsets": onsets,
     }
+    if checkpoint is not None:
+        require_no_input(checkpoint, instance.inputs)
+        instance = dataclasses.replace(instance, inputs=instance.inputs + inputs_of(checkpoint))
     with make_workers(workers, executor, False) as pool:
         study = Study(pool, progress, checkpoint, described)
         load_kernels_for(network_of(instance))

@@ -11,6 +11,7 @@ import numpy as np
 from supplynet.instances import strict_json
 from supplynet.instances.document import to_dict
 from supplynet.instances.files import PathLike, check_target, replacing, write_text
+from supplynet.instances.inputs import Inputs
 from supplynet.instances.model import Instance
 from supplynet.instances.readers.tables.sheets import FORMULA_STARTS
 from supplynet.records.design import Design
@@ -42,9 +43,11 @@ def write_csv(path: PathLike, columns: Sequence[str], rows: Sequence[dict[str, A
     write_text(path, text if text.isascii() else "\ufeff" + text)  # Excel needs the mark to read UTF-8
 
 
-def save_table(path: PathLike, data: dict[str, Any], columns: Sequence[str], rows: Sequence[dict[str, Any]]) -> None:
+def save_table(
+    path: PathLike, inputs: Inputs, data: dict[str, Any], columns: Sequence[str], rows: Sequence[dict[str, Any]]
+) -> None:
     """Everything as JSON, or the rows as CSV, as the name says."""
-    if check_target(path, TABLE_TYPES) == ".json":
+    if check_target(path, TABLE_TYPES, inputs) == ".json":
         write_json(path, data)
     else:
         write_csv(path, columns, rows)
@@ -108,7 +111,7 @@ def design_graph(result: Design) -> "nx.Graph":
 
 
 def save_result(result: Design, path: PathLike) -> None:
-    kind = check_target(path, RESULT_TYPES)
+    kind = check_target(path, RESULT_TYPES, result.instance.inputs)
     if kind == ".json":
         write_json(path, result.to_dict())
     elif kind == ".csv":
@@ -131,5 +134,5 @@ def save_result(result: Design, path: PathLike) -> None:
 
 def save_instance(instance: Instance, path: PathLike) -> None:
     """Write an instance as JSON, atomically."""
-    check_target(path, (".json",))
+    check_target(path, (".json",), instance.inputs)
     write_json(path, to_dict(instance))

@@ -1,15 +1,16 @@
 """A design's built edges as lines on a map."""
 
 import json
-import warnings
 from typing import Any
 
 import numpy as np
 
 from supplynet.instances.errors import InputError, import_extra, quoted
-from supplynet.instances.files import PathLike, replacing, write_text
-from supplynet.instances.model import DEGREES, Instance
+from supplynet.instances.files import PathLike, write_text
+from supplynet.instances.longitudes import cut_at_antimeridian, is_in_degrees
+from supplynet.instances.model import DEGREES, Floats, Instance
 from supplynet.records.design import Design
+from supplynet.writers.geopackage import require_room, write_layer
 
 MAP_TYPES = (".geojson", ".gpkg")
 _NOWHERE = 'LOCAL_CS["Undefined plane",UNIT["metre",1]]'  # without it, GeoJSON would be read as degrees
@@ -28,6 +29,16 @@ def require_map(instance: Instance, path: PathLike, kind: str) -> None:
         from supplynet.instances.readers.maps.frames import parse_crs
 
         parse_crs(str(instance.crs), instance.name)
+    if kind == ".gpkg":
+        require_room(path)
+
+
+def _geometry(line: Floats, in_degrees: bool) -> dict[str, Any]:
+    """As GeoJSON. A line across the antimeridian is cut there, or it would circle the globe."""
+    parts = cut_at_antimeridian(line) if in_degrees else [line]
+    if len(parts) == 1:
+        return {"type": "LineString", "coordinates": parts[0].tolist()}
+    return {"type": "MultiLineString", "coordinates": [part.tolist() for part in parts]}
 
 
 def _geojson(path: PathLike, crs: str | None, lines: list, rows: list[dict[str, Any]]) -> None:
@@ -39,7 +50,7 @@ def _geojson(path: PathLike, crs: str | None, lines: list, rows: list[dict[str, 
         points = np.column_stack(move.transform(*np.vstack(lines).T)).round(9)
         lines = np.split(points, np.cumsum([len(line) for line in lines])[:-1])
     features = (
-        {"type": "Feature", "properties": row, "geometry": {"type": "LineString", "coordinates": line.tolist()}}
+        {"type": "Feature", "properties": row, "geometry": _geometry(line, crs is not None)}
         for line, row in zip(lines, rows, strict=True)
     )
     plane = "" if crs else f'"crs": {json.dumps({"type": "name", "properties": {"name": _NOWHERE}})}, '
@@ -47,36 +58,29 @@ def _geojson(path: PathLike, crs: str | None, lines: list, rows: list[dict[str, 
     write_text(path, f'{{"type": "FeatureCollection", {plane}"features": [\n{body}\n]}}\n')
 
 
+def _geopackage(path: PathLike, instance: Instance, lines: list, rows: list[dict[str, Any]]) -> None:
+    import shapely
+
+    shapes = [shapely.geometry.shape(_geometry(line, is_in_degrees(instance))) for line in lines]
+    columns = {
+        name: np.array([row[name] for row in rows], object if name in ("from", "to", "name") else float)
+        for name in rows[0]
+    }
+    write_layer(path, instance.crs, shapes, columns)
+
+
 def write_routes(result: Design, path: PathLike, kind: str) -> None:
     instance = result.instance
     require_map(instance, path, kind)
     built = np.flatnonzero(result.capacity > 0).tolist()
-    edges = [edge | {"length": length} for edge, length in zip(result.edges, instance.length.tolist(), strict=True)]
-    lines, rows = [instance.line(e) for e in built], [edges[e] for e in built]
+    if not built:
+        raise InputError(f"{path}: the result builds no edge, so there is no route. Run supplynet check on it.")
+    edges = result.edges
+    lines = [instance.line(e) for e in built]
+    rows = [edges[e] | {"length": float(instance.length[e])} for e in built]
+    if instance.edge_ids:
+        rows = [row | {"name": instance.edge_ids[e]} for e, row in zip(built, rows, strict=True)]
     if kind == ".geojson":
-        return _geojson(path, instance.crs, lines, rows)
-    import pyogrio.raw
-    import shapely
-
-    crs = instance.crs
-    if crs and "[" in crs:  # given WKT2, GDAL may put a similar CRS in its place, even one in another unit
-        import pyproj
-
-        crs = pyproj.CRS(crs).to_wkt("WKT1_GDAL") or crs
-    names, shapes = list(edges[0]), shapely.to_wkb([shapely.LineString(line) for line in lines])
-    columns = [np.array([row[name] for row in rows], object if name in ("from", "to") else float) for name in names]
-    with replacing(path) as scratch, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about the scratch file's suffix, and a plane without a CRS
-        try:
-            pyogrio.raw.write(
-                str(scratch),
-                shapes,
-                columns,
-                names,
-                layer="routes",
-                driver="GPKG",
-                geometry_type="LineString",
-                crs=crs,
-            )
-        except RuntimeError as error:
-            raise InputError(f"{path}: it cannot be written ({error}). Choose another place.") from error
+        _geojson(path, instance.crs, lines, rows)
+    else:
+        _geopackage(path, instance, lines, rows)

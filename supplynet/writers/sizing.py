@@ -17,7 +17,7 @@ _MEANING = {
 
 
 def save_sizing(sizing: SizingRecord, path: PathLike) -> None:
-    kind = check_target(path, SIZING_TYPES)
+    kind = check_target(path, SIZING_TYPES, sizing.works.inputs)
     if kind == ".inp":
         with replacing(path) as scratch:
             scratch.write_bytes(sized_file(sizing.works, sizing.design))

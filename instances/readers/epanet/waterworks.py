@@ -12,7 +12,8 @@ import numpy as np
 from supplynet.instances.errors import InputError, listed, quoted, suggestion
 from supplynet.instances.files import PathLike, decode
 from supplynet.instances.model import Flags
-from supplynet.instances.readers.epanet.requests import quantity, read_catalogue, read_limits
+from supplynet.instances.readers.epanet.catalogue import read_catalogue
+from supplynet.instances.readers.epanet.requests import quantity, read_limits
 from supplynet.instances.readers.epanet.text import InpFile
 from supplynet.instances.topology import bridges, components
 from supplynet.instances.water.engine import (
@@ -28,7 +29,7 @@ from supplynet.instances.water.engine import (
 )
 from supplynet.instances.water.problem import Request, Slot, Waterworks
 from supplynet.instances.water.rewriting import codec_of, for_engine, rewritten
-from supplynet.instances.water.trial import judge
+from supplynet.instances.water.trial import SHUT, judge
 from supplynet.instances.water.units import FOOT, PLACEHOLDER, PRESSURES, UNITS, VELOCITIES, as_written, head_of
 
 _TANK_DROP = 0.1  # m
@@ -42,9 +43,10 @@ class WaterFile:
     def __init__(self, content: bytes, path: PathLike, encoding: str | None = None) -> None:
         self.content, self.path, self.encoding, self.notes = content, path, encoding, list[str]()
         self.text = InpFile(content, path, encoding, self.notes)
-        if for_engine(content) != content.removeprefix(b"\xef\xbb\xbf"):
+        if for_engine(content) != content:
             self.notes.append(
-                "EPANET cannot read this file's encoding or line ends, so it ran on the same text as plain UTF-8."
+                "EPANET cannot read this file's encoding, byte-order mark or line ends, so it runs on the same text "
+                "without them, and the sized file is written so."
             )
         with self._open(content) as project:
             self.fields = self._nodes(project) | self._options(project)
@@ -169,7 +171,9 @@ class WaterFile:
         if fastest is not None and fastest <= 0:
             raise InputError(f"{origin}: max_velocity is {quoted(max_velocity)}. Give a positive number.")
         return Request(
-            catalogue=read_catalogue(catalogue, units, typical, self.notes, self.encoding, decimal),
+            catalogue=read_catalogue(
+                catalogue, units, self.fields["formula"], typical, self.notes, self.encoding, decimal
+            ),
             min_pressure=None if min_pressure is None else quantity(min_pressure, "min_pressure", pressures, origin),
             max_velocity=fastest,
             limits={}
@@ -178,6 +182,7 @@ class WaterFile:
             keep=list(keep),
             reinforce=reinforce,
             damage=damage,
+            opens_closed=bool((self.shut & (links["link_kind"] == LinkKind.PIPE) & (links["diameter"] == 0)).any()),
         )
 
     def _slots(self, request: Request) -> list[Slot]:
@@ -210,6 +215,14 @@ class WaterFile:
             )
         return [Slot(name, -1, rows[name].line, False, True, beside.get(name)) for name in empty] + new
 
+    def _with_closed_placeholders(self, slots: list[Slot], links: dict[str, Any]) -> list[Slot]:
+        """A placeholder that is closed is a candidate like any other, so it no longer counts as shut or steered."""
+        slots = [slot._replace(closed=bool(slot.placeholder and self.shut[slot.link])) for slot in slots]
+        candidates = [slot.link for slot in slots if slot.closed]
+        self.shut[candidates] = False
+        links["steered"][candidates] = False
+        return slots
+
     def _reaching(self, links: dict[str, Any], usable: Flags) -> tuple[np.ndarray, np.ndarray, int]:
         """The ends of these links with every source as one node, and that node.
 
@@ -233,11 +246,12 @@ class WaterFile:
         if not slots:
             raise InputError(f"{self.path}: there is no pipe left to size. Keep fewer.")
         with self._open(
-            rewritten(self.content, ((slot, {"diameter": 1e-4}) for slot in slots if slot.is_new))
+            rewritten(self.content, ((slot, {"diameter": SHUT}) for slot in slots if slot.is_new))
         ) as project:
             links = self._links(project)
         place = {name: e for e, name in enumerate(links["link_ids"])}
         slots = [slot._replace(link=place[slot.name]) for slot in slots]
+        slots = self._with_closed_placeholders(slots, links) if request.opens_closed else slots
         at, pipe = [slot.link for slot in slots], links["link_kind"] < LinkKind.PUMP
         in_file = ~self.shut & ~np.isin(links["link_ids"], [slot.name for slot in slots if slot.is_new])
         if (lost := self._cut_off(links, in_file)).any():
@@ -247,6 +261,7 @@ class WaterFile:
         allowed = np.ones((len(slots), 1 + sum(row["diameter"] > 0 for row in request.catalogue)), dtype=bool)
         may_go = request.reinforce or request.catalogue[0]["diameter"] == 0
         allowed[:, 0] = may_go & (~links["steered"][at] | np.array([slot.placeholder for slot in slots]))
+        allowed[:, 0] |= [slot.closed for slot in slots]
         junction, only_route = fields["node_kind"] == NodeKind.JUNCTION, np.zeros(len(pipe), dtype=bool)
         only_route[in_file] = bridges(len(ids), *self._reaching(links, in_file), junction)
         least, most = (

@@ -7,7 +7,8 @@ from xml.etree import ElementTree
 import networkx as nx
 
 from supplynet.instances.errors import InputError, quoted
-from supplynet.instances.files import PathLike, decode, read_bytes, read_text
+from supplynet.instances.files import PathLike, read_text
+from supplynet.instances.readers.xml_text import parse_xml
 
 _NAMESPACE = "{http://graphml.graphdrawing.org/xmlns}"
 _GML_TOKEN = re.compile(r'"[^"]*"|#[^\n]*|[\[\]]|[^\s\[\]"]+|"')
@@ -21,25 +22,8 @@ def _line_of(text: str, name: str, nth: int = 0) -> int:
     return text.count("\n", 0, found[min(nth, len(found) - 1)].start()) + 1 if found else 1
 
 
-def _parse_xml(path: PathLike, encoding: str | None, notes: list[str]) -> tuple[ElementTree.Element, str]:
-    data = read_bytes(path)
-    declared = re.match(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""", data)
-    if encoding is None and declared and not declared[1].lower().startswith(b"utf"):
-        encoding = declared[1].decode()
-    text = decode(data, path, encoding, notes)
-    if "<!ENTITY" in text:
-        raise InputError(f"{path}: the file defines XML entities, which are not read. Write their text out.")
-    try:
-        return ElementTree.fromstring(re.sub(r"<\?xml\s[^>]*>", "", text, count=1)), text
-    except ElementTree.ParseError as error:
-        cause = str(error).split(":")[0]
-        raise InputError(
-            f"{path}, line {error.position[0]}: not valid XML ({cause}). Check that the file is whole."
-        ) from error
-
-
 def read_graphml(path: PathLike, encoding: str | None, notes: list[str]) -> nx.MultiGraph:
-    root, text = _parse_xml(path, encoding, notes)
+    root, text = parse_xml(path, encoding, notes)
     for element in root.iter():
         if not element.tag.startswith("{"):
             element.tag = _NAMESPACE + element.tag

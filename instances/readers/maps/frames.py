@@ -6,7 +6,7 @@ import numpy as np
 
 from supplynet.instances.errors import InputError, import_extra, quoted
 from supplynet.instances.model import DEGREES, Floats
-from supplynet.instances.readers.maps.layers import Layer, in_degrees
+from supplynet.instances.readers.maps.features import Layer, in_degrees
 
 PLANAR = "planar"
 _DIGITS = 5  # of a metre. Rounding makes the same map in two CRSs the same numbers, so that ties break alike.
@@ -73,6 +73,20 @@ def require_fit(points: Floats, crs: Any, origin: str) -> None:
         raise InputError(f"{origin}: coordinates such as {where} lie outside {crs.name}. {remedy}")
 
 
+def _in_units_of(crs: Any, layer: Layer) -> Floats:
+    """The coordinates in the unit of their CRS, or on a plane in metres, where a table's heading names their own."""
+    if layer.unit is None:
+        return layer.coordinates
+    if crs is not None and crs.is_geographic:
+        raise InputError(
+            f"{layer.sheet.origin}: the coordinates' heading names a unit of length, and {crs.name} is in degrees. "
+            "Correct the heading, or the CRS."
+        )
+    factor = layer.unit / (1.0 if crs is None else crs.axis_info[0].unit_conversion_factor)
+    is_own_foot = abs(factor - 1) < 1e-5  # ft may stand for the survey foot, which is two millionths longer
+    return layer.coordinates * (1.0 if is_own_foot else factor)
+
+
 def _crs_of_each(layers: list[Layer], given: str | None, notes: list[str]) -> list[Any]:
     own = [parse_crs(layer.crs, layer.sheet.origin) if layer.crs else None for layer in layers]
     flagged, found = None if given is None else parse_crs(given, "--crs"), []
@@ -81,14 +95,14 @@ def _crs_of_each(layers: list[Layer], given: str | None, notes: list[str]) -> li
     for layer, crs in zip(layers, own, strict=True):
         origin, points = layer.sheet.origin, layer.coordinates
         if crs is None and flagged is None:
-            degrees = layer.unit == 1 and _look_like_degrees(points)
+            degrees = layer.unit is None and _look_like_degrees(points)
             for other, known in zip(layers, own, strict=True):
                 near = _gap(points, other.coordinates) <= np.ptp(other.coordinates, axis=0).max()
                 if known and known.is_geographic == degrees and near:
                     notes.append(f"{origin} has no CRS. It lies on {other.sheet.origin}, and is taken as {known.name}.")
                     crs = known
                     break
-            if crs is None and (degrees or any(own) or layers[0].shapes is not None):
+            if crs is None and (degrees or any(own) or not layers[0].is_table):
                 cause = "look like degrees" if degrees else "have no CRS"
                 raise InputError(
                     f"{origin}: the coordinates {cause}. Give --crs {DEGREES} if x is the longitude and y the "
@@ -98,7 +112,7 @@ def _crs_of_each(layers: list[Layer], given: str | None, notes: list[str]) -> li
             notes.append(f"{origin} says that it is in {crs.name}, so --crs was not used for it.")
         found.append(crs or flagged)
         if found[-1] is not None:
-            require_fit(points * layer.unit, found[-1], origin)
+            require_fit(_in_units_of(found[-1], layer), found[-1], origin)
     return found
 
 
@@ -119,7 +133,7 @@ class Frame:
     def __init__(self, layers: list[Layer], given: str | None, notes: list[str]) -> None:
         systems, origin = _crs_of_each(layers, given, notes), layers[0].sheet.origin
         self.crs, self.plane = systems[0], None
-        self.points = [layer.coordinates * layer.unit for layer in layers]
+        self.points = [_in_units_of(crs, layer) for crs, layer in zip(systems, layers, strict=True)]
         if self.crs is None:
             notes.append(f"{origin}: the coordinates are taken as lying on a plane, and lengths as metres.")
         else:
@@ -147,6 +161,11 @@ class Frame:
                 f"{places.sheet.origin} and {other.sheet.origin} lie {gap / 1000:,.0f} km apart. Check each one's CRS, "
                 "and whether its axes are swapped: x is the longitude or easting."
             )
+
+    @property
+    def is_in_degrees(self) -> bool:
+        """Whether the CRS of the places is."""
+        return self.crs is not None and self.crs.is_geographic
 
     def lengths(self, starts: Floats, ends: Floats) -> Floats:
         """In metres on the ground."""

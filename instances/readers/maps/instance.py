@@ -1,104 +1,61 @@
 """An instance from places, and perhaps sources and streets."""
 
-import dataclasses
 import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from supplynet.instances.document import Document
-from supplynet.instances.errors import InputError, listed, quoted, suggestion
+from supplynet.instances.errors import InputError, listed, quoted
 from supplynet.instances.files import PathLike
-from supplynet.instances.model import Floats
-from supplynet.instances.readers.columns import NODE_COLUMNS, find_columns, fold, is_flag
-from supplynet.instances.readers.maps.candidates import (
-    SAME,
-    SNAP,
-    Segments,
-    between_neighbours,
-    chains,
-    joined_streets,
-    linked,
-)
+from supplynet.instances.model import Flags, Floats
+from supplynet.instances.readers.maps.features import LINES, Layer
 from supplynet.instances.readers.maps.frames import Frame, map_keys, parse_crs, require_fit
-from supplynet.instances.readers.maps.layers import Layer, read_layer
-from supplynet.instances.readers.tables.instance import records_of
-from supplynet.instances.readers.tables.sheets import Sheet, as_text
-from supplynet.instances.topology import components
+from supplynet.instances.readers.maps.grid import Taps, taps_for_places, taps_for_streets
+from supplynet.instances.readers.maps.layers import read_layer
+from supplynet.instances.readers.maps.links import centres, link, repaired
+from supplynet.instances.readers.maps.neighbours import between_neighbours
+from supplynet.instances.readers.maps.options import MapOptions, Reading
+from supplynet.instances.readers.maps.places import read_node_table, read_places, read_sources
+from supplynet.instances.readers.maps.segments import NO_STREET, SAME, Chain, Segments, chains, distinct, unjoined
+from supplynet.instances.readers.maps.streets import Streets, read_streets
 from supplynet.instances.validation import Places, check_size
 
 _FAR = 100.0  # m from any street
 _STRAY = 30  # times as far from the middle as most places: perhaps a row of totals, or zeros for "unknown"
 
 
-class MapOptions(NamedTuple):
-    sources: PathLike | None
-    streets: PathLike | None
-    demand_column: str | None
-    crs: str | None
+class _Sites(NamedTuple):
+    """Features that become nodes. Each has a node, a place in its file, and a shape in the frame."""
 
+    nodes: list[dict]
+    where: list[str]
+    shapes: np.ndarray  # Shapely's; or rows of x and y, where the whole map is tables of those
 
-def _with_demand(sheet: Sheet, name: str) -> Sheet:
-    """The sheet with this column as its only demand."""
-    chosen = [i for i, other in enumerate(sheet.header) if other == name] or [
-        i for i, other in enumerate(sheet.header) if fold(other) == fold(name)
-    ]
-    if len(chosen) != 1:
-        remedy = suggestion(name, sheet.header) or f" Its columns are: {listed(sheet.header, 20)}."
-        raise InputError(f"{sheet.origin}: there is no one column {quoted(name)}.{remedy}")
-    header = ["" if "demand" in find_columns([other], NODE_COLUMNS) else other for other in sheet.header]
-    header[chosen[0]] = "demand"
-    return dataclasses.replace(sheet, header=header)
+    def only(self, chosen: Flags) -> "_Sites":
+        nodes = list(itertools.compress(self.nodes, chosen))
+        where = list(itertools.compress(self.where, chosen))
+        return _Sites(nodes, where, self.shapes[chosen])
 
-
-def _nodes(layer: Layer, sheet: Sheet, fields: set[str], decimal: str | None, notes: list[str]) -> list[dict]:
-    """A record for each row, with these fields. Where the rows have no names of their own, they are numbered."""
-    found = find_columns(sheet.header, NODE_COLUMNS)
-    names = [as_text(cells[found["id"][0]]) for _, cells in sheet.rows] if "id" in found else []
-    if layer.shapes is not None and names and ("" in names or len(set(names)) < len(names)):
-        notes.append(
-            f"{sheet.origin}: {quoted(sheet.header[found['id'][0]])} does not name each feature, so they are numbered."
+    def followed_by(self, others: "_Sites") -> "_Sites":
+        return _Sites(
+            self.nodes + others.nodes, self.where + others.where, np.concatenate([self.shapes, others.shapes])
         )
-        fields = fields - {"id"}
-    used = {i for field in fields & found.keys() for i in found[field]}
-    if layer.shapes is None and "demand" in fields:  # a table's other columns may be misspelt, and get the usual note
-        used |= set(range(len(sheet.header))) - {i for columns in found.values() for i in columns}
-    sheet = dataclasses.replace(sheet, header=[name if i in used else "" for i, name in enumerate(sheet.header)])
-    synonyms = {field: NODE_COLUMNS[field] for field in NODE_COLUMNS if field in fields}
-    return [{"id": str(i)} | node for i, node in enumerate(records_of(sheet, synonyms, ("id",), decimal, notes), 1)]
 
-
-def _places(layer: Layer, options: MapOptions, needs_demand: bool, decimal: str | None, notes: list[str]) -> list[dict]:
-    sheet = layer.sheet if options.demand_column is None else _with_demand(layer.sheet, options.demand_column)
-    found, fields = find_columns(sheet.header, NODE_COLUMNS), {"id", "demand", "std", "source"}
-    if options.sources and not all(is_flag(cells[i]) for i in found.get("source", []) for _, cells in sheet.rows):
-        fields.remove("source")  # OpenStreetMap's says who drew the building
-    nodes = _nodes(layer, sheet, fields, decimal, notes)
-    if needs_demand and not found.keys() & {"demand", "std"}:
-        raise InputError(
-            f"{sheet.origin}: no column is named demand. Name one with --demand-column; "
-            f"there are: {listed(sheet.header, 20) or 'none'}."
-        )
-    if not options.sources and not any(node.get("source") for node in nodes):
-        raise InputError(f"{sheet.origin}: there is no source. Put yes in a column named source, or give --sources.")
-    if "demand" in found and (empty := [n["id"] for n in nodes if "demand" not in n and not n.get("source")]):
-        notes.append(f"{sheet.origin}: the demand is empty, and taken as 0, at {listed(empty)}.")
-    return nodes
+    @property
+    def centres(self) -> Floats:
+        return centres(self.shapes) if self.shapes.dtype == object else self.shapes
 
 
 def _shapes(layer: Layer, points: Floats) -> Any:
     import shapely
 
-    return shapely.set_coordinates(layer.shapes.copy(), points)
+    return shapely.points(points) if layer.shapes is None else shapely.set_coordinates(layer.shapes.copy(), points)
 
 
-def _centres(layer: Layer, points: Floats) -> Floats:
-    """An outline stands for its centroid."""
-    if layer.shapes is None:
-        return points
-    import shapely
-
-    return shapely.get_coordinates(shapely.centroid(_shapes(layer, points)))
+def _sites(layer: Layer, nodes: list[dict], points: Floats, has_shapes: bool) -> _Sites:
+    where = [layer.sheet.place(line) for line, _ in layer.sheet.rows]
+    return _Sites(nodes, where, repaired(_shapes(layer, points)) if has_shapes else points)
 
 
 def _unused(prefix: str, nodes: list[dict]) -> str:
@@ -108,83 +65,165 @@ def _unused(prefix: str, nodes: list[dict]) -> str:
     return prefix
 
 
-def _along_streets(
-    layer: Layer, points: Floats, at: Floats, nodes: list[dict], where: list[str], notes: list[str]
-) -> Segments:
-    streets = joined_streets(_shapes(layer, points))
-    if not len(streets.ends):
-        raise InputError(f"{layer.sheet.origin}: every street has a length of 0. Check its CRS.")
-    segments, distance = linked(streets, at)
-    if far := [i for i in np.argsort(-distance).tolist() if distance[i] > _FAR]:
-        places = listed(f"{quoted(nodes[i]['id'])} ({distance[i]:,.0f} m)" for i in far)
-        notes.append(f"Warning: far from any street, and linked by a straight line: {places}.")
-    label = components(len(segments.points), *segments.ends.T)
-    fed = {label[i] for i, node in enumerate(nodes) if node.get("source")}
-    if cut := [i for i, node in enumerate(nodes) if label[i] not in fed and (node.get("demand") or node.get("std"))]:
-        raise InputError(
-            f"{where[cut[0]]}: the street nearest to {listed(quoted(nodes[i]['id']) for i in cut)} reaches no source. "
-            f"Join it to the others in {layer.sheet.origin}, or remove it. Streets join where they share a point, or "
-            f"where one ends within {SNAP} m of another; a mere crossing is a bridge."
-        )
-    return segments
+def _named_apart(sources: list[dict], places: list[dict]) -> list[dict]:
+    """The sources, with a prefix on their ids if those are numbers, or if a place has one of them."""
+    taken = {node["id"] for node in places}
+    if not any(node["id"] in taken or node["id"].isdigit() for node in sources):
+        return sources
+    prefix = _unused("source ", places)
+    return [node | {"id": prefix + node["id"]} for node in sources]
 
 
-def _graph(segments: Segments, nodes: list[dict], frame: Frame, notes: list[str]) -> dict[str, Any]:
-    routes, prefix = chains(segments, len(nodes)), _unused("street ", nodes)
-    steps = np.array([step for route in routes for step in itertools.pairwise(route)]).reshape(-1, 2)
-    edge = np.repeat(np.arange(len(routes)), [len(route) - 1 for route in routes])
-    length = np.bincount(edge, frame.lengths(*segments.points[steps.T])) if routes else np.zeros(0)
-    if (length < SAME).any():
+def _apart_from_grid(sites: _Sites, layer: Layer | None) -> tuple[_Sites, _Sites | None]:
+    """The places and the single sources; and the sources that are lines, if any. `layer` is that of the sources."""
+    if layer is None or layer.shapes is None:
+        return sites, None
+    import shapely
+
+    is_line = np.zeros(len(sites.nodes), dtype=bool)
+    is_line[-len(layer.shapes) :] = shapely.get_dimensions(layer.shapes) == LINES
+    is_source = np.array([bool(node.get("source")) for node in sites.nodes])
+    return sites.only(~is_line), sites.only(is_line & is_source) if (is_line & is_source).any() else None
+
+
+def _tap_sites(grid: _Sites, taps: Taps, others: list[dict], notes: list[str]) -> _Sites:
+    import shapely
+
+    prefix = _unused("tap ", others)
+    lines = taps.line.tolist()
+    nodes = [{"id": f"{prefix}{i} on {grid.nodes[line]['id']}", "source": True} for i, line in enumerate(lines, 1)]
+    notes.append(f"The sources that are lines supply all along them, and may be tapped at {len(nodes):,} points.")
+    return _Sites(nodes, [grid.where[line] for line in lines], shapely.points(taps.points))
+
+
+def _straight(sites: _Sites, grid: _Sites | None, notes: list[str]) -> tuple[_Sites, Segments]:
+    """The sites with any taps of a grid, and the candidates between them."""
+    at = sites.centres
+    away = np.hypot(*(at - np.median(at, axis=0)).T)
+    if away.max() > _STRAY * max(np.quantile(away, 0.75), _FAR):
+        notes.append(f"Warning: {sites.where[away.argmax()]} lies {away.max() / 1000:,.1f} km from the others.")
+    notes.append("With no --streets, the candidates are straight lines between near neighbours.")
+    ends = between_neighbours(at)
+    if grid is not None:
+        taps = taps_for_places(grid.shapes, at)
+        ends = np.vstack([ends, taps.direct + np.array([0, len(at)])])
+        at = np.vstack([at, taps.points])
+        sites = sites.followed_by(_tap_sites(grid, taps, sites.nodes, notes))
+    return sites, distinct(unjoined(at).with_links(ends))
+
+
+def _along_streets(sites: _Sites, grid: _Sites | None, streets: Streets, notes: list[str]) -> tuple[_Sites, Segments]:
+    """The sites with any taps of a grid, and the streets with a link to each."""
+    count = len(sites.nodes)
+    direct = np.zeros((0, 2), dtype=np.int64)
+    if grid is not None:
+        usable = streets.segments.only(streets.allowed)
+        points, degree = np.unique(usable.ends, return_counts=True)
+        taps = taps_for_streets(grid.shapes, usable.as_lines(), usable.points[points[degree != 2]], sites.shapes)
+        direct = taps.direct + np.array([0, count])
+        sites = sites.followed_by(_tap_sites(grid, taps, sites.nodes, notes))
+    is_source = np.array([bool(node.get("source")) for node in sites.nodes])
+    segments, distance, moved = link(streets.segments, streets.allowed, sites.shapes, is_source)
+
+    def farthest_first(chosen: Flags) -> str:
+        order = [i for i in np.argsort(-distance[:count], kind="stable").tolist() if chosen[i]]
+        return listed(f"{quoted(sites.nodes[i]['id'])} ({distance[i]:,.0f} m)" for i in order)
+
+    if names := farthest_first(moved):
         notes.append(
-            f"Places at one spot are joined by links of {SAME} m ({np.count_nonzero(length < SAME):,} of them)."
+            f"Warning: linked to the nearest connected street, since a nearer one is cut off from the others: {names}."
         )
-    forks = sorted({v for route in routes for v in (route[0], route[-1]) if v >= len(nodes)})
-    by_point = dict(enumerate(nodes)) | {v: {"id": f"{prefix}{i}"} for i, v in enumerate(forks, 1)}
-    located = frame.back(segments.points)
-    points = located.tolist()
-    edges = [
-        {"from": by_point[route[0]]["id"], "to": by_point[route[-1]]["id"], "length": metres}
-        | ({"route": [points[v] for v in route[1:-1]]} if len(route) > 2 else {})
-        for route, metres in zip(routes, np.maximum(length, SAME).round(6).tolist(), strict=True)
-    ]
-    placed = [node | dict(zip("xy", points[v], strict=True)) for v, node in by_point.items()]
-    return {"nodes": placed, "edges": edges} | map_keys(frame.crs, located[: len(nodes)])
+    if names := farthest_first(distance > _FAR):
+        notes.append(f"Warning: far from any street, and linked by a straight line: {names}.")
+    return sites, distinct(segments.with_links(direct))
+
+
+def _lengths(routes: list[Chain], segments: Segments, frame: Frame, notes: list[str]) -> list[float]:
+    if not routes:
+        return []
+    steps = np.array([step for route in routes for step in itertools.pairwise(route.points)])
+    edge = np.repeat(np.arange(len(routes)), [len(route.segments) for route in routes])
+    length = np.bincount(edge, frame.lengths(*segments.points[steps.T]))
+    if short := np.count_nonzero(length < SAME):
+        notes.append(f"Places at one spot are joined by links of {SAME} m ({short:,} of them).")
+    return np.maximum(length, SAME).round(6).tolist()
+
+
+def _street_values(followed: list[int], streets: Streets | None) -> dict[str, Any]:
+    """The values that an edge takes from the streets that it follows, all of which have the same costs and limits."""
+    if streets is None or not followed:
+        return {}
+    name = " + ".join(dict.fromkeys(filter(None, (streets.ids[street] for street in followed))))
+    return streets.values[followed[0]] | ({"id": name} if name else {})
+
+
+def _document(
+    sites: _Sites, segments: Segments, streets: Streets | None, frame: Frame, origin: str, notes: list[str]
+) -> Document:
+    count = len(sites.nodes)
+    routes = chains(segments, count)
+    forks = sorted({v for route in routes for v in (route.points[0], route.points[-1]) if v >= count})
+    prefix = _unused("street ", sites.nodes)
+    by_point = dict(enumerate(sites.nodes)) | {v: {"id": f"{prefix}{i}"} for i, v in enumerate(forks, 1)}
+    on_map = frame.back(segments.points)
+    points = on_map.tolist()
+    street_of = segments.street.tolist()
+    followed = [[street_of[s] for s in route.segments if street_of[s] != NO_STREET] for route in routes]
+    edges = []
+    for route, length, along in zip(routes, _lengths(routes, segments, frame, notes), followed, strict=True):
+        start, *between, end = route.points
+        edge = {"from": by_point[start]["id"], "to": by_point[end]["id"], "length": length}
+        edge |= {"route": [points[v] for v in between]} if between else {}
+        edges.append(edge | _street_values(along, streets))
+    nodes = [node | dict(zip("xy", points[v], strict=True)) for v, node in by_point.items()]
+    places = Places(
+        origin,
+        lambda i: sites.where[i] if i < count else origin,
+        lambda e: streets.places[followed[e][0]] if streets and followed[e] else origin,
+    )
+    return Document({"nodes": nodes, "edges": edges} | map_keys(frame.crs, on_map[:count]), places)
 
 
 def read_map(
     path: PathLike,
+    node_table: PathLike | None,
+    crs: str | None,
     options: MapOptions,
     has_scenarios: bool,
-    encoding: str | None,
-    decimal: str | None,
-    notes: list[str],
+    reading: Reading,
 ) -> Document:
+    options.validate(str(path))
     paths = {"places": path, "sources": options.sources, "streets": options.streets}
+    has_own_demand = node_table is None and not has_scenarios
     layers = {
-        role: read_layer(file, role, encoding, decimal, notes) for role, file in paths.items() if file is not None
+        role: read_layer(file, role, options, has_own_demand, reading)
+        for role, file in paths.items()
+        if file is not None
     }
-    nodes = _places(layers["places"], options, not has_scenarios, decimal, notes)
-    if "sources" in layers:
-        sources, taken = (
-            _nodes(layers["sources"], layers["sources"].sheet, {"id"}, decimal, notes),
-            {n["id"] for n in nodes},
+    table = None if node_table is None else read_node_table(node_table, options, reading)
+    sources = read_sources(layers["sources"], reading) if "sources" in layers else []
+    places = read_places(layers["places"], table, {node["id"] for node in sources}, options, has_scenarios, reading)
+    check_size(str(path), len(places) + len(sources), 0)
+
+    frame = Frame(list(layers.values()), crs, reading.notes)
+    points = dict(zip(layers, frame.points, strict=True))
+    has_shapes = any(layer.shapes is not None for layer in layers.values())
+    sites = _sites(layers["places"], places, points["places"], has_shapes)
+    if sources:
+        sites = sites.followed_by(
+            _sites(layers["sources"], _named_apart(sources, places), points["sources"], has_shapes)
         )
-        prefix = _unused("source ", nodes) * any(node["id"] in taken or node["id"].isdigit() for node in sources)
-        nodes += [{"id": prefix + node["id"], "source": True} for node in sources]
-    check_size(str(path), len(nodes), 0)
-    frame = Frame(list(layers.values()), options.crs, notes)
-    points, marked = dict(zip(layers, frame.points, strict=True)), [role for role in layers if role != "streets"]
-    at = np.vstack([_centres(layers[role], points[role]) for role in marked])
-    where = [layers[role].sheet.place(line) for role in marked for line, _ in layers[role].sheet.rows]
+    sites, grid = _apart_from_grid(sites, layers.get("sources"))
+
+    streets = None
     if "streets" in layers:
-        segments = _along_streets(layers["streets"], points["streets"], at, nodes, where, notes)
+        streets = read_streets(
+            layers["streets"], _shapes(layers["streets"], points["streets"]), frame, options, reading
+        )
+        sites, segments = _along_streets(sites, grid, streets, reading.notes)
     else:
-        segments, away = between_neighbours(at), np.hypot(*(at - np.median(at, axis=0)).T)
-        if away.max() > _STRAY * max(np.quantile(away, 0.75), _FAR):
-            notes.append(f"Warning: {where[away.argmax()]} lies {away.max() / 1000:,.1f} km from the others.")
-        notes.append("With no --streets, the candidates are straight lines between near neighbours.")
-    places = Places(str(path), lambda i: where[i] if i < len(where) else str(options.streets))
-    return Document(_graph(segments, nodes, frame, notes), places)
+        sites, segments = _straight(sites, grid, reading.notes)
+    return _document(sites, segments, streets, frame, str(path), reading.notes)
 
 
 def located(document: Document, crs: str) -> dict[str, Any]:

@@ -2,17 +2,12 @@
 
 import math
 import re
-from dataclasses import dataclass, field
 
-from supplynet.instances.errors import InputError, import_extra, quoted
+from supplynet.instances.errors import InputError, quoted
 from supplynet.instances.files import PathLike
 from supplynet.instances.readers.matpower.syntax import CONTINUED, arithmetic, statements
+from supplynet.instances.readers.matpower.tables import REQUIRED, USED, Table, column_names, note_on_table
 
-_USED = {
-    "bus": ("BUS_I", "BUS_TYPE", "PD", "GS"),
-    "gen": ("GEN_BUS", "PG", "GEN_STATUS"),
-    "branch": ("F_BUS", "T_BUS", "BR_X", "BR_STATUS"),
-}
 _SCALABLE = {"PD", "GS", "PG", "BR_X"}
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?")
 _HARMLESS = re.compile(
@@ -25,31 +20,21 @@ _TARGET = re.compile(r"(?s)(\w+)(?:\.(\w+))?\s*(.*)")
 _COLUMNS = re.compile(r"(?s)\((.*),\s*(\[[\w\s,]+\]|\w+)\s*\)")
 
 
-@dataclass
-class Table:
-    """The columns that supplynet uses, the line of each row, and the first row as written."""
-
-    lines: list[int] = field(default_factory=list)
-    columns: dict[str, list[float]] = field(default_factory=dict)
-    first: dict[str, str] = field(default_factory=dict)
-
-
 class Case:
-    """`tables` holds bus, gen and branch, after any conversion of units that the file asks for.
+    """`tables` holds bus, gen, branch and any switch or ne_branch, after the conversions that the file asks for.
 
     Names are told apart by case, as in MATLAB. One that the file never writes in its usual case is matched in any.
     """
 
     def __init__(self, text: str, path: PathLike, notes: list[str]) -> None:
-        library = import_extra("matpowercaseframes.constants", "power", f"{path}: reading a MATPOWER case")
-        self.names: dict[str, list[str]] = {table: list(library.COLUMNS[table]) for table in _USED}
+        self.names = column_names(path) | _declared_columns(text, path)
         self.path, self.notes, self.variable = path, notes, "mpc"
         self.tables: dict[str, Table] = {}
         self.scalars: dict[str, float | None] = {"pi": math.pi}
         found, depth = list(statements(text, path)), 0
         if found and (function := re.match(r"(?i)function\b\s*(?:\[?\s*(\w+)\s*\]?\s*=)?", found[0][1])):
             self.variable, found = function[1] or "mpc", found[1:]
-        self.exact = {name for name in _USED if any(re.match(rf"{self.variable}\.{name}\s*=", s) for _, s in found)}
+        self.exact = {name for name in USED if any(re.match(rf"{self.variable}\.{name}\s*=", s) for _, s in found)}
         for line, statement in found:
             if re.match(r"(?i)function\b", statement) or (statement.lower() == "return" and depth <= 0):
                 break  # what follows is never run
@@ -62,7 +47,7 @@ class Case:
                 )
             if loop := re.match(r"for\s*\(?\s*(\w+)", statement):
                 self.scalars[loop[1]] = None
-        for name in _USED:
+        for name in REQUIRED:
             if name not in self.tables:
                 last = text.rstrip().count("\n") + 1
                 raise InputError(
@@ -73,7 +58,7 @@ class Case:
         folded = (name or "").lower()
         if folded in self.exact:
             return name if (variable, name) == (self.variable, folded) else None
-        return folded if folded in _USED and variable.lower() == self.variable.lower() else None
+        return folded if folded in USED and variable.lower() == self.variable.lower() else None
 
     def _read(self, line: int, statement: str, conditional: bool) -> bool:
         """Take in one statement. False if it may change a table in a way that is not understood."""
@@ -97,13 +82,17 @@ class Case:
             return bool(body) and not conditional
         if variable == self.variable and not name:
             return not self.tables and right.replace(" ", "") in ("struct", "struct()", "[]")
-        if (name or "").lower() == "dcline" and right.strip("[] \n"):
-            self.notes.append(f"Line {line}: DC lines are left out.")
+        if name and variable.lower() == self.variable.lower() and self._is_table(index, right):
+            self.notes.extend(f"Line {line}: {note}" for note in note_on_table(name))
         self.scalars[f"{variable}.{name}" if name else variable] = None if index or conditional else self._value(right)
         return True
 
+    def _is_table(self, index: str, right: str) -> bool:
+        """Whether an assignment gives a field anything but a single number, a text, or nothing."""
+        return bool(index) or (bool(right.strip("[]{}' \n;")) and self._value(right) is None)
+
     def _table(self, name: str, body: str, line: int) -> Table:
-        wanted = {column: self.names[name].index(column) for column in _USED[name]}
+        wanted = {column: self.names[name].index(column) for column in USED[name]}
         table, width = Table(columns={column: [] for column in wanted}), 0
         for text in body.split("\n"):
             for row in filter(None, (part.replace(",", " ").split() for part in text.split(";"))):
@@ -120,7 +109,7 @@ class Case:
                         )
                     table.columns[column].append(value)
                 table.first = table.first or dict(zip(self.names[name], row, strict=False))
-                table.lines.append(line)
+                table.places.append(f"line {line}")
             line += 1 + text.count(CONTINUED)
         return table
 
@@ -164,6 +153,18 @@ class Case:
             table.columns[column] = [value * factor for value in table.columns[column]]
         self.notes.append(f"Line {line}: applied the conversion that multiplies {', '.join(changed)} by {factor:.6g}.")
         return True
+
+
+def _declared_columns(text: str, path: PathLike) -> dict[str, list[str]]:
+    """PowerModels takes the columns of its candidate lines from a comment above the table."""
+    declared = re.search(r"(?im)^[ \t]*%column_names%(.*)\n(?:[ \t]*(?:%.*)?\n)*[ \t]*\w+\.ne_branch\s*=", text)
+    if declared is None:
+        return {}
+    names = declared[1].upper().split()
+    if missing := [name.lower() for name in USED["ne_branch"] if name not in names]:
+        line = text.count("\n", 0, declared.start(1)) + 1
+        raise InputError(f"{path}, line {line}: the columns of ne_branch lack {missing[0]}. Add it.")
+    return {"ne_branch": names}
 
 
 def _compact(text: str) -> str:

@@ -1,13 +1,17 @@
 """An instance from a MATPOWER case."""
 
 import statistics
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from supplynet.instances.document import Document
 from supplynet.instances.errors import InputError, listed
 from supplynet.instances.files import PathLike, read_text
-from supplynet.instances.readers.matpower.case import Case, Table
+from supplynet.instances.readers.matpower.case import Case
+from supplynet.instances.readers.matpower.matfile import read_mat
+from supplynet.instances.readers.matpower.tables import Table
 from supplynet.instances.readers.tables.sheets import as_text
 from supplynet.instances.topology import components
 from supplynet.instances.validation import Places
@@ -17,12 +21,54 @@ _CONTROLLED, _REFERENCE, _ISOLATED = 2, 3, 4
 _DUMMY_OF_MEDIAN, _DUMMY_OF_LARGEST = 1e-3, 1e-7
 
 
-def _slack_buses(bus: Table, branch: Table, running: np.ndarray, notes: list[str]) -> np.ndarray:
+class Link(NamedTuple):
+    """A branch, a switch or a candidate line."""
+
+    place: str
+    tail: float
+    head: float
+    reactance: float | None  # only a branch's is used
+    in_service: bool
+
+
+def _rows(table: Table | None) -> list[tuple]:
+    """The place of each row, and its values in the order of `USED`."""
+    return [] if table is None else list(zip(table.places, *table.columns.values(), strict=True))
+
+
+def _links(tables: dict[str, Table], notes: list[str]) -> list[Link]:
+    branches = [Link(place, u, v, x, status > 0) for place, u, v, x, status in _rows(tables["branch"])]
+    switches = [
+        Link(place, u, v, None, state > 0 and status > 0) for place, u, v, state, status in _rows(tables.get("switch"))
+    ]
+    offered = _rows(tables.get("ne_branch"))
+    candidates = [Link(place, u, v, None, False) for place, u, v, status in offered if status > 0]
+    if switches:
+        notes.append(
+            f"Of the switches ({len(switches)}), a closed one has the largest capacity of any branch, and an open one "
+            "is a candidate that is not built."
+        )
+    if offered:
+        withdrawn = len(offered) - len(candidates)
+        notes.append(
+            f"The lines of ne_branch ({len(candidates)}) are candidates that are not built. They cost as any other "
+            "edge does, so their construction_cost is not used."
+            + f" Those with a status of 0 ({withdrawn}) are left out."
+            * (withdrawn > 0)
+        )
+    links = branches + switches + candidates
+    if loops := [link for link in links if link.tail == link.head]:
+        buses = listed(as_text(link.tail) for link in loops)
+        notes.append(f"Self-loops carry nothing, and were dropped (at bus {buses}; the first on {loops[0].place}).")
+    return [link for link in links if link.tail != link.head]
+
+
+def _slack_buses(bus: Table, links: list[Link], running: np.ndarray, notes: list[str]) -> np.ndarray:
     """The reference buses with a running generator. In an island without one, the first such PV bus, as in MATPOWER."""
     numbers, kind = bus.columns["BUS_I"], np.array(bus.columns["BUS_TYPE"])
     index = {number: i for i, number in enumerate(numbers)}
-    ends = zip(branch.columns["F_BUS"], branch.columns["T_BUS"], branch.columns["BR_STATUS"], strict=True)
-    pairs = [(index[u], index[v]) for u, v, status in ends if status > 0 and u in index and v in index]
+    ends = [(link.tail, link.head) for link in links if link.in_service]
+    pairs = [(index[u], index[v]) for u, v in ends if u in index and v in index]
     label = components(len(kind), *np.array(pairs, dtype=np.int64).reshape(-1, 2).T)
     slack = (kind == _REFERENCE) & running
     for idle in np.flatnonzero((kind == _REFERENCE) & ~running) if (kind == _REFERENCE).any() else [0]:
@@ -41,20 +87,18 @@ def _slack_buses(bus: Table, branch: Table, running: np.ndarray, notes: list[str
     return slack
 
 
-def _nodes(bus: Table, gen: Table, branch: Table, path: PathLike, notes: list[str]) -> list[dict]:
+def _nodes(bus: Table, gen: Table, links: list[Link], path: PathLike, notes: list[str]) -> list[dict]:
     names, kinds = [as_text(number) for number in bus.columns["BUS_I"]], bus.columns["BUS_TYPE"]
     known, output = set(names), dict[str, float]()
-    for line, number, power, status in zip(gen.lines, *gen.columns.values(), strict=True):
+    for place, number, power, status in _rows(gen):
         if as_text(number) not in known:
-            raise InputError(
-                f"{path}, line {line}: a generator stands at the unknown bus {as_text(number)}. Correct it."
-            )
+            raise InputError(f"{path}, {place}: a generator stands at the unknown bus {as_text(number)}. Correct it.")
         if status > 0:
             output[as_text(number)] = output.get(as_text(number), 0.0) + power
-    slack = _slack_buses(bus, branch, np.isin(names, list(output)), notes) if names else np.zeros(0, dtype=bool)
+    slack = _slack_buses(bus, links, np.isin(names, list(output)), notes) if names else np.zeros(0, dtype=bool)
     if not slack.any():
         raise InputError(
-            f"{path}, line {(bus.lines or [1])[0]}: there is no source. Give each island a reference bus (type 3)."
+            f"{path}, {(bus.places or ['line 1'])[0]}: there is no source. Give each island a reference bus (type 3)."
         )
     if _ISOLATED in kinds:
         notes.append(
@@ -72,16 +116,17 @@ def _nodes(bus: Table, gen: Table, branch: Table, path: PathLike, notes: list[st
     ]
 
 
-def _edges(branch: Table, isolated: set[float], notes: list[str]) -> list[dict]:
-    sizes = [abs(x) for x in branch.columns["BR_X"] if x] or [1.0]
+def _edges(links: list[Link], isolated: set[float], notes: list[str]) -> list[dict]:
+    sizes = [abs(link.reactance) for link in links if link.reactance] or [1.0]
     dummy = max(_DUMMY_OF_MEDIAN * statistics.median_high(sizes), _DUMMY_OF_LARGEST * max(sizes))
     smallest = min(x for x in sizes if x >= dummy)
-    edges, negative, zero, out = [], list[int](), list[int](), list[int]()
-    for line, tail, head, reactance, status in zip(branch.lines, *branch.columns.values(), strict=True):
-        running = status > 0 and not {tail, head} & isolated
-        edges.append({"from": as_text(tail), "to": as_text(head), "capacity": running / max(abs(reactance), smallest)})
-        if not running or reactance < dummy:
-            (out if not running else zero if abs(reactance) < dummy else negative).append(line)
+    edges, negative, zero, out = [], list[str](), list[str](), list[str]()
+    for place, tail, head, reactance, in_service in links:
+        running = in_service and not {tail, head} & isolated
+        capacity = running / max(abs(reactance or 0.0), smallest)
+        edges.append({"from": as_text(tail), "to": as_text(head), "capacity": capacity})
+        if reactance is not None and (not running or reactance < dummy):
+            (out if not running else zero if abs(reactance) < dummy else negative).append(place)
     for lines, what in (
         (negative, "Warning: branches with a negative reactance ({}) were given the capacity 1/|x|."),
         (
@@ -91,13 +136,17 @@ def _edges(branch: Table, isolated: set[float], notes: list[str]) -> list[dict]:
         (out, "Branches out of service ({}) are candidates that are not built."),
     ):
         if lines:
-            notes.append(what.format(f"{len(lines)}, the first on line {lines[0]}"))
+            notes.append(what.format(f"{len(lines)}, the first on {lines[0]}"))
     return edges
 
 
 def read_matpower(path: PathLike, encoding: str | None, notes: list[str]) -> Document:
-    tables = Case(read_text(path, encoding, notes), path, notes).tables
-    bus, branch = tables["bus"], tables["branch"]
+    if Path(path).suffix.lower() == ".mat":
+        tables = read_mat(path, notes)
+    else:
+        tables = Case(read_text(path, encoding, notes), path, notes).tables
+    bus = tables["bus"]
+    links = _links(tables, notes)
     notes.append("Reference buses are sources. Demand is load and shunt less the running generators' output, in MW.")
     notes.append("A branch has length 1 and capacity 1/reactance; taps and phase shifts are left out.")
     isolated = {
@@ -105,9 +154,9 @@ def read_matpower(path: PathLike, encoding: str | None, notes: list[str]) -> Doc
     }
     data = {
         "medium": "power",
-        "nodes": _nodes(bus, tables["gen"], branch, path, notes),
-        "edges": _edges(branch, isolated, notes),
+        "nodes": _nodes(bus, tables["gen"], links, path, notes),
+        "edges": _edges(links, isolated, notes),
     }
     return Document(
-        data, Places(str(path), lambda i: f"{path}, line {bus.lines[i]}", lambda e: f"{path}, line {branch.lines[e]}")
+        data, Places(str(path), lambda i: f"{path}, {bus.places[i]}", lambda e: f"{path}, {links[e].place}")
     )

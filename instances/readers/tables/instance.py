@@ -1,7 +1,6 @@
 """An instance from an edge table, a node table and, if there is one, a table of demand over time."""
 
 import math
-import re
 import statistics
 from typing import Any
 
@@ -20,18 +19,17 @@ from supplynet.instances.readers.columns import (
     is_missing,
     match_columns,
     names_degrees,
+    warn_of_no_data,
 )
 from supplynet.instances.readers.edge_lists import plain_edges
 from supplynet.instances.readers.tables.series import read_scenarios
 from supplynet.instances.readers.tables.sheets import Sheet, as_text, read_sheet
+from supplynet.instances.readers.tables.units import take_row_of_units
 from supplynet.instances.validation import Places, check_size
 
 _DEGREE = 111_195.0  # m, on a sphere
 _TEXT = ("id", "from", "to")
 _ARCS = {"oneway", "osmid", "reversed"}  # a table with such a column lists a two-way street twice
-_UNIT = re.compile(
-    r"(?i)-|[(\[].*[)\]]|(k?m|[cm]m|ft|in|mi|[km]?wh?|lps|gpm|eur|usd|[€$]|(l|m3|m³|kg|eur|usd|[€$])/\w+)"
-)
 
 
 def _is_edge_header(cells: list[Any]) -> bool:
@@ -48,9 +46,8 @@ def records_of(
 ) -> list[dict]:
     columns = match_columns(sheet.header, synonyms, sheet.place(sheet.header_at), notes)
     numeric = [i for field, i in columns.items() if field not in (*_TEXT, "source")]
-    top = {i: str(cells[i]) for _, cells in sheet.rows[:1] for i in columns.values() if cells[i] != ""}
-    if top.keys() & set(numeric) and all(map(_UNIT.fullmatch, top.values())):
-        notes.append(f"{sheet.place(sheet.rows.pop(0)[0])}: a row of units was passed over. Units are never converted.")
+    if take_row_of_units(sheet, numeric, [i for i in columns.values() if i not in numeric], notes):
+        notes.append(f"{sheet.origin}: units are never converted.")
     number = NumberReader((cells[i] for _, cells in sheet.rows for i in numeric), decimal, sheet.usual_decimal)
     if not sheet.rows:
         raise InputError(f"{sheet.place(sheet.header_at)}: there are no rows under the header. Add them.")
@@ -70,6 +67,9 @@ def records_of(
             elif field in required:
                 raise InputError(f"{place}: {quoted(sheet.header[i])} is empty. Fill it in, or remove the row.")
         records.append(record)
+    warn_of_no_data(
+        ((sheet.place(row[0]), r.get("demand", 0.0)) for row, r in zip(sheet.rows, records, strict=True)), notes
+    )
     return records
 
 
@@ -78,15 +78,11 @@ def read_tables(
 ) -> Document | None:
     """The node table is `nodes`, or another sheet of the same workbook.
 
-    None if there is neither it nor an edge table.
+    None if there is no edge table, so that the file may hold the places of a map.
     """
     edge_sheet = read_sheet(path, _is_edge_header, "edge|link|pipe|branch", encoding, notes)
-    if edge_sheet is None and nodes is None:
-        return None
     if edge_sheet is None:
-        raise InputError(
-            f"{path}, line 1: no header with the columns from and to was found. Add one, such as: from,to,length"
-        )
+        return None
     node_sheet = read_sheet(nodes or path, _is_node_header, "node|junction|bus", encoding, notes)
     if node_sheet is None and nodes is None:
         raise InputError(

@@ -4,7 +4,15 @@ from typing import Any
 
 from supplynet.instances.errors import InputError, quoted, suggestion
 from supplynet.instances.files import PathLike
-from supplynet.instances.readers.columns import NODE_COLUMNS, NODE_VALUES, NumberReader, Synonyms, find_columns, fold
+from supplynet.instances.readers.columns import (
+    NODE_COLUMNS,
+    NODE_VALUES,
+    NumberReader,
+    Synonyms,
+    find_columns,
+    fold,
+    warn_of_no_data,
+)
 from supplynet.instances.readers.tables.sheets import Sheet, as_text, read_sheet
 from supplynet.instances.validation import check_size
 
@@ -123,5 +131,7 @@ def read_scenarios(
     if sheet is None or not sheet.rows:
         raise InputError(f"{path}: no demand over time was found. Give a header of node ids, and a row for each time.")
     scenarios = _series(sheet, ids, decimal)
+    lowest = ((min(scenario["demand"].items(), key=lambda item: item[1], default=("", 0.0))) for scenario in scenarios)
+    warn_of_no_data(((f"{sheet.origin}, node {quoted(node)}", demand) for node, demand in lowest), notes)
     notes.append(f"{sheet.origin}: {len(scenarios):,} scenarios. A node that is not in them demands 0.")
     return scenarios

@@ -45,8 +45,13 @@ def as_text(cell: Any) -> str:
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
 
 
+def tidied(cell: Any) -> Any:
+    """Text without its margins, and with each accent on its letter, from which macOS may write it apart."""
+    return unicodedata.normalize("NFC", cell.strip()) if isinstance(cell, str) else cell
+
+
 def _clean(cell: str) -> str:
-    cell = unicodedata.normalize("NFC", cell.strip())  # macOS may write an accent apart from its letter
+    cell = tidied(cell)
     return cell[1:] if cell.startswith("'") and cell.lstrip("'").startswith(FORMULA_STARTS) else cell
 
 
@@ -104,16 +109,32 @@ def _text_rows(text: str, separator: str, origin: str, strict: bool) -> Iterator
         raise InputError(f"{origin}, line {begins}: not a table ({error}). Check the quotes there.") from error
 
 
-def _from_text(text: str, is_header: IsHeader, origin: str) -> Sheet | None:
-    text = _GEOMETRY.sub("geometry", text)
+def _from_text(text: str, is_header: IsHeader, origin: str, fewest_columns: int = 2) -> Sheet | None:
+    def is_whole_header(cells: list[Any]) -> bool:
+        return len(cells) >= fewest_columns and is_header(cells)
+
     for separator in ",;\t| ":
         start = itertools.islice(_text_rows(text[:200_000], separator, origin, False), 4 * _HEADER_WITHIN)
-        if any(len(cells) > 1 and is_header(cells) for _, cells in start):
+        if any(is_whole_header(cells) for _, cells in start):
             usual = None if separator == ";" else "."  # semicolons come from places that write decimal commas
-            return _sheet(
-                _text_rows(text, separator, origin, True), lambda c: len(c) > 1 and is_header(c), origin, "line", usual
-            )
+            return _sheet(_text_rows(text, separator, origin, True), is_whole_header, origin, "line", usual)
     return None
+
+
+def _from_text_with_geometry(text: str, is_header: IsHeader, origin: str) -> Sheet | None:
+    """Geometries hold commas and may lack quotes, so they are set aside while the rows are split."""
+    geometries: dict[str, str] = {}
+
+    def set_aside(geometry: re.Match) -> str:
+        token = f"\0{len(geometries)}\0"  # no decoded text has a NUL
+        geometries[token] = geometry[0].strip("\"'")
+        return token
+
+    text = _GEOMETRY.sub(set_aside, text)
+    sheet = _from_text(text, is_header, origin) or _from_text(text, is_header, origin, 1)
+    for _, cells in sheet.rows if sheet and geometries else ():
+        cells[:] = [re.sub(r"\0\d+\0", lambda token: geometries[token[0]], cell) for cell in cells]
+    return sheet
 
 
 def _cell(stored: Any, written: Any, stale: bool) -> Any:
@@ -167,13 +188,24 @@ def _from_workbook(data: bytes, is_header: IsHeader, origin: str, title: str, by
 
 
 def read_sheet(
-    path: PathLike, is_header: IsHeader, title: str, encoding: str | None, notes: list[str], by_title: bool = False
+    path: PathLike,
+    is_header: IsHeader,
+    title: str,
+    encoding: str | None,
+    notes: list[str],
+    by_title: bool = False,
+    with_geometry: bool = False,
 ) -> Sheet | None:
     """The table whose header passes the test, or None. In a workbook, sheets whose name matches `title` come first.
 
-    With `by_title` only such a sheet will do.
+    With `by_title` only such a sheet will do. Geometries as text are kept only `with_geometry`.
     """
     data = read_bytes(path)
     if data.startswith(b"PK\x03\x04") or Path(path).suffix.lower() in (".xlsx", ".xlsm"):
         return _from_workbook(data, is_header, str(path), title, by_title)
-    return None if by_title else _from_text(decode(data, path, encoding, notes), is_header, str(path))
+    if by_title:
+        return None
+    text = decode(data, path, encoding, notes)
+    if with_geometry:
+        return _from_text_with_geometry(text, is_header, str(path))
+    return _from_text(_GEOMETRY.sub("geometry", text), is_header, str(path))

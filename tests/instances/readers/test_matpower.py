@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import supplynet
+from supplynet.instances.document import to_dict
 from truth import CASES, SAVED, load_bytes, load_case
 
 CASE = """function mpc = feeder
@@ -107,3 +108,53 @@ def test_a_missing_extra_gives_the_pip_line(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "matpowercaseframes.constants", None)
     with pytest.raises(supplynet.InputError, match=r'pip install "supplynet\[power\]"'):
         load_bytes(tmp_path / "a.m", CASE.encode())
+
+
+def said(instance, words):
+    return any(words in note for note in instance.notes)
+
+
+def with_lines(tmp_path, name, old, new):
+    return load_bytes(tmp_path / "case.m", (CASES / "power" / name).read_text().replace(old, new).encode())
+
+
+def test_powermodels_switches_are_edges(tmp_path):
+    closed, opened = load_case("power/switch.m"), with_lines(tmp_path, "switch.m", "0 0 1 1000 1", "0 0 0 1000 1")
+    assert (closed.ends(2), list(closed.capacity), list(opened.capacity)) == (("1", "3"), [10, 10, 10], [10, 10, 0])
+
+
+def test_powermodels_candidate_lines_are_edges_that_are_not_built(tmp_path):
+    instance = load_case("power/ne_branch.m")
+    assert (instance.ends(2), list(instance.capacity), said(instance, "construction_cost")) == (
+        ("1", "3"),
+        [10, 10, 0],
+        True,
+    )
+    reordered = "%column_names% br_status t_bus f_bus\nmpc.ne_branch = [1 3 1; 0 2 1];\nreturn\n%"
+    instance = with_lines(tmp_path, "ne_branch.m", "%column_names%", reordered)
+    assert [instance.ends(e) for e in range(2, len(instance.tail))] == [("1", "3")]
+
+
+def test_any_other_table_that_could_change_the_network_gets_a_note(tmp_path):
+    more = "mpc.storage = [2 1 1];\nmpc.gencost = [2 0 0 1 1];\nmpc.bus_name = {'a';'b'};\nmpc.convdc = [];\nmpc.gen ="
+    notes = [note for note in with_lines(tmp_path, "tie.m", "mpc.gen =", more).notes if "not used" in note]
+    assert notes == ["Line 9: mpc.storage is not used, though it may change the network."]
+
+
+def test_a_self_loop_is_dropped_with_a_note():
+    instance = load_case("power/selfloop.m")
+    assert (len(instance.tail), said(instance, "dropped (at bus 2; the first on line 12)")) == (2, True)
+
+
+def test_a_mat_file_is_read_like_its_text(tmp_path):
+    from scipy.io import loadmat, savemat
+
+    expected = to_dict(load_case("power/tie.m"))
+    assert to_dict(load_case("power/tie.mat")) == expected
+    case = loadmat(CASES / "power/tie.mat", simplify_cells=True)["mpc"]
+    for variables in (case, {"grid": case | {"storage": np.ones((2, 3))}}):
+        savemat(tmp_path / "tie.mat", variables, do_compression=True)
+        assert to_dict(instance := supplynet.load(tmp_path / "tie.mat", gamma=0.5)) == expected
+    assert said(instance, "mpc.storage is not used")
+    with pytest.raises(supplynet.InputError, match="not a readable MAT-file"):
+        load_bytes(tmp_path / "cut.mat", (CASES / "power/tie.mat").read_bytes()[:500])

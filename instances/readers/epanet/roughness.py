@@ -1,0 +1,90 @@
+"""The roughness of each pipe in a catalogue. It means something else in each formula of head loss."""
+
+from supplynet.instances.errors import InputError
+from supplynet.instances.readers.columns import Synonyms, fold, is_missing
+from supplynet.instances.readers.epanet.requests import Table, quantity
+from supplynet.instances.water.units import DIAMETERS, FOOT, FORMULAS, Units
+
+HAZEN_WILLIAMS, DARCY_WEISBACH, CHEZY_MANNING = FORMULAS
+ROUGHNESS_COLUMNS: Synonyms = {
+    "roughness": ("roughnesscoefficient",),
+    HAZEN_WILLIAMS: ("c", "hwc", "chw", "hw", "cfactor", "cvalue", "hazenwilliamsc", "roughnessc", "hwroughness"),
+    DARCY_WEISBACH: ("k", "ks", "kb", "epsilon", "dw", "absoluteroughness", "roughnessheight", "dwroughness"),
+    CHEZY_MANNING: ("n", "manning", "manningn", "manningsn"),
+}
+_MILLIFOOT = FOOT / 1000
+_HEIGHTS = {
+    **DIAMETERS,
+    **dict.fromkeys(("millifeet", "millifoot", "mft", "0.001 ft", "10^-3 ft", "1e-3 ft"), _MILLIFOOT),
+    **dict.fromkeys(("µm", "um"), 1e-6),
+}
+_WANTED = {
+    HAZEN_WILLIAMS: "a C factor, such as 140",
+    DARCY_WEISBACH: "a height, such as 0.1 under the heading roughness (mm)",
+    CHEZY_MANNING: "Manning's n, such as 0.011",
+}
+# Wider than any real pipe needs, and yet narrow enough to tell a C factor from the other two.
+_PLAUSIBLE = {HAZEN_WILLIAMS: (20.0, 200.0), DARCY_WEISBACH: (0.0, 40.0), CHEZY_MANNING: (0.005, 0.05)}
+
+
+def _formula_of(table: Table, field: str) -> str | None:
+    """The formula that a column's name or unit belongs to, if they tell."""
+    if field != "roughness":
+        return field
+    unit = fold(table.units[field] or "")
+    named = [name for name in FORMULAS if unit in (fold(name), *ROUGHNESS_COLUMNS[name])]
+    return named[0] if named else DARCY_WEISBACH if table.names_unit(field) else None
+
+
+def _column_for(table: Table, formula: str) -> str | None:
+    formulas = {field: _formula_of(table, field) for field in ROUGHNESS_COLUMNS if field in table.columns}
+    fitting = [field for field, own in formulas.items() if own == formula]
+    fitting = fitting or [field for field, own in formulas.items() if own is None]
+    if len(fitting) > 1:
+        raise InputError(f"{table.top}: {' and '.join(map(table.heading, fitting))} both give the roughness. Keep one.")
+    if formulas and not fitting:
+        field, other = next(iter(formulas.items()))
+        raise InputError(
+            f"{table.top}: {table.heading(field)} is a roughness for {other}, and the network's head loss is by "
+            f"{formula}. Give {_WANTED[formula]}, or remove the column."
+        )
+    return fitting[0] if fitting else None
+
+
+def read_roughness(
+    table: Table, units: Units, formula_number: int, bores: list[float], bore_unit: str | None, notes: list[str]
+) -> list[float | None]:
+    """Each row's roughness as the network's file writes it, or None where it gives none."""
+    formula = FORMULAS[formula_number]
+    field = _column_for(table, formula)
+    if field is None:
+        return [None] * len(bores)
+    own = "millifeet" if units.length == FOOT else "mm"
+    heights = {name: size / _HEIGHTS[own] for name, size in _HEIGHTS.items()} if formula == DARCY_WEISBACH else {}
+    unit = table.units[field] if heights else None
+    if unit is not None and fold(unit) in (fold(formula), *ROUGHNESS_COLUMNS[formula]):
+        unit = None
+    if heights and not table.names_unit(field):
+        if bore_unit is not None and (bore_unit.casefold() in ("mm", "cm", "m")) != (own == "mm"):
+            raise InputError(
+                f"{table.top}: {table.heading(field)} names no unit, and the diameters' differs from the network's. "
+                f"For {formula}, head it roughness (mm) or roughness (millifeet)."
+            )
+        notes.append(f"The catalogue's roughness names no unit, and is taken in {own}.")
+    found: list[float | None] = []
+    for (line, _), cell, bore in zip(table.sheet.rows, table.cells(field), bores, strict=True):
+        place = table.sheet.place(line)
+        if not bore or is_missing(cell):
+            found.append(None)
+            continue
+        if heights:
+            value = quantity(cell, "roughness", heights, place, table.number, unit)
+        else:
+            value = table.number(cell, place, "roughness")
+        if value > 0 and not _PLAUSIBLE[formula][0] <= value <= _PLAUSIBLE[formula][1]:
+            raise InputError(
+                f"{place}: a roughness of {cell} does not suit {formula}, the network's formula of head loss. "
+                f"Give {_WANTED[formula]}."
+            )
+        found.append(value)
+    return found

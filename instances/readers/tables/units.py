@@ -1,0 +1,44 @@
+"""Where a table states its units: in a heading, or in a row under the header."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from supplynet.instances.readers.tables.sheets import Sheet
+
+_MONEY = r"[kM]?(?:eur|usd|gbp|chf|cad|aud|inr|[€$£¥₹])"
+_SYMBOL = r"[kcmµμu]?m|in|inch|inches|ft|feet|foot|yd|mi|lf|mft|millifeet|psi|[km]?pa|m?bar|\""
+_UNIT = re.compile(
+    rf"(?i)-|[(\[].*[)\]]|{_SYMBOL}|{_MONEY}|[km]?wh?|lps|gpm|deg|°|(?:l|m3|m³|kg|{_MONEY})?\s*(?:/|per )\s*\w[\w ]*"
+)
+_HEADINGS = (
+    re.compile(r"(.*?)\s*[(\[]\s*([^()\[\]]*?)\s*[)\]]"),  # cost (EUR/m)
+    re.compile(rf"(?i)(.+?)[_ ]*(?:in[_ ])?((?:(?<=[_ ]){_MONEY}[_ ]*)?(?:/|(?<=[_ ])per[_ ]).+)"),  # cost per ft
+    re.compile(rf"(?i)(.+?)[_ ]+(?:in[_ ])?({_MONEY}(?:[_ ]\w+)?|{_SYMBOL})"),  # diameter_mm
+)
+
+
+def split_heading(heading: Any) -> tuple[str, str | None]:
+    """A column's name, and the unit that follows it."""
+    for form in _HEADINGS:
+        if parts := form.fullmatch(str(heading).strip()):
+            unit = parts[2].removeprefix("in ")
+            return parts[1], None if unit in ("", "-") else unit
+    return str(heading), None
+
+
+def take_row_of_units(sheet: Sheet, numeric: Sequence[int], others: Sequence[int], notes: list[str]) -> dict[int, str]:
+    """Remove a row of units from under the header, and return the units of the `numeric` columns.
+
+    `others` are the further columns that are used. A row that has a value in one of them is data.
+    """
+    if sheet.word == "feature" or not sheet.rows:
+        return {}
+    line, cells = sheet.rows[0]
+    filled = {i: str(cells[i]) for i in (*numeric, *others) if cells[i] != ""}
+    if not (filled.keys() & set(numeric) and all(map(_UNIT.fullmatch, filled.values()))):
+        return {}
+    del sheet.rows[0]
+    notes.append(f"{sheet.place(line)}: a row of units was passed over.")
+    units = {i: filled[i].strip("()[] ") for i in numeric if i in filled}
+    return {i: unit for i, unit in units.items() if unit not in ("", "-")}
