@@ -136,7 +136,7 @@ def _require_own_unit(diameters: list[float], units: Units, typical: float, head
 
 
 def _spelt(unit: str) -> str:
-    return "inches" if unit == "in" else unit
+    return "inches" if unit == "in" else unit.lstrip("/ ")
 
 
 def read_bores(table: Table, units: Units, typical: float, notes: list[str]) -> tuple[list[float], str | None]:

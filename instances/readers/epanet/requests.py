@@ -9,7 +9,7 @@ from supplynet.instances.errors import InputError, quoted, suggestion
 from supplynet.instances.files import PathLike
 from supplynet.instances.readers.columns import NODE_ID, NumberReader, Synonyms, find_columns, is_missing, match_columns
 from supplynet.instances.readers.tables.sheets import Sheet, as_text, read_sheet
-from supplynet.instances.readers.tables.units import split_heading, take_row_of_units
+from supplynet.instances.readers.tables.units import fuller_unit, split_heading, take_row_of_units
 from supplynet.instances.water.units import as_written
 
 _LIMITS: Synonyms = {
@@ -43,6 +43,7 @@ class Table(NamedTuple):
 
 def unit_factor(unit: str, known: Mapping[str, float], place: str) -> float:
     factors = {name.casefold(): factor for name, factor in known.items()}
+    unit = unit.lstrip("/ ")  # as in diameter/mm
     if unit.casefold() not in factors:
         raise InputError(f"{place}: unknown unit {quoted(unit)}. Use one of: {', '.join(list(known)[:5])}.")
     return factors[unit.casefold()]
@@ -87,10 +88,14 @@ def read_table(
     in_row = take_row_of_units(sheet, numeric, [i for i in columns.values() if i not in numeric], notes)
     if not sheet.rows:
         raise InputError(f"{top}: no header with rows under it was found. Add the rows.")
-    for i, unit in in_row.items():
-        if in_headings[i] is not None and in_headings[i].casefold() != unit.casefold():
-            raise InputError(f"{top}: {quoted(sheet.header[i])} has the unit {quoted(unit)} under it. Keep one unit.")
-    units = {field: in_headings[i] or in_row.get(i) for field, i in columns.items()}
+    units = {field: in_headings[i] for field, i in columns.items()}
+    for field, i in columns.items():
+        if i in in_row:
+            units[field] = fuller_unit(in_row[i], in_headings[i] or "")
+            if units[field] is None:
+                raise InputError(
+                    f"{top}: {quoted(sheet.header[i])} has the unit {quoted(in_row[i])} under it. Keep one unit."
+                )
     number = NumberReader((cells[i] for _, cells in sheet.rows for i in numeric), decimal, sheet.usual_decimal)
     return Table(sheet, columns, units, number)
 

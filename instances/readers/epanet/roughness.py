@@ -33,7 +33,8 @@ def _formula_of(table: Table, field: str) -> str | None:
         return field
     unit = fold(table.units[field] or "")
     named = [name for name in FORMULAS if unit in (fold(name), *ROUGHNESS_COLUMNS[name])]
-    return named[0] if named else DARCY_WEISBACH if table.names_unit(field) else None
+    is_height = unit in map(fold, _HEIGHTS) if table.units[field] else table.names_unit(field)
+    return named[0] if named else DARCY_WEISBACH if is_height else None
 
 
 def _column_for(table: Table, formula: str) -> str | None:
@@ -65,7 +66,7 @@ def read_roughness(
     if unit is not None and fold(unit) in (fold(formula), *ROUGHNESS_COLUMNS[formula]):
         unit = None
     if heights and not table.names_unit(field):
-        if bore_unit is not None and (bore_unit.casefold() in ("mm", "cm", "m")) != (own == "mm"):
+        if bore_unit is not None and (bore_unit.lstrip("/ ").casefold() in ("mm", "cm", "m")) != (own == "mm"):
             raise InputError(
                 f"{table.top}: {table.heading(field)} names no unit, and the diameters' differs from the network's. "
                 f"For {formula}, head it roughness (mm) or roughness (millifeet)."

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from supplynet.instances.errors import InputError, listed, quoted, suggestion
+from supplynet.instances.errors import InputError, import_extra, listed, quoted, suggestion
 from supplynet.instances.files import PathLike
 from supplynet.instances.readers.columns import MOST_LISTED, NODE_VALUES, find_columns, fold, is_missing
 from supplynet.instances.readers.maps.features import LINES, OUTLINES, POINTS, Layer, StoredLayer
@@ -85,8 +85,7 @@ def _chosen(
 
 
 def _stored_layer(path: PathLike, role: str, options: MapOptions, has_own_demand: bool, reading: Reading) -> Layer:
-    import shapely
-
+    shapely = import_extra("shapely", "maps", f"Reading {path}")
     with stored_layers(path, reading.encoding, reading.notes) as layers:
         chosen = _chosen(layers, path, role, options, has_own_demand)
         features = chosen.read()
@@ -125,10 +124,11 @@ def _with_fitting_shapes(layer: Layer, role: str, options: MapOptions, notes: li
     if not fits.all():
         notes.append(f"{sheet.origin}: features that are not {_WANTED[role]} ({np.sum(~fits):,}) are no {role}.")
     shapes = shapely.force_2d(layer.shapes[fits])
-    coordinates = shapely.get_coordinates(shapes)
-    if not np.isfinite(coordinates).all():
-        raise InputError(f"{sheet.origin}: a coordinate is {quoted(coordinates.sum())}. Repair or remove its feature.")
     rows = [sheet.rows[i] for i in np.flatnonzero(fits)]
+    coordinates, feature = shapely.get_coordinates(shapes, return_index=True)
+    if (lost := ~np.isfinite(coordinates).all(axis=1)).any():
+        line = rows[feature[lost.argmax()]][0]
+        raise InputError(f"{sheet.place(line)}: a coordinate is no finite number. Repair or remove it.")
     return layer._replace(sheet=dataclasses.replace(sheet, rows=rows), coordinates=coordinates, shapes=shapes)
 
 

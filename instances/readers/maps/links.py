@@ -6,7 +6,7 @@ import numpy as np
 
 from supplynet.instances.model import Flags, Floats, Ints
 from supplynet.instances.readers.maps.features import OUTLINES
-from supplynet.instances.readers.maps.segments import SAME, Segments, distinct, feet, first_of, split
+from supplynet.instances.readers.maps.segments import SAME, Segments, distinct, first_of, split
 from supplynet.instances.topology import components
 
 
@@ -71,17 +71,25 @@ def _supplied_streets(streets: Segments, lines: Any, shapes: Any, is_source: Fla
     return main | (supplied & (label != fed_parts[moving.argmin()]))
 
 
-def _ends_of_links(streets: Segments, lines: Any, segment: Ints, shapes: Any) -> Floats:
-    """The point of each shape that is nearest to its segment; of a wall along the street, the one before its centre."""
+def _ends_of_links(lines: Any, among: Flags, shapes: Any) -> tuple[Ints, Floats]:
+    """For each shape the nearest of these segments, and its own point nearest to that.
+
+    Where a wall runs along the street, every point of it is as near. Then the link is the one before its centre.
+    """
     import shapely
 
+    segment, distance = _nearest(lines, among, shapes)
     shortest = shapely.shortest_line(shapes, lines[segment])
-    points = shapely.get_point(shortest, 0)
-    before_centre = shapely.points(feet(streets, segment, centres(shapes))[0])
-    central = shapely.shortest_line(shapes, before_centre)
-    as_short = shapely.length(central) <= shapely.length(shortest) + SAME
-    points[as_short] = shapely.get_point(central[as_short], 0)
-    return shapely.get_coordinates(points)
+    wide = np.flatnonzero(shapely.get_type_id(shapes) != shapely.GeometryType.POINT)
+    if len(wide):
+        centre = shapely.points(centres(shapes[wide]))
+        before = _nearest(lines, among, centre)[0]
+        foot = shapely.get_point(shapely.shortest_line(lines[before], centre), 0)
+        central = shapely.shortest_line(shapes[wide], foot)
+        as_short = shapely.length(central) <= distance[wide] + SAME
+        segment[wide[as_short]] = before[as_short]
+        shortest[wide[as_short]] = central[as_short]
+    return segment, shapely.get_coordinates(shapely.get_point(shortest, 0))
 
 
 def _with_places(streets: Segments, segment: Ints, places: Floats) -> tuple[Segments, Floats]:
@@ -104,11 +112,8 @@ def link(streets: Segments, allowed: Flags, shapes: Any, is_source: Flags) -> Li
     """Link each place to the nearest street on which building is allowed, and which reaches a source."""
     usable = streets.only(allowed)
     lines = usable.as_lines()
-    segment = _nearest(lines, np.ones(len(lines), dtype=bool), shapes)[0]
-    supplied = _supplied_streets(usable, lines, shapes, is_source, segment)
-    moved = ~supplied[segment]
-    if moved.any():
-        segment[moved] = _nearest(lines, supplied, shapes[moved])[0]
-    places = _ends_of_links(usable, lines, segment, shapes)
+    nearest = _nearest(lines, np.ones(len(lines), dtype=bool), shapes)[0]
+    supplied = _supplied_streets(usable, lines, shapes, is_source, nearest)
+    segment, places = _ends_of_links(lines, supplied, shapes)
     segments, distance = _with_places(streets, np.flatnonzero(allowed)[segment], places)
-    return Links(segments, distance, moved)
+    return Links(segments, distance, ~supplied[nearest])

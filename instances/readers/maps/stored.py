@@ -156,7 +156,6 @@ def _unpack(path: PathLike, folder: Path) -> dict[Path, str]:
 @contextlib.contextmanager
 def stored_layers(path: PathLike, encoding: str | None, notes: list[str]) -> Iterator[list[StoredLayer]]:
     """The layers of a file, which can be read within the block."""
-    import_extra("shapely", "maps", f"Reading {path}")
     if Path(path).suffix.lower() not in ARCHIVES:
         yield _layers_of_file(path, str(path), encoding, notes)
         return

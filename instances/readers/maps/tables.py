@@ -45,7 +45,7 @@ def _has_coordinates(cells: list[Any], role: str) -> bool:
 
 def _unit(sheet: Sheet, columns: list[int], in_row: dict[int, str]) -> float | None:
     """The metres in the unit that the coordinates' headings name, if any."""
-    units = {(split_heading(sheet.header[i])[1] or in_row.get(i, "")).casefold() for i in columns}
+    units = {(split_heading(sheet.header[i])[1] or in_row.get(i, "")).lstrip("/ ").casefold() for i in columns}
     sizes = {_METRES[unit] for unit in units if unit in _METRES}
     if len(sizes) > 1:
         raise InputError(f"{sheet.place(sheet.header_at)}: x and y are in different units. Give both in one.")

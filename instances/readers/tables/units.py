@@ -16,12 +16,26 @@ _HEADINGS = (
     re.compile(rf"(?i)(.+?)[_ ]*(?:in[_ ])?((?:(?<=[_ ]){_MONEY}[_ ]*)?(?:/|(?<=[_ ])per[_ ]).+)"),  # cost per ft
     re.compile(rf"(?i)(.+?)[_ ]+(?:in[_ ])?({_MONEY}(?:[_ ]\w+)?|{_SYMBOL})"),  # diameter_mm
 )
+_BRACKETS = str.maketrans("（）［］", "()[]")  # as East Asian keyboards type them
+_SPELLINGS = {"€": "eur", "$": "usd", "£": "gbp", "inch": "in", "inches": "in", "feet": "ft", "foot": "ft", "lf": "ft"}
+
+
+def _symbols(unit: str) -> set[str]:
+    words = re.findall(r"[^\W_]+|[€$£¥₹]", unit.casefold())
+    return {_SPELLINGS.get(word, word) for word in words} - {"per"}
+
+
+def fuller_unit(first: str, second: str) -> str | None:
+    """Of two statements of one column's unit, such as EUR/m and €, the one that says more. None if they disagree."""
+    if _symbols(first) >= _symbols(second):
+        return first
+    return second if _symbols(second) > _symbols(first) else None
 
 
 def split_heading(heading: Any) -> tuple[str, str | None]:
-    """A column's name, and the unit that follows it."""
+    """A column's name, and the unit that follows it. A slash stays, since it may mean "in" or "per"."""
     for form in _HEADINGS:
-        if parts := form.fullmatch(str(heading).strip()):
+        if parts := form.fullmatch(str(heading).strip().translate(_BRACKETS)):
             unit = parts[2].removeprefix("in ")
             return parts[1], None if unit in ("", "-") else unit
     return str(heading), None

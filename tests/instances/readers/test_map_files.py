@@ -49,7 +49,7 @@ def demands(instance):
     return {name: demand for name, demand in zip(instance.ids, instance.mean_demand, strict=True) if demand}
 
 
-def write(name, shapes, layer=None, **columns):
+def write(name, shapes, layer=None, /, **columns):
     frame = gpd.GeoDataFrame(columns, geometry=list(shapes), crs=UTM)
     frame.set_geometry(frame.translate(*ORIGIN)).to_file(name, layer=layer)
     return name

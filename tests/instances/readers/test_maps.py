@@ -95,12 +95,13 @@ def test_untidy_streets_are_the_same_ring(streets):
 
 def test_a_street_that_ends_on_another_joins_it_and_one_that_crosses_is_a_bridge():
     assert loops(town([*RING, [(0.04, 100), (299.97, 90)]])) == 2
-    with pytest.raises(InputError, match=r"feature 6: the street nearest to '6' reaches no source"):
-        town([*RING, [(-50, 60), (400, 50)]], [*HOUSES, (410, 50)])
+    notes = town([*RING, [(-50, 60), (400, 50)]], [*HOUSES, (410, 50)]).notes
+    assert any("cross without joining in 2 places" in note for note in notes)
+    assert any("nearest connected street" in note and "'6' (110 m)" in note for note in notes)
 
 
-def test_an_outline_is_its_centre_and_places_may_share_a_spot_or_lie_on_the_street():
-    assert town(houses=[*HOUSES[:-1], box(35, 225, 45, 235)]).length == pytest.approx(town().length, abs=1e-3)
+def test_an_outline_is_its_nearest_point_and_places_may_share_a_spot_or_lie_on_the_street():
+    assert town(houses=[*HOUSES[:-1], box(35, 230, 45, 240)]).length == pytest.approx(town().length, abs=1e-3)
     result = solve(town(houses=[(0, 0), (300, 50), (300, 50), (100, 30), (100, 30), (0, 0)]))
     assert result.passed and result.instance.length.min() == 0.01
 

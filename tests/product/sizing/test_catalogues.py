@@ -14,7 +14,8 @@ _ROUGHNESS, _STARTS_OPEN = 2, 4
 
 
 def case(name):
-    return (CASES / "water" / name).read_bytes() if name.endswith((".inp", ".csv")) else name
+    """One of the small files, or else the content that is given."""
+    return (CASES / "water" / name).read_bytes() if str(name).endswith((".inp", ".csv")) else name
 
 
 @pytest.fixture
@@ -44,12 +45,15 @@ def test_the_inner_diameter_is_the_bore(sized):
         ("diameter (mm),cost per ft\n200,10\n", {"cost": 10 / 0.3048}),
         ("diameter_mm,price_usd_per_lf\n200,10\n", {"cost": 10 / 0.3048}),
         ("Diameter/mm,Cost $/yd\n200,10\n", {"cost": 10 / 0.9144}),
+        ("diameter,cost/100 ft\n200,1000\n", {"cost": 10 / 0.3048}),
         ("diameter,cost [EUR/100 m]\n200,1000\n", {}),
         ("diameter,cost (k€/km)\n200,10\n", {}),
         ("diameter,cost (M$/mile)\n200,0.01609344\n", {}),
         ("diameter,cost (2020 EUR)\n200,10\n", {}),
         ("diameter,cost\nin,$/ft\n8,10\n", {"diameter": 203.2, "cost": 10 / 0.3048}),
         ("diameter,cost,C\n[cm],[EUR/m],[-]\n20,10,140\n", {"roughness": 140}),
+        ("diameter（mm）,cost (EUR/ft)\nmm,€\n200,10\n", {"cost": 10 / 0.3048}),
+        ("diameter,cost,roughness (dimensionless)\n200,10,140\n", {"roughness": 140}),
         ("OD (mm),wall thickness,cost\n225,12.5,10\n", {}),
         ("DN,SDR,cost\n250,SDR 10,10\n", {}),
         ("size,outer diameter,inner diameter (m),cost\nd250,250,0.2,10\n", {}),
@@ -88,6 +92,7 @@ def test_roughness_is_written_in_the_networks_unit(sized, network, catalogue, ro
         ("plain.inp", "diameter,cost,roughness\n200,10,0.011\n", "does not suit Hazen-Williams"),
         ("plain-dw-us.inp", "diameter (mm),cost,roughness\n200,10,1\n", "names no unit"),
         ("plain.inp", "diameter,cost ($/kg)\n200,10\n", "not a price per length"),
+        ("plain.inp", "diameter,cost/joint\n200,10\n", "not a price per length"),
         ("plain.inp", "diameter,cost (each)\n200,10\n", "not a price per length"),
         ("plain.inp", "diameter,cost ($/in-ft)\n200,10\n", "not a price per length"),
         ("plain.inp", "diameter,unit,cost\n200,LF,10\n", "not read from a column"),
@@ -138,7 +143,8 @@ def test_a_stored_sizing_keeps_the_rule_that_it_was_made_under(size, name, is_op
 
 
 def test_a_twin_follows_its_pipe_and_says_whose_roughness_it_has(sized):
-    sizing = sized("twin.inp", "si.csv", reinforce=True)
+    network = case("twin.inp").replace(b"[LEAKAGE]\nold 1 0\n", b"")  # which EPANET 2.2 does not know
+    sizing = sized(network, "si.csv", reinforce=True)
     assert link_value(sizing, "old_2", _ROUGHNESS) == 60
     assert "old 600 200\n old_2 0 200\n old_2 600 200\n[OPTIONS]" in Path("sized.inp").read_text()
     assert any("roughness of the old pipe beside them: old_2 (60)" in note for note in sizing.notes)

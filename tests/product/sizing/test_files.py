@@ -21,7 +21,8 @@ def test_the_written_file_differs_only_in_the_sized_pipes(size, encoding, ending
     for pipe in sizing.pipes:
         row = next(i for i, line in enumerate(expected) if line.startswith(f" {pipe['id']} "))
         expected[row] = expected[row].replace(" 200 120", f" {pipe['diameter']:g} 120")
-    assert Path("sized.inp").read_bytes() == ending.join(expected).encode(encoding) != text.encode(encoding)
+    readable = "utf-8" if encoding.startswith("utf") else encoding  # EPANET takes no byte-order mark, and no UTF-16
+    assert Path("sized.inp").read_bytes() == ending.join(expected).encode(readable) != text.encode(readable)
     sizing.save("sizing.json")
     supplynet.load_sizing("sizing.json").save("again.inp")
     assert Path("again.inp").read_bytes() == Path("sized.inp").read_bytes()
