@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array, diags_array
 
 from supplynet.formulations.triangular import solve_triangular
-from supplynet.instances.model import Floats, Ints
+from supplynet.instances.model import Floats
 from supplynet.solvers.backends.ipopt import Bounds, Callbacks
 from supplynet.solvers.backends.pyomo_ipopt import CompiledModel
 from supplynet.solvers.backends.translation import Translator
@@ -22,20 +22,22 @@ _MOST_FREE = 1000  # variables, since their Hessian is dense
 _MOST_SLOPES = 3e7  # defined times free variables, at 8 bytes each
 
 
-def condensed_if_small(model: CompiledModel) -> "CompiledModel | CondensedModel":
-    """The condensed model, unless there is nothing to condense, or its dense derivatives would be too large."""
-    places = model.places_of_definitions()
-    if places is None:
-        return model
-    defined = len(places[0])
+def can_condense(model: CompiledModel) -> bool:
+    """Whether there are definitions, and the dense derivatives would not be too large."""
+    if model.places_of_definitions() is None:
+        return False
+    defined = len(model.definitions)
     free = len(model.variables) - defined
-    return CondensedModel(model, *places) if free <= _MOST_FREE and free * defined <= _MOST_SLOPES else model
+    return free <= _MOST_FREE and free * defined <= _MOST_SLOPES
 
 
 class CondensedModel(Callbacks):
     """Answers as a `CompiledModel` does, for the free variables and for the rows that define nothing."""
 
-    def __init__(self, model: CompiledModel, defined: Ints, defining: Ints) -> None:
+    def __init__(self, model: CompiledModel) -> None:
+        places = model.places_of_definitions()
+        assert places is not None
+        defined, defining = places
         self.whole = model
         self._defined = defined
         self._defining = defining

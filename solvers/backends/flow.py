@@ -8,10 +8,13 @@ from supplynet.formulations.flow import flow_model
 from supplynet.formulations.scaling import Scaling
 from supplynet.instances.model import Floats
 from supplynet.solvers.backends.built_edges import ipopt_outcome
-from supplynet.solvers.backends.condensed import condensed_if_small
+from supplynet.solvers.backends.condensed import CondensedModel, can_condense
+from supplynet.solvers.backends.ipopt import Run
 from supplynet.solvers.backends.pyomo_ipopt import CompiledModel, solve_compiled
 from supplynet.solvers.outcome import Outcome
 from supplynet.solvers.physics.evaluator import Evaluator
+
+_STEPS_IF_NEAR = 20  # a warm start takes about five, unless it has begun to wander
 
 
 def started_flow_model(scaling: Scaling) -> pyo.ConcreteModel:
@@ -33,15 +36,28 @@ def sizes(model: pyo.ConcreteModel) -> Floats:
     return np.array([variable.value for variable in model.size.values()])
 
 
+def _run(model: CompiledModel, warm: bool, scale: float, deadline: float) -> Run:
+    """Near a solution a model's definitions hold all the way, and condensing them would take longer than the solve."""
+    if not can_condense(model):
+        return solve_compiled(model, warm=warm, scale=scale, deadline=deadline)
+    spent = 0
+    if warm:
+        start = model.state()[0]
+        run = solve_compiled(model, warm=True, scale=scale, deadline=deadline, tuning={"max_iter": _STEPS_IF_NEAR})
+        if run.converged or run.timed_out:
+            return run
+        spent = run.iterations
+        model.adopt(start)
+    run = solve_compiled(CondensedModel(model), warm=warm, scale=scale, deadline=deadline)
+    return run._replace(iterations=spent + run.iterations)
+
+
 def solve_sizes(model: pyo.ConcreteModel, scaling: Scaling, warm: bool, deadline: float) -> Outcome:
     """IPOPT on any model that is built on `capacity_model`."""
     if not warm:  # an edge that sinks to this is dropped, or rescaled, for the next solve
         for size in model.size.values():
             size.setlb(size.lb or min(1e-6, size.ub or 1.0))
-    compiled = CompiledModel(model)
-    # From a warm start without damage the definitions hold all the way, and the sparse model is the quicker.
-    problem = compiled if warm and not scaling.network.damage else condensed_if_small(compiled)
-    run = solve_compiled(problem, warm=warm, scale=len(scaling.start), deadline=deadline)
+    run = _run(CompiledModel(model), warm, len(scaling.start), deadline)
     return ipopt_outcome(model.name, scaling.capacity(sizes(model)), run)
 
 

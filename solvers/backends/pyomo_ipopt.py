@@ -173,11 +173,15 @@ class CompiledModel(Callbacks):
         return found
 
 
-def solve_compiled(model: Any, *, warm: bool, scale: float, deadline: float = math.inf) -> Run:
+def solve_compiled(
+    model: Any, *, warm: bool, scale: float, deadline: float = math.inf, tuning: dict | None = None
+) -> Run:
     """Run IPOPT on a compiled or a condensed model, from the variables' values, and leave its last point in them."""
     start, bounds = model.state()
     unbounded = (bounds.lower <= 0).all() and np.isinf(bounds.upper).all()
     guess = model.guess_multipliers(start) if warm and unbounded else None
-    run = run_ipopt(model, start, bounds, model.limits, warm=warm, scale=scale, deadline=deadline, multipliers=guess)
+    run = run_ipopt(
+        model, start, bounds, model.limits, warm=warm, scale=scale, deadline=deadline, multipliers=guess, tuning=tuning
+    )
     model.adopt(run.point)
     return run

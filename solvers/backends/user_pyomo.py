@@ -14,7 +14,7 @@ from supplynet.formulations.scaling import Scaling
 from supplynet.instances.errors import listed
 from supplynet.instances.model import Floats
 from supplynet.solvers.backends.built_edges import ipopt_outcome
-from supplynet.solvers.backends.condensed import condensed_if_small
+from supplynet.solvers.backends.condensed import CondensedModel, can_condense
 from supplynet.solvers.backends.ipopt import Run
 from supplynet.solvers.backends.pyomo_ipopt import CompiledModel, require_smooth
 from supplynet.solvers.backends.rescaled import Rescaled
@@ -129,7 +129,8 @@ class PyomoProblem:
         with self._without_forbidden_edges() as forbidden:
             if reason := self._obstacle(forbidden):
                 return failure(name, reason)
-            problem = condensed_if_small(CompiledModel(self.model))
+            compiled = CompiledModel(self.model)
+            problem = CondensedModel(compiled) if can_condense(compiled) else compiled
             goal = next(self.model.component_data_objects(pyo.Objective, active=True))
             run = self._run(problem, id(goal) in self.own)
             self._fill_duals(problem, run, int(goal.sense))

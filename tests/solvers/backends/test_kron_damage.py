@@ -7,7 +7,7 @@ from scipy.sparse import coo_array
 import supplynet
 from supplynet.formulations.grounding import network_of
 from supplynet.solvers.backends.built_edges import scaling_on
-from supplynet.solvers.backends.condensed import condensed_if_small
+from supplynet.solvers.backends.condensed import CondensedModel
 from supplynet.solvers.backends.kron import started_kron_model
 from supplynet.solvers.backends.pyomo_ipopt import CompiledModel
 from truth import exact_dissipation, load_case, random_instance, seeds
@@ -44,7 +44,7 @@ def test_the_condensed_model_is_exact_with_frail_edges_and_has_the_derivatives_o
     instance, rng = random_instance(seed, 5, gamma=1, damage=1), np.random.default_rng(seed)
     network = network_of(instance)
     scaling = scaling_on(network, 10 ** rng.uniform(-7, 0, len(network.tail)))
-    model = condensed_if_small(CompiledModel(started_kron_model(scaling)))
+    model = CondensedModel(CompiledModel(started_kron_model(scaling)))
     size, way = rng.uniform(0.5, 2, len(network.tail)), 1e-5 * rng.normal(size=len(network.tail))
     value = model.objective(size) * scaling.dissipation * network.dissipation_unit
     assert value == pytest.approx(exact_dissipation(instance, network.spread(scaling.capacity(size))), rel=1e-9)
