@@ -12,11 +12,10 @@ def capacity_model(name: str, scaling: Scaling) -> pyo.ConcreteModel:
 
     `growth` is a capacity over that at the start. The limits on capacities are the bounds of `size`.
     """
-    edges, start, share = (
-        scaling.network.edges.tolist(),
-        (scaling.unit * scaling.total).tolist(),
-        scaling.share.tolist(),
-    )
+    edges = scaling.network.edges.tolist()
+    share = scaling.share.tolist()
+    with np.errstate(over="ignore"):  # capacities that do not fit a float are refused when the result is made
+        start = (scaling.unit * scaling.total).tolist()
     place, limits = {e: i for i, e in enumerate(edges)}, np.column_stack(scaling.size_limits).tolist()
     model = pyo.ConcreteModel(name)
     model.edges = pyo.Set(initialize=edges)

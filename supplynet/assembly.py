@@ -62,15 +62,25 @@ def whole_capacity(instance: Instance, added: Floats) -> Floats:
     )
 
 
+def _dissipation_of(network: Network, capacity: Floats) -> float:
+    """For whole capacities of all candidates, in the user's units. They may be on quite another scale than the plan."""
+    capacity = capacity[network.edges]
+    built = capacity[capacity > 0]
+    if not len(built):
+        return math.inf
+    unit = np.sqrt(built.min()) * np.sqrt(built.max())
+    found = evaluate_design(network.relaxed() if isinstance(network, LimitedNetwork) else network, capacity / unit)
+    return float(found.dissipation * network.length_unit * network.demand_unit**2 / unit)
+
+
 def _largest_additions(
     instance: Instance, network: Network, added: Floats, dissipation: float
 ) -> tuple[dict[str, Any], ...]:
     """By cost, each with how much the dissipation would rise without it; None if a demand would be cut off."""
     cost, records = instance.spending(added), []
     for e in np.argsort(-cost, kind="stable")[: min(_LISTED, np.count_nonzero(added))].tolist():
-        others = np.where(network.edges == e, 0.0, added[network.edges])
-        without = evaluate_design(network, others / network.capacity_unit).dissipation
-        rise = max(without * network.dissipation_unit - dissipation, 0.0) if math.isfinite(without) else None
+        without = _dissipation_of(network, instance.kept + added * (np.arange(len(added)) != e))
+        rise = max(without - dissipation, 0.0) if math.isfinite(without) else None
         tail, head = instance.ends(e)
         records.append(
             {

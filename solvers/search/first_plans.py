@@ -22,10 +22,8 @@ def price_of_money(network: LimitedNetwork, design: Relaxed) -> float:
     """The dissipation that one more unit of cost would save: exactly so, if some edge is between its limits."""
     added, found = design.capacity, evaluate_design(network, design.capacity)
     inside = (added > network.least) & (added < network.most)
-    saved, spent = (
-        (found.pull * added / network.length)[inside].sum(),
-        (network.price * added**network.gamma)[inside].sum(),
-    )
+    saved = (found.pull[inside] * added[inside] / network.length[inside]).sum()
+    spent = (network.price * added**network.gamma)[inside].sum()
     if design.score < UNMET and saved > 0 and spent > 0:
         return float(saved / (network.gamma * spent))
     dissipation = found.dissipation if np.isfinite(found.dissipation) else network.mean_square.sum() / network.typical()

@@ -92,7 +92,7 @@ def _tap_sites(grid: _Sites, taps: Taps, others: list[dict], notes: list[str]) -
     prefix = _unused("tap ", others)
     lines = taps.line.tolist()
     nodes = [{"id": f"{prefix}{i} on {grid.nodes[line]['id']}", "source": True} for i, line in enumerate(lines, 1)]
-    notes.append(f"The sources that are lines supply all along them, and may be tapped at {len(nodes):,} points.")
+    notes.append(f"The sources that are lines supply all along them, at taps that are candidates ({len(nodes):,}).")
     return _Sites(nodes, [grid.where[line] for line in lines], shapely.points(taps.points))
 
 

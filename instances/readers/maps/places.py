@@ -2,6 +2,7 @@
 
 import collections
 from collections.abc import Collection
+from pathlib import Path
 from typing import Any
 
 from supplynet.instances.errors import InputError, listed, quoted, suggestion
@@ -10,6 +11,7 @@ from supplynet.instances.readers.columns import NODE_VALUES, find_columns, flag,
 from supplynet.instances.readers.maps.attributes import demand_column, id_columns, own_columns, read_values, texts_of
 from supplynet.instances.readers.maps.features import Layer
 from supplynet.instances.readers.maps.options import MapOptions, Reading
+from supplynet.instances.readers.maps.stored import LAYER_TYPES
 from supplynet.instances.readers.tables.sheets import Sheet, read_sheet
 from supplynet.instances.readers.tables.units import take_row_of_units
 
@@ -93,6 +95,8 @@ def read_node_table(path: PathLike, options: MapOptions, reading: Reading) -> Sh
             has_named or bool(find_columns(cells, _VALUES) or id_columns(cells))
         )
 
+    if Path(path).suffix.lower() in LAYER_TYPES:
+        raise InputError(f"{path}: --nodes takes a table. Export the ids and demands as CSV or .xlsx.")
     sheet = read_sheet(path, is_header, "node|demand", reading.encoding, reading.notes)
     if sheet is None:
         raise InputError(f"{path}, line 1: no header with an id and a demand was found. Add one, such as: id,demand")

@@ -23,8 +23,12 @@ from supplynet.instances.readers.tables.sheets import Sheet, read_sheet
 from supplynet.instances.readers.tables.units import split_heading, take_row_of_units
 
 _WKT: Synonyms = {
-    "wkt": ("geometry", "geom", "thegeom", "wktgeom", "geomwkt", "geometrywkt", "wkbgeometry", "stastext", "shape")
+    "wkt": (
+        *("geometry", "geom", "thegeom", "wktgeom", "geomwkt", "geometrywkt", "wktgeometry", "wkbgeometry"),
+        *("stastext", "shape", "location", "footprint"),
+    )
 }
+_BEGINS = re.compile(r"(?i)SRID=|(MULTI)?(POINT|LINE|POLYGON)|0[01][0-9A-F]{20}")
 _METRES = {
     **dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0),
     **dict.fromkeys(("ft", "feet", "foot"), 0.3048),
@@ -33,7 +37,7 @@ _METRES = {
 }
 _NO_HEADER = {
     "places": "no header with the columns from and to, nor one with coordinates was found. Add one, such as: "
-    "from,to,length for edges, or id,x,y,demand,source for places.",
+    "from,to,length for edges, or id,x,y,demand,source or id,WKT,demand,source for places.",
     "sources": "no header with coordinates was found. Add one, such as: id,x,y",
     "streets": "no header with a column WKT was found. Streets are lines: give them as well-known text, or as a layer.",
 }
@@ -88,7 +92,8 @@ def _geometry(cell: Any, place: str) -> tuple[Any, str | None]:
 def _geometries(path: PathLike, sheet: Sheet, reading: Reading) -> Layer:
     shapely = import_extra("shapely", "maps", f"Reading the geometries of {path}")
     _require_rows(sheet)
-    column = find_columns(sheet.header, _WKT)["wkt"][0]
+    named = find_columns(sheet.header, _WKT)["wkt"]
+    column = next((i for i in named if any(_BEGINS.match(str(cells[i])) for _, cells in sheet.rows)), named[0])
     shapes, stated = zip(*(_geometry(cells[column], sheet.place(line)) for line, cells in sheet.rows), strict=True)
     systems = set(stated) - {None}
     if len(systems) > 1:

@@ -76,3 +76,11 @@ def test_a_plan_is_the_same_when_the_budget_buys_extreme_capacities(seed, factor
     plain, extreme = (supplynet.solve(i, workers=1) for i in (instance, scaled))
     assert extreme.passed
     assert extreme.dissipation * factor == pytest.approx(plain.dissipation, rel=1e-6)
+
+
+def test_additions_that_dwarf_the_kept_network_are_reported_rightly():
+    data = to_dict(load_case("proofs/huge_budget.json"))
+    for edge in data["edges"][:3]:
+        edge["capacity"] = 1
+    result = supplynet.solve(supplynet.from_dict(data | {"reinforce": True}), workers=1)
+    assert (result.passed, result.additions[0]["rise_without"]) == (True, pytest.approx((1 + 2 + 3) ** 2))
