@@ -17,7 +17,7 @@ from supplynet.formulations.scaling import Scaling
 Define = Callable[..., Any]  # as `Definitions` is called
 # If other routes carry less of the flow between an edge's ends, 1 - g R has too few digits for IPOPT's tolerance.
 _FRAIL = 1e-4
-_NO_DIGITS = 1e-12
+_NO_DIGITS = 1e-12  # and here it has none to speak of, so a case of its own is worth any time
 _OWN_CASE_EDGES = 5000  # such cases times edges, which take about a second to build
 
 

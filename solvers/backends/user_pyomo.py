@@ -21,7 +21,7 @@ from supplynet.solvers.backends.rescaled import Rescaled
 from supplynet.solvers.outcome import Outcome, failure
 from supplynet.solvers.physics.evaluator import score_of
 
-_ROUNDING = 1e-9
+_ROUNDING = 1e-9  # of its value: by so much a constraint without variables may be off
 _FAR = 1e-2  # of the objective at the start: below it, IPOPT's absolute tolerance no longer means much
 _GONE = 1e-60  # of its starting capacity: an edge that is forbidden, without a division by 0
 

@@ -12,9 +12,9 @@ import numpy as np
 
 from supplynet.instances.errors import InputError
 from supplynet.instances.files import PathLike, replacing
+from supplynet.instances.readers.maps.features import ROUTE_COLUMNS
 
 LAYER = "routes"
-_OUR_COLUMNS = {"from", "to", "capacity", "rms_flow"}
 
 
 def _has_content(path: PathLike) -> bool:
@@ -40,7 +40,7 @@ def require_room(path: PathLike) -> None:
         tables = _tables(path)
     except sqlite3.Error as error:
         raise InputError(f"{path}: it exists, and is no readable GeoPackage ({error}). Choose another name.") from error
-    if not tables.get(LAYER, _OUR_COLUMNS) >= _OUR_COLUMNS:
+    if not tables.get(LAYER, ROUTE_COLUMNS) >= ROUTE_COLUMNS:
         raise InputError(
             f"{path}: it has a layer {LAYER} that supplynet did not write. Rename that layer, or choose another file."
         )

@@ -6,7 +6,7 @@ import numpy as np
 
 from supplynet.instances.errors import InputError
 from supplynet.instances.readers.columns import Synonyms, is_missing
-from supplynet.instances.readers.epanet.requests import Table, quantity
+from supplynet.instances.readers.epanet.requests import UnitTable, quantity
 from supplynet.instances.readers.tables.units import split_heading
 from supplynet.instances.water.units import DIAMETERS, FOOT, Units, as_written
 
@@ -33,7 +33,7 @@ _BORE_OVER_SIZE = (0.55, 1.3)  # from the thickest plastic to thin steel of a sm
 _USUAL, _POSSIBLE = (0.08, 1.5), (0.03, 3.5)  # m: the middle of a catalogue
 
 
-def _lengths(table: Table, field: str, units: Units, unit: str | None) -> list[float]:
+def _lengths(table: UnitTable, field: str, units: Units, unit: str | None) -> list[float]:
     """A column in the network's unit of diameters. `unit` serves where the column names none."""
     known = {name: size / units.diameter for name, size in DIAMETERS.items()}
     name = "diameter" if field in DIAMETER_COLUMNS else field
@@ -45,12 +45,12 @@ def _lengths(table: Table, field: str, units: Units, unit: str | None) -> list[f
     ]
 
 
-def _leaves_out(table: Table, cell: object, cells: list) -> bool:
+def _leaves_out(table: UnitTable, cell: object, cells: list) -> bool:
     """Whether this is an empty cell in the row for no pipe, which costs 0."""
     return is_missing(cell) and str(cells[table.columns["cost"]]) in ("0", "0.0", "0,0")
 
 
-def _id_is_bore(table: Table, units: Units, stated: str | None) -> bool:
+def _id_is_bore(table: UnitTable, units: Units, stated: str | None) -> bool:
     """It is if it has a unit, stands alone, or is in each row about as large as the size beside it."""
     if table.units["ID"] is not None or stated is None:
         return True
@@ -74,7 +74,7 @@ def _id_is_bore(table: Table, units: Units, stated: str | None) -> bool:
     return bool(alike.all())
 
 
-def _walls(table: Table, diameters: list[float], units: Units, unit: str | None) -> list[float]:
+def _walls(table: UnitTable, diameters: list[float], units: Units, unit: str | None) -> list[float]:
     """Each row's thickness of wall, as given or from its SDR."""
     if "wall" in table.columns:
         return _lengths(table, "wall", units, unit)
@@ -85,7 +85,7 @@ def _walls(table: Table, diameters: list[float], units: Units, unit: str | None)
     return walls
 
 
-def _less_walls(table: Table, outer: str, units: Units, notes: list[str]) -> list[float]:
+def _less_walls(table: UnitTable, outer: str, units: Units, notes: list[str]) -> list[float]:
     diameters = _lengths(table, outer, units, None)
     walls = _walls(table, diameters, units, table.units[outer])
     given = table.heading("wall" if "wall" in table.columns else "SDR")
@@ -96,7 +96,7 @@ def _less_walls(table: Table, outer: str, units: Units, notes: list[str]) -> lis
     return [as_written(diameter and diameter - 2 * wall) for diameter, wall in zip(diameters, walls, strict=True)]
 
 
-def _without_inner_diameter(table: Table, stated: str, units: Units, notes: list[str]) -> tuple[str, list[float]]:
+def _without_inner_diameter(table: UnitTable, stated: str, units: Units, notes: list[str]) -> tuple[str, list[float]]:
     """The column that the bores come from, and the bores."""
     columns = table.columns
     if "OD" in columns and columns.keys() & WALL_COLUMNS:
@@ -139,7 +139,7 @@ def _spelt(unit: str) -> str:
     return "inches" if unit == "in" else unit.lstrip("/ ")
 
 
-def read_bores(table: Table, units: Units, typical: float, notes: list[str]) -> tuple[list[float], str | None]:
+def read_bores(table: UnitTable, units: Units, typical: float, notes: list[str]) -> tuple[list[float], str | None]:
     """Each row's inner diameter in the network's unit, and the unit that the catalogue names for it."""
     stated = next((field for field in _STATED if field in table.columns), None)
     inner = "bore" if "bore" in table.columns else None

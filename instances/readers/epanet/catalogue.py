@@ -7,7 +7,7 @@ from supplynet.instances.errors import InputError, quoted
 from supplynet.instances.files import PathLike
 from supplynet.instances.readers.columns import Synonyms, fold
 from supplynet.instances.readers.epanet.bores import DIAMETER_COLUMNS, WALL_COLUMNS, read_bores
-from supplynet.instances.readers.epanet.requests import Table, read_table
+from supplynet.instances.readers.epanet.requests import UnitTable, read_table
 from supplynet.instances.readers.epanet.roughness import ROUGHNESS_COLUMNS, read_roughness
 from supplynet.instances.water.units import FOOT, Units
 
@@ -49,7 +49,7 @@ def _priced_length(unit: str, place: str) -> tuple[str, float | None]:
     )
 
 
-def _price_factor(table: Table, units: Units, notes: list[str]) -> float:
+def _price_factor(table: UnitTable, units: Units, notes: list[str]) -> float:
     """What turns a price as written into that of the network's unit of length."""
     unit = table.units["cost"]
     own = "ft" if units.length == FOOT else "m"

@@ -20,7 +20,9 @@ _LIMITS: Synonyms = {
 _QUANTITY = re.compile(r"(.*?[\d.])\s*([A-Za-zµμ\"][A-Za-z/]*)")
 
 
-class Table(NamedTuple):
+class UnitTable(NamedTuple):
+    """A table whose columns may each name a unit."""
+
     sheet: Sheet
     columns: dict[str, int]  # where each field is
     units: dict[str, str | None]  # of each field, from its heading or from a row of units
@@ -72,7 +74,7 @@ def read_table(
     notes: list[str],
     encoding: str | None,
     decimal: str | None,
-) -> Table:
+) -> UnitTable:
     """`is_whole` says whether a row with these fields is the header, and `example` is one."""
 
     def is_header(cells: list[Any]) -> bool:
@@ -97,7 +99,7 @@ def read_table(
                     f"{top}: {quoted(sheet.header[i])} has the unit {quoted(in_row[i])} under it. Keep one unit."
                 )
     number = NumberReader((cells[i] for _, cells in sheet.rows for i in numeric), decimal, sheet.usual_decimal)
-    return Table(sheet, columns, units, number)
+    return UnitTable(sheet, columns, units, number)
 
 
 def read_limits(

@@ -2,15 +2,15 @@
 
 from supplynet.instances.errors import InputError
 from supplynet.instances.readers.columns import Synonyms, fold, is_missing
-from supplynet.instances.readers.epanet.requests import Table, quantity
+from supplynet.instances.readers.epanet.requests import UnitTable, quantity
 from supplynet.instances.water.units import DIAMETERS, FOOT, FORMULAS, Units
 
-HAZEN_WILLIAMS, DARCY_WEISBACH, CHEZY_MANNING = FORMULAS
+_HAZEN_WILLIAMS, _DARCY_WEISBACH, _CHEZY_MANNING = FORMULAS
 ROUGHNESS_COLUMNS: Synonyms = {
     "roughness": ("roughnesscoefficient",),
-    HAZEN_WILLIAMS: ("c", "hwc", "chw", "hw", "cfactor", "cvalue", "hazenwilliamsc", "roughnessc", "hwroughness"),
-    DARCY_WEISBACH: ("k", "ks", "kb", "epsilon", "dw", "absoluteroughness", "roughnessheight", "dwroughness"),
-    CHEZY_MANNING: ("n", "manning", "manningn", "manningsn"),
+    _HAZEN_WILLIAMS: ("c", "hwc", "chw", "hw", "cfactor", "cvalue", "hazenwilliamsc", "roughnessc", "hwroughness"),
+    _DARCY_WEISBACH: ("k", "ks", "kb", "epsilon", "dw", "absoluteroughness", "roughnessheight", "dwroughness"),
+    _CHEZY_MANNING: ("n", "manning", "manningn", "manningsn"),
 }
 _MILLIFOOT = FOOT / 1000
 _HEIGHTS = {
@@ -19,25 +19,25 @@ _HEIGHTS = {
     **dict.fromkeys(("µm", "um"), 1e-6),
 }
 _WANTED = {
-    HAZEN_WILLIAMS: "a C factor, such as 140",
-    DARCY_WEISBACH: "a height, such as 0.1 under the heading roughness (mm)",
-    CHEZY_MANNING: "Manning's n, such as 0.011",
+    _HAZEN_WILLIAMS: "a C factor, such as 140",
+    _DARCY_WEISBACH: "a height, such as 0.1 under the heading roughness (mm)",
+    _CHEZY_MANNING: "Manning's n, such as 0.011",
 }
 # Wider than any real pipe needs, and yet narrow enough to tell a C factor from the other two.
-_PLAUSIBLE = {HAZEN_WILLIAMS: (20.0, 200.0), DARCY_WEISBACH: (0.0, 40.0), CHEZY_MANNING: (0.005, 0.05)}
+_PLAUSIBLE = {_HAZEN_WILLIAMS: (20.0, 200.0), _DARCY_WEISBACH: (0.0, 40.0), _CHEZY_MANNING: (0.005, 0.05)}
 
 
-def _formula_of(table: Table, field: str) -> str | None:
+def _formula_of(table: UnitTable, field: str) -> str | None:
     """The formula that a column's name or unit belongs to, if they tell."""
     if field != "roughness":
         return field
     unit = fold(table.units[field] or "")
     named = [name for name in FORMULAS if unit in (fold(name), *ROUGHNESS_COLUMNS[name])]
     is_height = unit in map(fold, _HEIGHTS) if table.units[field] else table.names_unit(field)
-    return named[0] if named else DARCY_WEISBACH if is_height else None
+    return named[0] if named else _DARCY_WEISBACH if is_height else None
 
 
-def _column_for(table: Table, formula: str) -> str | None:
+def _column_for(table: UnitTable, formula: str) -> str | None:
     formulas = {field: _formula_of(table, field) for field in ROUGHNESS_COLUMNS if field in table.columns}
     fitting = [field for field, own in formulas.items() if own == formula]
     fitting = fitting or [field for field, own in formulas.items() if own is None]
@@ -53,7 +53,7 @@ def _column_for(table: Table, formula: str) -> str | None:
 
 
 def read_roughness(
-    table: Table, units: Units, formula_number: int, bores: list[float], bore_unit: str | None, notes: list[str]
+    table: UnitTable, units: Units, formula_number: int, bores: list[float], bore_unit: str | None, notes: list[str]
 ) -> list[float | None]:
     """Each row's roughness as the network's file writes it, or None where it gives none."""
     formula = FORMULAS[formula_number]
@@ -61,7 +61,7 @@ def read_roughness(
     if field is None:
         return [None] * len(bores)
     own = "millifeet" if units.length == FOOT else "mm"
-    heights = {name: size / _HEIGHTS[own] for name, size in _HEIGHTS.items()} if formula == DARCY_WEISBACH else {}
+    heights = {name: size / _HEIGHTS[own] for name, size in _HEIGHTS.items()} if formula == _DARCY_WEISBACH else {}
     unit = table.units[field] if heights else None
     if unit is not None and fold(unit) in (fold(formula), *ROUGHNESS_COLUMNS[formula]):
         unit = None

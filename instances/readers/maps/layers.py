@@ -11,7 +11,7 @@ import numpy as np
 from supplynet.instances.errors import InputError, import_extra, listed, quoted, suggestion
 from supplynet.instances.files import PathLike
 from supplynet.instances.readers.columns import MOST_LISTED, NODE_VALUES, find_columns, fold, is_missing
-from supplynet.instances.readers.maps.features import LINES, OUTLINES, POINTS, Layer, StoredLayer
+from supplynet.instances.readers.maps.features import LINES, OUTLINES, POINTS, ROUTE_COLUMNS, Layer, StoredLayer
 from supplynet.instances.readers.maps.options import TITLES, MapOptions, Reading
 from supplynet.instances.readers.maps.stored import LAYER_TYPES, stored_layers
 from supplynet.instances.readers.maps.tables import table_layer
@@ -20,7 +20,6 @@ from supplynet.instances.readers.tables.sheets import Sheet, tidied
 _DIMENSIONS = {"places": {POINTS, OUTLINES}, "sources": {POINTS, LINES, OUTLINES}, "streets": {LINES}}
 _WANTED = {"places": "points or outlines", "sources": "points, lines or outlines", "streets": "lines"}
 _ONE_LAYER = (".geojson", ".json", ".shp")
-_OUR_COLUMNS = {"from", "to", "capacity", "rms_flow"}
 
 
 def _listing(layers: list[StoredLayer]) -> str:
@@ -46,7 +45,7 @@ def _likeliest(layers: list[StoredLayer], role: str, options: MapOptions, has_ow
         return role == "places" and bool(_demand_columns(layer.fields, options))
 
     def is_not_ours(layer: StoredLayer) -> bool:
-        return not set(layer.fields) >= _OUR_COLUMNS
+        return not set(layer.fields) >= ROUTE_COLUMNS
 
     def has_no_other_role(layer: StoredLayer) -> bool:
         return not any(is_named(layer, other) for other in TITLES if other != role)

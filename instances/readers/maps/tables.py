@@ -10,6 +10,7 @@ from supplynet.instances.errors import InputError, import_extra, quoted
 from supplynet.instances.files import PathLike, read_text
 from supplynet.instances.model import DEGREES
 from supplynet.instances.readers.columns import (
+    NODE_COLUMNS,
     NODE_VALUES,
     NumberReader,
     Synonyms,
@@ -65,7 +66,8 @@ def _points(sheet: Sheet, reading: Reading) -> Layer:
                 f"{sheet.place(sheet.header_at)}: {both} all mean {axis}. Keep one, and rename the others."
             )
     columns = [found[axis][0] for axis in "xy"]
-    unit = _unit(sheet, columns, take_row_of_units(sheet, columns, (), reading.notes))
+    others = [i for named in find_columns(sheet.header, NODE_COLUMNS).values() for i in named if i not in columns]
+    unit = _unit(sheet, columns, take_row_of_units(sheet, columns, others, reading.notes))
     _require_rows(sheet)
     number = NumberReader((cells[i] for _, cells in sheet.rows for i in columns), reading.decimal, sheet.usual_decimal)
     points = [[number(cells[i], sheet.place(line), sheet.header[i]) for i in columns] for line, cells in sheet.rows]

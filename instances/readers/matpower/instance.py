@@ -21,7 +21,7 @@ _CONTROLLED, _REFERENCE, _ISOLATED = 2, 3, 4
 _DUMMY_OF_MEDIAN, _DUMMY_OF_LARGEST = 1e-3, 1e-7
 
 
-class Link(NamedTuple):
+class Connection(NamedTuple):
     """A branch, a switch or a candidate line."""
 
     place: str
@@ -36,13 +36,14 @@ def _rows(table: Table | None) -> list[tuple]:
     return [] if table is None else list(zip(table.places, *table.columns.values(), strict=True))
 
 
-def _links(tables: dict[str, Table], notes: list[str]) -> list[Link]:
-    branches = [Link(place, u, v, x, status > 0) for place, u, v, x, status in _rows(tables["branch"])]
+def _links(tables: dict[str, Table], notes: list[str]) -> list[Connection]:
+    branches = [Connection(place, u, v, x, status > 0) for place, u, v, x, status in _rows(tables["branch"])]
     switches = [
-        Link(place, u, v, None, state > 0 and status > 0) for place, u, v, state, status in _rows(tables.get("switch"))
+        Connection(place, u, v, None, state > 0 and status > 0)
+        for place, u, v, state, status in _rows(tables.get("switch"))
     ]
     offered = _rows(tables.get("ne_branch"))
-    candidates = [Link(place, u, v, None, False) for place, u, v, status in offered if status > 0]
+    candidates = [Connection(place, u, v, None, False) for place, u, v, status in offered if status > 0]
     if switches:
         notes.append(
             f"Of the switches ({len(switches)}), a closed one has the largest capacity of any branch, and an open one "
@@ -63,7 +64,7 @@ def _links(tables: dict[str, Table], notes: list[str]) -> list[Link]:
     return [link for link in links if link.tail != link.head]
 
 
-def _slack_buses(bus: Table, links: list[Link], running: np.ndarray, notes: list[str]) -> np.ndarray:
+def _slack_buses(bus: Table, links: list[Connection], running: np.ndarray, notes: list[str]) -> np.ndarray:
     """The reference buses with a running generator. In an island without one, the first such PV bus, as in MATPOWER."""
     numbers, kind = bus.columns["BUS_I"], np.array(bus.columns["BUS_TYPE"])
     index = {number: i for i, number in enumerate(numbers)}
@@ -87,7 +88,7 @@ def _slack_buses(bus: Table, links: list[Link], running: np.ndarray, notes: list
     return slack
 
 
-def _nodes(bus: Table, gen: Table, links: list[Link], path: PathLike, notes: list[str]) -> list[dict]:
+def _nodes(bus: Table, gen: Table, links: list[Connection], path: PathLike, notes: list[str]) -> list[dict]:
     names, kinds = [as_text(number) for number in bus.columns["BUS_I"]], bus.columns["BUS_TYPE"]
     known, output = set(names), dict[str, float]()
     for place, number, power, status in _rows(gen):
@@ -116,7 +117,7 @@ def _nodes(bus: Table, gen: Table, links: list[Link], path: PathLike, notes: lis
     ]
 
 
-def _edges(links: list[Link], isolated: set[float], notes: list[str]) -> list[dict]:
+def _edges(links: list[Connection], isolated: set[float], notes: list[str]) -> list[dict]:
     sizes = [abs(link.reactance) for link in links if link.reactance] or [1.0]
     dummy = max(_DUMMY_OF_MEDIAN * statistics.median_high(sizes), _DUMMY_OF_LARGEST * max(sizes))
     smallest = min(x for x in sizes if x >= dummy)

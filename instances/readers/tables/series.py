@@ -11,6 +11,7 @@ from supplynet.instances.readers.columns import (
     Synonyms,
     find_columns,
     fold,
+    is_no_data,
     warn_of_no_data,
 )
 from supplynet.instances.readers.tables.sheets import Sheet, as_text, read_sheet
@@ -131,7 +132,8 @@ def read_scenarios(
     if sheet is None or not sheet.rows:
         raise InputError(f"{path}: no demand over time was found. Give a header of node ids, and a row for each time.")
     scenarios = _series(sheet, ids, decimal)
-    lowest = ((min(scenario["demand"].items(), key=lambda item: item[1], default=("", 0.0))) for scenario in scenarios)
-    warn_of_no_data(((f"{sheet.origin}, node {quoted(node)}", demand) for node, demand in lowest), notes)
+    generation = (item for scenario in scenarios for item in scenario["demand"].items() if item[1] < 0)
+    suspects = ((f"{sheet.origin}, node {quoted(node)}", demand) for node, demand in generation if is_no_data(demand))
+    warn_of_no_data(suspects, notes)
     notes.append(f"{sheet.origin}: {len(scenarios):,} scenarios. A node that is not in them demands 0.")
     return scenarios

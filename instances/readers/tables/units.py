@@ -13,6 +13,7 @@ _UNIT = re.compile(
 )
 _HEADINGS = (
     re.compile(r"(.*?)\s*[(\[]\s*([^()\[\]]*?)\s*[)\]]"),  # cost (EUR/m)
+    re.compile(r"(.*?)\s*[(\[]\s*(.*?)\s*[)\]]"),  # the same, with brackets in the unit
     re.compile(rf"(?i)(.+?)[_ ]*(?:in[_ ])?((?:(?<=[_ ]){_MONEY}[_ ]*)?(?:/|(?<=[_ ])per[_ ]).+)"),  # cost per ft
     re.compile(rf"(?i)(.+?)[_ ]+(?:in[_ ])?({_MONEY}(?:[_ ]\w+)?|{_SYMBOL})"),  # diameter_mm
 )
@@ -32,13 +33,24 @@ def fuller_unit(first: str, second: str) -> str | None:
     return second if _symbols(second) > _symbols(first) else None
 
 
-def split_heading(heading: Any) -> tuple[str, str | None]:
-    """A column's name, and the unit that follows it. A slash stays, since it may mean "in" or "per"."""
+def _last_unit(heading: str) -> tuple[str, str | None]:
     for form in _HEADINGS:
-        if parts := form.fullmatch(str(heading).strip().translate(_BRACKETS)):
-            unit = parts[2].removeprefix("in ")
-            return parts[1], None if unit in ("", "-") else unit
-    return str(heading), None
+        if parts := form.fullmatch(heading):
+            return parts[1], parts[2].removeprefix("in ")
+    return heading, None
+
+
+def split_heading(heading: Any) -> tuple[str, str | None]:
+    """A column's name, and the unit that follows it. A slash stays, since it may mean "in" or "per".
+
+    A unit may come in parts, as in `cost per ft (USD)`. They are joined, with what follows "per" last.
+    """
+    name, unit = _last_unit(str(heading).strip().translate(_BRACKETS))
+    parts = []
+    while unit is not None:
+        parts += [] if unit in ("", "-") else [unit]
+        name, unit = _last_unit(name)
+    return name, " ".join(sorted(parts, key=lambda part: bool(re.search(r"(?i)/|\bper", part)))) or None
 
 
 def take_row_of_units(sheet: Sheet, numeric: Sequence[int], others: Sequence[int], notes: list[str]) -> dict[int, str]:

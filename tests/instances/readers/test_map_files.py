@@ -97,6 +97,8 @@ def test_the_small_tables_of_places():
     assert demands(villages) == {"Newtown (1)": 30, "Riverside": 20, "Newtown (2)": 10}
     units = text("p.csv", "id,x,y,demand,source\n,km,km,kW,\ns,0,0,0,yes\na,0.3,0.4,1,\n")
     assert list(load(units, None).length) == [500]
+    with pytest.raises(InputError, match="line 2: x is '-'"):  # a place without coordinates is no row of units
+        load(text("p.csv", "id,x,y,demand,source\nb,-,-,5,\ns,0,0,0,yes\na,30,40,1,\n"), None)
     with pytest.raises(InputError, match="'a' is repeated"):
         load(text("p.csv", "id,x,y,demand,source\ns,0,0,0,yes\na,30,40,1,\na,30,40,1,\n"), None)
 
