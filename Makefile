@@ -9,7 +9,7 @@ demo: $(READY)
 	$(BIN)/supplynet solve paper --out out/paper.json --plot out/paper.png
 
 test: $(READY)
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
 
 # mypy and import-linter do not follow the mapping of the four folders into one package, so they read a copy.
 lint: $(READY)

@@ -27,16 +27,16 @@ def tenth_of(instance: supplynet.Instance) -> supplynet.Instance:
 def most_loaded_first(instance: supplynet.Instance) -> Record:
     """Multiply the capacity of the edges with the largest flow, or flow over capacity, while the money lasts."""
     network = network_of(instance)
-    today = evaluate_design(network, 0 * network.base)
-    flow = network.base * np.sqrt(today.pull) / network.length
+    today = evaluate_design(network, 0 * network.kept)
+    flow = network.kept * np.sqrt(today.sensitivity) / network.length
     best = today.dissipation
-    for load in (flow, np.divide(flow, network.base, out=0 * flow, where=network.base > 0)):
+    for load in (flow, np.divide(flow, network.kept, out=0 * flow, where=network.kept > 0)):
         for share in (0.25, 0.5, 1, 2, 4, 8, 16, 64, 256):
-            added, left = 0 * flow, network.allowed
-            costs = network.spending(share * network.base)
+            added, left = 0 * flow, network.budget
+            costs = network.spending(share * network.kept)
             for edge in np.argsort(-load):
                 if costs[edge] <= left:
-                    added[edge], left = share * network.base[edge], left - costs[edge]
+                    added[edge], left = share * network.kept[edge], left - costs[edge]
             best = min(best, evaluate_design(network, added).dissipation)
     return {"today": today.dissipation * network.dissipation_unit, "dissipation": best * network.dissipation_unit}
 

@@ -6,8 +6,20 @@ import time
 
 from harness import Store
 from supplynet.solvers import warm_up
+from supplynet.solvers.design.problem import DesignProblem
+from supplynet.solvers.plans.problem import PlanProblem
 
 TOPICS = ("scale", "bounds", "search", "models", "plans", "sizing", "maps")
+
+
+def fill_the_cache() -> None:
+    """Compile every kernel, so that no measurement pays for that."""
+    for kind in (DesignProblem, PlanProblem):
+        warm_up.load_search_kernels(kind)
+        warm_up.load_rebuilding_kernels(kind)
+    warm_up.load_coarse_kernels()
+    warm_up.load_lagrangian_kernels()
+    warm_up.load_sizing_kernels()
 
 
 def main() -> None:
@@ -17,15 +29,7 @@ def main() -> None:
     options = parser.parse_args()
     if unknown := set(options.topics) - set(TOPICS):
         parser.error(f"unknown topic: {', '.join(unknown)}")
-    for kernels in (
-        "kernels",
-        "coarse_kernels",
-        "bound_kernels",
-        "limit_kernels",
-        "rebuilding_kernels",
-        "sizing_kernels",
-    ):
-        getattr(warm_up, f"load_{kernels}")()  # fills the cache
+    fill_the_cache()
     for topic in options.topics or TOPICS:
         begun = time.perf_counter()
         importlib.import_module(topic).run(Store(topic, options.resume))

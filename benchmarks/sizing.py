@@ -7,14 +7,15 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from statistics import median
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import differential_evolution
 
 import supplynet
 from harness import SEEDS, SHARED, WORKERS, Record, Store, command, table, write_page
-from supplynet.instances.readers.epanet.waterworks import WaterFile
+from supplynet.instances.readers.epanet.sizing_problem import SizingOptions, request_of, sizing_problem
+from supplynet.instances.readers.epanet.water_file import WaterFile
 from supplynet.solvers.sizing.simulator import OutOfTime, Simulator
 
 
@@ -72,18 +73,21 @@ def _evolve(case: Case, seed: int) -> float | None:
     with tempfile.TemporaryDirectory() as folder:
         network, catalogue, limits = case.files(folder)
         file = WaterFile(network.read_bytes(), network, None)
-        asked: Any = catalogue, case.min_pressure, case.max_velocity, limits, [], case.reinforce, case.damage, None
-        works, passed = file.waterworks(file.request(*asked)), []
-    low, top, rng = 1 - works.allowed[:, 0], len(works.sizes) - 1, np.random.default_rng(seed)
+        asked = SizingOptions(
+            catalogue, case.min_pressure, case.max_velocity, limits, [], case.reinforce, case.damage, None
+        )
+        problem = sizing_problem(file, request_of(file, asked))
+    passed = []
+    low, top, rng = 1 - problem.allowed[:, 0], len(problem.sizes) - 1, np.random.default_rng(seed)
     population = rng.integers(low, top + 1, (60, len(low)))
-    population[0] = works.today if works.works_today else top
-    with Simulator(works, time.time() + case.seconds) as simulator:
+    population[0] = problem.today if problem.supplies_today else top
+    with Simulator(problem, time.time() + case.seconds) as simulator:
 
         def fitness(sizes: np.ndarray) -> float:
             design = sizes.astype(np.int64)
-            if breach := simulator.breach(design, np.inf):
-                return works.costs.max(axis=1).sum() * (1 + min(breach, 1e30))
-            passed.append(works.cost(design))
+            if violation := simulator.violation(design, np.inf):
+                return problem.costs.max(axis=1).sum() * (1 + min(violation, 1e30))
+            passed.append(problem.cost(design))
             return passed[-1]
 
         try:

@@ -13,10 +13,11 @@ def capacity_model(name: str, scaling: Scaling) -> pyo.ConcreteModel:
     `growth` is a capacity over that at the start. The limits on capacities are the bounds of `size`.
     """
     edges = scaling.network.edges.tolist()
-    share = scaling.share.tolist()
+    share = scaling.cost_share.tolist()
     with np.errstate(over="ignore"):  # capacities that do not fit a float are refused when the result is made
         start = (scaling.unit * scaling.total).tolist()
-    place, limits = {e: i for i, e in enumerate(edges)}, np.column_stack(scaling.size_limits).tolist()
+    place = {e: i for i, e in enumerate(edges)}
+    limits = np.column_stack(scaling.size_limits).tolist()
     model = pyo.ConcreteModel(name)
     model.edges = pyo.Set(initialize=edges)
     model.size = pyo.Var(model.edges, bounds=lambda _, e: tuple(limits[place[e]]), initialize=1.0)
@@ -34,8 +35,8 @@ def capacity_model(name: str, scaling: Scaling) -> pyo.ConcreteModel:
 def add_budget(model: pyo.ConcreteModel, scaling: Scaling) -> None:
     """Bound one of `cost` and `dissipation`, and minimise the other."""
     if scaling.network.max_dissipation is None:
-        model.cost_budget = pyo.Constraint(expr=model.cost <= scaling.allowed)
+        model.cost_budget = pyo.Constraint(expr=model.cost <= scaling.budget)
         model.least_dissipation = pyo.Objective(expr=model.dissipation)
     else:
-        model.dissipation_budget = pyo.Constraint(expr=model.dissipation <= scaling.allowed)
+        model.dissipation_budget = pyo.Constraint(expr=model.dissipation <= scaling.budget)
         model.least_cost = pyo.Objective(expr=model.cost)

@@ -17,10 +17,11 @@ class Case(NamedTuple):
 
 def damage_cases(network: Network) -> list[Case]:
     """One case for each edge that damage hits here, and one for all the candidates that are spared or left out."""
-    hit = network.hit
-    cases = [Case(1 / network.candidates, 1 - hit * (np.arange(len(hit)) == e)) for e in np.flatnonzero(hit)]
+    fraction = network.damage_fraction
+    edges = np.arange(len(fraction))
+    cases = [Case(1 / network.candidates, 1 - fraction * (edges == e)) for e in np.flatnonzero(fraction)]
     if len(cases) < network.candidates:
-        cases.append(Case(1 - len(cases) / network.candidates, np.ones(len(hit))))
+        cases.append(Case(1 - len(cases) / network.candidates, np.ones(len(edges))))
     return cases
 
 
@@ -36,7 +37,8 @@ def balance_rows(network: Network, unit: Floats) -> tuple[csr_array, Floats]:
     """
     label = components(network.size + 1, network.tail, network.head)
     needed = np.ones(network.size + 1, dtype=bool)
-    needed[network.size - np.unique(label[::-1], return_index=True)[1]] = False
+    _, last_from_the_end = np.unique(label[::-1], return_index=True)
+    needed[network.size - last_from_the_end] = False  # the last node of each part, which is the ground if it has one
     rows = np.flatnonzero(needed)
     matrix = (diags_array(unit) @ network.incidence()).T.tocsr()[rows]
     largest = abs(matrix).max(axis=1).toarray().ravel()

@@ -9,13 +9,15 @@ from supplynet.formulations.rounding import negligible_flow, uncertain_flow, wit
 from supplynet.formulations.triangular import solve_triangular
 from supplynet.instances.model import Flags, Floats, Ints
 
-_PROHIBITIVE = 1e3
+_PROHIBITIVE = 1e3  # times a typical weight: no real edge is so much dearer, so a user who gives that means a ban
 
 
 def root_tree(network: Network, tree: Flags) -> tuple[Ints, Ints, Ints]:
     """Nodes from the ground outwards, each node's parent, and the edge to it (-1 where there is none)."""
     edges = np.flatnonzero(tree)
-    tail, head, ground = network.tail[edges], network.head[edges], network.size
+    tail = network.tail[edges]
+    head = network.head[edges]
+    ground = network.size
     graph = coo_array((np.ones(len(edges)), (tail, head)), shape=(ground + 1, ground + 1)).tocsr()
     order, parent = breadth_first_order(graph, ground, directed=False)
     link = np.full(ground + 1, -1, dtype=np.int64)
@@ -54,8 +56,8 @@ def bridge_strain(network: Network) -> Floats:
 
     A bridge that damage removes altogether carries nothing in any design that meets the demand, and gets 1.
     """
-    hit = network.hit
-    return 1 + np.divide(hit, (1 - hit) * network.candidates, out=np.zeros(len(hit)), where=hit < 1)
+    lost = network.damage_fraction
+    return 1 + np.divide(lost, (1 - lost) * network.candidates, out=np.zeros(len(lost)), where=lost < 1)
 
 
 def least_score_of_tree(network: Network) -> float:

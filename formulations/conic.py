@@ -1,18 +1,17 @@
 """The flow formulation as a cone program: exact for gamma >= 1, and one step of a sequence below."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 
-from supplynet.formulations.blocks import blocks_of
+from supplynet.formulations.blocks import Mesh, blocks_of
 from supplynet.formulations.cases import balance_rows, damage_cases
-from supplynet.formulations.network import Network
 from supplynet.formulations.scaling import Scaling
 from supplynet.instances.model import Floats, Ints
 
-_STEEP = 1e3
+_STEEP = 1e3  # times an edge's share of the cost: a slope at which no size above 0 pays
 
 
 @dataclass(eq=False)
@@ -39,58 +38,103 @@ class ConicModel:
 
         At 0 the tangent is upright. A steep line through the origin keeps such an edge at 0, and at no cost.
         """
-        gamma, share = self.scaling.network.gamma, self.scaling.share
+        gamma = self.scaling.network.gamma
+        share = self.scaling.cost_share
         self.slope.value = share * np.where(size > 0, gamma * np.where(size > 0, size, 1) ** (gamma - 1), _STEEP)
         self.offset.value = (1 - gamma) * float(share @ size**gamma)
 
 
-def _block(block: Network, unit: Floats, name: str) -> tuple[cp.Expression, cp.Expression]:
-    """The breach of the current law in one block, and each edge's flows, weighted for their mean square."""
-    (incidence, demand), cases = balance_rows(block, unit), damage_cases(block)
-    # Each flow is divided by the root of its edge's health, so an edge that is lost carries nothing.
-    flow = cp.Variable((len(unit), len(cases) * demand.shape[1]), name=name)
-    health = np.repeat(np.array([case.health for case in cases]).T, demand.shape[1], axis=1)
-    probability = np.repeat([case.probability for case in cases], demand.shape[1])
-    breach = incidence @ cp.multiply(np.sqrt(health), flow) - np.tile(demand, len(cases))
-    return cp.vec(breach, order="F"), cp.multiply(flow, np.sqrt(probability)[None, :])
+class _Flows(NamedTuple):
+    """The flows of some edges, in all damage cases and demand patterns."""
+
+    edges: Ints
+    weighted: Any  # a row for each edge, whose sum of squares is its mean squared flow over its health
+    imbalance: cp.Expression | None = None  # what the current law sets to 0; a bridge's flows are known
+
+
+def _flows_in(mesh: Mesh, scaling: Scaling, name: str) -> _Flows:
+    """Each variable is a flow over the root of its edge's health, so an edge that is lost carries nothing."""
+    incidence, demand = balance_rows(mesh.network, scaling.flow[mesh.edges])
+    cases = damage_cases(mesh.network)
+    patterns = demand.shape[1]
+    flow = cp.Variable((len(mesh.edges), len(cases) * patterns), name=name)
+    health = np.repeat(np.array([case.health for case in cases]).T, patterns, axis=1)
+    probability = np.repeat([case.probability for case in cases], patterns)
+    imbalance = incidence @ cp.multiply(np.sqrt(health), flow) - np.tile(demand, len(cases))
+    return _Flows(mesh.edges, cp.multiply(flow, np.sqrt(probability)[None, :]), cp.vec(imbalance, order="F"))
+
+
+def _all_flows(scaling: Scaling) -> list[_Flows]:
+    """Those of each mesh, and then those of the bridges."""
+    blocks = blocks_of(scaling.network)
+    flows = [_flows_in(mesh, scaling, f"flow[{number}]") for number, mesh in enumerate(blocks.meshes)]
+    bridges = np.setdiff1d(np.arange(len(scaling.start)), [e for mesh in blocks.meshes for e in mesh.edges])
+    if len(bridges):
+        flows.append(_Flows(bridges, (np.sqrt(blocks.bridge_square) / scaling.flow)[bridges, None]))
+    return flows
+
+
+def _loss_cone(loss: cp.Variable, growth: cp.Expression, flows: _Flows) -> cp.Constraint:
+    """loss * growth >= the mean squared flow, as a rotated cone."""
+    sides = cp.hstack([2 * flows.weighted, (loss - growth)[flows.edges][:, None]])
+    return cp.SOC((loss + growth)[flows.edges], sides, axis=1)
+
+
+def _limits_on_sizes(size: cp.Variable, scaling: Scaling) -> dict[str, cp.Constraint]:
+    low, high = scaling.size_limits
+    pinned = low == high
+    least = low**scaling.power  # a size here is the capacity itself, and not a share of the cost
+    most = high**scaling.power
+    has_least = ~pinned & (least > 0)
+    has_most = ~pinned & (most < np.inf)
+    limits: dict[str, cp.Constraint] = {}
+    if has_least.any():
+        limits["min_capacity"] = size[has_least] >= least[has_least]
+    if has_most.any():
+        limits["max_capacity"] = size[has_most] <= most[has_most]
+    if pinned.any():
+        limits["pinned"] = size[pinned] == least[pinned]
+    return limits
+
+
+def _users_capacity(growth: cp.Expression, scaling: Scaling) -> cp.Expression:
+    network = scaling.network
+    place = np.zeros(network.candidates, dtype=int)
+    place[network.edges] = np.arange(len(network.edges))
+    return cp.multiply(network.spread(scaling.unit * scaling.total), growth[place])
 
 
 def conic_model(scaling: Scaling) -> ConicModel:
-    """loss * size >= mean squared flow is a rotated cone; the cost is a power cone, or its tangent."""
-    network, share, count = scaling.network, scaling.share, len(scaling.start)
-    size, loss = cp.Variable(count, name="size", nonneg=True), cp.Variable(count, name="loss")
-    slope, offset = cp.Parameter(count, name="slope"), cp.Parameter(name="offset")
-    added, (low, high) = scaling.start / scaling.total, scaling.size_limits
-    growth = size if (added == 1).all() else 1 - added + cp.multiply(added, size)
+    """The whole problem on the edges of `scaling.network`. The cost is a power cone, or its tangent."""
+    network = scaling.network
+    count = len(scaling.start)
+    size = cp.Variable(count, name="size", nonneg=True)
+    loss = cp.Variable(count, name="loss")
+    slope = cp.Parameter(count, name="slope")
+    offset = cp.Parameter(name="offset")
+    added_share = scaling.start / scaling.total
+    growth = size if (added_share == 1).all() else 1 - added_share + cp.multiply(added_share, size)
+    flows = _all_flows(scaling)
 
-    def cone(edges: Ints, flows: cp.Expression | Floats) -> cp.Constraint:
-        return cp.SOC((loss + growth)[edges], cp.hstack([2 * flows, (loss - growth)[edges][:, None]]), axis=1)
+    constraints = {
+        f"loss_cone[{number}]" if number else "loss_cone": _loss_cone(loss, growth, part)
+        for number, part in enumerate(flows)
+    }
+    imbalances = [part.imbalance for part in flows if part.imbalance is not None]
+    constraints["current_law"] = cp.hstack(imbalances or [0 * loss[0]]) == 0
+    constraints |= _limits_on_sizes(size, scaling)
 
-    fixed, meshes = blocks_of(network)
-    blocks = [_block(block, scaling.flow[edges], f"flow[{b}]") for b, (edges, block) in enumerate(meshes)]
-    bridges = np.setdiff1d(np.arange(count), [e for edges, _ in meshes for e in edges])
-    parts: list[tuple[Ints, Any]] = [(edges, flows) for (edges, _), (_, flows) in zip(meshes, blocks, strict=True)]
-    parts += [(bridges, (np.sqrt(fixed) / scaling.flow)[bridges, None])] if len(bridges) else []
-    constraints = {f"loss_cone[{b}]" if b else "loss_cone": cone(*part) for b, part in enumerate(parts)}
-    constraints["current_law"] = cp.hstack([breach for breach, _ in blocks] or [0 * loss[0]]) == 0
-    low, high, pinned = low**scaling.power, high**scaling.power, low == high
-    for name, edges, limit in (
-        ("min_capacity", ~pinned & (low > 0), low),
-        ("max_capacity", ~pinned & (high < np.inf), high),
-    ):
-        if edges.any():
-            constraints[name] = (-1 if limit is low else 1) * (size[edges] - limit[edges]) <= 0
-    if pinned.any():
-        constraints["pinned"] = size[pinned] == low[pinned]
-    dissipation = scaling.weight @ loss
-    cost = share @ cp.power(size, network.gamma, approx=False) if network.gamma > 1 else slope @ size + offset
-    if network.max_dissipation is None:
-        objective, constraints["cost_budget"] = dissipation, cost <= scaling.allowed
+    dissipation = scaling.loss_share @ loss
+    if network.gamma > 1:
+        cost = scaling.cost_share @ cp.power(size, network.gamma, approx=False)
     else:
-        objective, constraints["dissipation_budget"] = cost, dissipation <= scaling.allowed
-    place = np.zeros(network.candidates, dtype=int)
-    place[network.edges] = np.arange(count)
-    capacity = cp.multiply(network.spread(scaling.unit * scaling.total), growth[place])
-    model = ConicModel(cp.Minimize(objective), constraints, capacity, size, slope, offset, scaling)
+        cost = slope @ size + offset
+    if network.max_dissipation is None:
+        constraints["cost_budget"] = cost <= scaling.budget
+        objective = cp.Minimize(dissipation)
+    else:
+        constraints["dissipation_budget"] = dissipation <= scaling.budget
+        objective = cp.Minimize(cost)
+    model = ConicModel(objective, constraints, _users_capacity(growth, scaling), size, slope, offset, scaling)
     model.reweight(np.ones(count))
     return model

@@ -8,6 +8,12 @@ from pyomo.core.expr import MonomialTermExpression
 _CANCELLED = 1e-4  # of its terms: the least scale of a sum, since a sum that cancels at the start need not do so later
 
 
+def _is_simple(expression: Any) -> bool:
+    if isinstance(expression, float | int | MonomialTermExpression):
+        return True
+    return expression.is_variable_type() or expression.is_named_expression_type()
+
+
 class Definitions:
     """The constraint `name[index]` defines the variable `name_value[index]`, from those defined before it."""
 
@@ -24,24 +30,25 @@ class Definitions:
         """
         terms = [term for term in terms if not (isinstance(term, float | int) and term == 0)]
         total = sum(terms, 0.0) if len(terms) != 1 else terms[0]
-        if (
-            isinstance(total, float | int | MonomialTermExpression)
-            or total.is_variable_type()
-            or total.is_named_expression_type()
-        ):
+        if _is_simple(total):
             return total
         values = [pyo.value(term) for term in terms]
         value = sum(values)
         scale = float(max(abs(value), _CANCELLED * sum(map(abs, values))) if signed is None else signed)
         if scale == 0:  # every term has a factor of 0
             return 0.0
-        if name not in self.kinds:
-            # Bounds would be true, but their barrier stalls IPOPT where an edge dies.
-            self.kinds[name] = pyo.Var(pyo.Any, dense=False), pyo.Constraint(pyo.Any)
-            self.model.add_component(f"{name}_value", self.kinds[name][0])
-            self.model.add_component(name, self.kinds[name][1])
-        variables, constraints = self.kinds[name]
+        variables, constraints = self._components(name)
         variables[index].set_value(value / scale, skip_validation=True)
         constraints[index] = variables[index] == total / scale
         self.in_order.append((variables[index], constraints[index]))
         return scale * variables[index]
+
+    def _components(self, name: str) -> tuple[pyo.Var, pyo.Constraint]:
+        """The variables have no bounds. Those would be true, but their barrier stalls IPOPT where an edge dies."""
+        if name not in self.kinds:
+            variables = pyo.Var(pyo.Any, dense=False)
+            constraints = pyo.Constraint(pyo.Any)
+            self.model.add_component(f"{name}_value", variables)
+            self.model.add_component(name, constraints)
+            self.kinds[name] = (variables, constraints)
+        return self.kinds[name]

@@ -9,9 +9,11 @@ from supplynet.formulations.scaling import Scaling
 
 def flow_model(scaling: Scaling) -> pyo.ConcreteModel:
     """The whole problem on the edges of `scaling.network`, for either budget and any uncertainty."""
-    cases, share = damage_cases(scaling.network), scaling.weight.tolist()
+    cases = damage_cases(scaling.network)
+    share = scaling.loss_share.tolist()
     incidence, demand = balance_rows(scaling.network, scaling.flow)
-    edges, meeting = scaling.network.edges.tolist(), incidence.tolil()
+    edges = scaling.network.edges.tolist()
+    meeting = incidence.tolil()
 
     model = capacity_model("flow", scaling)
     model.cases = pyo.RangeSet(0, len(cases) - 1)

@@ -8,13 +8,14 @@ import numpy as np
 from supplynet.formulations.closed_forms import tree_mean_square_flow
 from supplynet.formulations.limits import LimitedNetwork
 from supplynet.formulations.network import Network, square_root
-from supplynet.instances.errors import InputError
-from supplynet.instances.model import Floats, Instance
+from supplynet.instances.errors import InputError, fits_a_float
+from supplynet.instances.model import Flags, Floats, Instance
 from supplynet.instances.topology import only_routes, reached, spanning_forest
 from supplynet.instances.validation import MAX_DAMAGE_NODES
 
 _ORDINARY = 30  # orders of magnitude, within which the squares and cubes of capacities fit a float with room to spare
-_LARGEST_UNIT = 280  # orders of magnitude
+_LARGEST_UNIT = 280  # orders of magnitude, which leaves room for the capacities to differ among themselves
+_NEGLIGIBLE_PATTERN = 1e-7  # of the largest singular value: its square is lost in the rounding of the moments
 
 
 def _compress(factors: Floats) -> Floats:
@@ -26,10 +27,11 @@ def _compress(factors: Floats) -> Floats:
         return square_root(factors @ factors.T)
     scale = np.linalg.norm(factors, axis=1, keepdims=True)
     _, singular, directions = np.linalg.svd(factors / np.where(scale > 0, scale, 1.0), full_matrices=False)
-    return factors @ directions[singular > 1e-7 * singular[0]].T
+    return factors @ directions[singular > _NEGLIGIBLE_PATTERN * singular[0]].T
 
 
-def _factors(instance: Instance, free: np.ndarray) -> Floats:
+def _factors(instance: Instance, free: Flags) -> Floats:
+    """W such that W W^T holds the second moments of the free nodes' demands, apart from their independent noise."""
     if instance.scenarios is None or instance.weights is None:
         factors = instance.demand[free, None]
     else:
@@ -48,11 +50,12 @@ def network_of(instance: Instance) -> Network:
     size = int(free.sum())
     number = np.where(free, np.cumsum(free) - 1, size)
     edges = np.flatnonzero((free[instance.tail] | free[instance.head]) & instance.allowed)
-    length, unit_cost = instance.length[edges], instance.unit_cost[edges]
+    length = instance.length[edges]
+    unit_cost = instance.unit_cost[edges]
     demand_unit = math.sqrt(instance.mean_square_demand.max())
     with np.errstate(over="ignore"):
         cost_limit = instance.cost_limit
-    if not 1e-300 < cost_limit < 1e300:
+    if not fits_a_float(cost_limit):
         raise InputError(f"{instance.name}: the budget to the power gamma does not fit a float. Choose other units.")
     network = Network(
         size=size,
@@ -111,9 +114,9 @@ def _with_limits(instance: Instance, network: Network) -> LimitedNetwork:
         upper_limit = most[edges] / unit
     return LimitedNetwork(
         **vars(network),
-        base=instance.kept[edges] / unit,
-        least=least[edges] / unit,
-        most=upper_limit,
-        fixed=fixed[edges] / network.price_unit,
-        sunk=float(np.delete(instance.spending(least), edges).sum()),
+        kept=instance.kept[edges] / unit,
+        min_added=least[edges] / unit,
+        max_added=upper_limit,
+        fixed_cost=fixed[edges] / network.price_unit,
+        sunk_cost=float(np.delete(instance.spending(least), edges).sum()),
     )

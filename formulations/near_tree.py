@@ -21,20 +21,26 @@ class Loop(NamedTuple):
     mean_square_flow: Floats
 
 
+def _way_to_ground(parent: Ints, node: int) -> list[int]:
+    way = []
+    while parent[node] >= 0:
+        way.append(int(node))
+        node = parent[node]
+    return way
+
+
 def close_loop(network: Network, tree: Flags, added: int) -> Loop:
     """The cycle that `added` closes in the tree, and the tree's flows."""
     order, parent, link = root_tree(network, tree)
-    paths: list[list[int]] = []
-    for node in (network.tail[added], network.head[added]):
-        paths.append([])
-        while parent[node] >= 0:
-            paths[-1].append(int(node))
-            node = parent[node]
-    shared = set(paths[0]) & set(paths[1])
-    left, right = ([node for node in path if node not in shared] for path in paths)
+    from_tail = _way_to_ground(parent, network.tail[added])
+    from_head = _way_to_ground(parent, network.head[added])
+    shared = set(from_tail) & set(from_head)
+    left = [node for node in from_tail if node not in shared]
+    right = [node for node in from_head if node not in shared]
     sign = np.repeat([1.0, -1.0], [len(left), len(right)])
     load = subtree_sums(order, parent, np.column_stack([network.factors, network.variance]))[left + right]
-    signed, variance = load[:, :-1] * sign[:, None], load[:, -1]
+    signed = load[:, :-1] * sign[:, None]
+    variance = load[:, -1]
     # Edges on one side share the noise of the smaller subtree; the two sides share none.
     moments = signed @ signed.T + np.minimum.outer(variance, variance) * np.equal.outer(sign, sign)
     return Loop(added, link[left + right], moments, tree_mean_square_flow(network, tree))
@@ -43,8 +49,12 @@ def close_loop(network: Network, tree: Flags, added: int) -> Loop:
 def near_tree_model(scaling: Scaling, loop: Loop) -> pyo.ConcreteModel:
     """D = sum over the tree of L <F^2> / k  -  kappa B / (L + C kappa), with kappa >= 0."""
     network = scaling.network
-    edges, length, start = network.edges.tolist(), network.length.tolist(), scaling.start.tolist()
-    cycle, moments, square = loop.cycle.tolist(), loop.moments.tolist(), loop.mean_square_flow.tolist()
+    edges = network.edges.tolist()
+    length = network.length.tolist()
+    start = scaling.start.tolist()
+    cycle = loop.cycle.tolist()
+    moments = loop.moments.tolist()
+    square = loop.mean_square_flow.tolist()
     tree = [i for i in range(len(edges)) if i != loop.added]
 
     model = capacity_model("near-tree", scaling)

@@ -8,10 +8,14 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy.sparse import csr_array
 
+from supplynet.formulations.score import Score
 from supplynet.instances.errors import InputError
 from supplynet.instances.model import Flags, Floats, Ints
 from supplynet.instances.topology import cycle_count
 from supplynet.instances.validation import BUDGETS
+
+_LARGEST_LOGARITHM = 660  # of a design's numbers; a float ends at 709, and sums of them need some room
+_NEGLIGIBLE_EIGENVALUE = 1e-14  # of the largest: a smaller one is rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,8 +26,9 @@ class Network:
     are divided by their largest value, so the user's units never reach a solver.
 
     Solvers minimise D + cost / gamma, which has the same minimisers as either budgeted problem, up to scale.
-    At its stationary points D = cost. That common value is the *score*, (D^gamma cost)^(1 / (1 + gamma)),
-    which does not depend on the scale of the capacities. `budget_scale` makes them meet the user's budget.
+    At its stationary points D = cost. That common value is the value of the *score*,
+    (D^gamma cost)^(1 / (1 + gamma)), which does not depend on the scale of the capacities. `budget_scale` makes
+    them meet the user's budget.
     """
 
     size: int
@@ -53,7 +58,12 @@ class Network:
         return self.unit_cost * self.length
 
     @property
-    def hit(self) -> Floats:
+    def beta(self) -> float:
+        """With its capacity at its best, an edge's cost and its loss both grow like this power of <F^2>."""
+        return self.gamma / (1 + self.gamma)
+
+    @property
+    def damage_fraction(self) -> Floats:
         """The fraction of its capacity that each edge loses in its own damage case."""
         return np.where(self.only_route & (self.damage == 1), 0.0, float(self.damage))
 
@@ -71,6 +81,11 @@ class Network:
     def trees_survive(self) -> bool:
         """Whether a design without loops can have a finite dissipation."""
         return self.damage < 1 or self.is_tree
+
+    @property
+    def loops_can_pay(self) -> bool:
+        """False where some tree is known to be best: for one fixed demand pattern, no damage and gamma <= 1."""
+        return self.rank > 1 or self.damage > 0 or self.gamma > 1
 
     @property
     def mean_square(self) -> Floats:
@@ -91,23 +106,44 @@ class Network:
         """The capacities of a design. Here they are the design itself."""
         return design
 
+    @property
+    def kept_edges(self) -> Flags:
+        """The edges that have a capacity in every design."""
+        return self.total(np.zeros(len(self.tail))) > 0
+
+    def clip(self, design: Floats) -> Floats:
+        """The nearest design within the limits on capacities. Here there are none."""
+        return design
+
+    def design_of(self, capacity: Floats) -> Floats:
+        """The design for capacities of all the instance's edges, in the user's units."""
+        return capacity[self.edges] / (capacity.max() or 1.0)
+
+    def scale_of(self, design: Floats) -> float:
+        """A number by which the design may be divided without changing its score, to bring it near to 1."""
+        return float(design.max())
+
+    def typical_capacity(self) -> float:
+        """A capacity of the right order, for a first guess."""
+        return 1.0
+
     def cost(self, capacity: Floats) -> float:
         return float(self.price @ capacity**self.gamma)
 
-    def score(self, dissipation: float, capacity: Floats) -> float:
-        """The scale-free quality of a design; lower is better."""
-        share = self.gamma / (1 + self.gamma)
-        return float(dissipation**share * self.cost(capacity) ** (1 - share))
+    def score(self, dissipation: float, capacity: Floats) -> Score:
+        """The quality of a design that has this dissipation."""
+        return Score.of(float(dissipation**self.beta * self.cost(capacity) ** (1 - self.beta)))
 
     def objective(self, score: float) -> float:
-        """The user's dissipation, or cost under a dissipation budget, of a design with this score."""
+        """The user's dissipation, or cost under a dissipation budget, of a design whose score has this value."""
         if score <= 0:
             return 0.0
         gamma = self.gamma
-        level = (1 + gamma) * math.log(score) + gamma * math.log(self.dissipation_unit) + math.log(self.price_unit)
+        # This is the logarithm of D^gamma cost in the user's units, which no scaling of the design changes.
+        invariant = (1 + gamma) * math.log(score) + gamma * math.log(self.dissipation_unit) + math.log(self.price_unit)
         if self.max_dissipation is not None:
-            return _exp(level - gamma * math.log(self.max_dissipation))
-        return _exp((level - math.log(self.cost_limit)) / gamma)
+            return _exp(invariant - gamma * math.log(self.max_dissipation))
+        return _exp((invariant - math.log(self.cost_limit)) / gamma)
 
     def gap(self, score: float, bound: float) -> float:
         """By what fraction of its objective a design could at most improve, given a bound on the score."""
@@ -120,6 +156,7 @@ class Network:
         return _exp((math.log(self.cost_limit) - math.log(self.cost(capacity) * self.price_unit)) / self.gamma)
 
     def loops(self, capacity: Floats) -> int:
+        """The number of independent cycles among a design's built edges."""
         built = self.total(capacity) > 0
         return cycle_count(self.size + 1, self.tail[built], self.head[built])
 
@@ -131,7 +168,8 @@ class Network:
     def incidence(self) -> csr_array:
         """Edges by nodes, without the ground: +1 at an edge's head and -1 at its tail."""
         count = len(self.tail)
-        rows, columns = np.tile(np.arange(count), 2), np.concatenate([self.head, self.tail])
+        rows = np.tile(np.arange(count), 2)
+        columns = np.concatenate([self.head, self.tail])
         signs = np.repeat([1.0, -1.0], count)
         return csr_array((signs, (rows, columns)), shape=(count, self.size + 1))[:, : self.size]
 
@@ -152,6 +190,14 @@ class Network:
         """The same problem with only some of the edges. The number of damage cases stays."""
         return dataclasses.replace(self, **{name: getattr(self, name)[keep] for name in self._PER_EDGE})
 
+    def as_routes(self, route: Floats, weight: Floats) -> Self:
+        """The network in which each edge, of this weight, stands for a route through it that weighs `route`."""
+        return dataclasses.replace(self, length=route, unit_cost=np.ones(len(route)))
+
+    def without_limits(self) -> "Network":
+        """The same problem without limits and fixed costs. If nothing is kept, its optimum is no worse."""
+        return self
+
     def spread(self, values: Floats) -> Floats:
         """Values for each edge here, as values for each edge of the instance."""
         full = np.zeros(self.candidates)
@@ -167,7 +213,7 @@ class Network:
 
 
 def _exp(value: float) -> float:
-    if math.isfinite(value) and abs(value) > 660:
+    if math.isfinite(value) and abs(value) > _LARGEST_LOGARITHM:
         raise InputError(
             f"At this budget and gamma the design's numbers, about 1e{value / math.log(10):.0f}, do not fit a float. "
             "Choose a budget nearer to the cost of a real network, or other units."
@@ -183,7 +229,7 @@ def square_root(moments: Floats) -> Floats:
     active = np.diag(moments) > 0
     scale = np.sqrt(np.diag(moments)[active])
     values, vectors = np.linalg.eigh(moments[np.ix_(active, active)] / np.outer(scale, scale))
-    keep = np.flatnonzero(values > 1e-14 * values.max(initial=0.0))[::-1]
+    keep = np.flatnonzero(values > _NEGLIGIBLE_EIGENVALUE * values.max(initial=0.0))[::-1]
     root = np.zeros((len(moments), len(keep)))
     root[active] = scale[:, None] * vectors[:, keep] * np.sqrt(values[keep])
     return root

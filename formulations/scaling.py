@@ -2,7 +2,7 @@
 
 import functools
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -10,28 +10,31 @@ from supplynet.formulations.limits import LimitedNetwork
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Floats
 
-_IDLE = 1e-3  # of the mean loss: the unit of an edge that loses nothing at the start
+_IDLE_SHARE = 1e-3  # of the mean loss: the unit of an edge that loses nothing at the start
 
 
 @dataclass(frozen=True, eq=False)
 class Scaling:
-    """What is added = start * size^power, with dissipation and cost measured against those of the start.
+    """A design is start * size^power, and its dissipation and cost are measured against those of the start.
 
     Below gamma = 1 a size is a cost share, which makes the cost linear. From there up it is the capacity
-    itself, which keeps the problem convex. Without limits either budget then reads "at most 1".
+    itself, which keeps the problem convex. Either budget then reads "at most 1".
     """
 
     network: Network
     start: Floats  # positive, except on an edge that only keeps what it has
     dissipation: float  # at the start
     loss: Floats  # each edge's part of that
+    budget_binds: ClassVar[bool] = True  # whether every optimum uses the whole budget
 
     @property
     def power(self) -> float:
+        """The exponent of a size in its edge's capacity."""
         return 1 / min(self.network.gamma, 1.0)
 
     @property
     def cost_power(self) -> float:
+        """The exponent of a size in its edge's cost."""
         return max(self.network.gamma, 1.0)
 
     @functools.cached_property
@@ -44,20 +47,19 @@ class Scaling:
         return self.network.price * self.start**self.network.gamma
 
     @property
-    def share(self) -> Floats:
+    def cost_share(self) -> Floats:
         """Each edge's share of the cost at the start, apart from fixed costs."""
         return self._costs / (self._costs.sum() or 1.0)
 
     @property
-    def weight(self) -> Floats:
-        """The share of dissipation that each edge is expected to have: without limits, its share of cost."""
-        limited = isinstance(self.network, LimitedNetwork)
-        return self.loss / self.dissipation + _IDLE / len(self.loss) if limited else self.share
+    def loss_share(self) -> Floats:
+        """The share of the dissipation that each edge is expected to have. At a minimum, that is its share of cost."""
+        return self.cost_share
 
     @property
     def flow(self) -> Floats:
         """The flow at which each edge would have that share."""
-        return np.sqrt(self.weight * self.dissipation * self.total / self.network.length)
+        return np.sqrt(self.loss_share * self.dissipation * self.total / self.network.length)
 
     @property
     def unit(self) -> float:
@@ -65,33 +67,60 @@ class Scaling:
         return self.network.budget_scale(self.dissipation, self.start) * self.network.capacity_unit
 
     @property
-    def allowed(self) -> float:
-        """The budget, over the start's cost or dissipation. The fixed costs of the edges in the model come off it."""
-        network = self.network
-        if not isinstance(network, LimitedNetwork):
-            return 1.0
-        if network.max_dissipation is not None:
-            return network.allowed / self.dissipation
-        return float((network.allowed - network.fixed @ (self.start > 0)) / (self._costs.sum() or 1.0))
+    def budget(self) -> float:
+        """The limit on the cost or the dissipation, over its value at the start."""
+        return 1.0
 
     @property
     def size_limits(self) -> tuple[Floats, Floats]:
-        """Both are 1 where there is nothing to choose."""
-        network, count = self.network, len(self.start)
-        if not isinstance(network, LimitedNetwork):
-            return np.zeros(count), np.full(count, np.inf)
-        low, high = self.size_of(network.least), self.size_of(network.most)
-        return low ** (1 / self.power), high ** (1 / self.power)
+        """The least and the greatest size of each edge."""
+        count = len(self.start)
+        return np.zeros(count), np.full(count, np.inf)
 
     def growth(self, i: int, size: Any) -> Any:
         """The capacity of edge i over that at the start, for a size that may be a variable."""
-        added = float(self.start[i] / self.total[i])
-        return 1.0 if added == 0 else size**self.power if added == 1 else (1 - added) + added * size**self.power
+        added_share = float(self.start[i] / self.total[i])
+        if added_share == 0:
+            return 1.0
+        if added_share == 1:
+            return size**self.power
+        return (1 - added_share) + added_share * size**self.power
 
     def capacity(self, size: Floats) -> Floats:
         """The design for these sizes."""
         return self.start * np.maximum(size, 0.0) ** self.power
 
-    def size_of(self, design: Floats) -> Floats:
-        """A design over the start; 1 where nothing is added."""
+    def over_start(self, design: Floats) -> Floats:
+        """A design divided by the start, and 1 where the start adds nothing."""
         return np.divide(design, self.start, out=np.ones(len(design)), where=self.start > 0)
+
+    def size_of(self, design: Floats) -> Floats:
+        """The sizes for a design: the inverse of `capacity`."""
+        return self.over_start(design) ** (1 / self.power)
+
+
+@dataclass(frozen=True, eq=False)
+class LimitedScaling(Scaling):
+    """With limits the start has a scale of its own, so the budget and the sizes have limits other than 1 and 0."""
+
+    network: LimitedNetwork
+    budget_binds: ClassVar[bool] = False
+
+    @property
+    def loss_share(self) -> Floats:
+        """A kept edge has a loss and no cost, so the shares are those of the loss at the start."""
+        return self.loss / self.dissipation + _IDLE_SHARE / len(self.loss)
+
+    @property
+    def budget(self) -> float:
+        """The fixed costs of the edges in the model come off a budget of cost."""
+        network = self.network
+        if network.max_dissipation is not None:
+            return network.budget / self.dissipation
+        fixed_cost = network.fixed_cost @ (self.start > 0)
+        return float((network.budget - fixed_cost) / (self._costs.sum() or 1.0))
+
+    @property
+    def size_limits(self) -> tuple[Floats, Floats]:
+        """Both are 1 where there is nothing to choose."""
+        return self.size_of(self.network.min_added), self.size_of(self.network.max_added)

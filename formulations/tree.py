@@ -8,6 +8,8 @@ import pyomo.environ as pyo
 from supplynet.formulations.closed_forms import betweenness_mean_square_flow, tree_weight
 from supplynet.formulations.network import Network
 
+_ALIKE = 1e-12  # the fraction by which rounding may part two demands that were given as one number
+
 
 def identical_sinks(network: Network) -> tuple[float, float] | None:
     """The mean and variance that all nodes with a demand share, if they are alike and independent."""
@@ -15,7 +17,7 @@ def identical_sinks(network: Network) -> tuple[float, float] | None:
         return None
     sinks = network.mean_square > 0
     moments = np.column_stack([network.factors.sum(axis=1), network.variance])[sinks]
-    alike = np.allclose(moments, moments[0], rtol=1e-12, atol=0)
+    alike = np.allclose(moments, moments[0], rtol=_ALIKE, atol=0)
     return (float(moments[0, 0]), float(moments[0, 1])) if alike else None
 
 
@@ -28,8 +30,9 @@ def tree_model(network: Network, mean: float, variance: float, ceiling: float) -
     counts = range(1, sum(is_sink) + 1)
     weight = (tree_weight(network.length, network.unit_cost, network.gamma) / ceiling).tolist()
     square = betweenness_mean_square_flow(np.arange(len(counts) + 1.0), mean, variance)
-    term = (square ** (network.gamma / (1 + network.gamma))).tolist()
-    entering, leaving = defaultdict[int, list](list), defaultdict[int, list](list)
+    term = (square**network.beta).tolist()
+    entering: dict[int, list] = defaultdict(list)
+    leaving: dict[int, list] = defaultdict(list)
     for e, ends in enumerate(zip(network.tail.tolist(), network.head.tolist(), strict=True)):
         for u, v in (ends, ends[::-1]):
             if v != network.size:
@@ -47,7 +50,8 @@ def tree_model(network: Network, mean: float, variance: float, ceiling: float) -
 
     @model.Constraint(model.nodes)
     def current_law(m: pyo.ConcreteModel, v: int) -> object:
-        arriving, passed_on = (sum(key[2] * m.supplies[key] for key in keys[v]) for keys in (entering, leaving))
+        arriving = sum(n * m.supplies[e, u, n] for e, u, n in entering[v])
+        passed_on = sum(n * m.supplies[e, u, n] for e, u, n in leaving[v])
         return arriving - passed_on == int(is_sink[v]) if entering[v] or leaving[v] else pyo.Constraint.Skip
 
     model.least_score = pyo.Objective(expr=sum(weight[e] * term[n] * z for (e, _, n), z in model.supplies.items()))

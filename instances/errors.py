@@ -6,26 +6,51 @@ import reprlib
 from collections.abc import Iterable
 from types import ModuleType
 
+_LONGEST_QUOTE = 60  # characters
+# A search for a near word takes too long beyond these.
+_LONGEST_WORD = 100
+_MOST_WORDS = 5000
+
 
 class InputError(ValueError):
-    """A file or an argument cannot be used. The message names the place and the remedy."""
+    """A file or an argument cannot be used. The message names the place and the remedy.
+
+    Examples
+    --------
+    >>> try:
+    ...     supplynet.load("five-node", gamma=0)
+    ... except supplynet.InputError as error:
+    ...     print(error)
+    five-node: gamma is 0. Give a number from 0.05 to 10.
+    """
 
 
 class SolverError(RuntimeError):
-    """A solver ended without a usable design."""
+    """A solver ended without a usable design. The message says why, and what to try.
+
+    Examples
+    --------
+    >>> model = supplynet.cvxpy_model(supplynet.load("five-node", gamma=1))
+    >>> model.constraints["impossible"] = model.capacity[0] >= 2  # the whole budget is 1
+    >>> try:
+    ...     supplynet.solve_model(model)
+    ... except supplynet.SolverError as error:
+    ...     print(error)
+    The model failed: Clarabel: infeasible. Check that your constraints can be met.
+    """
 
 
 def quoted(value: object) -> str:
     """A user's value, short enough for a message and with control characters escaped."""
     text = repr(value) if isinstance(value, str) else reprlib.repr(value)  # which stops at deep nesting
-    return text if len(text) <= 60 else text[:57] + "..."
+    return text if len(text) <= _LONGEST_QUOTE else text[: _LONGEST_QUOTE - 3] + "..."
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """' Did you mean ...?' when a known word is near, and otherwise nothing."""
     folded = {name.casefold(): name for name in known}
     key = word.strip().casefold()
-    near = [key] if key in folded else difflib.get_close_matches(key[:100], list(folded)[:5000], n=1)
+    near = [key] if key in folded else difflib.get_close_matches(key[:_LONGEST_WORD], list(folded)[:_MOST_WORDS], n=1)
     return f" Did you mean {quoted(folded[near[0]])}?" if near else ""
 
 
@@ -48,3 +73,8 @@ def listed(names: Iterable[object], most: int = 5) -> str:
     """The first few names, and how many more there are."""
     texts = list(map(str, names))
     return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
+
+
+def fits_a_float(value: float) -> bool:
+    """Whether a positive number is so far from both ends of a float's range that sums of such numbers are safe."""
+    return 1e-300 < value < 1e300

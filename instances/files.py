@@ -14,6 +14,8 @@ from supplynet.instances.inputs import Inputs, note_input, require_no_input
 from supplynet.instances.inputs import PathLike as PathLike
 
 MAX_BYTES = 2**30
+_TRIED_BYTES = 400  # are enough to tell UTF-16
+_DOS_END = "\x1a"  # with which old programs end a text
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -38,42 +40,59 @@ def read_bytes(path: PathLike, first: int | None = None) -> bytes:
     return data
 
 
+def name_of(path: PathLike) -> str:
+    """A name for what a file holds. A path may have bytes that are no text, and a name may not."""
+    return Path(path).stem.encode(errors="replace").decode()
+
+
+def last_line(text: str) -> int:
+    """The number of the last line that is not empty."""
+    return text.rstrip().count("\n") + 1
+
+
 def marked_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark shows, or the NULs beside each Latin letter in UTF-16 without one."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
-    start = data[:400].rstrip(b"\0")
+    start = data[:_TRIED_BYTES].rstrip(b"\0")
     if start[1::2].count(0) > len(start) // 4:
         return "utf-16-le"
     return "utf-16-be" if start[::2].count(0) > len(start) // 4 else None
 
 
-def decode(data: bytes, origin: PathLike, encoding: str | None, notes: list[str]) -> str:
-    """Text with Unix line ends. A guess at a legacy code page goes into `notes`."""
+def _characters(data: bytes, origin: PathLike, encoding: str | None, notes: list[str]) -> str:
     known = marked_encoding(data) or encoding
     try:
-        text = data.decode(known or "utf-8")
+        return data.decode(known or "utf-8")
     except LookupError as error:
         raise InputError(f"{origin}: unknown encoding {quoted(known)}. Try utf-8 or cp1252.") from error
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        mostly_utf8 = not data.decode(errors="ignore").isascii()  # then a code page would garble the rest
-        try:
-            text = data.decode(known or ("utf-8" if mostly_utf8 else "cp1252"))
-        except UnicodeDecodeError:
-            raise InputError(
-                f"{origin}, line {line}: this is not {known or 'UTF-8'} text. "
-                "Save it as UTF-8, or name its encoding with --encoding."
-            ) from error
-        notes.append(
-            f"{origin}, line {line}: not UTF-8, so read as Windows-1252. If names look wrong, give --encoding."
-        )
-    if (unpadded := text.rstrip("\0\x1a")).endswith(("\n", "\r", "]")):  # NULs after a whole line are padding
+    is_partly_utf8 = not data.decode(errors="ignore").isascii()  # then a code page would garble the rest
+    if not (known or is_partly_utf8):
+        with contextlib.suppress(UnicodeDecodeError):
+            text = data.decode("cp1252")
+            notes.append(
+                f"{origin}, line {line}: not UTF-8, so read as Windows-1252. If names look wrong, give --encoding."
+            )
+            return text
+    raise InputError(
+        f"{origin}, line {line}: this is not {known or 'UTF-8'} text. "
+        "Save it as UTF-8, or name its encoding with --encoding."
+    )
+
+
+def decode(data: bytes, origin: PathLike, encoding: str | None, notes: list[str]) -> str:
+    """Text with Unix line ends. A guess at a legacy code page goes into `notes`."""
+    text = _characters(data, origin, encoding, notes)
+    unpadded = text.rstrip("\0" + _DOS_END)
+    if unpadded.endswith(("\n", "\r", "]")):  # NULs after a whole line are padding
         text = unpadded
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"{origin}, line {line}: binary data where text was expected. Check the file's type.")
-    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip(_DOS_END).replace("\r\n", "\n").replace("\r", "\n")
     return re.sub(r"(?m)^```\w* *$", "", text) if "```" in text else text  # the fence of a pasted file
 
 

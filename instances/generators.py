@@ -11,7 +11,7 @@ import numpy as np
 from supplynet.instances.document import build
 from supplynet.instances.errors import InputError, quoted, suggestion
 from supplynet.instances.model import Instance
-from supplynet.instances.validation import Places, check_size, parameter, whole_number
+from supplynet.instances.validation import MOST_SIGMA, Places, check_size, parameter, whole_number
 
 # Positions, and edges as (tail, head, length). The first node is the source.
 Shape = tuple[list[tuple[float, float]], list[tuple[int, int, float]]]
@@ -36,7 +36,8 @@ def _hexagon(radius: int = 7) -> Shape:
     radius = whole_number("radius", radius, 1)
     check_size("hexagon", 3 * radius * (radius + 1) + 1, 0)
     span = range(-radius, radius + 1)
-    cells = sorted(((a, b) for a in span for b in span if abs(a + b) <= radius), key=lambda c: (2 * c[0] + c[1], c[1]))
+    cells = [(a, b) for a in span for b in span if abs(a + b) <= radius]
+    cells.sort(key=lambda cell: (2 * cell[0] + cell[1], cell[1]))  # from left to right, so the source is a corner
     points = [(a + b / 2, b * math.sqrt(3) / 2) for a, b in cells]
     return points, _lattice_edges(cells, [(1, 0), (0, 1), (1, -1)])
 
@@ -102,11 +103,43 @@ EXAMPLES: dict[str, tuple[str, dict[str, Any]]] = {
 }
 
 
-def generate(kind: str, *, gamma: float = 0.5, sigma: float = 0.0, damage: float = 0.0, **size: int) -> Instance:
-    """A standard graph in which node "1" is the source and every other node demands 1, give or take sigma.
+def generate(
+    kind: str,
+    *,
+    gamma: float = 0.5,
+    sigma: float = 0.0,
+    damage: float = 0.0,
+    budget: float | None = None,
+    max_dissipation: float | None = None,
+    max_cost: float | None = None,
+    fixed_cost: float | None = None,
+    **size: int,
+) -> Instance:
+    """A standard graph in which node "1" is the source, and every other node demands 1.
 
-    The kinds and their sizes: five-node; hexagon (radius); square (size); delaunay (nodes, seed);
-    ring (nodes); complete (nodes).
+    Parameters
+    ----------
+    kind : str
+        "five-node", "hexagon", "square", "delaunay", "ring" or "complete".
+    gamma, sigma, damage, budget, max_dissipation, max_cost, fixed_cost : optional
+        As in `Instance.replace`. By default gamma is 0.5, and demand is certain.
+    **size : int
+        `radius` for a hexagon (7), `size` for a square (10), `nodes` and `seed` for delaunay (100 and 0), and `nodes`
+        for a ring (12) or a complete graph (6).
+
+    Returns
+    -------
+    Instance
+
+    Raises
+    ------
+    InputError
+        If the kind is unknown, has no such size, or a value is out of its range.
+
+    Examples
+    --------
+    >>> supplynet.generate("hexagon", radius=2, gamma=0.8, sigma=1)
+    <Instance 'hexagon-19': 19 nodes, 42 edges, gamma=0.8>
     """
     if kind not in GENERATORS:
         raise InputError(
@@ -116,7 +149,7 @@ def generate(kind: str, *, gamma: float = 0.5, sigma: float = 0.0, damage: float
     for option in size:
         if option not in options:
             raise InputError(f"{kind} has no {option}. It takes: {', '.join(options) or 'no size'}.")
-    sink = {"demand": 1.0, "std": parameter(kind, "sigma", sigma, 0, 1e6)}
+    sink = {"demand": 1.0, "std": parameter(kind, "sigma", sigma, 0, MOST_SIGMA)}
     points, edges = shape(**size)
     data = {
         "name": kind if kind == "five-node" else f"{kind}-{len(points)}",
@@ -127,7 +160,8 @@ def generate(kind: str, *, gamma: float = 0.5, sigma: float = 0.0, damage: float
         ],
         "edges": [{"from": str(u + 1), "to": str(v + 1), "length": length} for u, v, length in edges],
     }
-    return build(data, Places(kind))
+    instance = build(data, Places(kind))
+    return instance.replace(budget=budget, max_dissipation=max_dissipation, max_cost=max_cost, fixed_cost=fixed_cost)
 
 
 def example(name: str) -> Instance:

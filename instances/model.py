@@ -15,8 +15,50 @@ DEGREES = "EPSG:4326"  # the CRS of longitudes and latitudes that name no other
 class Instance:
     """Nodes, candidate edges, demand and a budget, validated and read-only.
 
-    Get one from `load`, `from_networkx`, `from_dict` or `generate`. Node arrays follow `ids`;
-    edge arrays follow the file's order, with `tail` and `head` indexing `ids`.
+    Get one from `load`, `from_networkx`, `from_dict` or `generate`, and change it with `replace`.
+
+    Attributes
+    ----------
+    name, description : str
+        For summaries and pictures.
+    gamma, damage, budget, max_cost, max_dissipation, reinforce
+        The parameters, as `replace` explains them.
+    ids : tuple of str
+        The nodes' names. The other arrays for nodes follow them.
+    source : array of bool
+        Which nodes supply. All sources stand at one potential.
+    demand, std : array of float
+        Each node's mean demand, and its own independent fluctuation. A negative demand is generation.
+    position : array of float
+        Each node's x and y, or NaN.
+    tail, head : array of int
+        The two ends of each candidate edge, as places in `ids`. The other arrays for edges follow them.
+    length, unit_cost : array of float
+        An edge of capacity k costs unit_cost * length * k**gamma, and has the resistance length / k.
+    capacity : array of float
+        As it is built today, or NaN.
+    fixed_cost, min_capacity, max_capacity : array of float or None
+        Each edge's limits, if any edge has them.
+    edge_ids, edge_kinds : tuple of str or None
+        Each edge's name, and whether it is a "pump" or a "valve".
+    scenarios, weights : array of float or None
+        The demand of each scenario at each node, in place of `demand`, and the scenarios' weights.
+    covariance, covariance_nodes : array or None
+        Correlated fluctuations, and the nodes that they belong to.
+    medium : str or None
+        "water" or "power", if the file was of such a network.
+    crs, map_scale, routes
+        For a map: its CRS, the metres in one unit of x and of y, and the points along each edge.
+    notes : tuple of str
+        What the reader assumed.
+    inputs : tuple of str
+        The files that it was read from. Nothing that is made from it can be saved over one of them.
+
+    Examples
+    --------
+    >>> instance = supplynet.load("five-node")
+    >>> instance.ids, instance.ends(2)
+    (('1', '2', '3', '4', '5'), ('2', '3'))
     """
 
     name: str
@@ -148,16 +190,47 @@ class Instance:
         sigma: float | None = None,
         damage: float | None = None,
         budget: float | None = None,
-        max_dissipation: float | None = None,
-        max_cost: float | None = None,
+        max_dissipation: float | str | None = None,
+        max_cost: float | str | None = None,
         reinforce: bool | None = None,
         fixed_cost: float | None = None,
     ) -> "Instance":
-        """A validated copy with other parameters. `sigma` sets each std to sigma times |mean demand|.
+        """A validated copy with other parameters. One kind of budget replaces another.
 
-        `fixed_cost` is for every edge. One kind of budget replaces another.
+        Parameters
+        ----------
+        gamma : float, optional
+            From 0.05 to 10. An edge's cost grows like this power of its capacity.
+        sigma : float, optional
+            Each node's `std` becomes this many times the size of its mean demand.
+        damage : float, optional
+            From 0 to 1. Each edge in turn loses this fraction of its capacity, and the dissipation is the mean.
+        budget : float, optional
+            The paper's K: seek the least dissipation at a cost of K**gamma.
+        max_dissipation : float or str, optional
+            Seek the least cost at this dissipation. "50%" is half of what today's network dissipates.
+        max_cost : float or str, optional
+            Seek the least dissipation at this cost. "10%" is a tenth of what today's network would cost to build.
+        reinforce : bool, optional
+            Keep today's capacities, free, and add to them.
+        fixed_cost : float, optional
+            What every edge that is built or added to costs per unit of length, on top of its capacity.
+
+        Returns
+        -------
+        Instance
+
+        Raises
+        ------
+        InputError
+            If a value is out of its range, two budgets are given, or a percentage has no network to refer to.
+
+        Examples
+        --------
+        >>> supplynet.load("five-node").replace(gamma=0.5, sigma=2).std.tolist()
+        [0.0, 2.0, 2.0, 2.0, 2.0]
         """
-        from supplynet.instances.validation import override
+        from supplynet.instances.parameters import Parameters, with_parameters
 
-        budgets = {"budget": budget, "max_dissipation": max_dissipation, "max_cost": max_cost}
-        return override(self, sigma, fixed_cost, budgets, gamma=gamma, damage=damage, reinforce=reinforce)
+        parameters = Parameters(gamma, sigma, damage, budget, max_dissipation, max_cost, reinforce, fixed_cost)
+        return with_parameters(self, parameters)

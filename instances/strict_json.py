@@ -24,7 +24,8 @@ def _object(pairs: list[tuple[str, Any]]) -> dict:
     result = dict(pairs)
     if len(result) == len(pairs):
         return result
-    repeated, seen = _Repeated(result), set()
+    repeated = _Repeated(result)
+    seen = set()
     for key, _ in pairs:
         if key in seen:
             repeated.key = key
@@ -91,6 +92,11 @@ def number(value: Any, place: str, name: str) -> float:
         pass
     remedy = "Write the number without quotes." if isinstance(value, str) else "Give a finite number."
     raise InputError(f"{place}: {name} is {quoted(value)}. {remedy}")
+
+
+def optional_number(record: dict, place: str, key: str) -> float | None:
+    """The number under a key, or None if that is missing or null."""
+    return None if record.get(key) is None else number(record[key], place, key)
 
 
 def check_format(data: dict, origin: str) -> None:

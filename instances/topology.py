@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components, depth_first_order
+from scipy.sparse.csgraph import connected_components, depth_first_order, minimum_spanning_tree
 
 from supplynet.instances.model import Flags, Instance, Ints
 
@@ -40,11 +40,10 @@ def count_loops(instance: Instance, built: Flags) -> int:
 
 def spanning_forest(size: int, tail: Ints, head: Ints, preference: np.ndarray) -> Flags:
     """The spanning forest that takes edges of high preference first. Parallel edges are allowed."""
-    from scipy.sparse.csgraph import minimum_spanning_tree
-
     order = np.argsort(-preference, kind="stable")
-    low, high = np.minimum(tail, head)[order], np.maximum(tail, head)[order]
-    first = np.unique(low * size + high, return_index=True)[1]
+    low = np.minimum(tail, head)[order]
+    high = np.maximum(tail, head)[order]
+    _, first = np.unique(low * size + high, return_index=True)  # of parallel edges, the preferred one
     graph = coo_array((first + 1.0, (low[first].astype(np.int32), high[first].astype(np.int32))), (size, size))
     chosen = np.zeros(len(tail), dtype=bool)
     chosen[order[minimum_spanning_tree(graph).data.astype(np.int64) - 1]] = True
@@ -68,7 +67,8 @@ def bridges(size: int, tail: Ints, head: Ints, root: int, load: np.ndarray) -> F
     visit[order] = np.arange(len(order))
     lower, upper = np.where(visit[tail] > visit[head], (tail, head), (head, tail))
     leaving = (np.bincount(lower, minlength=size) - np.bincount(upper, minlength=size)).tolist()
-    loaded, above = (load > 0).tolist(), parent.tolist()
+    loaded = (load > 0).tolist()
+    above = parent.tolist()
     for node in order[:0:-1].tolist():
         leaving[above[node]] += leaving[node]
         loaded[above[node]] |= loaded[node]
@@ -77,6 +77,8 @@ def bridges(size: int, tail: Ints, head: Ints, root: int, load: np.ndarray) -> F
 
 def only_routes(instance: Instance) -> Flags:
     """The candidates whose loss would cut a demand off, whatever is built. Damage 1 spares them."""
-    (tail, head, ground), found = grounded_ends(instance), instance.allowed
-    found[found.copy()] = bridges(len(instance.ids), tail[found], head[found], ground, instance.mean_square_demand)
+    tail, head, ground = grounded_ends(instance)
+    allowed = instance.allowed
+    found = np.zeros(len(tail), dtype=bool)
+    found[allowed] = bridges(len(instance.ids), tail[allowed], head[allowed], ground, instance.mean_square_demand)
     return found

@@ -20,6 +20,12 @@ MAX_COVARIANCE_NODES = 5_000
 MAX_DAMAGE_NODES = 20_000  # the independent check of damage takes a solve for each built edge
 BUDGETS = ("budget", "max_dissipation", "max_cost")
 LARGEST = 1e60  # squares and products of such numbers still fit a float
+MOST_SIGMA = 1e6  # beyond it the mean demand is lost in the rounding of the fluctuations
+GAMMAS = (0.05, 10)  # beyond which the capacities of an ordinary network no longer fit a float
+_BUDGET_RANGE = (1e-300, 1e300)
+_ANY_POSITIVE = 1e-50  # a lower limit under this only stands for "more than 0"
+_MATRIX_ROUNDING = 1e-9  # of a correlation, for a covariance that was saved with fewer digits than a float has
+_COST_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -51,10 +57,10 @@ def check_size(origin: str, nodes: int, edges: int, scenarios: int = 0) -> None:
 def parameter(origin: str, name: str, value: object, low: float, high: float) -> float:
     """The value as a float, if it is a number in the range."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not low <= value <= high:  # type: ignore[operator]
-        wanted = "a positive number" if 0 < low < 1e-50 else f"a number from {low:g} to {high:g}"
-        raise InputError(
-            f"{origin}: {name} is {quoted(value)}. Give {wanted}{', without quotes' * isinstance(value, str)}."
-        )
+        wanted = "a positive number" if 0 < low < _ANY_POSITIVE else f"a number from {low:g} to {high:g}"
+        if isinstance(value, str):
+            wanted += ", without quotes"
+        raise InputError(f"{origin}: {name} is {quoted(value)}. Give {wanted}.")
     return float(value)
 
 
@@ -66,34 +72,19 @@ def whole_number(name: str, value: object, least: int, most: float = math.inf) -
     return int(value)
 
 
-def override(
-    instance: Instance, sigma: float | None, fixed_cost: float | None, budgets: dict, **others: object
-) -> Instance:
-    """Apply the parameters that are given. One kind of budget replaces the others."""
-    changes: dict = {name: value for name, value in others.items() if value is not None}
-    if any(value is not None for value in budgets.values()):
-        changes |= budgets
-    if sigma is not None:
-        changes["std"] = parameter(instance.name, "sigma", sigma, 0, 1e6) * np.abs(instance.mean_demand)
-    if fixed_cost is not None:
-        changes["fixed_cost"] = np.full(
-            len(instance.tail), parameter(instance.name, "fixed_cost", fixed_cost, 0, LARGEST)
-        )
-    return validate(dataclasses.replace(instance, **changes), Places(instance.name)) if changes else instance
-
-
 def validate(instance: Instance, places: Places) -> Instance:
     """The instance with its parameters as floats, or an InputError for the first rule it breaks."""
-    origin, budgets = places.origin, [name for name in BUDGETS if getattr(instance, name) is not None]
+    origin = places.origin
+    budgets = [name for name in BUDGETS if getattr(instance, name) is not None]
     if len(budgets) > 1:
         raise InputError(f"{origin}: both {budgets[0]} and {budgets[1]} are given. Keep one.")
     if not isinstance(instance.reinforce, bool | np.bool_):
         raise InputError(f"{origin}: reinforce is {quoted(instance.reinforce)}. Write true or false, without quotes.")
     checked: dict = {
-        "gamma": parameter(origin, "gamma", instance.gamma, 0.05, 10),
+        "gamma": parameter(origin, "gamma", instance.gamma, *GAMMAS),
         "damage": parameter(origin, "damage", instance.damage, 0, 1),
         "reinforce": bool(instance.reinforce),
-        **{name: parameter(origin, name, getattr(instance, name), 1e-300, 1e300) for name in budgets},
+        **{name: parameter(origin, name, getattr(instance, name), *_BUDGET_RANGE) for name in budgets},
     }
     instance = dataclasses.replace(instance, **checked)
     _check_values(instance, places)
@@ -140,13 +131,13 @@ def _check_covariance(instance: Instance, origin: str) -> None:
     if matrix is None:
         return
     scale = np.sqrt(np.abs(np.diag(matrix)))
-    uneven = np.abs(matrix - matrix.T) > 1e-9 * np.outer(scale, scale)
+    uneven = np.abs(matrix - matrix.T) > _MATRIX_ROUNDING * np.outer(scale, scale)
     if uneven.any():
         i, j = np.argwhere(uneven)[0]
         raise InputError(f"{origin}: covariance.matrix[{i}][{j}] differs from [{j}][{i}]. Make it symmetric.")
     still = scale == 0
     scale[still] = 1.0
-    if matrix[still].any() or np.linalg.eigvalsh(matrix / np.outer(scale, scale))[0] < -1e-9:
+    if matrix[still].any() or np.linalg.eigvalsh(matrix / np.outer(scale, scale))[0] < -_MATRIX_ROUNDING:
         raise InputError(
             f"{origin}: covariance.matrix is not positive semidefinite, so no demands have it. "
             "Check its entries, and save them with all their digits."
@@ -157,18 +148,18 @@ def _check_supply(instance: Instance, places: Places) -> None:
     origin = places.origin
     if not instance.source.any():
         raise InputError(f"{origin}: nodes: there is no source. Set source to true on at least one node.")
-    needy = instance.mean_square_demand > 0
-    if not needy.any():
+    terminal = instance.mean_square_demand > 0
+    if not terminal.any():
         raise InputError(
             f"{origin}: nodes: there is no demand at all. Give a demand or a std to a node that is not a source."
         )
-    if (stranded := needy & ~reached(instance)).any():
+    if (stranded := terminal & ~reached(instance)).any():
         node = int(np.argmax(stranded))
         raise InputError(
             f"{places.of_node(node)}: no source can reach the demand of node {quoted(instance.ids[node])}. "
             "Add an edge that leads to it, or give its island a source."
         )
-    if instance.max_capacity is not None and (stranded := needy & ~reached(instance, instance.allowed)).any():
+    if instance.max_capacity is not None and (stranded := terminal & ~reached(instance, instance.allowed)).any():
         node = int(np.argmax(stranded))
         raise InputError(
             f"{places.of_node(node)}: the limits cut off the demand of node {quoted(instance.ids[node])}: "
@@ -188,27 +179,23 @@ def _check_limits(instance: Instance, places: Places) -> None:
     if instance.reinforce and all(getattr(instance, name) is None for name in BUDGETS):
         raise InputError(
             f"{origin}: reinforce needs a budget. Add --max-cost 10%, for a tenth of what today's network would cost, "
-            "or --max-dissipation 50% (in Python, max_cost or max_dissipation as a number)."
+            "or --max-dissipation 50% (max_cost= or max_dissipation= in Python)."
         )
     least, most = instance.room
     if instance.max_capacity is not None and (crossed := least > most).any():
         e = int(np.argmax(crossed))
-        name, floor = (
-            ("min_capacity", instance.kept[e] + least[e])
-            if least[e]
-            else ("the capacity that it keeps", instance.kept[e])
-        )
+        name = "min_capacity" if least[e] else "the capacity that it keeps"
+        floor = instance.kept[e] + least[e]
         raise InputError(
             f"{places.of_edge(e)}: the limits cross: max_capacity is {instance.max_capacity[e]:g}, "
             f"and {name} is {floor:g}. Raise the one, or lower the other."
         )
-    with np.errstate(over="ignore"):
-        if (
-            least.any()
-            and instance.max_dissipation is None
-            and (forced := instance.spending(least).sum()) > instance.cost_limit * (1 + 1e-12)
-        ):
+    if least.any() and instance.max_dissipation is None:
+        with np.errstate(over="ignore"):
+            forced = instance.spending(least).sum()
+            budget = instance.cost_limit
+        if forced > budget * (1 + _COST_ROUNDING):
             raise InputError(
                 f"{origin}: the edges that min_capacity forces already cost {forced:.6g}, and the budget is "
-                f"{instance.cost_limit:.6g}. Raise it with --max-cost, or lower those limits."
+                f"{budget:.6g}. Raise it with --max-cost, or lower those limits."
             )

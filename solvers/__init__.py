@@ -1,5 +1,6 @@
-"""From a network to a design: `driver` runs one of the `methods`.
+"""From a network to a design. Imports `formulations` and `instances`.
 
-Imports `formulations` and `instances`. Each folder imports only those after it here: methods, transitions, bounds,
-backends, search, physics, workers.
+`driver` runs one of the `methods` on a `problem.Problem`, which `choice` picks from `design` or `plans`. `sizing` is a
+problem with a driver of its own. Both drivers are built on `multistart`. Each folder's `__init__.py` says what it may
+import, and `pyproject.toml` holds that order.
 """

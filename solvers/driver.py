@@ -1,4 +1,4 @@
-"""One whole solve of a network, as a list of steps. What differs between methods lives in the methods."""
+"""One whole solve of a problem, as a list of stages. What differs between methods lives in the methods."""
 
 import math
 import time
@@ -7,189 +7,235 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from supplynet.formulations.limits import UNMET
 from supplynet.instances.errors import SolverError
 from supplynet.instances.model import Floats
-from supplynet.solvers.bounds.certificate import Certificate, can_certify, certify, free_bound
-from supplynet.solvers.feasibility import require_met, require_reachable
-from supplynet.solvers.ledger import Entry, Ledger, Stage
-from supplynet.solvers.methods.auto import finish_by_ipopt
+from supplynet.solvers.certificate import Certificate
+from supplynet.solvers.clock import slowness
+from supplynet.solvers.methods.convex import CONVEXITY, convex_bound
+from supplynet.solvers.methods.finish import FINISH_TOLERANCE, finish_by_ipopt, finish_seconds
 from supplynet.solvers.methods.interface import Finished, Method
-from supplynet.solvers.outcome import CUT_SHORT, Outcome, level
+from supplynet.solvers.multistart.history import Entry, Stage, by_converged_score
+from supplynet.solvers.multistart.loop import Multistart, RunOptions
+from supplynet.solvers.outcome import CUT_SHORT, LEAST_GAIN, Outcome
 from supplynet.solvers.physics.evaluator import score_of
-from supplynet.solvers.schedule import CERTIFY_SEARCH, Schedule
-from supplynet.solvers.search.choice import plain_for
-from supplynet.solvers.search.first_designs import best_on_tree, shortest_path_tree
-from supplynet.solvers.workers.pool import Workers
+from supplynet.solvers.trees.power_law import on_shortest_paths
 
 _HOPELESS = 50  # starts that all failed
 _EXHAUSTED = 100  # nodes, below which the default starts find all there is, and the bound has better use for the time
+_CONTENDING = 1e-7  # of the best score: a finish could put a design that is so near ahead
+_NO_FORMULATION = "none"  # of a design that no start gave
+
+
+class TimeShares:
+    """How a time limit is spent."""
+
+    SEARCH_IF_CERTIFYING = 0.25  # the bound gains more from time than the search does
+    SPARE = 1.25  # on every guess
+    EXTRA = 0.02  # of the limit, in which a finish can afford the better model
+    MOST_EXTRA_SECONDS = 5.0
+    GRACE_SECONDS = 0.2  # for a start to notice the deadline, and to send back its design
+    GRACE_PER_EDGE = 2e-5
 
 
 @dataclass(frozen=True)
-class Plan:
+class SolveRequest:
+    """What a solve needs to know beyond its problem and its `RunOptions`."""
+
     name: str  # of the instance, for messages
-    schedule: Schedule
-    starts: int | None = None
-    certify: bool = False
-    built: Floats | None = None  # the network as built, if it meets the demand
+    certify: bool
+    built: Floats | None  # today's network as a design, if it meets the demand
+    check_seconds: Callable[[Floats], float]  # a guess at the checks' time, for capacities on the network's edges
 
 
-class Solve:
-    """The state of one solve, which is worth keeping however the solve ends."""
+class SolveRun(Multistart):
+    """After `run`, `final` holds the design and `certificate` its bounds."""
 
-    def __init__(self, method: Method, plan: Plan, workers: Workers, progress: Callable[[float, float], None]) -> None:
-        self.method, self.network, self.plan, self.workers, self.progress = (
-            method,
-            method.network,
-            plan,
-            workers,
-            progress,
-        )
-        self.ledger, self.certificate = Ledger(), Certificate()
-        self.notes: list[str] = []
-        self.answer: Finished | None = None
-        self.interrupted, self.begun = False, time.time()
-        self.share_of_starts = CERTIFY_SEARCH if plan.certify and can_certify(self.network) else method.time_share
-
-    def run(self) -> "Solve":
-        require_reachable(self.network, self.plan.name)
-        try:
-            self._expect_a_design()
-            self._start_from_built()
-            self._run_starts()
-            self._ensure_design()
-            self._finish()
-            self._bound()
-            self._certify()
-        except KeyboardInterrupt:
-            self.interrupted = True
-            self._ensure_design()
-        self.certificate.hold_against(self.final.outcome.score)
-        return self
+    def __init__(self, method: Method, request: SolveRequest, options: RunOptions) -> None:
+        super().__init__(options, by_converged_score)
+        self.method = method
+        self.problem = method.problem
+        self.network = method.network
+        self.request = request
+        self.certificate = Certificate()
+        self._notes: list[str] = []
+        self._answer: Finished | None = None
+        self._begun = time.time()
+        self._wants_bound = request.certify and not self.network.is_convex
+        keeps_time_for_bound = self._wants_bound and self.problem.can_certify()
+        self._share_of_starts = TimeShares.SEARCH_IF_CERTIFYING if keeps_time_for_bound else method.time_share
+        self.schedule.grace = TimeShares.GRACE_SECONDS + TimeShares.GRACE_PER_EDGE * len(self.network.tail)
 
     @property
     def final(self) -> Finished:
         """The answer, or else the best start as it stands."""
-        leader = self.ledger.leader
-        assert self.answer or leader
-        return self.answer or Finished(leader, self.method.unfinished)  # type: ignore[arg-type]
+        if self._answer is not None:
+            return self._answer
+        assert self.history.best is not None
+        return Finished(self.history.best, self.method.formulation_of_starts)
 
-    def _deadline(self) -> float:
-        return self.plan.schedule.deadline
+    def _run_stages(self) -> None:
+        self.problem.require_reachable(self.request.name)
+        if self.schedule.is_limited:
+            self._reserve_for(self._guessed_design())
+        self._start_from_built()
+        self._run_starts(self.method, self._default_starts())
+        self._ensure_design()
+        self._finish()
+        self._bound()
+        self._certify()
+
+    def _conclude(self) -> None:
+        if self.interrupted:
+            self._ensure_design()
+        self.interrupted |= self.certificate.interrupted
+        self.certificate.hold_against(self.final.outcome.score.value)
+
+    # The schedule
+
+    def _guessed_design(self) -> Floats:
+        """A design with about as many edges as the answer will have."""
+        return np.ones(len(self.network.tail)) if self.network.is_convex else on_shortest_paths(self.network)
+
+    def _reserve_for(self, design: Floats) -> None:
+        """Hold back what this design would need. That follows the best so far, since loops are slow to finish."""
+        schedule = self.schedule
+        factor = TimeShares.SPARE * slowness()
+        extra = min(TimeShares.EXTRA * schedule.seconds, TimeShares.MOST_EXTRA_SECONDS)
+        schedule.reserve(
+            finish=factor * finish_seconds(self.problem, design) + extra,
+            checks=factor * self.request.check_seconds(self.network.total(design)),
+        )
+        if self.network.is_convex:  # its one start is worth the time that was kept for the finish
+            schedule.grace = max(schedule.grace, schedule.finish_seconds)
 
     def _deadline_of_starts(self) -> float:
-        return self.begun + self.share_of_starts * (self._deadline() - self.begun)
-
-    def _expect_a_design(self) -> None:
-        network = self.network
-        if self._deadline() < math.inf:
-            every = np.ones(len(network.tail))
-            self.plan.schedule.expect(
-                every if network.is_convex else best_on_tree(network, shortest_path_tree(network))
-            )
-
-    def _record(self, entry: Entry, result: Outcome | BaseException) -> Outcome:
-        outcome = self.ledger.record(entry, result)
-        if outcome is self.ledger.leader:
-            self.plan.schedule.expect(outcome.design)
-        return outcome
+        return self._begun + self._share_of_starts * (self.schedule.deadline - self._begun)
 
     def _grace(self) -> float:
         """A start that is cut short is worth waiting for only if none has ended."""
-        return 0.0 if self.ledger.a_start_ended else self.plan.schedule.grace
+        return 0.0 if self.history.a_start_ended else self.schedule.grace
+
+    # The starts
+
+    def _default_starts(self) -> float:
+        is_exhausted = self.request.certify and self.network.size < _EXHAUSTED
+        fills_the_time = self.schedule.is_limited and self.method.starts > 1 and not is_exhausted
+        return math.inf if fills_the_time else self.method.starts
+
+    def _record(self, entry: Entry, result: Outcome | BaseException) -> Outcome:
+        outcome = super()._record(entry, result)
+        if self.schedule.is_limited and outcome is self.history.best:
+            self._reserve_for(outcome.design)
+        return outcome
+
+    def _after_start(self, index: int) -> None:
+        if index == self.options.workers.count:  # by now every worker has been forked, and need not wait for this
+            self.method.prepare_finish(self.schedule.deadline)
+
+    def _is_hopeless(self) -> bool:
+        return self.history.best is None and len(self.history) >= _HOPELESS
 
     def _start_from_built(self) -> None:
         deadline = self._deadline_of_starts()
-        task = None if self.plan.built is None else self.method.from_built(self.plan.built, deadline)
-        if task is not None:
-            for _, outcome in self.workers.run(lambda _: task, 1, deadline=lambda: deadline):
-                self.method.adopt(self._record(Entry(Stage.BUILT), outcome))
+        task = None if self.request.built is None else self.method.from_built(self.request.built, deadline)
+        if task is None:
+            return
+        for _, result in self.options.workers.run(lambda _: task, 1, deadline=lambda: deadline):
+            self.method.adopt(self._record(Entry(Stage.BUILT), result))
 
-    def _run_starts(self) -> None:
-        method, plan = self.method, self.plan
-        timed = self._deadline() < math.inf
-        endless = timed and method.starts > 1 and not (plan.certify and self.network.size < _EXHAUSTED)
-        total = plan.starts or (math.inf if endless else method.starts)
-        for index, outcome in self.workers.run(
-            lambda index: method.task(index, self._deadline_of_starts()),
-            total,
-            needs=method.needs,
-            deadline=self._deadline_of_starts,
-            grace=self._grace,
-        ):
-            method.report(index, self._record(Entry(Stage.START, index), outcome))
-            if index == self.workers.count:
-                method.prepare_finish(self._deadline())
-            leader = self.ledger.leader
-            self.progress(total, leader.score if leader else math.inf)
-            if leader is None and len(self.ledger) >= _HOPELESS:
-                break
+    # The answer
 
     def _ensure_design(self) -> None:
         """With no time for any start there is still a design, and never one worse than that built."""
-        built = self.plan.built
-        if self.ledger.leader is None:
-            if len(self.ledger) and not self.interrupted and time.time() < self._deadline():
-                reason = self.ledger.records[0].ended.rstrip(".")
+        if self.history.best is None:
+            if len(self.history) and not self.interrupted and time.time() < self.schedule.deadline:
+                reason = self.history.outcomes[0].ended.rstrip(".")
                 raise SolverError(f"Every start of {self.method.name} {reason}. Try another formulation or seed.")
-            self._fall_back("plain design", plain_for(self.network))
-        if built is not None and score_of(self.network, built) < min(self.final.outcome.score * (1 - 1e-9), UNMET):
-            if self.method.improves_on_built or self.final.formulation == "none":
-                self._fall_back("as built", built)
-            else:
-                self.notes.append(f"The network as built is better than what {self.method.name} found. Use auto.")
-        require_met(self.network, self.final.outcome.score, self.plan.name)
+            self._fall_back("plain design", "plain design", self.problem.design_without_search())
+        if self.request.built is not None:
+            self._compare_with_built(self.request.built)
+        self.problem.require_met(self.final.outcome.score, self.request.name)
 
-    def _fall_back(self, kind: str, capacity: Floats) -> None:
-        outcome = Outcome(kind, capacity, score_of(self.network, capacity), CUT_SHORT)
-        self.ledger.keep(Entry(Stage.FALLBACK), outcome)
-        note = f"No start ended in time with anything better, so this is the {kind.replace('as', 'network as')}."
-        self.answer = Finished(outcome, "none", note)
+    def _compare_with_built(self, built: Floats) -> None:
+        score = score_of(self.network, built)
+        if not (score.is_feasible and score.beats(self.final.outcome.score, by=LEAST_GAIN)):
+            return
+        if self.method.improves_on_built or self.final.formulation == _NO_FORMULATION:
+            self._fall_back("as built", "network as built", built)
+        else:
+            self._notes.append(f"The network as built is better than what {self.method.name} found. Use auto.")
+
+    def _fall_back(self, kind: str, description: str, design: Floats) -> None:
+        outcome = Outcome(kind, design, score_of(self.network, design), CUT_SHORT)
+        self.history.record(Entry(Stage.FALLBACK), outcome)
+        note = f"No start ended in time with anything better, so this is the {description}."
+        self._answer = Finished(outcome, _NO_FORMULATION, note)
+
+    def _contenders(self) -> list[Outcome]:
+        """The best design, and any other so near that a finish could put it ahead."""
+        finalists = self.history.finalists
+        distinct: dict[tuple, Outcome] = {}
+        for outcome in finalists:
+            if outcome.score.matches(finalists[0].score, within=_CONTENDING):
+                distinct.setdefault(outcome.score.rounded(), outcome)
+        return list(distinct.values())
 
     def _finish(self) -> None:
-        if self.answer is None:
-            deadline = self.plan.schedule.deadline_of_finish()
-            finished = [self.method.finish(outcome, deadline) for outcome in self.ledger.contenders()]
-            self.answer = min(finished, key=lambda candidate: level(candidate.outcome.score))
+        if self._answer is None:
+            deadline = self.schedule.deadline_of_finish()
+            finished = [self.method.finish(outcome, deadline) for outcome in self._contenders()]
+            self._answer = min(finished, key=lambda candidate: candidate.outcome.score.rounded())
+
+    # The bounds
 
     def _bound(self) -> None:
-        known = self.method.bounds(self.ledger.records)
-        self.certificate = free_bound(self.network, self.final.outcome, known, self._deadline())
+        """The bounds that every solve gets."""
+        best = self.final.outcome
+        if evident := self.problem.evident_bound(best):
+            method, bound = evident
+            self.certificate.bounds[method] = bound
+            return
+        proved = self.method.bounds(self.history.outcomes)
+        if self.network.is_convex and CONVEXITY not in proved:
+            self.certificate.offer(convex_bound(self.problem, best, self.schedule.deadline), CONVEXITY)
+        for method, bound in proved.items():
+            self.certificate.offer(bound, method)
 
     def _certify(self) -> None:
-        network, certificate = self.network, self.certificate
-        if not self.plan.certify or network.is_convex or certificate.proves(network, self.final.outcome.score):
+        best = self.final.outcome
+        if not self._wants_bound or self.certificate.proves(self.network, best.score.value):
             return
-        certify(network, self.final.outcome, certificate, self.method.seed, self.workers, self._deadline())
-        self.interrupted = certificate.interrupted
-        for number, design in enumerate(certificate.designs):
-            self.ledger.keep(Entry(Stage.BOUND, number), design)
-        best = min(certificate.designs, key=lambda design: design.score, default=None)
-        if best is not None and best.score < self.final.outcome.score * (1 - 1e-8):
-            self.notes.append("The search for a bound found a better design, and this is it.")
-            self.answer = Finished(best, "relaxation")  # in case the finish is interrupted
-            self.answer = finish_by_ipopt(network, best, self.plan.schedule.deadline_of_finish())
+        self.problem.certify(best, self.certificate, self.options)
+        for number, design in enumerate(self.certificate.designs):
+            self.history.record(Entry(Stage.BOUND, number), design)
+        found = min(self.certificate.designs, key=lambda design: design.score, default=best)
+        if found.score.beats(best.score, by=FINISH_TOLERANCE):
+            self._notes.append("The search for a bound found a better design, and this is it.")
+            self._answer = Finished(found, "relaxation")  # in case the finish is interrupted
+            self._answer = finish_by_ipopt(self.problem, found, self.schedule.deadline_of_finish())
+
+    # The verdict
 
     def verdict(self) -> tuple[str, list[str]]:
         """The status that the evidence allows, and what the user should know with it."""
-        network, (best, _, note) = self.network, self.final
-        notes = [*self.notes, *filter(None, [note]), *self.certificate.notes, *self.method.notes(best)]
-        if self.certificate.proves(network, best.score):
+        best, _, note = self.final
+        notes = [*self._notes, *filter(None, [note]), *self.certificate.notes, *self.method.notes(best)]
+        if self.certificate.proves(self.network, best.score.value):
             return "optimal", notes
         if self.interrupted or best.ended == CUT_SHORT:
             return "stopped", notes
-        if not network.is_convex:
+        if not self.network.is_convex:
             return "local", notes
+        return "stopped", [*notes, self._why_not_optimal(best.design)]
+
+    def _why_not_optimal(self, design: Floats) -> str:
+        """For a convex problem whose solve came to an end of its own accord."""
         if self.method.covers:
-            return "stopped", [
-                *notes,
-                f"This is the best found {self.method.covers}. For gamma >= 1 more loops would improve it.",
-            ]
-        conductance = (network.total(best.design) / network.length)[network.total(best.design) > 0]
+            return f"This is the best found {self.method.covers}. For gamma >= 1 more loops would improve it."
+        capacity = self.network.total(design)
+        conductance = (capacity / self.network.length)[capacity > 0]
         span = math.log10(conductance.max() / conductance.min())
-        return "stopped", [
-            *notes,
+        return (
             "The problem is convex, but the solver came to rest before its bound met the design. Conductances span "
-            f"{span:.0f} orders of magnitude, and rounding grows with that.",
-        ]
+            f"{span:.0f} orders of magnitude, and rounding grows with that."
+        )

@@ -1,4 +1,9 @@
-"""How the inner loops are compiled. All that rests on Numba's private parts is here, and can be done without."""
+"""How the inner loops are compiled. All that rests on Numba's private parts is here, and can be done without.
+
+A *kernel* is called from Python, and its machine code is cached. A *step* is called from kernels, and is compiled
+into them, which takes less time. Numba freezes global numbers into the code, and the cache notices changes only to
+files that hold kernels or steps. So a number that a kernel uses must stand in such a file.
+"""
 
 import contextlib
 import functools
@@ -6,9 +11,14 @@ import hashlib
 import pickle
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, get_args, get_origin
 
+import numpy as np
 from numba import njit
+from numba.core.types import BaseNamedTuple
+from numba.extending import overload_method, register_jitable
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 @functools.cache
@@ -16,6 +26,12 @@ def _edition() -> str:
     """Numba's cache sees only a kernel's own file. A stale kernel that calls a changed one would crash."""
     sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
     return hashlib.sha256(b"".join(source for source in sources if b"\n@kernel" in source)).hexdigest()[:8]
+
+
+def _has_foreign_class(signature: Any) -> bool:
+    """Whether an argument is of a class from outside the package, whose changes the cache would not notice."""
+    tuples: list[Any] = [kind for kind in signature if isinstance(kind, BaseNamedTuple)]
+    return any(not kind.instance_class.__module__.startswith("supplynet.") for kind in tuples)
 
 
 class _CheckedCacheFile:
@@ -41,6 +57,8 @@ class _CheckedCacheFile:
         return None
 
     def save(self, key: Any, compiled: Any) -> None:
+        if _has_foreign_class(key[0]):
+            return
         with contextlib.suppress(Exception):  # the kernel runs without its cache, as it must on a full disk
             from numba.core.serialize import dumps
 
@@ -62,6 +80,20 @@ def _without_reference_counts() -> dict[str, Any]:
     return option
 
 
+def _holds_array(annotation: Any) -> bool:
+    if (get_origin(annotation) or annotation) is np.ndarray:
+        return True
+    parts = [*get_args(annotation), *getattr(annotation, "__annotations__", {}).values()]
+    return any(map(_holds_array, parts))
+
+
+def _returning_no_array(function: _Function) -> _Function:
+    """Code that counts no references must return no array, even in a tuple. Its caller would free that array."""
+    if _holds_array(function.__annotations__.get("return")):
+        raise TypeError(f"{function.__name__} counts no references, so it must not return an array.")
+    return function
+
+
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile with Numba on first use. Where no folder can hold the cache, each process compiles anew."""
     function.__qualname__ += f"_{_edition()}"  # it names the files of the cache
@@ -74,14 +106,53 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
     return compiled
 
 
-def kernel_inlined(function: Callable[..., Any]) -> Any:
-    """For a short kernel that makes no array.
+def kernel_in_place(function: Callable[..., Any]) -> Any:
+    """A kernel that makes no array, and so need not count references to those that it passes on to its steps."""
+    return kernel(_returning_no_array(function), forceinline=True, **_without_reference_counts())
 
-    A call, with a reference counted for each array, would outlast its work.
+
+def _step_options(**options: Any) -> dict[str, Any]:
+    """A step would otherwise take over its caller's leave to reorder sums."""
+    return {"error_model": "numpy", "fastmath": False} | options
+
+
+def _inlined_options(**options: Any) -> dict[str, Any]:
+    return _step_options(forceinline=True, **_without_reference_counts(), **options)
+
+
+def kernel_step(function: _Function) -> _Function:
+    """A step that may make arrays."""
+    return register_jitable(**_step_options())(function)
+
+
+def kernel_inlined(function: _Function) -> _Function:
+    """A step that makes and returns no array. A call, with a reference counted for each array, could outlast its work."""
+    return register_jitable(**_inlined_options())(_returning_no_array(function))
+
+
+def kernel_summing(function: _Function) -> _Function:
+    """An inlined step whose sums may be taken in any order, so that several terms are added at once."""
+    return register_jitable(**_inlined_options(fastmath={"reassoc", "nsz", "nnan"}))(_returning_no_array(function))
+
+
+def kernel_methods(*names: str) -> Callable[[type], type]:
+    """Let kernels call these methods on any named tuple that derives from the decorated class.
+
+    A kernel is compiled once for each class that it meets, with that class's methods inlined, so a call costs nothing.
+    No named tuple that reaches a kernel may have a field of one of these names.
     """
-    return kernel(function, forceinline=True, **_without_reference_counts())
 
+    def register(base: type, name: str) -> None:
+        @functools.wraps(getattr(base, name))
+        def method_of(tuple_type: Any, *_: Any) -> Callable[..., Any]:
+            return getattr(tuple_type.instance_class, name)
 
-def kernel_summing(function: Callable[..., Any]) -> Any:
-    """As `kernel_inlined`, and sums may be taken in any order, so that several terms are added at once."""
-    return kernel(function, forceinline=True, fastmath={"reassoc", "nsz", "nnan"}, **_without_reference_counts())
+        options: dict[str, Any] = {"jit_options": _inlined_options(), "strict": False}
+        overload_method(BaseNamedTuple, name, **options)(method_of)
+
+    def decorate(base: type) -> Any:
+        for name in names:
+            register(base, name)
+        return base
+
+    return decorate

@@ -1,4 +1,7 @@
-"""Compiling or loading the kernels once, so that workers inherit them and no time limit pays for them."""
+"""Compiling or loading the kernels once, so that workers inherit them and no time limit pays for them.
+
+Each function here runs the kernels of one part of the search on a tiny example.
+"""
 
 import contextlib
 import functools
@@ -9,56 +12,24 @@ import numpy as np
 from numba.core import event
 
 from supplynet.formulations.grounding import network_of
-from supplynet.formulations.limits import LimitedNetwork
-from supplynet.formulations.network import Network
 from supplynet.instances.generators import generate
-from supplynet.solvers.backends.ipopt import route
-from supplynet.solvers.bounds.boxes import branch_on_boxes
+from supplynet.solvers.backends.ipopt import ipopt_route
 from supplynet.solvers.bounds.lagrangian import ascend
-from supplynet.solvers.physics.elimination import MAX_WORK, analyse, factorise, resistances, substitute
+from supplynet.solvers.design.problem import DesignProblem
+from supplynet.solvers.methods.starts import fresh_start, improved_start
+from supplynet.solvers.physics.elimination import Factorisation
+from supplynet.solvers.physics.evaluator import Evaluator
+from supplynet.solvers.physics.pattern import MAX_WORK, find_pattern
+from supplynet.solvers.problem import Problem
 from supplynet.solvers.randomness import generator
-from supplynet.solvers.search.annealing import Annealer
-from supplynet.solvers.search.coarsening import coarsen
-from supplynet.solvers.search.first_designs import shortest_path_tree
-from supplynet.solvers.search.neighbourhood import Neighbourhoods
-from supplynet.solvers.search.rebuilding import rebuild
-from supplynet.solvers.search.shape import rebuilding_share
-from supplynet.solvers.search.shortcuts import straightened, with_shortcuts
-from supplynet.solvers.search.starts import fresh_start, improved_start
-from supplynet.solvers.search.tuning import Anneal
-
-
-@functools.cache
-def load_kernels() -> None:
-    """Those of the search and the evaluator."""
-    route()
-    network = network_of(generate("ring", nodes=4, sigma=1))
-    design = fresh_start(network, network, 0, 0, math.inf).design
-    improved_start(network, network, 0, 0, math.inf, design, [])
-
-
-@functools.cache
-def load_bound_kernels() -> None:
-    """Those of the Lagrangian bound, with and without noise."""
-    for sigma in (0, 1):
-        ascend(network_of(generate("ring", nodes=4, sigma=sigma)), math.inf, 2)
-
-
-@functools.cache
-def load_limit_kernels() -> None:
-    """Those for a network with limits."""
-    network = network_of(generate("ring", nodes=4, sigma=1).replace(fixed_cost=0.1))
-    assert isinstance(network, LimitedNetwork)
-    start = fresh_start(network, network, 0, 0, math.inf)
-    improved_start(network, network, 0, 0, math.inf, start.design, [])
-    branch_on_boxes(network, start.design, start.score, 0.0, 1, math.inf)
-
-
-@functools.cache
-def load_rebuilding_kernels() -> None:
-    """Those for a network on which most nodes have no demand."""
-    network = network_of(generate("ring", nodes=4))
-    rebuild(Annealer(network, generator(0, 0)), Neighbourhoods(network), shortest_path_tree(network), 1)
+from supplynet.solvers.trees.adjacency import adjacency_of
+from supplynet.solvers.trees.annealing import Annealer
+from supplynet.solvers.trees.coarsening import coarsen, random_centres
+from supplynet.solvers.trees.paths import shortest_path_tree
+from supplynet.solvers.trees.rebuilding import rebuild
+from supplynet.solvers.trees.shape import rebuilding_share
+from supplynet.solvers.trees.shortcuts import straightened, with_shortcuts
+from supplynet.solvers.trees.tuning import Coarsen
 
 
 @contextlib.contextmanager
@@ -69,32 +40,63 @@ def seconds_compiling() -> Iterator[list[float]]:
         yield spent
 
 
+def _example(kind: type[Problem]) -> Problem:
+    return kind.example(generate("ring", nodes=4, sigma=1))
+
+
+@functools.cache
+def load_search_kernels(kind: type[Problem]) -> None:
+    """Those of the evaluator, the relaxation, the local search and the tangent's bound."""
+    ipopt_route()
+    problem = _example(kind)
+    start = fresh_start(problem, problem, 0, 0, math.inf)
+    improved_start(problem, problem, 0, 0, math.inf, start.design, [])
+    convex = kind.example(generate("ring", nodes=4, gamma=1))
+    convex.tangent_bound(Evaluator(convex.network), np.ones(len(convex.network.tail)))
+
+
+@functools.cache
+def load_rebuilding_kernels(kind: type[Problem]) -> None:
+    """Those for a network on which most nodes have no demand."""
+    network = _example(kind).network
+    annealer = Annealer(network, kind.example_law, generator(0, 0), math.inf)
+    rebuild(annealer, adjacency_of(network), shortest_path_tree(network, network.length), 1)
+
+
 @functools.cache
 def load_coarse_kernels() -> None:
     """Those for a network whose trunks are laid out on coarser ones."""
     network = network_of(generate("ring", nodes=8))
-    coarse = coarsen(network, generator(0, 0))
-    smaller = with_shortcuts(network, coarse)[0]
-    straightened(network, smaller, coarse.centres, shortest_path_tree(smaller))
+    coarse = coarsen(network, network.length, random_centres(network, generator(0, 0)))
+    smaller, _ = with_shortcuts(network, network.length, coarse)
+    straightened(network, network.length, smaller, coarse.centres, shortest_path_tree(smaller, smaller.length))
 
 
-def load_kernels_for(network: Network, certify: bool = False) -> None:
-    load_kernels()
-    if isinstance(network, LimitedNetwork):
-        load_limit_kernels()
-    if network.size > Anneal.COARSE_CHANCE[-1][0] and not network.is_convex:
+@functools.cache
+def load_lagrangian_kernels() -> None:
+    """Those with noise, and those without."""
+    for sigma in (0, 1):
+        ascend(network_of(generate("ring", nodes=4, sigma=sigma)), math.inf, 2)
+
+
+def load_kernels_for(problem: Problem, certify: bool = False) -> None:
+    load_search_kernels(DesignProblem)  # today's network is evaluated as a plain design, whatever the problem
+    load_search_kernels(type(problem))
+    network = problem.network
+    if network.is_convex:
+        return
+    if network.size > Coarsen.SOMETIMES_FROM_NODES:
         load_coarse_kernels()
-    if rebuilding_share(network) and not network.is_convex:
-        load_rebuilding_kernels()
-    if certify and not network.is_convex:
-        load_bound_kernels()
+    if rebuilding_share(network):
+        load_rebuilding_kernels(type(problem))
+    if certify:
+        load_lagrangian_kernels()
 
 
 @functools.cache
 def load_sizing_kernels() -> None:
     """Those of the elimination, which is all that sizing pipes needs."""
-    route()
-    pattern, value = analyse(1, np.array([0]), np.array([1]), MAX_WORK), np.array([1.0, 0.0])
-    factorise(pattern, value, 0 * value)
-    resistances(pattern, value, 0 * value)
-    substitute(pattern, value, np.zeros((2, 1)))
+    ipopt_route()
+    laplacian = Factorisation(find_pattern(1, np.array([0]), np.array([1]), MAX_WORK), np.ones(1))
+    laplacian.effective_resistances()
+    laplacian.potentials(np.zeros((1, 1)))

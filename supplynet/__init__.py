@@ -6,6 +6,8 @@ The names in `__all__` are the public interface. Everything else may change betw
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from supplynet.instances import percentages as _percentages
+
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
@@ -78,6 +80,15 @@ __all__ = [
     "sweep",
     "write_nl",
 ]
+
+
+def _dissipation_today(instance: "Instance") -> float | None:
+    from supplynet.as_built import dissipation_as_built
+
+    return dissipation_as_built(instance)
+
+
+_percentages.dissipation_today = _dissipation_today
 
 
 def __getattr__(name: str) -> Any:

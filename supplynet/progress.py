@@ -31,7 +31,8 @@ def starts_bar(wanted: bool, objective: Callable[[float], float]) -> Iterator[Ca
 
         def show(total: float, score: float) -> None:
             bar.total = total if total < math.inf else None
-            bar.set_postfix_str(f"best {objective(score):.7g}", refresh=False)
+            if score < math.inf:
+                bar.set_postfix_str(f"best {objective(score):.7g}", refresh=False)
             bar.update()
 
         yield show

@@ -1,185 +1,144 @@
 """`size`: from an EPANET file to a cheaper one that works."""
 
 import dataclasses
-import time
 from collections.abc import Iterable
 from concurrent.futures import Executor
-from typing import Any, NoReturn
 
-import numpy as np
-
-from supplynet.arguments import make_workers, seconds_of
-from supplynet.assembly import versions
-from supplynet.checks.sizing import check_sizing
-from supplynet.formulations.limits import UNMET
-from supplynet.instances.errors import InputError, SolverError, listed, quoted
+from supplynet.instances.errors import InputError, quoted
 from supplynet.instances.files import PathLike, read_bytes
 from supplynet.instances.inputs import recording_inputs
-from supplynet.instances.model import Ints
-from supplynet.instances.readers.columns import require_decimal
-from supplynet.instances.readers.epanet.waterworks import WaterFile
-from supplynet.instances.validation import whole_number
-from supplynet.instances.water.engine import LinkKind, engine_version
-from supplynet.instances.water.problem import Waterworks
-from supplynet.instances.water.rewriting import sized_file
-from supplynet.instances.water.trial import Verdict, judge, link_names, margins
-from supplynet.instances.water.units import as_written
-from supplynet.progress import despite_interrupt, starts_bar
-from supplynet.records.sizing import Record, SizingRecord, read_sizing
+from supplynet.instances.readers.epanet.sizing_problem import SizingOptions, request_of, sizing_problem
+from supplynet.instances.readers.epanet.water_file import WaterFile
+from supplynet.instances.readers.options import require_decimal
+from supplynet.instances.water.problem import SizingProblem
+from supplynet.progress import despite_interrupt
+from supplynet.records.sizing import SizingRecord, read_sizing
+from supplynet.runs import RunRequest
+from supplynet.sizing_assembly import refuse, sizing_of
 from supplynet.solvers.sizing.driver import SizingRun
-from supplynet.solvers.sizing.starts import largest
-from supplynet.solvers.warm_up import load_sizing_kernels, seconds_compiling
+from supplynet.solvers.warm_up import load_sizing_kernels
 from supplynet.writers.sizing import save_sizing, sizing_summary
-
-_FAST = ("Water runs at over 3 m/s (10 ft/s), which few utilities allow. --max-velocity sets a limit.",)
 
 
 class Sizing(SizingRecord):
-    """A size for each pipe, and EPANET's verdict; docs/python.md explains each field."""
+    """A size for each pipe, and EPANET's verdict. Get one from `size` or `load_sizing`.
+
+    Attributes
+    ----------
+    status : str
+        "optimal" if every cheaper sizing fails, "local" if one may exist, and "stopped" if the search was cut short.
+        The sizing passes in EPANET in each case.
+    cost : float
+        Of the pipes that were sized, at the catalogue's prices.
+    pipes : list of dict
+        The `id`, `from`, `to`, `length`, `diameter` and `cost` of each of them, and its diameter `today`.
+    junctions : list of dict
+        The `id` and `least_pressure` of each, the `hour` of that, its `min_pressure`, and its least pressure `today`.
+    after, before : dict
+        The cost, the least pressure, the top velocity and the pumping energy, of this sizing and of today's network.
+        `before` is None if today's pipes do not reach every demand.
+    units : dict
+        The network's own units, in which all these numbers are given.
+    checks : tuple of dict
+        Each has a `name`, whether it `passed`, and its margin.
+    passed : bool
+        Whether all of them passed.
+    starts, seed, versions, interrupted, notes
+        The record of the run, as in a `Result`.
+    works, design
+        These are internal.
+
+    Examples
+    --------
+    >>> sizing = supplynet.size("village.inp", catalogue="sizes.csv", min_pressure="30m", starts=2)
+    >>> sizing.pipes[0]["today"], sizing.units["diameter"]
+    (150.0, 'mm')
+    >>> sizing.after["least_pressure"] >= 30
+    True
+    """
 
     def summary(self) -> str:
-        """A few lines for a person."""
+        """The text that the command line prints.
+
+        Returns
+        -------
+        str
+            A few lines for a person.
+        """
         return sizing_summary(self)
 
     def save(self, path: PathLike) -> None:
-        """Write .inp (the sized network), .json (everything), or .csv or .xlsx (the pipes), atomically."""
+        """Write the sizing to a file, atomically.
+
+        Parameters
+        ----------
+        path : str or Path
+            An .inp file is the sized network, and a .json file holds everything. A .csv or .xlsx file holds the pipes.
+
+        Raises
+        ------
+        InputError
+            If the file has another suffix, cannot be written, or is one of the inputs.
+        """
         save_sizing(self, path)
 
     def plot(self, path: PathLike) -> None:
-        """Draw diameters and pressures, before and after, to .png, .svg or .pdf."""
+        """Draw the diameters and the pressures, before and after, in four panels.
+
+        Parameters
+        ----------
+        path : str or Path
+            A .png, .svg or .pdf file.
+
+        Raises
+        ------
+        InputError
+            If the file has another suffix, or cannot be written.
+        """
         from supplynet.plots.sizing import plot_sizing  # matplotlib is slow to import
 
         plot_sizing(self, path)
 
 
 def load_sizing(path: PathLike) -> Sizing:
-    """Read a sizing that was saved as JSON."""
+    """Read a sizing that `Sizing.save` or ``supplynet size --out`` wrote.
+
+    Parameters
+    ----------
+    path : str or Path
+        A .json file from this release or an earlier one. It holds the network, so no other file is needed.
+
+    Returns
+    -------
+    Sizing
+        With its checks as they were stored. `check` runs EPANET again.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or is no sizing.
+
+    Examples
+    --------
+    >>> supplynet.size("village.inp", catalogue="sizes.csv", min_pressure=30, starts=1).save("sizing.json")
+    >>> supplynet.load_sizing("sizing.json").passed
+    True
+    """
     return read_sizing(path, Sizing)
 
 
-def _verdict(works: Waterworks, design: Ints) -> Verdict:
-    return judge(works, sized_file(works, design), link_names(works, design))
+def _ids(given: Iterable[object]) -> list[str]:
+    """From a list, or from one text with commas between them."""
+    if isinstance(given, str):
+        return [name.strip() for name in given.split(",") if name.strip()]
+    return list(map(str, given))
 
 
-def _state(works: Waterworks, verdict: Verdict, cost: float) -> Record:
-    trial = verdict.intact
-    node = int(np.argmin(np.where(works.consumer if works.consumer.any() else works.is_junction, trial.low, np.inf)))
-    return {
-        "cost": cost,
-        "least_pressure": float(trial.low[node] / works.pressure_head),
-        "junction": works.ids[node],
-        "hour": float(trial.low_at[node]),
-        "top_velocity": trial.velocity / works.units.length,
-        "pipe": verdict.fastest,
-        "pumping": trial.energy if (works.link_kind == LinkKind.PUMP).any() else None,
-    }
-
-
-def _refuse(run: SizingRun, path: PathLike) -> NoReturn:
-    """Say which limit the nearest miss breaks most, and the best that any sizing tried did there."""
-    works = run.works
-    if run.best is None:
-        reason = run.ledger.records[0].ended if len(run.ledger) else "was interrupted"
-        raise SolverError(f"{path}: every start {reason}. Check that EPANET can run this network.")
-    verdicts = [_verdict(works, design) for design in (run.best.design.astype(np.int64), largest(works))]
-    cases = {"": verdicts[0].intact, **verdicts[0].closed}
-    found = [
-        (m.min(), closed, name, int(m.argmin()))
-        for closed, trial in cases.items()
-        for name, m in margins(works, trial).items()
-        if not closed or "pressure" in name
-    ]
-    _, closed, name, node = min(found, key=lambda item: item[0])
-    trials = [verdict.closed.get(closed, verdict.intact) for verdict in verdicts]
-    head, unit, place = works.pressure_head, works.pressure_unit, quoted(works.ids[node])
-    if name == "min_pressure":
-        cause = f"junction {place} needs {works.least[node] / head:.2f} {unit}, "
-        cause += f"and the most reached there is {max(trial.low[node] for trial in trials) / head:.2f} {unit}"
-    elif name == "max_pressure":
-        cause = f"junction {place} may have {works.most[node] / head:.2f} {unit}, "
-        cause += f"and the least reached there is {min(trial.high[node] for trial in trials) / head:.2f} {unit}"
-    elif name == "tank_levels":
-        short = works.tank_end[node] - max(trial.last[node] for trial in trials)
-        cause = f"tank {place} ends {short:.2f} m too low"
-    else:
-        cause = f"the velocity in pipe {quoted(verdicts[0].fastest)} is still {trials[0].velocity:.2f} m/s"
-    verb = "no sizing meets" if run.proved else "no sizing was found that meets"
-    raise InputError(
-        f"{path}: {verb} the limits: {f'with pipe {quoted(closed)} closed, ' if closed else ''}{cause}. "
-        "Ease that limit (--limits sets single junctions), or add sizes to the catalogue."
-        + " The time limit ended the search, so more time may help."
-        * (time.time() > run.deadline)
-    )
-
-
-def _inherited_roughness(works: Waterworks, design: Ints) -> tuple[str, ...]:
-    """A note on the new pipes that take the roughness of an old one, which age may have spoilt."""
-    rows = works.rows
-    heirs = [
-        f"{slot.name} ({works.roughness[slot.link]:g})"
-        for slot, size in zip(works.slots, design, strict=True)
-        if slot.is_new and size and "roughness" not in rows[size]
-    ]
-    note = (
-        f"New pipes take the roughness of the old pipe beside them: {listed(heirs)}. A new pipe is usually smoother, "
-        "so give the catalogue a column roughness."
-    )
-    return (note,) if heirs else ()
-
-
-def _sizing_of(run: SizingRun, design: Ints) -> Sizing:
-    works, head = run.works, run.works.pressure_head
-    verdict, costs, rows = _verdict(works, design), works.costs, works.rows
-    today = judge(works, works.content, link_names(works, 0 * design), closures=False) if works.works_today else None
-    pipes = [
-        {"id": slot.name, "from": works.ids[works.tail[slot.link]], "to": works.ids[works.head[slot.link]]}
-        | {
-            "length": as_written(works.length[slot.link] / works.units.length),
-            "diameter": rows[size]["diameter"],
-            "cost": float(costs[s, size]),
-        }
-        | {"today": as_written(works.diameter[slot.link] / works.units.diameter)}
-        | ({"beside": slot.beside} if works.request.reinforce else {})
-        for s, (slot, size) in enumerate(zip(works.slots, design, strict=True))
-    ]
-    junctions = [
-        {
-            "id": works.ids[v],
-            "least_pressure": float(verdict.intact.low[v] / head),
-            "hour": float(verdict.intact.low_at[v]),
-        }
-        | {"min_pressure": float(works.least[v] / head), "today": float(today.intact.low[v] / head) if today else None}
-        for v in np.flatnonzero(works.is_junction)
-    ]
-    starts = tuple(
-        {
-            "kind": start.kind,
-            "value": round(start.score, 6) if start.score < UNMET else None,
-            "ended": start.ended,
-            "simulations": start.iterations,
-        }
-        for start in run.ledger.records
-    )
-    sizing = Sizing(
-        works=works,
-        status=run.status,
-        cost=works.cost(design),
-        pipes=pipes,
-        junctions=junctions,
-        after=_state(works, verdict, works.cost(design)),
-        before=today and _state(works, today, works.cost_today),
-        starts=starts,
-        seed=run.seed,
-        versions=versions() | {"epanet": ".".join(map(str, engine_version()))},
-        interrupted=run.interrupted,
-        notes=works.notes
-        + _inherited_roughness(works, design)
-        + _FAST * (works.fastest == np.inf and verdict.intact.velocity > 3),
-    )
-    sizing = dataclasses.replace(sizing, checks=tuple(check_sizing(sizing, verdict)))
-    if not sizing.passed:
-        raise SolverError(f"{works.name}: the best sizing fails when EPANET runs its file again. Try another seed.")
-    return sizing
+def _read_problem(path: PathLike, encoding: str | None, options: SizingOptions) -> SizingProblem:
+    with recording_inputs() as inputs:
+        file = WaterFile(read_bytes(path), path, encoding)
+        request = request_of(file, options)
+    return dataclasses.replace(sizing_problem(file, request), inputs=tuple(inputs))
 
 
 def size(
@@ -196,43 +155,68 @@ def size(
     seed: int = 0,
     time_limit: float | None = None,
     workers: int | None = None,
-    executor: Executor | None = None,
+    executor: Executor | str | None = None,
     progress: bool = False,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Sizing:
     """The cheapest pipe sizes that can be found with which an EPANET network meets its limits.
 
-    catalogue: a table of `diameter`, `cost` and perhaps `roughness`.
-    min_pressure, max_velocity: in the network's own units, or with a unit, as in "30m", "40psi" or "2m/s".
-    limits: a table of `id`, and `min_pressure`, `max_pressure` or both.
-    keep: the ids of pipes that stay as they are.
-    reinforce: all pipes stay, and each may get a new one beside it.
-    damage: 1 makes the pressure limits hold with any one pipe closed.
-    The rest is as in `solve` and `load`.
+    Parameters
+    ----------
+    path : str or Path
+        An EPANET .inp file.
+    catalogue : str or Path
+        A table of `diameter`, `cost` per length, and perhaps `roughness`.
+    min_pressure : float or str, optional
+        For each junction with a demand: in the network's own unit, or with a unit, as in "30m" or "40psi".
+    max_velocity : float or str, optional
+        For every pipe: in the network's own unit, or as in "2m/s".
+    limits : str or Path, optional
+        A table of `id`, and `min_pressure`, `max_pressure` or both, for single junctions.
+    keep : iterable of str, optional
+        The ids of pipes that stay as they are, and cost nothing.
+    reinforce : bool, default False
+        All pipes stay, and each may get a new one beside it.
+    damage : {0, 1}, default 0
+        With 1, the pressure limits must hold with any one pipe closed.
+    starts, seed, time_limit, workers, executor, progress
+        As in `solve`.
+    encoding, decimal
+        As in `load`.
+
+    Returns
+    -------
+    Sizing
+        One whose own file passes in EPANET.
+
+    Raises
+    ------
+    InputError
+        If a file or an argument is wrong, or no sizing was found that meets the limits.
+    SolverError
+        If EPANET cannot solve any sizing.
+
+    Examples
+    --------
+    >>> sizing = supplynet.size("village.inp", catalogue="sizes.csv", min_pressure="30m", starts=4)
+    >>> sizing.cost < sizing.before["cost"]
+    True
+    >>> sizing.save("sized.inp")
     """
-    begun, seconds, seed = time.time(), seconds_of("size", time_limit), whole_number("seed", seed, 0)
-    starts = None if starts is None else whole_number("starts", starts, 1)
+    request = RunRequest.checked("size", starts, seed, time_limit, workers, executor, progress)
     if damage not in (0, 1):
         raise InputError(f"damage is {quoted(damage)}. A real pipe is open or closed: give 0 or 1.")
     require_decimal(decimal)
-    kept: list[Any] = (
-        [name.strip() for name in keep.split(",") if name.strip()] if isinstance(keep, str) else list(keep)
+    asked = SizingOptions(
+        catalogue, min_pressure, max_velocity, limits, _ids(keep), bool(reinforce), float(damage), decimal
     )
-    with recording_inputs() as inputs:
-        file = WaterFile(read_bytes(path), path, encoding)
-        request = file.request(
-            catalogue, min_pressure, max_velocity, limits, map(str, kept), bool(reinforce), float(damage), decimal
-        )
-    works = dataclasses.replace(file.waterworks(request), inputs=tuple(inputs))
-    pool = make_workers(workers, executor, False)
-    with seconds_compiling() as compiling:
-        load_sizing_kernels()
-    deadline = max(begun + seconds + sum(compiling), time.time() + 0.5 * seconds)  # loading must not take it all
-    with pool, starts_bar(progress, float) as show:
-        run = SizingRun(works, seed, starts, deadline, pool, show).run()
-        if run.best is None or not run.passes:
-            if run.interrupted:
-                raise KeyboardInterrupt("No sizing that meets the limits had been found yet.")
-            _refuse(run, path)
-        return despite_interrupt(_sizing_of, run, run.best.design.astype(np.int64))
+    problem = _read_problem(path, encoding, asked)
+    with request.running(load_sizing_kernels, objective=float) as options:
+        run = SizingRun(problem, options).run()
+        best = run.history.best
+        if best is not None and run.passes:
+            return despite_interrupt(sizing_of, run, best.design, Sizing)
+        if run.interrupted:
+            raise KeyboardInterrupt("No sizing that meets the limits had been found yet.")
+        refuse(run, path)

@@ -1,31 +1,22 @@
 """`solve`: from an instance to a checked result."""
 
 import math
-import time
 from concurrent.futures import Executor
 
-from supplynet.arguments import (
-    make_workers,
-    require_fit,
-    require_formulation,
-    require_instance,
-    seconds_of,
-    start_capacity,
-)
-from supplynet.assembly import built_start, result_of, result_of_solve, start_record
+from supplynet.arguments import given_design, require_fit, require_formulation, require_instance
+from supplynet.as_built import design_as_built
+from supplynet.assembly import result_of, result_of_solve, start_record
 from supplynet.checks.duration import check_seconds
-from supplynet.formulations.grounding import network_of
 from supplynet.instances.model import Floats, Instance
-from supplynet.instances.validation import whole_number
-from supplynet.progress import despite_interrupt, starts_bar
+from supplynet.progress import despite_interrupt
 from supplynet.result import Result
-from supplynet.solvers.driver import Plan, Solve
-from supplynet.solvers.feasibility import require_met
+from supplynet.runs import RunRequest
+from supplynet.solvers.choice import problem_of
+from supplynet.solvers.driver import SolveRequest, SolveRun
 from supplynet.solvers.methods.table import method_for
 from supplynet.solvers.outcome import Outcome
-from supplynet.solvers.schedule import Schedule
-from supplynet.solvers.search.first_designs import descend_from
-from supplynet.solvers.warm_up import load_kernels_for, seconds_compiling
+from supplynet.solvers.physics.descent import TIGHT
+from supplynet.solvers.warm_up import load_kernels_for
 
 
 def solve(
@@ -37,49 +28,105 @@ def solve(
     time_limit: float | None = None,
     workers: int | None = None,
     certify: bool = False,
-    executor: Executor | None = None,
+    executor: Executor | str | None = None,
     progress: bool = False,
 ) -> Result:
     """Design the best network that can be found, and check it.
 
-    formulation: auto, flow, kron, reduced, conic, near-tree, tree or relaxation.
-    starts: how many starts to run. By default, a number that suits the size, or all that fit `time_limit`.
-    seed: the same seed and starts give the same design, on any number of workers.
-    time_limit: seconds for the whole call. It, or Ctrl-C, returns the best design so far.
-    workers: how many starts run at once; all cores by default.
-    certify: also prove a lower bound when gamma < 1.
-    executor: run the starts here, and not on local processes.
-    progress: show a bar, if standard error is a terminal.
+    The design has the least dissipation for the instance's budget, or the least cost if the instance has a
+    `max_dissipation`. For gamma >= 1 it is proved optimal. Below, it is the best of many local minima.
+
+    Parameters
+    ----------
+    instance : Instance
+        The problem, from `load`, `generate`, `from_networkx` or `from_dict`.
+    formulation : str, default "auto"
+        "auto" searches, and finishes with IPOPT. "flow", "kron", "reduced" and "conic" are models of the whole
+        problem. "near-tree" allows one loop, "tree" allows none, and "relaxation" is the paper's own method.
+    starts : int, optional
+        How many starts to run. By default it is a number that suits the size, or all that fit into `time_limit`.
+    seed : int, default 0
+        The same seed and starts give the same design, on any number of workers.
+    time_limit : float, optional
+        Seconds for the whole call. When they run out, or at Ctrl-C, the best design so far is returned.
+    workers : int, optional
+        How many starts run at once. By default all cores are used.
+    certify : bool, default False
+        Also prove a lower bound when gamma < 1, so that the result has a `gap`.
+    executor : concurrent.futures.Executor or str, optional
+        Run the starts on this executor, or on the Dask cluster at this address, and not on local processes.
+    progress : bool, default False
+        Show a progress bar, if standard error is a terminal.
+
+    Returns
+    -------
+    Result
+        The design, its checks and the record of the run.
+
+    Raises
+    ------
+    InputError
+        If an argument is wrong, the formulation does not apply, or the limits do not allow the budget.
+    SolverError
+        If every start fails.
+
+    Examples
+    --------
+    >>> result = supplynet.solve(supplynet.load("five-node"), starts=8)
+    >>> result.status, result.loops, round(result.dissipation, 2)
+    ('local', 1, 286.65)
     """
-    begun = time.time()
+    request = RunRequest.checked("solve", starts, seed, time_limit, workers, executor, progress)
     require_instance(instance)
     require_formulation(formulation)
-    seed = whole_number("seed", seed, 0)
-    starts = None if starts is None else whole_number("starts", starts, 1)
-    seconds, network = seconds_of("solve", time_limit), network_of(instance)
-    require_fit(instance, network, formulation)
-    method = method_for(formulation, network)
-    pool = make_workers(workers, executor, method.stoppable and time_limit is None and not certify and not progress)
-    with seconds_compiling() as compiling:
-        load_kernels_for(network, certify)
-    checks = check_seconds(instance, network.factors.shape[1])
-    schedule = Schedule(
-        network, seconds, begun + seconds + sum(compiling), lambda capacity: checks(network.spread(capacity))
-    )
-    with pool, starts_bar(progress, network.objective) as show:
-        plan = Plan(instance.name, schedule, starts, certify, built_start(instance, network))
-        run = Solve(method(network, seed), plan, pool, show).run()
+    problem = problem_of(instance)
+    network = problem.network
+    require_fit(instance, problem, formulation)
+    method = method_for(formulation, problem)
+    stoppable = method.stoppable and not certify  # SCIP does not heed Ctrl-C
+    with request.running(lambda: load_kernels_for(problem, certify), network.objective, stoppable) as options:
+        checks = check_seconds(instance, network.factors.shape[1])
+        built = design_as_built(instance, network)
+        details = SolveRequest(instance.name, certify, built, lambda capacity: checks(network.spread(capacity)))
+        run = SolveRun(method(problem, request.seed), details, options).run()
         return despite_interrupt(result_of_solve, instance, run)
 
 
 def relax(instance: Instance, start: Result | Floats) -> Result:
-    """The local minimum that a design of your own descends to, with no search. Edges at 0 stay unbuilt if gamma < 1."""
+    """The local minimum that a design of your own descends to, with no search.
+
+    Parameters
+    ----------
+    instance : Instance
+        The problem.
+    start : Result or array of float
+        A result on the same edges, or a capacity for each edge in any scale. If gamma < 1, an edge at 0 stays unbuilt.
+
+    Returns
+    -------
+    Result
+        Its status is "local". A convex problem has only one minimum, which is returned as "optimal".
+
+    Raises
+    ------
+    InputError
+        If `start` has the wrong length or a negative entry, cuts a demand off, or cannot meet the budget.
+
+    Examples
+    --------
+    >>> instance = supplynet.load("five-node", gamma=0.95)
+    >>> supplynet.relax(instance, [1, 1, 0, 1, 1]).loops
+    0
+    >>> supplynet.relax(instance, [1, 1, 1, 1, 1]).loops
+    1
+    """
     require_instance(instance)
-    network = network_of(instance)
-    capacity = start_capacity(instance, network, start)
+    problem = problem_of(instance)
+    network = problem.network
+    design = given_design(instance, network, start)
     if network.is_convex:
         return solve(instance, workers=1)
-    design = descend_from(network, capacity, 1e-9, math.inf)
-    require_met(network, design.score, instance.name)
-    record = start_record(network, Outcome("given", design.capacity, design.score, iterations=design.steps))
-    return result_of(instance, network, design.capacity, status="local", formulation="relaxation", starts=(record,))
+    relaxed = problem.relax_given(design, TIGHT, math.inf)
+    problem.require_met(relaxed.score, instance.name)
+    record = start_record(network, Outcome("given", relaxed.capacity, relaxed.score, iterations=relaxed.steps))
+    return result_of(instance, network, relaxed.capacity, status="local", formulation="relaxation", starts=(record,))

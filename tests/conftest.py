@@ -4,14 +4,10 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from supplynet.cli import main
-from supplynet.solvers.bounds.certificate import Certificate
-from supplynet.solvers.warm_up import (
-    load_bound_kernels,
-    load_coarse_kernels,
-    load_kernels,
-    load_limit_kernels,
-    load_rebuilding_kernels,
-)
+from supplynet.solvers import warm_up
+from supplynet.solvers.certificate import Certificate
+from supplynet.solvers.design.problem import DesignProblem
+from supplynet.solvers.plans.problem import PlanProblem
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=25, suppress_health_check=list(HealthCheck)
@@ -23,9 +19,14 @@ def pytest_sessionstart(session):
     """Compile once, on two cores, before the test processes start and would each do so."""
     if not hasattr(session.config, "workerinput"):
         with ProcessPoolExecutor(1) as pool:
-            others = [pool.submit(load) for load in (load_rebuilding_kernels, load_bound_kernels, load_coarse_kernels)]
-            load_kernels()
-            load_limit_kernels()
+            others = [
+                pool.submit(warm_up.load_rebuilding_kernels, DesignProblem),
+                pool.submit(warm_up.load_lagrangian_kernels),
+                pool.submit(warm_up.load_coarse_kernels),
+                pool.submit(warm_up.load_rebuilding_kernels, PlanProblem),
+            ]
+            warm_up.load_search_kernels(DesignProblem)
+            warm_up.load_search_kernels(PlanProblem)
             for other in others:
                 other.result()
 

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 import supplynet
-from supplynet.instances.document import to_dict
-from supplynet.solvers.physics.relaxation import Relaxer
+from supplynet.instances.serialising import to_dict
+from supplynet.solvers.design.relaxation import FixedPoint
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 CASES = Path(__file__).parent / "cases"
@@ -285,7 +285,7 @@ def best_plan(instance):
 
 def best_score(network):
     """Relaxation on every subset of the edges, if there are few, and from many random starts."""
-    rng, relax, count = np.random.default_rng(0), Relaxer(network), len(network.tail)
+    rng, relax, count = np.random.default_rng(0), FixedPoint(network), len(network.tail)
     subsets = itertools.product([0.0, 1.0], repeat=count) if count <= 9 else np.ones((1, count))
     starts = [*map(np.array, subsets), *np.exp(2 * rng.normal(size=(50, count)))]
-    return min(relax(start, 1e-7, 2000).score for start in starts if start.any())
+    return min(relax(start, 1e-7, 2000).score.value for start in starts if start.any())

@@ -5,6 +5,9 @@ import itertools
 import numpy as np
 from wntr.epanet.toolkit import ENepanet
 
+from supplynet.instances.readers.epanet.sizing_problem import SizingOptions
+from supplynet.sizing import _read_problem
+
 ROUGHNESS = {"H-W": 120, "D-W": 0.1, "C-M": 0.011}
 PIPES = [("r", "a"), ("a", "b"), ("a", "c"), ("b", "c"), ("b", "d"), ("c", "d")]
 PRICES = {80: 20, 125: 34, 200: 61}
@@ -26,6 +29,14 @@ def town(seed, formula="H-W", extra=""):
     )
 
 
+def sizing_problem_of(folder, network, catalogue, max_velocity=None):
+    """With a least pressure of 30 m. The network is left in the folder as town.inp."""
+    (folder / "town.inp").write_text(network)
+    (folder / "sizes.csv").write_text(catalogue)
+    options = SizingOptions(folder / "sizes.csv", 30, max_velocity, None, [], False, 0.0, None)
+    return _read_problem(folder / "town.inp", None, options)
+
+
 class Epanet:
     def __init__(self, path):
         self.engine = ENepanet()
@@ -38,6 +49,10 @@ class Epanet:
 
     def __exit__(self, *_):
         self.engine.ENclose()
+
+    def resize(self, diameters):
+        for link, diameter in zip(self.pipes, diameters, strict=True):
+            self.engine.ENsetlinkvalue(link, _DIAMETER, diameter)
 
     def extremes(self, closed=None):
         """The least pressure and the top velocity."""
@@ -62,8 +77,7 @@ class Epanet:
             for sizes in itertools.product(PRICES, repeat=len(PIPES))
         }
         for sizes in sorted(costs, key=costs.get):
-            for link, size in zip(self.pipes, sizes, strict=True):
-                self.engine.ENsetlinkvalue(link, _DIAMETER, size)
+            self.resize(sizes)
             pressure, velocity = self.extremes()
             closures = (self.extremes(link)[0] for link in self.pipes[1:] * damage)
             if pressure >= min_pressure and velocity <= max_velocity and all(p >= min_pressure for p in closures):

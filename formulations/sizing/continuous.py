@@ -1,4 +1,4 @@
-"""Pipe sizing with continuous diameters, true head loss, and the limits at a few moments."""
+"""Pipe sizing with continuous diameters, true head loss, and the limits in a few loading conditions."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,88 +6,112 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from supplynet.formulations.sizing.head_loss import area, head_loss
-from supplynet.formulations.sizing.moment import Moment
-from supplynet.instances.model import Floats
-from supplynet.instances.water.problem import Waterworks
+from supplynet.formulations.sizing.fits import CatalogueFit, fit_catalogue, polynomial
+from supplynet.formulations.sizing.loading_condition import LoadingCondition
+from supplynet.instances.water.problem import NO_PIPE, SizingProblem
 
 NEXT_TO_NONE = 0.25  # of the smallest size: the diameter that stands for a pipe left out
 _CREEP = 0.02  # m/s, below which head loss is smoothed
-_FITTED_AT = (0.6, 1.6)  # m/s, between which head loss is a power of the velocity
 
 
-def _fit(x: Floats, y: Floats, degree: int) -> Floats:
-    """Coefficients from the constant up, for each column of y."""
-    return np.polynomial.polynomial.polyfit(x, y, min(degree, len(x) - 1)).astype(np.float64)
+def flow_unit(condition: LoadingCondition) -> float:
+    """The m³/s for which a flow of the model is 1."""
+    return float(np.abs(condition.flow).mean()) or 1.0
 
 
-def _polynomial(coefficients: Floats, x: Any) -> Any:
-    return sum(float(c) * x**n if n > 1 else float(c) * x if n else float(c) for n, c in enumerate(coefficients))
+class _Hydraulics:
+    """Adds the variables and the equations of loading condition number c to the model."""
+
+    def __init__(
+        self, model: pyo.ConcreteModel, problem: SizingProblem, fit: CatalogueFit, c: int, condition: LoadingCondition
+    ) -> None:
+        self.model = model
+        self.problem = problem
+        self.fit = fit
+        self.c = c
+        self.condition = condition
+        self.unit = flow_unit(condition)
+        self.design_pipe_at = {pipe.link: i for i, pipe in enumerate(problem.design_pipes)}
+        self.head: list[Any] = [
+            model.head[c, node] if is_junction else float(condition.head[node])
+            for node, is_junction in enumerate(problem.is_junction)
+        ]
+
+    def add(self) -> None:
+        problem = self.problem
+        is_pipe = problem.is_pipe
+        arriving: list[list[Any]] = [[] for _ in self.head]
+        for e, (u, v) in enumerate(zip(problem.tail.tolist(), problem.head.tolist(), strict=True)):
+            if self._can_carry(e):
+                flow = self._add_pipe(e, u, v) if is_pipe[e] else self._add_device(e, u, v)
+                arriving[u].append(-flow)
+                arriving[v].append(flow)
+        self._add_junctions(arriving)
+
+    def _can_carry(self, e: int) -> bool:
+        """A design pipe that is left out today may be built, unless a control has closed it."""
+        may_be_built = e in self.design_pipe_at and not self.problem.is_controlled[e]
+        return e != self.condition.closed and (self.condition.is_open[e] or may_be_built)
+
+    def _add_pipe(self, e: int, u: int, v: int) -> Any:
+        """Its head loss, and the limit on its velocity. Returns its flow."""
+        model = self.model
+        if e in self.design_pipe_at:
+            log_diameter = model.log_diameter[self.design_pipe_at[e]]
+        else:
+            log_diameter = float(np.log(self.problem.diameter[e]))
+        speed = model.velocity[self.c, e]
+        if self.condition.is_intact:
+            speed.bounds = (-self.problem.max_velocity, self.problem.max_velocity)
+        friction = pyo.exp(polynomial(self.fit.log_friction[e], log_diameter))
+        loss = friction * speed * (speed**2 + _CREEP**2) ** ((self.fit.power - 1) / 2)
+        model.head_loss[self.c, e] = self.head[u] - self.head[v] == loss
+        return np.pi / 4 * pyo.exp(2 * log_diameter) * speed
+
+    def _add_device(self, e: int, u: int, v: int) -> Any:
+        """A valve that regulates holds its head. Any other device is linear about EPANET's state. Returns its flow."""
+        condition = self.condition
+        flow = self.unit * self.model.flow[self.c, e]
+        conductance = float(condition.device_conductance[e])
+        held = [node for node in (v, u) if condition.is_held[node] and self.problem.is_junction[node]]
+        if held and not conductance:
+            self.model.device[self.c, e] = self.head[held[0]] == float(condition.head[held[0]])
+        else:
+            more_drop = self.head[u] - self.head[v] - float(condition.head[u] - condition.head[v])
+            imbalance = flow - float(condition.flow[e]) - conductance * more_drop
+            self.model.device[self.c, e] = imbalance / (self.unit + conductance) == 0
+        return flow
+
+    def _add_junctions(self, arriving: list[list[Any]]) -> None:
+        """Continuity, and the limits on pressure."""
+        problem = self.problem
+        flow = self.condition.flow
+        demand = np.bincount(problem.head, flow, len(self.head)) - np.bincount(problem.tail, flow, len(self.head))
+        for v in np.flatnonzero(problem.is_junction).tolist():
+            self.head[v].setlb(float(problem.elevation[v] + problem.min_pressure[v]))
+            self.head[v].setub(float(problem.elevation[v] + problem.max_pressure[v]))
+            if arriving[v]:
+                self.model.continuity[self.c, v] = sum(arriving[v]) / self.unit == float(demand[v]) / self.unit
 
 
-def continuous_model(works: Waterworks, moments: Sequence[Moment]) -> pyo.ConcreteModel:
-    """`width[s]` is the log diameter of slot s. Cost and friction are smooth fits to the catalogue, in logarithms."""
-    sizes, links, slot_of = works.sizes[1:], works.links, {slot.link: s for s, slot in enumerate(works.slots)}
-    may_go, prices = works.allowed[:, 0], np.array([row["cost"] for row in works.rows[1:]])
-    widths = np.log(sizes) if len(sizes) > 1 else np.log(sizes[0] * np.array([0.5, 1.0]))
-    price = _fit(
-        widths,
-        np.log(prices if len(sizes) > 1 else prices[0] * np.array([0.4, 1.0])),
-        1 if may_go.any() else min(3, len(widths) // 2),
-    )
-    roughness = np.tile(works.roughness, (len(widths), 1))
-    roughness[:, links] = works.roughnesses[:, 1:].T
-    every, diameters = np.arange(len(works.tail)), np.exp(widths)[:, None]
-    with np.errstate(all="ignore"):  # pumps and valves have no length
-        slow, fast = (np.log(head_loss(works, every, diameters, roughness, v * area(diameters))[0]) for v in _FITTED_AT)
-    power = float(np.mean(fast[:, works.is_pipe] - slow[:, works.is_pipe]) / np.log(_FITTED_AT[1] / _FITTED_AT[0]))
-    friction = _fit(widths, np.nan_to_num(fast - power * np.log(_FITTED_AT[1]), posinf=0.0, neginf=0.0), 1).T
+def continuous_model(problem: SizingProblem, conditions: Sequence[LoadingCondition]) -> pyo.ConcreteModel:
+    """The objective is about 1 for each pipe of the mean length and a middling size."""
+    fit = fit_catalogue(problem)
+    smallest = (np.log(problem.sizes[1]) + np.log(NEXT_TO_NONE) * problem.allowed[:, NO_PIPE]).tolist()
+    largest = float(np.log(problem.sizes[-1]))
+    length = problem.length[problem.links]
+    weight = (length / length.mean() / np.exp(polynomial(fit.log_price, fit.typical_log_diameter))).tolist()
 
     model = pyo.ConcreteModel("continuous")
-    low = (np.log(sizes[0]) + np.log(NEXT_TO_NONE) * may_go).tolist()
-    model.width = pyo.Var(range(len(links)), bounds=lambda _, s: (low[s], float(np.log(sizes[-1]))))
-    model.head, model.velocity, model.flow = (pyo.Var(pyo.Any, dense=False) for _ in range(3))
-    model.continuity, model.head_loss, model.device = (pyo.Constraint(pyo.Any) for _ in range(3))
-    for m, moment in enumerate(moments):
-        unit = float(np.abs(moment.flow).mean()) or 1.0
-        head: list[Any] = [
-            float(h) if fixed else model.head[m, v]
-            for v, (h, fixed) in enumerate(zip(moment.head, ~works.is_junction, strict=True))
-        ]
-        arriving: list[list[Any]] = [[] for _ in head]
-        for e, (u, v) in enumerate(zip(works.tail.tolist(), works.head.tolist(), strict=True)):
-            if e == moment.closed or not (moment.is_open[e] or (e in slot_of and not works.steered[e])):
-                continue
-            if not works.is_pipe[e]:
-                flow, held = (
-                    unit * model.flow[m, e],
-                    next((n for n in (v, u) if moment.held[n] and works.is_junction[n]), None),
-                )
-                drop = head[u] - head[v] - float(moment.head[u] - moment.head[v])
-                law = (flow - float(moment.flow[e]) - float(moment.device[e]) * drop) / (unit + float(moment.device[e]))
-                model.device[m, e] = (
-                    head[held] == float(moment.head[held]) if held is not None and not moment.device[e] else law == 0
-                )
-            elif e in slot_of or works.diameter[e] > 0:
-                width, speed = (
-                    model.width[slot_of[e]] if e in slot_of else float(np.log(works.diameter[e])),
-                    model.velocity[m, e],
-                )
-                speed.bounds = (-works.fastest, works.fastest) if moment.closed < 0 else (None, None)
-                loss = pyo.exp(_polynomial(friction[e], width)) * speed * (speed**2 + _CREEP**2) ** ((power - 1) / 2)
-                model.head_loss[m, e] = head[u] - head[v] == loss
-                flow = np.pi / 4 * pyo.exp(2 * width) * speed
-            else:
-                continue
-            arriving[u].append(-flow)
-            arriving[v].append(flow)
-        demand = np.bincount(works.head, moment.flow, len(head)) - np.bincount(works.tail, moment.flow, len(head))
-        for v in np.flatnonzero(works.is_junction).tolist():
-            head[v].bounds = (float(works.elevation[v] + works.least[v]), float(works.elevation[v] + works.most[v]))
-            if arriving[v]:
-                model.continuity[m, v] = sum(arriving[v]) / unit == float(demand[v]) / unit
-    weight = works.length[links] / works.length[links].mean() / np.exp(_polynomial(price, float(np.median(widths))))
-    model.least_cost = pyo.Objective(
-        expr=sum(float(weight[s]) * pyo.exp(_polynomial(price, w)) for s, w in model.width.items())
-    )
+    model.log_diameter = pyo.Var(range(len(length)), bounds=lambda _, pipe: (smallest[pipe], largest))
+    model.head = pyo.Var(pyo.Any, dense=False)  # by condition and junction
+    model.velocity = pyo.Var(pyo.Any, dense=False)  # by condition and pipe
+    model.flow = pyo.Var(pyo.Any, dense=False)  # by condition and pump or valve
+    model.continuity = pyo.Constraint(pyo.Any)
+    model.head_loss = pyo.Constraint(pyo.Any)
+    model.device = pyo.Constraint(pyo.Any)
+    for c, condition in enumerate(conditions):
+        _Hydraulics(model, problem, fit, c, condition).add()
+    costs = (weight[pipe] * pyo.exp(polynomial(fit.log_price, size)) for pipe, size in model.log_diameter.items())
+    model.least_cost = pyo.Objective(expr=sum(costs))
     return model

@@ -6,41 +6,57 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
 
-from supplynet.instances.model import Floats, Ints
+from supplynet.instances.model import Flags, Floats, Ints
 
-_NEGLIGIBLE = 1e-5  # m or m/s, and more on a limit that is far away
+_NEGLIGIBLE = 1e-5  # m or m/s: a smaller effect is left out, which keeps the model sparse
+_NEGLIGIBLE_PER_MARGIN = 30  # times that, for each m or m/s by which the limit is far away
 
 
 class Changes(NamedTuple):
-    """Each gives one slot another size."""
+    """Each gives one design pipe another size."""
 
-    slot: Ints
+    pipe: Ints
     size: Ints
     cost: Floats  # more than now
 
+    def only(self, chosen: Flags | Ints) -> "Changes":
+        return Changes(self.pipe[chosen], self.size[chosen], self.cost[chosen])
 
-def whole_size_model(changes: Changes, margin: Floats, effect: Floats, reach: int, fine: float) -> pyo.ConcreteModel:
-    """`effect[r, c]` is what change c alone does to limit r, which is now met by `margin[r]`."""
+    def applied_to(self, design: Ints) -> Ints:
+        changed = design.copy()
+        changed[self.pipe] = self.size
+        return changed
+
+
+class LinearLimits(NamedTuple):
+    """Limit r is now met by `margin[r]`, and change c alone would add `effect[r, c]` to that."""
+
+    margin: Floats
+    effect: Floats
+
+
+def whole_size_model(changes: Changes, limits: LinearLimits, reach: int, penalty: float) -> pyo.ConcreteModel:
+    """The cheapest set of at most `reach` changes, where each unit by which a limit is missed costs `penalty`."""
+    margin, effect = limits
     model = pyo.ConcreteModel("whole sizes")
-    model.change = pyo.Var(range(len(changes.slot)), within=pyo.Binary, initialize=0)
-    model.shortfall = pyo.Var(
-        range(len(margin)), within=pyo.NonNegativeReals, initialize=lambda _, r: max(-margin[r], 0.0)
-    )
+    model.limits = pyo.Set(initialize=range(len(margin)))
+    model.change = pyo.Var(range(len(changes.pipe)), within=pyo.Binary, initialize=0)
+    model.shortfall = pyo.Var(model.limits, within=pyo.NonNegativeReals, initialize=lambda _, r: max(-margin[r], 0.0))
     change = np.array(list(model.change.values()), dtype=object)
 
-    def total(weights: Floats, least: float = 0.0) -> LinearExpression:
-        used = np.abs(weights) > least
+    def total(weights: Floats, negligible: float = 0.0) -> LinearExpression:
+        used = np.abs(weights) > negligible
         return LinearExpression(constant=0.0, linear_coefs=weights[used].tolist(), linear_vars=change[used].tolist())
 
-    model.one_size = pyo.Constraint(
-        np.unique(changes.slot).tolist(), rule=lambda _, s: total((changes.slot == s) * 1.0) <= 1
-    )
-    model.limit = pyo.Constraint(
-        range(len(margin)),
-        rule=lambda m, r: (
-            total(effect[r], _NEGLIGIBLE * (1 + 30 * float(abs(margin[r])))) + m.shortfall[r] >= -margin[r]
-        ),
-    )
+    @model.Constraint(np.unique(changes.pipe).tolist())
+    def one_size(_: pyo.ConcreteModel, pipe: int) -> object:
+        return total((changes.pipe == pipe).astype(float)) <= 1
+
+    @model.Constraint(model.limits)
+    def limit(m: pyo.ConcreteModel, r: int) -> object:
+        negligible = _NEGLIGIBLE * (1 + _NEGLIGIBLE_PER_MARGIN * float(abs(margin[r])))
+        return total(effect[r], negligible) + m.shortfall[r] >= -margin[r]
+
     model.trust = pyo.Constraint(expr=total(np.ones(len(change))) <= reach)
-    model.least_cost = pyo.Objective(expr=total(changes.cost) + fine * sum(model.shortfall.values()))
+    model.least_cost = pyo.Objective(expr=total(changes.cost) + penalty * sum(model.shortfall.values()))
     return model

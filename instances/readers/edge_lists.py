@@ -11,17 +11,16 @@ _SAME = 1e-6  # the two ways of a street are measured apart, and may be rounded 
 
 
 def _alike(edge: dict, other: dict) -> bool:
-    return all(
-        math.isclose(edge[key], other[key], rel_tol=_SAME)
-        if key in edge and key in other
-        else (key in edge) == (key in other)
-        for key in EDGE_VALUES
+    keys = edge.keys() & EDGE_VALUES
+    return keys == other.keys() & EDGE_VALUES and all(
+        math.isclose(edge[key], other[key], rel_tol=_SAME) for key in keys
     )
 
 
 def _return_arcs(edges: list[dict]) -> set[int]:
     """The second of each two opposite arcs with equal values."""
-    unpaired, found = collections.defaultdict[tuple, list[dict]](list), set()
+    unpaired: dict[tuple, list[dict]] = collections.defaultdict(list)
+    found = set()
     for e, edge in enumerate(edges):
         waiting = unpaired[edge["to"], edge["from"]]
         twin = next((i for i, other in enumerate(waiting) if _alike(edge, other)), None)

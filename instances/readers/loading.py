@@ -6,20 +6,21 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from supplynet.instances import strict_json
-from supplynet.instances.document import Document, build, to_dict
+from supplynet.instances.document import Document
 from supplynet.instances.errors import InputError, quoted, suggestion
-from supplynet.instances.files import PathLike, read_text
+from supplynet.instances.files import PathLike, name_of, read_text
 from supplynet.instances.generators import EXAMPLES, example
-from supplynet.instances.inputs import Inputs, recording_inputs
+from supplynet.instances.inputs import recording_inputs
 from supplynet.instances.model import Instance
-from supplynet.instances.readers.columns import require_decimal
+from supplynet.instances.parameters import Parameters, build_with
 from supplynet.instances.readers.graphs.instance import graph_document
 from supplynet.instances.readers.maps.instance import located, read_map
-from supplynet.instances.readers.maps.options import MapOptions, Reading
 from supplynet.instances.readers.maps.stored import LAYER_TYPES
+from supplynet.instances.readers.options import LoadOptions, MapOptions, Reading, require_decimal
 from supplynet.instances.readers.tables.instance import read_tables
 from supplynet.instances.readers.tables.series import read_scenarios
-from supplynet.instances.validation import BUDGETS, Places
+from supplynet.instances.serialising import to_dict
+from supplynet.instances.validation import Places
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -28,17 +29,20 @@ _TABLES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm")
 
 
 def _has_float_ids(data: dict) -> bool:
+    """Whether an id is written as a number such as 1.50, whose spelling must then be kept."""
+
     def listed(parent: Any, key: str) -> list:
         return parent[key] if isinstance(parent, dict) and isinstance(parent.get(key), list) else []
 
     records = [record for key in ("nodes", "edges") for record in listed(data, key) if isinstance(record, dict)]
-    return any(type(record.get(key)) is float for record in records for key in ("id", "from", "to")) or any(
-        type(name) is float for name in listed(data.get("covariance"), "nodes")
-    )
+    ids = [record.get(key) for record in records for key in ("id", "from", "to")]
+    return any(type(name) is float for name in ids + listed(data.get("covariance"), "nodes"))
 
 
-def _read_json(path: PathLike, encoding: str | None, notes: list[str]) -> Document | None:
-    text, origin = read_text(path, encoding, notes), str(path)
+def _read_json(path: PathLike, reading: Reading) -> Document | None:
+    """None for GeoJSON."""
+    origin = str(path)
+    text = read_text(path, reading.encoding, reading.notes)
     if Path(path).suffix.lower() != ".json" and not text.lstrip().startswith("{"):
         raise InputError(
             f"{path}: unknown kind of file. Use .json, .csv, .tsv, .xlsx, .graphml, .gml, .inp, .m, .mat, "
@@ -49,76 +53,64 @@ def _read_json(path: PathLike, encoding: str | None, notes: list[str]) -> Docume
         return None
     if "instance" in data and "nodes" not in data:
         raise InputError(f"{path}: this is a result or a study, not an instance. Give the file that it was made from.")
-    return Document(
-        strict_json.parse(text, origin, keep_spelling=True) if _has_float_ids(data) else data, Places(origin)
-    )
+    if _has_float_ids(data):
+        data = strict_json.parse(text, origin, keep_spelling=True)
+    return Document(data, Places(origin))
 
 
-def _read(
-    path: PathLike,
-    nodes: PathLike | None,
-    encoding: str | None,
-    decimal: str | None,
-    tanks_supply: bool,
-    notes: list[str],
-) -> Document | None:
-    """None for the places of a map."""
+def _read_network(path: PathLike, options: LoadOptions) -> Document | None:
+    """A file that has edges of its own; None for the places of a map. A slow reader is imported only if needed."""
     suffix = Path(path).suffix.lower()
+    reading = options.reading
     if str(path) in EXAMPLES and not os.path.isfile(path):
         return Document(to_dict(example(str(path))), Places(str(path)))
     if not os.path.exists(path):
         remedy = suggestion(str(path), EXAMPLES) or " Check the path."
         raise InputError(f"{path}: there is no such file or example.{remedy} The examples are: {', '.join(EXAMPLES)}.")
     if suffix in _TABLES:
-        return read_tables(path, nodes, encoding, decimal, notes)
+        return read_tables(path, options.nodes, reading)
     if suffix in LAYER_TYPES:
         return None
     if suffix in (".graphml", ".xml", ".gml"):
         from supplynet.instances.readers.graphs.files import read_gml, read_graphml
 
-        graph = (read_gml if suffix == ".gml" else read_graphml)(path, encoding, notes)
-        return graph_document(graph, str(path), decimal, notes)
+        graph = (read_gml if suffix == ".gml" else read_graphml)(path, reading)
+        return graph_document(graph, str(path), reading)
     if suffix == ".inp":
         from supplynet.instances.readers.epanet.instance import read_epanet
 
-        return read_epanet(path, encoding, notes, tanks_supply)
+        return read_epanet(path, options.tanks_supply, reading)
     if suffix in (".m", ".mat"):
         from supplynet.instances.readers.matpower.instance import read_matpower
 
-        return read_matpower(path, encoding, notes)
+        return read_matpower(path, reading)
     if suffix in (".xls", ".ods", ".numbers"):
         raise InputError(f"{path}: this kind of workbook is not read. Save it as .xlsx or CSV.")
-    return _read_json(path, encoding, notes)
+    return _read_json(path, reading)
 
 
-def _require_no_map_options(path: PathLike, nodes: PathLike | None, options: MapOptions) -> None:
+def _require_no_map_options(path: PathLike, options: LoadOptions) -> None:
     """For a file that turned out to be no map."""
-    if nodes is not None and Path(path).suffix.lower() not in _TABLES:
+    if options.nodes is not None and Path(path).suffix.lower() not in _TABLES:
         raise InputError(f"{path}: --nodes goes with an edge table (.csv, .tsv or .xlsx), or a map. Leave it out.")
-    if flags := options.flags:
+    if flags := options.map.flags:
         raise InputError(f"{path}: this file has edges of its own. {' and '.join(flags)} can go with places alone.")
 
 
-def _finish(
-    document: Document,
-    notes: list[str],
-    name: str,
-    inputs: Inputs,
-    sigma: float | None,
-    fixed_cost: float | None,
-    **parameters: object,
-) -> Instance:
-    """Overrides go in before validation, since they may be what makes the file valid."""
-    data = document.data
-    given = {key: value for key, value in parameters.items() if value is not None}
-    for key in BUDGETS if given.keys() & BUDGETS else ():
-        data.pop(key, None)
-    data.update(given)
-    if fixed_cost is not None and isinstance(data.get("edges"), list):
-        for edge in (edge for edge in data["edges"] if isinstance(edge, dict)):
-            edge.pop("fixed_cost", None)
-    instance = build(data, document.places, list(dict.fromkeys(notes)), name, inputs)
-    return instance.replace(sigma=sigma, fixed_cost=fixed_cost)
+def _read_document(path: PathLike, options: LoadOptions) -> Document:
+    document = _read_network(path, options)
+    if document is None:
+        document = read_map(path, options)
+    else:
+        _require_no_map_options(path, options)
+        if options.crs is not None:
+            document.data.pop("crs", None)
+            document.data.update(located(document, options.crs))
+    if options.scenarios is not None:
+        nodes = strict_json.items(document.data.get("nodes"), f"{path}: nodes")
+        ids = {str(node.get("id")) for node in nodes if isinstance(node, dict)}
+        document.data["scenarios"] = read_scenarios(options.scenarios, ids, options.reading)
+    return document
 
 
 def load(
@@ -130,8 +122,8 @@ def load(
     sigma: float | None = None,
     damage: float | None = None,
     budget: float | None = None,
-    max_dissipation: float | None = None,
-    max_cost: float | None = None,
+    max_dissipation: float | str | None = None,
+    max_cost: float | str | None = None,
     reinforce: bool | None = None,
     fixed_cost: float | None = None,
     encoding: str | None = None,
@@ -145,48 +137,77 @@ def load(
     join_crossings: bool = False,
     snap: float | None = None,
 ) -> Instance:
-    """Read an instance from .json, .csv, .tsv, .xlsx, .graphml, .gml, .inp, .m or .mat, or take an example by name.
+    """Read an instance from a file, or take an example by its name.
 
-    `nodes` is the node table that goes with an edge table or a map, and `scenarios` a table of demand over time.
-    The parameters override the file's. `encoding` and `decimal` ("." or ",") settle an ambiguous file.
-    `tanks_supply` makes the tanks of an EPANET file sources. What was assumed is in the instance's `notes`.
+    Parameters
+    ----------
+    path : str or Path
+        A network: .json, an edge table (.csv, .tsv or .xlsx), .graphml, .gml, EPANET's .inp, or MATPOWER's .m or .mat.
+        Or the places of a map: a table with coordinates, .geojson, .gpkg, .shp, .zip or .kml. Or an example: "paper",
+        "paper-loopy", "five-node", "five-node-damage", "hexagon-19", "hexagon-37" or "delaunay-100".
+    nodes : str or Path, optional
+        The node table of an edge table, or a table of demands that is joined to a map's places by their ids.
+    scenarios : str or Path, optional
+        A table of demand over time.
+    gamma, sigma, damage, budget, max_dissipation, max_cost, reinforce, fixed_cost : optional
+        In place of the file's own, as in `Instance.replace`. Most kinds of file have no `gamma`, and need it here.
+    encoding : str, optional
+        Of a file that is not UTF-8, such as "cp1250".
+    decimal : {".", ","}, optional
+        The decimal mark, where a number such as 1,234 would be ambiguous.
+    tanks_supply : bool, default False
+        Take an EPANET file's tanks as sources, and not as stores.
+    sources : str or Path, optional
+        For a map: the points that supply, or the lines of an existing grid.
+    streets : str or Path, optional
+        For a map: the lines that edges follow. Without them, edges run straight between neighbours.
+    demand_column : str, optional
+        For a map: the attribute that holds the demand.
+    crs : str, optional
+        Of coordinates that state none, such as "EPSG:25832", or "planar" for metres on a plane.
+    layers : dict, optional
+        Which of a file's layers has the "places", the "sources" or the "streets", as in ``{"streets": "roads"}``.
+    join_crossings : bool, default False
+        Join the streets that cross. Otherwise one is taken as a bridge.
+    snap : float, optional
+        Join a street that ends within so many metres of another. The default is 0.5.
 
-    A map's places are a table with coordinates and no edges, or .geojson, .gpkg, .shp, .zip or .kml. `sources` and
-    `streets` are further layers, `demand_column` names the demand, and `crs` is that of coordinates which do not
-    state their own. `layers` chooses among a file's layers, as in {"streets": "roads"}. `join_crossings` joins the
-    streets that cross, and `snap` closes gaps between them of up to so many metres.
+    Returns
+    -------
+    Instance
+        Its `notes` say what the reader assumed.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read, is ambiguous, or breaks a rule. The message names the place and the remedy.
+
+    Examples
+    --------
+    >>> supplynet.load("paper", gamma=0.8)
+    <Instance 'paper': 169 nodes, 462 edges, gamma=0.8>
+    >>> plan = supplynet.load("village.inp", gamma=0.5, reinforce=True, max_cost="10%")
+    >>> round(plan.max_cost / plan.built_cost, 6)
+    0.1
     """
     require_decimal(decimal)
-    notes: list[str] = []
-    options = MapOptions(sources, streets, demand_column, layers or None, bool(join_crossings), snap)
+    map_options = MapOptions(sources, streets, demand_column, layers or None, bool(join_crossings), snap)
+    options = LoadOptions(Reading(encoding, decimal, []), nodes, scenarios, tanks_supply, crs, map_options)
+    parameters = Parameters(gamma, sigma, damage, budget, max_dissipation, max_cost, reinforce, fixed_cost)
     with recording_inputs() as inputs:
-        document = _read(path, nodes, encoding, decimal, tanks_supply, notes)
-        if document is None:
-            document = read_map(path, nodes, crs, options, scenarios is not None, Reading(encoding, decimal, notes))
-        else:
-            _require_no_map_options(path, nodes, options)
-            if crs is not None:
-                document.data.pop("crs", None)
-                document.data.update(located(document, crs))
-        if scenarios is not None:
-            listed = strict_json.items(document.data.get("nodes"), f"{path}: nodes")
-            ids = {str(node.get("id")) for node in listed if isinstance(node, dict)}
-            document.data["scenarios"] = read_scenarios(scenarios, ids, encoding, decimal, notes)
-    name = Path(path).stem.encode(errors="replace").decode()
-    return _finish(
-        document,
-        notes,
-        name,
-        tuple(inputs),
-        sigma,
-        fixed_cost,
-        max_cost=max_cost,
-        reinforce=reinforce,
-        gamma=gamma,
-        damage=damage,
-        budget=budget,
-        max_dissipation=max_dissipation,
-    )
+        document = _read_document(path, options)
+    return build_with(document, parameters, options.reading.notes, name_of(path), tuple(inputs))
+
+
+def _mark_sources(document: Document, graph: "nx.Graph", sources: Any) -> None:
+    is_one_node = sources in graph or not isinstance(sources, Iterable)
+    chosen = [sources] if is_one_node else list(sources)
+    for node in chosen:
+        if node not in graph:
+            raise InputError(f"graph: sources names the unknown node {quoted(node)}. Give nodes of the graph.")
+    names = set(map(str, chosen))
+    for record in document.data["nodes"]:
+        record["source"] = record["id"] in names
 
 
 def from_networkx(
@@ -197,37 +218,43 @@ def from_networkx(
     sigma: float | None = None,
     damage: float | None = None,
     budget: float | None = None,
-    max_dissipation: float | None = None,
-    max_cost: float | None = None,
+    max_dissipation: float | str | None = None,
+    max_cost: float | str | None = None,
     reinforce: bool | None = None,
     fixed_cost: float | None = None,
 ) -> Instance:
-    """An instance from a graph whose attributes are named as in the JSON format; `pos` serves for x and y.
+    """An instance from a NetworkX graph.
 
-    `sources` names the source nodes, in place of the attribute `source`. The parameters may also be
-    attributes of the graph. Nodes become ids by `str`.
+    Parameters
+    ----------
+    graph : networkx.Graph
+        Of any kind. Its nodes become ids by `str`. Attributes are named as in `from_dict`, and `pos` serves for
+        x and y.
+    sources : iterable of nodes, optional
+        The nodes that supply, in place of those with the attribute `source`.
+    gamma, sigma, damage, budget, max_dissipation, max_cost, reinforce, fixed_cost : optional
+        As in `Instance.replace`, and in place of the graph's own attributes of these names.
+
+    Returns
+    -------
+    Instance
+
+    Raises
+    ------
+    InputError
+        If there is no gamma, no source or no demand, or an attribute breaks a rule.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> graph = nx.grid_2d_graph(3, 3)
+    >>> nx.set_node_attributes(graph, 1.0, "demand")
+    >>> supplynet.from_networkx(graph, gamma=0.7, sources=[(0, 0)])
+    <Instance 'graph': 9 nodes, 12 edges, gamma=0.7>
     """
-    notes: list[str] = []
-    document = graph_document(graph, "graph", None, notes)
+    reading = Reading(None, None, [])
+    document = graph_document(graph, "graph", reading)
     if sources is not None:
-        chosen = [sources] if sources in graph or not isinstance(sources, Iterable) else list(sources)
-        for node in chosen:
-            if node not in graph:
-                raise InputError(f"graph: sources names the unknown node {quoted(node)}. Give nodes of the graph.")
-        names = set(map(str, chosen))
-        for record in document.data["nodes"]:
-            record["source"] = record["id"] in names
-    return _finish(
-        document,
-        notes,
-        "graph",
-        (),
-        sigma,
-        fixed_cost,
-        max_cost=max_cost,
-        reinforce=reinforce,
-        gamma=gamma,
-        damage=damage,
-        budget=budget,
-        max_dissipation=max_dissipation,
-    )
+        _mark_sources(document, graph, sources)
+    parameters = Parameters(gamma, sigma, damage, budget, max_dissipation, max_cost, reinforce, fixed_cost)
+    return build_with(document, parameters, reading.notes, "graph", ())

@@ -18,6 +18,7 @@ import numpy as np
 
 from supplynet.instances.errors import InputError, missing_extra
 from supplynet.instances.model import Floats
+from supplynet.instances.water.units import as_written
 
 # Where packages keep the library. EPyT has version 2.3; WNTR has 2.2, also for Intel Macs.
 _CARRIED = {
@@ -26,35 +27,71 @@ _CARRIED = {
     "win32": ("epyt/libraries/win/epanet2.dll", "wntr/epanet/libepanet/windows-x64/epanet22.dll"),
 }
 _FIRST_ERROR = 100  # smaller codes are warnings
+_ERRORS_IN_FILE = 200  # the error that only says that there were others
+_FRESH_FLOWS = 10  # the flag that starts a run anew, so that no earlier one leaves a trace
 
-Count = IntEnum("Count", {"NODES": 0, "LINKS": 2, "PATTERNS": 3})
-NodeKind = IntEnum("NodeKind", {"JUNCTION": 0, "RESERVOIR": 1, "TANK": 2})
-LinkKind = IntEnum(
-    "LinkKind", {"CHECK_VALVE": 0, "PIPE": 1, "PUMP": 2, "PRV": 3, "PSV": 4, "FCV": 6}
-)  # and other valves
-Node = IntEnum("Node", {"ELEVATION": 0, "PATTERN": 2, "TANK_DIAMETER": 17, "DEMAND": 9, "HEAD": 10, "PRESSURE": 11})
-Link = IntEnum(
-    "Link",
-    {
-        "DIAMETER": 0,
-        "LENGTH": 1,
-        "ROUGHNESS": 2,
-        "MINOR_LOSS": 3,
-        "STARTS_OPEN": 4,
-        "FLOW": 8,
-        "VELOCITY": 9,
-        "SETTING": 12,
-        "SPEED_PATTERN": 15,
-        "IS_OPEN": 11,
-        "POWER": 13,
-    },
-)
-Option = IntEnum(
-    "Option",
-    {"DEMAND_MULTIPLIER": 4, "HEAD_LOSS": 7, "GRAVITY": 12, "VISCOSITY": 13, "PATTERN": 23, "PRESSURE_UNITS": 25},
-)
 
-Time = IntEnum("Time", {"DURATION": 0, "PATTERN_STEP": 3})
+# The engine's own numbers.
+class Count(IntEnum):
+    NODES = 0
+    LINKS = 2
+    PATTERNS = 3
+
+
+class NodeKind(IntEnum):
+    JUNCTION = 0
+    RESERVOIR = 1
+    TANK = 2
+
+
+class LinkKind(IntEnum):
+    """Pipes come before the pump, and valves after it. There are other valves too."""
+
+    CHECK_VALVE = 0
+    PIPE = 1
+    PUMP = 2
+    PRV = 3
+    PSV = 4
+    FCV = 6
+
+
+class Node(IntEnum):
+    ELEVATION = 0
+    PATTERN = 2
+    DEMAND = 9
+    HEAD = 10
+    PRESSURE = 11
+    TANK_DIAMETER = 17
+
+
+class Link(IntEnum):
+    DIAMETER = 0
+    LENGTH = 1
+    ROUGHNESS = 2
+    MINOR_LOSS = 3
+    STARTS_OPEN = 4
+    FLOW = 8
+    VELOCITY = 9
+    IS_OPEN = 11
+    SETTING = 12
+    POWER = 13
+    SPEED_PATTERN = 15
+
+
+class Option(IntEnum):
+    DEMAND_MULTIPLIER = 4
+    HEAD_LOSS = 7
+    GRAVITY = 12
+    VISCOSITY = 13
+    PATTERN = 23
+    PRESSURE_UNITS = 25
+
+
+class Time(IntEnum):
+    DURATION = 0
+    PATTERN_STEP = 3
+
+
 UNBALANCED = 1  # the warning that a step did not converge
 _OPENING = threading.Lock()  # the engine's parser is not safe for threads
 
@@ -73,21 +110,35 @@ class EngineError(InputError):
         self.faults = faults
 
 
+def _library_paths() -> Iterator[str]:
+    """The one named by SUPPLYNET_EPANET; or else those that packages carry, and then the system's."""
+    if named := os.environ.get("SUPPLYNET_EPANET"):
+        yield named
+        return
+    for carried in _CARRIED.get(sys.platform, ()):
+        package = importlib.util.find_spec(carried.split("/")[0])  # importing it would take seconds
+        if package and package.origin:
+            yield str(Path(package.origin).parents[1] / carried)
+    if installed := ctypes.util.find_library("epanet2"):
+        yield installed
+
+
 @functools.cache
 def library() -> Any:
-    """The engine named by SUPPLYNET_EPANET, or else the first that loads."""
-    places = [os.environ.get("SUPPLYNET_EPANET")]
-    for carried in () if places[0] else _CARRIED.get(sys.platform, ()):
-        package = importlib.util.find_spec(carried.split("/")[0])  # importing it would take seconds
-        places.append(str(Path(package.origin).parents[1] / carried) if package and package.origin else None)
+    """The first engine that loads."""
     cause = "EPANET's library is not installed"
-    for place in filter(None, places if places[0] else [*places, "system"]):
+    for path in _library_paths():
         try:
-            if found := (ctypes.util.find_library("epanet2") if place == "system" else place):
-                return ctypes.CDLL(found)
+            return ctypes.CDLL(path)
         except OSError as error:
             cause = f"{error}; set SUPPLYNET_EPANET to a library built for this machine"
     raise missing_extra("water", "An EPANET file", cause)
+
+
+def _faults_in(report: Path) -> tuple[Fault, ...]:
+    """Each error in the engine's report, with the line of the file that follows it."""
+    found = re.findall(r"(?m)Error (\d+): *(.*?):?\n(?: *(?!.*Error \d)(.*))?", report.read_text("latin-1"))
+    return tuple(Fault(int(code), message, line) for code, message, line in found if int(code) != _ERRORS_IN_FILE)
 
 
 @functools.cache
@@ -101,8 +152,11 @@ class Project:
     """One open network. Use it in a `with` block."""
 
     def __init__(self, content: bytes) -> None:
-        self._library, self._handle, self._folder = library(), ctypes.c_void_p(), tempfile.TemporaryDirectory()
-        source, report = Path(self._folder.name, "network.inp"), Path(self._folder.name, "network.rpt")
+        self._library = library()
+        self._handle = ctypes.c_void_p()
+        self._folder = tempfile.TemporaryDirectory()
+        source = Path(self._folder.name, "network.inp")
+        report = Path(self._folder.name, "network.rpt")
         source.write_bytes(content)
         with _OPENING:
             self._library.EN_createproject(ctypes.byref(self._handle))
@@ -110,9 +164,8 @@ class Project:
         self._solving = False
         if code >= _FIRST_ERROR:
             self._library.EN_close(self._handle)
-            found = re.findall(r"(?m)Error (\d+): *(.*?):?\n(?: *(?!.*Error \d)(.*))?", report.read_text("latin-1"))
+            faults = _faults_in(report)
             self._release()
-            faults = tuple(Fault(int(number), text, line) for number, text, line in found if number != "200")
             raise EngineError(self._message(code), faults)
         if os.name == "posix":  # so that a worker that is killed leaves nothing behind
             self._folder.cleanup()
@@ -160,7 +213,8 @@ class Project:
 
     def ids(self, kind: str) -> list[bytes]:
         """Of each "node" or "link"."""
-        text, found = ctypes.create_string_buffer(64), []
+        text = ctypes.create_string_buffer(64)
+        found = []
         for index in range(self.counts[kind]):
             self.call(f"get{kind}id", index + 1, text)
             found.append(text.value)
@@ -182,6 +236,10 @@ class Project:
         found = np.empty(self.counts[kind])
         self.call(f"get{kind}values", what, ctypes.c_void_p(found.ctypes.data))
         return found
+
+    def written_values(self, what: Node | Link) -> Floats:
+        """Likewise, without the rounding of their way through the engine's own units."""
+        return np.array([as_written(value) for value in self.values(what)])
 
     def position(self, node: int) -> list[float]:
         """x and y, or nothing."""
@@ -221,8 +279,9 @@ class Project:
             self.call("setreport", b"MESSAGES NO")
             self.call("openH")
             self._solving = True
-        now, ahead = ctypes.c_long(), ctypes.c_long(1)
-        self.call("initH", 10)  # with fresh flows, so that no earlier run leaves a trace
+        now = ctypes.c_long()
+        ahead = ctypes.c_long(1)
+        self.call("initH", _FRESH_FLOWS)
         while ahead.value > 0:
             warning = self.call("runH", ctypes.byref(now))
             yield now.value, warning

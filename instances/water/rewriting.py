@@ -5,12 +5,18 @@ from collections.abc import Iterable
 
 from supplynet.instances.files import marked_encoding
 from supplynet.instances.model import Ints
-from supplynet.instances.water.problem import Slot, Waterworks
+from supplynet.instances.water.problem import DesignPipe, SizingProblem
 
+SHUT = 1e-4  # a diameter that stands for a closed pipe, where a control would open it or a check valve forbids that
 _LINES = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
 _WORD = re.compile(r'"[^"]*"?|\S+', re.ASCII)
-_DEFAULTS = ("330", "10", "130", "0")  # EPANET's length, diameter, roughness and minor loss, for a short row
-_DIAMETER, _ROUGHNESS, _STATUS = 4, 5, 7
+# The places of the words in a pipe's row, and what EPANET takes for those that a short row lacks.
+_LENGTH = 3
+_DIAMETER = 4
+_ROUGHNESS = 5
+_MINOR_LOSS = 6
+_STATUS = 7
+_DEFAULTS = {_LENGTH: "330", _DIAMETER: "10", _ROUGHNESS: "130", _MINOR_LOSS: "0"}
 
 
 def codec_of(content: bytes) -> str:
@@ -29,10 +35,11 @@ def for_engine(content: bytes) -> bytes:
 
 
 def _with_words(line: str, changes: dict[int, str]) -> str:
+    """A pipe's row with other words at these places. Its spacing, its comment and its equal numbers stay."""
     words = list(_WORD.finditer(line.split(";")[0]))
     if len(words) == _STATUS and words[-1][0][0].isalpha() and _STATUS in changes:  # a status in the minor loss's place
-        changes = {min(place, _STATUS - 1): text for place, text in changes.items()}
-    more = [changes.get(place) or _DEFAULTS[place - 3] for place in range(len(words), max(changes) + 1)]
+        changes = {min(place, _MINOR_LOSS): text for place, text in changes.items()}
+    more = [changes.get(place) or _DEFAULTS[place] for place in range(len(words), max(changes) + 1)]
     line = line[: words[-1].end()] + "".join(f" {text}" for text in more) + line[words[-1].end() :]
     for place in sorted((place for place in changes if place < len(words)), reverse=True):
         start, end = words[place].span()
@@ -61,7 +68,8 @@ def _followed_by(line: str, row: str) -> str:
 
 def _rows_of(lines: list[str], section: str) -> dict[int, list[str]]:
     """The words of each row of a section, by the number of its line from 0."""
-    rows, inside = {}, False
+    rows = {}
+    inside = False
     for number, line in enumerate(lines):
         start = line.lstrip("\ufeff\xef\xbb\xbf \t").upper()
         if start.startswith("[END"):
@@ -78,11 +86,11 @@ def _size_words(row: dict) -> dict[int, str]:
     return words | ({_ROUGHNESS: f"{row['roughness']:.12g}"} if "roughness" in row else {})
 
 
-def _resized(line: str, slot: Slot, row: dict) -> str:
+def _resized(line: str, pipe: DesignPipe, row: dict) -> str:
     """The row of a pipe that is in the file. One that is left out is closed, and a placeholder then stays as it is."""
     if not row["diameter"]:
-        return line if slot.placeholder else _with_words(line, {_STATUS: "Closed"})
-    return _with_words(line, _size_words(row) | ({_STATUS: "Open"} if slot.closed else {}))
+        return line if pipe.placeholder else _with_words(line, {_STATUS: "Closed"})
+    return _with_words(line, _size_words(row) | ({_STATUS: "Open"} if pipe.closed else {}))
 
 
 def _copy_vertices(lines: list[str], vertices: dict[int, list[str]], twins: dict[str, str]) -> None:
@@ -106,33 +114,40 @@ def _restate_statuses(lines: list[str], rows: dict[int, list[str]], statuses: di
             lines[last] = _followed_by(lines[last], f" {name} {status}")
 
 
-def rewritten(content: bytes, choices: Iterable[tuple[Slot, dict]]) -> bytes:
-    """The file with each slot's row of the catalogue."""
+def rewritten(content: bytes, choices: Iterable[tuple[DesignPipe, dict]]) -> bytes:
+    """The file with each design pipe's row of the catalogue."""
     codec = codec_of(content)
     lines = _LINES.findall(content.decode(codec))
     vertices = _rows_of(lines, "VERT")
     status_rows = _rows_of(lines, "STAT")
-    twins, statuses = {}, {}
-    for slot, row in choices:
-        line = lines[slot.line - 1]
-        name, *others = _words(line)[:6]
-        if not slot.is_new:
-            lines[slot.line - 1] = _resized(line, slot, row)
-            if slot.closed and row["diameter"]:
+    twins = {}
+    statuses = {}
+    for pipe, row in choices:
+        line = lines[pipe.line - 1]
+        name, *others = _words(line)[:_MINOR_LOSS]
+        if not pipe.is_new:
+            lines[pipe.line - 1] = _resized(line, pipe, row)
+            if pipe.closed and row["diameter"]:
                 statuses[name] = "Open"
-            elif not slot.placeholder and not row["diameter"]:
+            elif not pipe.placeholder and not row["diameter"]:
                 statuses[name] = "Closed"
         elif row["diameter"]:
-            twin = _with_words(" " + " ".join([slot.name, *others]), _size_words(row))
-            lines[slot.line - 1] = _followed_by(line, twin)
-            twins[name] = slot.name
-            statuses[slot.name] = "Open"
+            twin = _with_words(" " + " ".join([pipe.name, *others]), _size_words(row))
+            lines[pipe.line - 1] = _followed_by(line, twin)
+            twins[name] = pipe.name
+            statuses[pipe.name] = "Open"
     _copy_vertices(lines, vertices, twins)
     _restate_statuses(lines, status_rows, statuses)
     return "".join(lines).encode(codec)
 
 
-def sized_file(works: Waterworks, design: Ints) -> bytes:
+def with_new_pipes_shut(content: bytes, pipes: Iterable[DesignPipe]) -> bytes:
+    """The file with a row for every pipe that may be added, each too thin to carry anything."""
+    return for_engine(rewritten(content, ((pipe, {"diameter": SHUT}) for pipe in pipes if pipe.is_new)))
+
+
+def sized_file(problem: SizingProblem, design: Ints) -> bytes:
     """The file that EPANET judges, and that the user gets."""
-    rows = works.rows
-    return for_engine(rewritten(works.content, zip(works.slots, (rows[size] for size in design), strict=True)))
+    catalogue = problem.catalogue
+    choices = zip(problem.design_pipes, (catalogue[size] for size in design), strict=True)
+    return for_engine(rewritten(problem.content, choices))

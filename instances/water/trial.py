@@ -1,106 +1,155 @@
 """EPANET on a file as it stands, and its verdict on each limit."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from supplynet.instances.model import Floats
+from supplynet.instances.model import Floats, Ints
 from supplynet.instances.water.engine import UNBALANCED, EngineError, Link, LinkKind, Node, Project
-from supplynet.instances.water.problem import Waterworks
-from supplynet.instances.water.rewriting import for_engine
+from supplynet.instances.water.problem import NO_PIPE, SizingProblem
+from supplynet.instances.water.rewriting import SHUT, for_engine, sized_file
 from supplynet.instances.water.units import UNITS
 
-SHUT = 1e-4  # a diameter that stands for a closed pipe, where a control would open it or a check valve forbids that
+PRESSURE_LIMITS = ("min_pressure", "max_pressure")  # the only ones that apply while damage has closed a pipe
+_LEAST_REAL_DIAMETER = 100 * SHUT  # in the file's units; the velocity in a thinner pipe means nothing
 
 
-class Trial(NamedTuple):
+@dataclass
+class Trial:
     """The extremes of one run, in SI units. Nodes are in EPANET's order, which no new pipe changes."""
 
-    low: Floats  # pressure head
-    low_at: Floats  # hours
-    high: Floats
-    first: Floats  # at the start, and at the end
-    last: Floats
-    velocity: float  # the top one in any pipe
-    fastest: int  # its link
-    energy: float  # of the pumps, in kWh
-    solved: bool  # whether every step converged, to the end
+    least_pressure: Floats
+    hour_of_least: Floats
+    most_pressure: Floats
+    first_pressure: Floats  # which for a tank is its level
+    last_pressure: Floats
+    top_speeds: Floats  # for each link; 0 for one that is no pipe
+    energy: float = 0.0  # of the pumps: in kWh, or for a steady state in kW
+    solved: bool = True  # whether every step converged, to the end
+
+    @property
+    def top_speed(self) -> float:
+        return float(self.top_speeds.max())
+
+    def add_step(self, seconds: int, pressure: Floats, speeds: Floats) -> None:
+        if seconds == 0:
+            self.first_pressure = pressure
+        self.last_pressure = pressure
+        self.hour_of_least[pressure < self.least_pressure] = seconds / 3600
+        self.least_pressure = np.minimum(self.least_pressure, pressure)
+        self.most_pressure = np.maximum(self.most_pressure, pressure)
+        self.top_speeds = np.maximum(self.top_speeds, speeds)
 
 
 def run_trial(project: Project, duration: int) -> Trial:
-    metre, kind = UNITS[project.whole("flowunits")].length, project.kinds("link")
-    elevation, count = project.values(Node.ELEVATION), project.counts["node"]
-    low, low_at, high, first, last = (
-        np.full(count, np.inf),
-        np.zeros(count),
-        np.full(count, -np.inf),
-        np.zeros(count),
-        np.zeros(count),
+    metres = UNITS[project.whole("flowunits")].length
+    kind = project.kinds("link")
+    elevation = project.values(Node.ELEVATION)
+    is_real_pipe = (kind < LinkKind.PUMP) & (project.values(Link.DIAMETER) > _LEAST_REAL_DIAMETER)
+    nodes = len(elevation)
+    trial = Trial(
+        least_pressure=np.full(nodes, np.inf),
+        hour_of_least=np.zeros(nodes),
+        most_pressure=np.full(nodes, -np.inf),
+        first_pressure=np.zeros(nodes),
+        last_pressure=np.zeros(nodes),
+        top_speeds=np.zeros(len(kind)),
     )
-    speeds, energy, power, before, solved = np.zeros(len(kind)), 0.0, 0.0, -1, True
-    real = (kind < LinkKind.PUMP) & (project.values(Link.DIAMETER) > 100 * SHUT)
+    power = 0.0
+    reached = -1  # seconds
     try:
         for seconds, warning in project.steps(duration):
-            last = (project.values(Node.HEAD) - elevation) * metre
-            first = last if before < 0 else first
-            low_at[last < low], low, high = seconds / 3600, np.minimum(low, last), np.maximum(high, last)
-            speeds = np.maximum(speeds, project.values(Link.VELOCITY) * metre * real)
-            energy += power * (seconds - before) / 3600
-            power, before = float(project.values(Link.POWER)[kind == LinkKind.PUMP].sum()), seconds
-            solved &= warning != UNBALANCED
+            pressure = (project.values(Node.HEAD) - elevation) * metres
+            trial.add_step(seconds, pressure, project.values(Link.VELOCITY) * metres * is_real_pipe)
+            trial.energy += power * (seconds - reached) / 3600
+            trial.solved &= warning != UNBALANCED
+            power = float(project.values(Link.POWER)[kind == LinkKind.PUMP].sum())
+            reached = seconds
     except EngineError:
-        solved = False
-    solved &= before >= duration and bool(np.isfinite(low).all())
-    return Trial(
-        low, low_at, high, first, last, float(speeds.max()), int(speeds.argmax()), energy if duration else power, solved
-    )
+        trial.solved = False
+    trial.solved &= reached >= duration and bool(np.isfinite(trial.least_pressure).all())
+    if not duration:
+        trial.energy = power
+    return trial
 
 
 class Verdict(NamedTuple):
     intact: Trial
-    fastest: str  # the id of the pipe with the top velocity
+    fastest_pipe: str  # the id of the pipe with the top velocity
     closed: dict[str, Trial]  # by the id of the closed pipe
 
 
-def judge(works: Waterworks, content: bytes, names: list[str], closures: bool = True) -> Verdict:
-    """Run a file whose links have these ids, and then with each pipe closed that damage closes."""
-    with Project(for_engine(content)) as project:
-        intact, closed, place = run_trial(project, works.duration), {}, {name: e for e, name in enumerate(names)}
-        diameters, is_open = project.values(Link.DIAMETER), project.values(Link.STARTS_OPEN)
-        for link in works.closures.tolist() if closures else ():
-            e = place.get(works.link_ids[link])
-            if e is None or diameters[e] <= 100 * SHUT or not (is_open[e] or works.steered[link]):
-                continue
-            what, off, on = (Link.DIAMETER, SHUT, diameters[e]) if works.steered[link] else (Link.STARTS_OPEN, 0, 1)
-            project.set_link(e, what, off)
-            closed[names[e]] = run_trial(project, works.duration)
-            project.set_link(e, what, on)
-    return Verdict(intact, names[intact.fastest], closed)
+def _trials_with_closures(problem: SizingProblem, project: Project, names: list[str]) -> dict[str, Trial]:
+    """A pipe that a control would open again is made too thin to carry anything."""
+    place = {name: e for e, name in enumerate(names)}
+    diameters = project.values(Link.DIAMETER)
+    starts_open = project.values(Link.STARTS_OPEN)
+    trials = {}
+    for link in problem.closures.tolist():
+        e = place.get(problem.link_ids[link])
+        is_controlled = problem.is_controlled[link]
+        if e is None or diameters[e] <= _LEAST_REAL_DIAMETER or not (starts_open[e] or is_controlled):
+            continue
+        what, when_closed, when_open = (
+            (Link.DIAMETER, SHUT, diameters[e]) if is_controlled else (Link.STARTS_OPEN, 0, 1)
+        )
+        project.set_link(e, what, when_closed)
+        trials[names[e]] = run_trial(project, problem.duration)
+        project.set_link(e, what, when_open)
+    return trials
 
 
-def link_names(works: Waterworks, design: np.ndarray) -> list[str]:
+def _link_names(problem: SizingProblem, design: Ints) -> list[str]:
     """The ids of the links in a design's file, in EPANET's order."""
-    absent = {slot.name for slot, size in zip(works.slots, design, strict=True) if slot.is_new and not size}
-    return [name for name in works.link_ids if name not in absent]
+    pipes = zip(problem.design_pipes, design, strict=True)
+    absent = {pipe.name for pipe, size in pipes if pipe.is_new and size == NO_PIPE}
+    return [name for name in problem.link_ids if name not in absent]
 
 
-def margins(works: Waterworks, trial: Trial) -> dict[str, Floats]:
+def judge(problem: SizingProblem, design: Ints) -> Verdict:
+    """Run the very file of a design, and then with each pipe closed that damage closes."""
+    names = _link_names(problem, design)
+    with Project(sized_file(problem, design)) as project:
+        intact = run_trial(project, problem.duration)
+        return Verdict(intact, names[intact.top_speeds.argmax()], _trials_with_closures(problem, project, names))
+
+
+def judge_today(problem: SizingProblem) -> Verdict:
+    """Run the user's own file, with no pipe closed."""
+    names = _link_names(problem, np.full(len(problem.design_pipes), NO_PIPE))
+    with Project(for_engine(problem.content)) as project:
+        intact = run_trial(project, problem.duration)
+    return Verdict(intact, names[intact.top_speeds.argmax()], {})
+
+
+def margins(problem: SizingProblem, trial: Trial) -> dict[str, Floats]:
     """By how much each limit is met, in m and m/s: at each node, or for the velocity as one entry."""
     with np.errstate(invalid="ignore"):
         return {
-            "min_pressure": trial.low - works.least,
-            "max_pressure": works.most - trial.high,
-            "tank_levels": trial.last - works.tank_end,
-            "max_velocity": np.array([works.fastest - trial.velocity]),
+            "min_pressure": trial.least_pressure - problem.min_pressure,
+            "max_pressure": problem.max_pressure - trial.most_pressure,
+            "tank_levels": trial.last_pressure - problem.min_final_level,
+            "max_velocity": np.array([problem.max_velocity - trial.top_speed]),
         }
 
 
-def passes(works: Waterworks, verdict: Verdict) -> bool:
-    """Whether every limit holds, with no tolerance. With a pipe closed, only those on pressure apply."""
-    found = [*margins(works, verdict.intact).values()]
-    found += [
-        margins(works, trial)[name] for trial in verdict.closed.values() for name in ("min_pressure", "max_pressure")
-    ]
-    return all(trial.solved for trial in (verdict.intact, *verdict.closed.values())) and all(
-        (m >= 0).all() for m in found
-    )
+class Margins(NamedTuple):
+    """Those of one limit in one case."""
+
+    limit: str
+    closed: str | None  # the id of the pipe that damage has closed
+    values: Floats
+
+
+def all_margins(problem: SizingProblem, verdict: Verdict) -> list[Margins]:
+    found = [Margins(limit, None, values) for limit, values in margins(problem, verdict.intact).items()]
+    for closed, trial in verdict.closed.items():
+        found += [Margins(limit, closed, margins(problem, trial)[limit]) for limit in PRESSURE_LIMITS]
+    return found
+
+
+def passes(problem: SizingProblem, verdict: Verdict) -> bool:
+    """Whether EPANET solved every case, and every limit holds with no tolerance."""
+    solved = all(trial.solved for trial in (verdict.intact, *verdict.closed.values()))
+    return solved and all((margin.values >= 0).all() for margin in all_margins(problem, verdict))

@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-FOOT, INCH = 0.3048, 0.0254
+FOOT = 0.3048
+INCH = 0.0254
 PLACEHOLDER = 0.00099  # m. A thinner pipe, such as one of 0.0001 inches, marks a place and is no size.
 _GALLON = 0.003785411784
 

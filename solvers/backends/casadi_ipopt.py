@@ -6,38 +6,53 @@ from typing import Any
 import casadi
 import numpy as np
 
-from supplynet.instances.model import Floats
+from supplynet.instances.model import Floats, Ints
+from supplynet.solvers.backends import nonlinear
+from supplynet.solvers.backends.nonlinear import IpoptRun, NonlinearProgram
 
-_CODES = {  # IPOPT's own numbers
-    "Solve_Succeeded": 0,
-    "Solved_To_Acceptable_Level": 1,
-    "Infeasible_Problem_Detected": 2,
-    "Search_Direction_Becomes_Too_Small": 3,
-    "Maximum_Iterations_Exceeded": -1,
-    "Maximum_CpuTime_Exceeded": -4,
-    "Maximum_WallTime_Exceeded": -5,
+_CODES = {
+    "Solve_Succeeded": nonlinear.SOLVED,
+    "Solved_To_Acceptable_Level": nonlinear.ACCEPTABLE,
+    "Infeasible_Problem_Detected": nonlinear.INFEASIBLE,
+    "Search_Direction_Becomes_Too_Small": nonlinear.STEPS_VANISH,
+    "Maximum_Iterations_Exceeded": nonlinear.TOO_MANY_ITERATIONS,
+    "Maximum_CpuTime_Exceeded": nonlinear.OUT_OF_CPU_TIME,
+    "Maximum_WallTime_Exceeded": nonlinear.OUT_OF_WALL_TIME,
 }
-_OTHER = -199
+_INTERRUPTED = "NonIpopt_Exception_Thrown"  # which is how CasADi reports Ctrl-C
+_SETTINGS = {
+    "print_time": False,
+    "show_eval_warnings": False,
+    "error_on_fail": False,
+    "calc_lam_p": False,
+    "no_nlp_grad": True,
+}
 
 
 class _Function(casadi.Callback):
-    """A Python function of arrays, which gives the stored entries of each output."""
+    """A Python function of arrays, which gives the stored entries of each output.
+
+    An error would be printed and lost on its way through C++, so it is put into the list `raised`.
+    """
 
     def __init__(
-        self, inputs: Sequence[int], outputs: Sequence[Any], function: Callable[..., Any], raised: list
+        self, input_sizes: Sequence[int], outputs: Sequence[Any], function: Callable[..., Any], raised: list
     ) -> None:
         super().__init__()
-        self.inputs, self.outputs, self.function, self.raised = inputs, outputs, function, raised
+        self.input_sizes = input_sizes
+        self.outputs = outputs
+        self.function = function
+        self.raised = raised
         self.construct("callback", {})
 
     def get_n_in(self) -> int:
-        return len(self.inputs)
+        return len(self.input_sizes)
 
     def get_n_out(self) -> int:
         return len(self.outputs)
 
     def get_sparsity_in(self, i: int) -> Any:
-        return casadi.Sparsity.dense(self.inputs[i])
+        return casadi.Sparsity.dense(self.input_sizes[i])
 
     def get_sparsity_out(self, i: int) -> Any:
         return self.outputs[i]
@@ -46,64 +61,82 @@ class _Function(casadi.Callback):
         return True
 
     def eval_buffer(self, arguments: Sequence[Any], results: Sequence[Any]) -> int:
+        """Returns 0 for success."""
+        if self.raised:
+            return 1
         try:
-            given = [
-                np.zeros(n) if a is None or not n else np.frombuffer(a).copy()
-                for n, a in zip(self.inputs, arguments, strict=True)
-            ]
-            for result, values in zip(results, () if self.raised else self.function(*given), strict=False):
+            given = map(_as_array, arguments, self.input_sizes)
+            for result, values in zip(results, self.function(*given), strict=False):
                 if result is not None and len(result):
                     np.frombuffer(result)[:] = values
-        except BaseException as error:  # it would be printed and lost on its way through C++
+        except BaseException as error:
             self.raised.append(error)
         return int(bool(self.raised))
 
 
-def _pattern(shape: tuple[int, int], rows: np.ndarray, columns: np.ndarray) -> tuple[Any, np.ndarray]:
+def _as_array(buffer: Any, size: int) -> Floats:
+    return np.zeros(size) if buffer is None or not size else np.frombuffer(buffer).copy()
+
+
+def _sparsity(shape: tuple[int, int], rows: Ints, columns: Ints) -> tuple[Any, Ints]:
     """CasADi's sparsity for these entries, and the order in which it stores them."""
     order = np.lexsort((rows, columns))
     starts = np.searchsorted(columns[order], np.arange(shape[1] + 1))
     return casadi.Sparsity(*shape, starts.tolist(), rows[order].tolist()), order
 
 
-def through_casadi(
-    model: Any, start: Floats, variables: tuple, constraints: tuple, options: dict, guess: Floats | None
-) -> tuple[Floats, Floats, int, str, int]:
-    """The point, the multipliers, IPOPT's code, its message and the count of iterations."""
-    n, m, raised = len(start), len(constraints[0]), list[BaseException]()
-    jacobian, j_order = _pattern((m, n), *model.jacobianstructure())
-    hessian, h_order = _pattern((n, n), *model.hessianstructure()[::-1])  # CasADi wants the upper triangle
-    one, per_variable, per_row = (casadi.Sparsity.dense(count) for count in (1, n, m))
-    objective = _Function([n], [one], lambda x: [model.objective(x)], raised)
-    rows = _Function([n], [per_row], lambda x: [model.constraints(x)], raised)
-    derivatives = {
-        "grad_f": _Function([n, 0], [one, per_variable], lambda x, _: [model.objective(x), model.gradient(x)], raised),
-        "jac_g": _Function(
-            [n, 0], [per_row, jacobian], lambda x, _: [model.constraints(x), model.jacobian(x)[j_order]], raised
-        ),
-        "hess_lag": _Function([n, 0, 1, m], [hessian], lambda x, _, w, y: [model.hessian(x, y, w[0])[h_order]], raised),
+def _derivatives(model: Any, n: int, m: int, raised: list) -> dict[str, _Function]:
+    """For n variables and m constraints, by the names of CasADi's options. Each also takes an empty parameter."""
+    jacobian, jacobian_order = _sparsity((m, n), *model.jacobianstructure())
+    hessian, hessian_order = _sparsity((n, n), *model.hessianstructure()[::-1])  # CasADi wants the upper triangle
+    dense = casadi.Sparsity.dense
+
+    def objective_and_gradient(x: Floats, _: Floats) -> list:
+        return [model.objective(x), model.gradient(x)]
+
+    def constraints_and_jacobian(x: Floats, _: Floats) -> list:
+        return [model.constraints(x), model.jacobian(x)[jacobian_order]]
+
+    def hessian_of_lagrangian(x: Floats, _: Floats, weight: Floats, multipliers: Floats) -> list:
+        return [model.hessian(x, multipliers, weight[0])[hessian_order]]
+
+    return {
+        "grad_f": _Function([n, 0], [dense(1), dense(n)], objective_and_gradient, raised),
+        "jac_g": _Function([n, 0], [dense(m), jacobian], constraints_and_jacobian, raised),
+        "hess_lag": _Function([n, 0, 1, m], [hessian], hessian_of_lagrangian, raised),
     }
-    quiet = {"print_time": False, "show_eval_warnings": False, "error_on_fail": False}
+
+
+def through_casadi(program: NonlinearProgram, options: dict[str, Any]) -> IpoptRun:
+    model = program.callbacks
+    n = len(program.start)
+    m = len(program.constraints.lower)
+    raised: list[BaseException] = []
+    # CasADi keeps no reference to a callback, so each needs a name here for as long as the solver runs.
+    objective = _Function([n], [casadi.Sparsity.dense(1)], lambda x: [model.objective(x)], raised)
+    constraints = _Function([n], [casadi.Sparsity.dense(m)], lambda x: [model.constraints(x)], raised)
+    derivatives = _derivatives(model, n, m, raised)
     x = casadi.MX.sym("x", n)
-    problem: Any = {"x": x, "f": objective(x), "g": rows(x)}
-    settings: Any = {"ipopt": options, "calc_lam_p": False, "no_nlp_grad": True, **quiet, **derivatives}
+    problem: Any = {"x": x, "f": objective(x), "g": constraints(x)}
+    settings: Any = {"ipopt": options, **_SETTINGS, **derivatives}
     solver = casadi.nlpsol("ipopt", "ipopt", problem, settings)
     found = solver(
-        x0=start,
-        lam_g0=0 if guess is None else guess,
-        lbx=variables[0],
-        ubx=variables[1],
-        lbg=constraints[0],
-        ubg=constraints[1],
+        x0=program.start,
+        lam_g0=0 if program.multipliers is None else program.multipliers,
+        lbx=program.variables.lower,
+        ubx=program.variables.upper,
+        lbg=program.constraints.lower,
+        ubg=program.constraints.upper,
     )
     status = solver.stats()["return_status"]
-    if raised or status == "NonIpopt_Exception_Thrown":  # the latter is how CasADi reports Ctrl-C
-        raise raised[0] if raised else KeyboardInterrupt
-    point, multipliers = (found[name].full().ravel() for name in ("x", "lam_g"))
-    return (
-        point,
-        multipliers,
-        _CODES.get(status, _OTHER),
-        status.replace("_", " ").capitalize() + ".",
-        solver.stats()["iter_count"],
+    if raised:
+        raise raised[0]
+    if status == _INTERRUPTED:
+        raise KeyboardInterrupt
+    return IpoptRun(
+        point=found["x"].full().ravel(),
+        multipliers=found["lam_g"].full().ravel(),
+        code=_CODES.get(status, nonlinear.INTERNAL_ERROR),
+        message=status.replace("_", " ").capitalize() + ".",
+        iterations=solver.stats()["iter_count"],
     )

@@ -14,7 +14,7 @@ from scipy.sparse import coo_array, csr_array, diags_array
 
 from supplynet.formulations.triangular import solve_triangular
 from supplynet.instances.model import Floats
-from supplynet.solvers.backends.ipopt import Bounds, Callbacks
+from supplynet.solvers.backends.nonlinear import Bounds, Callbacks
 from supplynet.solvers.backends.pyomo_ipopt import CompiledModel
 from supplynet.solvers.backends.translation import Translator
 
@@ -45,7 +45,7 @@ class CondensedModel(Callbacks):
         self._others = np.setdiff1d(np.arange(len(model.rows)), defining)
         self.variables = [model.variables[i] for i in self._free]
         self.rows = [model.rows[i] for i in self._others]
-        self.limits = Bounds(*(side[self._others] for side in model.limits))
+        self.limits = model.limits.of(self._others)
         self._define = self._forward_function()
         self._entries = self._jacobian_pattern()
         self._at = functools.lru_cache(maxsize=1)(self._whole_point)
@@ -127,7 +127,7 @@ class CondensedModel(Callbacks):
 
     def state(self) -> tuple[Floats, Bounds]:
         values, bounds = self.whole.state()
-        return values[self._free], Bounds(*(side[self._free] for side in bounds))
+        return values[self._free], bounds.of(self._free)
 
     def adopt(self, point: Floats) -> None:
         self.whole.adopt(self._at(point.tobytes()))

@@ -9,18 +9,21 @@ from supplynet.formulations.scaling import Scaling
 from supplynet.instances.model import Floats
 from supplynet.solvers.backends.built_edges import ipopt_outcome
 from supplynet.solvers.backends.condensed import CondensedModel, can_condense
-from supplynet.solvers.backends.ipopt import Run
+from supplynet.solvers.backends.nonlinear import IpoptRun
 from supplynet.solvers.backends.pyomo_ipopt import CompiledModel, solve_compiled
 from supplynet.solvers.outcome import Outcome
 from supplynet.solvers.physics.evaluator import Evaluator
 
 _STEPS_IF_NEAR = 20  # a warm start takes about five, unless it has begun to wander
+_LEAST_COLD_SIZE = 1e-6  # an edge that sinks to this is dropped, or rescaled, for the next solve
 
 
 def started_flow_model(scaling: Scaling) -> pyo.ConcreteModel:
     """The model, with its flows set to those that the starting capacities carry."""
     network = scaling.network
-    model, evaluator, demand = flow_model(scaling), Evaluator(network), network.all_factors()
+    model = flow_model(scaling)
+    evaluator = Evaluator(network)
+    demand = network.all_factors()
     flows = []
     for case in damage_cases(network):
         capacity = case.health * scaling.total
@@ -32,17 +35,17 @@ def started_flow_model(scaling: Scaling) -> pyo.ConcreteModel:
     return model
 
 
-def sizes(model: pyo.ConcreteModel) -> Floats:
+def sizes_in(model: pyo.ConcreteModel) -> Floats:
     return np.array([variable.value for variable in model.size.values()])
 
 
-def _run(model: CompiledModel, warm: bool, scale: float, deadline: float) -> Run:
+def _run(model: CompiledModel, warm: bool, scale: float, deadline: float) -> IpoptRun:
     """Near a solution a model's definitions hold all the way, and condensing them would take longer than the solve."""
     if not can_condense(model):
         return solve_compiled(model, warm=warm, scale=scale, deadline=deadline)
     spent = 0
     if warm:
-        start = model.state()[0]
+        start, _ = model.state()
         run = solve_compiled(model, warm=True, scale=scale, deadline=deadline, tuning={"max_iter": _STEPS_IF_NEAR})
         if run.converged or run.timed_out:
             return run
@@ -54,11 +57,11 @@ def _run(model: CompiledModel, warm: bool, scale: float, deadline: float) -> Run
 
 def solve_sizes(model: pyo.ConcreteModel, scaling: Scaling, warm: bool, deadline: float) -> Outcome:
     """IPOPT on any model that is built on `capacity_model`."""
-    if not warm:  # an edge that sinks to this is dropped, or rescaled, for the next solve
+    if not warm:
         for size in model.size.values():
-            size.setlb(size.lb or min(1e-6, size.ub or 1.0))
+            size.setlb(size.lb or min(_LEAST_COLD_SIZE, size.ub or 1.0))
     run = _run(CompiledModel(model), warm, len(scaling.start), deadline)
-    return ipopt_outcome(model.name, scaling.capacity(sizes(model)), run)
+    return ipopt_outcome(model.name, scaling.capacity(sizes_in(model)), run)
 
 
 def solve_flow(scaling: Scaling, warm: bool, deadline: float) -> Outcome:

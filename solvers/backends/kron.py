@@ -10,10 +10,11 @@ from supplynet.solvers.physics.ordering import KRON_TERMS, kron_terms, leaves_fi
 
 
 def started_kron_model(scaling: Scaling) -> pyo.ConcreteModel:
-    return kron_model(scaling, leaves_first(scaling.network)[0].tolist())
+    return kron_model(scaling, leaves_first(scaling.network).nodes.tolist())
 
 
 def solve_kron(scaling: Scaling, warm: bool, deadline: float) -> Outcome:
-    if (terms := kron_terms(scaling.network)) > KRON_TERMS:
+    terms = kron_terms(scaling.network)
+    if terms > KRON_TERMS:
         return failure("kron", f"this design has about {terms:,} terms, and the limit is {KRON_TERMS:,}")
     return solve_sizes(started_kron_model(scaling), scaling, warm, deadline)

@@ -1,22 +1,30 @@
 """IPOPT on a Pyomo model, with exact sparse derivatives from CasADi and no external program."""
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 from scipy.sparse import csr_array
 
 from supplynet.formulations.triangular import solve_triangular
-from supplynet.instances.errors import InputError, listed
+from supplynet.instances.errors import InputError
 from supplynet.instances.model import Floats, Ints
-from supplynet.solvers.backends.ipopt import Bounds, Callbacks, Run, run_ipopt
-from supplynet.solvers.backends.terms import Group, Terms
+from supplynet.solvers.backends.ipopt import run_ipopt
+from supplynet.solvers.backends.nonlinear import Bounds, Callbacks, IpoptRun, NonlinearProgram
+from supplynet.solvers.backends.smoothness import require_smooth
+from supplynet.solvers.backends.terms import TermGroup, Terms
 
-_HONOURED = (
-    *(pyo.Block, pyo.Var, pyo.Expression, pyo.Constraint, pyo.Objective),
-    *(pyo.Set, pyo.SetOf, pyo.RangeSet, pyo.Param, pyo.Suffix, pyo.BooleanVar, pyo.BuildAction, pyo.BuildCheck),
-)
+_OBJECTIVE = 0  # its row among the terms; the constraints follow
+_ROUNDING = 1e-12  # by so much a constraint without variables may be off, and still be left out
+
+
+class _Constraint(NamedTuple):
+    row: int  # among the terms
+    component: Any
+    lower: float | None
+    upper: float | None
 
 
 def _bounds(pairs: list[tuple[float | None, float | None]]) -> Bounds:
@@ -25,37 +33,59 @@ def _bounds(pairs: list[tuple[float | None, float | None]]) -> Bounds:
     return Bounds(np.array(lower, dtype=float), np.array(upper, dtype=float))
 
 
-def require_smooth(model: pyo.ConcreteModel) -> None:
-    """Refuse, by name, each active part of a model that IPOPT would otherwise pass over."""
-    for component in model.component_objects(active=True):
-        declares_sets = component.ctype is pyo.Suffix and component.local_name in ("sosno", "ref")
-        if declares_sets or component.ctype not in _HONOURED:
-            kind = type(component).__name__.removeprefix("Scalar").removeprefix("Indexed")
-            raise InputError(
-                f"The model's {component.name} is a {kind}, which IPOPT cannot honour. "
-                "Write it as smooth constraints, or take the model to another solver with write_nl."
-            )
-    for variable in model.component_data_objects(pyo.Var, active=True):
-        if not (variable.fixed or variable.is_continuous()):
-            raise InputError(
-                f"The model's {variable.name} takes whole values, which IPOPT cannot honour. Fix it, or use write_nl."
-            )
-    if len(objectives := list(model.component_data_objects(pyo.Objective, active=True))) != 1:
-        raise InputError(f"The model has {len(objectives)} active objectives ({listed(objectives)}). Keep exactly one.")
+def _is_broken(constant: float, lower: float | None, upper: float | None) -> bool:
+    slack = _ROUNDING * max(abs(constant), 1.0)
+    return (lower is not None and constant < lower - slack) or (upper is not None and constant > upper + slack)
 
 
-class _Entries:
+def _collect_rows(model: pyo.ConcreteModel, terms: Terms) -> list[_Constraint]:
+    """Add the objective and all constraints to the terms, and return the constraints that IPOPT is to see.
+
+    One that holds whatever the variables are is not among them, since it would make the Jacobian singular.
+    """
+
+    def add(component: Any, body: Any) -> bool:
+        try:
+            return terms.add_row(body)
+        except InputError as error:
+            raise InputError(f"{component.name}: {error}") from None
+
+    objective = next(model.component_data_objects(pyo.Objective, active=True))
+    add(objective, int(objective.sense) * objective.expr)
+    constraints = []
+    for row, component in enumerate(model.component_data_objects(pyo.Constraint, active=True), _OBJECTIVE + 1):
+        lower, body, upper = component.to_bounded_expression(True)
+        varies = add(component, body)
+        if varies or _is_broken(terms.constants[row], lower, upper):
+            constraints.append(_Constraint(row, component, lower, upper))
+    return constraints
+
+
+class _SparseSum:
     """Where a sparse matrix has entries, and the adding up of the values that fall on each."""
 
-    def __init__(self, rows: list[np.ndarray], columns: list[np.ndarray], width: int) -> None:
-        places = np.concatenate(
-            [(r * width + c).ravel() for r, c in zip(rows, columns, strict=True)] + [np.zeros(0, int)]
-        )
-        unique, self.slot = np.unique(places, return_inverse=True)
-        self.at = np.divmod(unique, width)
+    def __init__(self, rows: list[Ints], columns: list[Ints], width: int) -> None:
+        places = [(row * width + column).ravel() for row, column in zip(rows, columns, strict=True)]
+        unique, self._entry_of_value = np.unique(np.concatenate([*places, np.zeros(0, int)]), return_inverse=True)
+        self.rows, self.columns = np.divmod(unique, width)
 
     def add(self, values: list[Floats]) -> Floats:
-        return np.bincount(self.slot, np.concatenate([*map(np.ravel, values), []]), len(self.at[0])).astype(float)
+        flat = np.concatenate([*map(np.ravel, values), []])
+        return np.bincount(self._entry_of_value, flat, len(self.rows)).astype(float)
+
+
+class _LastResult:
+    """A function of a point that remembers its last result. IPOPT asks for the objective and the constraints apart."""
+
+    def __init__(self, function: Callable[[Floats], Floats]) -> None:
+        self._function = function
+        self._point: Floats | None = None
+
+    def __call__(self, x: Floats) -> Floats:
+        if self._point is None or not np.array_equal(self._point, x):
+            self._result = self._function(x)
+            self._point = x.copy()
+        return self._result
 
 
 class CompiledModel(Callbacks):
@@ -64,83 +94,75 @@ class CompiledModel(Callbacks):
     def __init__(self, model: pyo.ConcreteModel) -> None:
         require_smooth(model)
         free = {id(v): v for v in model.component_data_objects(pyo.Var, active=True) if not v.fixed}
-        self.variables, width = list(free.values()), len(free)
-        goal = next(model.component_data_objects(pyo.Objective, active=True))
-        terms, kept = Terms(dict(zip(free, range(width), strict=True))), []
-        for row, item in enumerate([goal, *model.component_data_objects(pyo.Constraint, active=True)]):
-            try:
-                low, body, high = item.to_bounded_expression(True) if row else (None, int(goal.sense) * goal.expr, None)
-                varies, constant = terms.add_row(body), terms.constants[row]
-            except InputError as error:
-                raise InputError(f"{item.name}: {error}") from None
-            # A row that holds whatever the variables are would make the Jacobian singular.
-            slack = 1e-12 * max(abs(constant), 1.0)
-            if row and (
-                varies or (low is not None and constant < low - slack) or (high is not None and constant > high + slack)
-            ):
-                kept.append((row, item, (low, high)))
-        self.rows = [item for _, item, _ in kept]  # the constraint of each row
-        self.limits, self._kept = (
-            _bounds([pair for _, _, pair in kept]),
-            np.array([row for row, _, _ in kept], dtype=int),
-        )
-        self._groups = [Group(shape, members) for shape, members in terms.curved.items()]
-        self._constants = np.array(terms.constants)
-        rows, columns, self._slopes = np.array(terms.linear).reshape(-1, 3).T
-        self._linear = csr_array((self._slopes, (rows.astype(int), columns.astype(int))), (len(self._constants), width))
-        self._first = _Entries(
-            [rows.astype(int), *(group.rows[:, None] for group in self._groups)],
-            [columns.astype(int), *(group.columns for group in self._groups)],
-            width,
-        )
-        self._second = _Entries(
-            [np.maximum(*g.pairs) for g in self._groups], [np.minimum(*g.pairs) for g in self._groups], width
-        )
+        self.variables = list(free.values())
+        terms = Terms({key: column for column, key in enumerate(free)})
+        constraints = _collect_rows(model, terms)
+        self.rows = [constraint.component for constraint in constraints]
+        self.limits = _bounds([(constraint.lower, constraint.upper) for constraint in constraints])
         self.definitions = getattr(model, "definitions", [])
-        self._of_goal = self._first.at[0] == 0
-        self._known: dict[int, tuple[Floats, Floats]] = {}
+        self._constraint_rows = np.array([constraint.row for constraint in constraints], dtype=int)
+        self._find_structure(terms)
+        self._values = _LastResult(self._values_of_rows)
+        self._slopes = _LastResult(self._slopes_of_rows)
 
-    def _at(self, order: int, x: Floats) -> Floats:
-        """The values of all rows, or their first derivatives. IPOPT asks for the objective's and the others' apart."""
-        if order not in self._known or not np.array_equal(self._known[order][0], x):
-            parts = [group.derivative(order, x) for group in self._groups]
-            found = self._first.add([self._slopes, *parts]) if order else self._constants + self._linear @ x
-            for group, part in zip(self._groups, () if order else parts, strict=False):
-                np.add.at(found, group.rows, part[:, 0])
-            self._known[order] = x.copy(), found
-        return self._known[order][1]
+    def _find_structure(self, terms: Terms) -> None:
+        width = len(self.variables)
+        groups = self._groups = [TermGroup(shape, members) for shape, members in terms.curved.items()]
+        self._constants = np.array(terms.constants)
+        rows, columns, self._linear_slopes = np.array(terms.linear).reshape(-1, 3).T
+        rows = rows.astype(int)
+        columns = columns.astype(int)
+        self._linear = csr_array((self._linear_slopes, (rows, columns)), (len(self._constants), width))
+        self._first = _SparseSum(
+            [rows, *(group.rows[:, None] for group in groups)], [columns, *(group.columns for group in groups)], width
+        )
+        self._second = _SparseSum(
+            [np.maximum(*group.pairs) for group in groups], [np.minimum(*group.pairs) for group in groups], width
+        )
+        self._of_objective = self._first.rows == _OBJECTIVE
+
+    def _values_of_rows(self, x: Floats) -> Floats:
+        values = self._constants + self._linear @ x
+        for group in self._groups:
+            np.add.at(values, group.rows, group.derivative(0, x)[:, 0])
+        return values
+
+    def _slopes_of_rows(self, x: Floats) -> Floats:
+        return self._first.add([self._linear_slopes, *(group.derivative(1, x) for group in self._groups)])
 
     def objective(self, x: Floats) -> float:
-        return float(self._at(0, x)[0])
+        return float(self._values(x)[_OBJECTIVE])
 
     def gradient(self, x: Floats) -> Floats:
-        return np.bincount(self._first.at[1][self._of_goal], self._at(1, x)[self._of_goal], len(x)).astype(float)
+        entries = self._of_objective
+        return np.bincount(self._first.columns[entries], self._slopes(x)[entries], len(x)).astype(float)
 
     def constraints(self, x: Floats) -> Floats:
-        return self._at(0, x)[self._kept]
+        return self._values(x)[self._constraint_rows]
 
     def jacobian(self, x: Floats) -> Floats:
-        return self._at(1, x)[~self._of_goal]
+        return self._slopes(x)[~self._of_objective]
 
     def jacobianstructure(self) -> tuple:
-        rows, columns = (part[~self._of_goal] for part in self._first.at)
-        return np.searchsorted(self._kept, rows), columns
+        entries = ~self._of_objective
+        return np.searchsorted(self._constraint_rows, self._first.rows[entries]), self._first.columns[entries]
 
     def hessian(self, x: Floats, multipliers: Floats, weight: float) -> Floats:
         weights = np.zeros(len(self._constants))
-        weights[0], weights[self._kept] = weight, multipliers
+        weights[_OBJECTIVE] = weight
+        weights[self._constraint_rows] = multipliers
         return self._second.add([group.derivative(2, x) * weights[group.rows, None] for group in self._groups])
 
     def hessianstructure(self) -> tuple:
-        return self._second.at
+        return self._second.rows, self._second.columns
 
     def state(self) -> tuple[Floats, Bounds]:
         """The variables' present values and bounds."""
-        return np.array([v.value or 0.0 for v in self.variables], dtype=float), _bounds(
-            [v.bounds for v in self.variables]
-        )
+        values = np.array([variable.value or 0.0 for variable in self.variables], dtype=float)
+        return values, _bounds([variable.bounds for variable in self.variables])
 
     def adopt(self, point: Floats) -> None:
+        """Give the variables these values."""
         for variable, found in zip(self.variables, point.tolist(), strict=True):
             variable.set_value(found, skip_validation=True)
 
@@ -162,26 +184,26 @@ class CompiledModel(Callbacks):
         places = self.places_of_definitions()
         if places is None or len(self.rows) != len(self.definitions) + 1:
             return None
-        columns, rows = places
+        defined, defining = places
         jacobian = csr_array((self.jacobian(x), self.jacobianstructure()), (len(self.rows), len(x)))
-        budget = np.setdiff1d(np.arange(len(self.rows)), rows)
-        slopes = np.column_stack([self.gradient(x), jacobian[budget].toarray()[0]])
-        adjoint = -solve_triangular(jacobian[rows][:, columns].T, slopes[columns])
-        goal, limit = (slopes + jacobian[rows].T @ adjoint).T
-        found = np.full(len(self.rows), -(goal @ limit) / (limit @ limit or 1.0))
-        found[rows] = adjoint @ [1.0, found[0]]
-        return found
+        budget_row = np.setdiff1d(np.arange(len(self.rows)), defining)
+        slopes = np.column_stack([self.gradient(x), jacobian[budget_row].toarray()[0]])
+        adjoint = -solve_triangular(jacobian[defining][:, defined].T, slopes[defined])
+        of_objective, of_budget = (slopes + jacobian[defining].T @ adjoint).T
+        budget_multiplier = -(of_objective @ of_budget) / (of_budget @ of_budget or 1.0)
+        multipliers = np.full(len(self.rows), budget_multiplier)
+        multipliers[defining] = adjoint @ [1.0, budget_multiplier]
+        return multipliers
 
 
 def solve_compiled(
     model: Any, *, warm: bool, scale: float, deadline: float = math.inf, tuning: dict | None = None
-) -> Run:
+) -> IpoptRun:
     """Run IPOPT on a compiled or a condensed model, from the variables' values, and leave its last point in them."""
     start, bounds = model.state()
-    unbounded = (bounds.lower <= 0).all() and np.isinf(bounds.upper).all()
-    guess = model.guess_multipliers(start) if warm and unbounded else None
-    run = run_ipopt(
-        model, start, bounds, model.limits, warm=warm, scale=scale, deadline=deadline, multipliers=guess, tuning=tuning
-    )
+    no_bound_can_bind = (bounds.lower <= 0).all() and np.isinf(bounds.upper).all()
+    multipliers = model.guess_multipliers(start) if warm and no_bound_can_bind else None
+    program = NonlinearProgram(model, start, bounds, model.limits, multipliers)
+    run = run_ipopt(program, warm=warm, scale=scale, deadline=deadline, tuning=tuning)
     model.adopt(run.point)
     return run

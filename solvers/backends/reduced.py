@@ -1,87 +1,106 @@
 """The reduced formulation: capacities are the only variables, and the evaluator gives IPOPT the derivatives."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from supplynet.formulations.limits import LimitedNetwork
 from supplynet.formulations.scaling import Scaling
 from supplynet.instances.model import Floats
 from supplynet.solvers.backends.built_edges import ipopt_outcome
-from supplynet.solvers.backends.ipopt import Bounds, Callbacks, run_ipopt
+from supplynet.solvers.backends.ipopt import run_ipopt
+from supplynet.solvers.backends.nonlinear import Bounds, Callbacks, NonlinearProgram
 from supplynet.solvers.outcome import Outcome
 from supplynet.solvers.physics.evaluator import Evaluator
 
 DENSE_EDGES = 3000  # the exact Hessian of a loopy network is dense
 WARM_DENSE_EDGES = 700  # from a relaxed start, a larger one is not worth its time
+_MOST_RESPONSES = 2e7  # edges times nodes, at 8 bytes each, from which that Hessian is made
+
+
+class _Measure(NamedTuple):
+    """The dissipation or the cost, over its value at the start."""
+
+    value: float
+    slope: Floats  # in the sizes
 
 
 class ReducedModel(Callbacks):
-    """Least dissipation with cost at most 1, or least cost with dissipation at most 1, in scaled sizes.
+    """Least dissipation within a budget of cost, or the other way round, in scaled sizes.
 
     The diagonal Hessian holds the flows fixed. It is exact on a tree, and too large otherwise, which is safe.
     """
 
     def __init__(self, scaling: Scaling, diagonal: bool) -> None:
-        self.diagonal = diagonal
-        self.entries = (np.diag_indices if diagonal else np.tril_indices)(len(scaling.start))
-        self.scaling, self.share, self.evaluator = scaling, scaling.share, Evaluator(scaling.network)
-        self.minimised = 0 if scaling.network.max_dissipation is None else 1
-        self._at: Floats = np.empty(0)
+        self._scaling = scaling
+        self._is_diagonal = diagonal
+        self._entries = (np.diag_indices if diagonal else np.tril_indices)(len(scaling.start))
+        self._cost_share = scaling.cost_share
+        self._evaluator = Evaluator(scaling.network)
+        self._minimises_cost = scaling.network.max_dissipation is not None
+        self._size: Floats = np.empty(0)
 
-    def _update(self, size: Floats) -> None:
-        """Dissipation and cost, and their gradients."""
-        if np.array_equal(size, self._at):
+    def _move_to(self, size: Floats) -> None:
+        if np.array_equal(size, self._size):
             return
-        scaling, self._at = self.scaling, size.copy()
-        capacity = scaling.capacity(size)
-        self.dg = scaling.power * capacity / scaling.network.length / size
-        self.added = capacity / scaling.network.total(capacity)
-        found = self.evaluator(capacity)
-        cost = self.share * size**scaling.cost_power
-        self.values = (found.dissipation / scaling.dissipation, cost.sum())
-        self.slopes = (-found.pull * self.dg / scaling.dissipation, scaling.cost_power * cost / size)
+        scaling = self._scaling
+        self._size = size.copy()
+        self._design = scaling.capacity(size)
+        self._conductance_slope = scaling.power * self._design / scaling.network.length / size
+        found = self._evaluator(self._design)
+        slope = -found.sensitivity * self._conductance_slope / scaling.dissipation
+        self._dissipation = _Measure(found.dissipation / scaling.dissipation, slope)
+        cost = self._cost_share * size**scaling.cost_power
+        self._cost = _Measure(cost.sum(), scaling.cost_power * cost / size)
+
+    def _minimised(self, size: Floats) -> _Measure:
+        self._move_to(size)
+        return self._cost if self._minimises_cost else self._dissipation
+
+    def _limited(self, size: Floats) -> _Measure:
+        self._move_to(size)
+        return self._dissipation if self._minimises_cost else self._cost
 
     def objective(self, size: Floats) -> float:
-        self._update(size)
-        return self.values[self.minimised]
+        return self._minimised(size).value
 
     def gradient(self, size: Floats) -> Floats:
-        self._update(size)
-        return self.slopes[self.minimised]
+        return self._minimised(size).slope
 
     def constraints(self, size: Floats) -> Floats:
-        self._update(size)
-        return np.array([self.values[1 - self.minimised]])
+        return np.array([self._limited(size).value])
 
     def jacobian(self, size: Floats) -> Floats:
-        self._update(size)
-        return self.slopes[1 - self.minimised]
+        return self._limited(size).slope
 
     def jacobianstructure(self) -> tuple:
-        return np.zeros(len(self.share), dtype=int), np.arange(len(self.share))
+        count = len(self._cost_share)
+        return np.zeros(count, dtype=int), np.arange(count)
 
     def hessianstructure(self) -> tuple:
-        return self.entries
+        return self._entries
 
     def hessian(self, size: Floats, multipliers: Floats, weight: float) -> Floats:
-        self._update(size)
-        scaling = self.scaling
-        of_dissipation, of_cost = (multipliers[0], weight) if self.minimised else (weight, multipliers[0])
-        diagonal = of_cost * self.slopes[1] * (scaling.cost_power - 1) / size
-        if self.diagonal:
-            return diagonal - of_dissipation * self.slopes[0] * (scaling.power * (2 * self.added - 1) + 1) / size
-        diagonal += of_dissipation * self.slopes[0] * (scaling.power - 1) / size
-        curvature = self.evaluator.hessian(scaling.capacity(size)) * np.outer(self.dg, self.dg)
-        return (of_dissipation / scaling.dissipation * curvature + np.diag(diagonal))[self.entries]
+        self._move_to(size)
+        scaling = self._scaling
+        of_cost = weight if self._minimises_cost else multipliers[0]
+        of_dissipation = multipliers[0] if self._minimises_cost else weight
+        diagonal = of_cost * self._cost.slope * (scaling.cost_power - 1) / size
+        if self._is_diagonal:
+            added_share = self._design / scaling.network.total(self._design)
+            bend = scaling.power * (2 * added_share - 1) + 1
+            return diagonal - of_dissipation * self._dissipation.slope * bend / size
+        diagonal += of_dissipation * self._dissipation.slope * (scaling.power - 1) / size
+        curvature = self._evaluator.hessian(self._design) * np.outer(self._conductance_slope, self._conductance_slope)
+        return (of_dissipation / scaling.dissipation * curvature + np.diag(diagonal))[self._entries]
 
 
 def solve_reduced(scaling: Scaling, warm: bool, deadline: float) -> Outcome:
-    count, is_tree = len(scaling.start), scaling.network.loops(scaling.start) == 0
-    dense = not is_tree and count <= (WARM_DENSE_EDGES if warm else DENSE_EDGES) and count * scaling.network.size < 2e7
-    model = ReducedModel(scaling, diagonal=not dense)
-    sizes, allowed = Bounds(*scaling.size_limits), np.full(1, scaling.allowed)
-    spent = not isinstance(scaling.network, LimitedNetwork)  # limits may leave some of the budget
-    budget = Bounds(allowed if spent else np.full(1, -np.inf), allowed)
-    run = run_ipopt(
-        model, np.ones(count), sizes, budget, warm=warm, scale=count, deadline=deadline, exact=dense or is_tree
-    )
+    count = len(scaling.start)
+    is_tree = scaling.network.loops(scaling.start) == 0
+    fits_dense = count <= (WARM_DENSE_EDGES if warm else DENSE_EDGES) and count * scaling.network.size < _MOST_RESPONSES
+    model = ReducedModel(scaling, diagonal=is_tree or not fits_dense)
+    most = np.full(1, scaling.budget)
+    budget = Bounds(most if scaling.budget_binds else np.full(1, -np.inf), most)
+    program = NonlinearProgram(model, np.ones(count), Bounds(*scaling.size_limits), budget)
+    run = run_ipopt(program, warm=warm, scale=count, deadline=deadline, exact_hessian=is_tree or fits_dense)
     return ipopt_outcome("reduced", scaling.capacity(run.point), run)

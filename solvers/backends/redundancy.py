@@ -9,11 +9,12 @@ from scipy.sparse import csc_array, csr_array, diags_array, eye_array
 from scipy.sparse.linalg import splu
 
 from supplynet.instances.model import Flags, Floats, Ints
-from supplynet.solvers.backends.ipopt import Bounds, Callbacks
+from supplynet.solvers.backends.nonlinear import Bounds, Callbacks
 
 _DEPENDENT = 1e-10  # the squared sine of the angle between a row's gradient and the span of the others
 _REGULARISED = 1e-13  # the model's own rows may be dependent once a user forbids edges
-_PROJECTION_STEPS = 50
+_PROJECTION_STEPS = 50  # of Gauss and Newton's method, which needs a few where it converges at all
+_PROJECTION_TOLERANCE = 1e-14  # since rows are seen to be dependent only where they hold to rounding
 
 
 def _jacobian(model: Any, x: Floats, rows: int) -> csr_array:
@@ -39,8 +40,8 @@ def _on_equalities(model: Any, start: Floats, variables: Bounds, limits: Bounds,
 
     if not len(used) or not np.isfinite(residual(point[used])).all():
         return point
-    bounds = variables.lower[used], variables.upper[used]
-    found = least_squares(residual, point[used], slopes, bounds, gtol=1e-14, xtol=1e-14, max_nfev=_PROJECTION_STEPS)
+    tolerances = {"gtol": _PROJECTION_TOLERANCE, "xtol": _PROJECTION_TOLERANCE}
+    found = least_squares(residual, point[used], slopes, variables.of(used), max_nfev=_PROJECTION_STEPS, **tolerances)
     return placed(found.x)
 
 

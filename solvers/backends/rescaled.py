@@ -6,11 +6,13 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from supplynet.instances.model import Flags, Floats
-from supplynet.solvers.backends.ipopt import Bounds, Callbacks, Run, run_ipopt
+from supplynet.solvers.backends.ipopt import run_ipopt
+from supplynet.solvers.backends.nonlinear import Callbacks, IpoptRun, NonlinearProgram
 from supplynet.solvers.backends.redundancy import WithoutRows, redundant_rows
 
 _MET = 1e-7  # of its terms: how nearly an equality must hold that was left out as redundant
 _TURNS = 4  # of passing sizes between rows and variables
+_TURNS_WITHOUT_LIMITS = 2  # after which a row that still has no size takes that of its limit
 
 
 class Rescaled(Callbacks):
@@ -21,67 +23,67 @@ class Rescaled(Callbacks):
 
     def __init__(self, model: Any, own: set[int], own_objective: bool, far: bool = False) -> None:
         self.model = model
-        self.at = model.jacobianstructure()
+        self._rows, self._columns = model.jacobianstructure()
         self.pairs = model.hessianstructure()
         self.added = np.array([id(row) not in own for row in model.rows], dtype=bool)
         start, bounds = model.state()
         own_variable = np.array([id(variable) in own for variable in model.variables], dtype=bool)
         known = np.where(own_variable, np.maximum(np.abs(start), 1.0) if far else 1.0, np.abs(start))
         self.unit, row_size = self._sizes(start, known)
-        self.size = np.where(self.added & (row_size > 0), row_size, 1.0)
+        self.row_size = np.where(self.added & (row_size > 0), row_size, 1.0)
         if own_objective:
-            self.worth = model.objective(start) if far else 1.0
+            self.objective_size = model.objective(start) if far else 1.0
         else:
-            self.worth = float(np.abs(model.gradient(start) * self.unit).sum()) or 1.0
+            self.objective_size = float(np.abs(model.gradient(start) * self.unit).sum()) or 1.0
         self.start = start / self.unit
-        self.bounds = Bounds(*(bounds / self.unit))
-        self.limits = Bounds(*(model.limits / self.size))
+        self.bounds = bounds.over(self.unit)
+        self.limits = model.limits.over(self.row_size)
 
     def _sizes(self, start: Floats, unit: Floats) -> tuple[Floats, Floats]:
         """A row takes its size from its variables, and a variable without a value from its rows."""
-        rows, columns = self.at
         slopes = np.nan_to_num(np.abs(self.model.jacobian(start)), posinf=0.0)
         limit = np.abs(np.nan_to_num(self.model.limits, posinf=0.0, neginf=0.0)).max(axis=0)
 
         def largest(values: Floats, axis: int) -> Floats:
-            return coo_array((values, self.at), (len(self.added), len(start))).max(axis=axis).toarray().ravel()
+            matrix = coo_array((values, self.jacobianstructure()), (len(self.added), len(start)))
+            return matrix.max(axis=axis).toarray().ravel()
 
         for turn in range(_TURNS):
-            size = largest(slopes * unit[columns], 1)
-            size = np.where(size > 0, size, limit * (turn > 1))
-            wanted = largest(np.divide(size[rows], slopes, out=np.zeros(len(slopes)), where=slopes > 0), 0)
+            size = largest(slopes * unit[self._columns], 1)
+            size = np.where(size > 0, size, limit * (turn >= _TURNS_WITHOUT_LIMITS))
+            wanted = largest(np.divide(size[self._rows], slopes, out=np.zeros(len(slopes)), where=slopes > 0), 0)
             unit = np.where(unit > 0, unit, wanted)
         return np.where(unit > 0, unit, 1.0), size
 
     def objective(self, x: Floats) -> float:
-        return self.model.objective(x * self.unit) / self.worth
+        return self.model.objective(x * self.unit) / self.objective_size
 
     def gradient(self, x: Floats) -> Floats:
-        return self.model.gradient(x * self.unit) * self.unit / self.worth
+        return self.model.gradient(x * self.unit) * self.unit / self.objective_size
 
     def constraints(self, x: Floats) -> Floats:
-        return self.model.constraints(x * self.unit) / self.size
+        return self.model.constraints(x * self.unit) / self.row_size
 
     def jacobian(self, x: Floats) -> Floats:
-        return self.model.jacobian(x * self.unit) * self.unit[self.at[1]] / self.size[self.at[0]]
+        return self.model.jacobian(x * self.unit) * self.unit[self._columns] / self.row_size[self._rows]
 
     def jacobianstructure(self) -> tuple:
-        return self.at
+        return self._rows, self._columns
 
     def hessian(self, x: Floats, multipliers: Floats, weight: float) -> Floats:
-        values = self.model.hessian(x * self.unit, multipliers / self.size, weight / self.worth)
+        values = self.model.hessian(x * self.unit, multipliers / self.row_size, weight / self.objective_size)
         return values * self.unit[self.pairs[0]] * self.unit[self.pairs[1]]
 
     def hessianstructure(self) -> tuple:
         return self.pairs
 
-    def _run_without(self, left_out: Flags, warm: bool, scale: float) -> Run:
+    def _run_without(self, left_out: Flags, warm: bool, scale: float) -> IpoptRun:
         problem = WithoutRows(self, left_out)
-        limits = Bounds(*(side[problem.kept] for side in self.limits))
-        run = run_ipopt(problem, self.start, self.bounds, limits, warm=warm, scale=scale)
+        program = NonlinearProgram(problem, self.start, self.bounds, self.limits.of(problem.kept))
+        run = run_ipopt(program, warm=warm, scale=scale)
         return run._replace(multipliers=problem.all_multipliers(run.multipliers))
 
-    def solve(self, warm: bool, scale: float) -> Run:
+    def solve(self, warm: bool, scale: float) -> IpoptRun:
         """The point and the multipliers are in the model's own units.
 
         Equalities that seem redundant are left out. One that the solution then breaks was not, and is put back.
@@ -92,5 +94,7 @@ class Rescaled(Callbacks):
             with np.errstate(all="ignore"):
                 broken = left_out & ~(np.abs(self.constraints(run.point) - self.limits.lower) < _MET)
             if not (run.converged and broken.any()):
-                return run._replace(point=run.point * self.unit, multipliers=run.multipliers * self.worth / self.size)
+                return run._replace(
+                    point=run.point * self.unit, multipliers=run.multipliers * self.objective_size / self.row_size
+                )
             left_out = left_out & ~broken

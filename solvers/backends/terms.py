@@ -1,12 +1,13 @@
 """A model's expressions as sums of terms, grouped by shape.
 
-CasADi differentiates each shape once, and evaluates it for all its terms. The time to build the derivatives is
-then in proportion to the model's length, however its variables are coupled.
+A term's *shape* is its expression with the variables and numbers taken out. CasADi differentiates each shape once, and
+evaluates it for all its terms. The time to build the derivatives is then in proportion to the model's length, however
+its variables are coupled.
 """
 
 import functools
 from collections import defaultdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
@@ -16,58 +17,83 @@ from supplynet.instances.errors import InputError
 from supplynet.instances.model import Floats
 from supplynet.solvers.backends.translation import operation
 
-_NUMBERS = (float, int)
+# A shape is an int for the term's variable of that number, None for its next number, text for a fixed exponent, or a
+# tuple of an operation and the shapes of its arguments.
+Shape = int | str | tuple | None
+
+
+class Term(NamedTuple):
+    row: int
+    factor: float
+    columns: list[int]  # of its variables
+    numbers: list[float]
 
 
 def _is_constant(node: Any) -> bool:
-    return isinstance(node, _NUMBERS) or not getattr(node, "is_potentially_variable", bool)()
+    return isinstance(node, (float, int)) or not getattr(node, "is_potentially_variable", bool)()
+
+
+def _summands(factor: float, node: Any) -> list[tuple[float, Any]] | None:
+    """An expression as a sum of multiples of simpler ones, or None if it is not one."""
+    if isinstance(node, expr.SumExpression) or node.is_named_expression_type():
+        return [(factor, term) for term in node.args]
+    if isinstance(node, expr.NegationExpression):
+        return [(-factor, node.args[0])]
+    if isinstance(node, expr.ProductExpression):
+        left, right = node.args
+        if _is_constant(left):
+            return [(factor * value(left), right)]
+        if _is_constant(right):
+            return [(factor * value(right), left)]
+    elif isinstance(node, expr.DivisionExpression) and _is_constant(node.args[1]):
+        return [(factor / value(node.args[1]), node.args[0])]
+    return None
 
 
 class Terms:
     """Collects the rows of a model: a constant, linear entries and curved terms for each."""
 
-    def __init__(self, column: dict[int, int]) -> None:
-        self.column = column  # of each free variable, by its id
+    def __init__(self, column_of: dict[int, int]) -> None:
+        self._column_of = column_of  # each free variable, by its id
         self.constants: list[float] = []
-        self.linear: list[tuple[int, int, float]] = []
-        self.curved: dict[Any, list[tuple[int, float, list[int], list[float]]]] = defaultdict(list)
+        self.linear: list[tuple[int, int, float]] = []  # the row, the column and the slope
+        self.curved: dict[Shape, list[Term]] = defaultdict(list)
 
     def add_row(self, expression: Any) -> bool:
         """Returns whether the row depends on any variable."""
-        row, constant, varies, waiting = len(self.constants), 0.0, False, [(1.0, expression)]
+        row = len(self.constants)
+        constant = 0.0
+        varies = False
+        waiting = [(1.0, expression)]
         while waiting:
             factor, node = waiting.pop()
-            if id(node) in self.column:
-                self.linear.append((row, self.column[id(node)], factor))
+            if id(node) in self._column_of:
+                self.linear.append((row, self._column_of[id(node)], factor))
                 varies = True
             elif _is_constant(node):
                 constant += factor * value(node)
-            elif isinstance(node, expr.SumExpression) or node.is_named_expression_type():
-                waiting += [(factor, term) for term in node.args]
-            elif isinstance(node, expr.NegationExpression):
-                waiting.append((-factor, node.args[0]))
-            elif isinstance(node, expr.ProductExpression) and _is_constant(node.args[0]):
-                waiting.append((factor * value(node.args[0]), node.args[1]))
-            elif isinstance(node, expr.ProductExpression | expr.DivisionExpression) and _is_constant(node.args[1]):
-                number = value(node.args[1])
-                waiting.append(
-                    (factor * number if isinstance(node, expr.ProductExpression) else factor / number, node.args[0])
-                )
+            elif (summands := _summands(factor, node)) is not None:
+                waiting += summands
+            elif self._add_curved(row, factor, node):
+                varies = True
             else:
-                columns, numbers = dict[int, int](), list[float]()
-                shape = self._shape(node, columns, numbers)
-                if columns:
-                    self.curved[shape].append((row, factor, list(columns), numbers))
-                    varies = True
-                else:
-                    constant += factor * value(node)
+                constant += factor * value(node)
         self.constants.append(constant)
         return varies
 
-    def _shape(self, node: Any, columns: dict[int, int], numbers: list[float]) -> Any:
-        """A variable's place in the term, None for a number, or an operation and its arguments."""
-        if id(node) in self.column:
-            return columns.setdefault(self.column[id(node)], len(columns))
+    def _add_curved(self, row: int, factor: float, node: Any) -> bool:
+        """Returns False, and adds nothing, if all the term's variables are fixed."""
+        columns: dict[int, int] = {}
+        numbers: list[float] = []
+        shape = self._shape(node, columns, numbers)
+        if columns:
+            self.curved[shape].append(Term(row, factor, list(columns), numbers))
+        return bool(columns)
+
+    def _shape(self, node: Any, columns: dict[int, int], numbers: list[float]) -> Shape:
+        """What is taken out goes into `columns`, which gives each variable its number in the term, and `numbers`."""
+        if id(node) in self._column_of:
+            return columns.setdefault(self._column_of[id(node)], len(columns))
         if _is_constant(node) or (node.is_variable_type() and node.fixed):
             numbers.append(float(value(node)))
             return None
@@ -76,52 +102,60 @@ class Terms:
         if node.is_named_expression_type():
             return self._shape(node.expr, columns, numbers)
         if isinstance(node, expr.PowExpression) and _is_constant(node.args[1]):  # a known power is far cheaper
-            return (
-                operation(node, casadi),
-                self._shape(node.args[0], columns, numbers),
-                repr(float(value(node.args[1]))),
-            )
+            exponent = repr(float(value(node.args[1])))
+            return operation(node, casadi), self._shape(node.args[0], columns, numbers), exponent
         return operation(node, casadi), *[self._shape(argument, columns, numbers) for argument in node.args]
 
 
-@functools.lru_cache(maxsize=256)
-def _differentiated(shape: Any, variables: int, numbers: int) -> tuple[list[Any], list[int], list[int]]:
-    """Functions for the value, the gradient and the lower Hessian of a shape, and where that has entries."""
-    x, p = casadi.SX.sym("x", variables), casadi.SX.sym("p", numbers)
-    symbols, parameters = casadi.vertsplit(x), iter(casadi.vertsplit(p) if numbers else ())
+class _Derivatives(NamedTuple):
+    functions: list[Any]  # for the value, the gradient and the entries of the lower Hessian
+    hessian_rows: list[int]
+    hessian_columns: list[int]
 
-    def build(part: Any) -> Any:
+
+@functools.lru_cache(maxsize=256)
+def _differentiated(shape: Shape, variables: int, numbers: int) -> _Derivatives:
+    x = casadi.SX.sym("x", variables)
+    p = casadi.SX.sym("p", numbers)
+    symbols = casadi.vertsplit(x)
+    parameters = iter(casadi.vertsplit(p) if numbers else ())
+
+    def build(part: Shape) -> Any:
+        if part is None:
+            return next(parameters)
         if isinstance(part, tuple):
             return part[0](*map(build, part[1:]))
-        return next(parameters) if part is None else float(part) if isinstance(part, str) else symbols[part]
+        return float(part) if isinstance(part, str) else symbols[part]
 
     term = casadi.SX(build(shape))
     hessian, gradient = casadi.hessian(term, x)
     lower = casadi.tril(hessian)
-    outputs = (term, gradient, lower.nz[:])
-    return [
-        casadi.Function("term", [x, p], [casadi.densify(output)]) for output in outputs
-    ], *lower.sparsity().get_triplet()
+    functions = [casadi.Function("term", [x, p], [casadi.densify(output)]) for output in (term, gradient, lower.nz[:])]
+    return _Derivatives(functions, *lower.sparsity().get_triplet())
 
 
-class Group:
-    """All terms of one shape."""
+class TermGroup:
+    """All terms of one shape. Each array has a row for each term."""
 
-    def __init__(self, shape: Any, terms: list[tuple[int, float, list[int], list[float]]]) -> None:
-        self.rows, self.factors, self.columns, self.numbers = (np.array(part) for part in zip(*terms, strict=True))
-        functions, first, second = _differentiated(shape, self.columns.shape[1], self.numbers.shape[1])
-        self.pairs = self.columns[:, first], self.columns[:, second]
-        self._functions = [function.map(len(terms)) for function in functions]
+    def __init__(self, shape: Shape, terms: list[Term]) -> None:
+        self.rows = np.array([term.row for term in terms])
+        self.columns = np.array([term.columns for term in terms])
+        self._factors = np.array([term.factor for term in terms])
+        self._numbers = np.array([term.numbers for term in terms])
+        derivatives = _differentiated(shape, self.columns.shape[1], self._numbers.shape[1])
+        self.pairs = (self.columns[:, derivatives.hessian_rows], self.columns[:, derivatives.hessian_columns])
+        self._functions = [function.map(len(terms)) for function in derivatives.functions]
         self._buffers = [function.buffer() for function in self._functions]
 
     def derivative(self, order: int, x: Floats) -> Floats:
         """A row for each term: its value, its gradient along `columns`, or its Hessian along `pairs`."""
-        (buffer, run), point = self._buffers[order], np.ascontiguousarray(x[self.columns])
+        buffer, run = self._buffers[order]
+        point = np.ascontiguousarray(x[self.columns])
         found = np.empty((len(self.rows), self._functions[order].nnz_out(0) // len(self.rows)))
         if found.size:
             buffer.set_arg(0, point.data)
-            if self.numbers.size:
-                buffer.set_arg(1, self.numbers.data)
+            if self._numbers.size:
+                buffer.set_arg(1, self._numbers.data)
             buffer.set_res(0, found.data)
             run()
-        return found * self.factors[:, None]
+        return found * self._factors[:, None]

@@ -37,7 +37,8 @@ class Translator(StreamBasedExpressionVisitor):
 
     def __init__(self, symbols: dict[int, Any], library: Any) -> None:
         super().__init__()
-        self.known, self.library = dict(symbols), library
+        self.known = dict(symbols)
+        self.library = library
 
     def initializeWalker(self, node: Any) -> tuple[bool, Any]:
         return self.beforeChild(None, node, 0)

@@ -1,1 +1,1 @@
-"""Proofs of how good a design is. Imports `backends`, `search`, `physics` and `workers`."""
+"""Lower bounds on the score, from which each problem makes its certificate. May import `backends` and what is below."""

@@ -1,4 +1,7 @@
-"""Raising the Lagrangian bound of one block: steps along subgradients, and then splits of the edges' sizes."""
+"""Raising the Lagrangian bound of one block: steps along subgradients, and then branching on the edges' sizes.
+
+An edge's *size* is its flow or, with noise, its capacity.
+"""
 
 import heapq
 import itertools
@@ -11,126 +14,173 @@ import numpy as np
 from supplynet.formulations.closed_forms import typical_weight
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Floats
-from supplynet.solvers.bounds.edge_pricing import Market, capacity_grid, mean_dual, noisy_dual, scratch
+from supplynet.solvers.bounds.edge_pricing import Subproblem, steady_dual
+from supplynet.solvers.bounds.noisy_pricing import capacity_grid, noisy_dual
+from supplynet.solvers.bounds.offers import Parties, room_for_offers
 from supplynet.solvers.bounds.prices import Prices, TradedPrices, set_first_prices
-from supplynet.solvers.physics.powers import power_tables
+from supplynet.solvers.trees.power_law import power_tables
 
-ROUNDING = 1e-9  # of the payments, taken off the bound; the table of powers is right to 1e-11
-_CLOSED = 1 - 1e-6
-# A pace is a price's step, in units of what its consumer alone would pay for a typical edge.
-_PACE, _GENTLE_PACE, _PACE_ON_STREETS = 0.08, 0.012, 0.3  # at first
-_FEW_STEPS_FROM, _DENSE = 400, 0.25  # nodes, and the share of them that consume
-_SLOWING = 0.002  # the last pace over the first
-_SPLIT_STEPS, _SPLIT_PACE, _SPLIT_SLOWING = 600, 0.15, 0.025  # after a split, when prices are nearly right
-_KEPT_PRICES = 2e7  # over all open boxes
+PAYMENT_ROUNDING = 1e-9  # of the payments is taken off the bound; the table of powers is right to 1e-11
+_CLOSED = 1 - 1e-6  # of the score: a bound that gets there is well inside the gap that counts as optimal
+_GRID_MARGIN = 200  # times below the smallest demand's own capacity the grid begins, since below it the bound is weak
+_RECENT_WEIGHT = 10  # on the latest step, against 1 for each earlier one: the mean covers about the last tenth
+_LEAST_SECONDS = 1e-9  # keeps a divisor positive
 
 
-class _Box(NamedTuple):
-    """A range for each edge's size: its flow or, with noise, its capacity."""
+class Pace:
+    """A price's step, in units of what its consumer alone would pay for a typical edge."""
+
+    FIRST = 0.08
+    GENTLE = 0.012  # where the first prices are good, and too few steps are left to get over long ones
+    ON_STREETS = 0.3  # where a price builds up over many short edges, and so has further to move
+    GENTLE_FROM_NODES = 400  # on fewer there are steps to spare
+    GENTLE_FROM_CONSUMERS = 0.25  # of the nodes; the first prices are good only where many consume
+    SLOWING = 0.002  # the last pace over the first
+
+
+class Branching:
+    """After a split the prices are nearly right, so its steps are few and short."""
+
+    STEPS = 600
+    PACE = 0.15  # of the first pace
+    SLOWING = 0.025
+    KEPT_PRICES = 2e7  # over all open nodes, at 8 bytes each; beyond that a node shares its parent's
+
+
+class _Split(NamedTuple):
+    edge: int
+    size: float
+
+
+class _Node(NamedTuple):
+    """A node of the branching, which has a range for each edge's size."""
 
     bound: float
-    number: int
+    number: int  # breaks ties
     sizes: Floats  # for each edge the least and the most
     prices: list[Floats]  # to go on from
-    edge: int  # to split next, or -1
-    at: float
+    split: _Split | None  # None if no split would gain
 
 
 def _first_pace(network: Network, mean: Floats) -> float:
-    """Where most nodes consume, the first prices are good, and a large network has too few steps to get over long ones.
-
-    Along streets a price builds up over many short edges, and so has further to move.
-    """
-    gentle = network.size > _FEW_STEPS_FROM and mean.min() >= 0 and np.count_nonzero(mean) > _DENSE * network.size
-    along = _GENTLE_PACE * network.size / max(len(network.tail) - network.size, 1)
-    return float(np.clip(along, _GENTLE_PACE if gentle else _PACE, _PACE_ON_STREETS))
+    most_consume = mean.min() >= 0 and np.count_nonzero(mean) > Pace.GENTLE_FROM_CONSUMERS * network.size
+    least = Pace.GENTLE if network.size > Pace.GENTLE_FROM_NODES and most_consume else Pace.FIRST
+    loops = max(len(network.tail) - network.size, 1)
+    return float(np.clip(Pace.GENTLE * network.size / loops, least, Pace.ON_STREETS))
 
 
 class Ascent:
-    """`bound` holds at all times, so the work may stop anywhere. `steady` is each node's demand, the ground's last."""
+    """`bound` holds at all times, so the work may stop anywhere. `demand` is each node's, with the ground's last."""
 
-    def __init__(self, network: Network, weight: Floats, steady: Floats, score: float, deadline: float) -> None:
+    def __init__(self, network: Network, weight: Floats, demand: Floats, score: float, deadline: float) -> None:
         gamma = network.gamma
-        beta = gamma / (1 + gamma)
-        mean = steady[:-1]
-        trades = bool(mean.min() < 0)
+        mean = demand[:-1]
         variance = np.append(network.variance, 0.0)
-        square = steady**2 + variance
-        step = typical_weight(network, weight) * np.where(square > 0, square, 1.0) ** (beta - 1)
-        self.flows = (TradedPrices if trades else Prices)(steady, step * np.abs(steady))
+        square = demand**2 + variance
+        step = typical_weight(network, weight) * np.where(square > 0, square, 1.0) ** (network.beta - 1)
+        has_generators = bool(mean.min() < 0)
+        self.steady = (TradedPrices if has_generators else Prices)(demand, step * np.abs(demand))
         self.noise = Prices(variance, step)
-        if not trades:
-            set_first_prices(network, weight, mean, self.flows, self.noise, deadline)
-        squares = np.array([square[square > 0].min(), steady[steady > 0].sum() ** 2 + variance.sum()])
-        least, most = squares ** (1 / (1 + gamma))
-        self.market = Market(
+        if not has_generators:
+            set_first_prices(network, weight, mean, self.steady, self.noise, deadline)
+
+        self.subproblem = Subproblem(
             network.tail,
             network.head,
             weight,
             float(gamma),
-            self.flows.amount,
-            self.flows.consumers,
+            Parties(self.steady.amount, self.steady.consumers),
             self.noise.amount,
-            power_tables(beta),
-            capacity_grid(least / 200, most, gamma),
-            np.tile([0.0, np.inf], (len(weight), 1)),
+            power_tables(network.beta),
+            sizes=np.tile([0.0, np.inf], (len(weight), 1)),
         )
-        self.exponent = gamma if len(self.noise.amount) else 2 * beta  # of an edge's cost, in its size
-        self.pace = _first_pace(network, mean)
-        self.goal, self.deadline, self.bound = score * _CLOSED, deadline, 0.0
-        self.recent = np.zeros((2, len(weight)))  # each edge's size of late, and that to the exponent
-        self.use = self.recent[0]
-        self.out = (scratch(len(self.flows.amount)), scratch(len(self.flows.amount)))
+        extreme_squares = np.array([square[square > 0].min(), demand[demand > 0].sum() ** 2 + variance.sum()])
+        least, most = extreme_squares ** (1 / (1 + gamma))
+        self.grid = capacity_grid(least / _GRID_MARGIN, most, gamma)
+        self.bound = 0.0
+        self.use = np.zeros(len(weight))  # each edge's size at the end of the climb
 
-    def _value(self, size: Floats) -> float:
-        flows, noise = self.flows, self.noise
-        if len(noise.amount):
-            value = noisy_dual(self.market, flows.prices, flows.excess, noise.prices, noise.excess, size, self.out)
+        self._has_noise = len(self.noise.amount) > 0
+        self._exponent = gamma if self._has_noise else 2 * network.beta  # of an edge's cost, in its size
+        self._pace = _first_pace(network, mean)
+        self._goal = score * _CLOSED
+        self._deadline = deadline
+        self._recent_size = np.zeros(len(weight))
+        self._recent_cost = np.zeros(len(weight))  # the mean of size^exponent
+        self._room = (room_for_offers(len(self.steady.amount)), room_for_offers(len(self.steady.amount)))
+        self._numbers = itertools.count()
+
+    def dual_value(self, size: Floats) -> float:
+        """The bound at the present prices. It leaves their subgradient in them, and the edges' choices in `size`."""
+        if self._has_noise:
+            edges = noisy_dual(self.subproblem, self.grid, self.steady.at_nodes, self.noise.at_nodes, size, self._room)
         else:
-            value = mean_dual(self.market, flows.prices, flows.excess, size, self.out)
-        payments = np.concatenate([flows.payments(), noise.payments()])
-        return float(value + payments.sum() - ROUNDING * (np.abs(payments).sum() + abs(value)))
+            edges = steady_dual(self.subproblem, self.steady.at_nodes, size, self._room)
+        payments = np.concatenate([self.steady.payments(), self.noise.payments()])
+        return float(edges + payments.sum() - PAYMENT_ROUNDING * (np.abs(payments).sum() + abs(edges)))
 
     def _steps(self, steps: int, pace: float, slowing: float) -> Iterator[float]:
         """The bound at each step. Steps shrink as they or the time run out."""
-        size, begun = np.zeros(len(self.use)), time.time()
+        size = np.zeros(len(self.use))
+        begun = time.time()
         for taken in range(steps):
-            yield (value := self._value(size))
-            self.recent = (taken * self.recent + 10 * np.array([size, size**self.exponent])) / (taken + 10)
-            done = max(taken / steps, (time.time() - begun) / max(self.deadline - begun, 1e-9))
-            for prices in (self.flows, self.noise):
+            value = self.dual_value(size)
+            yield value
+            self._remember(size, taken)
+            done = max(taken / steps, (time.time() - begun) / max(self._deadline - begun, _LEAST_SECONDS))
+            for prices in (self.steady, self.noise):
                 prices.climb(pace * slowing ** min(done, 1))
-            if done >= 1 or value >= self.goal:
+            if done >= 1 or value >= self._goal:
                 return
 
-    def climb(self, steps: int) -> None:
-        for value in self._steps(steps, self.pace, _SLOWING):
-            self.bound = max(self.bound, value)
-        self.use = self.recent[0].copy()
+    def _remember(self, size: Floats, earlier_steps: int) -> None:
+        weights = earlier_steps + _RECENT_WEIGHT
+        self._recent_size = (earlier_steps * self._recent_size + _RECENT_WEIGHT * size) / weights
+        self._recent_cost = (earlier_steps * self._recent_cost + _RECENT_WEIGHT * size**self._exponent) / weights
 
-    def _box(self, bound: float, number: int, prices: list[Floats]) -> _Box:
-        """The present ranges, to be split at the edge that gains most from taking several sizes by turns."""
-        size, sizes, grid = self.recent[0], self.market.sizes, self.market.grid[0]
-        gain = self.market.weight * (size**self.exponent - self.recent[1])
-        if len(self.noise.amount):
-            size = grid[np.minimum(np.searchsorted(grid, size), len(grid) - 1)]
-        gain *= (sizes[:, 0] < size) & (size < sizes[:, 1])
+    def climb(self, steps: int) -> None:
+        for value in self._steps(steps, self._pace, Pace.SLOWING):
+            self.bound = max(self.bound, value)
+        self.use = self._recent_size
+
+    @property
+    def _prices(self) -> list[Floats]:
+        return self.steady.state + self.noise.state
+
+    def _best_split(self) -> _Split | None:
+        """At the edge that gains most from taking several sizes by turns, which no design can do."""
+        size = self._recent_size
+        gain = self.subproblem.weight * (size**self._exponent - self._recent_cost)
+        if self._has_noise:
+            capacities = self.grid.capacity
+            size = capacities[np.minimum(np.searchsorted(capacities, size), len(capacities) - 1)]
+        least, most = self.subproblem.sizes.T
+        gain *= (least < size) & (size < most)
         edge = int(gain.argmax())
-        return _Box(bound, number, sizes.copy(), prices, edge if gain[edge] > 0 else -1, float(size[edge]))
+        return _Split(edge, float(size[edge])) if gain[edge] > 0 else None
+
+    def _node(self, bound: float, prices: list[Floats] | None = None) -> _Node:
+        """The present ranges, with the present prices unless others are given."""
+        prices = prices or [array.copy() for array in self._prices]
+        return _Node(bound, next(self._numbers), self.subproblem.sizes.copy(), prices, self._best_split())
+
+    def _half(self, parent: _Node, split: _Split, moved_end: int, open_nodes: int) -> _Node:
+        """Move one end of the edge's range to the split, and raise the bound from the parent's prices."""
+        for array, kept in zip(self._prices, parent.prices, strict=True):
+            array[:] = kept
+        self.subproblem.sizes[:] = parent.sizes
+        self.subproblem.sizes[split.edge, moved_end] = split.size
+        bound = max(parent.bound, *self._steps(Branching.STEPS, Branching.PACE * self._pace, Branching.SLOWING))
+        has_room = open_nodes * sum(array.size for array in self._prices) < Branching.KEPT_PRICES
+        return self._node(bound) if bound < self._goal and has_room else self._node(bound, parent.prices)
 
     def split(self, times: float) -> None:
-        """Halve the box with the lowest bound, and raise that of each half; so many times, or until the deadline."""
-        state, numbers = self.flows.state + self.noise.state, itertools.count()
-        boxes = [self._box(self.bound, next(numbers), [prices.copy() for prices in state])]
-        while len(boxes) <= times and self.bound < self.goal and time.time() < self.deadline and boxes[0].edge >= 0:
-            box = heapq.heappop(boxes)
-            for side in (0, 1):
-                for now, kept in zip([self.market.sizes, *state], [box.sizes, *box.prices], strict=True):
-                    now[:] = kept
-                self.market.sizes[box.edge, side] = box.at
-                bound = max(box.bound, *self._steps(_SPLIT_STEPS, _SPLIT_PACE * self.pace, _SPLIT_SLOWING))
-                room = bound < self.goal and len(boxes) * sum(prices.size for prices in state) < _KEPT_PRICES
-                heapq.heappush(
-                    boxes, self._box(bound, next(numbers), [p.copy() for p in state] if room else box.prices)
-                )
-            self.bound = boxes[0].bound
+        """Halve the node with the lowest bound, so many times or until the deadline."""
+        nodes = [self._node(self.bound)]
+        while len(nodes) <= times and self.bound < self._goal and time.time() < self._deadline:
+            lowest = heapq.heappop(nodes)
+            if lowest.split is None:
+                return
+            for moved_end in (0, 1):
+                heapq.heappush(nodes, self._half(lowest, lowest.split, moved_end, len(nodes)))
+            self.bound = nodes[0].bound

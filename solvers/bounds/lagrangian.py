@@ -7,20 +7,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from supplynet.formulations.blocks import blocks_of
+from supplynet.formulations.blocks import Mesh, blocks_of
 from supplynet.formulations.closed_forms import tree_weight
 from supplynet.formulations.network import Network
 from supplynet.formulations.rounding import uncertain_flow, without_rounding
 from supplynet.instances.model import Floats
-from supplynet.solvers.bounds.ascent import ROUNDING, Ascent
+from supplynet.solvers.bounds.ascent import PAYMENT_ROUNDING, Ascent
 
 MAX_PRICES = 2e7  # nodes times consumers; each price takes 32 bytes
 
 
-class Bound(NamedTuple):
+class Steps:
+    """How many steps the ascent takes."""
+
+    BASE = 1000
+    PER_NODE = 100  # since a price has to travel across the network
+    MOST = 30_000  # beyond which branching gains more
+    UNTIMED_WORK = 1e10  # steps times nodes times edges, which take a few minutes
+    UNTIMED_RANGE = (300, 5000)
+
+
+class LagrangianBound(NamedTuple):
     bound: float  # on the score
     interrupted: bool
-    use: Floats  # how much the edges wanted to carry of late: a hint at a good design
+    use: Floats  # how much the edges wanted to carry of late, which hints at a good design
 
 
 def steady_demand(network: Network) -> Floats:
@@ -33,22 +43,36 @@ def steady_demand(network: Network) -> Floats:
     along_total = [network.factors @ total / np.linalg.norm(total)] if total.any() else []
     zero_up_to = uncertain_flow(network)
     demands = [without_rounding(v, zero_up_to) for v in (*along_total, network.mean, *network.factors.T[:1])]
-    choices = [v for v in demands if v.any()] or demands[:1]
-    return next((np.abs(v) for v in choices if not v.min() < 0 < v.max()), max(choices, key=lambda v: float(v @ v)))
+    choices = [demand for demand in demands if demand.any()] or demands[:1]
+    for demand in choices:
+        if not _has_both_signs(demand):
+            return np.abs(demand)
+    return max(choices, key=lambda demand: float(demand @ demand))
+
+
+def _has_both_signs(demand: Floats) -> bool:
+    return bool(demand.min() < 0 < demand.max())
 
 
 def obstacle(network: Network) -> str | None:
     """Why the bound does not apply, or None."""
-    prices = network.size * (np.count_nonzero(steady_demand(network)) + np.count_nonzero(network.variance))
+    parties = np.count_nonzero(steady_demand(network)) + np.count_nonzero(network.variance)
+    prices = network.size * parties
     if prices > MAX_PRICES:
         return f"the bound would need {prices:,} prices, and the limit is {MAX_PRICES:,.0f}"
     return None
 
 
+def _useful_steps(network: Network) -> int:
+    return min(Steps.BASE + Steps.PER_NODE * network.size, Steps.MOST)
+
+
 def default_steps(network: Network, timed: bool) -> int:
     """As many as ever help, if a time limit ends them; otherwise a few minutes' worth at most."""
-    useful = min(1000 + 100 * network.size, 30_000)
-    return useful if timed else int(np.clip(1e10 / (network.size * len(network.tail)), 300, min(useful, 5000)))
+    if timed:
+        return _useful_steps(network)
+    affordable = np.clip(Steps.UNTIMED_WORK / (network.size * len(network.tail)), *Steps.UNTIMED_RANGE)
+    return int(min(affordable, _useful_steps(network)))
 
 
 def _with_sources(demand: Floats, zero_up_to: float) -> Floats:
@@ -57,35 +81,46 @@ def _with_sources(demand: Floats, zero_up_to: float) -> Floats:
     return np.append(demand, without_rounding(left_over, zero_up_to))
 
 
-def ascend(network: Network, score: float, steps: int, deadline: float = math.inf, splits: float = 0) -> Bound:
-    """Raise the bound until it meets `score`. A bridge's flow is the same in every design, and needs no prices.
+def _weights(network: Network) -> Floats:
+    """The edges' weights, raised for damage, which costs at least that fraction of an edge's own loss."""
+    strain = 1 + network.damage_fraction / network.candidates
+    return tree_weight(network.length, network.unit_cost, network.gamma) * strain**network.beta
 
-    After its steps, each block is split up to `splits` times.
-    """
-    mean, gamma = steady_demand(network), network.gamma
-    assert gamma < 1
-    beta = gamma / (1 + gamma)
-    zero_up_to = uncertain_flow(network)
-    # Damage to an edge costs at least that fraction of the edge's own loss.
-    weight = tree_weight(network.length, network.unit_cost, gamma) * (1 + network.hit / network.candidates) ** beta
+
+def _bridges_and_meshes(network: Network, mean: Floats, weight: Floats) -> tuple[float, list[Mesh]]:
+    """The bridges' part of the score, which is the same in every design, and the meshes, smallest first."""
     steady = dataclasses.replace(network, mean=mean, factors=mean[:, None], damage=0.0)
-    fixed, meshes = blocks_of(steady, zero_up_to)
-    meshes = sorted(meshes, key=lambda mesh: len(mesh[0])) if fixed.any() else [(np.arange(len(weight)), steady)]
-    known = float(weight @ fixed**beta) * (1 - ROUNDING)
+    blocks = blocks_of(steady, uncertain_flow(network))
+    if not blocks.bridge_square.any():
+        return 0.0, [Mesh(np.arange(len(weight)), steady)]
+    of_bridges = float(weight @ blocks.bridge_square**network.beta) * (1 - PAYMENT_ROUNDING)
+    return of_bridges, sorted(blocks.meshes, key=lambda mesh: len(mesh.edges))
+
+
+def ascend(
+    network: Network, score: float, steps: int, deadline: float = math.inf, splits: float = 0
+) -> LagrangianBound:
+    """Raise the bound of each mesh in turn, until their sum meets `score`. Each is split up to `splits` times."""
+    assert network.gamma < 1
+    mean = steady_demand(network)
+    weight = _weights(network)
+    bound, meshes = _bridges_and_meshes(network, mean, weight)
     use = np.zeros(len(weight))
     for i, (edges, block) in enumerate(meshes):
         demand = block.factors[:, 0]
-        demand = demand if mean.min() < 0 and demand.min() < 0 < demand.max() else np.abs(demand)
+        if not (mean.min() < 0 and _has_both_signs(demand)):
+            demand = np.abs(demand)
         if not (demand.any() or block.variance.any()):
             continue
-        share = len(edges) ** 2 / sum(len(later) ** 2 for later, _ in meshes[i:])
-        until = time.time() + share * (deadline - time.time())
-        ascent = Ascent(block, weight[edges], _with_sources(demand, zero_up_to), score - known, until)
+        share_of_time = len(edges) ** 2 / sum(len(later.edges) ** 2 for later in meshes[i:])
+        until = time.time() + share_of_time * (deadline - time.time())
+        ascent = Ascent(block, weight[edges], _with_sources(demand, uncertain_flow(network)), score - bound, until)
         try:
-            ascent.climb(min(steps, default_steps(block, True)))
+            ascent.climb(min(steps, _useful_steps(block)))
             if splits:
                 ascent.split(splits)
         except KeyboardInterrupt:
-            return Bound(known + ascent.bound, True, use)
-        known, use[edges] = known + ascent.bound, ascent.use
-    return Bound(known, False, use)
+            return LagrangianBound(bound + ascent.bound, True, use)
+        bound += ascent.bound
+        use[edges] = ascent.use
+    return LagrangianBound(bound, False, use)

@@ -1,1 +1,1 @@
-"""The ways to solve a network, behind one interface; `table` lists them. May import every other folder of `solvers`."""
+"""The ways to solve a problem, behind one interface. `table` lists them. May import `choice` and what is below it."""

@@ -1,11 +1,11 @@
-"""What the driver asks of a way to solve a network."""
+"""What the driver asks of a way to solve a problem."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from supplynet.formulations.network import Network
 from supplynet.instances.model import Floats
 from supplynet.solvers.outcome import Outcome, Task
+from supplynet.solvers.problem import Problem
 
 
 class Finished(NamedTuple):
@@ -15,7 +15,7 @@ class Finished(NamedTuple):
 
 
 class Method:
-    """One method at work on one network. Only `task` must be written; the rest has defaults."""
+    """One method at work on one problem, as a `StartSource`. Only `task` must be written; the rest has defaults."""
 
     name: str  # as the user asks for it
     starts = 1  # by default
@@ -24,17 +24,19 @@ class Method:
     improves_on_built = False  # whether it promises never to return something worse than today's network
     covers: str | None = None  # the designs it is confined to, if not all
 
-    def __init__(self, network: Network, seed: int) -> None:
-        self.network, self.seed = network, seed
+    def __init__(self, problem: Problem, seed: int) -> None:
+        self.problem = problem
+        self.network = problem.network
+        self.seed = seed
 
     @property
-    def unfinished(self) -> str:
-        """The formulation that gives a start's point."""
+    def formulation_of_starts(self) -> str:
+        """The formulation that gives a start's point, before any finish."""
         return self.name
 
     @classmethod
-    def obstacle(cls, network: Network) -> str | None:
-        """Why it cannot solve this network, or None."""
+    def obstacle(cls, problem: Problem) -> str | None:
+        """Why it cannot solve this problem, or None."""
         return None
 
     def task(self, index: int, deadline: float) -> Task:
@@ -67,4 +69,11 @@ class Method:
         return {}
 
     def notes(self, best: Outcome) -> list[str]:
+        """What the user should know about the best design."""
         return []
+
+
+def best_bound(outcomes: Sequence[Outcome], method: str) -> dict[str, float]:
+    """The highest bound that the starts have proved, under this name; nothing if they proved none."""
+    proved = [outcome.bound for outcome in outcomes if outcome.bound is not None]
+    return {method: max(proved)} if proved else {}

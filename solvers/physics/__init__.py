@@ -1,1 +1,1 @@
-"""What a design carries and dissipates, and the descent to a local minimum. Imports no other folder of `solvers`."""
+"""What a design carries and dissipates: sparse elimination, and the evaluator. Imports no other folder of `solvers`."""

@@ -4,7 +4,8 @@ import numpy as np
 
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Floats
-from supplynet.solvers.physics.evaluator import Evaluation, Evaluator
+from supplynet.solvers.physics.dissipation import Evaluation
+from supplynet.solvers.physics.evaluator import Evaluator
 
 _FAINT = 1e-3  # of the largest flow; a larger one keeps its digits under the square root
 _WORK = 2e7  # entries of the factorisation to visit in all, which takes about a tenth of a second

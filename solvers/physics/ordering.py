@@ -1,36 +1,58 @@
 """The order in which the Kron formulation eliminates the nodes, and how large that makes it."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from supplynet.formulations.closed_forms import root_tree, subtree_sums
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Ints
 from supplynet.instances.topology import spanning_forest
-from supplynet.solvers.physics.elimination import MAX_WORK, analyse
+from supplynet.solvers.physics.pattern import MAX_WORK, find_pattern
 
 KRON_TERMS = 1_500_000  # which take a few minutes and about 2 GiB to build
 
 
-def leaves_first(network: Network) -> tuple[Ints, Ints]:
-    """The nodes on no loop from the leaves inwards, then the others by least degree; and each one's neighbours then."""
+class EliminationOrder(NamedTuple):
+    nodes: Ints
+    mesh_degree: Ints  # how many neighbours each has at its turn; 0 for a node that is on no loop
+
+
+def _hanging_nodes(network: Network) -> Ints:
+    """The nodes that neither lie on a loop nor supply one, from the leaves inwards."""
     tree = spanning_forest(network.size + 1, network.tail, network.head, np.zeros(len(network.tail)))
     order, parent, _ = root_tree(network, tree)
-    closing = np.bincount(np.concatenate([network.tail[~tree], network.head[~tree]]), minlength=network.size + 1)
-    hanging = (
-        order[subtree_sums(order, parent, closing[:, None].astype(np.float64))[order, 0] == 0][::-1]
-        if len(order)
-        else order
-    )
+    if not len(order):
+        return order
+    loop_ends = np.bincount(np.concatenate([network.tail[~tree], network.head[~tree]]), minlength=network.size + 1)
+    loop_ends_below = subtree_sums(order, parent, loop_ends[:, None].astype(np.float64))[order, 0]
+    return order[loop_ends_below == 0][::-1]
+
+
+def leaves_first(network: Network) -> EliminationOrder:
+    """The hanging nodes, which cause no fill, and then the others by least degree."""
+    hanging = _hanging_nodes(network)
     core = ~np.isin(network.tail, hanging) & ~np.isin(network.head, hanging)
-    pattern = analyse(network.size, network.tail[core], network.head[core], MAX_WORK)
-    others = np.argsort(pattern.rank[:-1])
-    meshed = ~np.isin(others, hanging)
-    return np.concatenate([hanging, others[meshed]]), np.concatenate([0 * hanging, np.diff(pattern.start)[meshed]])
+    pattern = find_pattern(network.size, network.tail[core], network.head[core], MAX_WORK)
+    by_degree = np.argsort(pattern.rank[:-1])
+    meshed = ~np.isin(by_degree, hanging)
+    return EliminationOrder(
+        nodes=np.concatenate([hanging, by_degree[meshed]]),
+        mesh_degree=np.concatenate([np.zeros_like(hanging), np.diff(pattern.start)[meshed]]),
+    )
 
 
 def kron_terms(network: Network) -> int:
-    """About how many terms the model has."""
-    arms, noisy = leaves_first(network)[1], bool(network.variance.any())
-    pairs, patterns = int(np.sum(arms * (arms + 1) // 2)), network.factors.shape[1]
-    terms = pairs * (1 + 3 * noisy) + int(arms.sum()) * (2 + patterns) + len(network.tail)
-    return terms + (3 * terms + network.size * patterns if network.damage else 0)
+    """About how many terms the model has.
+
+    Each pair of a node's neighbours has one for its mesh, and with noise three for its covariance. Each neighbour has
+    two, and one for each pattern. The way back through the nodes, for damage, takes three times as many again.
+    """
+    degree = leaves_first(network).mesh_degree
+    pairs = int(np.sum(degree * (degree + 1) // 2))
+    per_pair = 4 if network.variance.any() else 1
+    patterns = network.factors.shape[1]
+    terms = pairs * per_pair + int(degree.sum()) * (2 + patterns) + len(network.tail)
+    if network.damage:
+        terms += 3 * terms + network.size * patterns
+    return terms

@@ -5,57 +5,76 @@ import math
 import numpy as np
 
 from supplynet.instances.model import Ints
-from supplynet.instances.water.problem import Waterworks
+from supplynet.instances.water.problem import SizingProblem
 from supplynet.solvers.randomness import log_uniform
-from supplynet.solvers.sizing.steps import Walk
+from supplynet.solvers.sizing.local_search import SizeSearch
+from supplynet.solvers.sizing.perturbations import ends_of_design_pipes, meeting
 from supplynet.solvers.sizing.tuning import Anneal
 
+_TINY = 1e-300  # keeps a logarithm finite
 
-def affordable_moves(works: Waterworks) -> int:
+
+def affordable_moves(problem: SizingProblem) -> int:
     """How many moves one anneal makes; 0 if that would be too few to help."""
-    work = (
-        (len(works.tail) + Anneal.OVERHEAD)
-        * (1 + works.duration // 3600)
-        * (1 + len(works.closures) / Anneal.EARLY_EXIT)
-    )
-    moves = int(min(Anneal.MOVES_PER_PIPE * len(works.slots), Anneal.WORK / work))
-    return moves if moves >= Anneal.FEWEST_PER_PIPE * len(works.slots) else 0
+    pipes = len(problem.design_pipes)
+    cases = 1 + len(problem.closures) / Anneal.EARLY_EXIT
+    work = (len(problem.tail) + Anneal.OVERHEAD) * problem.hourly_steps * cases
+    moves = int(min(Anneal.MOVES_PER_PIPE * pipes, Anneal.WORK / work))
+    return moves if moves >= Anneal.FEWEST_PER_PIPE * pipes else 0
 
 
-def anneal(walk: Walk, design: Ints, effort: float = 1.0) -> None:
-    """A breach is fined, at a rate that keeps the walk along the edge of what passes."""
-    simulator, rng, works = walk.simulator, walk.rng, walk.simulator.works
-    ends = np.column_stack([works.tail, works.head])[simulator.links]
-    meeting = [np.flatnonzero(np.isin(ends, pair).any(axis=1)).tolist() for pair in ends]
-    costs, least, top, count = (
-        simulator.costs.tolist(),
-        (1 - works.allowed[:, 0]).tolist(),
-        len(simulator.sizes) - 1,
-        len(design),
-    )
-    unit, moves = (
-        max(simulator.cost(design), float(simulator.costs[:, 1].mean())) / count,
-        int(effort * affordable_moves(works)),
-    )
-    hot, fine, breach = unit * log_uniform(rng, *Anneal.HEAT) * effort, unit, simulator.breach(design, math.inf)
-    for move, (kind, first, second, way, chance) in enumerate(rng.random((moves, 5)).tolist()):
-        a, trial, step = int(first * count), design.copy(), 1 if way < 0.5 else -1
-        b = meeting[a][int(second * len(meeting[a]))] if kind < 0.8 else int(second * count)
-        if kind < 0.4:
+class _Moves:
+    """Turns random numbers into changes of one or two pipes. Plain lists are quicker here than arrays."""
+
+    def __init__(self, problem: SizingProblem) -> None:
+        ends = ends_of_design_pipes(problem)
+        self._neighbours = [np.flatnonzero(meeting(ends, pipe)).tolist() for pipe in range(len(ends))]
+        self._smallest = problem.smallest.tolist()
+        self._largest = len(problem.sizes) - 1
+        self._costs = problem.costs.tolist()
+
+    def apply(self, design: Ints, kind: float, first: float, second: float, way: float) -> tuple[Ints, float] | None:
+        """The new sizing and how much more it costs. None if it is not allowed, or is the old one."""
+        a = int(first * len(design))
+        others = self._neighbours[a] if kind < Anneal.NEIGHBOURS_BELOW else range(len(design))
+        b = others[int(second * len(others))]
+        step = 1 if way < 0.5 else -1
+        trial = design.copy()
+        if kind < Anneal.ONE_PIPE_BELOW:
             trial[a] += step
-        elif kind < 0.55:  # which moves a main onto its neighbour's route
-            trial[a], trial[b] = design[b], design[a]
+        elif kind < Anneal.SWAP_BELOW:
+            trial[a] = design[b]
+            trial[b] = design[a]
         else:
             trial[a] += step
-            trial[b] += step if kind < 0.6 else -step
-        if not (least[a] <= trial[a] <= top and least[b] <= trial[b] <= top) or (
-            trial[a] == design[a] and trial[b] == design[b]
-        ):
+            trial[b] += step if kind < Anneal.TOGETHER_BELOW else -step
+        changed = [pipe for pipe in {a, b} if trial[pipe] != design[pipe]]
+        if not changed or not all(self._smallest[pipe] <= trial[pipe] <= self._largest for pipe in changed):
+            return None
+        return trial, sum(self._costs[pipe][trial[pipe]] - self._costs[pipe][design[pipe]] for pipe in changed)
+
+
+def anneal(search: SizeSearch, design: Ints, effort: float = 1.0) -> None:
+    """A violation pays a penalty, whose rate keeps the search along the edge of what passes."""
+    simulator = search.simulator
+    moves = _Moves(search.problem)
+    count = int(effort * affordable_moves(search.problem))
+    pipe_cost = max(simulator.cost(design), float(simulator.costs[:, 1].mean())) / len(design)
+    first_heat = pipe_cost * log_uniform(search.rng, *Anneal.HEAT) * effort
+    penalty = pipe_cost
+    violation = simulator.violation(design, math.inf)
+    for number, (*draws, chance) in enumerate(search.rng.random((count, 5)).tolist()):
+        move = moves.apply(design, *draws)
+        if move is None:
             continue
-        dearer = sum(costs[s][trial[s]] - costs[s][design[s]] for s in {a, b})
-        enough = breach - (dearer + hot * Anneal.COOLING ** (move / moves) * math.log(chance + 1e-300)) / fine
-        if enough >= 0 and (found := simulator.breach(trial, enough)) <= enough:
-            design, breach = trial, found
-            if breach == 0:
-                walk.keep(design)
-        fine = min(fine * (Anneal.FINE_RISE if breach > 0 else Anneal.FINE_FALL), 1e9 * unit)
+        trial, dearer = move
+        # Metropolis's rule, solved for the violation, so that EPANET can stop as soon as the move is lost.
+        heat = first_heat * Anneal.COOLING ** (number / count)
+        acceptable = violation - (dearer + heat * math.log(chance + _TINY)) / penalty
+        if acceptable >= 0 and (found := simulator.violation(trial, acceptable)) <= acceptable:
+            design = trial
+            violation = found
+            if violation == 0:
+                search.keep(design)
+        penalty *= Anneal.PENALTY_RISE if violation > 0 else Anneal.PENALTY_FALL
+        penalty = min(penalty, Anneal.MOST_PENALTY * pipe_cost)

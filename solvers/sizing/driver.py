@@ -1,119 +1,82 @@
-"""One whole sizing, as a list of steps."""
+"""One whole sizing, as a list of stages."""
 
 import functools
 import math
 import time
-from collections.abc import Callable
 
 import numpy as np
 
-from supplynet.formulations.limits import UNMET
-from supplynet.instances.water.problem import Waterworks
-from supplynet.solvers.ledger import Entry, Ledger, Stage
-from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, Outcome
-from supplynet.solvers.search.families import Families
-from supplynet.solvers.sizing.starts import enumeration, fresh_start, given_start, improved_start, largest
+from supplynet.instances.water.problem import SizingProblem
+from supplynet.solvers.multistart.history import Entry, Stage, by_score
+from supplynet.solvers.multistart.loop import Multistart, RunOptions
+from supplynet.solvers.multistart.population import Population
+from supplynet.solvers.outcome import CONVERGED, CUT_SHORT
+from supplynet.solvers.sizing.starts import FRESH, IMPROVED, enumeration, fresh_start, given_start, improved_start
 from supplynet.solvers.sizing.tuning import Starts
-from supplynet.solvers.workers.pool import Workers
 
-_GRACE, _TRIALS_AFTER = 0.3, 3  # seconds for a start to stop, and runs of every case for its verdict and for the checks
+_TODAYS = "today's sizes"
+_LARGEST = "the largest sizes"
 
 
-class SizingRun:
-    """The state of one sizing, which is worth keeping however it ends."""
+class SizingRun(Multistart):
+    """After `run`, the history's best outcome is the cheapest sizing that passes, or else the nearest miss."""
 
-    def __init__(
-        self,
-        works: Waterworks,
-        seed: int,
-        starts: int | None,
-        deadline: float,
-        workers: Workers,
-        progress: Callable[[float, float], None],
-    ) -> None:
-        self.works, self.seed, self.starts, self.deadline, self.workers, self.progress = (
-            works,
-            seed,
-            starts,
-            deadline,
-            workers,
-            progress,
-        )
-        self.ledger, self.grace = Ledger(), _GRACE
-        self.best: Outcome | None = None
-        self._from = Entry(Stage.BUILT)
-        self.proved = self.interrupted = False
-
-    def run(self) -> "SizingRun":
-        try:
-            self._try_known_sizings()
-            self._enumerate()
-            if not self.proved:
-                self._search()
-        except KeyboardInterrupt:
-            self.interrupted = True
-        return self
-
-    def _record(self, entry: Entry, result: Outcome | BaseException) -> Outcome:
-        """Unlike a local minimum, a sizing that was cut short is as good as its cost."""
-        outcome = self.ledger.record(entry, result)
-        if outcome.capacity is not None and (
-            self.best is None or (outcome.score, entry) < (self.best.score, self._from)
-        ):
-            self.best, self._from = outcome, entry
-        return outcome
-
-    def _try_known_sizings(self) -> None:
-        """Today's sizes and the largest, whatever the time limit.
-
-        How long they take sets the time to keep for the checks.
-        """
-        works, begun = self.works, time.time()
-        known = ({"today's sizes": works.today} if works.works_today else {}) | {"the largest sizes": largest(works)}
-        for number, (kind, design) in enumerate(known.items()):
-            if self._record(Entry(Stage.BUILT, number), given_start(works, kind, design, math.inf)).score < UNMET:
-                break
-        self.grace += time.time() - begun
-        self.deadline -= _TRIALS_AFTER * self.grace
-
-    def _enumerate(self) -> None:
-        works = self.works
-        runs = math.prod(works.allowed.sum(axis=1).tolist()) * (1 + len(works.closures)) * (1 + works.duration // 3600)
-        if runs <= Starts.ENUMERATED:
-            outcome = self._record(Entry(Stage.BOUND), enumeration(works, self.deadline))
-            self.proved = outcome.ended == CONVERGED
-
-    def _search(self) -> None:
-        works = self.works
-        reference = largest(works) if self.best is None else self.best.design.astype(np.int64)
-        families = Families(
-            self.seed,
-            functools.partial(fresh_start, works, self.seed, reference=reference),
-            functools.partial(improved_start, works, self.seed),
-        )
-        if self.best is not None and self.best.kind == "today's sizes":
-            families.adopt(self.best)
-        default = int(np.clip(Starts.WORK // len(works.slots), Starts.FEWEST, Starts.MOST))
-        total = self.starts or (math.inf if self.deadline < math.inf else default)
-        for index, result in self.workers.run(
-            lambda index: families.task(index, self.deadline),
-            total,
-            needs=families.needs,
-            deadline=lambda: self.deadline,
-            grace=lambda: self.grace,
-        ):
-            families.report(index, self._record(Entry(Stage.START, index), result))
-            self.progress(total, self.best.score if self.passes and self.best else math.inf)
-            if not self.passes and len(self.ledger) > Starts.HOPELESS:
-                break
+    def __init__(self, problem: SizingProblem, options: RunOptions) -> None:
+        super().__init__(options, by_score)
+        self.problem = problem
+        self.proved = False  # whether every cheaper sizing is known to fail
 
     @property
     def passes(self) -> bool:
-        return self.best is not None and self.best.score < UNMET
+        return self.history.best is not None and self.history.best.score.is_feasible
 
     @property
     def status(self) -> str:
-        searched = any(
-            record.ended != CUT_SHORT and record.kind in ("fresh", "improved") for record in self.ledger.records
+        if self.proved:
+            return "optimal"
+        searched = any(start.ended != CUT_SHORT and start.kind in (FRESH, IMPROVED) for start in self.history.outcomes)
+        return "local" if searched and not self.interrupted else "stopped"
+
+    def _run_stages(self) -> None:
+        self._try_known_sizings()
+        self._enumerate()
+        if not self.proved:
+            self._search()
+
+    def _is_hopeless(self) -> bool:
+        return not self.passes and len(self.history) > Starts.HOPELESS
+
+    def _try_known_sizings(self) -> None:
+        """Today's sizes and then the largest, whatever the time limit. Their time shows what the checks will need."""
+        problem = self.problem
+        begun = time.time()
+        known = {_TODAYS: problem.today} if problem.supplies_today else {}
+        known[_LARGEST] = problem.largest
+        for number, (kind, design) in enumerate(known.items()):
+            self._record(Entry(Stage.BUILT, number), given_start(problem, kind, design, math.inf))
+            if self.passes:
+                break
+        self.schedule.grace = Starts.GRACE + time.time() - begun
+        self.schedule.reserve(checks=Starts.RUNS_AFTER * self.schedule.grace)
+
+    def _enumerate(self) -> None:
+        problem = self.problem
+        sizings = math.prod(problem.allowed.sum(axis=1).tolist())
+        if sizings * (1 + len(problem.closures)) * problem.hourly_steps <= Starts.ENUMERATED:
+            outcome = self._record(Entry(Stage.BOUND), enumeration(problem, self.schedule.deadline))
+            self.proved = outcome.ended == CONVERGED
+
+    def _search(self) -> None:
+        problem = self.problem
+        seed = self.options.seed
+        best = self.history.best
+        reference = problem.largest if best is None else best.design
+        population = Population(
+            seed,
+            fresh=functools.partial(fresh_start, problem, seed, reference=reference),
+            improved=functools.partial(improved_start, problem, seed),
         )
-        return "optimal" if self.proved else "local" if searched and not self.interrupted else "stopped"
+        if best is not None and best.kind == _TODAYS:
+            population.adopt(best)
+        default = int(np.clip(Starts.WORK // len(problem.design_pipes), Starts.FEWEST, Starts.MOST))
+        self._run_starts(population, math.inf if self.schedule.is_limited else default)

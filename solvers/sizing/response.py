@@ -1,164 +1,163 @@
-"""What each change of one pipe would do to every limit, from a simulation of the present sizes.
+"""What each change of one pipe would do to the tightest limits, from a simulation of the present sizing.
 
-At each moment the rest of the network is linear in the flows. The changed pipe itself keeps its true head loss, so a
-single change is predicted well even where its flow moves elsewhere. The levels of tanks carry effects on in time.
+Each loading condition is a `LinearNetwork`. The levels of the tanks carry effects from one to the next.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from supplynet.formulations.sizing.head_loss import area, head_loss
-from supplynet.formulations.sizing.moment import Moment
-from supplynet.formulations.sizing.whole_sizes import Changes
+from supplynet.formulations.sizing.head_loss import area
+from supplynet.formulations.sizing.loading_condition import LoadingCondition
+from supplynet.formulations.sizing.whole_sizes import Changes, LinearLimits
 from supplynet.instances.model import Floats, Ints
-from supplynet.solvers.physics.elimination import MAX_WORK, analyse, factorise, resistances, substitute
-from supplynet.solvers.sizing.simulator import Run, Simulator
+from supplynet.solvers.sizing.linear_network import HOLDING, WILD, LinearNetwork, pattern_of
+from supplynet.solvers.sizing.simulator import METRES_PER_SPEED, Simulation, Simulator
 
-_CREEP = 0.01  # m/s; a pipe at rest would have no resistance
-_HELD, _LEAK = 1e6, 1e-9  # m²/s: the conductance that holds a head, and that of a closed link
-_ROWS = 1200  # limits that are predicted, the tightest first
+_MOST_LIMITS = 1200  # that are predicted; each costs a solve
+_CONDITIONS_PER_LIMIT = 4  # the tightest ones, so that one node's many hours do not crowd out the other nodes
+_METRES_PER_RANK = 2.0  # by which each further one of those counts as less tight
+_CEILING_FACTOR = 5  # on the margin of a greatest pressure, since smaller pipes seldom raise one
 _LEVEL_STEPS = 250  # at most, in which effects are carried on through the tanks
-_WILD = 1e3  # m
+_LEAST_AREA = 1e-12  # m², which keeps a divisor positive
 
 
-class Limits(NamedTuple):
-    margin: Floats
-    effect: Floats  # limits by changes
+class _Watched(NamedTuple):
+    """The limits that are predicted in one condition."""
+
+    low: Ints  # nodes near their least pressure
+    high: Ints  # nodes near their greatest
+    fast: Ints  # pipes near the top velocity
 
 
-class _Linear:
-    """One moment, factorised. Nodes whose head is given hang on the ground."""
+class _Readings(NamedTuple):
+    """Heads at the watched nodes and the tanks, and drops along the watched pipes: a row for each."""
 
-    def __init__(self, response: "Response", moment: Moment) -> None:
-        simulator, works, self.pattern = response.simulator, response.works, response.pattern
-        pipes = np.flatnonzero(works.is_pipe & moment.is_open)
-        diameter, roughness, flow = simulator.diameter[pipes], simulator.roughness[pipes], moment.flow[pipes]
-        self.drop, self.g = moment.head[works.tail] - moment.head[works.head], moment.device + _LEAK
-        self.drop[pipes] = head_loss(works, pipes, diameter, roughness, flow)[0]
-        self.g[pipes] = (
-            1 / head_loss(works, pipes, diameter, roughness, np.maximum(np.abs(flow), _CREEP * area(diameter)))[1]
-        )
-        room = len(self.pattern.rows) + 2 * len(moment.head)
-        self.value = np.bincount(self.pattern.slot, np.concatenate([self.g, _HELD * moment.held]), room)
-        tangent = np.zeros(room)
-        factorise(self.pattern, self.value, tangent)
-        self.resistance = resistances(self.pattern, self.value, tangent)[0][self.pattern.slot[: len(self.g)]]
-
-    def heads(self, inflow: Floats) -> Floats:
-        """The rise of each node's head, for each column of inflows."""
-        load = np.zeros((len(inflow) + 1, inflow.shape[1]))
-        load[self.pattern.rank[:-1]] = inflow
-        substitute(self.pattern, self.value, load)
-        return load[self.pattern.rank[:-1]]
+    low: Floats
+    high: Floats
+    tanks: Floats
+    fast: Floats
 
 
 class Response:
+    """Predicts for the simulator's present sizing, whichever that is."""
+
     def __init__(self, simulator: Simulator) -> None:
-        self.simulator, works = simulator, simulator.works
-        self.works, nodes = works, len(works.ids)
-        self.pattern = analyse(
-            nodes, np.append(works.tail, np.arange(nodes)), np.append(works.head, np.full(nodes, nodes)), MAX_WORK
-        )
-        self.tanks = np.flatnonzero(works.tank_area > 0)
+        self._simulator = simulator
+        self._problem = simulator.problem
+        self._pattern = pattern_of(simulator.problem)
+        self._tanks = np.flatnonzero(simulator.problem.tank_area > 0)
 
-    def _pushes(self, linear: _Linear, moment: Moment, changes: Changes) -> tuple[Floats, Floats]:
-        """For each change, the flow from its pipe's head to its tail that does the same; and the pipe's new flow."""
-        simulator, links = self.simulator, self.simulator.links[changes.slot]
-        R, drop, before = np.maximum(linear.resistance[links], 1e-30), linear.drop[links], moment.flow[links]
-        others = np.clip(1 - linear.g[links] * R, 0.0, 1.0)  # the share of other routes between its ends
-        diameter, roughness = (
-            np.where(changes.size > 0, simulator.sizes[changes.size], 1.0),
-            simulator.roughnesses[changes.slot, changes.size],
-        )
-        # Solve others * loss(q) + R q = target, by Newton's method from the smaller of the two terms' own solutions.
-        target, unit = others * drop + R * before, area(diameter)
-        alone = (
-            unit
-            * (np.abs(target) / (others * head_loss(self.works, links, diameter, roughness, unit)[0] + 1e-300)) ** 0.53
-        )
-        flow = np.sign(target) * np.minimum(np.abs(target) / R, alone)
-        for _ in range(4):
-            loss, slope = head_loss(self.works, links, diameter, roughness, flow)
-            flow -= (others * loss + R * flow - target) / (others * slope + R)
-        rise = np.where(
-            changes.size > 0,
-            head_loss(self.works, links, diameter, roughness, flow)[0] - drop,
-            R * before / (others + 1e-9),
-        )
-        acts = (links != moment.closed) & (
-            moment.is_open[links] | ~self.works.steered[links] & (simulator.diameter[links] == 0)
-        )
-        return np.clip(rise, -_WILD, _WILD) / R * acts, flow * (changes.size > 0) * acts
-
-    def _tightest(self, run: Run) -> list[tuple[Ints, Ints, Ints]]:
-        """For each moment: the nodes near their least and their most pressure, and the pipes near the top velocity."""
-        works, simulator, nodes = self.works, self.simulator, len(self.works.ids)
-        section = area(np.where(simulator.diameter > 0, simulator.diameter, np.inf))
-        table = np.array(
+    def _slack(self, condition: LoadingCondition) -> Floats:
+        """How far each limit is from mattering, in m: each node's two, and then each link's."""
+        problem = self._problem
+        simulator = self._simulator
+        headroom = simulator.max_head - condition.head
+        speed = np.abs(condition.flow) / area(np.where(simulator.diameter > 0, simulator.diameter, np.inf))
+        return np.concatenate(
             [
-                np.concatenate(
-                    [
-                        m.head - simulator.floor,
-                        simulator.ceiling - m.head,
-                        np.where(
-                            works.is_pipe & (m.closed < 0), 10 * (works.fastest - np.abs(m.flow) / section), np.inf
-                        ),
-                    ]
-                )
-                for m in run.moments
+                condition.head - simulator.min_head,
+                np.where(headroom > 0, _CEILING_FACTOR * headroom, headroom),
+                np.where(
+                    problem.is_pipe & condition.is_intact, METRES_PER_SPEED * (problem.max_velocity - speed), np.inf
+                ),
             ]
         )
-        table[:, nodes : 2 * nodes] = np.where(
-            table[:, nodes : 2 * nodes] > 0, 5 * table[:, nodes : 2 * nodes], table[:, nodes : 2 * nodes]
-        )  # smaller pipes seldom raise a pressure
-        # Each limit counts first at its own worst moment, so that one node's many moments do not crowd out the others.
-        rank = np.argsort(np.argsort(table, axis=0), axis=0)
-        table = np.where(rank < 4, table + 2.0 * rank * (table >= 0), np.inf)
-        chosen = (table <= np.sort(table, axis=None)[:_ROWS][-1]) & (table < np.inf)
-        return [tuple(map(np.flatnonzero, np.split(row, [nodes, 2 * nodes]))) for row in chosen]  # type: ignore[misc]
 
-    def limits(self, run: Run, changes: Changes) -> Limits:
-        """The tightest limits of a run of the simulator's present sizes."""
-        works, simulator, tanks = self.works, self.simulator, self.tanks
-        links = simulator.links[changes.slot]
-        level: NDArray[np.floating] = np.zeros((len(tanks), len(changes.slot)))
-        margins, effects, intact = [], [], [moment for moment in run.moments if moment.closed < 0]
+    def _tightest(self, simulation: Simulation) -> list[_Watched]:
+        slack = np.array([self._slack(condition) for condition in simulation.conditions])
+        rank = np.argsort(np.argsort(slack, axis=0), axis=0)
+        slack = np.where(rank < _CONDITIONS_PER_LIMIT, slack + _METRES_PER_RANK * rank * (slack >= 0), np.inf)
+        chosen = (slack <= np.sort(slack, axis=None)[:_MOST_LIMITS][-1]) & (slack < np.inf)
+        nodes = len(self._problem.ids)
+        return [_Watched(*map(np.flatnonzero, np.split(row, [nodes, 2 * nodes]))) for row in chosen]
+
+    def _probes(self, watched: _Watched) -> Floats:
+        """Nodes by readings. By reciprocity, the heads for these inflows are the readings for inflow at each node."""
+        problem = self._problem
+        nodes = np.concatenate([watched.low, watched.high, self._tanks])
+        of_pipes = len(nodes) + np.arange(len(watched.fast))
+        probes = np.zeros((len(problem.ids), len(nodes) + len(watched.fast)))
+        probes[nodes, np.arange(len(nodes))] = 1.0
+        probes[problem.tail[watched.fast], of_pipes] = 1.0
+        probes[problem.head[watched.fast], of_pipes] = -1.0
+        return probes
+
+    def _readings(self, watched: _Watched, rows: Floats) -> _Readings:
+        return _Readings(*np.split(rows, np.cumsum([len(watched.low), len(watched.high), len(self._tanks)])))
+
+    def _velocity_limits(
+        self, condition: LoadingCondition, pipes: Ints, more_flow: Floats, changes: Changes, own_flow: Floats
+    ) -> LinearLimits:
+        """A change speeds up other pipes by their extra flow, and its own pipe by its new flow and section."""
+        simulator = self._simulator
+        section = np.maximum(area(simulator.diameter[pipes])[:, None], _LEAST_AREA)
+        flow = condition.flow[pipes, None]
+        speed = np.abs(flow) / section
+        own_speed = np.abs(own_flow) / np.maximum(area(simulator.sizes[changes.size]), _LEAST_AREA)
+        is_own = pipes[:, None] == simulator.links[changes.pipe]
+        effect = np.where(is_own, speed - own_speed, -(np.sign(flow) * more_flow / section))
+        return LinearLimits(self._problem.max_velocity - speed[:, 0], effect)
+
+    def _later_levels(
+        self, level: Floats, now: LoadingCondition, later: LoadingCondition, direct: Floats, coupling: Floats
+    ) -> Floats:
+        """An implicit step of the changes in level, which drain into the network as they rise.
+
+        `direct` is the changes' own effect on the heads at the tanks, and `coupling` that of an inflow at each tank.
+        """
+        tanks = self._tanks
+        identity = np.eye(len(tanks))
+        step = (later.seconds - now.seconds) / self._problem.tank_area[tanks, None]
+        draining = HOLDING * (identity - HOLDING * coupling)
+        level = np.linalg.solve(identity + step * draining, level + step * HOLDING * direct).astype(np.float64)
+        level[later.head[tanks] == now.head[tanks]] = 0.0  # a tank that is full or empty forgets
+        return level
+
+    def _in_condition(
+        self,
+        condition: LoadingCondition,
+        watched: _Watched,
+        changes: Changes,
+        level: Floats,
+        later: LoadingCondition | None,
+    ) -> tuple[list[LinearLimits], Floats]:
+        """The watched limits, given what the changes have done to the tanks' levels; and those levels `later`."""
+        problem = self._problem
+        simulator = self._simulator
+        network = LinearNetwork(simulator, self._pattern, condition)
+        response = network.respond(changes)
+        links = simulator.links[changes.pipe]
+        per_inflow = network.heads(self._probes(watched))
+        direct = (per_inflow[problem.tail[links]] - per_inflow[problem.head[links]]).T * response.injection
+        per_tank_inflow = per_inflow[self._tanks].T
+        rise = self._readings(watched, direct + (HOLDING * per_tank_inflow @ level if condition.is_intact else 0.0))
+        limits = [
+            LinearLimits((condition.head - simulator.min_head)[watched.low], rise.low),
+            LinearLimits((simulator.max_head - condition.head)[watched.high], -rise.high),
+        ]
+        if len(watched.fast):
+            more_flow = network.conductance[watched.fast, None] * rise.fast
+            limits.append(self._velocity_limits(condition, watched.fast, more_flow, changes, response.flow))
+        if later is not None:
+            coupling = self._readings(watched, per_tank_inflow).tanks
+            level = self._later_levels(level, condition, later, self._readings(watched, direct).tanks, coupling)
+        return limits, level
+
+    def limits(self, simulation: Simulation, changes: Changes) -> LinearLimits:
+        """The tightest limits, and last those on the tanks' final levels."""
+        problem = self._problem
+        intact = [condition for condition in simulation.conditions if condition.is_intact]
         stride = len(intact) // _LEVEL_STEPS + 1
-        for i, (moment, (low, high, fast)) in enumerate(zip(run.moments, self._tightest(run), strict=True)):
-            carries_on = len(tanks) > 0 and i + 1 < len(intact) and i % stride == 0
-            if not (len(low) + len(high) + len(fast) or carries_on):
-                continue
-            linear, nodes = _Linear(self, moment), np.concatenate([low, high, tanks])
-            push, flow = self._pushes(linear, moment, changes)
-            probes = np.zeros((len(works.ids), len(nodes) + len(fast)))
-            probes[nodes, np.arange(len(nodes))] = 1.0
-            probes[works.tail[fast], len(nodes) + np.arange(len(fast))] = 1.0
-            probes[works.head[fast], len(nodes) + np.arange(len(fast))] = -1.0
-            heads = linear.heads(probes)  # by reciprocity, what each probe reads for an inflow at each node
-            direct = (heads[works.tail[links]] - heads[works.head[links]]).T * push
-            rise = direct + (_HELD * heads[tanks].T @ level if moment.closed < 0 else 0.0)
-            margins += [(moment.head - simulator.floor)[low], (simulator.ceiling - moment.head)[high]]
-            effects += [rise[: len(low)], -rise[len(low) : len(low) + len(high)]]
-            if len(fast):
-                section, own = area(simulator.diameter[fast])[:, None], fast[:, None] == links
-                speed = np.abs(moment.flow[fast, None]) / np.maximum(section, 1e-12)
-                other = (
-                    np.sign(moment.flow[fast, None])
-                    * linear.g[fast, None]
-                    * rise[len(nodes) :]
-                    / np.maximum(section, 1e-12)
-                )
-                margins.append(works.fastest - speed[:, 0])
-                effects.append(
-                    np.where(own, speed - np.abs(flow) / np.maximum(area(simulator.sizes[changes.size]), 1e-12), -other)
-                )
-            if carries_on:  # an implicit step of the levels, which drain into the network as they rise
-                at, later = slice(len(low) + len(high), len(nodes)), intact[min(i + stride, len(intact) - 1)]
-                step = (later.seconds - moment.seconds) / works.tank_area[tanks, None]
-                draining = _HELD * (np.eye(len(tanks)) - _HELD * heads[tanks, at].T)
-                level = np.linalg.solve(np.eye(len(tanks)) + step * draining, level + step * _HELD * direct[at])
-                level[later.head[tanks] == moment.head[tanks]] = 0.0  # a tank that is full or empty forgets
-        margins.append((intact[-1].head - works.elevation - works.tank_end)[tanks])
-        return Limits(np.maximum(np.concatenate(margins), -_WILD), np.clip(np.vstack([*effects, level]), -_WILD, _WILD))
+        level = np.zeros((len(self._tanks), len(changes.pipe)))
+        parts = []
+        for i, (condition, watched) in enumerate(zip(simulation.conditions, self._tightest(simulation), strict=True)):
+            carries_on = len(self._tanks) > 0 and i + 1 < len(intact) and i % stride == 0
+            if carries_on or any(map(len, watched)):
+                later = intact[min(i + stride, len(intact) - 1)] if carries_on else None
+                limits, level = self._in_condition(condition, watched, changes, level, later)
+                parts += limits
+        parts.append(LinearLimits((intact[-1].head - problem.elevation - problem.min_final_level)[self._tanks], level))
+        margin = np.concatenate([part.margin for part in parts])
+        effect = np.vstack([part.effect for part in parts])
+        return LinearLimits(np.maximum(margin, -WILD), np.clip(effect, -WILD, WILD))

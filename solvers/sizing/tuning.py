@@ -1,9 +1,28 @@
-"""The tuned numbers of pipe sizing. They trade the cost of a design against time; EPANET judges every one."""
+"""The tuned numbers of pipe sizing. They trade the cost of a design against time; EPANET judges every one.
+
+A pair is a range from which each start draws.
+"""
 
 from typing import Any, ClassVar
 
 
+class Starts:
+    WORK = 4000  # starts times design pipes, by default
+    FEWEST = 6
+    MOST = 100
+    HOPELESS = 12  # starts without any sizing that passes
+    ENUMERATED = 3000  # steps of EPANET, up to which every cheaper sizing is tried, for a proof
+    GRACE = 0.3  # seconds for a start to stop, beyond one run of every case
+    RUNS_AFTER = 3  # of every case: for the last start's verdict, for the result and for its checks
+    # Where pumps, valves or tanks decide the flows, every third fresh start uses the continuous model. Where they do
+    # not, and that model has found nothing, every fourth goes on with whole sizes alone.
+    CONTINUOUS_EVERY = 3
+    WHOLE_EVERY = 4
+
+
 class Continuous:
+    """The model with continuous diameters."""
+
     # Only the pattern of the flows is wanted, so the tolerance is wide.
     OPTIONS: ClassVar[dict[str, Any]] = {
         "tol": 1e-4,
@@ -13,18 +32,24 @@ class Continuous:
         "bound_frac": 1e-3,
         "mumps_pivot_order": 0,
     }
-    EVENING, SPEED = 2, 0.9  # times that a start's pipes are first sized for this velocity, in m/s
-    BARRIER = 3e-3, 0.3  # a larger one forgets more of the start
-    TRIES, TRY_WORK = (
-        12,
-        700,
-    )  # from different sizings, at most, and over the links; the cheapest goes on to whole sizes
-    REDRAWN = 0.03, 0.3  # of the pipes, when a start builds on another
-    MOMENT_WORK = 1500  # over the links: how many moments the model holds
-    CHANCE, CHANCE_WITH_TANKS = 0.6, 0.1  # that an improvement uses it; it does not see a tank's level move
+    BARRIER = (3e-3, 0.3)  # a larger one forgets more of the start
+    FASTEST_START = 3  # m/s; a velocity beyond any sensible design would only mislead the first step
+    EVENING_ROUNDS = 2  # in which a start's pipes are sized for their flows, as IPOPT needs them to be
+    EVEN_SPEED = 0.9  # m/s, for which they are sized
+    MOST_TRIES = 12  # from different sizings; the cheapest goes on to whole sizes
+    TRY_WORK = 700  # tries times links times conditions, so that large networks get fewer
+    TRIES_POWER = (0.4, 1)  # of the affordable number are made, since few tries leave more variety
+    DRAWN_TRIES = 2  # come first; the later ones change the best so far
+    CONDITION_WORK = 1500  # loading conditions times links that the model holds
+    FEWEST_CONDITIONS = 2  # the tightest, and that with the most flow
+    ROUNDING_UP = (0, 0.06)  # on each log diameter, since a sizing that passes is easier to improve than to repair
+    CHANCE = 0.6  # that an improvement uses the model
+    CHANCE_WITH_TANKS = 0.1  # since it does not see a tank's level move
 
 
 class Whole:
+    """Steps between whole sizes."""
+
     OPTIONS: ClassVar[dict[str, Any]] = {
         "core": 55,  # changes that are searched; the linear relaxation decides the others
         "mip_max_nodes": 400,  # a limit on nodes, and not on time, so that the same seed gives the same answer
@@ -37,34 +62,85 @@ class Whole:
         "mip_pool_soft_limit": 1,
         "mip_lp_age_limit": 1,
     }
-    FINE = 1e5  # for a metre of shortfall, in ten-thousandths of the cost: meeting the limits comes first
-    MARGIN = 2e-4  # m, for the error of the prediction
-    FIRST_ROWS, MORE_ROWS, ROUNDS = 50, 40, 4
-    FEW_PIPES, SPAN = 500, 2  # on so few, a step may skip a size
+    SCALED_COST = 1e4  # of the whole sizing in the model, so that HiGHS's absolute gap is a small part of it
+    PENALTY = 1e5  # on that scale, for a metre of shortfall: meeting the limits comes first
+    LEAST_CAUTION = 2e-4  # m that are kept clear of each limit, for the error of the prediction
+    CAUTION = 0.5  # of the shortfall that a step left
+    FIRST_LIMITS = 50  # in the model; few are ever tight at once
+    MORE_LIMITS = 40  # are added in each round, of those that the step would break
+    ROUNDS = 4
+    ALIKE = 0.97  # the cosine from which two limits count as one
+    FEW_PIPES = 500  # on so few, a step may skip a size
     ASTRAY = 40.0  # m of shortfall, beyond which a step is taken back
-    STEPS, REPAIRS = 12, 6  # and further steps, while the sizing does not pass
+    STEPS = 12  # of one descent, by which its reach has shrunk to a pipe or two
+    REPAIRS = 6  # further steps, while the sizing does not pass
+    FIRST_REACH_DIVISOR = 3  # a first step may change one pipe in so many
+    SHORT_REACH = 4  # changes, for which the prediction is nearly exact
     WIDEST_REPAIR = 8  # changes, where fewer mend nothing
     PATIENCE_WITH_TANKS = 3  # failed steps in a row; a control that switches at another time is not predicted
-    CAUTION = 0.5  # of the shortfall that a step left
-    ALIKE = 0.97  # the cosine from which two limits count as one
-    HOPE = 0.6  # of its predicted effect: a single change is tried if that much would pass
-    TRIMS, WIDENINGS = 6, 10
+    WORTHWHILE = 0.995  # of the cost: a descent that gets below this is followed by another
+    REMEMBERED = 10  # sizings that passed, in case the last ones fail on their own file by a hair
+
+
+class Trim:
+    """Single pipes one size smaller, tried in EPANET."""
+
+    ROUNDS = 6
+    HOPE = 0.6  # of its predicted effect: a change is tried if that much would pass
+    SLACK = 1e-3  # m that a prediction may overstep a limit
+    LEAST_USE = 1e-6  # of a margin, so that changes which use none are still ordered by their saving
+
+
+class Redraw:
+    """Changing a known sizing, for the continuous model to start from."""
+
+    SHARE = (0.03, 0.3)  # of the pipes
+    LOCAL_CHANCE = 0.5  # that they all lie near one node
+    SWAP_CHANCE = 0.5  # that small and large pipes trade sizes instead
+    MOST_SWAPS = 2
+    FAR_SWAP_CHANCE = 0.5  # that the larger pipe may lie two links away
+    CROSSOVER_CHANCE = 0.3  # that the new sizes are those of another sizing
+
+
+class Kick:
+    """Holding a few pipes at other sizes while the rest adapt."""
+
+    MOST_PIPES = 3
+    STEPS = (-2, -1, 1, 2)  # in size
+    ANY_SIZE_CHANCE = 0.3  # that they get random sizes instead
+    LEAST_LONG_REACH = 5  # so that a small network still has a range to draw from
+    RELEASED_REACH = (3, 30)  # of the descent that follows, with those pipes free again
+
+
+class Widen:
+    """With tanks, a larger main fills them sooner, which may let many other pipes shrink."""
+
+    CHANCE = 0.7  # against a kick
+    TRIES = 10  # to find mains whose widening passes
+    PIPES_DIVISOR = 10  # up to one pipe in so many is widened
+    REACH_DIVISOR = 4  # and one in so many may then change in a step
+    STEPS = 3
+    TRIM_ROUNDS = 2
 
 
 class Anneal:
-    MOVES_PER_PIPE, FEWEST_PER_PIPE = 500, 40
-    WORK, OVERHEAD, EARLY_EXIT = (
-        6e6,
-        40,
-        5,
-    )  # links solved in all; a step's own cost in links; most closures are not reached
-    HEAT, COOLING = (0.02, 0.4), 0.1  # of a pipe's mean cost, and the share of that at the end
-    FINE_RISE, FINE_FALL = 1.002, 0.994  # in each move: about a quarter of the time is spent on sizings that pass
+    """Annealing in EPANET itself."""
+
     CHANCE = 0.4  # that an improvement is an anneal
+    MOVES_PER_PIPE = 500
+    FEWEST_PER_PIPE = 40  # fewer would not help
+    WORK = 6e6  # links solved in all, which take a few seconds
+    OVERHEAD = 40  # links take as long as a step's own calls
+    EARLY_EXIT = 5  # a move that fails runs about one closure in so many
+    HEAT = (0.02, 0.4)  # of a pipe's mean cost
+    COOLING = 0.1  # the share of that at the end
     BRIEF = 0.2  # of the moves and of the heat, after the continuous model
-
-
-class Starts:
-    WORK, FEWEST, MOST = 4000, 6, 100  # over the pipes: the default number
-    HOPELESS = 12  # starts without any sizing that passes
-    ENUMERATED = 3000  # runs of EPANET, up to which every cheaper sizing is tried, for a proof
+    # The penalty changes by these factors in each move, so about a quarter of the time is spent on sizings that pass.
+    PENALTY_RISE = 1.002
+    PENALTY_FALL = 0.994
+    MOST_PENALTY = 1e9  # times a pipe's mean cost, which keeps it finite
+    # A random number chooses the kind of move.
+    ONE_PIPE_BELOW = 0.4  # one pipe changes by a size
+    SWAP_BELOW = 0.55  # two that meet trade sizes, which moves a main onto its neighbour's route
+    TOGETHER_BELOW = 0.6  # two that meet change in one direction
+    NEIGHBOURS_BELOW = 0.8  # two that meet change in opposite directions; above it, any two do

@@ -1,1 +1,1 @@
-"""Following designs as a parameter changes: folds, crossings and onsets. Imports `search` and `physics`."""
+"""Following designs as a parameter changes: folds, crossings and onsets. May import `choice` and what is below it."""

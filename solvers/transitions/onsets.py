@@ -1,40 +1,49 @@
 """The paper's protocol for the onset of loops: seed a tree with every other edge, and relax."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from supplynet.instances.model import Flags
-from supplynet.solvers.physics.crumbs import prune
+from supplynet.solvers.design.relaxation import FixedPoint
 from supplynet.solvers.physics.evaluator import score_of
-from supplynet.solvers.physics.relaxation import Relaxer
-from supplynet.solvers.search.first_designs import best_on_tree
-from supplynet.solvers.transitions.branches import Family, Point
+from supplynet.solvers.transitions.continuation import Continuation, Point
+from supplynet.solvers.trees.power_law import best_on_tree
 
-SEED_SIZE = 0.01  # of the tree's smallest capacity
+_SEED_SIZE = 0.01  # of the tree's smallest capacity, as in the paper
+# The paper's own steps decide which seeds survive, which is settled by then. Momentum only finishes the descent.
+_DECIDING_RESIDUAL = 1e-4
+_DECIDING_STEPS = 5000
 
 
-def seeded(family: Family, tree: Flags, value: float) -> Point:
+class Onset(NamedTuple):
+    point: Point
+    edges: Flags  # that come in there
+
+
+def seeded(continuation: Continuation, tree: Flags, value: float) -> Point:
     """What the seeded tree relaxes to, if that has loops and is better; otherwise the tree."""
-    network = family.at(value)
-    capacity = best_on_tree(network, tree)
-    start = np.where(capacity > 0, capacity, SEED_SIZE * capacity[capacity > 0].min())
-    relax = Relaxer(network)
-    # The paper's own steps decide which seeds survive; momentum only finishes the descent.
-    grown = relax(relax(start, 1e-4, 5000, momentum=False).capacity).capacity
-    grown, score = prune(network, grown)
-    plain = score_of(network, capacity)
-    return Point(value, grown, score) if network.loops(grown) and score < plain else Point(value, capacity, plain)
+    problem = continuation.at(value)
+    network = problem.network
+    on_tree = best_on_tree(network, tree)
+    start = np.where(on_tree > 0, on_tree, _SEED_SIZE * on_tree[on_tree > 0].min())
+    relax = FixedPoint(network)
+    decided = relax(start, _DECIDING_RESIDUAL, _DECIDING_STEPS, momentum=False)
+    grown = Point(value, *problem.prune(relax(decided.capacity).capacity))
+    plain = Point(value, on_tree, score_of(network, on_tree))
+    return grown if network.loops(grown.capacity) and grown.score < plain.score else plain
 
 
-def first_seen(
-    family: Family, tree: Flags, low: Point, high: Point, edges: Flags, precision: float
-) -> list[tuple[Point, Flags]]:
+def onsets_of(
+    continuation: Continuation, tree: Flags, low: Point, high: Point, edges: Flags, precision: float
+) -> list[Onset]:
     """By bisection, where each of the edges, absent at `low` and built at `high`, comes in."""
     if not edges.any():
         return []
     if high.value - low.value <= precision:
-        return [(high, edges)]
-    middle = seeded(family, tree, (low.value + high.value) / 2)
+        return [Onset(high, edges)]
+    middle = seeded(continuation, tree, (low.value + high.value) / 2)
     early = edges & (middle.capacity > 0)
-    return first_seen(family, tree, low, middle, early, precision) + first_seen(
-        family, tree, middle, high, edges & ~early, precision
-    )
+    below = onsets_of(continuation, tree, low, middle, early, precision)
+    above = onsets_of(continuation, tree, middle, high, edges & ~early, precision)
+    return below + above

@@ -3,67 +3,87 @@
 import functools
 import heapq
 import math
-from collections.abc import Callable
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from supplynet.formulations.network import Network
-from supplynet.instances.model import Floats
-from supplynet.solvers.physics.budgeted import relaxer_for
-from supplynet.solvers.physics.crumbs import prune
-from supplynet.solvers.search.choice import improver_for
-from supplynet.solvers.search.first_designs import lean
-from supplynet.solvers.transitions.branches import TIE, Family, Point, Tie, same_edges
+from supplynet.instances.model import Instance
+from supplynet.solvers.choice import problem_of
+from supplynet.solvers.problem import Problem
+from supplynet.solvers.transitions.continuation import (
+    CLEARLY,
+    TIE,
+    Continuation,
+    Crossing,
+    Crossings,
+    Point,
+    same_edges,
+)
 
-_PRECISION = 1e-7  # of the parameter
-_HALVING_WORK, _HALVINGS = 2e4, (6, 200)  # over the edges; a large plan jumps too often for each jump to be located
-_SEARCHED, _FULL_EFFORT = 0.01, 20  # of an interval: wider brackets get a search, which is shorter past so many edges
-_AT_REST, _STEPS = 1e-8, 3000
+_PRECISION = 1e-7  # of the parameter's value
+_HALVING_WORK = 2e4  # halvings times edges; a large plan jumps too often for each jump to be located
+_HALVINGS = (6, 200)
+_SEARCHED_WIDTH = 0.01  # of an interval: a wider bracket may hide a third plan, and gets a search
+_FULL_EFFORT_EDGES = 20  # on more, that search is shorter
+_REMEMBERED_PROBLEMS = 8  # since a bisection comes back to its last few values
 
 
-class PlanFamily(Family):
-    """`build` gives the network at a value, since its budget may itself depend on gamma. Folds are not sought."""
+class PlanContinuation(Continuation):
+    """Each value's problem is made anew from the instance, since its budget may itself depend on gamma."""
 
-    def __init__(self, network: Network, parameter: str, build: Callable[[float], Network]) -> None:
-        super().__init__(network, parameter)
-        self.build = functools.lru_cache(maxsize=8)(build)
+    AT_REST = 1e-8  # no fold is sought, so less will do
+    STEPS = 3000
+    has_folds = False
 
-    def at(self, value: float) -> Network:
-        return self.build(value)
+    def __init__(self, instance: Instance, parameter: str) -> None:
+        super().__init__(instance, parameter)
+        self._instance = instance
+        self._remembered = functools.lru_cache(_REMEMBERED_PROBLEMS)(super().at)
 
-    def settle(self, value: float, capacity: Floats) -> Point:
-        network = self.at(value)
-        design = relaxer_for(network)(capacity, _AT_REST, _STEPS)
-        return Point(value, *(prune(network, design.capacity) if network.gamma >= 1 else design[:2]))
+    def problem_at(self, setting: Mapping[str, Any]) -> Problem:
+        return problem_of(self._instance.replace(**setting))
 
-    def fold(self, point: Point, limit: float) -> None:
-        return None
+    def at(self, value: float) -> Problem:
+        return self._remembered(value)
 
-    def _middle(self, left: Point, right: Point, rng: np.random.Generator | None) -> Point:
+    def _middle(self, bracket: Crossing, rng: np.random.Generator | None) -> Point:
         """The better of the two plans halfway between them or, given randomness, a third that a short search finds."""
-        value = (left.value + right.value) / 2
-        best, other = (self.settle(value, end.capacity) for end in (left, right))
-        best = other if other.score < best.score * (1 - TIE) else best
-        if rng is not None:
-            improver = improver_for(lean(self.at(value)), best.capacity, rng, math.inf)
-            improver.improve(min(1.0, _FULL_EFFORT / len(best.capacity)))
-            other = self.settle(value, improver.best.capacity)
-        return other if other.score < best.score * (1 - 1e-7) else best
+        value = (bracket.below.value + bracket.above.value) / 2
+        from_below = self.settle(value, bracket.below.capacity)
+        from_above = self.settle(value, bracket.above.capacity)
+        best = from_above if from_above.score.beats(from_below.score, by=TIE) else from_below
+        if rng is None:
+            return best
+        search = self.at(value).lean().local_search(best.capacity, rng, math.inf)
+        search.improve(min(1.0, _FULL_EFFORT_EDGES / len(best.capacity)))
+        found = self.settle(value, search.best.capacity)
+        return found if found.score.beats(best.score, by=CLEARLY) else best
 
-    def crossings(self, low: Point, high: Point, rng: np.random.Generator) -> tuple[list[Tie], Point, Point]:
+    def crossings(self, low: Point, high: Point, rng: np.random.Generator) -> Crossings:
         """The plans on either side of each jump, by halving the widest bracket that still holds one."""
-        brackets, narrow = [(low.value - high.value, low.value, low, high)], list[Tie]()
+        widest_first: list[tuple[float, float, Crossing]] = []
+        located = []
+
+        def add(below: Point, above: Point) -> None:
+            if not same_edges(below.capacity, above.capacity):
+                heapq.heappush(widest_first, (below.value - above.value, below.value, Crossing(below, above)))
+
+        add(low, high)
         for _ in range(int(np.clip(_HALVING_WORK / len(low.capacity), *_HALVINGS))):
-            if not brackets:
+            if not widest_first:
                 break
-            _, _, left, right = heapq.heappop(brackets)
-            width = right.value - left.value
-            if width <= _PRECISION * abs(right.value):
-                narrow.append((left, right))
-            elif not same_edges(left.capacity, right.capacity):
-                middle = self._middle(left, right, rng if width > _SEARCHED * (high.value - low.value) else None)
-                for a, b in ((left, middle), (middle, right)):
-                    if not same_edges(a.capacity, b.capacity):
-                        heapq.heappush(brackets, (a.value - b.value, a.value, a, b))
-        found = narrow + [(a, b) for _, _, a, b in brackets if not same_edges(a.capacity, b.capacity)]
-        return sorted(found, key=lambda tie: tie[0].value), low, high
+            *_, bracket = heapq.heappop(widest_first)
+            width = bracket.above.value - bracket.below.value
+            if width <= _PRECISION * abs(bracket.above.value):
+                located.append(bracket)
+                continue
+            middle = self._middle(bracket, rng if width > _SEARCHED_WIDTH * (high.value - low.value) else None)
+            add(bracket.below, middle)
+            add(middle, bracket.above)
+        found = located + [bracket for *_, bracket in widest_first]
+        return Crossings(sorted(found, key=lambda crossing: crossing.below.value), low, high)
+
+
+def continuation_of(instance: Instance, parameter: str) -> Continuation:
+    return (PlanContinuation if instance.has_limits else Continuation)(instance, parameter)

@@ -4,45 +4,72 @@ from collections.abc import Callable
 
 import numpy as np
 
-from supplynet.checks.circuit import BY_NODE, CURVATURE_EDGES, EXACT_WORK, SAMPLE
-from supplynet.checks.verdicts import has_identical_sinks
+from supplynet.checks.circuit import CURVATURE_EDGES, EXACT_WORK, SAMPLE
+from supplynet.checks.laplacian import BY_NODE
+from supplynet.checks.optimality import has_identical_sinks
 from supplynet.instances.model import Floats, Instance
 from supplynet.instances.topology import count_loops
 
-# Seconds, as measured on the machine that `solvers.clock` describes.
-_ANY, _PER_CANDIDATE, _PER_BUILT, _PER_DEMAND = 0.03, 1e-6, 3e-6, 2e-7
-_BETWEENNESS, _CURVATURE = 1.7e-5, 3e-10  # for each built edge, and for their number cubed
-_SOLVE_PER_NODE, _SOLVE_PER_FILL = 1.8e-8, 4.5e-9
-_FILL_POWER = 1.25  # the fill of a flat network grows like this power of its loops
-_DAMAGE_SOLVES, _NOISY_DAMAGE_SOLVES, _REFINED_SOLVES = 8, 13, 2  # for each built edge
+
+class Seconds:
+    """As measured on the machine that `solvers.clock` describes."""
+
+    ALWAYS = 0.03
+    PER_CANDIDATE = 1e-6
+    PER_BUILT_EDGE = 3e-6
+    PER_DEMAND = 2e-7  # of one node in one pattern
+    BETWEENNESS_PER_EDGE = 1.7e-5
+    CURVATURE_PER_CUBED_EDGE = 3e-10
+    SOLVE_PER_NODE = 1.8e-8
+    SOLVE_PER_FILL = 4.5e-9
+    FILL_POWER = 1.25  # the fill of a flat network grows like this power of its loops
+
+
+class SolvesPerEdge:
+    DAMAGE = 8
+    DAMAGE_AND_NOISE = 13
+    REFINED = 2
+
+
+def _solves(instance: Instance, conductance: Floats, nodes: int) -> int:
+    """How many the checks make on a design with loops."""
+    edges = len(conductance)
+    noisy = int(np.count_nonzero(instance.std))
+    if instance.damage:
+        return edges * (SolvesPerEdge.DAMAGE_AND_NOISE if noisy else SolvesPerEdge.DAMAGE)
+    if noisy and nodes * edges > EXACT_WORK:
+        return SAMPLE * SolvesPerEdge.REFINED
+    if noisy and conductance.max() > BY_NODE * conductance.min():
+        return edges * SolvesPerEdge.REFINED
+    return noisy
 
 
 def _recomputing(instance: Instance, capacity: Floats, patterns: int) -> float:
     built = capacity > 0
-    edges, loops, noisy = int(built.sum()), count_loops(instance, built), int(np.count_nonzero(instance.std))
-    nodes, conductance = edges - loops, capacity[built] / instance.length[built]
-    plain = _PER_BUILT * edges + _PER_DEMAND * nodes * patterns
-    if not loops:
-        return plain
-    solves = noisy
-    if instance.damage:
-        solves = edges * (_NOISY_DAMAGE_SOLVES if noisy else _DAMAGE_SOLVES)
-    elif noisy and nodes * edges > EXACT_WORK:
-        solves = SAMPLE * _REFINED_SOLVES
-    elif noisy and conductance.max() > BY_NODE * conductance.min():
-        solves = edges * _REFINED_SOLVES
-    return plain + solves * (_SOLVE_PER_NODE * nodes + _SOLVE_PER_FILL * loops**_FILL_POWER)
+    edges = int(built.sum())
+    loops = count_loops(instance, built)
+    nodes = edges - loops
+    seconds = Seconds.PER_BUILT_EDGE * edges + Seconds.PER_DEMAND * nodes * patterns
+    if loops:
+        per_solve = Seconds.SOLVE_PER_NODE * nodes + Seconds.SOLVE_PER_FILL * loops**Seconds.FILL_POWER
+        seconds += _solves(instance, capacity[built] / instance.length[built], nodes) * per_solve
+    return seconds
 
 
 def check_seconds(instance: Instance, patterns: int) -> Callable[[Floats], float]:
     """The time for a design with given capacities. Today's network is checked too."""
-    always = _ANY + _PER_CANDIDATE * len(instance.tail)
-    always += 0.0 if instance.built is None else _recomputing(instance, instance.built, patterns)
-    per_edge = _BETWEENNESS * (has_identical_sinks(instance) and instance.damage < 1 and not instance.has_limits)
+    always = Seconds.ALWAYS + Seconds.PER_CANDIDATE * len(instance.tail)
+    if instance.built is not None:
+        always += _recomputing(instance, instance.built, patterns)
+    has_betweenness = has_identical_sinks(instance) and instance.damage < 1 and not instance.has_limits
 
     def seconds(capacity: Floats) -> float:
         edges = int(np.count_nonzero(capacity))
-        curved = edges <= CURVATURE_EDGES and not instance.damage and count_loops(instance, capacity > 0) > 0
-        return always + _recomputing(instance, capacity, patterns) + per_edge * edges + _CURVATURE * edges**3 * curved
+        total = always + _recomputing(instance, capacity, patterns)
+        if has_betweenness:
+            total += Seconds.BETWEENNESS_PER_EDGE * edges
+        if edges <= CURVATURE_EDGES and not instance.damage and count_loops(instance, capacity > 0) > 0:
+            total += Seconds.CURVATURE_PER_CUBED_EDGE * edges**3
+        return total
 
     return seconds

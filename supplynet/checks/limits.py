@@ -1,87 +1,129 @@
-"""The checks that a kept network, fixed costs and limits bring: the limits, and the conditions for a minimum within
-them.
-"""
+"""The checks on a plan: its limits, its list of additions, and the conditions for a minimum within the limits."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import null_space
 
-from supplynet.checks.circuit import Physics, recompute
-from supplynet.checks.entries import STATIONARY, Check, close, entry
-from supplynet.instances.model import Floats
+from supplynet.checks.circuit import CURVATURE_EDGES, Physics, recompute
+from supplynet.checks.entries import EQUAL, FLAT, NEARLY_EQUAL, STATIONARY, TINY, Check, close, entry
+from supplynet.checks.optimality import SMALL_EDGE, scale_of_curvature
+from supplynet.instances.model import Flags, Floats
 from supplynet.records.design import Design
 
-_AT_LIMIT = 1e-9
-_CURVATURE_EDGES = 1500
+_ROUNDING = 1e-12  # of a capacity, by which it may lie past a limit
+_AT_LIMIT = 1e-9  # of an addition: one so near to its limit cannot move that way
+_CUT_OFF = 1e-9  # of the whole demand: a larger imbalance is a demand without supply
 
 
-def _added(result: Design) -> Floats:
+def added_by(result: Design) -> Floats:
     return result.capacity if result.added is None else result.added
 
 
 def limits_check(result: Design) -> Check:
     """Each capacity is what is kept plus what is added, and lies within its limits."""
-    instance, capacity, added = result.instance, result.capacity, _added(result)
-    breaches = [-added, np.abs(capacity - instance.kept - added)]
-    breaches += [] if instance.min_capacity is None else [instance.min_capacity - capacity]
-    breaches += [] if instance.max_capacity is None else [capacity - instance.max_capacity]
-    worst = float(np.max(np.max(breaches, axis=0) / (np.abs(capacity) + 1e-300)))
-    return entry("limits", worst < 1e-12, breach=worst)
+    instance = result.instance
+    capacity = result.capacity
+    added = added_by(result)
+    violations = [-added, np.abs(capacity - instance.kept - added)]
+    if instance.min_capacity is not None:
+        violations.append(instance.min_capacity - capacity)
+    if instance.max_capacity is not None:
+        violations.append(capacity - instance.max_capacity)
+    worst = float(np.max(np.max(violations, axis=0) / (np.abs(capacity) + TINY)))
+    return entry("limits", worst < _ROUNDING, breach=worst)
 
 
 def additions_check(result: Design) -> Check:
     """The listed additions are the design's, and the rise without the first is right."""
-    instance, added, first = result.instance, _added(result), result.additions[0]
+    instance = result.instance
+    added = added_by(result)
     cost = instance.spending(added)
-    listed = all(close(added[a["edge"]], a["added"]) and close(cost[a["edge"]], a["cost"]) for a in result.additions)
-    physics = recompute(instance, np.where(np.arange(len(added)) == first["edge"], instance.kept, result.capacity))
-    without = np.inf if physics.loss is None or physics.imbalance > 1e-9 else float(physics.loss.sum())
-    stated = np.inf if first["rise_without"] is None else result.dissipation + first["rise_without"]
-    return entry(
-        "additions", listed and (without == stated or close(without, stated, 1e-6)), recomputed=without, reported=stated
+    are_listed = all(
+        close(float(added[listed["edge"]]), listed["added"]) and close(float(cost[listed["edge"]]), listed["cost"])
+        for listed in result.additions
     )
+    first = result.additions[0]
+    physics = recompute(instance, np.where(np.arange(len(added)) == first["edge"], instance.kept, result.capacity))
+    without = np.inf if physics.loss is None or physics.imbalance > _CUT_OFF else float(physics.loss.sum())
+    stated = np.inf if first["rise_without"] is None else result.dissipation + first["rise_without"]
+    agrees = without == stated or close(without, stated, NEARLY_EQUAL)
+    return entry("additions", are_listed and agrees, recomputed=without, reported=stated)
+
+
+class _Slopes(NamedTuple):
+    """For each built edge, in the logarithm of what is added to it."""
+
+    saves: Floats  # of dissipation
+    costs: Floats
+    can_rise: Flags
+    can_fall: Flags
+
+    @property
+    def is_inside(self) -> Flags:
+        return self.can_rise & self.can_fall
+
+    def budget_multiplier(self) -> float:
+        """That at which the edges between their limits balance, or else the least at which none would rise."""
+        if self.is_inside.any():
+            return self.saves[self.is_inside].sum() / self.costs[self.is_inside].sum()
+        return np.max(self.saves[self.can_rise] / self.costs[self.can_rise], initial=0.0)
+
+
+def _slopes(result: Design, loss: Floats) -> _Slopes:
+    instance = result.instance
+    gamma = instance.gamma
+    built = result.capacity > 0
+    capacity = result.capacity[built]
+    added = added_by(result)[built]
+    least, most = instance.room
+    price = (instance.unit_cost * instance.length)[built]
+    has_no_fixed_cost = True if instance.fixed_cost is None else instance.fixed_cost[built] == 0
+    # At gamma = 1 even a first unit has a finite price. It is measured on the scale of what is kept.
+    step = np.where(added > 0, added, capacity * (gamma == 1) * has_no_fixed_cost)
+    return _Slopes(
+        saves=loss * step / capacity,
+        costs=gamma * price * step**gamma,
+        can_rise=(step > 0) & (added < most[built] * (1 - _AT_LIMIT)),
+        can_fall=added > least[built] * (1 + _AT_LIMIT),
+    )
+
+
+def _stationarity_error(result: Design, loss: Floats, slopes: _Slopes) -> float:
+    """The most that an edge would gain by a change that its limits allow, at the best budget multiplier."""
+    instance = result.instance
+    saves, costs, can_rise, can_fall = slopes
+    if instance.max_dissipation is None:
+        has_slack = result.cost < instance.cost_limit * (1 - EQUAL)
+    else:
+        has_slack = result.dissipation < instance.max_dissipation * (1 - EQUAL)
+        if has_slack:  # then nothing may have been bought that could be given up
+            return float(costs[can_fall].sum() / result.cost) if can_fall.any() else 0.0
+    multiplier = 0.0 if has_slack else slopes.budget_multiplier()
+    gain = np.maximum(can_rise * (saves - multiplier * costs), can_fall * (multiplier * costs - saves))
+    typical = loss.mean() if has_slack or not can_fall.any() else saves[can_fall].mean()
+    return float(np.max(gain / (saves + SMALL_EDGE * typical + TINY), initial=0.0))
+
+
+def _least_curvature(result: Design, loss: Floats, physics: Physics, slopes: _Slopes) -> float:
+    """Of the Lagrangian, on the edges between their limits, and in the directions that keep the budget."""
+    inside = slopes.is_inside
+    built = result.capacity > 0
+    added_share = (added_by(result)[built] / result.capacity[built])[inside]
+    saves = slopes.saves[inside]
+    whole = np.diag(2 * loss[inside]) if physics.curvature is None else physics.curvature[np.ix_(inside, inside)]
+    unit = scale_of_curvature(saves)
+    hessian = whole * np.outer(added_share, added_share) - (1 - result.instance.gamma) * np.diag(saves)
+    along = null_space((slopes.costs[inside] / unit)[None, :])
+    return float(np.linalg.eigvalsh(along.T @ (hessian / np.outer(unit, unit)) @ along)[0])
 
 
 def optimality_with_limits(result: Design, loss: Floats, physics: Physics) -> Iterator[Check]:
-    """There is a price of money at which no edge would gain by a change that its limits allow.
-
-    `saves` and `costs` are the slopes of dissipation and cost in the logarithm of what is added.
-    """
-    instance, gamma, built = result.instance, result.instance.gamma, result.capacity > 0
-    added, capacity, (least, most) = (
-        _added(result)[built],
-        result.capacity[built],
-        (limit[built] for limit in instance.room),
-    )
-    price, no_fixed = (
-        (instance.unit_cost * instance.length)[built],
-        True if instance.fixed_cost is None else instance.fixed_cost[built] == 0,
-    )
-    # At gamma = 1 even a first unit has a finite price. It is measured on the scale of what is kept.
-    step = np.where(added > 0, added, capacity * (gamma == 1) * no_fixed)
-    saves, costs = loss * step / capacity, gamma * price * step**gamma
-    rises, falls = (step > 0) & (added < most * (1 - _AT_LIMIT)), added > least * (1 + _AT_LIMIT)
-    inside, limit = rises & falls, instance.max_dissipation or instance.cost_limit
-    slack = (result.cost if instance.max_dissipation is None else result.dissipation) < limit * (1 - 1e-7)
-    if slack and instance.max_dissipation is not None:  # then nothing may have been bought that could be given up
-        error = float(costs[falls].sum() / result.cost) if falls.any() else 0.0
-    else:
-        money = (
-            0.0
-            if slack
-            else saves[inside].sum() / costs[inside].sum()
-            if inside.any()
-            else np.max(saves[rises] / costs[rises], initial=0.0)
-        )
-        gain = np.maximum(rises * (saves - money * costs), falls * (money * costs - saves))
-        scale = saves + 0.1 * (loss.mean() if slack or not falls.any() else saves[falls].mean()) + 1e-300
-        error = float(np.max(gain / scale, initial=0.0))
+    slopes = _slopes(result, loss)
+    error = _stationarity_error(result, loss, slopes)
     yield entry("stationarity", error < STATIONARY, error=error, tolerance=STATIONARY)
-    if gamma < 1 and 1 < inside.sum() <= _CURVATURE_EDGES and (physics.is_forest or physics.curvature is not None):
-        whole = np.diag(2 * loss[inside]) if physics.curvature is None else physics.curvature[np.ix_(inside, inside)]
-        part, unit = (added / capacity)[inside], np.sqrt(saves[inside] + 1e-12 * saves[inside].sum())
-        hessian = (whole * np.outer(part, part) - (1 - gamma) * np.diag(saves[inside])) / np.outer(unit, unit)
-        along = null_space((costs[inside] / unit)[None, :])  # the directions that keep the budget
-        least_value = float(np.linalg.eigvalsh(along.T @ hessian @ along)[0])
-        yield entry("curvature", least_value > -1e-3, least_eigenvalue=least_value)
+    has_hessian = physics.is_forest or physics.curvature is not None
+    if result.instance.gamma < 1 and has_hessian and 1 < slopes.is_inside.sum() <= CURVATURE_EDGES:
+        least = _least_curvature(result, loss, physics, slopes)
+        yield entry("curvature", least > -FLAT, least_eigenvalue=least)

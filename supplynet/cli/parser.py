@@ -10,6 +10,7 @@ _INSTANCE = (
     "places (a table, .geojson, .gpkg, .shp, .zip, .kml), or an example: paper, paper-loopy, "
     "five-node, five-node-damage, hexagon-19, hexagon-37, delaunay-100"
 )
+Commands = argparse._SubParsersAction
 _PICTURE = ".png, .svg or .pdf"
 
 
@@ -105,29 +106,18 @@ def _add_work(parser: argparse.ArgumentParser, starts: str | None, time_limit: s
     group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, such as tcp://127.0.0.1:8786")
 
 
-def make_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="supplynet",
-        description="Design supply networks that dissipate least under fluctuating demand and damage.",
-        epilog="Try: supplynet solve paper --plot design.png. "
-        "Exit status: 0 done, 1 a solver or check failed, 2 bad input.",
-        allow_abbrev=False,
-    )
-    parser.add_argument("--version", action="version", version=f"supplynet {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+def _command(commands: Commands, name: str, summary: str, example: str) -> argparse.ArgumentParser:
+    description = summary[0].upper() + summary[1:] + "."
+    epilog = f"Example: supplynet {name} {example}"
+    return commands.add_parser(name, help=summary, description=description, epilog=epilog, allow_abbrev=False)
 
-    def command(name: str, summary: str, example: str) -> argparse.ArgumentParser:
-        description = summary[0].upper() + summary[1:] + "."
-        return commands.add_parser(
-            name,
-            help=summary,
-            description=description,
-            epilog=f"Example: supplynet {name} {example}",
-            allow_abbrev=False,
-        )
 
-    solve = command(
-        "solve", "design the best network, and check it", "paper --gamma 0.8 --out result.json --plot design.png"
+def _add_solve(commands: Commands) -> None:
+    solve = _command(
+        commands,
+        "solve",
+        "design the best network, and check it",
+        "paper --gamma 0.8 --out result.json --plot design.png",
     )
     _add_instance(solve)
     _add_work(solve, "how many starts to run (default: by size)", "search for this long, and end within it")
@@ -146,7 +136,10 @@ def make_parser() -> argparse.ArgumentParser:
         help=f"a picture: {_PICTURE}, or an offline .html page; may be repeated",
     )
 
-    size = command(
+
+def _add_size(commands: Commands) -> None:
+    size = _command(
+        commands,
         "size",
         "size the pipes of an EPANET network at least cost",
         "town.inp --catalogue sizes.csv --min-pressure 30m --out sized.inp",
@@ -178,15 +171,26 @@ def make_parser() -> argparse.ArgumentParser:
         "--plot", metavar="FILE", action="append", help=f"diameters and pressures, before and after: {_PICTURE}"
     )
 
-    check = command("check", "recompute a result from its capacities, or run a sizing in EPANET again", "result.json")
+
+def _add_check(commands: Commands) -> None:
+    check = _command(
+        commands, "check", "recompute a result from its capacities, or run a sizing in EPANET again", "result.json"
+    )
     check.add_argument("result", metavar="RESULT", help="a .json file from solve or size")
 
-    plot = command("plot", "draw a result, a sizing or a sweep", "result.json --out design.svg")
+
+def _add_plot(commands: Commands) -> None:
+    plot = _command(commands, "plot", "draw a result, a sizing or a sweep", "result.json --out design.svg")
     plot.add_argument("result", metavar="RESULT", help="a .json file from solve, size or sweep")
     plot.add_argument("--out", metavar="FILE", required=True, help=f"{_PICTURE}; for a result also .html")
 
-    generate = command(
-        "generate", "write a standard instance", "hexagon --radius 7 --gamma 0.5 --sigma 0.5 --out hexagon.json"
+
+def _add_generate(commands: Commands) -> None:
+    generate = _command(
+        commands,
+        "generate",
+        "write a standard instance",
+        "hexagon --radius 7 --gamma 0.5 --sigma 0.5 --out hexagon.json",
     )
     generate.add_argument("kind", metavar="KIND", help="five-node, hexagon, square, delaunay, ring or complete")
     generate.add_argument("--radius", type=int, metavar="R", help="of the hexagon (default: 7, which has 169 nodes)")
@@ -196,7 +200,9 @@ def make_parser() -> argparse.ArgumentParser:
     _add_parameters(generate)
     generate.add_argument("--out", metavar="FILE", required=True, help="the instance, as .json")
 
-    compare = command("compare", "solve one instance in every formulation", "five-node --plot compare.png")
+
+def _add_compare(commands: Commands) -> None:
+    compare = _command(commands, "compare", "solve one instance in every formulation", "five-node --plot compare.png")
     _add_instance(compare)
     _add_work(compare, "for each formulation (default: 4)", "for all formulations together")
     compare.add_argument(
@@ -205,8 +211,13 @@ def make_parser() -> argparse.ArgumentParser:
     compare.add_argument("--out", metavar="FILE", action="append", help="the table as .json or .csv; may be repeated")
     compare.add_argument("--plot", metavar="FILE", help=f"the designs side by side: {_PICTURE}")
 
-    sweep = command(
-        "sweep", "vary a parameter, and find where loops form", "five-node --vary gamma=0.8:1.0:41 --plot sweep.png"
+
+def _add_sweep(commands: Commands) -> None:
+    sweep = _command(
+        commands,
+        "sweep",
+        "vary a parameter, and find where loops form",
+        "five-node --vary gamma=0.8:1.0:41 --plot sweep.png",
     )
     _add_instance(sweep)
     _add_work(sweep, "at each point (default: 16)", None)
@@ -229,7 +240,11 @@ def make_parser() -> argparse.ArgumentParser:
     )
     sweep.add_argument("--plot", metavar="FILE", help=_PICTURE)
 
-    loops = command("loops", "rank the edges not built: where does the next loop pay?", "result.json --plot drops.png")
+
+def _add_loops(commands: Commands) -> None:
+    loops = _command(
+        commands, "loops", "rank the edges not built: where does the next loop pay?", "result.json --plot drops.png"
+    )
     loops.add_argument("result", metavar="RESULT", help="a .json file from solve")
     loops.add_argument(
         "--top", type=int, default=10, metavar="N", help="find the thresholds of the first N edges (default: 10)"
@@ -239,7 +254,10 @@ def make_parser() -> argparse.ArgumentParser:
     )
     loops.add_argument("--plot", metavar="FILE", help=f"the drops on the network: {_PICTURE}")
 
-    convert = command(
+
+def _add_convert(commands: Commands) -> None:
+    convert = _command(
+        commands,
         "convert",
         "write any network file as an instance, and say what was assumed",
         "town.inp --gamma 0.5 --out town.json",
@@ -247,7 +265,9 @@ def make_parser() -> argparse.ArgumentParser:
     _add_instance(convert)
     convert.add_argument("--out", metavar="FILE", required=True, help="the instance, as .json")
 
-    reproduce = command("reproduce", "compute the figures of the paper", "3 --out figures")
+
+def _add_reproduce(commands: Commands) -> None:
+    reproduce = _command(commands, "reproduce", "compute the figures of the paper", "3 --out figures")
     reproduce.add_argument(
         "figure",
         nargs="?",
@@ -256,4 +276,26 @@ def make_parser() -> argparse.ArgumentParser:
     )
     _add_work(reproduce, None, None)
     reproduce.add_argument("--out", metavar="FOLDER", required=True, help="for each figure, a picture and its numbers")
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="supplynet",
+        description="Design supply networks that dissipate least under fluctuating demand and damage.",
+        epilog="Try: supplynet solve paper --plot design.png. "
+        "Exit status: 0 done, 1 a solver or check failed, 2 bad input.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"supplynet {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    _add_solve(commands)
+    _add_size(commands)
+    _add_check(commands)
+    _add_plot(commands)
+    _add_generate(commands)
+    _add_compare(commands)
+    _add_sweep(commands)
+    _add_loops(commands)
+    _add_convert(commands)
+    _add_reproduce(commands)
     return parser

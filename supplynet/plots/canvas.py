@@ -5,13 +5,24 @@ import warnings
 from collections.abc import Iterator
 
 import matplotlib
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from supplynet.instances.errors import InputError
 from supplynet.instances.files import PathLike, check_target, replacing
 from supplynet.instances.inputs import Inputs
+from supplynet.instances.model import Floats
 from supplynet.writers.exports import PICTURE_TYPES
+from supplynet.writers.text import printable
 
-INK, LOOP, SOURCE, FAINT, KEPT = "#1b3a5c", "#d95f02", "#1b9e77", "#d5d5d5", "#7f93a8"
+INK = "#1b3a5c"  # what is built
+LOOP = "#d95f02"  # what closes a loop, or is added
+SOURCE = "#1b9e77"
+KEPT = "#7f93a8"  # today's network, under a plan
+GREY = "#8c8c8c"  # a design, under values that are shown in colour
+FAINT = "#d5d5d5"  # candidates that are not built
+_LONGEST_NAME = 60  # characters, in a title
+_WIDE_RANGE = 30  # the ratio of values from which their axis is logarithmic
 _STYLE = {
     "text.parse_math": False,  # a name such as $x$ is text
     "text.usetex": False,
@@ -38,7 +49,25 @@ def canvas(path: PathLike, inputs: Inputs, width: float, height: float) -> Itera
             figure.savefig(scratch, format=kind[1:], dpi=170)
 
 
-def plain_log(axis: matplotlib.axis.Axis) -> None:
-    """Label a logarithmic axis without mathtext, which the style switches off."""
-    axis.set_major_formatter("{x:g}")
-    axis.set_minor_formatter(matplotlib.ticker.NullFormatter())
+def require_target(path: PathLike | None, ax: Axes | None) -> None:
+    if (path is None) == (ax is None):
+        raise InputError("plot takes either a file name or ax=, the matplotlib axes to draw on.")
+
+
+def title_name(name: str) -> str:
+    return printable(name)[:_LONGEST_NAME]
+
+
+def key_above(ax: Axes, entries: list | None = None) -> None:
+    """A legend between the axes and their title, where it can lie on no curve."""
+    entries = entries or ax.get_legend_handles_labels()[0]
+    place: dict = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
+    ax.legend(handles=entries, ncols=3, fontsize=7.5, columnspacing=1, handlelength=1.6, **place)
+
+
+def log_scale_if_wide(ax: Axes, values: Floats) -> None:
+    """The labels of such an axis are plain numbers, since the style switches mathtext off."""
+    if len(values) and values.max() > _WIDE_RANGE * values.min() > 0:
+        ax.set_yscale("log")
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.yaxis.set_minor_formatter(matplotlib.ticker.NullFormatter())

@@ -4,16 +4,17 @@ from matplotlib.axes import Axes
 
 from supplynet.instances.errors import InputError
 from supplynet.instances.files import PathLike, check_target
-from supplynet.plots.design import draw_network, write_picture
+from supplynet.plots.canvas import require_target
+from supplynet.plots.design import write_picture
 from supplynet.plots.layout import positions
+from supplynet.plots.network import draw_network
 from supplynet.records.design import Design
 from supplynet.writers.exports import DESIGN_PICTURE_TYPES
 
 
 def plot_result(result: Design, path: PathLike | None, ax: Axes | None) -> None:
     instance = result.instance
-    if (path is None) == (ax is None):
-        raise InputError("plot takes either a file name or ax=, the matplotlib axes to draw on.")
+    require_target(path, ax)
     if result.capacity.min() < 0 or not result.capacity.any():
         raise InputError(f"{instance.name}: the capacities are negative or all 0. Run supplynet check on the result.")
     if ax is not None:

@@ -4,51 +4,51 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from supplynet.instances.files import PathLike
 from supplynet.plots.canvas import INK, canvas
-from supplynet.plots.design import draw_network
+from supplynet.plots.network import draw_network
 from supplynet.plots.studies import draw_drops, draw_edge_values
-from supplynet.plots.sweeps import SYMBOLS, draw_capacities, draw_phases
+from supplynet.plots.sweeps import axis_label, draw_branch, draw_capacities, draw_phases
 from supplynet.records.design import Design
 from supplynet.records.sweep import SweepRecord
+
+
+def _draw_trunk(ax: Axes, sweep: SweepRecord) -> None:
+    """The capacity of the first edge, which leaves the source, on each side of the crossing and along the branches."""
+    crossing = next(t["value"] for t in sweep.transitions if t["kind"] == "crossing")
+    below = [point for point in sweep.points if point["value"] < crossing]
+    above = [point for point in sweep.points if point["value"] > crossing]
+    for side in (below, above):
+        ax.plot(
+            [point["value"] for point in side], [point["capacities"][0] for point in side], color=INK, linewidth=2.2
+        )
+    for branch in sweep.branches:
+        draw_branch(ax, branch, 0, INK)
+    ax.set(xlabel=axis_label(sweep), ylabel="capacity of edge 1-2")
 
 
 def plot_bifurcations(sweeps: Mapping[str, SweepRecord], title: str, path: PathLike) -> None:
     """For each sweep the loop's capacity, and under it that of an edge from the source."""
     with canvas(path, (), 13, 5.6) as figure:
         figure.suptitle(title)
-        for (loop_ax, trunk_ax), (label, sweep) in zip(
-            figure.subplots(2, len(sweeps), sharex="col").T, sweeps.items(), strict=True
-        ):
+        columns = figure.subplots(2, len(sweeps), sharex="col").T
+        for (loop_ax, trunk_ax), (label, sweep) in zip(columns, sweeps.items(), strict=True):
             draw_capacities(loop_ax, sweep)
             loop_ax.set(xlabel="")
             loop_ax.set_title(label, pad=32)  # above the legend
-            crossing = next(t["value"] for t in sweep.transitions if t["kind"] == "crossing")
-            for side in (
-                [p for p in sweep.points if p["value"] < crossing],
-                [p for p in sweep.points if p["value"] > crossing],
-            ):
-                trunk_ax.plot([p["value"] for p in side], [p["capacities"][0] for p in side], color=INK, linewidth=2.2)
-            for branch in sweep.branches:
-                x, y = zip(*((p["value"], p["capacities"][0]) for p in branch["points"]), strict=True)
-                trunk_ax.plot(x, y, color=INK, linewidth=1, linestyle=":" if branch["kind"] == "saddle" else "-")
-            trunk_ax.set(xlabel=SYMBOLS[str(sweep.parameter)], ylabel="capacity of edge 1-2")
+            _draw_trunk(trunk_ax, sweep)
 
 
 def plot_order(trees: Mapping[str, Design], sweeps: Mapping[str, SweepRecord], title: str, path: PathLike) -> None:
+    """For each tree, where its loops appear and how they grow."""
     with canvas(path, (), 11, 8) as figure:
         figure.suptitle(title)
         for (map_ax, capacity_ax), (name, sweep) in zip(figure.subplots(2, 2), sweeps.items(), strict=True):
             onsets = {edge["edge"]: t["value"] for t in sweep.transitions for edge in t["edges"]}
-            draw_edge_values(
-                map_ax,
-                trees[name],
-                sweep.instance.position,
-                onsets,
-                f"onset in {SYMBOLS[str(sweep.parameter)]}",
-                "viridis",
-            )
+            label = f"onset in {axis_label(sweep)}"
+            draw_edge_values(map_ax, trees[name], sweep.instance.position, onsets, label, "viridis")
             map_ax.set_title(name)
             draw_capacities(capacity_ax, sweep, most=12)
 
@@ -68,7 +68,8 @@ def plot_prediction(rankings: Mapping[str, tuple[Design, list[dict]]], numbers: 
 def plot_betweenness(tree: Design, cases: list[dict[str, Any]], path: PathLike) -> None:
     with canvas(path, (), 13, 4) as figure:
         map_ax, *scatter_axes = figure.subplots(1, 1 + len(cases), width_ratios=[1.3] + [1] * len(cases))
-        built, variance = np.flatnonzero(tree.capacity), tree.instance.std.max() ** 2
+        built = np.flatnonzero(tree.capacity)
+        variance = tree.instance.std.max() ** 2
         sinks = (np.sqrt(variance**2 + 4 * tree.rms_flow[built] ** 2) - variance) / 2  # from <F^2> = N variance + N^2
         values = dict(zip(built.tolist(), np.log10(sinks).tolist(), strict=True))
         draw_edge_values(map_ax, tree, tree.instance.position, values, "log10 of edge betweenness", "viridis")

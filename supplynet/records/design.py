@@ -1,27 +1,28 @@
 """A design with its numbers, its checks and the record of how it was found; and its JSON format."""
 
-import dataclasses
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
 
 from supplynet.instances import strict_json
-from supplynet.instances.document import build, to_dict
-from supplynet.instances.errors import InputError, quoted
-from supplynet.instances.files import PathLike, read_text
+from supplynet.instances.document import build
+from supplynet.instances.errors import InputError
+from supplynet.instances.files import PathLike
 from supplynet.instances.inputs import inputs_of
 from supplynet.instances.model import Floats, Instance
+from supplynet.instances.serialising import to_dict
 from supplynet.instances.topology import count_loops
 from supplynet.instances.validation import Places
+from supplynet.records.run import Checked, Record, StoredFile
 
-STATUSES = ("optimal", "local", "stopped")
 _D = TypeVar("_D", bound="Design")
+_STORED_ELSEWHERE = ("instance", "capacity", "rms_flow", "added", "built_dissipation")  # than under their own name
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Design:
-    """The fields of a `Result`."""
+class Design(Checked):
+    """The fields of a `Result`, which explains them."""
 
     instance: Instance
     status: str
@@ -33,8 +34,8 @@ class Design:
     formulation: str
     capacity: Floats
     rms_flow: Floats
-    checks: tuple[dict[str, Any], ...] = ()
-    starts: tuple[dict[str, Any], ...] = ()
+    checks: tuple[Record, ...] = ()
+    starts: tuple[Record, ...] = ()
     seed: int | None = None
     versions: dict[str, str] = field(default_factory=dict)
     solver_status: str | None = None
@@ -43,11 +44,12 @@ class Design:
     custom_model: bool = False
     interrupted: bool = False
     notes: tuple[str, ...] = ()
-    added: Floats | None = None  # with `reinforce`
-    additions: tuple[dict[str, Any], ...] = ()  # the largest of those
+    added: Floats | None = None
+    additions: tuple[Record, ...] = ()
 
     def __post_init__(self) -> None:
-        self.capacity.flags.writeable = self.rms_flow.flags.writeable = False
+        self.capacity.flags.writeable = False
+        self.rms_flow.flags.writeable = False
 
     def __repr__(self) -> str:
         return f"<Result {self.instance.name!r}: {self.status}, dissipation={self.dissipation:.8g}, loops={self.loops}>"
@@ -65,127 +67,113 @@ class Design:
         return None if self.lower_bound is None or self.objective <= 0 else 1 - self.lower_bound / self.objective
 
     @property
-    def passed(self) -> bool:
-        """Whether every check passed."""
-        return all(check["passed"] for check in self.checks)
-
-    @property
-    def edges(self) -> list[dict[str, Any]]:
+    def edges(self) -> list[Record]:
         """`from`, `to`, `capacity` and `rms_flow` of every candidate; with `reinforce`, also `added`."""
-        ids, instance = self.instance.ids, self.instance
-        columns = (instance.tail.tolist(), instance.head.tolist(), self.capacity.tolist(), self.rms_flow.tolist())
-        rows = [
-            {"from": ids[u], "to": ids[v], "capacity": k, "rms_flow": f} for u, v, k, f in zip(*columns, strict=True)
-        ]
-        return (
-            rows
-            if self.added is None
-            else [row | {"added": a} for row, a in zip(rows, self.added.tolist(), strict=True)]
-        )
+        ids = self.instance.ids
+        columns: dict[str, list] = {
+            "from": [ids[node] for node in self.instance.tail.tolist()],
+            "to": [ids[node] for node in self.instance.head.tolist()],
+            "capacity": self.capacity.tolist(),
+            "rms_flow": self.rms_flow.tolist(),
+        }
+        if self.added is not None:
+            columns["added"] = self.added.tolist()
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
     @property
-    def as_built(self) -> dict[str, Any] | None:
+    def as_built(self) -> Record | None:
         """How today's network compares, or None if there is none. Its dissipation is None if it cuts a demand off."""
-        instance, built, before = self.instance, self.instance.built, self.built_dissipation
+        built = self.instance.built
         if built is None:
             return None
-        cost, gamma = instance.built_cost or 1.0, instance.gamma
-        saved: list[float | None] = [None, None]
-        if (
-            before and instance.has_limits
-        ):  # a design cannot be rescaled to the other's cost, so these are plain differences
-            saved = [1 - self.dissipation / before, None if instance.reinforce else 1 - self.cost / cost]
-        elif before:
-            ratio = self.dissipation / before * (self.cost / cost) ** (1 / gamma)
-            saved = [1 - ratio, 1 - ratio**gamma]
+        cost = self.instance.built_cost or 1.0
+        dissipation_saved, cost_saved = self._savings(cost)
         return {
             "cost": cost,
-            "dissipation": before,
-            "loops": count_loops(instance, built > 0),
-            **dict(zip(("dissipation_saved", "cost_saved"), saved, strict=True)),
+            "dissipation": self.built_dissipation,
+            "loops": count_loops(self.instance, built > 0),
+            "dissipation_saved": dissipation_saved,
+            "cost_saved": cost_saved,
         }
 
-    def to_dict(self) -> dict[str, Any]:
-        """The result in its JSON format."""
-        data = {f.name: getattr(self, f.name) for f in dataclasses.fields(self)}
-        for name in (
-            "instance",
-            "capacity",
-            "rms_flow",
-            "built_dissipation",
-            "added",
-            *["additions"] * (self.added is None),
-        ):
-            del data[name]
-        data = {name: list(value) if isinstance(value, tuple) else value for name, value in data.items()}
+    def _savings(self, built_cost: float) -> tuple[float | None, float | None]:
+        """The share of today's dissipation that is saved at today's cost, and the other way round."""
+        instance = self.instance
+        if not self.built_dissipation:
+            return None, None
+        dissipation_ratio = self.dissipation / self.built_dissipation
+        cost_ratio = self.cost / built_cost
+        if instance.has_limits:  # a design cannot be rescaled to the other's cost, so these are plain differences
+            return 1 - dissipation_ratio, None if instance.reinforce else 1 - cost_ratio
+        at_equal_cost = dissipation_ratio * cost_ratio ** (1 / instance.gamma)
+        return 1 - at_equal_cost, 1 - at_equal_cost**instance.gamma
+
+    def to_dict(self) -> Record:
+        """The result in its JSON format, as `save` writes it.
+
+        Returns
+        -------
+        dict
+            Plain values only, with the instance under the key ``instance``.
+        """
+        data = self._fields_except(_STORED_ELSEWHERE)
+        if self.added is None:
+            del data["additions"]
         return {"format": 1, **data, "as_built": self.as_built, "edges": self.edges, "instance": to_dict(self.instance)}
 
 
-def _read_edges(records: Any, instance: Instance, origin: str) -> dict[str, Any]:
-    records = strict_json.items(records, f"{origin}: edges")
+def _read_edges(file: StoredFile, instance: Instance) -> dict[str, Any]:
+    """The arrays that follow the edges."""
+    records = strict_json.items(file.data["edges"], f"{file.origin}: edges")
     if len(records) != len(instance.tail):
-        raise InputError(f"{origin}: edges: {len(records)} for {len(instance.tail)} candidates. Solve again.")
-    keys, values = ("capacity", "rms_flow", *["added"] * instance.reinforce), []
+        raise InputError(f"{file.origin}: edges: {len(records)} for {len(instance.tail)} candidates. Solve again.")
+    keys = ("capacity", "rms_flow", "added") if instance.reinforce else ("capacity", "rms_flow")
+    rows = []
     for e, record in enumerate(records):
-        place = f"{origin}: edges[{e}]"
+        place = f"{file.origin}: edges[{e}]"
         strict_json.fields(record, place, None, ("from", "to", *keys))
         if (record["from"], record["to"]) != instance.ends(e):
             raise InputError(f"{place}: its ends differ from those in the instance. Solve again.")
-        values.append([strict_json.number(record[key], place, key) for key in keys])
-    return dict(zip(keys, np.array(values).T.copy(), strict=True))
+        rows.append([strict_json.number(record[key], place, key) for key in keys])
+    return dict(zip(keys, np.array(rows).T.copy(), strict=True))
+
+
+def names_an_edge(record: Record, instance: Instance) -> bool:
+    return type(record["edge"]) is int and 0 <= record["edge"] < len(instance.tail)
 
 
 def read_design(path: PathLike, kind: type[_D]) -> _D:
     """A result file, as a record of this class."""
-    origin = str(path)
-    data = strict_json.fields(strict_json.parse(read_text(path, None, []), origin), origin, None)
-    strict_json.check_format(data, origin)
+    file = StoredFile(path)
+    origin = file.origin
+    data = file.data
     if "status" not in data:
         raise InputError(f"{origin}: this is not a result. Make one with: supplynet solve INSTANCE --out result.json")
-    strict_json.fields(data, origin, None, ("instance", "dissipation", "cost", "budget", "loops", "edges"))
-    if data["status"] not in STATUSES:
-        raise InputError(f"{origin}: status is {quoted(data['status'])}. It must be one of: {', '.join(STATUSES)}.")
+    file.require("instance", "dissipation", "cost", "budget", "loops", "edges")
+    status = file.status()
     instance = build(data["instance"], Places(f"{origin}: instance"), inputs=inputs_of(path))
-
-    def optional(record: dict, key: str) -> float | None:
-        return None if record.get(key) is None else strict_json.number(record[key], origin, key)
-
-    def records(key: str, required: tuple[str, ...]) -> tuple[dict, ...]:
-        place = f"{origin}: {key}"
-        return tuple(
-            strict_json.fields(item, place, None, required) for item in strict_json.items(data.get(key, []), place)
-        )
-
-    arrays, additions = (
-        _read_edges(data["edges"], instance, origin),
-        records("additions", ("edge", "added", "cost", "rise_without")),
-    )
-    if any(type(record["edge"]) is not int or not 0 <= record["edge"] < len(instance.tail) for record in additions):
+    arrays = _read_edges(file, instance)
+    additions = file.records("additions", ("edge", "added", "cost", "rise_without"))
+    if not all(names_an_edge(addition, instance) for addition in additions):
         raise InputError(f"{origin}: additions: one names an edge that is not there. Solve again.")
-    numbers = {key: strict_json.number(data[key], origin, key) for key in ("dissipation", "cost", "budget", "loops")}
-    if not numbers["loops"].is_integer():
-        raise InputError(f"{origin}: loops is {numbers['loops']}. It must be a whole number.")
+    loops = file.number("loops")
+    if not loops.is_integer():
+        raise InputError(f"{origin}: loops is {loops}. It must be a whole number.")
     return kind(
         instance=instance,
-        status=data["status"],
-        dissipation=numbers["dissipation"],
-        cost=numbers["cost"],
-        budget=numbers["budget"],
-        loops=int(numbers["loops"]),
-        lower_bound=optional(data, "lower_bound"),
+        status=status,
+        dissipation=file.number("dissipation"),
+        cost=file.number("cost"),
+        budget=file.number("budget"),
+        loops=int(loops),
+        lower_bound=strict_json.optional_number(data, origin, "lower_bound"),
         formulation=str(data.get("formulation")),
-        **arrays,
         additions=additions,
-        checks=records("checks", ("name", "passed")),
-        starts=records("starts", ()),
-        seed=data.get("seed"),
-        versions=strict_json.fields(data.get("versions", {}), f"{origin}: versions", None),
+        checks=file.checks(),
         solver_status=data.get("solver_status"),
         bound_method=data.get("bound_method"),
-        built_dissipation=optional(
-            strict_json.fields(data.get("as_built") or {}, f"{origin}: as_built", None), "dissipation"
-        ),
+        built_dissipation=strict_json.optional_number(file.record("as_built"), origin, "dissipation"),
         custom_model=data.get("custom_model") is True,
-        interrupted=data.get("interrupted") is True,
-        notes=tuple(map(str, strict_json.items(data.get("notes", []), f"{origin}: notes"))),
+        **arrays,
+        **file.run_record(),
     )

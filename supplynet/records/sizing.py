@@ -8,25 +8,26 @@ import numpy as np
 
 from supplynet.instances import strict_json
 from supplynet.instances.errors import InputError, quoted
-from supplynet.instances.files import PathLike, read_text
+from supplynet.instances.files import PathLike
 from supplynet.instances.inputs import inputs_of
 from supplynet.instances.model import Ints
-from supplynet.instances.readers.epanet.waterworks import WaterFile
-from supplynet.instances.water.problem import Request, Waterworks
+from supplynet.instances.readers.epanet.sizing_problem import sizing_problem
+from supplynet.instances.readers.epanet.water_file import WaterFile
+from supplynet.instances.water.problem import Request, SizingProblem
 from supplynet.instances.water.rewriting import codec_of
-from supplynet.records.design import STATUSES
+from supplynet.records.run import Checked, Record, StoredFile
 
 KIND = "sizing"
-Record = dict[str, Any]
 _S = TypeVar("_S", bound="SizingRecord")
 _CODECS = ("utf-8", "latin-1", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
+_REMEDY = "Run supplynet size again."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SizingRecord:
-    """The fields of a `Sizing`. Numbers are in the network's own units, which `units` names."""
+class SizingRecord(Checked):
+    """The fields of a `Sizing`, which explains them."""
 
-    works: Waterworks
+    works: SizingProblem  # released programs may know the problem by this name
     status: str
     cost: float
     pipes: list[Record]
@@ -44,17 +45,13 @@ class SizingRecord:
         return f"<Sizing {self.works.name!r}: {self.status}, cost={self.cost:.8g}>"
 
     @property
-    def passed(self) -> bool:
-        """Whether every check passed."""
-        return all(check["passed"] for check in self.checks)
-
-    @property
     def units(self) -> dict[str, str]:
-        metric = self.works.units.length == 1
-        length = "m" if metric else "ft"
+        """The network's own units of `length`, `diameter`, `pressure` and `velocity`."""
+        is_metric = self.works.units.length == 1
+        length = "m" if is_metric else "ft"
         return {
             "length": length,
-            "diameter": "mm" if metric else "in",
+            "diameter": "mm" if is_metric else "in",
             "pressure": self.works.pressure_unit,
             "velocity": f"{length}/s",
         }
@@ -62,58 +59,57 @@ class SizingRecord:
     @property
     def design(self) -> Ints:
         """The number of each pipe's size, or of the nearest if its diameter is not in the catalogue."""
-        sizes = np.array([row["diameter"] for row in self.works.rows])
+        sizes = np.array([row["diameter"] for row in self.works.catalogue])
         return np.argmin(np.abs(np.array([[pipe["diameter"]] for pipe in self.pipes]) - sizes), axis=1)
 
     def to_dict(self) -> Record:
-        """The sizing in its JSON format."""
-        works, codec = self.works, codec_of(self.works.content)
-        if codec == "latin-1" and works.content.decode(errors="ignore").encode() == works.content:
-            codec = "utf-8"
-        data = {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.name != "works"}
-        data = {name: list(value) if isinstance(value, tuple) else value for name, value in data.items()}
-        network = {"name": works.name, "encoding": works.encoding, "codec": codec, "text": works.content.decode(codec)}
-        request = works.request._asdict()
+        """The sizing in its JSON format, as `save` writes it.
+
+        Returns
+        -------
+        dict
+            Plain values only, with the text of the EPANET file under the key ``network``.
+        """
+        request = self.works.request._asdict()
         if not request["opens_closed"]:
             del request["opens_closed"]
         return {
             "format": 1,
             "kind": KIND,
             "units": self.units,
-            **data,
+            **self._fields_except(["works"]),
             "request": request,
-            "network": network,
+            "network": _network_as_text(self.works),
         }
+
+
+def _network_as_text(problem: SizingProblem) -> Record:
+    """The user's file, in a codec that gives back its very bytes. That is UTF-8 where it can be, to be readable."""
+    codec = codec_of(problem.content)
+    if codec == "latin-1" and problem.content.decode(errors="ignore").encode() == problem.content:
+        codec = "utf-8"
+    return {"name": problem.name, "encoding": problem.encoding, "codec": codec, "text": problem.content.decode(codec)}
 
 
 def _read_request(value: Any, origin: str) -> Request:
     place = f"{origin}: request"
-    data = strict_json.fields(value, place, Request._fields, [key for key in Request._fields if key != "opens_closed"])
+    required = [key for key in Request._fields if key not in Request._field_defaults]
+    data = strict_json.fields(value, place, Request._fields, required)
 
-    def numbers(record: Any, allowed: tuple[str, ...], required: tuple[str, ...]) -> Record:
-        return {
-            key: strict_json.number(v, place, key)
-            for key, v in strict_json.fields(record, place, allowed, required).items()
-        }
+    def numbers(record: Any, allowed: tuple[str, ...], required: tuple[str, ...] = ()) -> Record:
+        given = strict_json.fields(record, place, allowed, required)
+        return {key: strict_json.number(value, place, key) for key, value in given.items()}
 
-    catalogue = [
-        numbers(row, ("diameter", "cost", "roughness"), ("diameter", "cost"))
-        for row in strict_json.items(data["catalogue"], place)
-    ]
+    rows = strict_json.items(data["catalogue"], place)
+    catalogue = [numbers(row, ("diameter", "cost", "roughness"), ("diameter", "cost")) for row in rows]
     if not any(row["diameter"] > 0 for row in catalogue):
-        raise InputError(f"{place}: the catalogue has no size. Run supplynet size again.")
-    pressure, velocity = (
-        None if data[key] is None else strict_json.number(data[key], place, key)
-        for key in ("min_pressure", "max_velocity")
-    )
+        raise InputError(f"{place}: the catalogue has no size. {_REMEDY}")
+    limits = strict_json.fields(data["limits"], place, None)
     return Request(
         catalogue,
-        pressure,
-        velocity,
-        limits={
-            name: numbers(row, ("min_pressure", "max_pressure"), ())
-            for name, row in strict_json.fields(data["limits"], place, None).items()
-        },
+        min_pressure=strict_json.optional_number(data, place, "min_pressure"),
+        max_velocity=strict_json.optional_number(data, place, "max_velocity"),
+        limits={name: numbers(row, ("min_pressure", "max_pressure")) for name, row in limits.items()},
         keep=list(map(str, strict_json.items(data["keep"], place))),
         reinforce=data["reinforce"] is True,
         damage=strict_json.number(data["damage"], place, "damage"),
@@ -121,58 +117,40 @@ def _read_request(value: Any, origin: str) -> Request:
     )
 
 
+def _read_problem(file: StoredFile) -> SizingProblem:
+    network = file.record("network", ("name", "codec", "text"))
+    if network["codec"] not in _CODECS:
+        raise InputError(f"{file.origin}: the network's codec {quoted(network['codec'])} is unknown. {_REMEDY}")
+    content = str(network["text"]).encode(network["codec"], "replace")
+    water_file = WaterFile(content, f"{file.origin}: network", network.get("encoding"))
+    problem = sizing_problem(water_file, _read_request(file.data["request"], file.origin))
+    return dataclasses.replace(problem, name=str(network["name"]), inputs=inputs_of(file.origin))
+
+
 def read_sizing(path: PathLike, kind: type[_S]) -> _S:
     """A sizing's file, as a record of this class."""
-    origin = str(path)
-    data = strict_json.fields(strict_json.parse(read_text(path, None, []), origin), origin, None)
-    strict_json.check_format(data, origin)
-    if data.get("kind") != KIND:
-        raise InputError(
-            f"{origin}: this is not a sizing. Make one with: supplynet size NETWORK.inp … --out sizing.json"
-        )
-    strict_json.fields(data, origin, None, ("status", "cost", "pipes", "junctions", "after", "request", "network"))
-    network = strict_json.fields(data["network"], f"{origin}: network", None, ("name", "codec", "text"))
-    if data["status"] not in STATUSES or network["codec"] not in _CODECS:
-        raise InputError(
-            f"{origin}: the status {quoted(data['status'])}, or the network's codec, is unknown. Run "
-            "supplynet size again."
-        )
-    content = str(network["text"]).encode(network["codec"], "replace")
-    works = WaterFile(content, f"{origin}: network", network.get("encoding")).waterworks(
-        _read_request(data["request"], origin)
-    )
-
-    def records(key: str, required: tuple[str, ...], numeric: tuple[str, ...] = ()) -> list[Record]:
-        found = [
-            strict_json.fields(item, f"{origin}: {key}", None, required + numeric)
-            for item in strict_json.items(data.get(key, []), f"{origin}: {key}")
-        ]
-        return [
-            item | {name: strict_json.number(item[name], f"{origin}: {key}", name) for name in numeric}
-            for item in found
-        ]
-
-    pipes, junctions = (
-        records("pipes", ("id",), ("diameter", "cost")),
-        records("junctions", ("id",), ("least_pressure",)),
-    )
-    names = [name for name, is_junction in zip(works.ids, works.is_junction, strict=True) if is_junction]
-    if [pipe["id"] for pipe in pipes] != [slot.name for slot in works.slots] or [j["id"] for j in junctions] != names:
-        raise InputError(
-            f"{origin}: its pipes or junctions differ from those of its network. Run supplynet size again."
-        )
+    file = StoredFile(path)
+    if file.data.get("kind") != KIND:
+        raise InputError(f"{path}: this is not a sizing. Make one with: supplynet size NETWORK.inp … --out sizing.json")
+    file.require("status", "cost", "pipes", "junctions", "after", "request", "network")
+    status = file.status()
+    problem = _read_problem(file)
+    pipes = file.records("pipes", ("id",), numbers=("diameter", "cost"))
+    junctions = file.records("junctions", ("id",), numbers=("least_pressure",))
+    same_pipes = [pipe["id"] for pipe in pipes] == [pipe.name for pipe in problem.design_pipes]
+    same_junctions = [junction["id"] for junction in junctions] == [
+        problem.ids[node] for node in np.flatnonzero(problem.is_junction)
+    ]
+    if not (same_pipes and same_junctions):
+        raise InputError(f"{path}: its pipes or junctions differ from those of its network. {_REMEDY}")
     return kind(
-        works=dataclasses.replace(works, name=str(network["name"]), inputs=inputs_of(path)),
-        status=data["status"],
-        cost=strict_json.number(data["cost"], origin, "cost"),
-        pipes=pipes,
-        junctions=junctions,
-        after=strict_json.fields(data["after"], f"{origin}: after", None),
-        before=data.get("before"),
-        checks=tuple(records("checks", ("name", "passed"))),
-        starts=tuple(records("starts", ())),
-        seed=data.get("seed"),
-        versions=data.get("versions", {}),
-        interrupted=data.get("interrupted") is True,
-        notes=tuple(map(str, strict_json.items(data.get("notes", []), f"{origin}: notes"))),
+        works=problem,
+        status=status,
+        cost=file.number("cost"),
+        pipes=list(pipes),
+        junctions=list(junctions),
+        after=strict_json.fields(file.data["after"], f"{path}: after", None),
+        before=file.data.get("before"),
+        checks=file.checks(),
+        **file.run_record(),
     )

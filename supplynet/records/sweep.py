@@ -4,25 +4,27 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from supplynet.instances import strict_json
-from supplynet.instances.document import build, to_dict
+from supplynet.instances.document import build
 from supplynet.instances.errors import InputError, quoted
-from supplynet.instances.files import PathLike, read_text
+from supplynet.instances.files import PathLike
 from supplynet.instances.inputs import inputs_of
 from supplynet.instances.model import Instance
+from supplynet.instances.serialising import to_dict
 from supplynet.instances.validation import Places
+from supplynet.records.design import names_an_edge
+from supplynet.records.run import Record, StoredFile
 
 PARAMETERS = ("gamma", "sigma", "damage", "max_cost", "max_dissipation")
-Record = dict[str, Any]
-_ENDS = ("from", "to", "edge")
 _S = TypeVar("_S", bound="SweepRecord")
+_REMEDY = "Run the sweep again."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SweepRecord:
-    """`points`, `transitions` and `branches` hold the records that docs/formats.md describes."""
+    """The fields of a `Sweep`, which explains them."""
 
     instance: Instance
-    parameter: str | list[str]  # a list of two for a phase diagram
+    parameter: str | list[str]
     points: list[Record]
     transitions: list[Record]
     branches: list[Record] = field(default_factory=list)
@@ -37,7 +39,14 @@ class SweepRecord:
         """Whether the design at every point passed its checks."""
         return all(point.get("checks_passed", True) for point in self.points)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Record:
+        """The sweep in its JSON format, as `save` writes it.
+
+        Returns
+        -------
+        dict
+            Plain values only, with the instance under the key ``instance``.
+        """
         names = ("parameter", "seed", "notes", "transitions", "points", "branches")
         return {"format": 1, **{name: getattr(self, name) for name in names}, "instance": to_dict(self.instance)}
 
@@ -45,21 +54,18 @@ class SweepRecord:
 def _is_phase_grid(parameter: Any, points: list[Record]) -> bool:
     try:
         first, second = zip(*([float(x) for x in point["value"]] for point in points), strict=True)
-        return (
-            len(parameter) == 2
-            and set(parameter) < set(PARAMETERS)
-            and len(set(first)) * len(set(second)) == len(points)
-        )
+        names_two_parameters = len(parameter) == 2 and set(parameter) < set(PARAMETERS)
     except (TypeError, ValueError):
         return False
+    return names_two_parameters and len(set(first)) * len(set(second)) == len(points)
 
 
 def read_sweep(path: PathLike, kind: type[_S]) -> _S:
     """A sweep file, as a record of this class."""
-    origin = str(path)
-    data = strict_json.fields(strict_json.parse(read_text(path, None, []), origin), origin, None)
-    strict_json.check_format(data, origin)
-    strict_json.fields(data, origin, None, ("instance", "parameter", "points", "transitions"))
+    file = StoredFile(path)
+    file.require("instance", "parameter", "points", "transitions")
+    origin = file.origin
+    data = file.data
     instance = build(data["instance"], Places(f"{origin}: instance"), inputs=inputs_of(path))
     parameter = data["parameter"]
 
@@ -71,20 +77,20 @@ def read_sweep(path: PathLike, kind: type[_S]) -> _S:
             for name in numbers:
                 strict_json.number(record[name], where, name)
             if "capacities" in others and len(strict_json.items(record["capacities"], where)) != len(instance.tail):
-                raise InputError(f"{where}: there must be a capacity for each candidate. Run the sweep again.")
+                raise InputError(f"{where}: there must be a capacity for each candidate. {_REMEDY}")
         return found
 
-    one = ("value",) if isinstance(parameter, str) else ()
-    points = records(data, "points", origin, (*one, "dissipation", "cost", "loops"), ("value", "capacities"))
+    single_value = ("value",) if isinstance(parameter, str) else ()
+    points = records(data, "points", origin, (*single_value, "dissipation", "cost", "loops"), ("value", "capacities"))
     transitions = records(data, "transitions", origin, ("value", "loops"), ("kind", "edges"))
     branches = records(data, "branches", origin, ("edge",), ("kind", "points"))
-    edges = [edge for t in transitions for edge in records(t, "edges", f"{origin}: transitions", ("capacity",), _ENDS)]
+    edges = []
+    for transition in transitions:
+        edges += records(transition, "edges", f"{origin}: transitions", ("capacity",), ("from", "to", "edge"))
     for branch in branches:
         records(branch, "points", f"{origin}: branches", ("value", "objective"), ("capacities",))
-    if any(
-        type(record["edge"]) is not int or not 0 <= record["edge"] < len(instance.tail) for record in edges + branches
-    ):
-        raise InputError(f"{origin}: a transition or branch names an edge that is not there. Run the sweep again.")
+    if not all(names_an_edge(record, instance) for record in edges + branches):
+        raise InputError(f"{origin}: a transition or branch names an edge that is not there. {_REMEDY}")
     if len(points) < 2 or not (parameter in PARAMETERS or _is_phase_grid(parameter, points)):
-        raise InputError(f"{origin}: the points do not form a grid over {quoted(parameter)}. Run the sweep again.")
+        raise InputError(f"{origin}: the points do not form a grid over {quoted(parameter)}. {_REMEDY}")
     return kind(instance, parameter, points, transitions, branches, data.get("seed"), data.get("notes", []))

@@ -1,9 +1,10 @@
 """Running the tasks of a long study, and keeping each result as it comes."""
 
+import contextlib
 import hashlib
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,58 @@ from supplynet.instances.files import PathLike, write_text
 from supplynet.instances.inputs import note_input
 from supplynet.instances.strict_json import check_format
 from supplynet.progress import progress_bar
+from supplynet.solvers.multistart.pool import Workers
 from supplynet.solvers.outcome import Task
-from supplynet.solvers.workers.pool import Workers
 
 _KIND = "supplynet checkpoint"
+
+
+def _digest(setting: Any) -> str:
+    return hashlib.sha256(json.dumps(setting, sort_keys=True).encode()).hexdigest()[:16]
+
+
+@contextlib.contextmanager
+def _reading_line(path: Path, number: int) -> Iterator[None]:
+    """Whatever goes wrong with a line of foreign or damaged content becomes one error."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        raise InputError(
+            f"{path}, line {number}: not a checkpoint, or a damaged one. Delete it, or name another."
+        ) from error
+
+
+def _finished_tasks(path: Path, lines: list[bytes], digests: dict[str, str]) -> dict[str, Any]:
+    with _reading_line(path, 1):
+        header = json.loads(lines[0])
+        if header["kind"] != _KIND:
+            raise ValueError
+        check_format(header, str(path))
+        changed = [name for name in digests if header["settings"].get(name) != digests[name]]
+    if changed:
+        raise InputError(
+            f"{path}: this checkpoint is from other settings ({', '.join(changed)}). "
+            "Use those settings again, or delete it to start afresh."
+        )
+    done = {}
+    for number, line in enumerate(lines[1:], 2):
+        with _reading_line(path, number):
+            entry = json.loads(line)
+            done[entry["task"]] = entry["result"]
+    return done
+
+
+def _resume(path: Path, digests: dict[str, str]) -> dict[str, Any]:
+    """The results in a checkpoint. A kill may have cut its last line, which is then removed."""
+    try:
+        *lines, torn = path.read_bytes().split(b"\n")
+        done = _finished_tasks(path, lines, digests)
+        os.truncate(path, path.stat().st_size - len(torn))
+    except OSError as error:
+        raise InputError(f"{path}: cannot use it as a checkpoint ({error.strerror}). Choose another place.") from error
+    return done
 
 
 class Study:
@@ -24,47 +73,18 @@ class Study:
     def __init__(
         self, workers: Workers, progress: bool, path: PathLike | None = None, settings: dict[str, Any] | None = None
     ) -> None:
-        self.workers, self.progress, self.path = workers, progress, None if path is None else Path(path)
+        self.workers = workers
+        self.progress = progress
+        self.path = None if path is None else Path(path)
         self.done: dict[str, Any] = {}
         if self.path is None:
             return
         note_input(self.path)
-        digests = {
-            name: hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
-            for name, value in (settings or {}).items()
-        }
+        digests = {name: _digest(value) for name, value in (settings or {}).items()}
         if self.path.exists():
-            self._resume(self.path, digests)
+            self.done = _resume(self.path, digests)
         else:
             write_text(self.path, json.dumps({"format": 1, "kind": _KIND, "settings": digests}) + "\n")
-
-    def _resume(self, path: Path, digests: dict[str, str]) -> None:
-        number = 1
-        try:
-            *lines, torn = path.read_bytes().split(b"\n")
-            header = json.loads(lines[0])
-            if header["kind"] != _KIND:
-                raise ValueError
-            check_format(header, str(path))
-            if changed := [name for name in digests if header["settings"].get(name) != digests[name]]:
-                raise InputError(
-                    f"{path}: this checkpoint is from other settings ({', '.join(changed)}). "
-                    "Use those settings again, or delete it to start afresh."
-                )
-            for number in range(2, len(lines) + 1):
-                entry = json.loads(lines[number - 1])
-                self.done[entry["task"]] = entry["result"]
-            os.truncate(path, path.stat().st_size - len(torn))  # a kill may have cut the last line
-        except InputError:
-            raise
-        except OSError as error:
-            raise InputError(
-                f"{path}: cannot use it as a checkpoint ({error.strerror}). Choose another place."
-            ) from error
-        except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
-            raise InputError(
-                f"{path}, line {number}: not a checkpoint, or a damaged one. Delete it, or name another."
-            ) from error
 
     def _keep(self, name: str, result: Any) -> None:
         line = json.dumps({"task": name, "result": result}, allow_nan=False)

@@ -10,13 +10,13 @@ import numpy as np
 from scipy.stats import pearsonr, spearmanr
 
 import supplynet
-from supplynet.arguments import make_workers
 from supplynet.instances.errors import InputError, quoted, suggestion
 from supplynet.instances.files import PathLike
 from supplynet.instances.model import Floats, Instance
 from supplynet.plots import paper
 from supplynet.plots.studies import plot_side_by_side
 from supplynet.result import Result
+from supplynet.runs import open_workers
 from supplynet.studies.checkpoint import Study
 from supplynet.studies.sweep_result import Sweep
 from supplynet.writers.exports import write_json
@@ -28,14 +28,28 @@ _FIVE_NODE = (  # what is fixed, what is varied, and over which range
     ({"gamma": 0.9}, "sigma", 2.0, 4.0),
     ({"gamma": 0.5}, "damage", 0.8, 0.98),
 )
-_RANDOM_STARTS, _BATCHES = 100, 5
+_RANDOM_STARTS = 100  # in a batch, as in the paper
+_BATCHES = 5  # which show how much its numbers vary
+_TREE_STARTS = 1000  # for our best tree on the hexagon
+
+
+class _Points:
+    """How many values a figure takes along an axis, for smooth curves."""
+
+    FIVE_NODE = 39
+    LATER_GAMMAS = 59
+    LATER_SIGMAS = 47
+    NON_PLANAR = 36
+    PHASE = 21
 
 
 def midrib(instance: Instance) -> Floats:
     """On the hexagon: one vein along the axis, and straight side veins at 60 degrees."""
-    a, b = instance.position[instance.tail], instance.position[instance.head]
-    across, outwards = b[:, 0] - a[:, 0], np.abs(b[:, 1]) - np.abs(a[:, 1])
-    return (((a[:, 1] == 0) & (b[:, 1] == 0)) | (across * outwards > 0)).astype(float)
+    start_x, start_y = instance.position[instance.tail].T
+    end_x, end_y = instance.position[instance.head].T
+    on_axis = (start_y == 0) & (end_y == 0)
+    runs_forwards_and_outwards = (end_x - start_x) * (np.abs(end_y) - np.abs(start_y)) > 0
+    return (on_axis | runs_forwards_and_outwards).astype(float)
 
 
 def _random_start(gamma: float, sigma: float, seed: int) -> list[float]:
@@ -64,19 +78,20 @@ class _Figures:
     """Each method draws one figure and returns its numbers. What several need is computed once."""
 
     def __init__(self, seed: int, work: dict[str, Any]) -> None:
-        self.seed, self.work = seed, work
+        self.seed = seed
+        self.work = work
         self.hexagon = supplynet.generate("hexagon", gamma=0.5, sigma=0.5)
 
     @functools.cached_property
     def trees(self) -> dict[str, Result]:
-        best = supplynet.solve(self.hexagon, starts=1000, seed=self.seed, **self.work)
+        best = supplynet.solve(self.hexagon, starts=_TREE_STARTS, seed=self.seed, **self.work)
         if best.interrupted:
             raise KeyboardInterrupt
         return {"midrib tree": supplynet.relax(self.hexagon, midrib(self.hexagon)), "our best tree": best}
 
     @functools.cached_property
     def onsets(self) -> dict[str, Sweep]:
-        vary = {"gamma": np.linspace(0.7, 0.99, 59)}
+        vary = {"gamma": np.linspace(0.7, 0.99, _Points.LATER_GAMMAS)}
         return {name: supplynet.loop_onsets(self.hexagon, vary, tree, **self.work) for name, tree in self.trees.items()}
 
     def _five_node(self, path: Path, title: str, **budget: float) -> list[Numbers]:
@@ -85,7 +100,7 @@ class _Figures:
             instance = supplynet.generate("five-node", **fixed).replace(**budget)  # type: ignore[arg-type]
             label = ", ".join(f"{key} = {value:g}" for key, value in fixed.items())
             sweeps[label] = supplynet.sweep(
-                instance, {name: np.linspace(low, high, 39)}, starts=4, seed=self.seed, **self.work
+                instance, {name: np.linspace(low, high, _Points.FIVE_NODE)}, starts=4, seed=self.seed, **self.work
             )
         paper.plot_bifurcations(sweeps, title, path)
         return [{"fixed": label, **_thresholds(sweep)} for label, sweep in sweeps.items()]
@@ -121,12 +136,14 @@ class _Figures:
         return self._order(self.onsets, "Later loops as γ grows (σ = 0.5)", path)
 
     def sigma_loops(self, path: Path) -> Numbers:
-        instance, vary = self.hexagon.replace(gamma=0.7), {"sigma": np.linspace(0.25, 6, 47)}
+        instance = self.hexagon.replace(gamma=0.7)
+        vary = {"sigma": np.linspace(0.25, 6, _Points.LATER_SIGMAS)}
         sweeps = {name: supplynet.loop_onsets(instance, vary, tree, **self.work) for name, tree in self.trees.items()}
         return self._order(sweeps, "Later loops as σ grows (γ = 0.7)", path)
 
     def pressure_drop(self, path: Path) -> Numbers:
-        rankings, numbers = {}, {}
+        rankings = {}
+        numbers = {}
         for name, tree in self.trees.items():
             rankings[name] = supplynet.rank_loops(supplynet.relax(self.hexagon.replace(gamma=0.4), tree), top=0)
             drop = {row["edge"]: row["pressure_drop"] for row in rankings[name].rows}
@@ -141,8 +158,9 @@ class _Figures:
         return {"finding": "rank correlation of pressure drop and onset: " + ", ".join(parts), **numbers}
 
     def betweenness(self, path: Path) -> Numbers:
-        cases, count = [], _RANDOM_STARTS * _BATCHES
-        with make_workers(self.work["workers"], self.work["executor"], False) as pool:
+        cases = []
+        count = _RANDOM_STARTS * _BATCHES
+        with open_workers(self.work["workers"], self.work["executor"]) as pool:
             study = Study(pool, self.work["progress"])
             for gamma, sigma in ((0.7, 0.5), (0.8, 1.0)):
                 jobs = [(_random_start, (gamma, sigma, self.seed * count + i)) for i in range(count)]
@@ -174,7 +192,9 @@ class _Figures:
             graph.nodes[node].update(demand=1.0, x=node % 3, y=1.5 * (node < 3))
         graph.graph["name"] = "K3,3"
         instance = supplynet.from_networkx(graph, gamma=0.95, sigma=3, sources=[1])
-        sweep = supplynet.sweep(instance, {"gamma": np.linspace(0.6, 0.95, 36)}, seed=self.seed, **self.work)
+        sweep = supplynet.sweep(
+            instance, {"gamma": np.linspace(0.6, 0.95, _Points.NON_PLANAR)}, seed=self.seed, **self.work
+        )
         paper.plot_non_planar(supplynet.relax(instance, np.array(sweep.points[-1]["capacities"])), sweep, path)
         jump = next(t for t in sweep.transitions if t["kind"] == "crossing" and t["loops"] > t["loops_before"])
         least = min(edge["capacity"] for edge in jump["edges"])
@@ -182,9 +202,10 @@ class _Figures:
         return {"finding": finding, "transitions": sweep.transitions}
 
     def phase(self, path: Path) -> Numbers:
+        count = _Points.PHASE
         grids = (
-            {"gamma": np.linspace(0.6, 0.99, 21), "sigma": np.linspace(0, 8, 21)},
-            {"gamma": np.linspace(0.3, 0.99, 21), "damage": np.linspace(0.4, 0.99, 21)},
+            {"gamma": np.linspace(0.6, 0.99, count), "sigma": np.linspace(0, 8, count)},
+            {"gamma": np.linspace(0.3, 0.99, count), "damage": np.linspace(0.4, 0.99, count)},
         )
         sweeps = [
             supplynet.sweep(supplynet.generate("five-node"), grid, starts=2, seed=self.seed, **self.work)
@@ -218,15 +239,40 @@ def reproduce(
     *,
     seed: int = 0,
     workers: int | None = None,
-    executor: Executor | None = None,
+    executor: Executor | str | None = None,
     progress: bool = False,
 ) -> dict[str, Numbers]:
-    """Write figure-NAME.png and figure-NAME.json for one figure of the paper, or for all. Returns their numbers."""
-    names = (
-        list(_FIGURES)
-        if figure in (None, "all")
-        else [str(figure).lower().removeprefix("figure").removeprefix("fig").lstrip("- ")]
-    )
+    """Compute the figures of the paper.
+
+    Parameters
+    ----------
+    folder : str or Path
+        It gets figure-NAME.png and figure-NAME.json for each, and is made if it does not exist.
+    figure : str, optional
+        One of "2c", "3", "4", "5", "6", "least-cost", "non-planar", "sigma-loops" and "phase". By default all are made,
+        which takes some minutes.
+    seed, workers, executor, progress
+        As in `solve`.
+
+    Returns
+    -------
+    dict
+        The numbers of each figure, by its name. Each has a `finding` in one sentence.
+
+    Raises
+    ------
+    InputError
+        If the figure is unknown, or the folder cannot be made.
+
+    Examples
+    --------
+    >>> numbers = supplynet.reproduce("figures", "non-planar")
+    >>> numbers["non-planar"]["finding"]
+    'on K3,3 the first loop comes at gamma 0.638736, with capacity 0.02...'
+    """
+    names = list(_FIGURES)
+    if figure not in (None, "all"):
+        names = [str(figure).lower().removeprefix("figure").removeprefix("fig").lstrip("- ")]
     if names[0] not in _FIGURES:
         raise InputError(
             f"Unknown figure {quoted(figure)}.{suggestion(names[0], _FIGURES)} Choose from: {', '.join(_FIGURES)}."
@@ -235,7 +281,8 @@ def reproduce(
         Path(folder).mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: cannot make this folder ({error.strerror}). Choose another.") from error
-    figures, numbers = _Figures(seed, {"workers": workers, "executor": executor, "progress": progress}), {}
+    figures = _Figures(seed, {"workers": workers, "executor": executor, "progress": progress})
+    numbers = {}
     for name in names:
         numbers[name] = _FIGURES[name](figures, Path(folder, f"figure-{name}.png"))
         write_json(Path(folder, f"figure-{name}.json"), {"figure": name, "seed": seed, **numbers[name]})

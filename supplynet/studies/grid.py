@@ -6,47 +6,73 @@ from typing import Any
 
 import numpy as np
 
-from supplynet.formulations.grounding import network_of
 from supplynet.instances.errors import InputError, quoted, suggestion
 from supplynet.instances.model import Instance
+from supplynet.instances.percentages import is_percentage, one_percent, percentage
 from supplynet.records.sweep import PARAMETERS
-from supplynet.shares import is_share, one_percent, percentage
-from supplynet.solvers.feasibility import require_reachable
+from supplynet.solvers.choice import problem_of
 
+Vary = Mapping[str, Iterable[float | str]] | str | Sequence[str]
 MAX_POINTS = 100_000
 _EXAMPLE = "Write NAME=FROM:TO:POINTS, as in --vary gamma=0.8:1.0:41"
 
 
+def _parse_range(text: str, already_varied: Iterable[str]) -> tuple[str, list[Any]]:
+    name, _, limits = (part.strip() for part in text.lower().partition("="))
+    name = name.replace("-", "_")
+    try:
+        first, last, count = limits.split(":")
+        low = float(first.removesuffix("%"))
+        high = float(last.removesuffix("%"))
+        points = int(count)
+        in_percent = is_percentage(first)
+        if in_percent != is_percentage(last) or (in_percent and not name.startswith("max_")):
+            raise ValueError
+    except ValueError:
+        raise InputError(f"--vary {quoted(text)} is malformed. {_EXAMPLE}") from None
+    if name not in PARAMETERS or name in already_varied:
+        hint = suggestion(name, set(PARAMETERS) - {name})
+        raise InputError(f"--vary {quoted(text)}: vary {', '.join(PARAMETERS)}, each once.{hint} {_EXAMPLE}")
+    if not (math.isfinite(low + high) and low != high and 2 <= points <= MAX_POINTS):
+        raise InputError(f"--vary {quoted(text)} needs two different ends and 2 to {MAX_POINTS:,} points. {_EXAMPLE}")
+    rounded = [f"{value:.15g}" for value in np.linspace(low, high, points)]  # so that 0.8 stays 0.8
+    return name, [f"{value}%" if in_percent else float(value) for value in rounded]
+
+
 def parse_vary(texts: Sequence[str]) -> dict[str, list[Any]]:
     """The grids of one or two --vary flags. Percentages stay text."""
-    grids = {}
+    grids: dict[str, list[Any]] = {}
     for text in texts:
-        name, _, limits = (part.strip() for part in text.lower().partition("="))
-        name = name.replace("-", "_")
-        try:
-            first, last, count = limits.split(":")
-            ends, points = (float(first.removesuffix("%")), float(last.removesuffix("%"))), int(count)
-            if is_share(first) != is_share(last) or (is_share(first) and not name.startswith("max_")):
-                raise ValueError
-        except ValueError:
-            raise InputError(f"--vary {quoted(text)} is malformed. {_EXAMPLE}") from None
-        if name not in PARAMETERS or name in grids:
-            raise InputError(
-                f"--vary {quoted(text)}: vary {', '.join(PARAMETERS)}, each once."
-                f"{suggestion(name, set(PARAMETERS) - {name})} {_EXAMPLE}"
-            )
-        if not (math.isfinite(sum(ends)) and ends[0] != ends[1] and 2 <= points <= MAX_POINTS):
-            raise InputError(
-                f"--vary {quoted(text)} needs two different ends and 2 to {MAX_POINTS:,} points. {_EXAMPLE}"
-            )
-        grids[name] = [
-            f"{value:.15g}%" if is_share(first) else float(f"{value:.15g}") for value in np.linspace(*ends, points)
-        ]
+        name, values = _parse_range(text, grids)
+        grids[name] = values
     return grids
 
 
-def checked_grids(instance: Instance, vary: Mapping[str, Iterable[Any]]) -> dict[str, list[float]]:
+def _as_numbers(instance: Instance, name: str, values: Iterable[Any]) -> list[float]:
+    """In ascending order, and each once."""
+    try:
+        given = list(values)
+        unit = one_percent(instance, name) if any(map(is_percentage, given)) else 1.0
+        numbers = (percentage(value, name) * unit if is_percentage(value) else value for value in given)
+        return np.unique(np.fromiter(numbers, dtype=float)).tolist()
+    except InputError:
+        raise
+    except (TypeError, ValueError):
+        raise InputError(f"The values of {name} are {quoted(values)}. Give a list of numbers.") from None
+
+
+def _require_valid_at(instance: Instance, name: str, value: Any) -> None:
+    try:
+        problem_of(instance.replace(**{name: value})).require_reachable(instance.name)
+    except InputError as error:
+        raise InputError(f"{error} Change the range of {name}. {_EXAMPLE}") from None
+
+
+def checked_grids(instance: Instance, vary: Vary) -> dict[str, list[float]]:
     """Each grid in ascending order, once the instance is known to be valid at its ends."""
+    texts = [vary] if isinstance(vary, str) else vary
+    if isinstance(texts, Sequence) and all(isinstance(text, str) for text in texts):
+        vary = parse_vary(texts)
     if not isinstance(vary, Mapping) or not 1 <= len(vary) <= 2 or not set(vary) <= set(PARAMETERS):
         raise InputError(
             "Vary one or two of gamma, sigma, damage, max_cost and max_dissipation, "
@@ -55,23 +81,12 @@ def checked_grids(instance: Instance, vary: Mapping[str, Iterable[Any]]) -> dict
     if {"max_cost", "max_dissipation"} <= set(vary):
         raise InputError("max_cost and max_dissipation are two kinds of budget. Vary only one.")
     grids = {}
-    for name, values in vary.items():
-        try:
-            given = list(values)
-            unit = one_percent(instance, name) if any(map(is_share, given)) else 1.0
-            numbers = (percentage(value, name) * unit if is_share(value) else value for value in given)
-            grids[name] = np.unique(np.fromiter(numbers, dtype=float)).tolist()
-        except InputError:
-            raise
-        except (TypeError, ValueError):
-            raise InputError(f"The values of {name} are {quoted(values)}. Give a list of numbers.") from None
-        if len(grids[name]) < 2:
+    for name, given in vary.items():
+        values = grids[name] = _as_numbers(instance, name, given)
+        if len(values) < 2:
             raise InputError(f"{name} needs at least two different values. {_EXAMPLE}")
-        for end in (grids[name][0], grids[name][-1]):
-            try:
-                require_reachable(network_of(instance.replace(**{name: end})), instance.name)
-            except InputError as error:
-                raise InputError(f"{error} Change the range of {name}. {_EXAMPLE}") from None
+        _require_valid_at(instance, name, values[0])
+        _require_valid_at(instance, name, values[-1])
     if math.prod(map(len, grids.values())) > MAX_POINTS:
         raise InputError(f"The sweep is past the limit of {MAX_POINTS:,} points. Use a coarser grid.")
     return grids

@@ -1,117 +1,112 @@
 """`Sweep`: the outcome of a sweep that can print, save and draw itself."""
 
-import math
-
-import numpy as np
+from typing import TYPE_CHECKING
 
 from supplynet.instances.files import PathLike
-from supplynet.instances.validation import BUDGETS
-from supplynet.records.sweep import Record, SweepRecord, read_sweep
-from supplynet.writers.exports import save_table
-from supplynet.writers.reports import counted, describe, table
+from supplynet.records.sweep import SweepRecord, read_sweep
+from supplynet.writers.sweeps import save_sweep, sweep_summary
 
-_LISTED = 40
-
-
-def _where(transition: Record) -> str:
-    """A jump of a plan may be known only to lie between two values."""
-    value, after = transition["value"], transition.get("after")
-    if after is None:
-        return f"{value:.7f}"
-    return f"{value:.7g}" if value - after < 1e-6 * value else f"{after:.5g} to {value:.5g}"
-
-
-def _edge_names(edges: list[Record]) -> str:
-    names = [f"{edge['from']}-{edge['to']}" for edge in edges]
-    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Sweep(SweepRecord):
-    """`points`, `transitions` and `branches` hold the records that docs/formats.md describes."""
+    """The best designs along one parameter or over two. Get one from `sweep`, `loop_onsets` or `load_sweep`.
+
+    Attributes
+    ----------
+    instance : Instance
+        The problem.
+    parameter : str or list of str
+        The one that was varied, or the two of a phase diagram.
+    points : list of dict
+        The `value`, `dissipation`, `cost`, `loops` and `capacities` of each. `rising` and `falling` hold what a design
+        would be there that is carried along by descent alone.
+    transitions : list of dict
+        Each has a `kind`, a `value`, the `loops` beyond it and the `edges` that appear. At a "fold" a minimum with a
+        new loop is born, at a "crossing" it becomes the best, and at an "onset" the seeding protocol finds it.
+    branches : list of dict
+        The `points` of each "minimum" and "saddle" that is born at a fold.
+    passed : bool
+        Whether the design at every point passed its checks.
+    seed : int or None
+        That of the run.
+    notes : list of str
+        What a reader of the sweep should know.
+
+    Examples
+    --------
+    >>> study = supplynet.sweep(supplynet.load("five-node"), {"sigma": [1, 4]}, starts=4)
+    >>> [point["loops"] for point in study.points]
+    [0, 1]
+    """
 
     def summary(self) -> str:
-        loops, first, last = (
-            [point["loops"] for point in self.points],
-            self.points[0]["value"],
-            self.points[-1]["value"],
-        )
-        ranges = (
-            zip(self.parameter, first, last, strict=True)
-            if isinstance(self.parameter, list)
-            else [(self.parameter, first, last)]
-        )
-        varied = " and ".join(f"{name} from {low:g} to {high:g}" for name, low, high in ranges)
-        lines = [
-            describe(self.instance, self.parameter),
-            f"{counted(len(self.points), 'point')}, {varied}: {min(loops)} to {counted(max(loops), 'loop')}; "
-            + ("all pass their checks as local minima." if self.passed else "some FAILED their checks."),
-        ]
-        if self.parameter in BUDGETS:
-            lines.append(self._purchases())
-        if self.transitions:
-            rows = [
-                (
-                    t["kind"],
-                    _where(t),
-                    f"{t['loops_before']} -> {t['loops']}" if "loops_before" in t else str(t["loops"]),
-                    f"{min(edge['capacity'] for edge in t['edges']):.6g}" if t["edges"] else "-",
-                    (_edge_names(t["edges"]) or "none")
-                    + (f"; in place of {_edge_names(t['removed'])}" if t.get("removed") else ""),
-                )
-                for t in self.transitions[:_LISTED]
-            ]
-            lines.append(table(("transition", str(self.parameter), "loops", "capacity", "edges that appear"), rows))
-            if len(self.transitions) > _LISTED:
-                lines.append(f"... and {len(self.transitions) - _LISTED} more, which --out saves.")
-        elif isinstance(self.parameter, str):
-            lines.append("No transition was found in this range. Try a wider one.")
-        return "\n".join([*lines, *(f"note: {note}" for note in self.notes)])
+        """The text that the command line prints.
 
-    def _purchases(self) -> str:
-        """What each sum buys."""
-        step = math.ceil(len(self.points) / _LISTED)
-        rows = [
-            (
-                f"{p['cost']:.6g}",
-                f"{p['dissipation']:.6g}",
-                str(np.count_nonzero(p["added" if self.instance.reinforce else "capacities"])),
-            )
-            for p in self.points[::step]
-        ]
-        return table(("cost", "dissipation", "edges added to" if self.instance.reinforce else "edges built"), rows)
+        Returns
+        -------
+        str
+            A few lines, and a table of the transitions.
+        """
+        return sweep_summary(self)
 
     def save(self, path: PathLike) -> None:
-        """Write .json, or .csv with a row for each point and for each edge of each transition."""
-        names = self.parameter if isinstance(self.parameter, list) else [self.parameter]
-        rows = []
-        for point in self.points:
-            values = point["value"] if len(names) > 1 else [point["value"]]
-            ways = {
-                f"{way}_{key}": value for way in ("rising", "falling") for key, value in (point.get(way) or {}).items()
-            }
-            rows.append({"kind": "point", **dict(zip(names, values, strict=True)), **point, **ways})
-        rows += [{**t, names[0]: t["value"], **edge} for t in self.transitions for edge in t["edges"] or [{}]]
-        columns = ["kind", *names, "dissipation", "cost", "loops"]
-        if len(names) == 1:
-            columns += [
-                "rising_objective",
-                "rising_loops",
-                "falling_objective",
-                "falling_loops",
-                "from",
-                "to",
-                "capacity",
-            ]
-        save_table(path, self.instance.inputs, self.to_dict(), columns, rows)
+        """Write the sweep to a file, atomically.
 
-    def plot(self, path: PathLike) -> None:
-        """Draw the branches and transitions, or the phase diagram, to .png, .svg or .pdf."""
-        from supplynet.plots.purchases import plot_purchases
-        from supplynet.plots.sweeps import plot_sweep
+        Parameters
+        ----------
+        path : str or Path
+            A .json file holds everything. A .csv file has a row for each point, and for each edge of each transition.
 
-        (plot_purchases if self.parameter in BUDGETS else plot_sweep)(self, path)
+        Raises
+        ------
+        InputError
+            If the file has another suffix, cannot be written, or is one of the inputs.
+        """
+        save_sweep(self, path)
+
+    def plot(self, path: PathLike | None = None, *, ax: "Axes | None" = None) -> None:
+        """Draw the branches and transitions, the trade-off curve of a budget, or the phase diagram.
+
+        Parameters
+        ----------
+        path : str or Path, optional
+            A .png, .svg or .pdf file.
+        ax : matplotlib.axes.Axes, optional
+            Draw the picture's first panel on these axes, in place of a file.
+
+        Raises
+        ------
+        InputError
+            If neither is given, or the file cannot be written.
+        """
+        from supplynet.plots.sweeps import plot_sweep  # matplotlib is slow to import
+
+        plot_sweep(self, path, ax)
 
 
 def load_sweep(path: PathLike) -> Sweep:
-    """Read a sweep that was saved as JSON."""
+    """Read a sweep that `Sweep.save` or ``supplynet sweep --out`` wrote.
+
+    Parameters
+    ----------
+    path : str or Path
+        A .json file from this release or an earlier one.
+
+    Returns
+    -------
+    Sweep
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or is no sweep.
+
+    Examples
+    --------
+    >>> supplynet.sweep(supplynet.load("five-node"), {"gamma": [0.5, 0.6]}, starts=2).save("sweep.json")
+    >>> supplynet.load_sweep("sweep.json")
+    <Sweep of gamma: 2 points, 0 transitions>
+    """
     return read_sweep(path, Sweep)

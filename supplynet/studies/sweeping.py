@@ -2,216 +2,199 @@
 
 import dataclasses
 import itertools
-from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 
 import numpy as np
 
-from supplynet.arguments import make_workers, require_instance, start_capacity
-from supplynet.formulations.grounding import network_of
-from supplynet.instances.document import to_dict
+from supplynet.arguments import given_design, require_instance
 from supplynet.instances.errors import InputError
 from supplynet.instances.files import PathLike
 from supplynet.instances.inputs import inputs_of, require_no_input
-from supplynet.instances.model import Flags, Floats, Instance
-from supplynet.instances.topology import spanning_forest
+from supplynet.instances.model import Floats, Instance
+from supplynet.instances.serialising import to_dict
 from supplynet.instances.validation import BUDGETS, whole_number
+from supplynet.records.run import Record
 from supplynet.result import Result
-from supplynet.solvers.warm_up import load_kernels, load_kernels_for
+from supplynet.runs import open_workers
+from supplynet.solvers.choice import problem_of
+from supplynet.solvers.warm_up import load_kernels_for
 from supplynet.studies import sweep_tasks as tasks
 from supplynet.studies.checkpoint import Study
-from supplynet.studies.grid import checked_grids
+from supplynet.studies.grid import Vary, checked_grids
 from supplynet.studies.sweep_result import Sweep
-from supplynet.studies.sweep_tasks import Record
+from supplynet.studies.sweep_stages import Line
+from supplynet.studies.sweep_tasks import Design, Setting
 
-_TRACED_FOLDS = 8
-_ATTEMPTS = 12
 _NO_ONSETS = (
     "The paper's seeding protocol cannot express a network to reinforce, fixed costs or limits. Leave out onsets."
 )
-_ONSET_PRECISION = 1e-3  # of the range
 
 
-def _skeleton(instance: Instance, capacity: Floats) -> Flags:
-    network = network_of(instance)
-    return spanning_forest(network.size + 1, network.tail, network.head, capacity)
+def _settings(grids: dict[str, list[float]]) -> list[Setting]:
+    """Every combination of the values, with those of the last parameter changing fastest."""
+    return [dict(zip(grids, values, strict=True)) for values in itertools.product(*grids.values())]
 
 
-def _onsets(
-    study: Study, instance: Instance, name: str, values: list[float], tree: Flags
-) -> tuple[list[list[float]], list[Record]]:
-    """The designs of the seeding protocol, and the onset of each edge that they build."""
-    designs = study.run("seeding", [(tasks.seeded_point, (instance, name, tree, value)) for value in values])
-    seen, jobs = tree | (np.array(designs[0]) > 0), []
-    precision = _ONSET_PRECISION * (values[-1] - values[0])
-    for i in range(len(values) - 1):
-        new = (np.array(designs[i + 1]) > 0) & ~seen
-        seen = seen | new
-        if new.any():
-            jobs.append(
-                (tasks.onsets_between, (instance, name, tree, values[i : i + 2], designs[i : i + 2], new, precision))
-            )
-    return designs, list(itertools.chain(*study.run("onset", jobs)))
+def _checked_points(study: Study, instance: Instance, settings: list[Setting], designs: list[Design]) -> list[Record]:
+    pairs = zip(settings, designs, strict=True)
+    return study.run("check", [(tasks.checked_point, (instance, setting, design)) for setting, design in pairs])
 
 
-def _early_loops(instance: Instance, design: list[float]) -> list[str]:
-    loops = network_of(instance).loops(np.array(design))
-    return (
-        [f"The seeding protocol already gives {loops} loops at the first point; their onsets lie below the range."]
-        if loops
-        else []
-    )
+def _best_designs(
+    study: Study, instance: Instance, grids: dict[str, list[float]], starts: int, seed: int
+) -> list[Design]:
+    settings = _settings(grids)
+    found = study.run("point", [(tasks.search_point, (instance, setting, starts, seed)) for setting in settings])
+    row = len(list(grids.values())[-1])
+    return study.run("exchange", [(tasks.share_designs, (instance, settings, row, found, seed))])[0]
 
 
-def _crossings(
-    study: Study, instance: Instance, name: str, values: list[float], designs: list[list[float]], seed: int
-) -> list[Record]:
-    """The transitions of every interval. Where one turns up a better design for a point, `designs` takes it."""
-    found: dict[int, list[Record]] = {}
-    stale = list(range(len(values) - 1))
-    for attempt in range(1, _ATTEMPTS + 1):
-        jobs = [(tasks.transitions_between, (instance, name, values, i, designs[i : i + 2], seed)) for i in stale]
-        changed = set()
-        for i, outcome in zip(stale, study.run(f"round {attempt} interval", jobs), strict=True):
-            found[i] = outcome["transitions"]
-            for point, design in enumerate(outcome["better"], i):
-                if design is not None:
-                    designs[point] = design
-                    changed |= {2 * point - 1 - i}  # the interval on the point's other side
-        if not (stale := sorted(changed & found.keys())):
-            break
-    return list(itertools.chain(*found.values()))
+def _along_one_parameter(line: Line, designs: list[Design], seed: int, onsets: bool) -> Sweep:
+    jumps = line.crossings(designs, seed)
+    points = _checked_points(line.study, line.instance, _settings({line.parameter: line.values}), designs)
+    points = line.with_hysteresis(points, designs)
+    transitions, branches = line.branches(jumps, designs[-1])
+    notes = line.notes(points, transitions)
+    if onsets:
+        _, appearing, more_notes = line.onsets(np.array(designs[0]))
+        transitions += appearing
+        notes += more_notes
+    transitions.sort(key=lambda record: record["value"])
+    return Sweep(line.instance, line.parameter, points, transitions, branches, seed, notes)
 
 
-def _branches(
-    study: Study, instance: Instance, name: str, values: list[float], designs: list[list[float]], found: list[Record]
-) -> tuple[list[Record], list[Record]]:
-    """The transitions with each fold once, and the branches that are born at the first folds."""
-    if all(record["kind"] != "fold" for record in found):
-        found += study.run("rival", [(tasks.fold_of_rival, (instance, name, values, designs[-1]))])[0]
-    transitions, folds = [], list[Record]()
-    for record in sorted(found, key=lambda record: record["value"]):
-        if record["kind"] == "fold":
-            # The branches on both sides of a later crossing may end at one and the same fold.
-            if any(
-                f["edges"][0]["edge"] == record["edges"][0]["edge"] and abs(f["value"] - record["value"]) < 1e-6
-                for f in folds
-            ):
-                continue
-            folds.append(record)
-        transitions.append({key: value for key, value in record.items() if key != "design"})
-    traced = study.run(
-        "branch", [(tasks.trace_branches, (instance, name, values, fold)) for fold in folds[:_TRACED_FOLDS]]
-    )
-    return transitions, list(itertools.chain(*traced))
-
-
-def _unexplained(instance: Instance, name: str, points: list[Record], transitions: list[Record]) -> list[str]:
-    """Say where the crossings do not account for the change in loops."""
-    notes = []
-    for low, high in itertools.pairwise(points):
-        ends = (low["value"], high["value"])
-        between = [t for t in transitions if t["kind"] == "crossing" and ends[0] <= t["value"] <= ends[1]]
-        missing = high["loops"] - low["loops"] - sum(t["loops"] - t["loops_before"] for t in between)
-        if missing and (ends[1] if name == "gamma" else instance.gamma) < 1:
-            notes.append(f"Between {ends[0]:g} and {ends[1]:g} not every crossing was located. Try more --starts.")
-    return notes
+def _identity(instance: Instance, grids: dict[str, list[float]], starts: int, seed: int, onsets: bool) -> Record:
+    """What must be the same for a checkpoint to be resumed. Labels change no result, and are left out."""
+    at_first_point = instance.replace(**_settings(grids)[0])
+    unlabelled = dataclasses.replace(at_first_point, medium=None, edge_kinds=None)
+    vary = list(grids.items())
+    return {"instance": to_dict(unlabelled), "vary": vary, "starts": starts, "seed": seed, "onsets": onsets}
 
 
 def sweep(
     instance: Instance,
-    vary: Mapping[str, Iterable[float | str]],
+    vary: Vary,
     *,
     onsets: bool = False,
     starts: int = 16,
     seed: int = 0,
     workers: int | None = None,
-    executor: Executor | None = None,
+    executor: Executor | str | None = None,
     checkpoint: PathLike | None = None,
     progress: bool = False,
 ) -> Sweep:
-    """The best design at each value, as in `vary={"gamma": [0.8, 0.9, 1.0]}`, and the folds and crossings between.
+    """The best design at each value of a parameter, and the folds and crossings between them.
 
-    Values of `max_cost` and `max_dissipation` may be percentages of today's, such as "10%".
-    Two parameters give a phase diagram. `onsets` adds the paper's seeding protocol. `starts` is for each point.
-    Finished work goes to `checkpoint`, from which the same call resumes.
+    Parameters
+    ----------
+    instance : Instance
+        The problem, whose other parameters stay as they are.
+    vary : dict, str or list of str
+        The values of gamma, sigma, damage, max_cost or max_dissipation, as in ``{"gamma": [0.8, 0.9]}``, or a range as
+        the command line takes it, as in ``"gamma=0.8:1.0:41"``. A budget may be a share of today's, such as "10%".
+        Two parameters give a phase diagram, without transitions.
+    onsets : bool, default False
+        Also run the paper's seeding protocol, for the order in which loops appear.
+    starts : int, default 16
+        How many starts to run at each point.
+    seed, workers, executor, progress
+        As in `solve`.
+    checkpoint : str or Path, optional
+        Finished work goes to this file, from which the same call resumes.
+
+    Returns
+    -------
+    Sweep
+        The points, the transitions and the branches.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range, or the checkpoint is from other settings.
+    SolverError
+        If a task fails.
+
+    Examples
+    --------
+    >>> study = supplynet.sweep(supplynet.load("five-node"), "gamma=0.8:0.99:3", starts=4)
+    >>> [(t["kind"], round(t["value"], 3)) for t in study.transitions]
+    [('fold', 0.875), ('crossing', 0.888)]
     """
     require_instance(instance)
     grids = checked_grids(instance, vary)
-    starts, seed = whole_number("starts", starts, 1), whole_number("seed", seed, 0)
+    starts = whole_number("starts", starts, 1)
+    seed = whole_number("seed", seed, 0)
     if onsets and len(grids) > 1:
         raise InputError("Onsets are found along one parameter. Vary only one.")
     if onsets and instance.has_limits:
         raise InputError(_NO_ONSETS)
-    settings: list[tasks.Setting] = [
-        dict(zip(grids, values, strict=True)) for values in itertools.product(*grids.values())
-    ]
-    name, values = list(grids.items())[-1]
-    if grids.keys() & set(BUDGETS):  # the instance's own budget plays no part
-        instance = instance.replace(**{key: value for key, value in settings[-1].items() if key in BUDGETS})
-    described = {  # without the labels, which change no result
-        "instance": to_dict(dataclasses.replace(instance.replace(**settings[0]), medium=None, edge_kinds=None)),
-        "vary": list(grids.items()),
-        "starts": starts,
-        "seed": seed,
-        "onsets": onsets,
-    }
+    varied_budget: Setting = {name: values[-1] for name, values in grids.items() if name in BUDGETS}
+    instance = instance.replace(**varied_budget)  # since its own budget plays no part then
+    identity = _identity(instance, grids, starts, seed, onsets)
     if checkpoint is not None:
         require_no_input(checkpoint, instance.inputs)
         instance = dataclasses.replace(instance, inputs=instance.inputs + inputs_of(checkpoint))
-    with make_workers(workers, executor, False) as pool:
-        study = Study(pool, progress, checkpoint, described)
-        load_kernels_for(network_of(instance))
-        found = study.run("point", [(tasks.search_point, (instance, setting, starts, seed)) for setting in settings])
-        designs = study.run("exchange", [(tasks.share_designs, (instance, settings, len(values), found, seed))])[0]
-        jumps = _crossings(study, instance, name, values, designs, seed) if len(grids) == 1 else []
-        points = study.run(
-            "check", [(tasks.checked_point, (instance, *pair)) for pair in zip(settings, designs, strict=True)]
-        )
+    with open_workers(workers, executor) as pool:
+        study = Study(pool, progress, checkpoint, identity)
+        load_kernels_for(problem_of(instance))
+        designs = _best_designs(study, instance, grids, starts, seed)
         if len(grids) > 1:
+            points = _checked_points(study, instance, _settings(grids), designs)
             return Sweep(instance, list(grids), points, [], seed=seed)
-        ways = [(tasks.follow, (instance, name, values[::step], designs[::step][0])) for step in (1, -1)]
-        rising, falling = study.run("direction", ways)
-        points = [
-            point | {"rising": up, "falling": down}
-            for point, up, down in zip(points, rising, falling[::-1], strict=True)
-        ]
-        transitions, branches = _branches(study, instance, name, values, designs, jumps)
-        notes = _unexplained(instance, name, points, transitions)
-        if network_of(instance.replace(**settings[-1])).is_convex:
-            notes.append(
-                "For gamma >= 1 the problem is convex: there, edges come in without a jump, and are not listed."
-            )
-        if onsets:
-            protocol, appearing = _onsets(study, instance, name, values, _skeleton(instance, np.array(designs[0])))
-            transitions, notes = transitions + appearing, notes + _early_loops(instance, protocol[0])
-    return Sweep(instance, name, points, sorted(transitions, key=lambda record: record["value"]), branches, seed, notes)
+        ((name, values),) = grids.items()
+        return _along_one_parameter(Line(study, instance, name, values), designs, seed, onsets)
 
 
 def loop_onsets(
     instance: Instance,
-    vary: Mapping[str, Iterable[float | str]],
+    vary: Vary,
     tree: Result | Floats,
     *,
     workers: int | None = None,
-    executor: Executor | None = None,
+    executor: Executor | str | None = None,
     progress: bool = False,
 ) -> Sweep:
-    """Only the paper's seeding protocol, from a tree of your choice: its designs, and each loop's onset in order."""
+    """The paper's seeding protocol alone: at each value, give every edge off a tree a small capacity, and relax.
+
+    Parameters
+    ----------
+    instance : Instance
+        A problem without limits.
+    vary : dict or str
+        The values of one parameter, as in `sweep`.
+    tree : Result or array of float
+        A design without loops, as a result or as a capacity for each edge.
+    workers, executor, progress
+        As in `solve`.
+
+    Returns
+    -------
+    Sweep
+        Its points are the protocol's designs, and its transitions the onsets of their loops, in order.
+
+    Raises
+    ------
+    InputError
+        If two parameters are varied, the design has a loop, or the instance has limits.
+
+    Examples
+    --------
+    >>> study = supplynet.loop_onsets(supplynet.load("five-node"), {"gamma": [0.8, 0.99]}, [1, 1, 0, 1, 1])
+    >>> [point["loops"] for point in study.points], study.transitions[0]["kind"]
+    ([0, 1], 'onset')
+    """
     require_instance(instance)
     grids = checked_grids(instance, vary)
     if instance.has_limits:
         raise InputError(_NO_ONSETS)
-    network = network_of(instance)
-    capacity = start_capacity(instance.replace(damage=0), network.at("damage", 0), tree)
-    if len(grids) > 1 or network.loops(capacity):
+    problem = problem_of(instance)
+    design = given_design(instance, problem.network.at("damage", 0), tree)
+    if len(grids) > 1 or problem.network.loops(design):
         raise InputError("Onsets are found along one parameter, from a design without loops. Give one of each.")
     ((name, values),) = grids.items()
-    with make_workers(workers, executor, False) as pool:
-        load_kernels()
+    with open_workers(workers, executor) as pool:
+        load_kernels_for(problem)
         study = Study(pool, progress)
-        designs, transitions = _onsets(study, instance, name, values, _skeleton(instance, capacity))
-        points = study.run(
-            "check", [(tasks.checked_point, (instance, {name: v}, d)) for v, d in zip(values, designs, strict=True)]
-        )
-    return Sweep(instance, name, points, transitions, notes=_early_loops(instance, designs[0]))
+        designs, transitions, notes = Line(study, instance, name, values).onsets(design)
+        points = _checked_points(study, instance, _settings(grids), designs)
+    return Sweep(instance, name, points, transitions, notes=notes)

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from supplynet.instances import strict_json
-from supplynet.instances.document import to_dict
 from supplynet.instances.files import PathLike, check_target, replacing, write_text
 from supplynet.instances.inputs import Inputs
 from supplynet.instances.model import Instance
 from supplynet.instances.readers.tables.sheets import FORMULA_STARTS
+from supplynet.instances.serialising import to_dict
 from supplynet.records.design import Design
-from supplynet.writers.reports import printable
 from supplynet.writers.routes import MAP_TYPES, write_routes
+from supplynet.writers.text import printable
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -74,12 +74,14 @@ def write_xlsx(path: PathLike, rows: Sequence[dict[str, Any]]) -> None:
 
 
 def _edge_rows(result: Design) -> list[dict[str, Any]]:
-    instance, rows = result.instance, result.edges
+    instance = result.instance
+    rows = result.edges
     extra = {"length": instance.length, "unit_cost": instance.unit_cost, "built_capacity": instance.built}
     extra |= {name: getattr(instance, name) for name in ("fixed_cost", "min_capacity", "max_capacity")}
     for name, values in extra.items():
-        for row, value in zip(rows, () if values is None else values.tolist(), strict=False):
-            row[name] = value if value < math.inf else None
+        if values is not None:
+            for row, value in zip(rows, values.tolist(), strict=True):
+                row[name] = value if value < math.inf else None
     for row, name in zip(rows, instance.edge_ids or (), strict=False):
         row["name"] = name
     return rows
@@ -101,13 +103,24 @@ def design_graph(result: Design) -> "nx.Graph":
         instance.position.tolist(),
     )
     for name, source, demand, std, (x, y) in zip(instance.ids, *columns, strict=True):
-        graph.add_node(name, source=source, demand=demand, std=std, **({} if math.isnan(x + y) else {"x": x, "y": y}))
-    graph.add_edges_from(
-        (row.pop("from"), row.pop("to"), {k: v for k, v in row.items() if v is not None})
-        for row in _edge_rows(result)
-        if row["capacity"] > 0
-    )
+        position = {} if math.isnan(x + y) else {"x": x, "y": y}
+        graph.add_node(name, source=source, demand=demand, std=std, **position)
+    for row in _edge_rows(result):
+        if row["capacity"] > 0:
+            attributes = {key: value for key, value in row.items() if key not in ("from", "to") and value is not None}
+            graph.add_edge(row["from"], row["to"], **attributes)
     return graph
+
+
+def _write_graphml(result: Design, path: PathLike) -> None:
+    import networkx as nx
+
+    graph = design_graph(result)
+    if not all(name.isprintable() for name in graph):
+        graph = nx.relabel_nodes(graph, printable)
+    graph.graph["name"] = printable(graph.graph["name"])
+    with replacing(path) as scratch:
+        nx.write_graphml_xml(graph, scratch)
 
 
 def save_result(result: Design, path: PathLike) -> None:
@@ -122,17 +135,29 @@ def save_result(result: Design, path: PathLike) -> None:
     elif kind in MAP_TYPES:
         write_routes(result, path, kind)
     else:
-        import networkx as nx
-
-        graph = design_graph(result)
-        if not all(name.isprintable() for name in graph):
-            graph = nx.relabel_nodes(graph, printable)
-        graph.graph["name"] = printable(graph.graph["name"])
-        with replacing(path) as scratch:
-            nx.write_graphml_xml(graph, scratch)
+        _write_graphml(result, path)
 
 
 def save_instance(instance: Instance, path: PathLike) -> None:
-    """Write an instance as JSON, atomically."""
+    """Write an instance in supplynet's own JSON format, atomically.
+
+    Parameters
+    ----------
+    instance : Instance
+        From any kind of file.
+    path : str or Path
+        A .json file, which `load` reads back as the same instance.
+
+    Raises
+    ------
+    InputError
+        If the file has another suffix, cannot be written, or is one that the instance was read from.
+
+    Examples
+    --------
+    >>> supplynet.save_instance(supplynet.generate("ring", nodes=6), "ring.json")
+    >>> supplynet.load("ring.json")
+    <Instance 'ring-6': 6 nodes, 6 edges, gamma=0.5>
+    """
     check_target(path, (".json",), instance.inputs)
     write_json(path, to_dict(instance))

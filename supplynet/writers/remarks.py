@@ -7,7 +7,9 @@ from supplynet.instances.model import Floats, Instance, Ints
 from supplynet.instances.topology import only_routes
 from supplynet.records.design import Design
 
-_FEW = 5  # edges, or one in a hundred if that is more
+_FEW = 5  # edges
+_FEW_DIVISOR = 100  # or one in so many, if that is more
+_MOST_UNUSED = 10  # that are named
 _STANDS_OUT = 20  # times the mean of the other edges
 
 
@@ -15,7 +17,8 @@ def dominant(amount: Floats) -> Ints:
     """The few edges that hold most of a total and dwarf the rest, largest first. Usually there are none."""
     order = np.argsort(-amount, kind="stable")[: np.count_nonzero(amount)]
     held = np.cumsum(amount[order])
-    for count in range(min(max(_FEW, len(order) // 100), len(order) - 1, len(amount) // 2), 0, -1):
+    most = min(max(_FEW, len(order) // _FEW_DIVISOR), len(order) - 1, len(amount) // 2)
+    for count in range(most, 0, -1):
         rest = amount[order[count:]].mean()
         if held[count - 1] > held[-1] / 2 and amount[order[count - 1]] > _STANDS_OUT * rest:
             return order[:count]
@@ -44,18 +47,25 @@ def unused(instance: Instance, capacity: Floats) -> str:
     """The sources and pumps that a design does without, or nothing."""
     built = capacity > 0
     idle = instance.source.copy()
-    idle[instance.tail[built]] = idle[instance.head[built]] = False
+    idle[instance.tail[built]] = False
+    idle[instance.head[built]] = False
     pumps = [e for e, kind in enumerate(instance.edge_kinds or ()) if kind == "pump" and not built[e]]
     names = {"source": [instance.ids[v] for v in np.flatnonzero(idle)], "pump": list(map(instance.edge_name, pumps))}
-    return "; ".join(f"{kind}{'s' * (len(found) > 1)} {listed(found, 10)}" for kind, found in names.items() if found)
+    parts = []
+    for noun, found in names.items():
+        if found:
+            parts.append(f"{noun if len(found) == 1 else noun + 's'} {listed(found, _MOST_UNUSED)}")
+    return "; ".join(parts)
 
 
 def saving(result: Design) -> str | None:
     """How a design compares with today's network, in one sentence."""
-    instance, before = result.instance, result.as_built
+    instance = result.instance
+    before = result.as_built
     if not before or before["dissipation"] is None:
         return None
-    dissipation, cost = before["dissipation_saved"], before["cost_saved"]
+    dissipation = before["dissipation_saved"]
+    cost = before["cost_saved"]
     if instance.reinforce:
         return (
             f"{dissipation:.1%} of today's dissipation, for {result.cost / before['cost']:.1%} of what "
@@ -68,6 +78,6 @@ def saving(result: Design) -> str | None:
 
 def caveat(instance: Instance) -> str | None:
     """What a saving on a water or power network does not mean."""
-    return instance.medium and "in the linear model" + (
-        "" if instance.reinforce else ", for a network built from nothing"
-    )
+    if instance.medium is None:
+        return None
+    return "in the linear model" if instance.reinforce else "in the linear model, for a network built from nothing"

@@ -1,12 +1,11 @@
 """Results as text for a person."""
 
 import decimal
-from collections.abc import Iterable, Sequence
-from typing import Any
 
 from supplynet.instances.model import Instance
 from supplynet.records.design import Design
 from supplynet.writers.remarks import caveat, saving, unused
+from supplynet.writers.text import checks_verdict, counted, failed_starts, labelled, note_lines, printable, table
 
 _MEANING = {
     "optimal": "optimal (proved)",
@@ -21,18 +20,12 @@ _SOLVERS = {
     "conic": "a CVXPY model, on Clarabel",
     "reduced": "the evaluator's derivatives, on IPOPT",
 }
-
-
-def printable(text: str) -> str:
-    """A user's text without the control characters that would steer a terminal or break XML."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+_ROUTES = {"cyipopt": " through cyipopt", "casadi": " through CasADi"}
+_SAME_VALUE = 1e-6  # of the objective: a start is relaxed only roughly, and the finish gains about so much
 
 
 def describe(instance: Instance, varied: str | list[str] = "") -> str:
+    """The first line of a summary. It leaves out the parameters that are varied."""
     parts = [counted(len(instance.ids), "node"), counted(len(instance.tail), "candidate edge")]
     if "gamma" not in varied:
         parts.append(f"gamma {instance.gamma:g}")
@@ -45,31 +38,25 @@ def describe(instance: Instance, varied: str | list[str] = "") -> str:
     return f"{printable(instance.name)}: {', '.join(parts)}"
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """Aligned columns. A short row ends in a remark, which may run on."""
-    lines = [list(header), *([printable(cell) for cell in row] for row in rows)]
-    widths = [max(len(line[i]) for line in lines if i < len(line) - 1 or line is lines[0]) for i in range(len(header))]
-    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+def _rounded_up(percent: float) -> float:
+    """A gap is a claim, and so is never rounded down."""
+    digits = 3 if percent >= 1 else 2
+    return float(decimal.Context(digits, decimal.ROUND_CEILING).create_decimal(percent))
 
 
 def _bound_line(result: Design) -> str:
     if result.lower_bound is None or result.gap is None:
         return "none" if any("lower bound" in note for note in result.notes) else "none (--certify looks for one)"
-    digits = 3 if result.gap >= 0.01 else 2
-    gap = (
-        f"{float(decimal.Context(digits, decimal.ROUND_CEILING).create_decimal(100 * result.gap)):g}%"  # it is a claim
-    )
-    return (
-        f"{result.lower_bound:.9g}, by {result.bound_method}: no network on these candidates is more than {gap} better"
-    )
+    claim = f"no network on these candidates is more than {_rounded_up(100 * result.gap):g}% better"
+    return f"{result.lower_bound:.9g}, by {result.bound_method}: {claim}"
 
 
 def _formulation_line(result: Design) -> str:
-    through = {"cyipopt": " through cyipopt", "casadi": " through CasADi"}.get(
-        str(result.versions.get("ipopt_through")), ""
-    )
     solver = _SOLVERS.get(result.formulation)
-    return result.formulation + (f", {solver}{through * ('IPOPT' in solver)}" if solver else "")
+    if solver is None:
+        return result.formulation
+    through = _ROUTES.get(str(result.versions.get("ipopt_through")), "") if "IPOPT" in solver else ""
+    return f"{result.formulation}, {solver}{through}"
 
 
 def _cost_line(result: Design) -> str:
@@ -79,67 +66,70 @@ def _cost_line(result: Design) -> str:
     return f"{result.cost:.9g}" + ("" if instance.has_limits else f" (budget K = {result.budget:.6g})")
 
 
-def _plan(result: Design) -> list[str]:
-    rows = [
-        (
-            str(rank),
-            result.instance.edge_name(a["edge"]),
-            f"{result.instance.kept[a['edge']]:.4g}",
-            f"{a['added']:.4g}",
-            f"{a['cost']:.4g}",
-            "a demand is cut off"
-            if a["rise_without"] is None
-            else f"+{a['rise_without']:.4g} (+{a['rise_without'] / result.dissipation:.1%})",
-        )
-        for rank, a in enumerate(result.additions, 1)
-    ]
-    return table(("", "edge", "today", "added", "cost", "dissipation without it"), rows).split("\n") if rows else []
+def _design_line(result: Design) -> str:
+    built = result.capacity > 0
+    line = f"{counted(int(built.sum()), 'edge')} built, {counted(result.loops, 'loop')}"
+    if result.instance.routes:
+        line += f", {result.instance.length @ built:,.0f} m in all"
+    if result.added is not None:
+        line += f"; {int((result.added > 0).sum()):,} added to"
+    return line
 
 
-def check_line(check: dict[str, Any]) -> str:
-    values = [f"{key} {value:.9g}" if isinstance(value, float) else f"{key} {value}" for key, value in check.items()]
-    verdict = "FAILED" if not check["passed"] else "estimate" if check.get("estimate") else "passed"
-    return f"{verdict:<9}{check['name']:<18}{', '.join(v for v in values[2:] if not v.startswith('estimate'))}"
+def _starts_line(result: Design) -> str:
+    """A start that improves on another inherits its value, and so is no evidence for it."""
+    values = [start["value"] for start in result.starts if start.get("value") and start.get("kind") != "improved"]
+    hits = sum(value <= result.objective * (1 + _SAME_VALUE) for value in values)
+    evidence = f"{hits:,} of the {len(values):,} independent ones reached this value"
+    return f"{len(result.starts):,}; {evidence}{failed_starts(result.starts)}"
 
 
-def checks_verdict(checks: Sequence[dict[str, Any]]) -> str:
-    failed = [check["name"] for check in checks if not check["passed"]]
-    sampled = max((check.get("sampled_edges", 0) for check in checks), default=0)
-    verdict = f"FAILED: {', '.join(failed)}" if failed else f"all {sum(not c.get('estimate') for c in checks)} passed"
-    return verdict + (f" (flows recomputed on a sample of {sampled} edges)" if sampled else "")
+def _comparison_lines(result: Design) -> dict[str, str]:
+    """With today's network, if there is one."""
+    before = result.as_built
+    if before is None:
+        return {}
+    if before["dissipation"] is None:
+        return {"as built": "it leaves a demand without supply, so there is nothing to compare"}
+    loops = counted(before["loops"], "loop")
+    return {
+        "as built": f"dissipation {before['dissipation']:.6g}, cost {before['cost']:.6g}, {loops}",
+        "saving": ", ".join(filter(None, [saving(result), caveat(result.instance)])),
+    }
+
+
+def _plan_table(result: Design) -> list[str]:
+    instance = result.instance
+    rows = []
+    for rank, addition in enumerate(result.additions, 1):
+        edge = addition["edge"]
+        rise = addition["rise_without"]
+        without = "a demand is cut off" if rise is None else f"+{rise:.4g} (+{rise / result.dissipation:.1%})"
+        numbers = (f"{number:.4g}" for number in (instance.kept[edge], addition["added"], addition["cost"]))
+        rows.append((str(rank), instance.edge_name(edge), *numbers, without))
+    header = ("", "edge", "today", "added", "cost", "dissipation without it")
+    return [f"    {line}" for line in table(header, rows).split("\n")]
 
 
 def result_summary(result: Design) -> str:
-    failed = [start for start in result.starts if str(start.get("ended")).startswith("failed")]
-    # A start that improves on another inherits its value, and so is no evidence for it.
-    values = [start["value"] for start in result.starts if start.get("value") and start.get("kind") != "improved"]
-    hits = sum(value <= result.objective * (1 + 1e-6) for value in values)
-    starts = f"{len(result.starts):,}; {hits:,} of the {len(values):,} independent ones reached this value"
+    status = _MEANING[result.status]
+    if result.interrupted:
+        status += "; interrupted, so this is the best design so far"
     lines = {
-        "status": _MEANING[result.status],
+        "status": status,
         "dissipation": f"{result.dissipation:.9g}",
         "cost": _cost_line(result),
-        "design": f"{counted(int((result.capacity > 0).sum()), 'edge')} built, {counted(result.loops, 'loop')}"
-        + (f", {result.instance.length @ (result.capacity > 0):,.0f} m in all" if result.instance.routes else "")
-        + ("" if result.added is None else f"; {int((result.added > 0).sum()):,} added to"),
+        "design": _design_line(result),
         "lower bound": _bound_line(result),
-        "starts": starts + (f"; {len(failed)} {failed[0]['ended']}" if failed else ""),
+        "starts": _starts_line(result),
         "formulation": _formulation_line(result),
         "checks": checks_verdict(result.checks),
+        **_comparison_lines(result),
     }
-    if (before := result.as_built) and before["dissipation"] is None:
-        lines["as built"] = "it leaves a demand without supply, so there is nothing to compare"
-    elif before:
-        lines["as built"] = (
-            f"dissipation {before['dissipation']:.6g}, cost {before['cost']:.6g}, {counted(before['loops'], 'loop')}"
-        )
-        lines["saving"] = ", ".join(filter(None, [saving(result), caveat(result.instance)]))
     if idle := unused(result.instance, result.capacity):
-        lines["unused"] = printable(idle)
+        lines["unused"] = idle
+    plan = []
     if result.additions:
         lines["plan"] = "the largest additions, by cost"
-    if result.interrupted:
-        lines["status"] += "; interrupted, so this is the best design so far"
-    body = [f"  {name:<13}{text}" for name, text in lines.items()]
-    body += [f"    {line}" for line in _plan(result)]
-    return "\n".join([describe(result.instance), *body, *(f"  note: {printable(note)}" for note in result.notes)])
+        plan = _plan_table(result)
+    return "\n".join([describe(result.instance), *labelled(lines, 13), *plan, *note_lines(result.notes)])

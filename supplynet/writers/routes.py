@@ -9,10 +9,12 @@ from supplynet.instances.errors import InputError, import_extra, quoted
 from supplynet.instances.files import PathLike, write_text
 from supplynet.instances.longitudes import cut_at_antimeridian, is_in_degrees
 from supplynet.instances.model import DEGREES, Floats, Instance
+from supplynet.instances.readers.maps.frames import parse_crs
 from supplynet.records.design import Design
 from supplynet.writers.geopackage import require_room, write_layer
 
 MAP_TYPES = (".geojson", ".gpkg")
+_DEGREE_DIGITS = 9  # a tenth of a millimetre
 _NOWHERE = 'LOCAL_CS["Undefined plane",UNIT["metre",1]]'  # without it, GeoJSON would be read as degrees
 
 
@@ -23,11 +25,11 @@ def require_map(instance: Instance, path: PathLike, kind: str) -> None:
             f"{path}: a map needs coordinates, and node {quoted(instance.ids[lost.argmax()])} has none. "
             "Give each node x and y, or write .csv."
         )
-    for module in ("pyogrio", "shapely") * (kind == ".gpkg") + ("pyproj",) * (instance.crs not in (None, DEGREES)):
-        import_extra(module, "maps", f"Writing {path}")
+    if kind == ".gpkg":
+        import_extra("pyogrio", "maps", f"Writing {path}")
+        import_extra("shapely", "maps", f"Writing {path}")
     if instance.crs not in (None, DEGREES):
-        from supplynet.instances.readers.maps.frames import parse_crs
-
+        import_extra("pyproj", "maps", f"Writing {path}")
         parse_crs(str(instance.crs), instance.name)
     if kind == ".gpkg":
         require_room(path)
@@ -47,7 +49,7 @@ def _geojson(path: PathLike, crs: str | None, lines: list, rows: list[dict[str, 
         import pyproj
 
         move = pyproj.Transformer.from_crs(crs, DEGREES, always_xy=True)
-        points = np.column_stack(move.transform(*np.vstack(lines).T)).round(9)
+        points = np.column_stack(move.transform(*np.vstack(lines).T)).round(_DEGREE_DIGITS)
         lines = np.split(points, np.cumsum([len(line) for line in lines])[:-1])
     features = (
         {"type": "Feature", "properties": row, "geometry": _geometry(line, crs is not None)}

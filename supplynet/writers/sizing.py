@@ -4,11 +4,13 @@ import math
 
 from supplynet.instances.files import PathLike, check_target, replacing
 from supplynet.instances.water.rewriting import sized_file
-from supplynet.records.sizing import Record, SizingRecord
+from supplynet.records.run import Record
+from supplynet.records.sizing import SizingRecord
 from supplynet.writers.exports import write_csv, write_json, write_xlsx
-from supplynet.writers.reports import checks_verdict, counted, printable
+from supplynet.writers.text import checks_verdict, counted, failed_starts, labelled, note_lines, printable
 
 SIZING_TYPES = (".inp", ".json", ".csv", ".xlsx")
+_WHOLE_FROM = 1e4  # a cost from which its decimals are not shown
 _MEANING = {
     "optimal": "optimal (proved: every cheaper sizing fails in EPANET)",
     "local": "local (it passes in EPANET; a cheaper sizing may exist)",
@@ -34,73 +36,94 @@ def _hour(hours: float) -> str:
 
 
 def cost_line(sizing: SizingRecord) -> str:
+    cost = f"{sizing.cost:,.{0 if sizing.cost >= _WHOLE_FROM else 2}f}"
+    if sizing.works.request.reinforce:
+        return f"{cost} for the new pipes"
     today = (sizing.before or {}).get("cost")
-    cost = f"{sizing.cost:,.{0 if sizing.cost >= 1e4 else 2}f}"
-    if sizing.works.request.reinforce or not today:
-        return cost + (" for the new pipes" if sizing.works.request.reinforce else "")
+    if not today:
+        return cost
+    change = f"{abs(1 - sizing.cost / today):.1%} {'less' if sizing.cost <= today else 'more'}"
+    return f"{cost}; today's pipes cost {today:,.0f} at these prices, so this is {change}"
+
+
+def _pipes_line(sizing: SizingRecord) -> str:
+    pipes = sizing.pipes
+    changed = sum(not math.isclose(pipe["diameter"], pipe["today"]) for pipe in pipes)
+    if sizing.works.request.reinforce:
+        return f"{changed:,} new, of {len(pipes):,} possible"
+    line = f"{len(pipes):,} sized, {changed:,} changed"
+    if absent := sum(pipe["diameter"] == 0 for pipe in pipes):
+        line += f", {absent:,} left out"
+    return line
+
+
+def _limits_line(sizing: SizingRecord) -> str:
+    request = sizing.works.request
+    parts = []
+    if request.min_pressure is not None:
+        parts.append(f"at least {request.min_pressure:.6g} {sizing.units['pressure']}")
+    if request.limits:
+        parts.append(f"{counted(len(request.limits), 'junction')} with limits of their own")
+    if request.max_velocity is not None:
+        parts.append(f"at most {request.max_velocity:.6g} {sizing.units['velocity']}")
+    if request.damage:
+        parts.append("with any one pipe closed")
+    return "; ".join(parts)
+
+
+def _state_lines(sizing: SizingRecord, state: Record) -> dict[str, str]:
+    """The figures of the sizing, or of today's network."""
+    units = sizing.units
+    hours = sizing.works.duration / 3600
+    when = f", hour {_hour(state['hour'])}" if hours else ""
+    lines = {
+        "least pressure": f"{state['least_pressure']:.2f} {units['pressure']} at junction {state['junction']}{when}",
+        "top velocity": f"{state['top_velocity']:.2f} {units['velocity']} in pipe {state['pipe']}",
+    }
+    if state["pumping"] is not None:
+        lines["pumping"] = f"{state['pumping']:,.1f} " + (f"kWh in {hours:g} hours" if hours else "kW")
+    return lines
+
+
+def _hydraulic_lines(sizing: SizingRecord) -> dict[str, str]:
+    lines = _state_lines(sizing, sizing.after)
+    if sizing.before:
+        today = _state_lines(sizing, sizing.before)
+        lines = {label: f"{text}; today {today[label]}" for label, text in lines.items()}
+    for check in sizing.checks:
+        if check["name"] == "closures" and "closed" in check:
+            margin = f"{check['margin']:.2f} {sizing.units['pressure']}"
+            lines["worst closure"] = f"pipe {check['closed']}, with {margin} to spare at junction {check['at']}"
+    return lines
+
+
+def _units_line(units: dict[str, str]) -> str:
+    diameters = "mm" if units["diameter"] == "mm" else "inches"
     return (
-        f"{cost}; today's pipes cost {today:,.0f} at these prices, so this is "
-        f"{abs(1 - sizing.cost / today):.1%} {'less' if sizing.cost <= today else 'more'}"
+        f"diameters in {diameters}, pressures in {units['pressure']}, velocities in {units['velocity']}, "
+        f"costs per {units['length']}"
     )
-
-
-def _limits(sizing: SizingRecord) -> str:
-    request, units = sizing.works.request, sizing.units
-    parts = [] if request.min_pressure is None else [f"at least {request.min_pressure:.6g} {units['pressure']}"]
-    parts += [f"{counted(len(request.limits), 'junction')} with limits of their own"] if request.limits else []
-    parts += [] if request.max_velocity is None else [f"at most {request.max_velocity:.6g} {units['velocity']}"]
-    return "; ".join(parts + ["with any one pipe closed"] * (request.damage > 0))
 
 
 def sizing_summary(sizing: SizingRecord) -> str:
-    works, units, hours = sizing.works, sizing.units, sizing.works.duration / 3600
-
-    def pressure(state: Record) -> str:
-        return (
-            f"{state['least_pressure']:.2f} {units['pressure']} at junction {state['junction']}"
-            + f", hour {_hour(state['hour'])}" * (hours > 0)
-        )
-
-    def velocity(state: Record) -> str:
-        return f"{state['top_velocity']:.2f} {units['velocity']} in pipe {state['pipe']}"
-
-    def pumping(state: Record) -> str:
-        return f"{state['pumping']:,.1f} " + (f"kWh in {hours:g} hours" if hours else "kW")
-
-    changed = sum(not math.isclose(pipe["diameter"], pipe["today"], rel_tol=1e-9) for pipe in sizing.pipes)
-    absent = sum(pipe["diameter"] == 0 for pipe in sizing.pipes)
-    sized = f"{len(sizing.pipes):,} sized, {changed:,} changed" + f", {absent:,} left out" * (absent > 0)
+    status = _MEANING[sizing.status]
+    if sizing.interrupted:
+        status += "; interrupted, so this is the best so far"
     lines = {
-        "status": _MEANING[sizing.status] + "; interrupted, so this is the best so far" * sizing.interrupted,
+        "status": status,
         "cost": cost_line(sizing),
-        "pipes": f"{changed:,} new, of {len(sizing.pipes):,} possible" if works.request.reinforce else sized,
-        "limits": _limits(sizing),
+        "pipes": _pipes_line(sizing),
+        "limits": _limits_line(sizing),
+        **_hydraulic_lines(sizing),
+        "starts": f"{len(sizing.starts):,}{failed_starts(sizing.starts)}",
+        "checks": f"{checks_verdict(sizing.checks)}, in EPANET {sizing.versions.get('epanet', '')} on the sized file",
+        "units": _units_line(sizing.units),
     }
-    for name, text in (("least pressure", pressure), ("top velocity", velocity), ("pumping", pumping)):
-        if name != "pumping" or sizing.after["pumping"] is not None:
-            lines[name] = text(sizing.after) + (f"; today {text(sizing.before)}" if sizing.before else "")
-    for check in sizing.checks:
-        if check["name"] == "closures" and "closed" in check:
-            lines["worst closure"] = (
-                f"pipe {check['closed']}, with {check['margin']:.2f} {units['pressure']} to spare "
-                f"at junction {check['at']}"
-            )
-    failed = [start for start in sizing.starts if str(start.get("ended")).startswith("failed")]
-    lines["starts"] = f"{len(sizing.starts):,}" + (f"; {len(failed)} {failed[0]['ended']}" if failed else "")
-    lines["checks"] = (
-        f"{checks_verdict(sizing.checks)}, in EPANET {sizing.versions.get('epanet', '')} on the sized file"
-    )
-    lines["units"] = (
-        f"diameters in {'mm' if units['diameter'] == 'mm' else 'inches'}, pressures in {units['pressure']}, "
-        "velocities in "
-        f"{units['velocity']}, costs per {units['length']}"
-    )
-    body = [f"  {name:<16}{printable(text)}" for name, text in lines.items()]
-    return "\n".join([describe_sizing(sizing), *body, *(f"  note: {printable(note)}" for note in sizing.notes)])
+    return "\n".join([describe_sizing(sizing), *labelled(lines, 16), *note_lines(sizing.notes)])
 
 
 def describe_sizing(sizing: SizingRecord) -> str:
-    works = sizing.works
-    pipes = int(works.is_pipe.sum()) - sum(slot.is_new for slot in works.slots)
-    run = f"{works.duration / 3600:g} hours" if works.duration else "steady"
-    return f"{printable(works.name)}: {counted(len(sizing.junctions), 'junction')}, {counted(pipes, 'pipe')}, {run}"
+    problem = sizing.works
+    pipes = int(problem.is_pipe.sum()) - sum(pipe.is_new for pipe in problem.design_pipes)
+    run = f"{problem.duration / 3600:g} hours" if problem.duration else "steady"
+    return f"{printable(problem.name)}: {counted(len(sizing.junctions), 'junction')}, {counted(pipes, 'pipe')}, {run}"

@@ -8,7 +8,8 @@ import supplynet
 from supplynet.formulations.closed_forms import tree_damage_factor, tree_mean_square_flow, tree_score
 from supplynet.formulations.grounding import network_of
 from supplynet.solvers.physics.evaluator import evaluate_design
-from supplynet.solvers.search.first_designs import best_on_tree, shortest_path_tree
+from supplynet.solvers.trees.paths import shortest_path_tree
+from supplynet.solvers.trees.power_law import best_on_tree
 from truth import dense_dissipation, moments, random_instance, seeds
 
 
@@ -16,7 +17,7 @@ from truth import dense_dissipation, moments, random_instance, seeds
 def test_the_tree_formula_is_the_dissipation_of_its_capacities_and_no_others_do_better(seed):
     instance = random_instance(seed, damage=0.6)
     network = network_of(instance)
-    tree = shortest_path_tree(network)
+    tree = shortest_path_tree(network, network.length)
     score = tree_score(tree_mean_square_flow(network, tree), network.length, network.unit_cost, network.gamma)
     formula = network.objective(score) * tree_damage_factor(0.6, len(instance.tail))
 

@@ -9,6 +9,7 @@ from supplynet.formulations.blocks import blocks_of, free_flows
 from supplynet.formulations.grounding import network_of
 from supplynet.solvers.backends.built_edges import scaling_on
 from supplynet.solvers.backends.kron import started_kron_model
+from supplynet.solvers.design.problem import DesignProblem
 from truth import dense_dissipation, random_instance, seeds, with_spurs
 
 
@@ -18,7 +19,7 @@ def test_krons_dissipation_is_the_dense_truth_at_capacities_other_than_its_start
     instance, rng = random_instance(seed, 8), np.random.default_rng(seed)
     instance = with_spurs(instance, seed) if spurs else instance
     network = network_of(instance)
-    scaling = scaling_on(network, rng.uniform(0.2, 2, len(network.tail)))
+    scaling = scaling_on(DesignProblem(network), rng.uniform(0.2, 2, len(network.tail)))
     model, size = started_kron_model(scaling), rng.uniform(0.7, 1.4, len(network.tail))
     model.size.set_values(dict(zip(model.edges, size, strict=True)))
     for variable, constraint in model.definitions:
@@ -46,7 +47,7 @@ def test_kron_and_conic_find_what_reduced_finds_with_spurs_and_blocks(seed, gamm
 def test_only_flows_on_loops_are_free():
     network = network_of(supplynet.load("five-node"))
     assert free_flows(network) == 3 * 2  # the triangle, for the two demands that it meets
-    np.testing.assert_allclose(blocks_of(network).fixed * network.demand_unit**2, [0, 0, 0, 10, 10])
+    np.testing.assert_allclose(blocks_of(network).bridge_square * network.demand_unit**2, [0, 0, 0, 10, 10])
 
 
 def test_a_cap_on_a_design_of_1027_nodes_is_solved_and_checked(tmp_path):

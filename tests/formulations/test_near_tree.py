@@ -6,7 +6,8 @@ from hypothesis import assume, given
 import supplynet
 from supplynet.formulations.grounding import network_of
 from supplynet.instances.topology import spanning_forest
-from supplynet.solvers.backends.near_tree import NearTree
+from supplynet.solvers.backends.near_tree import TreeWithLoop
+from supplynet.solvers.design.problem import DesignProblem
 from supplynet.solvers.physics.evaluator import evaluate_design
 from truth import dense_dissipation, random_instance, seeds
 
@@ -18,7 +19,7 @@ def test_near_tree_dissipation_equals_the_full_evaluators(seed):
     network, rng = network_of(random_instance(seed, 9, damage=0)), np.random.default_rng(seed)
     tree = spanning_forest(network.size + 1, network.tail, network.head, rng.random(len(network.tail)))
     assume(not tree.all())
-    problem = NearTree(network, tree, rng.choice(np.flatnonzero(~tree)))
+    problem = TreeWithLoop(DesignProblem(network), tree, rng.choice(np.flatnonzero(~tree)))
     for size in problem.model.size.values():
         size.value = rng.uniform(0.5, 2)
     modelled = pyo.value(problem.model.dissipation) * problem.scaling.dissipation

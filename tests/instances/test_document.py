@@ -7,7 +7,7 @@ from hypothesis import given
 
 import supplynet
 from supplynet.instances import validation
-from supplynet.instances.document import to_dict
+from supplynet.instances.serialising import to_dict
 from supplynet.instances.topology import only_routes, reached
 from truth import random_instance, seeds
 

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 import pytest
 
 import supplynet
-from supplynet.instances.document import to_dict
+from supplynet.instances.serialising import to_dict
 from truth import dense_dissipation, limited_instance
 
 

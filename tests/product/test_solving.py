@@ -111,7 +111,9 @@ def test_with_no_time_at_all_there_is_a_feasible_design_that_says_so():
 
 
 def test_a_failed_finish_is_reported(monkeypatch):
-    monkeypatch.setattr(auto, "solve_on_support", lambda *_: failure("flow", "IPOPT: broke", "broke"))
+    monkeypatch.setattr(
+        "supplynet.solvers.methods.finish.solve_on_support", lambda *_, **__: failure("flow", "IPOPT: broke", "broke")
+    )
     result = quick(supplynet.load("five-node"))
     assert (result.formulation, result.solver_status) == ("relaxation", "broke")
     assert "failed: IPOPT: broke" in result.summary()

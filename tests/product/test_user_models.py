@@ -93,8 +93,8 @@ def test_a_users_own_variable_and_atom_are_rescaled_too():
 
 
 def test_a_broken_constraint_fails_its_check(monkeypatch):
-    monkeypatch.setattr(Rescaled, "constraints", lambda self, x: self.model.constraints(x) * (self.size == 1))
-    monkeypatch.setattr(Rescaled, "jacobian", lambda self, x: self.model.jacobian(x) * (self.size == 1)[self.at[0]])
+    monkeypatch.setattr(Rescaled, "constraints", lambda self, x: self.model.constraints(x) * ~self.added)
+    monkeypatch.setattr(Rescaled, "jacobian", lambda self, x: self.model.jacobian(x) * ~self.added[self._rows])
     result = solved(supplynet.load("five-node", gamma=1.5), "flow", lambda k: k[0] <= 0.2)
     assert result.status == "stopped"
     assert [(check["name"], check["worst"]) for check in result.checks if not check["passed"]] == [

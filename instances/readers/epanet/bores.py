@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from supplynet.instances.errors import InputError
-from supplynet.instances.readers.columns import Synonyms, is_missing
+from supplynet.instances.readers.columns import Synonyms
 from supplynet.instances.readers.epanet.requests import UnitTable, quantity
 from supplynet.instances.readers.tables.units import split_heading
+from supplynet.instances.readers.values import is_missing
 from supplynet.instances.water.units import DIAMETERS, FOOT, Units, as_written
 
 DIAMETER_COLUMNS: Synonyms = {
@@ -30,19 +31,28 @@ WALL_COLUMNS: Synonyms = {
 }
 _STATED = ("diameter", "size", "DN", "OD")  # what gives the size, if no inner diameter does; the likeliest bore first
 _BORE_OVER_SIZE = (0.55, 1.3)  # from the thickest plastic to thin steel of a small nominal size
-_USUAL, _POSSIBLE = (0.08, 1.5), (0.03, 3.5)  # m: the middle of a catalogue
+# The middle of a catalogue, in m.
+_USUAL = (0.08, 1.5)
+_POSSIBLE = (0.03, 3.5)
+# A catalogue seems to be in another unit if it is this many times off the network's pipes, and that unit is nearer.
+_FAR_OFF = 5
+_MUCH_NEARER = 2.5
+_SAME_SIZE = 0.01  # of a diameter, for two columns that were rounded apart
 
 
 def _lengths(table: UnitTable, field: str, units: Units, unit: str | None) -> list[float]:
     """A column in the network's unit of diameters. `unit` serves where the column names none."""
     known = {name: size / units.diameter for name, size in DIAMETERS.items()}
     name = "diameter" if field in DIAMETER_COLUMNS else field
-    return [
-        0.0
-        if _leaves_out(table, cell, cells)
-        else quantity(cell, name, known, table.sheet.place(line), table.number, table.units[field] or unit)
-        for (line, cells), cell in zip(table.sheet.rows, table.cells(field), strict=True)
-    ]
+    lengths = []
+    for (line, cells), cell in zip(table.sheet.rows, table.cells(field), strict=True):
+        if _leaves_out(table, cell, cells):
+            lengths.append(0.0)
+        else:
+            lengths.append(
+                quantity(cell, name, known, table.sheet.place(line), table.number, table.units[field] or unit)
+            )
+    return lengths
 
 
 def _leaves_out(table: UnitTable, cell: object, cells: list) -> bool:
@@ -62,7 +72,7 @@ def _id_is_bore(table: UnitTable, units: Units, stated: str | None) -> bool:
         bores = np.array(_lengths(table, "ID", units, table.units[stated]))
     except InputError:
         return False
-    counts_rows = len(bores) > 1 and np.ptp(np.diff(bores)) < 1e-9 and str(table.cells("ID")[0]) in ("0", "1")
+    counts_rows = len(bores) > 1 and np.allclose(np.diff(bores, 2), 0) and str(table.cells("ID")[0]) in ("0", "1")
     if sizes is None or counts_rows:
         return not counts_rows
     alike = (_BORE_OVER_SIZE[0] * sizes <= bores) & (bores <= _BORE_OVER_SIZE[1] * sizes)
@@ -104,7 +114,9 @@ def _without_inner_diameter(table: UnitTable, stated: str, units: Units, notes: 
     if stated in ("DN", "size") and "SDR" in columns:  # pipe with an SDR is named after its outer diameter
         return stated, _less_walls(table, stated, units, notes)
     bores = _lengths(table, stated, units, None)
-    is_outer = "OD" in columns and np.allclose(bores, _lengths(table, "OD", units, table.units[stated]), rtol=0.01)
+    is_outer = "OD" in columns and np.allclose(
+        bores, _lengths(table, "OD", units, table.units[stated]), rtol=_SAME_SIZE
+    )
     if is_outer or columns.keys() & WALL_COLUMNS:
         raise InputError(
             f"{table.top}: {table.heading(stated)} {'is' if is_outer else 'may be'} the outer diameter, and head loss "
@@ -128,7 +140,7 @@ def _require_own_unit(diameters: list[float], units: Units, typical: float, head
     own = "in" if units.length == FOOT else "mm"
     others = [unit for unit in ("mm", "in", "m") if _POSSIBLE[0] < middle * DIAMETERS[unit] < _POSSIBLE[1]]
     other = min(others, key=distance, default=own)
-    if distance(own) > max(math.log(5), distance(other) + math.log(2.5)):
+    if distance(own) > max(math.log(_FAR_OFF), distance(other) + math.log(_MUCH_NEARER)):
         raise InputError(
             f"{place}: diameters of {min(diameters):g} to {max(diameters):g} look like {_spelt(other)}, "
             f"and the network's are in {_spelt(own)}. Name the unit in the heading: {heading} ({other})."

@@ -9,6 +9,7 @@ from supplynet.instances.readers.columns import Synonyms, fold
 from supplynet.instances.readers.epanet.bores import DIAMETER_COLUMNS, WALL_COLUMNS, read_bores
 from supplynet.instances.readers.epanet.requests import UnitTable, read_table
 from supplynet.instances.readers.epanet.roughness import ROUGHNESS_COLUMNS, read_roughness
+from supplynet.instances.readers.options import Reading
 from supplynet.instances.water.units import FOOT, Units
 
 _COLUMNS: Synonyms = {
@@ -49,13 +50,19 @@ def _priced_length(unit: str, place: str) -> tuple[str, float | None]:
     )
 
 
+def _multiple(money: str) -> float:
+    """What 1 stands for in a unit such as k€."""
+    if _MILLIONS.search(money):
+        return 1e6
+    return 1e3 if _THOUSANDS.search(money) else 1.0
+
+
 def _price_factor(table: UnitTable, units: Units, notes: list[str]) -> float:
     """What turns a price as written into that of the network's unit of length."""
     unit = table.units["cost"]
     own = "ft" if units.length == FOOT else "m"
     money, metres = _priced_length(unit or "", table.top)
-    multiple = 1e6 if _MILLIONS.search(money) else 1e3 if _THOUSANDS.search(money) else 1.0
-    factor = multiple * (1.0 if metres is None else units.length / metres)
+    factor = _multiple(money) * (1.0 if metres is None else units.length / metres)
     if factor != 1:
         notes.append(f"The catalogue's prices, in {unit}, were multiplied by {factor:.6g} to be per {own}.")
     elif metres is None:
@@ -77,17 +84,10 @@ def _require_sound(row: dict[str, float], place: str) -> None:
         )
 
 
-def read_catalogue(
-    path: PathLike,
-    units: Units,
-    formula: int,
-    typical: float,
-    notes: list[str],
-    encoding: str | None,
-    decimal: str | None,
-) -> list[dict]:
+def read_catalogue(path: PathLike, units: Units, formula: int, typical: float, reading: Reading) -> list[dict]:
     """The sizes by rising diameter. `formula` is that of head loss, and `typical` a diameter in m that would suit."""
-    table = read_table(path, _COLUMNS, _is_header, "diameter,cost", notes, encoding, decimal)
+    notes = reading.notes
+    table = read_table(path, _COLUMNS, _is_header, "diameter,cost", reading)
     sheet = table.sheet
     if "cost" not in table.columns:
         raise InputError(f"{table.top}: there is no column cost. Add it: the price of a unit of length.")

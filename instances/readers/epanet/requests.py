@@ -7,9 +7,12 @@ from typing import Any, NamedTuple
 
 from supplynet.instances.errors import InputError, quoted, suggestion
 from supplynet.instances.files import PathLike
-from supplynet.instances.readers.columns import NODE_ID, NumberReader, Synonyms, find_columns, is_missing, match_columns
-from supplynet.instances.readers.tables.sheets import Sheet, as_text, read_sheet
+from supplynet.instances.readers.columns import NODE_ID, Synonyms, find_columns, match_columns
+from supplynet.instances.readers.options import Reading
+from supplynet.instances.readers.tables.files import read_sheet
+from supplynet.instances.readers.tables.sheets import Sheet, as_text
 from supplynet.instances.readers.tables.units import fuller_unit, split_heading, take_row_of_units
+from supplynet.instances.readers.values import NumberReader, is_missing
 from supplynet.instances.water.units import as_written
 
 _LIMITS: Synonyms = {
@@ -30,7 +33,7 @@ class UnitTable(NamedTuple):
 
     @property
     def top(self) -> str:
-        return self.sheet.place(self.sheet.header_at)
+        return self.sheet.top
 
     def heading(self, field: str) -> str:
         return quoted(self.sheet.header[self.columns[field]])
@@ -66,66 +69,61 @@ def quantity(
     return found if unit is None else as_written(found * unit_factor(unit, known, f"{place}: {name}"))
 
 
+def _units_of(sheet: Sheet, columns: dict[str, int], in_row: dict[int, str]) -> dict[str, str | None]:
+    """Each field's unit, from its heading and from the row of units under that."""
+    units = {}
+    for field, i in columns.items():
+        _, unit = split_heading(sheet.header[i])
+        if i in in_row:
+            unit = fuller_unit(in_row[i], unit or "")
+            if unit is None:
+                raise InputError(
+                    f"{sheet.top}: {quoted(sheet.header[i])} has the unit {quoted(in_row[i])} under it. Keep one unit."
+                )
+        units[field] = unit
+    return units
+
+
 def read_table(
-    path: PathLike,
-    synonyms: Synonyms,
-    is_whole: Callable[[Collection[str]], bool],
-    example: str,
-    notes: list[str],
-    encoding: str | None,
-    decimal: str | None,
+    path: PathLike, synonyms: Synonyms, is_whole: Callable[[Collection[str]], bool], example: str, reading: Reading
 ) -> UnitTable:
     """`is_whole` says whether a row with these fields is the header, and `example` is one."""
 
-    def is_header(cells: list[Any]) -> bool:
-        return is_whole(find_columns([split_heading(cell)[0] for cell in cells], synonyms).keys())
+    def names(cells: list[Any]) -> list[str]:
+        return [split_heading(cell)[0] for cell in cells]
 
-    sheet = read_sheet(path, is_header, "catalog|size|limit", encoding, notes)
+    def is_header(cells: list[Any]) -> bool:
+        return is_whole(find_columns(names(cells), synonyms).keys())
+
+    sheet = read_sheet(path, is_header, "catalog|size|limit", reading)
     if sheet is None:
         raise InputError(f"{path}, line 1: no header with rows under it was found. Begin with: {example}")
-    top = sheet.place(sheet.header_at)
-    names, in_headings = zip(*map(split_heading, sheet.header), strict=True)
-    columns = match_columns(names, synonyms, top, notes)
+    columns = match_columns(names(sheet.header), synonyms, sheet.top, reading.notes)
     numeric = [i for field, i in columns.items() if field != "id"]
-    in_row = take_row_of_units(sheet, numeric, [i for i in columns.values() if i not in numeric], notes)
+    in_row = take_row_of_units(sheet, numeric, [i for i in columns.values() if i not in numeric], reading.notes)
     if not sheet.rows:
-        raise InputError(f"{top}: no header with rows under it was found. Add the rows.")
-    units = {field: in_headings[i] for field, i in columns.items()}
-    for field, i in columns.items():
-        if i in in_row:
-            units[field] = fuller_unit(in_row[i], in_headings[i] or "")
-            if units[field] is None:
-                raise InputError(
-                    f"{top}: {quoted(sheet.header[i])} has the unit {quoted(in_row[i])} under it. Keep one unit."
-                )
-    number = NumberReader((cells[i] for _, cells in sheet.rows for i in numeric), decimal, sheet.usual_decimal)
-    return UnitTable(sheet, columns, units, number)
+        raise InputError(f"{sheet.top}: no header with rows under it was found. Add the rows.")
+    return UnitTable(sheet, columns, _units_of(sheet, columns, in_row), sheet.number_reader(numeric, reading.decimal))
 
 
 def read_limits(
-    path: PathLike,
-    junctions: Collection[str],
-    known: Mapping[str, float],
-    notes: list[str],
-    encoding: str | None,
-    decimal: str | None,
+    path: PathLike, junctions: Collection[str], known: Mapping[str, float], reading: Reading
 ) -> dict[str, dict[str, float]]:
-    """The pressure limits of single junctions."""
-    sheet, columns, named, number = read_table(
-        path, _LIMITS, lambda found: "id" in found and len(found) > 1, "id,min_pressure", notes, encoding, decimal
-    )
+    """The pressure limits of single junctions. `known` gives each unit of pressure in the network's own."""
+    table = read_table(path, _LIMITS, lambda found: "id" in found and len(found) > 1, "id,min_pressure", reading)
     limits: dict[str, dict[str, float]] = {}
-    for line, cells in sheet.rows:
-        place, name = sheet.place(line), as_text(cells[columns["id"]])
+    for line, cells in table.sheet.rows:
+        place = table.sheet.place(line)
+        name = as_text(cells[table.columns["id"]])
         if name not in junctions:
-            raise InputError(
-                f"{place}: unknown junction {quoted(name)}.{suggestion(name, junctions) or ' Correct the id.'}"
-            )
+            remedy = suggestion(name, junctions) or " Correct the id."
+            raise InputError(f"{place}: unknown junction {quoted(name)}.{remedy}")
         if name in limits:
             raise InputError(f"{place}: junction {quoted(name)} stands twice. Keep one row.")
-        given = {field: cells[i] for field, i in columns.items() if field != "id" and not is_missing(cells[i])}
         limits[name] = {
-            field: quantity(value, field, known, place, number, named[field]) for field, value in given.items()
+            field: quantity(cells[i], field, known, place, table.number, table.units[field])
+            for field, i in table.columns.items()
+            if field != "id" and not is_missing(cells[i])
         }
         if limits[name].get("min_pressure", -math.inf) > limits[name].get("max_pressure", math.inf):
             raise InputError(f"{place}: min_pressure is above max_pressure. Correct one.")

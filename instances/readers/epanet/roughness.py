@@ -1,8 +1,12 @@
 """The roughness of each pipe in a catalogue. It means something else in each formula of head loss."""
 
+from collections.abc import Callable
+from typing import Any
+
 from supplynet.instances.errors import InputError
-from supplynet.instances.readers.columns import Synonyms, fold, is_missing
+from supplynet.instances.readers.columns import Synonyms, fold
 from supplynet.instances.readers.epanet.requests import UnitTable, quantity
+from supplynet.instances.readers.values import is_missing
 from supplynet.instances.water.units import DIAMETERS, FOOT, FORMULAS, Units
 
 _HAZEN_WILLIAMS, _DARCY_WEISBACH, _CHEZY_MANNING = FORMULAS
@@ -32,9 +36,11 @@ def _formula_of(table: UnitTable, field: str) -> str | None:
     if field != "roughness":
         return field
     unit = fold(table.units[field] or "")
-    named = [name for name in FORMULAS if unit in (fold(name), *ROUGHNESS_COLUMNS[name])]
+    for formula in FORMULAS:
+        if unit in (fold(formula), *ROUGHNESS_COLUMNS[formula]):
+            return formula
     is_height = unit in map(fold, _HEIGHTS) if table.units[field] else table.names_unit(field)
-    return named[0] if named else _DARCY_WEISBACH if is_height else None
+    return _DARCY_WEISBACH if is_height else None
 
 
 def _column_for(table: UnitTable, formula: str) -> str | None:
@@ -52,6 +58,25 @@ def _column_for(table: UnitTable, formula: str) -> str | None:
     return fitting[0] if fitting else None
 
 
+def _height_reader(
+    table: UnitTable, field: str, units: Units, bore_unit: str | None, notes: list[str]
+) -> Callable[[Any, str, str], float]:
+    """What reads a cell as a height of roughness, in the unit of the network's file."""
+    own = "millifeet" if units.length == FOOT else "mm"
+    heights = {name: size / _HEIGHTS[own] for name, size in _HEIGHTS.items()}
+    unit = table.units[field]
+    if unit is not None and fold(unit) in (fold(_DARCY_WEISBACH), *ROUGHNESS_COLUMNS[_DARCY_WEISBACH]):
+        unit = None  # it names the formula
+    if not table.names_unit(field):
+        if bore_unit is not None and (bore_unit.lstrip("/ ").casefold() in ("mm", "cm", "m")) != (own == "mm"):
+            raise InputError(
+                f"{table.top}: {table.heading(field)} names no unit, and the diameters' differs from the network's. "
+                f"For {_DARCY_WEISBACH}, head it roughness (mm) or roughness (millifeet)."
+            )
+        notes.append(f"The catalogue's roughness names no unit, and is taken in {own}.")
+    return lambda cell, place, name: quantity(cell, name, heights, place, table.number, unit)
+
+
 def read_roughness(
     table: UnitTable, units: Units, formula_number: int, bores: list[float], bore_unit: str | None, notes: list[str]
 ) -> list[float | None]:
@@ -60,29 +85,13 @@ def read_roughness(
     field = _column_for(table, formula)
     if field is None:
         return [None] * len(bores)
-    own = "millifeet" if units.length == FOOT else "mm"
-    heights = {name: size / _HEIGHTS[own] for name, size in _HEIGHTS.items()} if formula == _DARCY_WEISBACH else {}
-    unit = table.units[field] if heights else None
-    if unit is not None and fold(unit) in (fold(formula), *ROUGHNESS_COLUMNS[formula]):
-        unit = None
-    if heights and not table.names_unit(field):
-        if bore_unit is not None and (bore_unit.lstrip("/ ").casefold() in ("mm", "cm", "m")) != (own == "mm"):
-            raise InputError(
-                f"{table.top}: {table.heading(field)} names no unit, and the diameters' differs from the network's. "
-                f"For {formula}, head it roughness (mm) or roughness (millifeet)."
-            )
-        notes.append(f"The catalogue's roughness names no unit, and is taken in {own}.")
+    read = _height_reader(table, field, units, bore_unit, notes) if formula == _DARCY_WEISBACH else table.number
+    least, most = _PLAUSIBLE[formula]
     found: list[float | None] = []
     for (line, _), cell, bore in zip(table.sheet.rows, table.cells(field), bores, strict=True):
         place = table.sheet.place(line)
-        if not bore or is_missing(cell):
-            found.append(None)
-            continue
-        if heights:
-            value = quantity(cell, "roughness", heights, place, table.number, unit)
-        else:
-            value = table.number(cell, place, "roughness")
-        if value > 0 and not _PLAUSIBLE[formula][0] <= value <= _PLAUSIBLE[formula][1]:
+        value = None if not bore or is_missing(cell) else read(cell, place, "roughness")
+        if value is not None and value > 0 and not least <= value <= most:
             raise InputError(
                 f"{place}: a roughness of {cell} does not suit {formula}, the network's formula of head loss. "
                 f"Give {_WANTED[formula]}."

@@ -1,76 +1,61 @@
 """An instance from a NetworkX graph."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from supplynet.instances.document import Document
 from supplynet.instances.errors import quoted
-from supplynet.instances.readers.columns import (
-    EDGE_VALUES,
-    NODE_VALUES,
-    NumberReader,
-    Synonyms,
-    flag,
-    fold,
-    is_missing,
-    match_columns,
-)
+from supplynet.instances.readers.columns import EDGE_VALUES, NODE_VALUES, Synonyms, fold, match_columns
 from supplynet.instances.readers.edge_lists import plain_edges
+from supplynet.instances.readers.options import Reading
+from supplynet.instances.readers.values import NumberReader, flag, is_missing
 from supplynet.instances.validation import Places, check_size
 
 if TYPE_CHECKING:
     import networkx as nx
 
 _PARAMETERS = ("gamma", "budget", "max_dissipation", "max_cost", "damage")
-_STRUCTURE = ("id", "label", "key", "pos", "graphics", "shapetype")
+_STRUCTURE = ("id", "label", "key", "pos", "graphics", "shapetype")  # attributes that hold no value of ours
 
 
-def _fields(records: Iterable[dict], synonyms: Synonyms, place: str, notes: list[str]) -> dict[Any, str]:
-    """The field that each attribute means. Spellings that differ only in case count as one."""
-    keys = dict.fromkeys(key for record in records for key in record if fold(key) not in _STRUCTURE)
+class _Items(NamedTuple):
+    """The nodes or the edges."""
+
+    attributes: list[dict]
+    fields: dict[Any, str]  # that each attribute means
+
+    def values(self) -> Iterable[Any]:
+        return (attributes.get(key) for attributes in self.attributes for key in self.fields)
+
+    def record(self, i: int, place: str, number: NumberReader) -> dict[str, Any]:
+        record: dict[str, Any] = {}
+        for key, value in self.attributes[i].items():
+            field = self.fields.get(key)
+            if field is not None and not is_missing(value, field):
+                record[field] = flag(value, place) if field == "source" else number(value, place, field)
+        return record
+
+
+def _items(own: Iterable[dict], defaults: dict, synonyms: Synonyms, place: str, notes: list[str]) -> _Items:
+    """Spellings of an attribute that differ only in case count as one."""
+    attributes = [defaults | values for values in own]
+    keys = dict.fromkeys(key for values in attributes for key in values if fold(key) not in _STRUCTURE)
     names = list({fold(key): key for key in keys}.values())
     meaning = {fold(names[i]): field for field, i in match_columns(names, synonyms, place, notes).items()}
-    return {key: meaning[fold(key)] for key in keys if fold(key) in meaning}
+    return _Items(attributes, {key: meaning[fold(key)] for key in keys if fold(key) in meaning})
 
 
-def graph_document(graph: "nx.Graph", origin: str, decimal: str | None, notes: list[str]) -> Document:
-    """Attributes as in the JSON format, in any case, under their synonyms, and as numbers or text."""
-    check_size(origin, len(graph), graph.number_of_edges())
-    node_rows: list[tuple[dict, dict]] = [
-        ({"id": str(name)}, graph.graph.get("node_default", {}) | values) for name, values in graph.nodes(data=True)
-    ]
-    edge_rows: list[tuple[dict, dict]] = [
-        ({"from": str(u), "to": str(v)}, graph.graph.get("edge_default", {}) | values)
-        for u, v, values in graph.edges(data=True)
-    ]
-    node_fields = _fields((values for _, values in node_rows), NODE_VALUES, f"{origin}: node attributes", notes)
-    edge_fields = _fields((values for _, values in edge_rows), EDGE_VALUES, f"{origin}: edge attributes", notes)
-    kinds = ((node_rows, node_fields), (edge_rows, edge_fields))
-    number = NumberReader((values.get(key) for rows, fields in kinds for _, values in rows for key in fields), decimal)
+def _drawn_position(attributes: dict, place: str, number: NumberReader) -> dict[str, float]:
+    """From NetworkX's `pos` or GML's `graphics`."""
+    drawn = attributes.get("pos", attributes.get("graphics"))
+    if isinstance(drawn, dict):
+        drawn = [drawn[axis] for axis in "xy" if axis in drawn]
+    if isinstance(drawn, str) or not isinstance(drawn, Iterable):
+        return {}
+    return {axis: number(value, place, axis) for axis, value in zip("xy", drawn, strict=False)}
 
-    def place(record: dict) -> str:
-        return (
-            f"{origin}: node {quoted(record['id'])}"
-            if "id" in record
-            else f"{origin}: edge {quoted(record['from'])}-{quoted(record['to'])}"
-        )
 
-    for record, values in node_rows:
-        drawn = values.get("pos", values.get("graphics"))
-        drawn = [drawn[axis] for axis in "xy" if axis in drawn] if isinstance(drawn, dict) else drawn
-        if isinstance(drawn, Iterable) and not isinstance(drawn, str):
-            record.update((axis, number(value, place(record), axis)) for axis, value in zip("xy", drawn, strict=False))
-    for rows, fields in kinds:
-        for record, values in rows:
-            where = place(record)
-            for key, value in values.items():
-                if key in fields and not is_missing(value, fields[key]):
-                    record[fields[key]] = (
-                        flag(value, where) if fields[key] == "source" else number(value, where, fields[key])
-                    )
-    nodes, edges = [record for record, _ in node_rows], [record for record, _ in edge_rows]
-    kept = plain_edges(edges, origin, lambda e: place(edge_rows[e][0]), graph.is_directed(), notes)
-    edges = [edges[e] for e in kept]
+def _parameters(graph: "nx.Graph", origin: str, number: NumberReader) -> dict[str, Any]:
     about = {fold(key): value for key, value in graph.graph.items()}
     data: dict[str, Any] = {
         name: number(about[fold(name)], origin, name) for name in _PARAMETERS if not is_missing(about.get(fold(name)))
@@ -79,6 +64,33 @@ def graph_document(graph: "nx.Graph", origin: str, decimal: str | None, notes: l
         data["reinforce"] = flag(about["reinforce"], origin, "reinforce")
     if about.get("name"):
         data["name"] = str(about["name"])
-    return Document(
-        data | {"nodes": nodes, "edges": edges}, Places(origin, lambda i: place(nodes[i]), lambda e: place(edges[e]))
-    )
+    return data
+
+
+def graph_document(graph: "nx.Graph", origin: str, reading: Reading) -> Document:
+    """Attributes as in the JSON format, in any case, under their synonyms, and as numbers or text."""
+    check_size(origin, len(graph), graph.number_of_edges())
+    notes = reading.notes
+    node_defaults = graph.graph.get("node_default", {})
+    edge_defaults = graph.graph.get("edge_default", {})
+    of_edges = (values for *_, values in graph.edges(data=True))
+    node_items = _items(graph.nodes.values(), node_defaults, NODE_VALUES, f"{origin}: node attributes", notes)
+    edge_items = _items(of_edges, edge_defaults, EDGE_VALUES, f"{origin}: edge attributes", notes)
+    number = NumberReader((value for items in (node_items, edge_items) for value in items.values()), reading.decimal)
+    nodes: list[dict] = [{"id": str(name)} for name in graph]
+    edges: list[dict] = [{"from": str(tail), "to": str(head)} for tail, head in graph.edges()]
+
+    def node_place(i: int) -> str:
+        return f"{origin}: node {quoted(nodes[i]['id'])}"
+
+    def edge_place(e: int) -> str:
+        return f"{origin}: edge {quoted(edges[e]['from'])}-{quoted(edges[e]['to'])}"
+
+    for i, node in enumerate(nodes):
+        node |= _drawn_position(node_items.attributes[i], node_place(i), number)
+        node |= node_items.record(i, node_place(i), number)
+    for e, edge in enumerate(edges):
+        edge |= edge_items.record(e, edge_place(e), number)
+    kept = plain_edges(edges, origin, edge_place, graph.is_directed(), notes)
+    data = _parameters(graph, origin, number) | {"nodes": nodes, "edges": [edges[e] for e in kept]}
+    return Document(data, Places(origin, node_place, lambda e: edge_place(kept[e])))

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from supplynet.instances.errors import InputError, listed, quoted, suggestion
 from supplynet.instances.readers.columns import MOST_LISTED, NODE_COLUMNS, Synonyms, find_columns, fold
 from supplynet.instances.readers.maps.features import Layer
-from supplynet.instances.readers.maps.options import Reading
+from supplynet.instances.readers.options import Reading
 from supplynet.instances.readers.tables.instance import records_of
 from supplynet.instances.readers.tables.sheets import Sheet, as_text
 
@@ -58,7 +58,7 @@ def read_values(
         missing = [field for field in synonyms if field not in found and field not in named]
         hint = next(filter(None, (_resemblance(sheet.header[i], missing) for i in unused)), "")
         reading.notes.append(f"{sheet.origin}: did not use {names}.{hint}")
-    return records_of(dataclasses.replace(sheet, header=header), synonyms, (), reading.decimal, reading.notes)
+    return records_of(dataclasses.replace(sheet, header=header), synonyms, (), reading)
 
 
 def _resemblance(name: str, missing: list[str]) -> str:

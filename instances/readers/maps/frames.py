@@ -12,6 +12,15 @@ PLANAR = "planar"
 _DIGITS = 5  # of a metre. Rounding makes the same map in two CRSs the same numbers, so that ties break alike.
 _ABROAD = 12.0  # degrees beyond its area of use; countries stretch one zone over their whole width
 _APART = 50e3  # m between two layers, beyond which they are not one map
+_APART_IN_WIDTHS = 20  # of the places, likewise
+_FARTHEST_PLANT = 20 * _APART  # even if nothing else is odd
+_SWAPPED = 0.01  # of the gap: if exchanging the axes leaves no more, they were swapped
+_SMALL_IN_DEGREES = 0.5  # no plan in metres is so small
+_AWAY_FROM_ORIGIN = 0.3  # of their own width; a local plan begins nearer
+_SURVEY_FOOT = 1e-5  # ft may stand for the survey foot, which is two millionths longer
+# Steps over which a map's scale is measured.
+_STEP_IN_DEGREES = 1e-4
+_STEP_IN_LENGTH = 10.0
 
 
 def _pyproj() -> Any:
@@ -40,7 +49,7 @@ def _look_like_degrees(points: Floats) -> bool:
     across = float(np.hypot(*np.ptp(points, axis=0)))
     away = float(np.hypot(*np.clip(0, points.min(axis=0), points.max(axis=0))))
     on_globe = in_degrees(points / (0.5, 1)) or in_degrees(points[:, ::-1] / (0.5, 1))
-    return on_globe and bool((points % 0.5).any()) and (across < 0.5 or away > 0.3 * across)
+    return on_globe and bool((points % 0.5).any()) and (across < _SMALL_IN_DEGREES or away > _AWAY_FROM_ORIGIN * across)
 
 
 def _gap(points: Floats, others: Floats) -> float:
@@ -83,36 +92,43 @@ def _in_units_of(crs: Any, layer: Layer) -> Floats:
             "Correct the heading, or the CRS."
         )
     factor = layer.unit / (1.0 if crs is None else crs.axis_info[0].unit_conversion_factor)
-    is_own_foot = abs(factor - 1) < 1e-5  # ft may stand for the survey foot, which is two millionths longer
+    is_own_foot = abs(factor - 1) < _SURVEY_FOOT
     return layer.coordinates * (1.0 if is_own_foot else factor)
 
 
+def _inferred_crs(layer: Layer, layers: list[Layer], stated: list[Any], notes: list[str]) -> Any:
+    """For a layer without a CRS: that of another on which it lies, or None if the whole map is a plain table."""
+    origin = layer.sheet.origin
+    is_in_degrees = layer.unit is None and _look_like_degrees(layer.coordinates)
+    for other, crs in zip(layers, stated, strict=True):
+        is_near = _gap(layer.coordinates, other.coordinates) <= np.ptp(other.coordinates, axis=0).max()
+        if crs and crs.is_geographic == is_in_degrees and is_near:
+            notes.append(f"{origin} has no CRS. It lies on {other.sheet.origin}, and is taken as {crs.name}.")
+            return crs
+    if is_in_degrees or any(stated) or not layers[0].is_table:
+        cause = "look like degrees" if is_in_degrees else "have no CRS"
+        raise InputError(
+            f"{origin}: the coordinates {cause}. Give --crs {DEGREES} if x is the longitude and y the "
+            f"latitude, their own CRS such as --crs EPSG:25832, or --crs {PLANAR} for metres on a plane."
+        )
+    return None
+
+
 def _crs_of_each(layers: list[Layer], given: str | None, notes: list[str]) -> list[Any]:
-    own = [parse_crs(layer.crs, layer.sheet.origin) if layer.crs else None for layer in layers]
-    flagged, found = None if given is None else parse_crs(given, "--crs"), []
+    """A layer's own comes first, and then the one that was given. A plane that was given holds for all."""
+    stated: list[Any] = [parse_crs(layer.crs, layer.sheet.origin) if layer.crs else None for layer in layers]
+    flagged = None if given is None else parse_crs(given, "--crs")
     if given is not None and flagged is None:
         return [None] * len(layers)
-    for layer, crs in zip(layers, own, strict=True):
-        origin, points = layer.sheet.origin, layer.coordinates
-        if crs is None and flagged is None:
-            degrees = layer.unit is None and _look_like_degrees(points)
-            for other, known in zip(layers, own, strict=True):
-                near = _gap(points, other.coordinates) <= np.ptp(other.coordinates, axis=0).max()
-                if known and known.is_geographic == degrees and near:
-                    notes.append(f"{origin} has no CRS. It lies on {other.sheet.origin}, and is taken as {known.name}.")
-                    crs = known
-                    break
-            if crs is None and (degrees or any(own) or not layers[0].is_table):
-                cause = "look like degrees" if degrees else "have no CRS"
-                raise InputError(
-                    f"{origin}: the coordinates {cause}. Give --crs {DEGREES} if x is the longitude and y the "
-                    f"latitude, their own CRS such as --crs EPSG:25832, or --crs {PLANAR} for metres on a plane."
-                )
-        elif crs is not None and flagged is not None and all(own) and crs != flagged:
-            notes.append(f"{origin} says that it is in {crs.name}, so --crs was not used for it.")
-        found.append(crs or flagged)
-        if found[-1] is not None:
-            require_fit(_in_units_of(found[-1], layer), found[-1], origin)
+    found = []
+    for layer, own in zip(layers, stated, strict=True):
+        origin = layer.sheet.origin
+        if flagged is not None and all(stated) and own != flagged:
+            notes.append(f"{origin} says that it is in {own.name}, so --crs was not used for it.")
+        crs = own or flagged or _inferred_crs(layer, layers, stated, notes)
+        if crs is not None:
+            require_fit(_in_units_of(crs, layer), crs, origin)
+        found.append(crs)
     return found
 
 
@@ -120,7 +136,8 @@ def map_keys(crs: Any, points: Floats) -> dict[str, Any]:
     """An instance's `crs` and `map_scale`, for these points in that CRS."""
     if crs is None:
         return {"map_scale": [1.0, 1.0]}
-    step, centre = 1e-4 if crs.is_geographic else 10.0, np.median(points, axis=0)
+    step = _STEP_IN_DEGREES if crs.is_geographic else _STEP_IN_LENGTH
+    centre = np.median(points, axis=0)
     lon, lat = _moved(centre + step * np.array([[0, 0], [1, 0], [0, 0], [0, 1]]), crs, DEGREES).T
     scale = np.array(_pyproj().Geod(ellps="WGS84").line_lengths(lon, lat))[::2] / step
     code = crs.to_authority(min_confidence=100)
@@ -131,8 +148,10 @@ class Frame:
     """An azimuthal equidistant plane about the places. `points` has each layer's coordinates in it."""
 
     def __init__(self, layers: list[Layer], given: str | None, notes: list[str]) -> None:
-        systems, origin = _crs_of_each(layers, given, notes), layers[0].sheet.origin
-        self.crs, self.plane = systems[0], None
+        systems = _crs_of_each(layers, given, notes)
+        origin = layers[0].sheet.origin
+        self.crs = systems[0]
+        self.plane = None
         self.points = [_in_units_of(crs, layer) for crs, layer in zip(systems, layers, strict=True)]
         if self.crs is None:
             notes.append(f"{origin}: the coordinates are taken as lying on a plane, and lengths as metres.")
@@ -140,23 +159,22 @@ class Frame:
             lon, lat = np.round(_moved(self.points[0][:1], self.crs, DEGREES)[0], 2)
             self.plane = _pyproj().CRS(proj="aeqd", lon_0=lon, lat_0=lat, datum="WGS84")
             self.points = [_moved(points, crs, self.plane) for points, crs in zip(self.points, systems, strict=True)]
-            notes.append(
-                f"{origin} is in {self.crs.name}, near {abs(lat):g}°{'NS'[int(lat < 0)]} {abs(lon):g}°"
-                f"{'EW'[int(lon < 0)]}. Lengths are metres on the ground."
-            )
+            near = f"{abs(lat):g}°{'S' if lat < 0 else 'N'} {abs(lon):g}°{'W' if lon < 0 else 'E'}"
+            notes.append(f"{origin} is in {self.crs.name}, near {near}. Lengths are metres on the ground.")
         self.points = [np.round(points, _DIGITS) for points in self.points]
         for layer, points in zip(layers, self.points, strict=True):
             if not np.isfinite(points).all():
                 raise InputError(f"{layer.sheet.origin}: some coordinates lie outside its CRS. Correct them.")
-            if (gap := _gap(points, self.points[0])) > max(_APART, 20 * np.ptp(self.points[0], axis=0).max()):
+            if (gap := _gap(points, self.points[0])) > max(
+                _APART, _APART_IN_WIDTHS * np.ptp(self.points[0], axis=0).max()
+            ):
                 self._refuse_apart(layers[0], layer, gap)
 
     def _refuse_apart(self, places: Layer, other: Layer, gap: float) -> None:
         """A distant plant is possible, unless exchanging the axes would bring it near."""
-        swapped = _gap(places.coordinates[:, ::-1], other.coordinates) < 0.01 * _gap(
-            places.coordinates, other.coordinates
-        )
-        if swapped or gap > 20 * _APART:
+        as_given = _gap(places.coordinates, other.coordinates)
+        if_swapped = _gap(places.coordinates[:, ::-1], other.coordinates)
+        if if_swapped < _SWAPPED * as_given or gap > _FARTHEST_PLANT:
             raise InputError(
                 f"{places.sheet.origin} and {other.sheet.origin} lie {gap / 1000:,.0f} km apart. Check each one's CRS, "
                 "and whether its axes are swapped: x is the longitude or easting."

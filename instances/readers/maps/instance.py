@@ -15,13 +15,13 @@ from supplynet.instances.readers.maps.grid import Taps, taps_for_places, taps_fo
 from supplynet.instances.readers.maps.layers import read_layer
 from supplynet.instances.readers.maps.links import centres, link, repaired
 from supplynet.instances.readers.maps.neighbours import between_neighbours
-from supplynet.instances.readers.maps.options import MapOptions, Reading
 from supplynet.instances.readers.maps.places import read_node_table, read_places, read_sources
 from supplynet.instances.readers.maps.segments import NO_STREET, SAME, Chain, Segments, chains, distinct, unjoined
 from supplynet.instances.readers.maps.streets import Streets, read_streets
+from supplynet.instances.readers.options import LoadOptions
 from supplynet.instances.validation import Places, check_size
 
-_FAR = 100.0  # m from any street
+_FAR = 100.0  # m from any street: a longer link is more likely a gap in the map than a drive
 _STRAY = 30  # times as far from the middle as most places: perhaps a row of totals, or zeros for "unknown"
 
 
@@ -173,7 +173,8 @@ def _document(
     for route, length, along in zip(routes, _lengths(routes, segments, frame, notes), followed, strict=True):
         start, *between, end = route.points
         edge = {"from": by_point[start]["id"], "to": by_point[end]["id"], "length": length}
-        edge |= {"route": [points[v] for v in between]} if between else {}
+        if between:
+            edge["route"] = [points[v] for v in between]
         edges.append(edge | _street_values(along, streets))
     nodes = [node | dict(zip("xy", points[v], strict=True)) for v, node in by_point.items()]
     places = Places(
@@ -184,42 +185,40 @@ def _document(
     return Document({"nodes": nodes, "edges": edges} | map_keys(frame.crs, on_map[:count]), places)
 
 
-def read_map(
-    path: PathLike,
-    node_table: PathLike | None,
-    crs: str | None,
-    options: MapOptions,
-    has_scenarios: bool,
-    reading: Reading,
-) -> Document:
-    options.validate(str(path))
-    paths = {"places": path, "sources": options.sources, "streets": options.streets}
-    has_own_demand = node_table is None and not has_scenarios
-    layers = {
-        role: read_layer(file, role, options, has_own_demand, reading)
+def _read_layers(path: PathLike, options: LoadOptions) -> dict[str, Layer]:
+    """By role, with the places first."""
+    paths = {"places": path, "sources": options.map.sources, "streets": options.map.streets}
+    has_own_demand = options.nodes is None and options.scenarios is None
+    return {
+        role: read_layer(file, role, options.map, has_own_demand, options.reading)
         for role, file in paths.items()
         if file is not None
     }
-    table = None if node_table is None else read_node_table(node_table, options, reading)
+
+
+def read_map(path: PathLike, options: LoadOptions) -> Document:
+    reading = options.reading
+    options.map.validate(str(path))
+    layers = _read_layers(path, options)
+    table = None if options.nodes is None else read_node_table(options.nodes, options.map, reading)
     sources = read_sources(layers["sources"], reading) if "sources" in layers else []
-    places = read_places(layers["places"], table, {node["id"] for node in sources}, options, has_scenarios, reading)
+    source_ids = {node["id"] for node in sources}
+    places = read_places(layers["places"], table, source_ids, options.map, options.scenarios is not None, reading)
     check_size(str(path), len(places) + len(sources), 0)
 
-    frame = Frame(list(layers.values()), crs, reading.notes)
+    frame = Frame(list(layers.values()), options.crs, reading.notes)
     points = dict(zip(layers, frame.points, strict=True))
     has_shapes = any(layer.shapes is not None for layer in layers.values())
     sites = _sites(layers["places"], places, points["places"], has_shapes)
     if sources:
-        sites = sites.followed_by(
-            _sites(layers["sources"], _named_apart(sources, places), points["sources"], has_shapes)
-        )
+        source_sites = _sites(layers["sources"], _named_apart(sources, places), points["sources"], has_shapes)
+        sites = sites.followed_by(source_sites)
     sites, grid = _apart_from_grid(sites, layers.get("sources"))
 
     streets = None
     if "streets" in layers:
-        streets = read_streets(
-            layers["streets"], _shapes(layers["streets"], points["streets"]), frame, options, reading
-        )
+        shapes = _shapes(layers["streets"], points["streets"])
+        streets = read_streets(layers["streets"], shapes, frame, options.map, reading)
         sites, segments = _along_streets(sites, grid, streets, reading.notes)
     else:
         sites, segments = _straight(sites, grid, reading.notes)
@@ -228,7 +227,8 @@ def read_map(
 
 def located(document: Document, crs: str) -> dict[str, Any]:
     """The keys that put another kind of file on the map. Its lengths stay."""
-    nodes, origin = document.data.get("nodes"), document.places.origin
+    origin = document.places.origin
+    nodes = document.data.get("nodes")
     points = [[n.get("x"), n.get("y")] for n in nodes if isinstance(n, dict)] if isinstance(nodes, list) else []
     known = np.array([point for point in points if all(isinstance(v, int | float) for v in point)], dtype=float)
     if not len(known):

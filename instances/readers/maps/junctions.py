@@ -45,30 +45,40 @@ def _lines(shapes: Any) -> tuple[Floats, Ints, Ints]:
     return points, line, feature[member][is_line]
 
 
+def _near_tips(streets: Segments, line: Ints, tips: Ints, snap: float) -> tuple[Ints, Ints]:
+    """Pairs of a line's end and the nearest segment of each line that it touches. `line` is each point's."""
+    import shapely
+
+    points = streets.points
+    line_of_segment = line[streets.ends[:, 0]]
+    tip, segment = shapely.STRtree(streets.as_lines()).query(shapely.points(points[tips]), "dwithin", max(snap, SAME))
+    tip = tips[tip]
+    run = np.append(0, np.cumsum(np.hypot(*np.diff(points, axis=0).T)))
+    along = np.abs(run[streets.ends[segment]] - run[tip, None]).min(axis=1)
+    is_other = (line_of_segment[segment] != line[tip]) | (along > _DETOUR * SNAP)  # a street may loop back onto itself
+    tip = tip[is_other]
+    segment = segment[is_other]
+    foot, _ = feet(streets, segment, points[tip])
+    nearest_first = np.argsort(np.hypot(*(foot - points[tip]).T), kind="stable")
+    _, first_of_pair = np.unique((tip * len(points) + line_of_segment[segment])[nearest_first], return_index=True)
+    nearest = nearest_first[first_of_pair]
+    return tip[nearest], segment[nearest]
+
+
 def joined_streets(shapes: Any, kind: Ints, snap: float) -> tuple[Segments, Ints]:
     """Streets join where they share a point, or where one ends within `snap` of another. `kind` is each feature's.
 
     The second result holds the points at which the streets end.
     """
-    import shapely
-
     points, line, feature = _lines(shapes)
     first = np.flatnonzero(np.diff(line) == 0)
     street = feature[line[first]]
     streets = Segments(points, np.column_stack([first, first + 1]), street, kind[street])
     tips = np.flatnonzero((np.diff(line, prepend=-1) != 0) | (np.diff(line, append=-1) != 0))
-    tip, segment = shapely.STRtree(streets.as_lines()).query(shapely.points(points[tips]), "dwithin", max(snap, SAME))
-    tip = tips[tip]
-    run = np.append(0, np.cumsum(np.hypot(*np.diff(points, axis=0).T)))
-    along = np.abs(run[streets.ends[segment]] - run[tip, None]).min(axis=1)
-    is_other = (line[first[segment]] != line[tip]) | (along > _DETOUR * SNAP)  # a street may loop back onto itself
-    tip = tip[is_other]
-    segment = segment[is_other]
-    order = np.argsort(np.hypot(*(feet(streets, segment, points[tip])[0] - points[tip]).T), kind="stable")
-    nearest = order[np.unique((tip * len(points) + line[first[segment]])[order], return_index=True)[1]]
-    streets = split(streets, segment[nearest], points[tip[nearest]])
+    tip, segment = _near_tips(streets, line, tips, snap)
+    streets = split(streets, segment, points[tip])
     size = len(streets.points)
-    snapped = np.column_stack([tip[nearest], np.arange(len(points), size)])
+    snapped = np.column_stack([tip, np.arange(len(points), size)])
     same = first_of(size, np.vstack([snapped, np.column_stack([np.arange(size), spots(streets.points)])]))
     where = streets.points.copy()
     where[same[len(points) :]] = where[len(points) :]  # a joint lies on the street that was met, which stays straight
@@ -82,7 +92,8 @@ def crossings(streets: Segments, at_grade: Flags) -> Misses:
     lines = streets.as_lines()
     pairs = shapely.STRtree(lines).query(lines, "intersects").T
     pairs = pairs[(pairs[:, 0] < pairs[:, 1]) & at_grade[streets.street[pairs]].all(axis=1)]
-    ends, others = streets.ends[pairs[:, 0]], streets.ends[pairs[:, 1]]
+    ends = streets.ends[pairs[:, 0]]
+    others = streets.ends[pairs[:, 1]]
     pairs = pairs[~(ends[:, :, None] == others[:, None, :]).any(axis=(1, 2))]
     met = shapely.intersection(lines[pairs[:, 0]], lines[pairs[:, 1]])
     is_point = (shapely.get_dimensions(met) == 0) & ~shapely.is_empty(met)

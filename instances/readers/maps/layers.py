@@ -10,12 +10,13 @@ import numpy as np
 
 from supplynet.instances.errors import InputError, import_extra, listed, quoted, suggestion
 from supplynet.instances.files import PathLike
-from supplynet.instances.readers.columns import MOST_LISTED, NODE_VALUES, find_columns, fold, is_missing
+from supplynet.instances.readers.columns import MOST_LISTED, NODE_VALUES, find_columns, fold
 from supplynet.instances.readers.maps.features import LINES, OUTLINES, POINTS, ROUTE_COLUMNS, Layer, StoredLayer
-from supplynet.instances.readers.maps.options import TITLES, MapOptions, Reading
 from supplynet.instances.readers.maps.stored import LAYER_TYPES, stored_layers
 from supplynet.instances.readers.maps.tables import table_layer
+from supplynet.instances.readers.options import TITLES, MapOptions, Reading
 from supplynet.instances.readers.tables.sheets import Sheet, tidied
+from supplynet.instances.readers.values import is_missing
 
 _DIMENSIONS = {"places": {POINTS, OUTLINES}, "sources": {POINTS, LINES, OUTLINES}, "streets": {LINES}}
 _WANTED = {"places": "points or outlines", "sources": "points, lines or outlines", "streets": "lines"}

@@ -7,13 +7,15 @@ from typing import Any
 
 from supplynet.instances.errors import InputError, listed, quoted, suggestion
 from supplynet.instances.files import PathLike
-from supplynet.instances.readers.columns import NODE_VALUES, find_columns, flag, fold, is_flag, is_no_data
+from supplynet.instances.readers.columns import NODE_VALUES, find_columns, fold
 from supplynet.instances.readers.maps.attributes import demand_column, id_columns, own_columns, read_values, texts_of
 from supplynet.instances.readers.maps.features import Layer
-from supplynet.instances.readers.maps.options import MapOptions, Reading
 from supplynet.instances.readers.maps.stored import LAYER_TYPES
-from supplynet.instances.readers.tables.sheets import Sheet, read_sheet
+from supplynet.instances.readers.options import MapOptions, Reading
+from supplynet.instances.readers.tables.files import read_sheet
+from supplynet.instances.readers.tables.sheets import Sheet
 from supplynet.instances.readers.tables.units import take_row_of_units
+from supplynet.instances.readers.values import flag, is_flag, is_no_data
 
 _VALUES = {field: NODE_VALUES[field] for field in ("source", "demand", "std")}
 
@@ -41,7 +43,8 @@ def _told_apart(names: list[str]) -> list[str]:
 
 def _ids(layer: Layer, is_referred_to: bool, notes: list[str]) -> tuple[list[str], int | None]:
     """An id for each feature, and the column that gave it. `is_referred_to` says that another table uses them."""
-    sheet, columns = layer.sheet, _possible_ids(layer)
+    sheet = layer.sheet
+    columns = _possible_ids(layer)
     if layer.is_table and columns and fold(sheet.header[columns[0]]) == "id":
         ids = texts_of(sheet, columns[0])  # a repeated or empty one is an error, as in any table
         return ids, columns[0]
@@ -58,7 +61,8 @@ def _ids(layer: Layer, is_referred_to: bool, notes: list[str]) -> tuple[list[str
         return ids, columns[0]
     cause = f"{quoted(sheet.header[columns[0]])} does not name each feature" if columns else "the features have no ids"
     if columns or is_referred_to:
-        notes.append(f"{'Warning: ' * is_referred_to}{sheet.origin}: {cause}, so they are numbered from 1, in order.")
+        warning = "Warning: " if is_referred_to else ""
+        notes.append(f"{warning}{sheet.origin}: {cause}, so they are numbered from 1, in order.")
     return [str(number) for number in range(1, len(sheet.rows) + 1)], None
 
 
@@ -91,13 +95,12 @@ def read_node_table(path: PathLike, options: MapOptions, reading: Reading) -> Sh
 
     def is_header(cells: list[Any]) -> bool:
         has_named = options.demand_column is not None and fold(options.demand_column) in map(fold, cells)
-        return sum(cell != "" for cell in cells) > 1 and (
-            has_named or bool(find_columns(cells, _VALUES) or id_columns(cells))
-        )
+        has_known = bool(find_columns(cells, _VALUES) or id_columns(cells))
+        return sum(cell != "" for cell in cells) > 1 and (has_named or has_known)
 
     if Path(path).suffix.lower() in LAYER_TYPES:
         raise InputError(f"{path}: --nodes takes a table. Export the ids and demands as CSV or .xlsx.")
-    sheet = read_sheet(path, is_header, "node|demand", reading.encoding, reading.notes)
+    sheet = read_sheet(path, is_header, "node|demand", reading)
     if sheet is None:
         raise InputError(f"{path}, line 1: no header with an id and a demand was found. Add one, such as: id,demand")
     values = [i for field, columns in find_columns(sheet.header, _VALUES).items() if field != "source" for i in columns]

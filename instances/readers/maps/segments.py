@@ -9,6 +9,7 @@ from supplynet.instances.topology import components
 
 SAME = 0.01  # points so near are one spot
 NO_STREET = -1
+_TINY = 1e-30  # keeps the divisor positive for a segment of no length
 
 
 class Segments(NamedTuple):
@@ -68,7 +69,7 @@ def distinct(segments: Segments) -> Segments:
 def feet(segments: Segments, segment: Ints, points: Floats) -> tuple[Floats, Floats]:
     """The nearest point of each segment, and how far along it that lies."""
     a, b = segments.points[segments.ends[segment].T]
-    share = np.clip(np.sum((points - a) * (b - a), axis=1) / np.maximum(np.sum((b - a) ** 2, axis=1), 1e-30), 0, 1)
+    share = np.clip(np.sum((points - a) * (b - a), axis=1) / np.maximum(np.sum((b - a) ** 2, axis=1), _TINY), 0, 1)
     return a + share[:, None] * (b - a), share
 
 
@@ -102,12 +103,13 @@ class Chain(NamedTuple):
 def chains(segments: Segments, places: int) -> list[Chain]:
     """Each edge runs from one place, fork, dead end or change of costs to the next. Bare rings are left out."""
     around: list[list[int]] = [[] for _ in segments.points]
-    ends, kind = segments.ends.tolist(), segments.kind.tolist()
+    ends = segments.ends.tolist()
+    kind = segments.kind.tolist()
     for s, (u, v) in enumerate(ends):
         around[u].append(s)
         around[v].append(s)
     stops = [v < places or len(near) != 2 or kind[near[0]] != kind[near[1]] for v, near in enumerate(around)]
-    found = []
+    found = []  # below, a sum of two less one of them gives the other
     for start in np.flatnonzero(stops).tolist():
         for first in around[start]:
             chain = Chain([start, sum(ends[first]) - start], [first])

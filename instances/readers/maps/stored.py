@@ -44,7 +44,9 @@ def _geojson(path: PathLike, origin: str, encoding: str | None, notes: list[str]
 
     data = strict_json.fields(strict_json.parse(read_text(path, encoding, notes, origin), origin), origin, None)
     features = strict_json.items(data.get("features", [data] * ("geometry" in data)), f"{origin}: features")
-    shapes, records, ids = [], [], []
+    shapes = []
+    records = []
+    ids = []
     for i, feature in enumerate(features, 1):
         place = f"{origin}, feature {i}"
         geometry = strict_json.fields(feature, place, None).get("geometry")

@@ -12,8 +12,8 @@ from supplynet.instances.readers.maps.attributes import id_columns, own_columns,
 from supplynet.instances.readers.maps.features import FEATURE_ID, Layer
 from supplynet.instances.readers.maps.frames import Frame
 from supplynet.instances.readers.maps.junctions import SNAP, Misses, crossings, each_once, gaps, join, joined_streets
-from supplynet.instances.readers.maps.options import MapOptions, Reading
 from supplynet.instances.readers.maps.segments import SAME, Segments
+from supplynet.instances.readers.options import MapOptions, Reading
 
 _VALUES = {field: others for field, others in EDGE_VALUES.items() if field != "length"}
 _ID = ("id", *EDGE_COLUMNS["id"], "osmid", fold(FEATURE_ID))

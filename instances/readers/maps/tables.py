@@ -9,19 +9,13 @@ import numpy as np
 from supplynet.instances.errors import InputError, import_extra, quoted
 from supplynet.instances.files import PathLike, read_text
 from supplynet.instances.model import DEGREES
-from supplynet.instances.readers.columns import (
-    NODE_COLUMNS,
-    NODE_VALUES,
-    NumberReader,
-    Synonyms,
-    find_columns,
-    is_missing,
-    names_degrees,
-)
+from supplynet.instances.readers.columns import NODE_COLUMNS, NODE_VALUES, Synonyms, find_columns, names_degrees
 from supplynet.instances.readers.maps.features import Layer
-from supplynet.instances.readers.maps.options import TITLES, Reading
-from supplynet.instances.readers.tables.sheets import Sheet, read_sheet
+from supplynet.instances.readers.options import TITLES, Reading
+from supplynet.instances.readers.tables.files import read_sheet
+from supplynet.instances.readers.tables.sheets import Sheet
 from supplynet.instances.readers.tables.units import split_heading, take_row_of_units
+from supplynet.instances.readers.values import is_missing
 
 _WKT: Synonyms = {
     "wkt": (
@@ -53,7 +47,7 @@ def _unit(sheet: Sheet, columns: list[int], in_row: dict[int, str]) -> float | N
     units = {(split_heading(sheet.header[i])[1] or in_row.get(i, "")).lstrip("/ ").casefold() for i in columns}
     sizes = {_METRES[unit] for unit in units if unit in _METRES}
     if len(sizes) > 1:
-        raise InputError(f"{sheet.place(sheet.header_at)}: x and y are in different units. Give both in one.")
+        raise InputError(f"{sheet.top}: x and y are in different units. Give both in one.")
     return sizes.pop() if sizes else None
 
 
@@ -62,14 +56,12 @@ def _points(sheet: Sheet, reading: Reading) -> Layer:
     for axis in "xy":
         if len(found[axis]) > 1:
             both = " and ".join(quoted(sheet.header[i]) for i in found[axis])
-            raise InputError(
-                f"{sheet.place(sheet.header_at)}: {both} all mean {axis}. Keep one, and rename the others."
-            )
+            raise InputError(f"{sheet.top}: {both} all mean {axis}. Keep one, and rename the others.")
     columns = [found[axis][0] for axis in "xy"]
     others = [i for named in find_columns(sheet.header, NODE_COLUMNS).values() for i in named if i not in columns]
     unit = _unit(sheet, columns, take_row_of_units(sheet, columns, others, reading.notes))
-    _require_rows(sheet)
-    number = NumberReader((cells[i] for _, cells in sheet.rows for i in columns), reading.decimal, sheet.usual_decimal)
+    sheet.require_rows()
+    number = sheet.number_reader(columns, reading.decimal)
     points = [[number(cells[i], sheet.place(line), sheet.header[i]) for i in columns] for line, cells in sheet.rows]
     crs = DEGREES if names_degrees(sheet.header) else None
     return Layer(sheet, np.array(points), None, crs, unit, spatial=tuple(columns))
@@ -93,7 +85,7 @@ def _geometry(cell: Any, place: str) -> tuple[Any, str | None]:
 
 def _geometries(path: PathLike, sheet: Sheet, reading: Reading) -> Layer:
     shapely = import_extra("shapely", "maps", f"Reading the geometries of {path}")
-    _require_rows(sheet)
+    sheet.require_rows()
     named = find_columns(sheet.header, _WKT)["wkt"]
     column = next((i for i in named if any(_BEGINS.match(str(cells[i])) for _, cells in sheet.rows)), named[0])
     shapes, stated = zip(*(_geometry(cells[column], sheet.place(line)) for line, cells in sheet.rows), strict=True)
@@ -107,16 +99,11 @@ def _geometries(path: PathLike, sheet: Sheet, reading: Reading) -> Layer:
     return Layer(sheet, shapely.get_coordinates(as_array), as_array, crs, spatial=(column,))
 
 
-def _require_rows(sheet: Sheet) -> None:
-    if not sheet.rows:
-        raise InputError(f"{sheet.place(sheet.header_at)}: there are no rows under the header. Add them.")
-
-
 def table_layer(path: PathLike, role: str, reading: Reading) -> Layer:
     def is_header(cells: list[Any]) -> bool:
         return _has_coordinates(cells, role) or bool(find_columns(cells, _WKT))
 
-    sheet = read_sheet(path, is_header, TITLES[role], reading.encoding, reading.notes, with_geometry=True)
+    sheet = read_sheet(path, is_header, TITLES[role], reading, with_geometry=True)
     if sheet is None:
         raise InputError(f"{path}, line 1: {_NO_HEADER[role]}")
     return _points(sheet, reading) if _has_coordinates(sheet.header, role) else _geometries(path, sheet, reading)

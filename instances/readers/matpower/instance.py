@@ -9,16 +9,22 @@ import numpy as np
 from supplynet.instances.document import Document
 from supplynet.instances.errors import InputError, listed
 from supplynet.instances.files import PathLike, read_text
-from supplynet.instances.readers.matpower.case import Case
+from supplynet.instances.model import Flags, Ints
+from supplynet.instances.readers.matpower.case import CaseFile
 from supplynet.instances.readers.matpower.matfile import read_mat
 from supplynet.instances.readers.matpower.tables import Table
+from supplynet.instances.readers.options import Reading
 from supplynet.instances.readers.tables.sheets import as_text
 from supplynet.instances.topology import components
 from supplynet.instances.validation import Places
 
-_CONTROLLED, _REFERENCE, _ISOLATED = 2, 3, 4
-# A reactance below these shares of the median, or of the largest, stands for a switch or a bus tie.
-_DUMMY_OF_MEDIAN, _DUMMY_OF_LARGEST = 1e-3, 1e-7
+# The types of bus.
+_PV = 2
+_REFERENCE = 3
+_ISOLATED = 4
+# A reactance below either of these shares stands for a switch or a bus tie.
+_DUMMY_OF_MEDIAN = 1e-3
+_DUMMY_OF_LARGEST = 1e-7
 
 
 class Connection(NamedTuple):
@@ -36,128 +42,142 @@ def _rows(table: Table | None) -> list[tuple]:
     return [] if table is None else list(zip(table.places, *table.columns.values(), strict=True))
 
 
-def _links(tables: dict[str, Table], notes: list[str]) -> list[Connection]:
-    branches = [Connection(place, u, v, x, status > 0) for place, u, v, x, status in _rows(tables["branch"])]
-    switches = [
-        Connection(place, u, v, None, state > 0 and status > 0)
-        for place, u, v, state, status in _rows(tables.get("switch"))
-    ]
-    offered = _rows(tables.get("ne_branch"))
-    candidates = [Connection(place, u, v, None, False) for place, u, v, status in offered if status > 0]
+def _switches(table: Table | None, notes: list[str]) -> list[Connection]:
+    switches = [Connection(place, u, v, None, state > 0 and status > 0) for place, u, v, state, status in _rows(table)]
     if switches:
         notes.append(
             f"Of the switches ({len(switches)}), a closed one has the largest capacity of any branch, and an open one "
             "is a candidate that is not built."
         )
+    return switches
+
+
+def _candidates(table: Table | None, notes: list[str]) -> list[Connection]:
+    offered = _rows(table)
+    candidates = [Connection(place, u, v, None, False) for place, u, v, status in offered if status > 0]
     if offered:
-        withdrawn = len(offered) - len(candidates)
-        notes.append(
+        note = (
             f"The lines of ne_branch ({len(candidates)}) are candidates that are not built. They cost as any other "
             "edge does, so their construction_cost is not used."
-            + f" Those with a status of 0 ({withdrawn}) are left out."
-            * (withdrawn > 0)
         )
-    links = branches + switches + candidates
+        if withdrawn := len(offered) - len(candidates):
+            note += f" Those with a status of 0 ({withdrawn}) are left out."
+        notes.append(note)
+    return candidates
+
+
+def _links(tables: dict[str, Table], notes: list[str]) -> list[Connection]:
+    links = [Connection(place, u, v, x, status > 0) for place, u, v, x, status in _rows(tables["branch"])]
+    links += _switches(tables.get("switch"), notes)
+    links += _candidates(tables.get("ne_branch"), notes)
     if loops := [link for link in links if link.tail == link.head]:
         buses = listed(as_text(link.tail) for link in loops)
         notes.append(f"Self-loops carry nothing, and were dropped (at bus {buses}; the first on {loops[0].place}).")
     return [link for link in links if link.tail != link.head]
 
 
-def _slack_buses(bus: Table, links: list[Connection], running: np.ndarray, notes: list[str]) -> np.ndarray:
-    """The reference buses with a running generator. In an island without one, the first such PV bus, as in MATPOWER."""
-    numbers, kind = bus.columns["BUS_I"], np.array(bus.columns["BUS_TYPE"])
+def _islands(numbers: list[float], links: list[Connection]) -> Ints:
     index = {number: i for i, number in enumerate(numbers)}
-    ends = [(link.tail, link.head) for link in links if link.in_service]
-    pairs = [(index[u], index[v]) for u, v in ends if u in index and v in index]
-    label = components(len(kind), *np.array(pairs, dtype=np.int64).reshape(-1, 2).T)
-    slack = (kind == _REFERENCE) & running
-    for idle in np.flatnonzero((kind == _REFERENCE) & ~running) if (kind == _REFERENCE).any() else [0]:
-        island = label == label[idle]
-        others = np.flatnonzero(island & running & (kind == _CONTROLLED))
-        if not slack[island].any() and (len(others) or kind[idle] == _REFERENCE):
-            slack[others[0] if len(others) else idle] = True
-        cause = (
-            f"Reference bus {as_text(numbers[idle])} has no running generator"
-            if kind[idle] == _REFERENCE
-            else "No bus has type 3"
-        )
-        notes.append(
-            f"{cause}. The source there is bus {listed(as_text(numbers[i]) for i in np.flatnonzero(slack & island))}."
-        )
-    return slack
+    joining = [link for link in links if link.in_service and link.tail in index and link.head in index]
+    pairs = np.array([(index[link.tail], index[link.head]) for link in joining], dtype=np.int64)
+    return components(len(numbers), *pairs.reshape(-1, 2).T)
+
+
+def _slack_buses(bus: Table, links: list[Connection], is_running: Flags, notes: list[str]) -> Flags:
+    """The reference buses with a running generator. In an island without one, the first such PV bus, as in MATPOWER."""
+    numbers = bus.columns["BUS_I"]
+    kind = np.array(bus.columns["BUS_TYPE"])
+    island_of = _islands(numbers, links)
+    is_reference = kind == _REFERENCE
+    is_slack = is_reference & is_running
+    for idle in np.flatnonzero(is_reference & ~is_running) if is_reference.any() else [0]:
+        island = island_of == island_of[idle]
+        if not is_slack[island].any():
+            stand_ins = np.flatnonzero(island & is_running & (kind == _PV))
+            if len(stand_ins):
+                is_slack[stand_ins[0]] = True
+            elif is_reference[idle]:
+                is_slack[idle] = True
+        cause = "No bus has type 3"
+        if is_reference[idle]:
+            cause = f"Reference bus {as_text(numbers[idle])} has no running generator"
+        sources = listed(as_text(numbers[i]) for i in np.flatnonzero(is_slack & island))
+        notes.append(f"{cause}. The source there is bus {sources}.")
+    return is_slack
+
+
+def _output(gen: Table, buses: set[str], path: PathLike) -> dict[str, float]:
+    """That of the running generators, at each bus that has one."""
+    output: dict[str, float] = {}
+    for place, number, power, status in _rows(gen):
+        name = as_text(number)
+        if name not in buses:
+            raise InputError(f"{path}, {place}: a generator stands at the unknown bus {name}. Correct it.")
+        if status > 0:
+            output[name] = output.get(name, 0.0) + power
+    return output
 
 
 def _nodes(bus: Table, gen: Table, links: list[Connection], path: PathLike, notes: list[str]) -> list[dict]:
-    names, kinds = [as_text(number) for number in bus.columns["BUS_I"]], bus.columns["BUS_TYPE"]
-    known, output = set(names), dict[str, float]()
-    for place, number, power, status in _rows(gen):
-        if as_text(number) not in known:
-            raise InputError(f"{path}, {place}: a generator stands at the unknown bus {as_text(number)}. Correct it.")
-        if status > 0:
-            output[as_text(number)] = output.get(as_text(number), 0.0) + power
-    slack = _slack_buses(bus, links, np.isin(names, list(output)), notes) if names else np.zeros(0, dtype=bool)
-    if not slack.any():
-        raise InputError(
-            f"{path}, {(bus.places or ['line 1'])[0]}: there is no source. Give each island a reference bus (type 3)."
-        )
-    if _ISOLATED in kinds:
-        notes.append(
-            f"Isolated buses ({kinds.count(_ISOLATED)} of type 4) demand nothing, and their branches are not built."
-        )
-    return [
-        {
-            "id": name,
-            "source": source,
-            "demand": 0.0 if source or kind == _ISOLATED else load + shunt - output.get(name, 0.0),
-        }
-        for name, source, kind, load, shunt in zip(
-            names, slack.tolist(), kinds, bus.columns["PD"], bus.columns["GS"], strict=True
-        )
-    ]
+    names = [as_text(number) for number in bus.columns["BUS_I"]]
+    output = _output(gen, set(names), path)
+    is_slack = _slack_buses(bus, links, np.isin(names, list(output)), notes).tolist() if names else []
+    if not any(is_slack):
+        place = bus.places[0] if names else "line 1"
+        raise InputError(f"{path}, {place}: there is no source. Give each island a reference bus (type 3).")
+    if isolated := bus.columns["BUS_TYPE"].count(_ISOLATED):
+        notes.append(f"Isolated buses ({isolated} of type 4) demand nothing, and their branches are not built.")
+    nodes = []
+    for name, source, (_, _, kind, load, shunt) in zip(names, is_slack, _rows(bus), strict=True):
+        demand = 0.0 if source or kind == _ISOLATED else load + shunt - output.get(name, 0.0)
+        nodes.append({"id": name, "source": source, "demand": demand})
+    return nodes
 
 
 def _edges(links: list[Connection], isolated: set[float], notes: list[str]) -> list[dict]:
     sizes = [abs(link.reactance) for link in links if link.reactance] or [1.0]
     dummy = max(_DUMMY_OF_MEDIAN * statistics.median_high(sizes), _DUMMY_OF_LARGEST * max(sizes))
-    smallest = min(x for x in sizes if x >= dummy)
-    edges, negative, zero, out = [], list[str](), list[str](), list[str]()
+    smallest = min(size for size in sizes if size >= dummy)
+    edges = []
+    negative = []
+    without_reactance = []
+    out_of_service = []
     for place, tail, head, reactance, in_service in links:
-        running = in_service and not {tail, head} & isolated
-        capacity = running / max(abs(reactance or 0.0), smallest)
+        is_built = in_service and not {tail, head} & isolated
+        capacity = is_built / max(abs(reactance or 0.0), smallest)
         edges.append({"from": as_text(tail), "to": as_text(head), "capacity": capacity})
-        if reactance is not None and (not running or reactance < dummy):
-            (out if not running else zero if abs(reactance) < dummy else negative).append(place)
-    for lines, what in (
-        (negative, "Warning: branches with a negative reactance ({}) were given the capacity 1/|x|."),
-        (
-            zero,
-            "Warning: branches without reactance, or next to none ({}), were given the largest capacity of the others.",
-        ),
-        (out, "Branches out of service ({}) are candidates that are not built."),
-    ):
-        if lines:
-            notes.append(what.format(f"{len(lines)}, the first on {lines[0]}"))
+        if reactance is None:
+            continue
+        if not is_built:
+            out_of_service.append(place)
+        elif abs(reactance) < dummy:
+            without_reactance.append(place)
+        elif reactance < 0:
+            negative.append(place)
+
+    def note(places: list[str], subject: str, fate: str) -> None:
+        if places:
+            notes.append(f"{subject} ({len(places)}, the first on {places[0]}){fate}.")
+
+    note(negative, "Warning: branches with a negative reactance", " were given the capacity 1/|x|")
+    largest_of_others = ", were given the largest capacity of the others"
+    note(without_reactance, "Warning: branches without reactance, or next to none", largest_of_others)
+    note(out_of_service, "Branches out of service", " are candidates that are not built")
     return edges
 
 
-def read_matpower(path: PathLike, encoding: str | None, notes: list[str]) -> Document:
+def read_matpower(path: PathLike, reading: Reading) -> Document:
+    notes = reading.notes
     if Path(path).suffix.lower() == ".mat":
         tables = read_mat(path, notes)
     else:
-        tables = Case(read_text(path, encoding, notes), path, notes).tables
+        tables = CaseFile(read_text(path, reading.encoding, notes), path, notes).tables
     bus = tables["bus"]
     links = _links(tables, notes)
     notes.append("Reference buses are sources. Demand is load and shunt less the running generators' output, in MW.")
     notes.append("A branch has length 1 and capacity 1/reactance; taps and phase shifts are left out.")
-    isolated = {
-        number for number, kind in zip(bus.columns["BUS_I"], bus.columns["BUS_TYPE"], strict=True) if kind == _ISOLATED
-    }
-    data = {
-        "medium": "power",
-        "nodes": _nodes(bus, tables["gen"], links, path, notes),
-        "edges": _edges(links, isolated, notes),
-    }
-    return Document(
-        data, Places(str(path), lambda i: f"{path}, {bus.places[i]}", lambda e: f"{path}, {links[e].place}")
-    )
+    isolated = {number for _, number, kind, *_ in _rows(bus) if kind == _ISOLATED}
+    nodes = _nodes(bus, tables["gen"], links, path, notes)
+    data = {"medium": "power", "nodes": nodes, "edges": _edges(links, isolated, notes)}
+    places = Places(str(path), lambda i: f"{path}, {bus.places[i]}", lambda e: f"{path}, {links[e].place}")
+    return Document(data, places)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from supplynet.instances.errors import InputError
-from supplynet.instances.files import PathLike
+from supplynet.instances.files import PathLike, last_line
 
 CONTINUED = "\v"  # stands for a line break that does not end a row
 _COMMENT = re.compile(
@@ -32,12 +32,15 @@ def statements(text: str, path: PathLike) -> Iterator[tuple[int, str]]:
     """Each statement and its line, without comments and with strings emptied."""
 
     def strip(match: re.Match) -> str:
-        return (
-            CONTINUED if match[0].startswith("...") else "''" if match[0][0] in "'\"" else "\n" * match[0].count("\n")
-        )
+        found = match[0]
+        if found.startswith("..."):
+            return CONTINUED
+        return "''" if found[0] in "'\"" else "\n" * found.count("\n")
 
     code = _COMMENT.sub(strip, text.replace(CONTINUED, " ")) + "\n"
-    depth, start, line = 0, 0, 1
+    depth = 0
+    start = 0
+    line = 1
     for mark in re.finditer(r"[\[\](){};,\n]", code):
         depth += (mark[0] in "[({") - (mark[0] in "])}")
         if depth <= 0 and mark[0] in ";,\n":
@@ -45,11 +48,11 @@ def statements(text: str, path: PathLike) -> Iterator[tuple[int, str]]:
             if statement.strip():
                 yield line, statement.strip()
             line += statement.count("\n") + statement.count(CONTINUED) + (mark[0] == "\n")
-            start, depth = mark.end(), 0
+            start = mark.end()
+            depth = 0
     if depth > 0:
-        last = text.rstrip().count("\n") + 1
         raise InputError(
-            f"{path}, line {last}: the bracket opened on line {line} is not closed. The file seems cut off."
+            f"{path}, line {last_line(text)}: the bracket opened on line {line} is not closed. The file seems cut off."
         )
 
 
@@ -63,16 +66,17 @@ def arithmetic(text: str, look_up: Callable[[str, list[float]], float | None]) -
             return _OPERATORS[type(node.op)](value(node.left), value(node.right))
         if isinstance(node, ast.UnaryOp):
             return _OPERATORS[type(node.op)](value(node.operand))
-        name, indices = (node.func, list(map(value, node.args))) if isinstance(node, ast.Call) else (node, [])
-        found = look_up(ast.unparse(name), indices)
-        return _FUNCTIONS[ast.unparse(name)](*indices) if found is None else found
+        is_call = isinstance(node, ast.Call)
+        name = ast.unparse(node.func if is_call else node)
+        indices = list(map(value, node.args)) if is_call else []
+        found = look_up(name, indices)
+        return _FUNCTIONS[name](*indices) if found is None else found
 
     if len(text) > _LONGEST or re.search(r"\^[^-+*/]*\^", text):  # Python would group a chain of powers the other way
         return None
+    as_python = re.sub(r"\.(?=[*/^])", "", " ".join(text.split())).replace("^", "**")
     try:
-        found = value(
-            ast.parse(re.sub(r"\.(?=[*/^])", "", " ".join(text.split())).replace("^", "**"), mode="eval").body
-        )
+        found = value(ast.parse(as_python, mode="eval").body)
     except (SyntaxError, LookupError, ArithmeticError, TypeError, ValueError, RecursionError):
         return None
     return found if math.isfinite(found) else None

@@ -48,9 +48,11 @@ def split_heading(heading: Any) -> tuple[str, str | None]:
     name, unit = _last_unit(str(heading).strip().translate(_BRACKETS))
     parts = []
     while unit is not None:
-        parts += [] if unit in ("", "-") else [unit]
+        if unit not in ("", "-"):
+            parts.append(unit)
         name, unit = _last_unit(name)
-    return name, " ".join(sorted(parts, key=lambda part: bool(re.search(r"(?i)/|\bper", part)))) or None
+    parts.sort(key=lambda part: bool(re.search(r"(?i)/|\bper", part)))
+    return name, " ".join(parts) or None
 
 
 def take_row_of_units(sheet: Sheet, numeric: Sequence[int], others: Sequence[int], notes: list[str]) -> dict[int, str]:

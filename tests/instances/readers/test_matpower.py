@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import supplynet
-from supplynet.instances.document import to_dict
+from supplynet.instances.serialising import to_dict
 from truth import CASES, SAVED, load_bytes, load_case
 
 CASE = """function mpc = feeder

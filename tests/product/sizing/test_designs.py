@@ -5,7 +5,7 @@ import pytest
 
 import supplynet
 from supplynet.formulations.sizing.head_loss import head_loss
-from supplynet.solvers.search.families import Families
+from supplynet.solvers.multistart.population import Population
 from supplynet.solvers.sizing.simulator import Simulator
 from supplynet.solvers.sizing.tuning import Starts
 from truth import SHARED, needs_shared
@@ -55,13 +55,13 @@ def test_only_trying_every_cheaper_sizing_is_called_optimal(size):
 @pytest.mark.parametrize("formula", ROUGHNESS)
 def test_the_head_loss_is_epanets(size, formula):
     sizing = size(town(4, formula))
-    works, pipes = sizing.works, np.arange(6)
-    with Simulator(works) as simulator:
-        moment = simulator.run(sizing.design).moments[1]
-    loss, slope = head_loss(works, pipes, works.sizes[sizing.design], works.roughness, moment.flow)
-    assert loss == pytest.approx(moment.head[works.tail] - moment.head[works.head], rel=0.01, abs=1e-3)
-    nearby = head_loss(works, pipes, works.sizes[sizing.design], works.roughness, moment.flow * (1 + 1e-6))[0]
-    assert slope == pytest.approx((nearby - loss) / (1e-6 * moment.flow), rel=1e-3)
+    problem, pipes = sizing.works, np.arange(6)
+    with Simulator(problem) as simulator:
+        condition = simulator.simulate(sizing.design).conditions[1]
+    loss, slope = head_loss(problem, pipes, problem.sizes[sizing.design], problem.roughness, condition.flow)
+    assert loss == pytest.approx(condition.head[problem.tail] - condition.head[problem.head], rel=0.01, abs=1e-3)
+    nearby = head_loss(problem, pipes, problem.sizes[sizing.design], problem.roughness, condition.flow * (1 + 1e-6))[0]
+    assert slope == pytest.approx((nearby - loss) / (1e-6 * condition.flow), rel=1e-3)
 
 
 def test_with_pumps_valves_and_controls_the_search_meets_enumeration_and_drains_no_tank(size, monkeypatch):
@@ -115,7 +115,7 @@ def test_an_interrupt_keeps_the_best_sizing_so_far(size, monkeypatch):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(Starts, "ENUMERATED", 0)
-    monkeypatch.setattr(Families, "report", interrupt)
+    monkeypatch.setattr(Population, "report", interrupt)
     sizing = size()
     assert (sizing.status, sizing.interrupted, sizing.passed) == ("stopped", True, True)
     assert sizing.cost < sizing.before["cost"]

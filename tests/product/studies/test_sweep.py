@@ -1,4 +1,3 @@
-import json
 import os
 import signal
 import subprocess
@@ -9,7 +8,6 @@ import numpy as np
 import pytest
 
 import supplynet
-from supplynet.studies.figures import midrib
 from truth import dense_dissipation, dense_inverse, incidence, instance_of, moments, reference
 
 RANGES = {"gamma": (0.3, 1.4), "sigma": (0, 6), "damage": (0, 0.99)}
@@ -161,20 +159,6 @@ def test_loops_ranks_by_the_true_drop_and_its_threshold_is_a_tie():
         loopy = next(point for point in others if point.kind == "minimum")
         assert dense_dissipation(changed, loopy.capacity) == pytest.approx(plain.dissipation, rel=1e-6)
         assert loopy.kappa == pytest.approx(row[f"capacity_at_{name}"], rel=1e-5)
-
-
-@pytest.mark.parametrize("entry", reference("best_known", lambda entry: "midrib" in entry))
-def test_the_midrib_tree_is_the_references(entry):
-    instance = instance_of(entry)
-    assert supplynet.relax(instance, midrib(instance)).dissipation == pytest.approx(entry["midrib"], rel=1e-7)
-
-
-def test_reproduce_writes_a_picture_and_its_numbers(run, tmp_path):
-    assert run("reproduce non-planar --out figures")[0] == 0
-    numbers = json.loads((tmp_path / "figures/figure-non-planar.json").read_text())
-    assert any(t["kind"] == "crossing" and t["edges"][0]["capacity"] > 0.01 for t in numbers["transitions"])
-    assert (tmp_path / "figures/figure-non-planar.png").read_bytes().startswith(b"\x89PNG")
-    assert run("reproduce 9 --out figures")[0] == 2
 
 
 def test_a_sweep_may_end_at_damage_1_where_the_spurs_are_spared():

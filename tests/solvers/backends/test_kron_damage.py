@@ -10,6 +10,7 @@ from supplynet.solvers.backends.built_edges import scaling_on
 from supplynet.solvers.backends.condensed import CondensedModel
 from supplynet.solvers.backends.kron import started_kron_model
 from supplynet.solvers.backends.pyomo_ipopt import CompiledModel
+from supplynet.solvers.design.problem import DesignProblem
 from truth import exact_dissipation, load_case, random_instance, seeds
 
 ROUTES = ["cyipopt", "casadi"]
@@ -43,7 +44,7 @@ def test_kron_reaches_the_proved_optimum_from_a_cold_start(seed, route, gamma, d
 def test_the_condensed_model_is_exact_with_frail_edges_and_has_the_derivatives_of_finite_differences(seed):
     instance, rng = random_instance(seed, 5, gamma=1, damage=1), np.random.default_rng(seed)
     network = network_of(instance)
-    scaling = scaling_on(network, 10 ** rng.uniform(-7, 0, len(network.tail)))
+    scaling = scaling_on(DesignProblem(network), 10 ** rng.uniform(-7, 0, len(network.tail)))
     model = CondensedModel(CompiledModel(started_kron_model(scaling)))
     size, way = rng.uniform(0.5, 2, len(network.tail)), 1e-5 * rng.normal(size=len(network.tail))
     value = model.objective(size) * scaling.dissipation * network.dissipation_unit

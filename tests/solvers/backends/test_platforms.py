@@ -11,8 +11,9 @@ import pytest
 import supplynet
 from supplynet.solvers import kernels
 from supplynet.solvers.backends import ipopt
+from supplynet.solvers.bounds.offers import Crossing
 from supplynet.solvers.kernels import kernel
-from supplynet.solvers.workers.pool import Workers
+from supplynet.solvers.multistart.pool import Workers
 
 
 @pytest.mark.parametrize("name", ["flow", "reduced", "near-tree"])
@@ -107,3 +108,11 @@ def test_an_inlined_kernel_compiles_where_numba_rejects_the_private_option(monke
     monkeypatch.setattr(numba.core.caching.CacheImpl, "_locator_classes", [])
     monkeypatch.setattr(kernels, "_without_reference_counts", kernels._without_reference_counts.__wrapped__)
     assert (kernels.kernel_inlined(lambda x: 2 * x)(4), kernels.kernel_summing(lambda x: 3 * x)(4)) == (8, 12)
+
+
+def test_a_step_that_counts_no_references_may_not_return_an_array():
+    def crossing(prices) -> tuple[int, Crossing]:
+        return 0, Crossing(prices, 0, 1)
+
+    with pytest.raises(TypeError, match="must not return an array"):
+        kernels.kernel_inlined(crossing)

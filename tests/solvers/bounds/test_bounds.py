@@ -8,14 +8,16 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import supplynet
+from supplynet.formulations.dominance import without_dominated
 from supplynet.formulations.grounding import network_of
-from supplynet.formulations.pruning import without_dominated
 from supplynet.solvers.bounds import lagrangian
 from supplynet.solvers.bounds.branch_and_bound import branch_and_bound
-from supplynet.solvers.bounds.convex import descend, tangent_bound
+from supplynet.solvers.bounds.tangent import tangent_bound
+from supplynet.solvers.design.problem import DesignProblem
+from supplynet.solvers.design.relaxation import FixedPoint
+from supplynet.solvers.methods.convex import descend
 from supplynet.solvers.outcome import Outcome
 from supplynet.solvers.physics.evaluator import Evaluator
-from supplynet.solvers.physics.relaxation import Relaxer
 from truth import best_score, best_tree, instance_of, load_case, random_instance, reference, seeds, wide_instance
 
 
@@ -45,9 +47,9 @@ def test_the_tangent_bound_holds_at_any_point_and_closes_at_the_optimum(seed, ga
 
 def test_a_convex_descent_out_of_time_stops_within_a_few_steps_with_a_valid_bound():
     network = network_of(supplynet.load("paper", gamma=1))
-    cut, whole = (descend(network, np.ones(462), deadline) for deadline in (0.0, math.inf))
+    cut, whole = (descend(DesignProblem(network), np.ones(462), deadline) for deadline in (0.0, math.inf))
     assert (cut.ended, whole.ended, cut.iterations <= 3) == ("cut short", "converged", True)
-    assert cut.bound <= whole.score < cut.score
+    assert cut.bound <= whole.score.value < cut.score.value
 
 
 @settings(max_examples=12)
@@ -108,9 +110,9 @@ def test_the_lagrangian_bound_holds_over_15_orders_of_magnitude(seed, steps):
 @given(seeds, st.sampled_from([1.0, 1.5, 6.0]))
 def test_the_tangent_bound_holds_over_15_orders_of_magnitude(seed, gamma):
     network = network_of(wide_instance(seed, gamma=gamma))
-    found = descend(network, np.ones(len(network.tail)), math.inf)
+    found = descend(DesignProblem(network), np.ones(len(network.tail)), math.inf)
     anywhere = np.exp(np.random.default_rng(seed).normal(size=len(network.tail)))
-    assert max(found.bound, tangent_bound(Evaluator(network), anywhere)) <= found.score
+    assert max(found.bound, tangent_bound(Evaluator(network), anywhere)) <= found.score.value
 
 
 @settings(max_examples=20)
@@ -153,7 +155,9 @@ def test_one_prohibitive_edge_gives_no_false_proof():
 
 
 def test_a_bound_above_a_design_in_hand_is_withdrawn_and_fails_a_check(monkeypatch, false_bounds):
-    monkeypatch.setattr(lagrangian, "ascend", lambda network, score, *_: lagrangian.Bound(1.00001 * score, True, None))
+    monkeypatch.setattr(
+        lagrangian, "ascend", lambda network, score, *_: lagrangian.LagrangianBound(1.00001 * score, True, None)
+    )
     result = supplynet.solve(supplynet.load("hexagon-19"), certify=True, starts=2)
     assert (result.lower_bound, "withdrawn" in result.notes[0], "rounding" in result.notes[0]) == (None, True, False)
     assert [check["name"] for check in supplynet.check(result) if not check["passed"]] == ["false_bound"]
@@ -163,12 +167,12 @@ def test_a_bound_above_a_design_in_hand_is_withdrawn_and_fails_a_check(monkeypat
 @pytest.mark.parametrize(("claimed", "tolerances"), [(1.0, [1e-7, 1e-8]), (1.1, [1e-7])])
 def test_scip_searches_again_more_strictly_only_if_its_design_is_not_truly_better(monkeypatch, claimed, tolerances):
     network, asked = network_of(supplynet.load("five-node")), []
-    design = Relaxer(network)(np.ones(5))
+    design = FixedPoint(network)(np.ones(5))
 
     def search(*arguments):
         asked.append(arguments[-1])
         return Outcome("branch and bound", design.capacity, bound=float(len(asked)))
 
     monkeypatch.setattr("supplynet.solvers.bounds.branch_and_bound._search", search)
-    assert branch_and_bound(network, claimed * design.score, 1e-5, math.inf).bound == len(tolerances)
+    assert branch_and_bound(network, claimed * design.score.value, 1e-5, math.inf).bound == len(tolerances)
     assert asked == pytest.approx(tolerances)

@@ -12,8 +12,12 @@ from scipy.optimize import linprog
 
 import supplynet
 from supplynet.formulations.grounding import network_of
-from supplynet.solvers.bounds import edge_pricing, lagrangian
-from supplynet.solvers.physics.powers import power_tables
+from supplynet.solvers.bounds import lagrangian
+from supplynet.solvers.bounds.edge_pricing import Subproblem, steady_dual
+from supplynet.solvers.bounds.noisy_pricing import capacity_grid, noisy_dual
+from supplynet.solvers.bounds.offers import Parties, room_for_offers
+from supplynet.solvers.bounds.prices import Multipliers
+from supplynet.solvers.trees.power_law import power_tables
 from truth import SHARED, best_score, best_tree, needs_shared, random_instance, seeds, wide_instance
 
 GAMMAS = st.sampled_from([0.1, 0.3, 0.5, 0.95])
@@ -21,10 +25,16 @@ RANGES = st.sampled_from([(0, np.inf), (0, 0.5), (0.5, np.inf), (0.25, 1)])  # t
 
 
 def one_edge(gamma, mean, consumers, variance, sizes):
-    grid, powers = edge_pricing.capacity_grid(1e-4, 10.0, gamma), power_tables(gamma / (1 + gamma))
-    ends, sizes = np.array([[0], [1]]), np.array([sizes], dtype=float)
-    market = edge_pricing.Market(*ends, np.ones(1), gamma, mean, consumers, variance, powers, grid, sizes)
-    return market, np.zeros(1), (edge_pricing.scratch(len(mean)), edge_pricing.scratch(len(mean)))
+    """The subproblem of one edge of weight 1, and room for its offers."""
+    tail, head = np.array([[0], [1]])
+    powers = power_tables(gamma / (1 + gamma))
+    parties = Parties(mean, consumers)
+    problem = Subproblem(tail, head, np.ones(1), gamma, parties, variance, powers, np.array([sizes], dtype=float))
+    return problem, (room_for_offers(len(mean)), room_for_offers(len(mean)))
+
+
+def multipliers(prices):
+    return Multipliers.zeros(*prices.shape)._replace(value=prices)
 
 
 @settings(max_examples=60)
@@ -34,14 +44,15 @@ def test_one_edges_subproblem_with_noise_is_just_below_its_minimum_by_enumeratio
     mean, variance = rng.uniform(0.2, 1, (2, 2))
     prices, noise_prices = np.zeros((2, 3, 2))
     prices[1], noise_prices[1] = rng.normal(size=(2, 2))
-    market, use, out = one_edge(gamma, mean, 2, variance, sizes)
+    problem, room = one_edge(gamma, mean, 2, variance, sizes)
     shares = np.array(list(itertools.product(np.linspace(0, 1, 21), repeat=2)))
     y, x = np.vstack([shares, -shares]), shares * np.sign(noise_prices[1])
     paid = (y @ (mean * prices[1]))[:, None] + x @ (variance * noise_prices[1])
     square = (y @ mean)[:, None] ** 2 + x**2 @ variance
     capacity = np.clip(square ** (1 / (1 + gamma)), max(sizes[0], 1e-300), sizes[1])
     least = np.min(beta * square / capacity + (1 - beta) * capacity**gamma - paid)
-    found = edge_pricing.noisy_dual(market, prices, 0 * prices, noise_prices, 0 * prices, use, out)
+    grid = capacity_grid(1e-4, 10.0, gamma)
+    found = noisy_dual(problem, grid, multipliers(prices), multipliers(noise_prices), np.zeros(1), room)
     assert least - 0.01 <= found <= least + 1e-12
 
 
@@ -53,7 +64,7 @@ def test_one_edges_subproblem_is_its_minimum_by_linear_programs(seed, gamma, siz
     output = rng.dirichlet(np.ones(2))[:generators] * demand.sum()
     mean, prices = np.concatenate([demand, output]), np.zeros((3, 3 + generators))
     prices[1] = 0.3 + rng.normal(size=len(mean))
-    market, use, out = one_edge(gamma, mean, 3, np.zeros(0), sizes)
+    problem, room = one_edge(gamma, mean, 3, np.zeros(0), sizes)
     sides = np.array([np.arange(len(mean)) < 3, np.arange(len(mean)) >= 3])[: 1 + bool(generators)]
     least = low ** (2 * gamma / (1 + gamma))
     for rise in (prices[1], -prices[1]):
@@ -61,7 +72,7 @@ def test_one_edges_subproblem_is_its_minimum_by_linear_programs(seed, gamma, siz
         for flow in np.minimum([low, *np.concatenate(sums)], min(high, demand.sum() * (1 - 1e-12))):
             paid = -linprog(-rise * mean, A_eq=sides * mean, b_eq=np.full(len(sides), flow), bounds=(0, 1)).fun
             least = min(least, max(flow, low) ** (2 * gamma / (1 + gamma)) - paid)
-    assert edge_pricing.mean_dual(market, prices, 0 * prices, use, out) == pytest.approx(least, abs=1e-9)
+    assert steady_dual(problem, multipliers(prices), np.zeros(1), room) == pytest.approx(least, abs=1e-9)
 
 
 @settings(max_examples=40)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import supplynet
 from supplynet.formulations.grounding import network_of
-from supplynet.instances.document import to_dict
+from supplynet.instances.serialising import to_dict
 from supplynet.solvers.bounds import lagrangian
 from supplynet.solvers.bounds.branch_and_bound import branch_and_bound
 from truth import best_score, best_tree, island_instance, limited_instance, load_case, random_instance, seeds

@@ -9,8 +9,9 @@ from supplynet.solvers.backends.flow import started_flow_model
 from supplynet.solvers.backends.kron import started_kron_model
 from supplynet.solvers.backends.pyomo_ipopt import CompiledModel
 from supplynet.solvers.backends.reduced import ReducedModel
+from supplynet.solvers.design.problem import DesignProblem
+from supplynet.solvers.design.relaxation import FixedPoint
 from supplynet.solvers.physics.evaluator import Evaluator, evaluate_design
-from supplynet.solvers.physics.relaxation import Relaxer
 from truth import dense_dissipation, dense_inverse, incidence, moments, random_instance, seeds
 
 
@@ -50,10 +51,11 @@ def test_gradient_and_hessian_equal_finite_differences(seed):
     _, network, conductance = setting(seed)
     evaluator, length = Evaluator(network), network.length
     assert_near(
-        -evaluator(conductance * length).pull, differences(lambda g: evaluator(g * length).dissipation, conductance)
+        -evaluator(conductance * length).sensitivity,
+        differences(lambda g: evaluator(g * length).dissipation, conductance),
     )
     assert_near(
-        evaluator.hessian(conductance * length), differences(lambda g: -evaluator(g * length).pull, conductance)
+        evaluator.hessian(conductance * length), differences(lambda g: -evaluator(g * length).sensitivity, conductance)
     )
 
 
@@ -62,7 +64,7 @@ def test_gradient_and_hessian_equal_finite_differences(seed):
 @pytest.mark.parametrize("name", ["flow", "kron", "reduced"])
 def test_ipopt_gets_exact_derivatives(name, budget, gamma):
     network = network_of(random_instance(5, 4, gamma=gamma, damage=0.5).replace(**budget))
-    scaling, rng = scaling_on(network, np.ones(len(network.tail))), np.random.default_rng(0)
+    scaling, rng = scaling_on(DesignProblem(network), np.ones(len(network.tail))), np.random.default_rng(0)
     model = (
         ReducedModel(scaling, diagonal=False)
         if name == "reduced"
@@ -112,6 +114,6 @@ def test_an_island_is_feasible_only_if_it_balances_exactly():
 @given(seeds)
 def test_relaxation_never_climbs(seed):
     _, network, capacity = setting(seed)
-    scores = [Relaxer(network)(capacity, steps=steps, momentum=False).score for steps in range(1, 12)]
+    scores = [FixedPoint(network)(capacity, steps=steps, momentum=False).score.value for steps in range(1, 12)]
     assert (np.diff(scores) <= 1e-12 * scores[0]).all()
-    assert Relaxer(network)(capacity).score <= scores[1] * (1 + 1e-12)
+    assert FixedPoint(network)(capacity).score.value <= scores[1] * (1 + 1e-12)

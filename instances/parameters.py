@@ -1,0 +1,77 @@
+"""The parameters that a user may give in place of an instance's own."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from supplynet.instances.document import Document, build
+from supplynet.instances.inputs import Inputs
+from supplynet.instances.model import Instance
+from supplynet.instances.percentages import is_percentage, one_percent, percentage
+from supplynet.instances.validation import BUDGETS, LARGEST, MOST_SIGMA, Places, parameter, validate
+
+BOUNDLESS_BUDGET = 1e250  # which any limits allow; it stands in until the real one is known
+
+
+class Parameters(NamedTuple):
+    """None leaves a parameter as it is. `Instance.replace` explains each."""
+
+    gamma: float | None = None
+    sigma: float | None = None
+    damage: float | None = None
+    budget: float | None = None
+    max_dissipation: float | str | None = None
+    max_cost: float | str | None = None
+    reinforce: bool | None = None
+    fixed_cost: float | None = None
+
+    @property
+    def percentages(self) -> dict[str, Any]:
+        """The budgets that are shares of today's network, and so need the instance first."""
+        budgets = {"max_dissipation": self.max_dissipation, "max_cost": self.max_cost}
+        return {name: value for name, value in budgets.items() if is_percentage(value)}
+
+    @property
+    def plain_fields(self) -> dict[str, Any]:
+        """The given ones that are keys of an instance's file. One kind of budget sets the others to None."""
+        values = self._asdict() | dict.fromkeys(self.percentages, BOUNDLESS_BUDGET)
+        fields = {name: values[name] for name in ("gamma", "damage", "reinforce") if values[name] is not None}
+        if any(values[name] is not None for name in BUDGETS):
+            fields |= {name: values[name] for name in BUDGETS}
+        return fields
+
+
+def with_parameters(instance: Instance, parameters: Parameters) -> Instance:
+    """A validated copy, or the instance itself if no parameter is given."""
+    changes = parameters.plain_fields
+    if parameters.sigma is not None:
+        sigma = parameter(instance.name, "sigma", parameters.sigma, 0, MOST_SIGMA)
+        changes["std"] = sigma * np.abs(instance.mean_demand)
+    if parameters.fixed_cost is not None:
+        fixed_cost = parameter(instance.name, "fixed_cost", parameters.fixed_cost, 0, LARGEST)
+        changes["fixed_cost"] = np.full(len(instance.tail), fixed_cost)
+    if not changes:
+        return instance
+    changed = validate(dataclasses.replace(instance, **changes), Places(instance.name))
+    amounts: dict[str, Any] = {
+        name: percentage(text, name) * one_percent(changed, name) for name, text in parameters.percentages.items()
+    }
+    return with_parameters(changed, Parameters(**amounts))
+
+
+def build_with(document: Document, parameters: Parameters, notes: list[str], name: str, inputs: Inputs) -> Instance:
+    """The parameters go in before the document is validated, since they may be what makes it valid."""
+    data = document.data
+    for key, value in parameters.plain_fields.items():
+        if value is None:
+            data.pop(key, None)
+        else:
+            data[key] = value
+    if parameters.fixed_cost is not None and isinstance(data.get("edges"), list):
+        for edge in data["edges"]:
+            if isinstance(edge, dict):
+                edge.pop("fixed_cost", None)
+    instance = build(data, document.places, list(dict.fromkeys(notes)), name, inputs)
+    remaining = Parameters(sigma=parameters.sigma, fixed_cost=parameters.fixed_cost, **parameters.percentages)
+    return with_parameters(instance, remaining)

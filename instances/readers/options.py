@@ -1,0 +1,73 @@
+"""What a user can say about the files that are read."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from supplynet.instances.errors import InputError, quoted, suggestion
+from supplynet.instances.files import PathLike
+from supplynet.instances.validation import parameter
+
+# The roles that a layer of a map can have, and how the names of such layers and sheets usually run.
+TITLES = {
+    "places": "place|build|sink|node|consumer",
+    "sources": "source|plant",
+    "streets": "street|(?<!rail)road|highway",
+}
+_WIDEST_SNAP = 1000.0  # m; more is surely a mistake of units
+
+
+class Reading(NamedTuple):
+    """How text is read, and where what is assumed gets noted."""
+
+    encoding: str | None
+    decimal: str | None
+    notes: list[str]
+
+
+class MapOptions(NamedTuple):
+    """The arguments of `load` that make sense only for places on a map."""
+
+    sources: PathLike | None = None
+    streets: PathLike | None = None
+    demand_column: str | None = None
+    layers: Mapping[str, str] | None = None
+    join_crossings: bool = False
+    snap: float | None = None
+
+    @property
+    def flags(self) -> list[str]:
+        """Those that are given, as the command line spells them."""
+        given = (name for name, value in self._asdict().items() if value is not None and value is not False)
+        return ["--layer" if name == "layers" else f"--{name.replace('_', '-')}" for name in given]
+
+    def validate(self, origin: str) -> None:
+        if self.snap is not None:
+            parameter(origin, "snap", self.snap, 0, _WIDEST_SNAP)
+        if self.streets is None and (self.join_crossings or self.snap is not None):
+            raise InputError(f"{origin}: --join-crossings and --snap join streets. Give --streets, or leave them out.")
+        if not isinstance(self.layers, Mapping | None):
+            raise InputError(
+                f"{origin}: layers is {quoted(self.layers)}. Give a layer's name for each role, as a dict."
+            )
+        for role in self.layers or {}:
+            if role not in TITLES:
+                remedy = suggestion(str(role), TITLES) or f" The roles are: {', '.join(TITLES)}."
+                raise InputError(f"{origin}: --layer names the unknown role {quoted(role)}.{remedy}")
+            if role != "places" and getattr(self, role) is None:
+                raise InputError(f"{origin}: --layer names a layer of {role}. Give its file too, with --{role}.")
+
+
+class LoadOptions(NamedTuple):
+    """All the arguments of `load` that say how its files are read. It explains each."""
+
+    reading: Reading
+    nodes: PathLike | None = None
+    scenarios: PathLike | None = None
+    tanks_supply: bool = False
+    crs: str | None = None
+    map: MapOptions = MapOptions()
+
+
+def require_decimal(decimal: str | None) -> None:
+    if decimal not in (None, ".", ","):
+        raise InputError(f"decimal is {quoted(decimal)}. Give . or ,")

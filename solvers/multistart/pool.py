@@ -1,0 +1,190 @@
+"""Running tasks on an executor, so that neither the number of workers nor the death of one changes the answer."""
+
+import math
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
+from typing import Any, NamedTuple
+
+from threadpoolctl import threadpool_limits
+
+from supplynet.solvers.outcome import Task
+
+_ATTEMPTS = 3  # at a task whose process dies; one that kills three is at fault itself
+_WATCH_SECONDS = 0.5  # between a worker's looks at whether its parent lives
+_LONGEST_WAIT = 60  # seconds, since a wait cannot be infinite
+MOST_WORKERS = 1024  # more is surely a typing error
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _silence_native_code() -> None:
+    """SCIP's linear solver prints past its quiet setting. All that a task has to say comes back as its result."""
+    nowhere = os.open(os.devnull, os.O_WRONLY)
+    for stream in (1, 2):
+        os.dup2(nowhere, stream)
+    os.close(nowhere)
+
+
+def _prepare_worker(parent: int) -> None:
+    """Leave Ctrl-C and the terminal to the parent, and do not outlive it if it is killed."""
+    _silence_native_code()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(_WATCH_SECONDS)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+_limited = False
+
+
+def _single_threaded(function: Callable[..., Any], arguments: tuple) -> Any:
+    """In a worker process BLAS gets one thread: more would compete, and would change the order of sums."""
+    global _limited
+    if not _limited:
+        threadpool_limits(1)
+        _limited = True
+    return function(*arguments)
+
+
+def _run_here(task: Task) -> Future:
+    """Run a task in this process. An error goes into the future, as on a worker, but Ctrl-C is raised."""
+    function, arguments = task
+    future: Future = Future()
+    try:
+        future.set_result(function(*arguments))
+    except Exception as error:
+        cause: BaseException | None = error
+        while isinstance(cause, SystemError):  # how Ctrl-C comes out of a compiled kernel
+            cause = cause.__cause__
+        if isinstance(cause, KeyboardInterrupt):
+            raise cause from None
+        future.set_exception(error)
+    return future
+
+
+def _new_process() -> ProcessPoolExecutor:
+    """A fork inherits the loaded kernels, and needs no guard in the user's script."""
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    return ProcessPoolExecutor(1, context, _prepare_worker, (os.getpid(),))
+
+
+class _Running(NamedTuple):
+    number: int
+    task: Task
+    attempt: int
+
+
+class Workers:
+    """The given executor, or `count` local processes, or for a count of 0 this process itself.
+
+    Each local process has a pool of its own, since a pool that loses a process loses all its tasks.
+    """
+
+    def __init__(self, count: int, executor: Executor | None = None) -> None:
+        self.count = count
+        self.executor = executor
+        self._idle: list[ProcessPoolExecutor] = []
+        self._busy: dict[Future, ProcessPoolExecutor | None] = {}
+
+    def __enter__(self) -> "Workers":
+        self._limits = threadpool_limits(1)  # so that this process sums as the workers do
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._abandon()
+        while self._idle:
+            self._idle.pop().shutdown()
+        self._limits.restore_original_limits()
+
+    def _abandon(self) -> None:
+        while self._busy:
+            future, pool = self._busy.popitem()
+            if pool is None:
+                future.cancel()
+                continue
+            for process in list(pool._processes.values()):  # there is no public way before Python 3.14
+                process.kill()
+            pool.shutdown()
+
+    def _submit(self, task: Task) -> Future:
+        pool = None
+        if self.executor is not None:
+            future = self.executor.submit(_single_threaded, *task)
+        elif self.count == 0:
+            future = _run_here(task)
+        else:
+            pool = self._idle.pop() if self._idle else _new_process()
+            try:
+                future = pool.submit(_single_threaded, *task)
+            except BrokenExecutor as error:
+                future = Future()
+                future.set_exception(error)
+        self._busy[future] = pool
+        return future
+
+    def _release(self, future: Future) -> bool:
+        """Free the worker of a task that has ended. Returns whether it was a local process, and died."""
+        pool = self._busy.pop(future)
+        if pool is None:
+            return False
+        died = isinstance(future.exception(), BrokenExecutor)
+        if not died:
+            self._idle.append(pool)
+        return died
+
+    def run(
+        self,
+        task_for: Callable[[int], Task],
+        total: float,
+        *,
+        needs: Callable[[int], int] = lambda index: 0,
+        deadline: Callable[[], float] = lambda: math.inf,
+        grace: Callable[[], float] = lambda: 0.0,
+    ) -> Iterator[tuple[int, Any]]:
+        """Yield (index, result or exception) as tasks end.
+
+        Task i is made only when the first `needs(i)` have been yielded. None is begun after the deadline,
+        which may move, and those still running `grace()` seconds later are abandoned.
+        """
+        running: dict[Future, _Running] = {}
+        begun = 0
+
+        def can_begin() -> bool:
+            has_worker = len(running) < max(self.count, 1)
+            must_wait = any(earlier.number < needs(begun) for earlier in running.values())
+            return begun < total and has_worker and not must_wait and time.time() < deadline()
+
+        try:
+            while True:
+                while can_begin():
+                    task = task_for(begun)
+                    running[self._submit(task)] = _Running(begun, task, attempt=1)
+                    begun += 1
+                if not running:
+                    return
+                seconds_left = max(deadline() + grace() - time.time(), 0)
+                done, _ = wait(running, min(seconds_left, _LONGEST_WAIT), FIRST_COMPLETED)
+                if not done and time.time() >= deadline() + grace():
+                    return
+                for future in done:
+                    ended = running.pop(future)
+                    died = self._release(future)
+                    if died and ended.attempt < _ATTEMPTS:
+                        running[self._submit(ended.task)] = ended._replace(attempt=ended.attempt + 1)
+                    else:
+                        yield ended.number, future.exception() or future.result()
+        finally:
+            self._abandon()

@@ -1,1 +1,0 @@
-"""Finding layouts for gamma < 1: first designs, the moves that improve them, and their order. Imports `physics`."""

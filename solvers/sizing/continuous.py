@@ -1,0 +1,116 @@
+"""A sizing from the model with continuous diameters, solved by IPOPT and rounded."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from supplynet.formulations.sizing.continuous import NEXT_TO_NONE, continuous_model, flow_unit
+from supplynet.formulations.sizing.head_loss import area
+from supplynet.formulations.sizing.loading_condition import LoadingCondition
+from supplynet.instances.model import Floats, Ints
+from supplynet.instances.water.problem import SizingProblem
+from supplynet.solvers.backends.pyomo_ipopt import CompiledModel, solve_compiled
+from supplynet.solvers.randomness import log_uniform
+from supplynet.solvers.sizing.perturbations import swapped
+from supplynet.solvers.sizing.simulator import Simulation, Simulator
+from supplynet.solvers.sizing.tuning import Continuous
+
+_LEAST_DIAMETER = 1e-9  # m, for a pipe without flow; it keeps the logarithm finite
+
+
+class ContinuousOptimum(NamedTuple):
+    cost: float  # in the model's units, and infinite if IPOPT failed
+    log_diameters: Floats
+
+
+def is_steady(problem: SizingProblem) -> bool:
+    """Whether nothing but the sizes decides the flows, so that any sizing gives conditions that hold for all."""
+    return bool(problem.is_pipe.all()) and not problem.has_tanks
+
+
+def critical_conditions(problem: SizingProblem, simulation: Simulation) -> list[LoadingCondition]:
+    """The tightest intact one, the one with the most flow, and the tightest closures that the model has room for."""
+    conditions = simulation.conditions
+    intact = [i for i, condition in enumerate(conditions) if condition.is_intact]
+    tightest = min(intact, key=simulation.margins.__getitem__)
+    busiest = max(intact, key=lambda i: np.abs(conditions[i].flow).sum())
+    closures = [i for i in np.argsort(simulation.margins, kind="stable").tolist() if not conditions[i].is_intact]
+    room = max(Continuous.CONDITION_WORK // len(problem.tail), Continuous.FEWEST_CONDITIONS)
+    return [conditions[i] for i in dict.fromkeys([tightest, busiest, *closures])][:room]
+
+
+class ContinuousSizer:
+    """The continuous model in a few loading conditions, compiled once and solved from many sizings."""
+
+    def __init__(self, simulator: Simulator, conditions: list[LoadingCondition]) -> None:
+        self._simulator = simulator
+        self._conditions = conditions
+        self.model = continuous_model(simulator.problem, conditions)
+        self._compiled = CompiledModel(self.model)
+        self._log_sizes = np.log(np.maximum(simulator.sizes, NEXT_TO_NONE * simulator.sizes[1]))
+
+    def _start_from(self, design: Ints) -> None:
+        """Set the variables to a sizing, and to EPANET's heads and flows for it."""
+        problem = self._simulator.problem
+        model = self.model
+        simulated = {(own.closed, own.seconds): own for own in self._simulator.simulate(design).conditions}
+        states = [simulated.get((condition.closed, condition.seconds), condition) for condition in self._conditions]
+        diameter = problem.diameter.copy()
+        diameter[problem.links] = np.exp(self._log_sizes[design])
+        for pipe, variable in model.log_diameter.items():
+            variable.set_value(float(self._log_sizes[design[pipe]]), skip_validation=True)
+        for (c, node), variable in model.head.items():
+            variable.set_value(float(states[c].head[node]), skip_validation=True)
+        for (c, e), variable in model.velocity.items():
+            speed = np.clip(states[c].flow[e] / area(diameter[e]), -Continuous.FASTEST_START, Continuous.FASTEST_START)
+            variable.set_value(float(speed), skip_validation=True)
+        for (c, e), variable in model.flow.items():
+            variable.set_value(float(states[c].flow[e] / flow_unit(self._conditions[c])), skip_validation=True)
+
+    def solve(self, design: Ints, barrier: float) -> ContinuousOptimum:
+        self._start_from(design)
+        tuning = Continuous.OPTIONS | {"mu_init": barrier}
+        run = solve_compiled(self._compiled, warm=True, scale=1.0, deadline=self._simulator.deadline, tuning=tuning)
+        cost = self._compiled.objective(run.point) if run.converged else math.inf
+        return ContinuousOptimum(cost, np.array([variable.value for variable in self.model.log_diameter.values()]))
+
+    def rounded(self, log_diameters: Floats, up: float = 0.0) -> Ints:
+        """The nearest sizes, after `up` is added to each log diameter."""
+        distance = np.abs(np.nan_to_num(log_diameters)[:, None] + up - self._log_sizes)
+        return np.argmin(np.where(self._simulator.problem.allowed, distance, np.inf), axis=1)
+
+    def evened(self, design: Ints, reference: Simulation) -> Ints:
+        """Sizes at which the greatest flows of this sizing would all have one velocity."""
+        conditions = self._simulator.simulate(design).conditions or reference.conditions
+        flow = np.max([np.abs(condition.flow) for condition in conditions], axis=0)[self._simulator.links]
+        return self.rounded(np.log(np.sqrt(4 / np.pi * flow / Continuous.EVEN_SPEED) + _LEAST_DIAMETER))
+
+
+def rounded_optimum(
+    simulator: Simulator, reference: Ints, draw: Callable[[], Ints], rng: np.random.Generator
+) -> Ints | None:
+    """The best of a few continuous optima, made whole. None if EPANET cannot solve the reference.
+
+    The `reference` sizing gives the loading conditions, and `draw` the sizes to start from.
+    """
+    problem = simulator.problem
+    simulation = simulator.simulate(reference)
+    if simulation.shortfall == math.inf:
+        return None
+    conditions = critical_conditions(problem, simulation)
+    sizer = ContinuousSizer(simulator, conditions)
+    affordable = np.clip(Continuous.TRY_WORK / (len(problem.tail) * len(conditions)), 1, Continuous.MOST_TRIES)
+    optima: list[ContinuousOptimum] = []
+
+    def best() -> Floats:
+        return min(optima, key=lambda optimum: optimum.cost).log_diameters
+
+    for attempt in range(round(affordable ** rng.uniform(*Continuous.TRIES_POWER))):
+        start = draw() if attempt < Continuous.DRAWN_TRIES else swapped(problem, sizer.rounded(best()), rng)
+        if is_steady(problem):
+            for _ in range(Continuous.EVENING_ROUNDS):
+                start = sizer.evened(start, simulation)
+        optima.append(sizer.solve(start, log_uniform(rng, *Continuous.BARRIER)))
+    return sizer.rounded(best(), rng.uniform(*Continuous.ROUNDING_UP))

@@ -1,0 +1,163 @@
+"""The search over whole sizes within one start: steps that a model proposes, and single changes tried in EPANET."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from supplynet.formulations.sizing.whole_sizes import Changes, LinearLimits
+from supplynet.instances.model import Ints
+from supplynet.instances.water.problem import NO_PIPE
+from supplynet.solvers.sizing.proposals import propose
+from supplynet.solvers.sizing.response import Response
+from supplynet.solvers.sizing.simulator import Simulation, Simulator
+from supplynet.solvers.sizing.tuning import Trim, Whole
+
+_NO_PIPES = np.zeros(0, dtype=np.int64)
+
+
+@dataclass
+class _TrustRegion:
+    """How far the linear prediction is trusted."""
+
+    reach: int  # the most pipes that one step changes
+    caution: float = Whole.LEAST_CAUTION  # m that are kept clear of each limit
+
+    def shrink(self, changed: int, shortfall_before: float, shortfall: float) -> None:
+        """After a step that failed or came back. The less it mended, the more room the next one leaves for error."""
+        if shortfall > shortfall_before / 2 > 0:
+            self.caution = max(self.caution, Whole.CAUTION * min(shortfall, shortfall_before))
+        else:
+            self.caution = self.caution / 2 + Whole.LEAST_CAUTION / 2
+        fewest = 2 if shortfall > 0 else 1  # a repair must be able to widen one pipe and narrow another
+        self.reach = max(min(self.reach, changed) * 2 // 3, fewest)
+
+
+def _promising(changes: Changes, limits: LinearLimits) -> Ints:
+    """Savings that may well pass together: first those that save most for the margin that they use up."""
+    margin, effect = limits
+    use = np.max(-effect / (margin[:, None] + Trim.SLACK), axis=0, initial=Trim.LEAST_USE)
+    best_first = np.argsort(use / -changes.cost, kind="stable")
+    left = margin.copy()
+    chosen = []
+    for change in best_first[use[best_first] < 1 / Trim.HOPE].tolist():
+        if (left + Trim.HOPE * effect[:, change]).min(initial=0) >= -Trim.SLACK:
+            chosen.append(change)
+            left += effect[:, change]
+    return np.array(chosen, dtype=np.int64)
+
+
+class SizeSearch:
+    """Moves through whole sizes, and remembers each sizing that passed and was the cheapest so far."""
+
+    def __init__(self, simulator: Simulator, rng: np.random.Generator) -> None:
+        self.simulator = simulator
+        self.problem = simulator.problem
+        self.rng = rng
+        self.passed: list[Ints] = []  # by falling cost
+        self.cost = math.inf  # of the last of those
+        self.nearest_miss = simulator.problem.today
+        self.least_shortfall = math.inf  # of that
+        self._response = Response(simulator)
+
+    def best_or(self, otherwise: Ints) -> Ints:
+        """The cheapest sizing that has passed, if any has."""
+        return self.passed[-1] if self.passed else otherwise
+
+    def keep(self, design: Ints) -> None:
+        """Remember a sizing that passes, if it is the cheapest so far."""
+        cost = self.simulator.cost(design)
+        if cost < self.cost:
+            self.passed = [*self.passed, design.copy()][-Whole.REMEMBERED :]
+            self.cost = cost
+
+    def passes(self, design: Ints) -> bool:
+        """The quick test, which stops at the first violation."""
+        passed = self.simulator.passes(design)
+        if passed:
+            self.keep(design)
+        return passed
+
+    def visit(self, design: Ints) -> Simulation:
+        simulation = self.simulator.simulate(design)
+        if simulation.shortfall == 0:
+            self.keep(design)
+        elif simulation.shortfall < self.least_shortfall:
+            self.nearest_miss = design.copy()
+            self.least_shortfall = simulation.shortfall
+        return simulation
+
+    def _changes(self, design: Ints, frozen: Ints, may_skip_sizes: bool) -> Changes:
+        """To the next sizes of each pipe that is not frozen."""
+        sizes = np.arange(self.problem.allowed.shape[1])
+        distance = np.abs(sizes - design[:, None])
+        is_near = distance <= (2 if may_skip_sizes else 1)
+        if may_skip_sizes:  # a pipe is worth having at a good size or not at all
+            is_near |= (design[:, None] == NO_PIPE) | (sizes == NO_PIPE)
+        is_near[frozen] = False
+        pipe, size = np.nonzero(is_near & self.problem.allowed & (distance > 0))
+        costs = self.simulator.costs
+        return Changes(pipe, size, costs[pipe, size] - costs[pipe, design[pipe]])
+
+    def _best_step(self, design: Ints, simulation: Simulation, changes: Changes, trust: _TrustRegion) -> Changes:
+        limits = self._response.limits(simulation, changes)
+        cost = self.simulator.cost(design)
+        step = propose(changes, limits, cost, trust.reach, trust.caution, self.simulator.deadline)
+        if simulation.shortfall > 0 and not len(step.pipe) and trust.reach < Whole.WIDEST_REPAIR:
+            trust.reach = Whole.WIDEST_REPAIR
+            step = propose(changes, limits, cost, trust.reach, trust.caution, self.simulator.deadline)
+        return step
+
+    def descend(self, design: Ints, reach: int, steps: int, frozen: Ints = _NO_PIPES) -> None:
+        """Linearise, step and simulate. After a step that fails the reach shrinks, until the prediction is exact."""
+        trust = _TrustRegion(reach)
+        seen = {design.tobytes()}
+        now = self.visit(design)
+        misses_in_a_row = 0
+        for taken in range(steps + Whole.REPAIRS):
+            changes = self._changes(design, frozen, may_skip_sizes=len(design) <= Whole.FEW_PIPES)
+            if now.shortfall == math.inf or not len(changes.pipe) or (taken >= steps and now.shortfall == 0):
+                return
+            step = self._best_step(design, now, changes, trust)
+            changed = len(step.pipe)
+            trial = step.applied_to(design)
+            is_repeat = trial.tobytes() in seen
+            if changed == 0 or (changed == 1 and is_repeat and now.shortfall == 0):
+                return
+            seen.add(trial.tobytes())
+            found = self.visit(trial)
+            misses_in_a_row = misses_in_a_row + 1 if found.shortfall > 0 else 0
+            if misses_in_a_row >= Whole.PATIENCE_WITH_TANKS and self.problem.has_tanks:
+                return
+            if found.shortfall > 0 or is_repeat:
+                trust.shrink(changed, now.shortfall, found.shortfall)
+            else:
+                trust.caution = Whole.LEAST_CAUTION
+            if found.shortfall > max(Whole.ASTRAY, now.shortfall):
+                self.simulator.apply(design)
+            else:
+                design = trial
+                now = found
+
+    def _take(self, changes: Changes, group: Ints) -> None:
+        """Make all of these changes if that passes, and otherwise try each half."""
+        if not self.passes(changes.only(group).applied_to(self.passed[-1])) and len(group) > 1:
+            for half in np.array_split(group, 2):
+                self._take(changes, half)
+
+    def trim(self, rounds: int, frozen: Ints = _NO_PIPES) -> None:
+        """Try the best sizing's pipes one size smaller, with EPANET alone as the judge."""
+        if not self.passed:
+            return
+        for _ in range(rounds):
+            design = self.passed[-1]
+            changes = self._changes(design, frozen, may_skip_sizes=False)
+            savings = changes.only(changes.cost < 0)
+            if not len(savings.pipe):
+                return
+            promising = _promising(savings, self._response.limits(self.visit(design), savings))
+            if len(promising):
+                for group in np.array_split(promising, math.isqrt(len(promising))):
+                    self._take(savings, group)
+            if self.passed[-1] is design:
+                return

@@ -1,1 +1,0 @@
-"""Running tasks on local processes or on Dask. Imports no other folder of `solvers`."""

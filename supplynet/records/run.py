@@ -1,0 +1,86 @@
+"""What the result of every search holds about the run that made it, in memory and in its file."""
+
+import dataclasses
+from collections.abc import Collection
+from typing import Any, TypedDict
+
+from supplynet.instances import strict_json
+from supplynet.instances.errors import InputError, quoted
+from supplynet.instances.files import PathLike, read_text
+
+STATUSES = ("optimal", "local", "stopped")
+Record = dict[str, Any]
+
+
+class RunRecord(TypedDict):
+    """These are fields of each kind of result, and keys of its file."""
+
+    starts: tuple[Record, ...]  # each has a `kind`, a `value` and how it `ended`
+    seed: int | None
+    versions: dict[str, str]
+    interrupted: bool
+    notes: tuple[str, ...]
+
+
+class Checked:
+    """The base of the dataclasses that hold a `RunRecord` and a list of checks."""
+
+    checks: tuple[Record, ...]
+
+    @property
+    def passed(self) -> bool:
+        """Whether every check passed."""
+        return all(check["passed"] for check in self.checks)
+
+    def _fields_except(self, left_out: Collection[str]) -> Record:
+        """The fields as JSON values, in their order."""
+        names = (field.name for field in dataclasses.fields(self) if field.name not in left_out)  # type: ignore[arg-type]
+        values = {name: getattr(self, name) for name in names}
+        return {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}
+
+
+class StoredFile:
+    """The top level of a JSON file that supplynet has written, with errors that name their place."""
+
+    def __init__(self, path: PathLike) -> None:
+        self.origin = str(path)
+        text = read_text(path, None, [])
+        self.data: Record = strict_json.fields(strict_json.parse(text, self.origin), self.origin, None)
+        strict_json.check_format(self.data, self.origin)
+
+    def require(self, *keys: str) -> None:
+        strict_json.fields(self.data, self.origin, None, keys)
+
+    def number(self, key: str) -> float:
+        return strict_json.number(self.data[key], self.origin, key)
+
+    def record(self, key: str, required: Collection[str] = ()) -> Record:
+        """The object under a key, which is empty if that is missing or null."""
+        return strict_json.fields(self.data.get(key) or {}, f"{self.origin}: {key}", None, required)
+
+    def records(self, key: str, required: Collection[str] = (), numbers: Collection[str] = ()) -> tuple[Record, ...]:
+        """The list of objects under a key. Each must have the `required` keys, and numbers under some others."""
+        place = f"{self.origin}: {key}"
+        found = []
+        for item in strict_json.items(self.data.get(key, []), place):
+            record = strict_json.fields(item, place, None, [*required, *numbers])
+            found.append(record | {name: strict_json.number(record[name], place, name) for name in numbers})
+        return tuple(found)
+
+    def status(self) -> str:
+        status = self.data["status"]
+        if status not in STATUSES:
+            raise InputError(f"{self.origin}: status is {quoted(status)}. It must be one of: {', '.join(STATUSES)}.")
+        return status
+
+    def checks(self) -> tuple[Record, ...]:
+        return self.records("checks", ("name", "passed"))
+
+    def run_record(self) -> RunRecord:
+        return RunRecord(
+            starts=self.records("starts"),
+            seed=self.data.get("seed"),
+            versions=self.record("versions"),
+            interrupted=self.data.get("interrupted") is True,
+            notes=tuple(map(str, strict_json.items(self.data.get("notes", []), f"{self.origin}: notes"))),
+        )

@@ -1,0 +1,124 @@
+"""What every command that runs starts shares: its arguments, its workers, its time limit and its record."""
+
+import contextlib
+import functools
+import importlib.metadata
+import math
+import multiprocessing
+import platform
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any, Self
+
+from supplynet import __version__
+from supplynet.instances.validation import parameter, whole_number
+from supplynet.progress import starts_bar
+from supplynet.records.run import RunRecord
+from supplynet.solvers.backends.ipopt import ipopt_route, ipopt_version
+from supplynet.solvers.multistart.cluster import dask_executor
+from supplynet.solvers.multistart.loop import Multistart, RunOptions
+from supplynet.solvers.multistart.pool import MOST_WORKERS, Workers, available_cores
+from supplynet.solvers.multistart.schedule import Schedule
+from supplynet.solvers.outcome import Outcome
+from supplynet.solvers.warm_up import seconds_compiling
+
+_TIME_LIMITS = (1e-300, 1e9)  # any positive number of seconds, up to about thirty years
+_LIBRARIES = ("numpy", "scipy", "numba", "pyomo", "cvxpy")  # whose versions a record names
+
+
+def seconds_of(command: str, time_limit: float | None) -> float:
+    return math.inf if time_limit is None else parameter(command, "time_limit", time_limit, *_TIME_LIMITS)
+
+
+def _worker_count(workers: int | None, otherwise: int) -> int:
+    return otherwise if workers is None else whole_number("workers", workers, 1, MOST_WORKERS)
+
+
+@contextlib.contextmanager
+def open_workers(workers: int | None, executor: Executor | str | None, here_will_do: bool = False) -> Iterator[Workers]:
+    """The executor, the Dask cluster at an address, or local processes.
+
+    One worker is this process itself if `here_will_do`, which means that nothing needs to be stopped from outside.
+    """
+    count = _worker_count(workers, available_cores())
+    with contextlib.ExitStack() as stack:
+        if isinstance(executor, str):
+            executor, slots = stack.enter_context(dask_executor(executor))
+            count = _worker_count(workers, slots)
+        elif executor is None and ((count == 1 and here_will_do) or multiprocessing.current_process().daemon):
+            count = 0
+        yield stack.enter_context(Workers(count, executor))
+
+
+@dataclass(frozen=True)
+class RunRequest:
+    """The arguments that say how a search is to be run, once they have been checked."""
+
+    begun: float  # the time from which the limit counts
+    seconds: float
+    seed: int
+    starts: int | None
+    workers: int | None
+    executor: Executor | str | None
+    progress: bool
+
+    @classmethod
+    def checked(
+        cls,
+        command: str,
+        starts: int | None,
+        seed: int,
+        time_limit: float | None,
+        workers: int | None,
+        executor: Executor | str | None,
+        progress: bool,
+    ) -> Self:
+        return cls(
+            begun=time.time(),
+            seed=whole_number("seed", seed, 0),
+            starts=None if starts is None else whole_number("starts", starts, 1),
+            seconds=seconds_of(command, time_limit),
+            workers=workers,
+            executor=executor,
+            progress=progress,
+        )
+
+    @contextlib.contextmanager
+    def running(
+        self, load_kernels: Callable[[], None], objective: Callable[[float], float], stoppable: bool = False
+    ) -> Iterator[RunOptions]:
+        """The workers, the schedule and the bar of one run.
+
+        `objective` turns the value of a score into the user's units. A `stoppable` search heeds Ctrl-C by itself.
+        """
+        here_will_do = stoppable and self.seconds == math.inf and not self.progress
+        with open_workers(self.workers, self.executor, here_will_do) as workers:
+            with seconds_compiling() as compiling:
+                load_kernels()
+            schedule = Schedule(self.seconds, self.begun + self.seconds + sum(compiling))
+            with starts_bar(self.progress, objective) as show:
+                yield RunOptions(self.seed, self.starts, schedule, workers, show)
+
+
+@functools.cache
+def _library_versions() -> dict[str, str]:
+    libraries = {name: importlib.metadata.version(name) for name in _LIBRARIES}
+    return {"supplynet": __version__, "python": platform.python_version(), **libraries}
+
+
+def versions() -> dict[str, str]:
+    return _library_versions() | {"ipopt": ipopt_version(), "ipopt_through": ipopt_route()}
+
+
+def record_of(
+    run: Multistart, describe_start: Callable[[Outcome], dict[str, Any]], notes: Iterable[str], **more_versions: str
+) -> RunRecord:
+    return RunRecord(
+        starts=tuple(map(describe_start, run.history.outcomes)),
+        seed=run.options.seed,
+        versions=versions() | more_versions,
+        interrupted=run.interrupted,
+        notes=tuple(notes),
+    )

@@ -1,0 +1,56 @@
+"""The pieces of which every summary is made."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+
+def printable(text: str) -> str:
+    """A user's text without the control characters that would steer a terminal or break XML."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """Aligned columns. A row's last cell may run on, so a short row can end in a remark."""
+    body = [[printable(cell) for cell in row] for row in rows]
+    widths = [max([len(name), *(len(row[i]) for row in body if i < len(row) - 1)]) for i, name in enumerate(header)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in [header, *body])
+
+
+def labelled(lines: Mapping[str, str], width: int) -> list[str]:
+    """Indented lines, each after its label."""
+    return [f"  {label:<{width}}{printable(text)}" for label, text in lines.items()]
+
+
+def note_lines(notes: Iterable[str]) -> list[str]:
+    return [f"  note: {printable(note)}" for note in notes]
+
+
+def failed_starts(starts: Sequence[dict[str, Any]]) -> str:
+    """What follows the count of starts: how many failed, and why the first did."""
+    failed = [start["ended"] for start in starts if str(start.get("ended")).startswith("failed")]
+    return f"; {len(failed)} {failed[0]}" if failed else ""
+
+
+def check_line(check: dict[str, Any]) -> str:
+    verdict = "estimate" if check.get("estimate") else "passed"
+    values = [
+        f"{key} {value:.9g}" if isinstance(value, float) else f"{key} {value}"
+        for key, value in check.items()
+        if key not in ("name", "passed", "estimate")
+    ]
+    return f"{verdict if check['passed'] else 'FAILED':<9}{check['name']:<18}{', '.join(values)}"
+
+
+def checks_verdict(checks: Sequence[dict[str, Any]]) -> str:
+    """An estimate cannot fail, and so is not counted."""
+    if failed := [check["name"] for check in checks if not check["passed"]]:
+        verdict = f"FAILED: {', '.join(failed)}"
+    else:
+        verdict = f"all {sum(not check.get('estimate') for check in checks)} passed"
+    if sampled := max((check.get("sampled_edges", 0) for check in checks), default=0):
+        verdict += f" (flows recomputed on a sample of {sampled} edges)"
+    return verdict
