@@ -126,7 +126,7 @@ def kernel_step(function: _Function) -> _Function:
 
 
 def kernel_inlined(function: _Function) -> _Function:
-    """A step that makes and returns no array. A call, with a reference counted for each array, could outlast its work."""
+    """A step that makes and returns no array. A call, which counts references to arrays, could outlast its work."""
     return register_jitable(**_inlined_options())(_returning_no_array(function))
 
 
