@@ -165,3 +165,12 @@ def test_a_sweep_may_end_at_damage_1_where_the_spurs_are_spared():
     study = supplynet.sweep(supplynet.load("five-node-damage"), {"damage": [0.5, 0.95, 1]}, starts=4)
     assert (study.passed, study.points[-1]["dissipation"]) == (True, pytest.approx(303.630178))
     assert [t["value"] for t in study.transitions] == pytest.approx([0.862843, 0.889828], abs=1e-6)
+
+
+def test_a_fixed_cost_delays_the_loop_and_the_crossing_is_a_tie():
+    plan = supplynet.load("five-node", fixed_cost=0.002, max_cost=1)
+    study = supplynet.sweep(plan, {"sigma": [2, 6]}, starts=2, workers=1)
+    (crossing,) = [t for t in study.transitions if t["kind"] == "crossing"]
+    assert crossing["value"] > 2.713977
+    sides = [supplynet.solve(plan.replace(sigma=crossing["value"] + d), starts=4, workers=1) for d in (-1e-3, 1e-3)]
+    assert [result.loops for result in sides] == [0, 1]

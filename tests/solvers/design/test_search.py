@@ -1,3 +1,4 @@
+import dataclasses
 import math
 
 import numpy as np
@@ -15,7 +16,7 @@ from supplynet.solvers.outcome import CUT_SHORT
 from supplynet.solvers.physics.evaluator import score_of
 from supplynet.solvers.trees.construction import annealed_tree
 from supplynet.solvers.trees.power_law import POWER_LAW, best_on_tree, on_shortest_paths
-from truth import best_tree, instance_of, random_instance, reference, seeds
+from truth import best_tree, dense_dissipation, instance_of, random_instance, reference, seeds
 
 
 @given(seeds)
@@ -76,3 +77,14 @@ def test_a_first_start_that_must_hurry_anneals_to_the_end_and_counts_as_cut_shor
     monkeypatch.undo()
     assert hurried.ended == CUT_SHORT
     assert hurried.score.value < 1.05 * starts.fresh_start(problem, problem, 0, 0, math.inf).score.value
+
+
+def test_the_lean_problem_keeps_each_nodes_mean_square_and_the_answer_is_exact():
+    hexagon = supplynet.generate("hexagon", radius=4)
+    hours = np.random.default_rng(0).random((30, 61)) * hexagon.demand
+    instance = dataclasses.replace(hexagon, scenarios=hours, weights=np.ones(30))
+    problem = DesignProblem(network_of(instance))
+    assert (problem.network.factors.shape[1], problem.lean().network.factors.shape[1]) == (30, 8)
+    np.testing.assert_allclose(problem.lean().network.mean_square, problem.network.mean_square)
+    result = supplynet.solve(instance, starts=2, workers=1)
+    assert result.dissipation == pytest.approx(dense_dissipation(instance, result.capacity), rel=1e-9)

@@ -83,3 +83,11 @@ def test_a_dominant_fixed_cost_gives_the_shortest_spanning_tree():
     )
     result = supplynet.solve(instance.replace(fixed_cost=1e9, max_dissipation=1e6), starts=8, workers=1)
     assert instance.length[result.capacity > 0].sum() == pytest.approx(nx.minimum_spanning_tree(graph).size("weight"))
+
+
+def test_on_many_edges_a_plan_gets_the_bound_of_the_design_without_limits():
+    free = supplynet.generate("hexagon", radius=2).replace(max_cost=10)
+    best_free = supplynet.solve(free, starts=8, workers=1)
+    plan = supplynet.solve(free.replace(fixed_cost=1e-4), starts=4, workers=1, certify=True, time_limit=3)
+    assert 0.99 * best_free.dissipation < plan.lower_bound <= plan.dissipation
+    assert "without the limits" in plan.bound_method
