@@ -94,9 +94,13 @@ def load_kernels_for(problem: Problem, certify: bool = False) -> None:
 
 
 @functools.cache
-def load_sizing_kernels() -> None:
-    """Those of the elimination, which is all that sizing pipes needs."""
+def load_sizing_kernels(with_snapshots: bool = False) -> None:
+    """Those of the elimination, and for fires or closures those of the snapshots."""
     ipopt_route()
     laplacian = Factorisation(find_pattern(1, np.array([0]), np.array([1]), MAX_WORK), np.ones(1))
     laplacian.effective_resistances()
     laplacian.potentials(np.zeros((1, 1)))
+    if with_snapshots:
+        from supplynet.solvers.sizing.snapshots import load_snapshot_kernels  # which imports Pyomo
+
+        load_snapshot_kernels()

@@ -1,23 +1,29 @@
 """`size`: from an EPANET file to a cheaper one that works."""
 
+import contextlib
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Iterator
 from concurrent.futures import Executor
 
-from supplynet.instances.errors import InputError, quoted
+from supplynet.instances.errors import InputError
 from supplynet.instances.files import PathLike, read_bytes
 from supplynet.instances.inputs import recording_inputs
-from supplynet.instances.readers.epanet.sizing_problem import SizingOptions, request_of, sizing_problem
+from supplynet.instances.readers.epanet.sizing_options import Pipes, SizingOptions, checked, request_of
+from supplynet.instances.readers.epanet.sizing_problem import sizing_problem
 from supplynet.instances.readers.epanet.water_file import WaterFile
 from supplynet.instances.readers.options import require_decimal
+from supplynet.instances.water.engine import EngineError
 from supplynet.instances.water.problem import SizingProblem
 from supplynet.progress import despite_interrupt
 from supplynet.records.sizing import SizingRecord, read_sizing
 from supplynet.runs import RunRequest
-from supplynet.sizing_assembly import refuse, sizing_of
+from supplynet.sizing_assembly import sizing_of
+from supplynet.sizing_refusal import refuse
+from supplynet.solvers.sizing.annealing import can_anneal_snapshots
 from supplynet.solvers.sizing.driver import SizingRun
 from supplynet.solvers.warm_up import load_sizing_kernels
-from supplynet.writers.sizing import save_sizing, sizing_summary
+from supplynet.writers.sizing import save_sizing
+from supplynet.writers.sizing_summary import sizing_summary
 
 
 class Sizing(SizingRecord):
@@ -30,12 +36,21 @@ class Sizing(SizingRecord):
         The sizing passes in EPANET in each case.
     cost : float
         Of the pipes that were sized, at the catalogue's prices.
+    energy_cost, total_cost : float or None
+        If energy has a price: the present worth of the pumping, and that with the pipes' cost.
     pipes : list of dict
-        The `id`, `from`, `to`, `length`, `diameter` and `cost` of each of them, and its diameter `today`.
+        The `id`, `from`, `to`, `length`, `diameter` and `cost` of each of them, and its diameter `today`. With
+        `replace`, each also says whether it is `replaced`.
+    idle : tuple of str
+        The pipes that keep their sizes because they carry no flow.
     junctions : list of dict
         The `id` and `least_pressure` of each, the `hour` of that, its `min_pressure`, and its least pressure `today`.
+        With fires, each also has the `fire_pressure` that is left during its own, and `fire_pressure_today`.
+    sources : tuple of dict
+        The `id` of each, the mean `flow` that it gives, and that `today`.
     after, before : dict
-        The cost, the least pressure, the top velocity and the pumping energy, of this sizing and of today's network.
+        The cost, the extreme pressures, the top velocity, the pumping energy and the worst fire, of this sizing and
+        of today's pipes under the same demands.
         `before` is None if today's pipes do not reach every demand.
     units : dict
         The network's own units, in which all these numbers are given.
@@ -73,7 +88,8 @@ class Sizing(SizingRecord):
         Parameters
         ----------
         path : str or Path
-            An .inp file is the sized network, and a .json file holds everything. A .csv or .xlsx file holds the pipes.
+            An .inp file is the sized network, and a .json file holds everything. A .csv or .xlsx file holds the pipes
+            as a table, and a .geojson or .gpkg file as a map.
 
         Raises
         ------
@@ -83,7 +99,7 @@ class Sizing(SizingRecord):
         save_sizing(self, path)
 
     def plot(self, path: PathLike) -> None:
-        """Draw the diameters and the pressures, before and after, in four panels.
+        """Draw the diameters and the pressures, before and after, in four panels, or with fires in six.
 
         Parameters
         ----------
@@ -127,18 +143,34 @@ def load_sizing(path: PathLike) -> Sizing:
     return read_sizing(path, Sizing)
 
 
-def _ids(given: Iterable[object]) -> list[str]:
-    """From a list, or from one text with commas between them."""
-    if isinstance(given, str):
-        return [name.strip() for name in given.split(",") if name.strip()]
-    return list(map(str, given))
+@contextlib.contextmanager
+def _naming(path: PathLike) -> Iterator[None]:
+    """EPANET may open the user's file, and yet refuse a copy with other diameters."""
+    try:
+        yield
+    except EngineError as error:
+        raise InputError(
+            f"{path}: EPANET cannot read a sized copy of this file ({error}). It misreads ids that stand in quotes, so "
+            "give any such ids names without spaces."
+        ) from None
 
 
 def _read_problem(path: PathLike, encoding: str | None, options: SizingOptions) -> SizingProblem:
     with recording_inputs() as inputs:
-        file = WaterFile(read_bytes(path), path, encoding)
+        file = WaterFile(read_bytes(path), path, encoding, options.duration)
         request = request_of(file, options)
     return dataclasses.replace(sizing_problem(file, request), inputs=tuple(inputs))
+
+
+def _search(problem: SizingProblem, request: RunRequest, path: PathLike) -> Sizing:
+    with request.running(lambda: load_sizing_kernels(can_anneal_snapshots(problem)), objective=float) as options:
+        run = SizingRun(problem, options).run()
+        best = run.history.best
+        if best is not None and run.passes:
+            return despite_interrupt(sizing_of, run, best.design, Sizing)
+        if run.interrupted:
+            raise KeyboardInterrupt("No sizing that meets the limits had been found yet.")
+        refuse(run, path)
 
 
 def size(
@@ -146,11 +178,21 @@ def size(
     *,
     catalogue: PathLike,
     min_pressure: float | str | None = None,
+    max_pressure: float | str | None = None,
     max_velocity: float | str | None = None,
+    fire_flow: float | str | None = None,
+    fire_pressure: float | str | None = None,
     limits: PathLike | None = None,
-    keep: Iterable[str] = (),
+    keep: Pipes = (),
+    only: Pipes | None = None,
+    replace: bool = False,
     reinforce: bool = False,
     damage: float = 0,
+    demand_factor: float = 1,
+    duration: float | None = None,
+    energy_price: float | None = None,
+    years: float | None = None,
+    interest: float | str | None = None,
     starts: int | None = None,
     seed: int = 0,
     time_limit: float | None = None,
@@ -159,8 +201,12 @@ def size(
     progress: bool = False,
     encoding: str | None = None,
     decimal: str | None = None,
+    crs: str | None = None,
 ) -> Sizing:
     """The cheapest pipe sizes that can be found with which an EPANET network meets its limits.
+
+    The sized network also does all that today's does: it delivers its demands, keeps its pumps on their curves and its
+    valves at their settings, and refills its tanks. Pipes that carry no flow keep their sizes.
 
     Parameters
     ----------
@@ -169,21 +215,43 @@ def size(
     catalogue : str or Path
         A table of `diameter`, `cost` per length, and perhaps `roughness`.
     min_pressure : float or str, optional
-        For each junction with a demand: in the network's own unit, or with a unit, as in "30m" or "40psi".
+        For each junction with a demand or an emitter: in the network's own unit, or as in "30m" or "40psi".
+    max_pressure : float or str, optional
+        For every junction. By default it is 1.25 times the greatest that occurs today or with the largest sizes.
     max_velocity : float or str, optional
         For every pipe: in the network's own unit, or as in "2m/s".
+    fire_flow : float or str, optional
+        Each consumer in turn draws so much more, at the step of greatest demand: in the network's own unit, or as in
+        "30L/s" or "500gpm".
+    fire_pressure : float or str, default "14m"
+        The least of every consumer during a fire.
     limits : str or Path, optional
-        A table of `id`, and `min_pressure`, `max_pressure` or both, for single junctions.
-    keep : iterable of str, optional
-        The ids of pipes that stay as they are, and cost nothing.
+        A table of `id`, and any of `min_pressure`, `max_pressure` and `fire_flow`, for single junctions.
+    keep : iterable of str, str or Path, optional
+        The pipes that stay as they are, and cost nothing: their ids, or a table with a column `id`.
+    only : iterable of str, str or Path, optional
+        Likewise, the only pipes that are sized.
+    replace : bool, default False
+        Each pipe stays at no cost, or is replaced by a size of the catalogue.
     reinforce : bool, default False
         All pipes stay, and each may get a new one beside it.
     damage : {0, 1}, default 0
         With 1, the pressure limits must hold with any one pipe closed.
+    demand_factor : float, default 1
+        Design for so many times the demands. The sized file carries this multiplier.
+    duration : float, optional
+        The hours to run for, in place of the file's. With 0 there is one steady state.
+    energy_price, years : float, optional
+        The price of a kWh, and for how long it is paid. The present worth of the pumping is then part of what is
+        minimised.
+    interest : float or str, default 0
+        The rate for a year at which that is discounted, as in 0.04 or "4%".
     starts, seed, time_limit, workers, executor, progress
         As in `solve`.
     encoding, decimal
         As in `load`.
+    crs : str, optional
+        That of the network's coordinates, such as "EPSG:25832". Only a map of the pipes needs it.
 
     Returns
     -------
@@ -205,18 +273,27 @@ def size(
     >>> sizing.save("sized.inp")
     """
     request = RunRequest.checked("size", starts, seed, time_limit, workers, executor, progress)
-    if damage not in (0, 1):
-        raise InputError(f"damage is {quoted(damage)}. A real pipe is open or closed: give 0 or 1.")
     require_decimal(decimal)
     asked = SizingOptions(
-        catalogue, min_pressure, max_velocity, limits, _ids(keep), bool(reinforce), float(damage), decimal
+        catalogue=catalogue,
+        min_pressure=min_pressure,
+        max_pressure=max_pressure,
+        max_velocity=max_velocity,
+        limits=limits,
+        keep=keep,
+        only=only,
+        reinforce=reinforce,
+        replace=replace,
+        damage=damage,
+        fire_flow=fire_flow,
+        fire_pressure=fire_pressure,
+        demand_factor=demand_factor,
+        duration=duration,
+        energy_price=energy_price,
+        years=years,
+        interest=interest,
+        crs=crs,
+        decimal=decimal,
     )
-    problem = _read_problem(path, encoding, asked)
-    with request.running(load_sizing_kernels, objective=float) as options:
-        run = SizingRun(problem, options).run()
-        best = run.history.best
-        if best is not None and run.passes:
-            return despite_interrupt(sizing_of, run, best.design, Sizing)
-        if run.interrupted:
-            raise KeyboardInterrupt("No sizing that meets the limits had been found yet.")
-        refuse(run, path)
+    with _naming(path):
+        return _search(_read_problem(path, encoding, checked(asked)), request, path)

@@ -1,77 +1,131 @@
-"""From the end of a sizing's run to its record, or to the reason why there is none."""
+"""From the end of a sizing's run to its record."""
 
 import dataclasses
-import time
-from typing import NoReturn, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from supplynet.checks.sizing import check_sizing
-from supplynet.instances.errors import InputError, SolverError, listed, quoted
-from supplynet.instances.files import PathLike
+from supplynet.instances.errors import SolverError
 from supplynet.instances.model import Ints
-from supplynet.instances.water.engine import LinkKind, engine_version
-from supplynet.instances.water.problem import NO_PIPE, SizingProblem
-from supplynet.instances.water.trial import Margins, Trial, Verdict, all_margins, judge, judge_today
+from supplynet.instances.water.choices import NO_NEW_PIPE
+from supplynet.instances.water.codes import LinkKind, NodeKind
+from supplynet.instances.water.engine import engine_version
+from supplynet.instances.water.limits import fire_margins
+from supplynet.instances.water.problem import SizingProblem
+from supplynet.instances.water.tank_duties import source_tanks
+from supplynet.instances.water.trial import FireTrial, Verdict, judge, judge_today
 from supplynet.instances.water.units import as_written
 from supplynet.records.run import Record
 from supplynet.records.sizing import SizingRecord
 from supplynet.runs import record_of
+from supplynet.sizing_notes import notes_on
 from supplynet.solvers.outcome import Outcome
 from supplynet.solvers.sizing.driver import SizingRun
 
 _S = TypeVar("_S", bound=SizingRecord)
-_FAST = 3  # m/s
 _COST_DIGITS = 6  # decimals of a start's cost; any more would be rounding
 
 
-def _state(problem: SizingProblem, verdict: Verdict, cost: float) -> Record:
-    """The figures by which a summary compares a sizing with today's."""
-    trial = verdict.intact
-    watched = problem.consumer if problem.consumer.any() else problem.is_junction
-    node = int(np.argmin(np.where(watched, trial.least_pressure, np.inf)))
+def _pressure(problem: SizingProblem, head: float) -> float | None:
+    """In the network's unit. That of a fire which EPANET did not balance is unknown."""
+    return None if np.isnan(head) else float(head / problem.pressure_head)
+
+
+def _worst_fire(problem: SizingProblem, fires: FireTrial) -> Record:
+    margins = fire_margins(problem, fires)
+    worst = int(margins.argmin())
     return {
-        "cost": cost,
-        "least_pressure": float(trial.least_pressure[node] / problem.pressure_head),
-        "junction": problem.ids[node],
-        "hour": float(trial.hour_of_least[node]),
-        "top_velocity": trial.top_speed / problem.units.length,
-        "pipe": verdict.fastest_pipe,
-        "pumping": trial.energy if (problem.link_kind == LinkKind.PUMP).any() else None,
+        "fires_failed": int(np.count_nonzero(margins < 0)),
+        "worst_fire": problem.ids[problem.hydrants[worst]],
+        "fire_pressure": _pressure(problem, fires.least_pressure[worst]),
+        "fire_junction": problem.ids[fires.least_at[worst]],
     }
+
+
+def _state(problem: SizingProblem, verdict: Verdict, cost: float) -> Record:
+    """The figures by which a summary compares a sizing with today's pipes."""
+    trial = verdict.stated
+    watched = problem.consumer if problem.consumer.any() else problem.is_junction
+    lowest = int(np.argmin(np.where(watched, trial.least_pressure, np.inf)))
+    highest = int(np.argmax(np.where(problem.is_junction, trial.most_pressure, -np.inf)))
+    power = verdict.operation.mean_power
+    pumping = power * problem.duration / 3600 if problem.duration else power
+    state = {
+        "cost": cost,
+        "least_pressure": _pressure(problem, trial.least_pressure[lowest]),
+        "junction": problem.ids[lowest],
+        "hour": float(trial.hour_of_least[lowest]),
+        "greatest_pressure": _pressure(problem, trial.most_pressure[highest]),
+        "greatest_junction": problem.ids[highest],
+        "top_velocity": trial.top_speed / problem.units.length,
+        "pipe": verdict.fastest_pipe(trial),
+        "pumping": pumping if (problem.link_kind == LinkKind.PUMP).any() else None,
+    }
+    if problem.request.energy_price is not None:
+        state["energy_cost"] = problem.request.worth_of_power * power
+    return state if verdict.fires is None else state | _worst_fire(problem, verdict.fires)
 
 
 def _pipe_records(problem: SizingProblem, design: Ints) -> list[Record]:
     catalogue = problem.catalogue
+    rows = problem.chosen(problem.choices.row, design)
+    costs = problem.chosen(problem.choices.cost, design)
     records = []
-    for pipe, size, costs in zip(problem.design_pipes, design, problem.costs, strict=True):
+    for pipe, row, cost in zip(problem.design_pipes, rows, costs, strict=True):
+        today = as_written(problem.diameter[pipe.link] / problem.units.diameter)
         record = {
             "id": pipe.name,
             "from": problem.ids[problem.tail[pipe.link]],
             "to": problem.ids[problem.head[pipe.link]],
             "length": as_written(problem.length[pipe.link] / problem.units.length),
-            "diameter": catalogue[size]["diameter"],
-            "cost": float(costs[size]),
-            "today": as_written(problem.diameter[pipe.link] / problem.units.diameter),
+            "diameter": today if pipe.may_stay and row == NO_NEW_PIPE else catalogue[row]["diameter"],
+            "cost": float(cost),
+            "today": today,
         }
         if problem.request.reinforce:
             record["beside"] = pipe.beside
+        if problem.request.replace:
+            record["replaced"] = bool(row != NO_NEW_PIPE)
         records.append(record)
     return records
 
 
-def _junction_records(problem: SizingProblem, sized: Trial, today: Trial | None) -> list[Record]:
-    unit = problem.pressure_head
-    return [
-        {
+def _junction_records(problem: SizingProblem, sized: Verdict, today: Verdict | None) -> list[Record]:
+    fire_of = {hydrant: number for number, hydrant in enumerate(problem.hydrants.tolist())}
+
+    def in_own_fire(verdict: Verdict | None, node: int) -> float | None:
+        if verdict is None or verdict.fires is None or node not in fire_of:
+            return None
+        return _pressure(problem, verdict.fires.own_pressure[fire_of[node]])
+
+    records = []
+    for node in np.flatnonzero(problem.is_junction).tolist():
+        record = {
             "id": problem.ids[node],
-            "least_pressure": float(sized.least_pressure[node] / unit),
-            "hour": float(sized.hour_of_least[node]),
-            "min_pressure": float(problem.min_pressure[node] / unit),
-            "today": None if today is None else float(today.least_pressure[node] / unit),
+            "least_pressure": _pressure(problem, sized.stated.least_pressure[node]),
+            "hour": float(sized.stated.hour_of_least[node]),
+            "min_pressure": _pressure(problem, problem.min_pressure[node]),
+            "today": None if today is None else _pressure(problem, today.stated.least_pressure[node]),
         }
-        for node in np.flatnonzero(problem.is_junction)
-    ]
+        if fire_of:
+            record |= {"fire_pressure": in_own_fire(sized, node), "fire_pressure_today": in_own_fire(today, node)}
+        records.append(record)
+    return records
+
+
+def _source_records(problem: SizingProblem, sized: Verdict, today: Verdict | None) -> tuple[Record, ...]:
+    """The mean flow from each reservoir, each well, and each tank that nothing refills."""
+    is_source = (problem.node_kind == NodeKind.RESERVOIR) | (problem.is_junction & (sized.mean_demand < 0))
+    is_source[problem.tanks] = source_tanks(problem, sized)
+
+    def supply(verdict: Verdict | None, node: int) -> float | None:
+        return None if verdict is None else float(-verdict.mean_demand[node] / problem.units.flow)
+
+    return tuple(
+        {"id": problem.ids[node], "flow": supply(sized, node), "today": supply(today, node)}
+        for node in np.flatnonzero(is_source).tolist()
+    )
 
 
 def _start_record(outcome: Outcome) -> Record:
@@ -79,37 +133,32 @@ def _start_record(outcome: Outcome) -> Record:
     return {"kind": outcome.kind, "value": value, "ended": outcome.ended, "simulations": outcome.iterations}
 
 
-def _notes(problem: SizingProblem, design: Ints, sized: Trial) -> list[str]:
-    notes = list(problem.notes)
-    catalogue = problem.catalogue
-    heirs = [
-        f"{pipe.name} ({problem.roughness[pipe.link]:g})"
-        for pipe, size in zip(problem.design_pipes, design, strict=True)
-        if pipe.is_new and size != NO_PIPE and "roughness" not in catalogue[size]
-    ]
-    if heirs:
-        notes.append(
-            f"New pipes take the roughness of the old pipe beside them: {listed(heirs)}. A new pipe is usually "
-            "smoother, so give the catalogue a column roughness."
-        )
-    if problem.max_velocity == np.inf and sized.top_speed > _FAST:
-        notes.append("Water runs at over 3 m/s (10 ft/s), which few utilities allow. --max-velocity sets a limit.")
-    return notes
+def _todays_verdict(problem: SizingProblem) -> Verdict | None:
+    """Today's pipes under the demands that were asked for, if EPANET balances them."""
+    today = judge_today(problem) if problem.supplies_today else None
+    return today if today is not None and today.stated.solved else None
 
 
 def sizing_of(run: SizingRun, design: Ints, kind: type[_S]) -> _S:
     """The checked record of a sizing that has passed, as one of this class."""
     problem = run.problem
     verdict = judge(problem, design)
-    today = judge_today(problem) if problem.supplies_today else None
-    notes = _notes(problem, design, verdict.intact)
+    today = _todays_verdict(problem)
+    cost = problem.cost(design)
+    after = _state(problem, verdict, cost)
+    sources = _source_records(problem, verdict, today)
+    notes = notes_on(problem, design, verdict, today, sources)
     sizing = kind(
         works=problem,
         status=run.status,
-        cost=problem.cost(design),
+        cost=cost,
+        energy_cost=after.get("energy_cost"),
+        total_cost=cost + after["energy_cost"] if "energy_cost" in after else None,
         pipes=_pipe_records(problem, design),
-        junctions=_junction_records(problem, verdict.intact, None if today is None else today.intact),
-        after=_state(problem, verdict, problem.cost(design)),
+        idle=tuple(problem.request.idle or ()),
+        junctions=_junction_records(problem, verdict, today),
+        sources=sources,
+        after=after,
         before=None if today is None else _state(problem, today, problem.cost_today),
         **record_of(run, _start_record, notes, epanet=".".join(map(str, engine_version()))),
     )
@@ -117,42 +166,3 @@ def sizing_of(run: SizingRun, design: Ints, kind: type[_S]) -> _S:
     if not sizing.passed:
         raise SolverError(f"{problem.name}: the best sizing fails when EPANET runs its file again. Try another seed.")
     return sizing
-
-
-def _cause(problem: SizingProblem, worst: Margins, verdicts: list[Verdict]) -> str:
-    """The limit, and the best that any of these sizings did there. The first is the nearest miss."""
-    trials = [verdict.closed.get(worst.closed or "", verdict.intact) for verdict in verdicts]
-    node = int(worst.values.argmin())
-    name = quoted(problem.ids[node])
-
-    def pressure(head: float) -> str:
-        return f"{head / problem.pressure_head:.2f} {problem.pressure_unit}"
-
-    if worst.limit == "min_pressure":
-        reached = max(trial.least_pressure[node] for trial in trials)
-        needed = problem.min_pressure[node]
-        return f"junction {name} needs {pressure(needed)}, and the most reached there is {pressure(reached)}"
-    if worst.limit == "max_pressure":
-        reached = min(trial.most_pressure[node] for trial in trials)
-        allowed = problem.max_pressure[node]
-        return f"junction {name} may have {pressure(allowed)}, and the least reached there is {pressure(reached)}"
-    if worst.limit == "tank_levels":
-        short = problem.min_final_level[node] - max(trial.last_pressure[node] for trial in trials)
-        return f"tank {name} ends {short:.2f} m too low"
-    return f"the velocity in pipe {quoted(verdicts[0].fastest_pipe)} is still {trials[0].top_speed:.2f} m/s"
-
-
-def refuse(run: SizingRun, path: PathLike) -> NoReturn:
-    """Say which limit the nearest miss breaks most."""
-    problem = run.problem
-    if run.history.best is None:
-        reason = run.history.outcomes[0].ended
-        raise SolverError(f"{path}: every start {reason}. Check that EPANET can run this network.")
-    verdicts = [judge(problem, design) for design in (run.history.best.design, problem.largest)]
-    worst = min(all_margins(problem, verdicts[0]), key=lambda margins: margins.values.min())
-    finding = "no sizing meets" if run.proved else "no sizing was found that meets"
-    case = "" if worst.closed is None else f"with pipe {quoted(worst.closed)} closed, "
-    advice = "Ease that limit (--limits sets single junctions), or add sizes to the catalogue."
-    if time.time() > run.schedule.deadline:
-        advice += " The time limit ended the search, so more time may help."
-    raise InputError(f"{path}: {finding} the limits: {case}{_cause(problem, worst, verdicts)}. {advice}")

@@ -23,6 +23,7 @@ def pytest_sessionstart(session):
                 pool.submit(warm_up.load_rebuilding_kernels, DesignProblem),
                 pool.submit(warm_up.load_lagrangian_kernels),
                 pool.submit(warm_up.load_coarse_kernels),
+                pool.submit(warm_up.load_sizing_kernels, with_snapshots=True),
                 pool.submit(warm_up.load_rebuilding_kernels, PlanProblem),
             ]
             warm_up.load_search_kernels(DesignProblem)

@@ -1,11 +1,14 @@
 """Small water networks, and their truth from WNTR's own binding of EPANET 2.2, which shares nothing with ours."""
 
+import collections
 import itertools
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from wntr.epanet.toolkit import ENepanet
 
-from supplynet.instances.readers.epanet.sizing_problem import SizingOptions
+from supplynet.instances.readers.epanet.sizing_options import SizingOptions
 from supplynet.sizing import _read_problem
 
 ROUGHNESS = {"H-W": 120, "D-W": 0.1, "C-M": 0.011}
@@ -13,6 +16,7 @@ PIPES = [("r", "a"), ("a", "b"), ("a", "c"), ("b", "c"), ("b", "d"), ("c", "d")]
 PRICES = {80: 20, 125: 34, 200: 61}
 CATALOGUE = "diameter,cost\n" + "".join(f"{size},{price}\n" for size, price in PRICES.items())
 _DIAMETER, _STATUS, _PRESSURE, _VELOCITY, _LENGTH = 0, 4, 11, 9, 1
+_DEMAND, _FLOW, _POWER = 9, 8, 13
 
 
 def town(seed, formula="H-W", extra=""):
@@ -29,12 +33,12 @@ def town(seed, formula="H-W", extra=""):
     )
 
 
-def sizing_problem_of(folder, network, catalogue, max_velocity=None):
+def sizing_problem_of(folder, network, catalogue, **options):
     """With a least pressure of 30 m. The network is left in the folder as town.inp."""
     (folder / "town.inp").write_text(network)
     (folder / "sizes.csv").write_text(catalogue)
-    options = SizingOptions(folder / "sizes.csv", 30, max_velocity, None, [], False, 0.0, None)
-    return _read_problem(folder / "town.inp", None, options)
+    asked = SizingOptions(folder / "sizes.csv", min_pressure=30, **options)
+    return _read_problem(folder / "town.inp", None, asked)
 
 
 class Epanet:
@@ -83,3 +87,51 @@ class Epanet:
             if pressure >= min_pressure and velocity <= max_velocity and all(p >= min_pressure for p in closures):
                 return costs[sizes]
         return None
+
+
+class Run(NamedTuple):
+    """Each list has an entry for each hydraulic step."""
+
+    seconds: list
+    warnings: list
+    nodes: dict  # by id and the engine's number of a property
+    links: dict
+
+    def pressure(self, node):
+        return np.array(self.nodes[node, _PRESSURE])
+
+    def demand(self, node):
+        return np.array(self.nodes[node, _DEMAND])
+
+    def flow(self, link):
+        return np.array(self.links[link, _FLOW])
+
+    def mean_power(self, pump):
+        power = self.links[pump, _POWER]
+        return np.diff(self.seconds) @ power[:-1] / self.seconds[-1] if self.seconds[-1] else power[0]
+
+
+def run_in_epanet(text, nodes, links=()):
+    """Run a network from its text alone. It leaves files in the working folder."""
+    Path("truth.inp").write_text(text)
+    engine = ENepanet()
+    engine.ENopen("truth.inp", "truth.rpt", "")
+    run = Run([], [], collections.defaultdict(list), collections.defaultdict(list))
+    engine.ENopenH()
+    engine.ENinitH(10)
+    while True:
+        run.seconds.append(engine.ENrunH())
+        run.warnings.append(engine.errcode)
+        for node, what in itertools.product(nodes, (_PRESSURE, _DEMAND)):
+            run.nodes[node, what].append(engine.ENgetnodevalue(engine.ENgetnodeindex(node), what))
+        for link, what in itertools.product(links, (_FLOW, _POWER)):
+            run.links[link, what].append(engine.ENgetlinkvalue(engine.ENgetlinkindex(link), what))
+        if not engine.ENnextH():
+            engine.ENcloseH()
+            engine.ENclose()
+            return run
+
+
+def sized_text(sizing):
+    sizing.save("sized.inp")
+    return Path("sized.inp").read_text()

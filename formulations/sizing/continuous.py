@@ -1,16 +1,20 @@
-"""Pipe sizing with continuous diameters, true head loss, and the limits in a few loading conditions."""
+"""Pipe sizing with continuous diameters, true head loss, and the limits in a few loading conditions.
 
+A fire is a condition like any other: its junction draws more, and its limits on pressure are those of a fire.
+"""
+
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from supplynet.formulations.sizing.fits import CatalogueFit, fit_catalogue, polynomial
+from supplynet.formulations.sizing.fits import CatalogueFit, fit_catalogue, log_sizes, polynomial
 from supplynet.formulations.sizing.loading_condition import LoadingCondition
-from supplynet.instances.water.problem import NO_PIPE, SizingProblem
+from supplynet.instances.water.problem import SizingProblem
 
-NEXT_TO_NONE = 0.25  # of the smallest size: the diameter that stands for a pipe left out
+_STEEPNESS = 0.25  # of log diameter, over which the price of replacing a pipe rises from 0 to about its full amount
 _CREEP = 0.02  # m/s, below which head loss is smoothed
 
 
@@ -51,7 +55,7 @@ class _Hydraulics:
     def _can_carry(self, e: int) -> bool:
         """A design pipe that is left out today may be built, unless a control has closed it."""
         may_be_built = e in self.design_pipe_at and not self.problem.is_controlled[e]
-        return e != self.condition.closed and (self.condition.is_open[e] or may_be_built)
+        return e != self.condition.case.closed and (self.condition.is_open[e] or may_be_built)
 
     def _add_pipe(self, e: int, u: int, v: int) -> Any:
         """Its head loss, and the limit on its velocity. Returns its flow."""
@@ -72,15 +76,35 @@ class _Hydraulics:
         """A valve that regulates holds its head. Any other device is linear about EPANET's state. Returns its flow."""
         condition = self.condition
         flow = self.unit * self.model.flow[self.c, e]
-        conductance = float(condition.device_conductance[e])
+        device = int(np.searchsorted(self.problem.devices, e))
+        conductance = float(condition.devices.conductance[device])
         held = [node for node in (v, u) if condition.is_held[node] and self.problem.is_junction[node]]
+        self._add_duty(device, u, v)
         if held and not conductance:
             self.model.device[self.c, e] = self.head[held[0]] == float(condition.head[held[0]])
         else:
-            more_drop = self.head[u] - self.head[v] - float(condition.head[u] - condition.head[v])
+            more_drop = self._rise(u) - self._rise(v)
             imbalance = flow - float(condition.flow[e]) - conductance * more_drop
             self.model.device[self.c, e] = imbalance / (self.unit + conductance) == 0
         return flow
+
+    def _rise(self, node: int) -> Any:
+        """Of a node's head, above EPANET's."""
+        return self.head[node] - float(self.condition.head[node])
+
+    def _add_duty(self, device: int, u: int, v: int) -> None:
+        """A pump stays on its curve, and a valve at its setting."""
+        _, margin, tail_weight, head_weight, _ = (float(values[device]) for values in self.condition.devices)
+        is_junction = self.problem.is_junction
+        if margin < np.inf and ((tail_weight and is_junction[u]) or (head_weight and is_junction[v])):
+            self.model.duty[self.c, device] = margin + tail_weight * self._rise(u) + head_weight * self._rise(v) >= 0
+
+    def more_power(self) -> Any:
+        """That of the pumps in kW, above EPANET's."""
+        links = self.problem.devices
+        slopes = self.condition.devices.power_per_lift.tolist()
+        ends = zip(slopes, self.problem.tail[links], self.problem.head[links], strict=True)
+        return sum(slope * (self._rise(v) - self._rise(u)) for slope, u, v in ends if slope)
 
     def _add_junctions(self, arriving: list[list[Any]]) -> None:
         """Continuity, and the limits on pressure."""
@@ -88,8 +112,8 @@ class _Hydraulics:
         flow = self.condition.flow
         demand = np.bincount(problem.head, flow, len(self.head)) - np.bincount(problem.tail, flow, len(self.head))
         for v in np.flatnonzero(problem.is_junction).tolist():
-            self.head[v].setlb(float(problem.elevation[v] + problem.min_pressure[v]))
-            self.head[v].setub(float(problem.elevation[v] + problem.max_pressure[v]))
+            self.head[v].setlb(float(self.condition.min_head[v]))
+            self.head[v].setub(float(self.condition.max_head[v]))
             if arriving[v]:
                 self.model.continuity[self.c, v] = sum(arriving[v]) / self.unit == float(demand[v]) / self.unit
 
@@ -97,21 +121,33 @@ class _Hydraulics:
 def continuous_model(problem: SizingProblem, conditions: Sequence[LoadingCondition]) -> pyo.ConcreteModel:
     """The objective is about 1 for each pipe of the mean length and a middling size."""
     fit = fit_catalogue(problem)
-    smallest = (np.log(problem.sizes[1]) + np.log(NEXT_TO_NONE) * problem.allowed[:, NO_PIPE]).tolist()
-    largest = float(np.log(problem.sizes[-1]))
+    logs = log_sizes(problem)
+    may_stay = [pipe.may_stay for pipe in problem.design_pipes]
+    smallest = problem.chosen(logs, np.where(may_stay, problem.nothing_new, problem.smallest)).tolist()
+    largest = logs.max(axis=1).tolist()
     length = problem.length[problem.links]
-    weight = (length / length.mean() / np.exp(polynomial(fit.log_price, fit.typical_log_diameter))).tolist()
+    typical_price = float(np.exp(polynomial(fit.log_price, fit.typical_log_diameter)))
+    weight = (length / length.mean() / typical_price).tolist()
+    worth_of_power = problem.request.worth_of_power * problem.units.length / (length.mean() * typical_price)
 
     model = pyo.ConcreteModel("continuous")
-    model.log_diameter = pyo.Var(range(len(length)), bounds=lambda _, pipe: (smallest[pipe], largest))
+    model.log_diameter = pyo.Var(range(len(length)), bounds=lambda _, pipe: (smallest[pipe], largest[pipe]))
     model.head = pyo.Var(pyo.Any, dense=False)  # by condition and junction
     model.velocity = pyo.Var(pyo.Any, dense=False)  # by condition and pipe
     model.flow = pyo.Var(pyo.Any, dense=False)  # by condition and pump or valve
     model.continuity = pyo.Constraint(pyo.Any)
     model.head_loss = pyo.Constraint(pyo.Any)
     model.device = pyo.Constraint(pyo.Any)
-    for c, condition in enumerate(conditions):
-        _Hydraulics(model, problem, fit, c, condition).add()
-    costs = (weight[pipe] * pyo.exp(polynomial(fit.log_price, size)) for pipe, size in model.log_diameter.items())
-    model.least_cost = pyo.Objective(expr=sum(costs))
+    model.duty = pyo.Constraint(pyo.Any)
+    parts = [_Hydraulics(model, problem, fit, c, condition) for c, condition in enumerate(conditions)]
+    for hydraulics in parts:
+        hydraulics.add()
+    powers = [hydraulics.more_power() for hydraulics in parts if hydraulics.condition.is_intact]
+
+    def cost(pipe: int, log_diameter: Any) -> Any:
+        price = weight[pipe] * pyo.exp(polynomial(fit.log_price, log_diameter))
+        return price * (1 - pyo.exp((smallest[pipe] - log_diameter) / _STEEPNESS)) if may_stay[pipe] else price
+
+    costs = itertools.starmap(cost, model.log_diameter.items())
+    model.least_cost = pyo.Objective(expr=sum(costs) + float(worth_of_power) * sum(powers) / len(powers))
     return model

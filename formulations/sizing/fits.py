@@ -6,8 +6,10 @@ import numpy as np
 
 from supplynet.formulations.sizing.head_loss import area, head_loss
 from supplynet.instances.model import Floats
-from supplynet.instances.water.problem import NO_PIPE, SizingProblem
+from supplynet.instances.water.problem import SizingProblem
 
+NEXT_TO_NONE = 0.25  # of the smallest size: the diameter that stands for a pipe left out
+_LOSS_EXPONENT = 5  # a given flow loses head about like the diameter to minus this power, under any of the three laws
 _SLOW = 0.6  # m/s; from here
 _FAST = 1.6  # to here, which is the usual range in a main, head loss is fitted as a power of the velocity
 _HIGHEST_DEGREE = 3  # of the polynomial for the price; a higher one would follow the catalogue's noise
@@ -36,10 +38,31 @@ def _fit(x: Floats, y: Floats, degree: int) -> Floats:
     return np.polynomial.polynomial.polyfit(x, y, min(degree, len(x) - 1)).astype(np.float64)
 
 
+def _by_row(problem: SizingProblem, table: Floats) -> Floats:
+    """One of the tables of `choices`, with its columns in the order of the catalogue."""
+    return np.take_along_axis(table, np.argsort(problem.choices.row, axis=1), axis=1)
+
+
+def log_sizes(problem: SizingProblem) -> Floats:
+    """Design pipes by sizes. A pipe that stays counts as the new one that would lose as much head."""
+    choices = problem.choices
+    logs = np.log(np.maximum(choices.diameter, NEXT_TO_NONE * problem.sizes[1]))
+    stays = np.flatnonzero([pipe.may_stay for pipe in problem.design_pipes])
+    links = problem.links[stays]
+    diameter = problem.diameter[links]
+    new_roughness = _by_row(problem, choices.roughness)[stays, 1:].mean(axis=1)
+    old, new = (
+        head_loss(problem, links, diameter, roughness, area(diameter)).loss
+        for roughness in (problem.roughness[links], new_roughness)
+    )
+    logs[stays, problem.nothing_new[stays]] -= np.log(old / new) / _LOSS_EXPONENT
+    return logs
+
+
 def _friction_fit(problem: SizingProblem, log_diameters: Floats) -> tuple[Floats, float]:
     diameters = np.exp(log_diameters)[:, None]
     roughness = np.tile(problem.roughness, (len(diameters), 1))
-    roughness[:, problem.links] = problem.roughnesses[:, 1:].T
+    roughness[:, problem.links] = _by_row(problem, problem.choices.roughness)[:, 1:].T
 
     def log_loss(speed: float) -> Floats:
         every_link = np.arange(len(problem.tail))
@@ -60,7 +83,11 @@ def fit_catalogue(problem: SizingProblem) -> CatalogueFit:
         diameters = diameters[0] * np.array([_SECOND_DIAMETER, 1.0])
         prices = prices[0] * np.array([_SECOND_PRICE, 1.0])
     log_diameters = np.log(diameters)
-    # A pipe that may be left out goes far below the catalogue, where only a straight line stays sensible.
-    degree = 1 if problem.allowed[:, NO_PIPE].any() else min(_HIGHEST_DEGREE, len(diameters) // 2)
+    # A pipe that may be left out or may stay goes far below the catalogue, where only a straight line stays sensible.
+    degree = (
+        1
+        if problem.chosen(problem.choices.allowed, problem.nothing_new).any()
+        else min(_HIGHEST_DEGREE, len(diameters) // 2)
+    )
     log_price = _fit(log_diameters, np.log(prices), degree)
     return CatalogueFit(log_price, *_friction_fit(problem, log_diameters), float(np.median(log_diameters)))

@@ -6,10 +6,8 @@ import numpy as np
 
 from supplynet.instances.model import Floats, Ints
 from supplynet.instances.water.problem import SizingProblem
+from supplynet.instances.water.units import CHEZY_MANNING, HAZEN_WILLIAMS
 
-HAZEN_WILLIAMS = 0
-DARCY_WEISBACH = 1
-CHEZY_MANNING = 2
 _TWO_G = 2 * 32.2 * 0.3048
 _LEAST_FLOW = 1e-12  # m³/s, which keeps the slope finite
 _LAMINAR_REYNOLDS = 2000  # below which the formula for turbulent flow does not hold

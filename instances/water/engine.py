@@ -10,7 +10,6 @@ import sys
 import tempfile
 import threading
 from collections.abc import Iterator
-from enum import IntEnum
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,6 +17,7 @@ import numpy as np
 
 from supplynet.instances.errors import InputError, missing_extra
 from supplynet.instances.model import Floats
+from supplynet.instances.water.codes import Count, Link, Node, Option, Time
 from supplynet.instances.water.units import as_written
 
 # Where packages keep the library. EPyT has version 2.3; WNTR has 2.2, also for Intel Macs.
@@ -29,70 +29,6 @@ _CARRIED = {
 _FIRST_ERROR = 100  # smaller codes are warnings
 _ERRORS_IN_FILE = 200  # the error that only says that there were others
 _FRESH_FLOWS = 10  # the flag that starts a run anew, so that no earlier one leaves a trace
-
-
-# The engine's own numbers.
-class Count(IntEnum):
-    NODES = 0
-    LINKS = 2
-    PATTERNS = 3
-
-
-class NodeKind(IntEnum):
-    JUNCTION = 0
-    RESERVOIR = 1
-    TANK = 2
-
-
-class LinkKind(IntEnum):
-    """Pipes come before the pump, and valves after it. There are other valves too."""
-
-    CHECK_VALVE = 0
-    PIPE = 1
-    PUMP = 2
-    PRV = 3
-    PSV = 4
-    FCV = 6
-
-
-class Node(IntEnum):
-    ELEVATION = 0
-    PATTERN = 2
-    DEMAND = 9
-    HEAD = 10
-    PRESSURE = 11
-    TANK_DIAMETER = 17
-
-
-class Link(IntEnum):
-    DIAMETER = 0
-    LENGTH = 1
-    ROUGHNESS = 2
-    MINOR_LOSS = 3
-    STARTS_OPEN = 4
-    FLOW = 8
-    VELOCITY = 9
-    IS_OPEN = 11
-    SETTING = 12
-    POWER = 13
-    SPEED_PATTERN = 15
-
-
-class Option(IntEnum):
-    DEMAND_MULTIPLIER = 4
-    HEAD_LOSS = 7
-    GRAVITY = 12
-    VISCOSITY = 13
-    PATTERN = 23
-    PRESSURE_UNITS = 25
-
-
-class Time(IntEnum):
-    DURATION = 0
-    PATTERN_STEP = 3
-
-
-UNBALANCED = 1  # the warning that a step did not converge
 _OPENING = threading.Lock()  # the engine's parser is not safe for threads
 
 
@@ -162,6 +98,8 @@ class Project:
             self._library.EN_createproject(ctypes.byref(self._handle))
             code = self._library.EN_open(self._handle, os.fsencode(source), os.fsencode(report), b"")
         self._solving = False
+        self._duration: int | None = None
+        self._now = ctypes.c_long()
         if code >= _FIRST_ERROR:
             self._library.EN_close(self._handle)
             faults = _faults_in(report)
@@ -191,15 +129,23 @@ class Project:
     def call(self, name: str, *arguments: Any) -> int:
         """Run EN_name, and return its warning, if any. Floats are passed as doubles."""
         passed = (ctypes.c_double(value) if isinstance(value, float) else value for value in arguments)
-        code = getattr(self._library, f"EN_{name}")(self._handle, *passed)
+        return self._checked(getattr(self._library, f"EN_{name}")(self._handle, *passed))
+
+    def _checked(self, code: int) -> int:
         if code >= _FIRST_ERROR:
             raise EngineError(self._message(code))
         return code
 
-    def _get(self, kind: Any, name: str, *arguments: int, count: int = 1) -> Any:
-        values = [kind() for _ in range(count)]
+    def _get(self, kind: Any, name: str, *arguments: int) -> Any:
+        value = kind()
+        self.call(f"get{name}", *arguments, ctypes.byref(value))
+        return value.value
+
+    def several(self, name: str, kinds: str, *arguments: int) -> list[Any]:
+        """The results of a function that has many. `kinds` has an i for each integer, and a d for each double."""
+        values = [ctypes.c_int() if kind == "i" else ctypes.c_double() for kind in kinds]
         self.call(f"get{name}", *arguments, *map(ctypes.byref, values))
-        return values[0].value if count == 1 else [value.value for value in values]
+        return [value.value for value in values]
 
     def whole(self, name: str, *arguments: int) -> int:
         return self._get(ctypes.c_int, name, *arguments)
@@ -225,7 +171,7 @@ class Project:
 
     def ends(self) -> np.ndarray:
         """The two nodes of each link."""
-        pairs = [self._get(ctypes.c_int, "linknodes", e + 1, count=2) for e in range(self.counts["link"])]
+        pairs = [self.several("linknodes", "ii", e + 1) for e in range(self.counts["link"])]
         return np.array(pairs, dtype=np.int64).reshape(-1, 2) - 1
 
     def values(self, what: Node | Link) -> Floats:
@@ -233,9 +179,18 @@ class Project:
         kind = "node" if isinstance(what, Node) else "link"
         if engine_version() < (2, 3):
             return np.array([self.real(f"{kind}value", index + 1, what) for index in range(self.counts[kind])])
-        found = np.empty(self.counts[kind])
-        self.call(f"get{kind}values", what, ctypes.c_void_p(found.ctypes.data))
-        return found
+        read, address, found = self._readers[kind]
+        self._checked(read(self._handle, what, address))
+        return found.copy()
+
+    @functools.cached_property
+    def _readers(self) -> dict[str, tuple[Any, ctypes.c_void_p, Floats]]:
+        """The function and the buffer for each kind. On a small network, making them anew takes longer than a step."""
+        buffers = {kind: np.empty(count) for kind, count in self.counts.items()}
+        return {
+            kind: (getattr(self._library, f"EN_get{kind}values"), ctypes.c_void_p(buffer.ctypes.data), buffer)
+            for kind, buffer in buffers.items()
+        }
 
     def written_values(self, what: Node | Link) -> Floats:
         """Likewise, without the rounding of their way through the engine's own units."""
@@ -244,9 +199,13 @@ class Project:
     def position(self, node: int) -> list[float]:
         """x and y, or nothing."""
         try:
-            return self._get(ctypes.c_double, "coord", node + 1, count=2)
+            return self.several("coord", "dd", node + 1)
         except EngineError:
             return []
+
+    def vertices(self, link: int) -> list[list[float]]:
+        """The points between a link's ends."""
+        return [self.several("vertex", "dd", link + 1, i + 1) for i in range(self.whole("vertexcount", link + 1))]
 
     def patterns(self) -> list[Floats]:
         """The multipliers of each pattern by its number. Number 0 is for a demand that names none."""
@@ -271,20 +230,25 @@ class Project:
     def set_link(self, link: int, what: Link, value: float) -> None:
         self.call("setlinkvalue", int(link) + 1, what, float(value))
 
+    def solve_step(self) -> int:
+        """Solve the present step, or solve it again after a change. Returns its warning."""
+        return self._checked(self._library.EN_runH(self._handle, ctypes.byref(self._now)))
+
     def steps(self, duration: int) -> Iterator[tuple[int, int]]:
         """Solve each hydraulic step from the file's initial state. Yields its time in seconds, and its warning."""
-        if not self._solving:
+        if duration != self._duration:
             self.call("settimeparam", Time.DURATION, ctypes.c_long(duration))
+            self._duration = duration
+        if not self._solving:
             self.call("setstatusreport", 0)
             self.call("setreport", b"MESSAGES NO")
             self.call("openH")
             self._solving = True
-        now = ctypes.c_long()
         ahead = ctypes.c_long(1)
-        self.call("initH", _FRESH_FLOWS)
+        self._checked(self._library.EN_initH(self._handle, _FRESH_FLOWS))
         while ahead.value > 0:
-            warning = self.call("runH", ctypes.byref(now))
-            yield now.value, warning
+            warning = self.solve_step()
+            yield self._now.value, warning
             if duration == 0:
                 return
-            self.call("nextH", ctypes.byref(ahead))
+            self._checked(self._library.EN_nextH(self._handle, ctypes.byref(ahead)))

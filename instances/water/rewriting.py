@@ -5,7 +5,8 @@ from collections.abc import Iterable
 
 from supplynet.instances.files import marked_encoding
 from supplynet.instances.model import Ints
-from supplynet.instances.water.problem import DesignPipe, SizingProblem
+from supplynet.instances.water.choices import DesignPipe
+from supplynet.instances.water.problem import SizingProblem
 
 SHUT = 1e-4  # a diameter that stands for a closed pipe, where a control would open it or a check valve forbids that
 _LINES = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
@@ -87,9 +88,9 @@ def _size_words(row: dict) -> dict[int, str]:
 
 
 def _resized(line: str, pipe: DesignPipe, row: dict) -> str:
-    """The row of a pipe that is in the file. One that is left out is closed, and a placeholder then stays as it is."""
+    """The row of a pipe that is in the file. One that is left out is closed, unless it may stay as it is."""
     if not row["diameter"]:
-        return line if pipe.placeholder else _with_words(line, {_STATUS: "Closed"})
+        return line if pipe.placeholder or pipe.may_stay else _with_words(line, {_STATUS: "Closed"})
     return _with_words(line, _size_words(row) | ({_STATUS: "Open"} if pipe.closed else {}))
 
 
@@ -114,8 +115,29 @@ def _restate_statuses(lines: list[str], rows: dict[int, list[str]], statuses: di
             lines[last] = _followed_by(lines[last], f" {name} {status}")
 
 
-def rewritten(content: bytes, choices: Iterable[tuple[DesignPipe, dict]]) -> bytes:
-    """The file with each design pipe's row of the catalogue."""
+def _set_multiplier(lines: list[str], multiplier: float) -> None:
+    """In the rows of [OPTIONS] that state it, or else in a new row."""
+    text = f"{multiplier:.14g}"
+    options = _rows_of(lines, "OPTI")
+    stating = [
+        number
+        for number, words in options.items()
+        if len(words) > 2 and words[0].upper().startswith("DEMA") and not words[1].upper().startswith("MODEL")
+    ]
+    for number in stating:
+        lines[number] = _with_words(lines[number], {2: text})
+    if stating:
+        return
+    if options:
+        lines[max(options)] = _followed_by(lines[max(options)], f" Demand Multiplier {text}")
+        return
+    ends = (number for number, line in enumerate(lines) if line.lstrip().upper().startswith("[END"))
+    last = next(ends, len(lines)) - 1
+    lines[last] = _followed_by(_followed_by(lines[last], "[OPTIONS]"), f" Demand Multiplier {text}")
+
+
+def rewritten(content: bytes, choices: Iterable[tuple[DesignPipe, dict]], multiplier: float | None = None) -> bytes:
+    """The file with each design pipe's row of the catalogue, and perhaps another multiplier on its demands."""
     codec = codec_of(content)
     lines = _LINES.findall(content.decode(codec))
     vertices = _rows_of(lines, "VERT")
@@ -129,7 +151,7 @@ def rewritten(content: bytes, choices: Iterable[tuple[DesignPipe, dict]]) -> byt
             lines[pipe.line - 1] = _resized(line, pipe, row)
             if pipe.closed and row["diameter"]:
                 statuses[name] = "Open"
-            elif not pipe.placeholder and not row["diameter"]:
+            elif not (pipe.placeholder or pipe.may_stay or row["diameter"]):
                 statuses[name] = "Closed"
         elif row["diameter"]:
             twin = _with_words(" " + " ".join([pipe.name, *others]), _size_words(row))
@@ -138,6 +160,8 @@ def rewritten(content: bytes, choices: Iterable[tuple[DesignPipe, dict]]) -> byt
             statuses[pipe.name] = "Open"
     _copy_vertices(lines, vertices, twins)
     _restate_statuses(lines, status_rows, statuses)
+    if multiplier is not None:
+        _set_multiplier(lines, multiplier)
     return "".join(lines).encode(codec)
 
 
@@ -149,5 +173,5 @@ def with_new_pipes_shut(content: bytes, pipes: Iterable[DesignPipe]) -> bytes:
 def sized_file(problem: SizingProblem, design: Ints) -> bytes:
     """The file that EPANET judges, and that the user gets."""
     catalogue = problem.catalogue
-    choices = zip(problem.design_pipes, (catalogue[size] for size in design), strict=True)
-    return for_engine(rewritten(problem.content, choices))
+    rows = (catalogue[row] for row in problem.chosen(problem.choices.row, design))
+    return for_engine(rewritten(problem.content, zip(problem.design_pipes, rows, strict=True), problem.new_multiplier))

@@ -40,7 +40,21 @@ def as_written(value: float) -> float:
 _PSI = FOOT / 0.4333  # m of water, as EPANET has it
 PRESSURES = {"psi": _PSI, "kPa": _PSI / 6.895, "m": 1.0, "bar": _PSI / 0.068948, "ft": FOOT}  # by the engine's number
 VELOCITIES = {"m/s": 1.0, "ft/s": FOOT, "fps": FOOT}
+FLOWS = {
+    "L/s": 0.001,
+    "gpm": _GALLON / 60,
+    "m3/h": 1 / 3600,
+    "L/min": 0.001 / 60,
+    "m3/s": 1.0,
+    "m3/d": 1 / 86400,
+    "gal/min": _GALLON / 60,
+    "ft3/s": FOOT**3,
+    **{units.name: units.flow for units in UNITS if units.name != "GPM"},
+}
 DIAMETERS = {"mm": 0.001, "in": INCH, "m": 1.0, "cm": 0.01, "ft": FOOT, "inch": INCH, "inches": INCH, '"': INCH}
+HAZEN_WILLIAMS = 0
+DARCY_WEISBACH = 1
+CHEZY_MANNING = 2
 FORMULAS = ("Hazen-Williams", "Darcy-Weisbach", "Chezy-Manning")  # of head loss, by the engine's number
 
 

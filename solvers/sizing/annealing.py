@@ -1,6 +1,10 @@
-"""Simulated annealing of whole sizes in EPANET itself. It needs no prediction, and so is for small networks only."""
+"""Simulated annealing of whole sizes. It needs no prediction, but many runs, and so is not for large networks."""
 
+import contextlib
 import math
+import time
+from collections.abc import Iterator
+from typing import Protocol
 
 import numpy as np
 
@@ -9,16 +13,28 @@ from supplynet.instances.water.problem import SizingProblem
 from supplynet.solvers.randomness import log_uniform
 from supplynet.solvers.sizing.local_search import SizeSearch
 from supplynet.solvers.sizing.perturbations import ends_of_design_pipes, meeting
-from supplynet.solvers.sizing.tuning import Anneal
+from supplynet.solvers.sizing.simulator import Evaluation
+from supplynet.solvers.sizing.sized_network import OutOfTime
+from supplynet.solvers.sizing.snapshots import Snapshots
+from supplynet.solvers.sizing.tuning import MOST_KEPT_LINKS, Anneal, OnSnapshots
 
 _TINY = 1e-300  # keeps a logarithm finite
+
+
+class _Judge(Protocol):
+    def evaluate(self, design: Ints, enough: float) -> Evaluation:
+        """It may stop once the violation exceeds `enough`."""
+
+    def accept(self) -> None:
+        """The walk goes on from the last sizing that was evaluated."""
 
 
 def affordable_moves(problem: SizingProblem) -> int:
     """How many moves one anneal makes; 0 if that would be too few to help."""
     pipes = len(problem.design_pipes)
     cases = 1 + len(problem.closures) / Anneal.EARLY_EXIT
-    work = (len(problem.tail) + Anneal.OVERHEAD) * problem.hourly_steps * cases
+    steps = problem.hourly_steps * cases + len(problem.hydrants) / Anneal.EARLY_EXIT
+    work = (len(problem.tail) + Anneal.OVERHEAD) * steps
     moves = int(min(Anneal.MOVES_PER_PIPE * pipes, Anneal.WORK / work))
     return moves if moves >= Anneal.FEWEST_PER_PIPE * pipes else 0
 
@@ -31,16 +47,19 @@ class _Moves:
         self._neighbours = [np.flatnonzero(meeting(ends, pipe)).tolist() for pipe in range(len(ends))]
         self._smallest = problem.smallest.tolist()
         self._largest = len(problem.sizes) - 1
-        self._costs = problem.costs.tolist()
+        self._staying = problem.nothing_new if problem.request.replace else None
+        self._costs = problem.choices.cost.tolist()
 
     def apply(self, design: Ints, kind: float, first: float, second: float, way: float) -> tuple[Ints, float] | None:
         """The new sizing and how much more it costs. None if it is not allowed, or is the old one."""
         a = int(first * len(design))
         others = self._neighbours[a] if kind < Anneal.NEIGHBOURS_BELOW else range(len(design))
         b = others[int(second * len(others))]
-        step = 1 if way < 0.5 else -1
+        step = (1 if way < 0.5 else -1) * (2 if abs(way - 0.5) < Anneal.TWO_SIZES_CHANCE / 2 else 1)
         trial = design.copy()
-        if kind < Anneal.ONE_PIPE_BELOW:
+        if kind < Anneal.STAY_BELOW and self._staying is not None:
+            trial[a] = self._staying[a]
+        elif kind < Anneal.ONE_PIPE_BELOW:
             trial[a] += step
         elif kind < Anneal.SWAP_BELOW:
             trial[a] = design[b]
@@ -54,27 +73,77 @@ class _Moves:
         return trial, sum(self._costs[pipe][trial[pipe]] - self._costs[pipe][design[pipe]] for pipe in changed)
 
 
-def anneal(search: SizeSearch, design: Ints, effort: float = 1.0) -> None:
-    """A violation pays a penalty, whose rate keeps the search along the edge of what passes."""
-    simulator = search.simulator
-    moves = _Moves(search.problem)
-    count = int(effort * affordable_moves(search.problem))
-    pipe_cost = max(simulator.cost(design), float(simulator.costs[:, 1].mean())) / len(design)
-    first_heat = pipe_cost * log_uniform(search.rng, *Anneal.HEAT) * effort
+def _typical_cost(problem: SizingProblem, design: Ints) -> float:
+    """Of one pipe; if pipes are replaced, of one of those."""
+    paid_for = np.count_nonzero(design != problem.nothing_new) if problem.request.replace else len(design)
+    return max(problem.cost(design), float(problem.choices.cost[:, 1].mean())) / max(int(paid_for), 1)
+
+
+def _walk(
+    problem: SizingProblem, judge: _Judge, design: Ints, moves: int, heat: float, rng: np.random.Generator
+) -> Iterator[tuple[Ints, float]]:
+    """Yields each sizing on the way that passes, and its cost. `heat` is the first, over a typical pipe's cost.
+
+    A violation pays a penalty, whose rate keeps the walk along the edge of what passes.
+    """
+    mover = _Moves(problem)
+    pipe_cost = _typical_cost(problem, design)
     penalty = pipe_cost
-    violation = simulator.violation(design, math.inf)
-    for number, (*draws, chance) in enumerate(search.rng.random((count, 5)).tolist()):
-        move = moves.apply(design, *draws)
+    now = judge.evaluate(design, math.inf)
+    judge.accept()
+    pipes_cost = problem.cost(design)
+    for number in range(moves):
+        *draws, chance = rng.random(5).tolist()
+        move = mover.apply(design, *draws)
         if move is None:
             continue
         trial, dearer = move
-        # Metropolis's rule, solved for the violation, so that EPANET can stop as soon as the move is lost.
-        heat = first_heat * Anneal.COOLING ** (number / count)
-        acceptable = violation - (dearer + heat * math.log(chance + _TINY)) / penalty
-        if acceptable >= 0 and (found := simulator.violation(trial, acceptable)) <= acceptable:
-            design = trial
-            violation = found
-            if violation == 0:
-                search.keep(design)
-        penalty *= Anneal.PENALTY_RISE if violation > 0 else Anneal.PENALTY_FALL
+        # Metropolis's rule, solved for the violation, so that the judge can stop as soon as the move is lost.
+        temperature = pipe_cost * heat * Anneal.COOLING ** (number / moves)
+        worth = now.cost + penalty * now.violation - temperature * math.log(chance + _TINY)
+        acceptable = (worth - pipes_cost - dearer) / penalty
+        if acceptable >= 0:
+            found = judge.evaluate(trial, acceptable)
+            if found.violation <= acceptable and found.cost + penalty * found.violation <= worth:
+                judge.accept()
+                design = trial
+                pipes_cost += dearer
+                now = found
+                if now.violation == 0:
+                    yield design, now.cost
+        penalty *= Anneal.PENALTY_RISE if now.violation > 0 else Anneal.PENALTY_FALL
         penalty = min(penalty, Anneal.MOST_PENALTY * pipe_cost)
+
+
+def anneal(search: SizeSearch, design: Ints, effort: float = 1.0) -> None:
+    """With EPANET itself as the judge."""
+    moves = int(effort * affordable_moves(search.problem))
+    heat = log_uniform(search.rng, *Anneal.HEAT) * effort
+    for passing, cost in _walk(search.problem, search.simulator, design, moves, heat, search.rng):
+        search.keep(passing, cost)
+
+
+def can_anneal_snapshots(problem: SizingProblem) -> bool:
+    """They pay where EPANET must run many cases. They know nothing of tanks' levels, nor of the cost of pumping."""
+    cases = len(problem.hydrants) + len(problem.closures)
+    is_static = not (problem.has_tanks and problem.duration) and not problem.request.worth_of_power
+    return is_static and cases > 0 and (cases + problem.hourly_steps) * len(problem.tail) <= MOST_KEPT_LINKS
+
+
+def anneal_snapshots(search: SizeSearch, design: Ints, effort: float = 1.0) -> Ints:
+    """With this sizing's snapshots as the judge. Returns the cheapest that they pass, which EPANET may not."""
+    simulator = search.simulator
+    begun = time.time()
+    conditions = simulator.simulate(design).conditions
+    if not conditions:
+        return design
+    judge = Snapshots(search.problem, conditions, simulator.deadline - OnSnapshots.RUNS_AFTER * (time.time() - begun))
+    moves = int(effort * min(OnSnapshots.MOVES_PER_PIPE * len(design), OnSnapshots.WORK / len(search.problem.tail)))
+    heat = log_uniform(search.rng, *OnSnapshots.HEAT)
+    best_cost = math.inf
+    with contextlib.suppress(OutOfTime):
+        for passing, cost in _walk(search.problem, judge, design, moves, heat, search.rng):
+            if cost < best_cost:
+                design = passing
+                best_cost = cost
+    return design

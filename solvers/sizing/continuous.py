@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from supplynet.formulations.sizing.continuous import NEXT_TO_NONE, continuous_model, flow_unit
+from supplynet.formulations.sizing.continuous import continuous_model, flow_unit
+from supplynet.formulations.sizing.fits import log_sizes
 from supplynet.formulations.sizing.head_loss import area
 from supplynet.formulations.sizing.loading_condition import LoadingCondition
 from supplynet.instances.model import Floats, Ints
@@ -31,14 +32,14 @@ def is_steady(problem: SizingProblem) -> bool:
 
 
 def critical_conditions(problem: SizingProblem, simulation: Simulation) -> list[LoadingCondition]:
-    """The tightest intact one, the one with the most flow, and the tightest closures that the model has room for."""
+    """The tightest intact one, that with the most flow, and the tightest closures and fires that there is room for."""
     conditions = simulation.conditions
     intact = [i for i, condition in enumerate(conditions) if condition.is_intact]
     tightest = min(intact, key=simulation.margins.__getitem__)
     busiest = max(intact, key=lambda i: np.abs(conditions[i].flow).sum())
-    closures = [i for i in np.argsort(simulation.margins, kind="stable").tolist() if not conditions[i].is_intact]
+    others = [i for i in np.argsort(simulation.margins, kind="stable").tolist() if not conditions[i].is_intact]
     room = max(Continuous.CONDITION_WORK // len(problem.tail), Continuous.FEWEST_CONDITIONS)
-    return [conditions[i] for i in dict.fromkeys([tightest, busiest, *closures])][:room]
+    return [conditions[i] for i in dict.fromkeys([tightest, busiest, *others])][:room]
 
 
 class ContinuousSizer:
@@ -49,18 +50,19 @@ class ContinuousSizer:
         self._conditions = conditions
         self.model = continuous_model(simulator.problem, conditions)
         self._compiled = CompiledModel(self.model)
-        self._log_sizes = np.log(np.maximum(simulator.sizes, NEXT_TO_NONE * simulator.sizes[1]))
+        self._log_sizes = log_sizes(simulator.problem)
 
     def _start_from(self, design: Ints) -> None:
         """Set the variables to a sizing, and to EPANET's heads and flows for it."""
         problem = self._simulator.problem
         model = self.model
-        simulated = {(own.closed, own.seconds): own for own in self._simulator.simulate(design).conditions}
-        states = [simulated.get((condition.closed, condition.seconds), condition) for condition in self._conditions]
+        simulated = {(own.case, own.seconds): own for own in self._simulator.simulate(design).conditions}
+        states = [simulated.get((condition.case, condition.seconds), condition) for condition in self._conditions]
         diameter = problem.diameter.copy()
-        diameter[problem.links] = np.exp(self._log_sizes[design])
+        log_diameters = problem.chosen(self._log_sizes, design)
+        diameter[problem.links] = np.exp(log_diameters)
         for pipe, variable in model.log_diameter.items():
-            variable.set_value(float(self._log_sizes[design[pipe]]), skip_validation=True)
+            variable.set_value(float(log_diameters[pipe]), skip_validation=True)
         for (c, node), variable in model.head.items():
             variable.set_value(float(states[c].head[node]), skip_validation=True)
         for (c, e), variable in model.velocity.items():
@@ -79,12 +81,17 @@ class ContinuousSizer:
     def rounded(self, log_diameters: Floats, up: float = 0.0) -> Ints:
         """The nearest sizes, after `up` is added to each log diameter."""
         distance = np.abs(np.nan_to_num(log_diameters)[:, None] + up - self._log_sizes)
-        return np.argmin(np.where(self._simulator.problem.allowed, distance, np.inf), axis=1)
+        problem = self._simulator.problem
+        nearest = np.argmin(np.where(problem.choices.allowed, distance, np.inf), axis=1)
+        if not problem.request.replace:
+            return nearest
+        is_enough = log_diameters <= problem.chosen(self._log_sizes, problem.nothing_new) + Continuous.STAYS_WITHIN
+        return np.where(is_enough, problem.nothing_new, np.maximum(nearest, problem.nothing_new))
 
     def evened(self, design: Ints, reference: Simulation) -> Ints:
         """Sizes at which the greatest flows of this sizing would all have one velocity."""
         conditions = self._simulator.simulate(design).conditions or reference.conditions
-        flow = np.max([np.abs(condition.flow) for condition in conditions], axis=0)[self._simulator.links]
+        flow = np.max([np.abs(condition.flow) for condition in conditions], axis=0)[self._simulator.problem.links]
         return self.rounded(np.log(np.sqrt(4 / np.pi * flow / Continuous.EVEN_SPEED) + _LEAST_DIAMETER))
 
 

@@ -6,25 +6,71 @@ import time
 
 import numpy as np
 
+from supplynet.instances.model import Ints
 from supplynet.instances.water.problem import SizingProblem
+from supplynet.instances.water.static_head import too_high
+from supplynet.instances.water.today import liftable, lifted
+from supplynet.instances.water.trial import judge
 from supplynet.solvers.multistart.history import Entry, Stage, by_score
 from supplynet.solvers.multistart.loop import Multistart, RunOptions
 from supplynet.solvers.multistart.population import Population
-from supplynet.solvers.outcome import CONVERGED, CUT_SHORT
-from supplynet.solvers.sizing.starts import FRESH, IMPROVED, enumeration, fresh_start, given_start, improved_start
-from supplynet.solvers.sizing.tuning import Starts
+from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, Outcome
+from supplynet.solvers.sizing.starts import (
+    FRESH,
+    IMPROVED,
+    enumeration,
+    fresh_start,
+    given_start,
+    improved_start,
+    repair_start,
+)
+from supplynet.solvers.sizing.tuning import Lift, Starts
 
 _TODAYS = "today's sizes"
+_ROUNDED_UP = "today's sizes, rounded up"
 _LARGEST = "the largest sizes"
 
 
+def _known_sizings(problem: SizingProblem) -> dict[str, Ints]:
+    """In the order in which they are tried."""
+    known = {}
+    if problem.supplies_today:
+        known[_TODAYS] = problem.today
+        if not np.array_equal(problem.today_rounded_up, problem.today):
+            known[_ROUNDED_UP] = problem.today_rounded_up
+    return known | {_LARGEST: problem.largest}
+
+
+def _can_enumerate(problem: SizingProblem) -> bool:
+    sizings = math.prod(problem.choices.allowed.sum(axis=1).tolist())
+    steps = (1 + len(problem.closures)) * problem.hourly_steps + len(problem.hydrants)
+    return sizings * steps <= Starts.ENUMERATED
+
+
+def _default_starts(problem: SizingProblem) -> int:
+    """Fewer where each takes longer: with many pipes, and with many fires."""
+    affordable = min(Starts.WORK // len(problem.design_pipes), Starts.MOST) / math.sqrt(1 + len(problem.hydrants))
+    return max(int(affordable), Starts.FEWEST)
+
+
+def _nearest_to_passing(problem: SizingProblem, deadline: float) -> Outcome:
+    """A sizing that passes if a short search finds one, and otherwise the nearest miss."""
+    if _can_enumerate(problem):
+        return enumeration(problem, deadline)
+    return repair_start(problem, list(_known_sizings(problem).values()), deadline)
+
+
 class SizingRun(Multistart):
-    """After `run`, the history's best outcome is the cheapest sizing that passes, or else the nearest miss."""
+    """After `run`, the history's best outcome is the cheapest sizing that passes, or else the nearest miss.
+
+    `problem` is then the one that was solved, in which fewer junctions may be excused from staying above 0.
+    """
 
     def __init__(self, problem: SizingProblem, options: RunOptions) -> None:
         super().__init__(options, by_score)
         self.problem = problem
         self.proved = False  # whether every cheaper sizing is known to fail
+        self.ran_out_of_time = False
 
     @property
     def passes(self) -> bool:
@@ -38,33 +84,66 @@ class SizingRun(Multistart):
         return "local" if searched and not self.interrupted else "stopped"
 
     def _run_stages(self) -> None:
+        is_impossible = bool(too_high(self.problem).any())
+        if not is_impossible:
+            self._lift_junctions()
         self._try_known_sizings()
-        self._enumerate()
+        best = self.history.best
+        self.proved = is_impossible or (best is not None and best.score.value == 0)
+        if not self.proved and _can_enumerate(self.problem):
+            outcome = self._record(Entry(Stage.BOUND), enumeration(self.problem, self.schedule.deadline))
+            self.proved = outcome.ended == CONVERGED
         if not self.proved:
             self._search()
+            self.ran_out_of_time = time.time() > self.schedule.deadline
+
+    @property
+    def has_stalled(self) -> bool:
+        """Whether no sizing passes, and many starts have come no nearer to one."""
+        scores = [start.score for start in self.history.outcomes]
+        earlier = scores[: -Starts.HOPELESS]
+        return not self.passes and bool(earlier) and not min(scores).beats(min(earlier), by=Starts.NEARER)
 
     def _is_hopeless(self) -> bool:
-        return not self.passes and len(self.history) > Starts.HOPELESS
+        return self.has_stalled
+
+    def _lift_junctions(self) -> None:
+        """Hold to 0 the junctions that are below it today, if a sizing is found that allows it.
+
+        Where that fails for all of them together, it is tried for those that the nearest miss has lifted.
+        """
+        deadline = min(time.time() + Lift.SHARE_OF_TIME * self.schedule.seconds, self.schedule.deadline)
+        junctions = liftable(self.problem)
+        for _ in range(Lift.ATTEMPTS):
+            if not junctions.any():
+                return
+            stricter = lifted(self.problem, junctions)
+            outcome = _nearest_to_passing(stricter, deadline)
+            if outcome.score.is_feasible:
+                self.problem = stricter
+                self._record(Entry(Stage.FALLBACK), outcome)
+                return
+            if not outcome.has_design:
+                return
+            stay_below = junctions & (judge(stricter, outcome.design).intact.least_pressure < 0)
+            if not stay_below.any():  # something else is amiss, and the search may yet mend that
+                self.problem = stricter
+                return
+            junctions &= ~stay_below
 
     def _try_known_sizings(self) -> None:
-        """Today's sizes and then the largest, whatever the time limit. Their time shows what the checks will need."""
-        problem = self.problem
-        begun = time.time()
-        known = {_TODAYS: problem.today} if problem.supplies_today else {}
-        known[_LARGEST] = problem.largest
-        for number, (kind, design) in enumerate(known.items()):
-            self._record(Entry(Stage.BUILT, number), given_start(problem, kind, design, math.inf))
-            if self.passes:
+        """Until one passes. The first is tried whatever the time limit, and shows what the checks will need."""
+        seconds = 0.0
+        for number, (kind, design) in enumerate(_known_sizings(self.problem).items()):
+            begun = time.time()
+            deadline = max(self.schedule.end, begun + Starts.GRACE) if number else math.inf
+            outcome = self._record(Entry(Stage.BUILT, number), given_start(self.problem, kind, design, deadline))
+            if not number or outcome.score.is_feasible:
+                seconds = time.time() - begun
+            if outcome.score.is_feasible:
                 break
-        self.schedule.grace = Starts.GRACE + time.time() - begun
-        self.schedule.reserve(checks=Starts.RUNS_AFTER * self.schedule.grace)
-
-    def _enumerate(self) -> None:
-        problem = self.problem
-        sizings = math.prod(problem.allowed.sum(axis=1).tolist())
-        if sizings * (1 + len(problem.closures)) * problem.hourly_steps <= Starts.ENUMERATED:
-            outcome = self._record(Entry(Stage.BOUND), enumeration(problem, self.schedule.deadline))
-            self.proved = outcome.ended == CONVERGED
+        self.schedule.grace = Starts.GRACE + Starts.TRIALS_TO_CONFIRM * seconds
+        self.schedule.reserve(checks=self.schedule.grace + Starts.TRIALS_TO_CHECK * (Starts.GRACE + seconds))
 
     def _search(self) -> None:
         problem = self.problem
@@ -76,7 +155,6 @@ class SizingRun(Multistart):
             fresh=functools.partial(fresh_start, problem, seed, reference=reference),
             improved=functools.partial(improved_start, problem, seed),
         )
-        if best is not None and best.kind == _TODAYS:
+        if best is not None and best.kind != _LARGEST:
             population.adopt(best)
-        default = int(np.clip(Starts.WORK // len(problem.design_pipes), Starts.FEWEST, Starts.MOST))
-        self._run_starts(population, math.inf if self.schedule.is_limited else default)
+        self._run_starts(population, math.inf if self.schedule.is_limited else _default_starts(problem))

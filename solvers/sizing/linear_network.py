@@ -12,14 +12,14 @@ from supplynet.formulations.sizing.head_loss import HeadLoss, area, head_loss
 from supplynet.formulations.sizing.loading_condition import LoadingCondition
 from supplynet.formulations.sizing.whole_sizes import Changes
 from supplynet.instances.model import Flags, Floats
-from supplynet.instances.water.problem import NO_PIPE, SizingProblem
+from supplynet.instances.water.problem import SizingProblem
 from supplynet.solvers.physics.elimination import Factorisation
 from supplynet.solvers.physics.pattern import MAX_WORK, Pattern, find_pattern
 from supplynet.solvers.sizing.simulator import Simulator
 
 HOLDING = 1e6  # m²/s: the conductance to the ground that holds a node's head
 WILD = 1e3  # m; a prediction beyond this only says "far too much"
-_LEAK = 1e-9  # m²/s through a closed link, so that every node has a head
+LEAK = 1e-9  # m²/s through a closed link, so that every node has a head
 _CREEP = 0.01  # m/s; a pipe at rest would have no resistance
 _LEAST_RESISTANCE = 1e-30  # keeps a divisor positive
 _LEAST_BYPASS = 1e-9  # so that leaving out a pipe with no other route looks very bad, and not infinite
@@ -56,7 +56,8 @@ class LinearNetwork:
         self._drop = condition.head[problem.tail] - condition.head[problem.head]
         self._drop[pipes] = head_loss(problem, pipes, diameter, roughness, condition.flow[pipes]).loss
         moving = np.maximum(np.abs(condition.flow[pipes]), _CREEP * area(diameter))
-        self.conductance = condition.device_conductance + _LEAK
+        self.conductance = np.full(len(problem.tail), LEAK)
+        self.conductance[problem.devices] += condition.devices.conductance
         self.conductance[pipes] = 1 / head_loss(problem, pipes, diameter, roughness, moving).slope
         self._laplacian = Factorisation(pattern, np.concatenate([self.conductance, HOLDING * condition.is_held]))
 
@@ -67,9 +68,9 @@ class LinearNetwork:
     def _can_act(self, changes: Changes) -> Flags:
         """A change does nothing to a pipe that damage or a control has closed."""
         simulator = self._simulator
-        links = simulator.links[changes.pipe]
+        links = simulator.problem.links[changes.pipe]
         is_left_out = ~simulator.problem.is_controlled[links] & (simulator.diameter[links] == 0)
-        return (links != self._condition.closed) & (self._condition.is_open[links] | is_left_out)
+        return (links != self._condition.case.closed) & (self._condition.is_open[links] | is_left_out)
 
     def respond(self, changes: Changes) -> PipeResponse:
         """The rest of the network is a linear resistor beside the pipe, so its new flow q solves one equation:
@@ -79,10 +80,11 @@ class LinearNetwork:
         Here R is the resistance between the pipe's ends, and `bypass` the share of a flow that takes other routes.
         """
         simulator = self._simulator
-        links = simulator.links[changes.pipe]
-        is_built = changes.size != NO_PIPE
-        diameter = np.where(is_built, simulator.sizes[changes.size], 1.0)
-        roughness = simulator.roughnesses[changes.pipe, changes.size]
+        choices = simulator.problem.choices
+        links = simulator.problem.links[changes.pipe]
+        is_built = choices.diameter[changes.pipe, changes.size] > 0
+        diameter = np.where(is_built, choices.diameter[changes.pipe, changes.size], 1.0)
+        roughness = choices.roughness[changes.pipe, changes.size]
 
         def loss_at(flow: Floats) -> HeadLoss:
             return head_loss(simulator.problem, links, diameter, roughness, flow)

@@ -7,7 +7,6 @@ import numpy as np
 
 from supplynet.formulations.sizing.whole_sizes import Changes, LinearLimits
 from supplynet.instances.model import Ints
-from supplynet.instances.water.problem import NO_PIPE
 from supplynet.solvers.sizing.proposals import propose
 from supplynet.solvers.sizing.response import Response
 from supplynet.solvers.sizing.simulator import Simulation, Simulator
@@ -37,7 +36,8 @@ def _promising(changes: Changes, limits: LinearLimits) -> Ints:
     """Savings that may well pass together: first those that save most for the margin that they use up."""
     margin, effect = limits
     use = np.max(-effect / (margin[:, None] + Trim.SLACK), axis=0, initial=Trim.LEAST_USE)
-    best_first = np.argsort(use / -changes.cost, kind="stable")
+    saving = np.flatnonzero(changes.cost < 0)  # since a smaller pipe may cost more in pumping than it saves
+    best_first = saving[np.argsort(use[saving] / -changes.cost[saving], kind="stable")]
     left = margin.copy()
     chosen = []
     for change in best_first[use[best_first] < 1 / Trim.HOPE].tolist():
@@ -58,30 +58,29 @@ class SizeSearch:
         self.cost = math.inf  # of the last of those
         self.nearest_miss = simulator.problem.today
         self.least_shortfall = math.inf  # of that
-        self._response = Response(simulator)
+        self.response = Response(simulator)
 
     def best_or(self, otherwise: Ints) -> Ints:
         """The cheapest sizing that has passed, if any has."""
         return self.passed[-1] if self.passed else otherwise
 
-    def keep(self, design: Ints) -> None:
+    def keep(self, design: Ints, cost: float) -> None:
         """Remember a sizing that passes, if it is the cheapest so far."""
-        cost = self.simulator.cost(design)
         if cost < self.cost:
             self.passed = [*self.passed, design.copy()][-Whole.REMEMBERED :]
             self.cost = cost
 
     def passes(self, design: Ints) -> bool:
         """The quick test, which stops at the first violation."""
-        passed = self.simulator.passes(design)
-        if passed:
-            self.keep(design)
-        return passed
+        violation, cost = self.simulator.evaluate(design)
+        if violation == 0:
+            self.keep(design, cost)
+        return violation == 0
 
     def visit(self, design: Ints) -> Simulation:
         simulation = self.simulator.simulate(design)
         if simulation.shortfall == 0:
-            self.keep(design)
+            self.keep(design, simulation.cost)
         elif simulation.shortfall < self.least_shortfall:
             self.nearest_miss = design.copy()
             self.least_shortfall = simulation.shortfall
@@ -89,19 +88,20 @@ class SizeSearch:
 
     def _changes(self, design: Ints, frozen: Ints, may_skip_sizes: bool) -> Changes:
         """To the next sizes of each pipe that is not frozen."""
-        sizes = np.arange(self.problem.allowed.shape[1])
+        choices = self.problem.choices
+        nothing_new = self.problem.nothing_new[:, None]
+        sizes = np.arange(choices.cost.shape[1])
         distance = np.abs(sizes - design[:, None])
         is_near = distance <= (2 if may_skip_sizes else 1)
-        if may_skip_sizes:  # a pipe is worth having at a good size or not at all
-            is_near |= (design[:, None] == NO_PIPE) | (sizes == NO_PIPE)
+        if may_skip_sizes or self.problem.request.replace:  # a new pipe is worth having at a good size or not at all
+            is_near |= (sizes == nothing_new) | ((design[:, None] == nothing_new) & (sizes > nothing_new))
         is_near[frozen] = False
-        pipe, size = np.nonzero(is_near & self.problem.allowed & (distance > 0))
-        costs = self.simulator.costs
-        return Changes(pipe, size, costs[pipe, size] - costs[pipe, design[pipe]])
+        pipe, size = np.nonzero(is_near & choices.allowed & (distance > 0))
+        return Changes(pipe, size, choices.cost[pipe, size] - choices.cost[pipe, design[pipe]])
 
-    def _best_step(self, design: Ints, simulation: Simulation, changes: Changes, trust: _TrustRegion) -> Changes:
-        limits = self._response.limits(simulation, changes)
-        cost = self.simulator.cost(design)
+    def _best_step(self, simulation: Simulation, changes: Changes, trust: _TrustRegion) -> Changes:
+        changes, limits = self.response.predict(simulation, changes)
+        cost = simulation.cost
         step = propose(changes, limits, cost, trust.reach, trust.caution, self.simulator.deadline)
         if simulation.shortfall > 0 and not len(step.pipe) and trust.reach < Whole.WIDEST_REPAIR:
             trust.reach = Whole.WIDEST_REPAIR
@@ -118,7 +118,7 @@ class SizeSearch:
             changes = self._changes(design, frozen, may_skip_sizes=len(design) <= Whole.FEW_PIPES)
             if now.shortfall == math.inf or not len(changes.pipe) or (taken >= steps and now.shortfall == 0):
                 return
-            step = self._best_step(design, now, changes, trust)
+            step = self._best_step(now, changes, trust)
             changed = len(step.pipe)
             trial = step.applied_to(design)
             is_repeat = trial.tobytes() in seen
@@ -155,7 +155,8 @@ class SizeSearch:
             savings = changes.only(changes.cost < 0)
             if not len(savings.pipe):
                 return
-            promising = _promising(savings, self._response.limits(self.visit(design), savings))
+            savings, limits = self.response.predict(self.visit(design), savings)
+            promising = _promising(savings, limits)
             if len(promising):
                 for group in np.array_split(promising, math.isqrt(len(promising))):
                     self._take(savings, group)

@@ -1,237 +1,236 @@
-"""Many sizings of one network, each run through EPANET."""
+"""Many sizings of one network, each run through EPANET and held against the limits."""
 
 import contextlib
+import heapq
 import math
-import time
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from supplynet.formulations.sizing.head_loss import area
-from supplynet.formulations.sizing.loading_condition import LoadingCondition
+from supplynet.formulations.sizing.loading_condition import INTACT, Case, Devices, LoadingCondition
 from supplynet.instances.model import Flags, Floats, Ints
-from supplynet.instances.water.engine import UNBALANCED, EngineError, Link, LinkKind, Node, Project
-from supplynet.instances.water.problem import NO_PIPE, SizingProblem
-from supplynet.instances.water.rewriting import SHUT, with_new_pipes_shut
+from supplynet.instances.water.codes import Link, LinkKind, LinkState
+from supplynet.instances.water.engine import EngineError
+from supplynet.instances.water.operation import Operation
+from supplynet.instances.water.problem import SizingProblem
+from supplynet.solvers.sizing.devices import DeviceReadings, linear_devices, regulates
+from supplynet.solvers.sizing.sized_network import SizedNetwork, Step
+from supplynet.solvers.sizing.tuning import MOST_KEPT_LINKS
 
 METRES_PER_SPEED = 10.0  # of pressure count as much as one m/s, where both kinds of limit are weighed together
-_PUMP_EXPONENT = 0.8  # of a pump's head in its flow: between a usual curve's 2/3 and a constant power's 1
-_VALVE_EXPONENT = 2  # of an open valve's loss in its flow
-_LEAST_DROP = 1e-3  # m, across an open valve
-_LEAST_FLOW = 1e-5  # m³/s, so that a device at rest still joins its ends
-_AT_PRESSURE_SETTING = 0.01  # m, within which a valve is taken to regulate
-_AT_FLOW_SETTING = 1e-3  # of its flow, likewise
+METRES_PER_SHARE = 10.0  # and as much as missing all of a flow that is due
+_METRES_PER_FAULT = 0.2  # for each step at which a device is at fault, or for a run that is unstable
 _WORST = 1e4  # m: a junction that is cut off is no worse than this
-_NOT_APPLIED = -1  # the size of a design pipe before the first sizing
-
-
-class OutOfTime(Exception):
-    """The deadline has passed."""
 
 
 class Simulation(NamedTuple):
     """One sizing in EPANET."""
 
     shortfall: float  # the worst violation of any limit, in m or m/s; 0 if all hold, and infinite if EPANET failed
-    conditions: list[LoadingCondition]  # every intact one, and then the worst of each closure
+    violation: float  # the sum of the worst in each condition, and of those of the whole run
+    cost: float  # of the pipes and the pumping
+    conditions: list[LoadingCondition]  # every intact one, the worst of each closure, and the tightest fires
     margins: list[float]  # the least of each condition
+    operation: Operation
 
 
-class _Step(NamedTuple):
-    closed: int | None  # the link that damage has closed
-    seconds: int
-    head: Floats
+class Evaluation(NamedTuple):
+    """The quick verdict on one sizing. If the run was given up, the violation is a part of it, and the cost too low."""
+
+    violation: float  # the sum over the limits and the hours of every case, in m
+    cost: float
 
 
-class Simulator:
-    """Use it in a `with` block. It holds the file with every new pipe in place, and the last sizing that it was given.
+class _Reading(NamedTuple):
+    """What is kept of a step. The arrays follow the links, and are in the file's units."""
 
-    It keeps copies of the problem's derived arrays, since a move of the annealer takes less time than they do.
-    """
+    step: Step
+    flow: Floats
+    state: Floats
+    setting: Floats
+    power: Floats
 
+
+class Simulator(SizedNetwork):
     def __init__(self, problem: SizingProblem, deadline: float = math.inf) -> None:
-        self.problem = problem
-        self.deadline = deadline
+        super().__init__(problem, deadline)
         self.runs = 0
-        self.links = problem.links
-        self.sizes = problem.sizes
-        self.costs = problem.costs
-        self.roughnesses = problem.roughnesses
-        self.min_head = problem.elevation + problem.min_pressure
-        self.max_head = problem.elevation + problem.max_pressure
-        self.diameter = problem.diameter.copy()  # of each link in the present sizing
-        self.roughness = problem.roughness.copy()
-        self._design = np.full(len(self.links), _NOT_APPLIED)
-        self._is_pipe = problem.is_pipe
-        self._min_final_head = problem.elevation + problem.min_final_level
-        self._closures = problem.closures.tolist()
-        self._written_sizes = [row["diameter"] for row in problem.catalogue]
-        self._project = Project(with_new_pipes_shut(problem.content, problem.design_pipes))
-        self._written_diameters = self._project.values(Link.DIAMETER)
+        self._min_head = problem.elevation + problem.min_pressure
+        self._max_head = problem.elevation + problem.max_pressure
+        self._min_head_if_intact = np.maximum(self._min_head, problem.elevation + problem.duties.delivery_pressure)
+        self._min_head_if_intact[problem.tanks] = problem.elevation[problem.tanks] + problem.duties.min_level
+        self._min_head_in_fire = problem.elevation + problem.min_fire_pressure
+        self._no_max_head = np.full(len(problem.ids), np.inf)
+        self._nothing = np.zeros(len(problem.tail))
+        self._worth_of_power = problem.request.worth_of_power
+        self._has_duties = bool(len(problem.devices) or len(problem.tanks) or problem.equipment.pressure_driven)
+        # A case that has failed is the likeliest to fail the next time too, so these lists are reordered.
+        self._closures: list[int] = problem.closures.tolist()
+        self._hydrants: list[int] = problem.hydrants.tolist()
 
-    def __enter__(self) -> "Simulator":
-        return self
+    def _head_limits(self, case: Case) -> tuple[Floats, Floats]:
+        if case.fire is None:
+            return self._min_head_if_intact if case.closed is None else self._min_head, self._max_head
+        if self.problem.consumer[case.fire]:
+            return self._min_head_in_fire, self._no_max_head
+        return self.problem.elevation + self.problem.min_pressure_in_fire(case.fire), self._no_max_head
 
-    def __exit__(self, *_: object) -> None:
-        self._project.__exit__()
-
-    def cost(self, design: Ints) -> float:
-        return float(self.costs[np.arange(len(design)), design].sum())
-
-    # Changing the network
-
-    def _set_diameter(self, link: int, diameter: float) -> None:
-        self._project.set_link(link, Link.DIAMETER, diameter)
-        if self.problem.minor_loss[link]:  # the engine rescales it, and rounding would pile up
-            self._project.set_link(link, Link.MINOR_LOSS, self.problem.minor_loss[link])
-
-    def _resize(self, number: int, size: int) -> None:
-        pipe = self.problem.design_pipes[number]
-        link = pipe.link
-        self._set_diameter(link, self._written_sizes[size] or self._written_diameters[link])
-        if self.roughnesses[number, size] != self.roughness[link]:
-            self._project.set_link(link, Link.ROUGHNESS, self.roughnesses[number, size])
-        closes_if_left_out = pipe.closed or not (pipe.placeholder or self.problem.is_controlled[link])
-        if closes_if_left_out and (size == NO_PIPE or self._design[number] in (NO_PIPE, _NOT_APPLIED)):
-            self._project.set_link(link, Link.STARTS_OPEN, size != NO_PIPE)
-        self.diameter[link] = self.sizes[size]
-        self.roughness[link] = self.roughnesses[number, size]
-
-    def apply(self, design: Ints) -> None:
-        """Make this the present sizing."""
-        for number in np.flatnonzero(design != self._design).tolist():
-            self._resize(number, int(design[number]))
-        self._design = design.copy()
-
-    def _set_closed(self, link: int | None, closed: bool) -> None:
-        if link is None:
-            return
-        if self.problem.is_controlled[link]:
-            self._set_diameter(link, SHUT if closed else self.diameter[link] / self.problem.units.diameter)
-        else:
-            self._project.set_link(link, Link.STARTS_OPEN, not closed)
-
-    # Running it
-
-    def _steps(self, design: Ints) -> Generator[_Step, None, None]:
-        """Each step of each case. It raises `EngineError` if EPANET cannot solve one."""
-        problem = self.problem
+    def _begin(self, design: Ints) -> Operation:
         self.apply(design)
         self.runs += 1
-        for closed in [None, *(link for link in self._closures if self.diameter[link] > 0)]:
-            if time.time() > self.deadline:
-                raise OutOfTime
-            self._set_closed(closed, True)
-            try:
-                seconds = -1
-                for seconds, warning in self._project.steps(problem.duration):
-                    if warning == UNBALANCED:
-                        raise EngineError("EPANET did not converge")
-                    yield _Step(closed, seconds, self._project.values(Node.HEAD) * problem.units.length)
-                if seconds < problem.duration:
-                    raise EngineError("EPANET halted")
-            finally:
-                self._set_closed(closed, False)
+        return Operation(self.problem, self.project, self.problem.link_kind, with_power=self._worth_of_power > 0)
 
-    def _devices(self, head: Floats, flow: Floats, is_open: Flags) -> tuple[Floats, Flags]:
-        """The conductance of each pump and valve about this state, and the nodes whose head is held."""
+    def _cost(self, design: Ints, operation: Operation) -> float:
+        pumping = self._worth_of_power * operation.mean_power if self._worth_of_power and operation.seconds else 0.0
+        return self.problem.cost(design) + pumping
+
+    def _duty_violations(self, operation: Operation) -> list[float]:
+        """Those that concern the run as a whole, in m."""
         problem = self.problem
-        conductance = np.zeros(len(flow))
-        is_held = ~problem.is_junction
-        devices = np.flatnonzero(~self._is_pipe & is_open).tolist()
-        setting = self._project.values(Link.SETTING) if devices else np.zeros(0)
-        for e in devices:
-            kind = problem.link_kind[e]
-            if kind in (LinkKind.PRV, LinkKind.PSV):
-                node = problem.head[e] if kind == LinkKind.PRV else problem.tail[e]
-                if (
-                    abs(head[node] - problem.elevation[node] - setting[e] * problem.pressure_head)
-                    < _AT_PRESSURE_SETTING
-                ):
-                    is_held[node] = True
-                    continue
-            if kind == LinkKind.FCV and math.isclose(
-                flow[e], setting[e] * problem.units.flow, rel_tol=_AT_FLOW_SETTING
-            ):
-                continue
-            drop = max(abs(head[problem.tail[e]] - head[problem.head[e]]), _LEAST_DROP)
-            exponent = _PUMP_EXPONENT if kind == LinkKind.PUMP else _VALVE_EXPONENT
-            conductance[e] = max(abs(flow[e]), _LEAST_FLOW) / (drop * exponent)
-        return conductance, is_held
+        violations = [_METRES_PER_FAULT * (problem.duties.is_stable and not operation.is_stable)]
+        if len(problem.tanks):
+            violations += np.maximum(-operation.refill_margins(), 0).tolist()
+        if problem.equipment.pressure_driven and (margins := operation.deficit_margins()).min() < 0:
+            violations.append(_METRES_PER_FAULT * np.count_nonzero(margins < 0))
+        if problem.duties.min_pumped > 0:
+            violations.append(METRES_PER_SHARE * max(-operation.pumped_margin(), 0) / problem.duties.min_pumped)
+        return violations
 
-    def _condition(self, step: _Step) -> LoadingCondition:
-        flow = self._project.values(Link.FLOW) * self.problem.units.flow
-        is_open = (self._project.values(Link.IS_OPEN) > 0) & (~self._is_pipe | (self.diameter > 0))
-        if step.closed is not None:
-            is_open[step.closed] = False
-        conductance, is_held = self._devices(step.head, flow, is_open)
-        return LoadingCondition(step.closed, step.seconds, step.head, flow * is_open, is_open, conductance, is_held)
+    # The whole state, for the models
 
-    def _margin(self, condition: LoadingCondition) -> float:
-        margin = min((condition.head - self.min_head).min(), (self.max_head - condition.head).min())
-        if not condition.is_intact:
-            return float(margin)
-        built = self._is_pipe & (self.diameter > 0)
-        top_speed = (np.abs(condition.flow[built]) / area(self.diameter[built])).max(initial=-np.inf)
-        return float(min(margin, self.problem.max_velocity - top_speed))
+    def _read(self, step: Step) -> _Reading:
+        values = self.project.values
+        has_devices = len(self.problem.devices) > 0
+        setting = values(Link.SETTING) if has_devices else self._nothing
+        power = values(Link.POWER) if self._worth_of_power else self._nothing
+        return _Reading(step, values(Link.FLOW), values(Link.STATE), setting, power)
 
-    def _tank_violation(self, step: _Step) -> float:
-        """How far the tanks end below their limits in all, if this is the end of the intact case."""
-        if step.closed is None and 0 < self.problem.duration <= step.seconds:
-            return float(np.maximum(self._min_final_head - step.head, 0).sum())
-        return 0.0
+    def _conditions(self, readings: Sequence[_Reading], faults: Flags | None) -> list[LoadingCondition]:
+        """All are made at once, since on a small network that takes hardly longer than one."""
+        if not readings:
+            return []
+        problem = self.problem
+        links = problem.devices
+        steps, flow, state, setting, power = zip(*readings, strict=True)
+        head = np.array([step.head for step in steps])
+        is_open = (np.array(state) > LinkState.CLOSED) & (~problem.is_pipe | (self.diameter > 0))
+        for row, step in enumerate(steps):
+            if step.case.closed is not None:
+                is_open[row, step.case.closed] = False
+        flows = np.array(flow) * is_open * problem.units.flow
+        of_devices = (np.array([values[links] for values in column]) for column in (state, setting, power))
+        found = DeviceReadings(head[:, problem.tail[links]], head[:, problem.head[links]], flows[:, links], *of_devices)
+        devices = linear_devices(problem, found, faults)
+        is_held = np.tile(~problem.is_junction, (len(steps), 1))
+        for kind, held_end in ((LinkKind.PRV, problem.head), (LinkKind.PSV, problem.tail)):
+            rows, valves = np.nonzero(regulates(problem, found.state, kind))
+            is_held[rows, held_end[links[valves]]] = True
+        return [
+            LoadingCondition(step.case, step.seconds, step.head, *rows, *self._head_limits(step.case), Devices(*own))
+            for step, rows, own in zip(
+                steps, zip(flows, is_open, is_held, strict=True), zip(*devices, strict=True), strict=True
+            )
+        ]
+
+    def _head_margin(self, step: Step) -> float:
+        least, most = self._head_limits(step.case)
+        return float(min((step.head - least).min(), (most - step.head).min()))
+
+    def _intact_margin(self, condition: LoadingCondition) -> float:
+        """The least over its velocities and its devices."""
+        margin = condition.devices.margin.min(initial=np.inf)
+        if self.problem.max_velocity < math.inf:
+            built = self.problem.is_pipe & (self.diameter > 0)
+            top_speed = (np.abs(condition.flow[built]) / area(self.diameter[built])).max(initial=-np.inf)
+            margin = min(margin, self.problem.max_velocity - top_speed)
+        return float(margin)
+
+    def _worst_of_closures(self) -> list[_Reading]:
+        worst: dict[Case, tuple[float, _Reading]] = {}
+        for step in self.closure_steps(sorted(self._closures)):
+            margin = self._head_margin(step)
+            if step.case not in worst or margin < worst[step.case][0]:
+                worst[step.case] = (margin, self._read(step))
+        return [reading for _, reading in worst.values()]
+
+    def _tightest_fires(self) -> list[_Reading]:
+        most = MOST_KEPT_LINKS // len(self.problem.tail) + 1
+        kept: list[tuple[float, int, _Reading]] = []  # a heap, with the widest margin on top
+        for number, step in enumerate(self.fire_steps(self.problem.hydrants.tolist())):
+            margin = self._head_margin(step)
+            if len(kept) < most:
+                heapq.heappush(kept, (-margin, number, self._read(step)))
+            elif -margin > kept[0][0]:
+                heapq.heapreplace(kept, (-margin, number, self._read(step)))
+        return [reading for _, _, reading in sorted(kept, reverse=True)]
 
     def simulate(self, design: Ints) -> Simulation:
-        intact: dict[int, tuple[LoadingCondition, float]] = {}  # by time
-        worst: dict[int, tuple[LoadingCondition, float]] = {}  # by closed link
-        shortfall = 0.0
+        operation = self._begin(design)
+        intact = []
         try:
-            for step in self._steps(design):
-                condition = self._condition(step)
-                margin = self._margin(condition)
-                kept, key = (intact, step.seconds) if step.closed is None else (worst, step.closed)
-                if key not in kept or margin < kept[key][1]:
-                    kept[key] = (condition, margin)
-                violation = math.inf if math.isnan(margin) else max(-margin, self._tank_violation(step))
-                shortfall = max(shortfall, violation)
+            for step in self.intact_steps():
+                operation.add_step(step.seconds, step.warning, step.head)
+                intact.append(self._read(step))
+            others = self._worst_of_closures() + self._tightest_fires()
         except EngineError:
-            shortfall = math.inf
-        found = [*intact.values(), *(worst[link] for link in sorted(worst))]
+            return Simulation(math.inf, math.inf, math.inf, [], [], operation)
+        conditions = self._conditions(intact, operation.device_faults()) + self._conditions(others, None)
+        margins = [self._head_margin(reading.step) for reading in intact + others]
+        for row in range(len(intact)):
+            margins[row] = min(margins[row], self._intact_margin(conditions[row]))
+        violations = np.clip([*np.negative(margins), *self._duty_violations(operation)], 0, None)
+        shortfall = math.inf if np.isnan(violations).any() else min(float(violations.max()), _WORST)
         return Simulation(
-            min(shortfall, _WORST) if shortfall < math.inf else shortfall,
-            conditions=[condition for condition, _ in found],
-            margins=[margin for _, margin in found],
+            shortfall, float(violations.sum()), self._cost(design, operation), conditions, margins, operation
         )
 
-    def _speed_violation(self) -> float:
-        problem = self.problem
-        speed = self._project.values(Link.VELOCITY)[self._is_pipe & (self.diameter > 0)] * problem.units.length
-        return METRES_PER_SPEED * np.maximum(speed - problem.max_velocity, 0).sum()
+    # The quick verdict
 
-    def violation(self, design: Ints, enough: float = 0.0) -> float:
-        """The sum over the limits and the hours of every case, in m. It stops once that exceeds `enough`."""
+    def _step_violation(self, step: Step) -> float:
+        least, most = self._head_limits(step.case)
+        violation = np.abs(step.head - np.minimum(np.maximum(step.head, least), most)).sum()
+        problem = self.problem
+        if problem.max_velocity < math.inf and step.case is INTACT:
+            speed = self.project.values(Link.VELOCITY)[problem.is_pipe & (self.diameter > 0)] * problem.units.length
+            violation += METRES_PER_SPEED * np.maximum(speed - problem.max_velocity, 0).sum()
+        return violation
+
+    def _violations(self, operation: Operation) -> Generator[tuple[Case, float], None, None]:
+        for step in self.intact_steps():
+            if self._has_duties or step.warning:
+                operation.add_step(step.seconds, step.warning, step.head)
+            yield INTACT, self._step_violation(step)
+        if operation.seconds:
+            faults = np.count_nonzero(operation.device_faults()) if len(self.problem.devices) else 0
+            yield INTACT, _METRES_PER_FAULT * faults + sum(self._duty_violations(operation))
+        for other_cases in (self.closure_steps(self._closures), self.fire_steps(self._hydrants)):
+            with contextlib.closing(other_cases):
+                for step in other_cases:
+                    yield step.case, self._step_violation(step)
+
+    def evaluate(self, design: Ints, enough: float = 0.0) -> Evaluation:
+        """It stops once the violation exceeds `enough`."""
+        operation = self._begin(design)
         total = 0.0
-        limits_speed = self.problem.max_velocity < math.inf
         try:
-            with contextlib.closing(self._steps(design)) as steps:
-                for step in steps:
-                    total += np.abs(step.head - np.minimum(np.maximum(step.head, self.min_head), self.max_head)).sum()
-                    total += self._tank_violation(step)
-                    if limits_speed and step.closed is None:
-                        total += self._speed_violation()
+            with contextlib.closing(self._violations(operation)) as violations:
+                for case, violation in violations:
+                    total += violation
                     if not total <= enough:
-                        self._run_first(step.closed)
+                        _move_to_front(self._closures, case.closed)
+                        _move_to_front(self._hydrants, case.fire)
                         break
         except EngineError:
-            return math.inf
-        return math.inf if math.isnan(total) else float(total)
+            return Evaluation(math.inf, math.inf)
+        return Evaluation(math.inf if math.isnan(total) else float(total), self._cost(design, operation))
 
-    def _run_first(self, closed: int | None) -> None:
-        """A closure that has failed is the likeliest to fail the next time too."""
-        if closed is not None:
-            self._closures.remove(closed)
-            self._closures.insert(0, closed)
+    def accept(self) -> None:
+        """Each run starts afresh, so there is nothing to keep."""
 
-    def passes(self, design: Ints) -> bool:
-        return self.violation(design) == 0
+
+def _move_to_front(items: list[int], item: int | None) -> None:
+    if item is not None:
+        items.remove(item)
+        items.insert(0, item)

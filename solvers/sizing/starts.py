@@ -9,20 +9,47 @@ import numpy as np
 
 from supplynet.formulations.score import Score
 from supplynet.instances.model import Ints
+from supplynet.instances.water.idle import with_standby_routes
+from supplynet.instances.water.limits import passes
 from supplynet.instances.water.problem import SizingProblem
-from supplynet.instances.water.trial import judge, passes
+from supplynet.instances.water.trial import judge
 from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, Outcome, failure
 from supplynet.solvers.randomness import generator, log_uniform
-from supplynet.solvers.sizing.annealing import affordable_moves, anneal
+from supplynet.solvers.sizing.annealing import affordable_moves, anneal, anneal_snapshots, can_anneal_snapshots
+from supplynet.solvers.sizing.cautious import descend_cautiously, repair
 from supplynet.solvers.sizing.continuous import is_steady, rounded_optimum
 from supplynet.solvers.sizing.local_search import SizeSearch
 from supplynet.solvers.sizing.perturbations import kicked, redrawn, varied
-from supplynet.solvers.sizing.simulator import OutOfTime, Simulator
-from supplynet.solvers.sizing.tuning import Anneal, Continuous, Kick, Starts, Trim, Whole, Widen
+from supplynet.solvers.sizing.simulator import Simulator
+from supplynet.solvers.sizing.sized_network import OutOfTime
+from supplynet.solvers.sizing.tuning import (
+    Anneal,
+    Cautious,
+    Continuous,
+    Kick,
+    Lift,
+    OnSnapshots,
+    Repair,
+    Starts,
+    Trim,
+    Whole,
+    Widen,
+)
 
 FRESH = "fresh"
 IMPROVED = "improved"
 _LEAST_SPEED = 1e-9  # so that every pipe has a chance of being widened
+
+
+def _confirmed(problem: SizingProblem, design: Ints) -> tuple[Ints, float] | None:
+    """The sizing with its standby routes, and its cost with the pumping, if its own file passes in EPANET."""
+    verdict = judge(problem, design)
+    whole = with_standby_routes(problem, design, verdict)
+    if passes(problem, verdict) and not np.array_equal(whole, design):
+        verdict = judge(problem, whole)
+    if not passes(problem, verdict):
+        return None
+    return whole, problem.cost(whole) + problem.request.worth_of_power * verdict.operation.mean_power
 
 
 def _start(
@@ -35,9 +62,10 @@ def _start(
         with contextlib.suppress(OutOfTime):
             work(search)
             ended = CONVERGED
-    for design in reversed(search.passed):
-        if passes(problem, judge(problem, design)):
-            return Outcome(kind, design, Score.of(problem.cost(design)), ended, simulator.runs, len(design))
+    for candidate in reversed(search.passed):
+        if confirmed := _confirmed(problem, candidate):
+            design, cost = confirmed
+            return Outcome(kind, design, Score.of(cost), ended, simulator.runs, len(design))
     if search.least_shortfall < math.inf:
         design = search.nearest_miss
         return Outcome(kind, design, Score.violating(1 + search.least_shortfall), ended, simulator.runs, len(design))
@@ -46,23 +74,36 @@ def _start(
     return Outcome(kind, ended=ended)
 
 
+def _anneal(search: SizeSearch, design: Ints, is_brief: bool) -> None:
+    """On snapshots where those pay, and otherwise in EPANET."""
+    if can_anneal_snapshots(search.problem):
+        repair(search, anneal_snapshots(search, design, OnSnapshots.BRIEF if is_brief else 1.0), Repair.STEPS)
+    elif affordable_moves(search.problem):
+        anneal(search, design, Anneal.BRIEF if is_brief else 1.0)
+
+
 def _through_continuous(search: SizeSearch, reference: Ints, draw: Callable[[], Ints]) -> None:
     design = rounded_optimum(search.simulator, reference, draw, search.rng)
     if design is None:
         return
     search.descend(design, max(len(design) // Whole.FIRST_REACH_DIVISOR, Whole.SHORT_REACH), Whole.STEPS)
-    if search.problem.max_velocity < math.inf and affordable_moves(search.problem):  # velocities are hard to predict
-        anneal(search, search.best_or(search.nearest_miss), Anneal.BRIEF)
+    if not search.passed:
+        repair(search, search.nearest_miss, Repair.STEPS)
+    # Velocities are hard to predict, and so is the joint effect of changes on many fires or closures.
+    if search.problem.max_velocity < math.inf or can_anneal_snapshots(search.problem):
+        _anneal(search, search.best_or(search.nearest_miss), is_brief=True)
 
 
 def _down_from(search: SizeSearch, design: Ints) -> None:
     """Whole sizes alone, for as long as they gain. A step moves a pipe by one size, so it may take many."""
-    for _ in search.simulator.sizes:
-        before = search.cost
-        search.descend(search.best_or(design), len(design), Whole.STEPS)
+    before = math.inf
+    for _ in search.problem.sizes:
+        search.descend(design, len(design), Whole.STEPS)
         search.trim(Trim.ROUNDS)
+        design = search.best_or(design)
         if not search.cost < Whole.WORTHWHILE * before:
             break
+        before = search.cost
 
 
 def _widen_and_trim(search: SizeSearch, known: Ints) -> None:
@@ -71,7 +112,7 @@ def _widen_and_trim(search: SizeSearch, known: Ints) -> None:
     rng = search.rng
     conditions = search.simulator.simulate(known).conditions
     flow = np.mean([np.abs(condition.flow) for condition in conditions], axis=0)[problem.links]
-    speed = flow / np.maximum(problem.sizes[known], problem.sizes[1]) ** 2 + _LEAST_SPEED
+    speed = flow / np.maximum(problem.chosen(problem.choices.diameter, known), problem.sizes[1]) ** 2 + _LEAST_SPEED
     for _ in range(Widen.TRIES):
         count = min(int(log_uniform(rng, 1, 2 + len(known) / Widen.PIPES_DIVISOR)), len(known))
         mains = rng.choice(len(known), count, replace=False, p=speed**2 / np.sum(speed**2))
@@ -93,6 +134,10 @@ def _kick_and_descend(search: SizeSearch, known: Ints) -> None:
     search.descend(search.best_or(search.nearest_miss), int(log_uniform(rng, *Kick.RELEASED_REACH)), Whole.STEPS // 2)
 
 
+def _is_large_with_tanks(problem: SizingProblem) -> bool:
+    return problem.has_tanks and problem.duration > 0 and len(problem.design_pipes) >= Cautious.FROM_PIPES
+
+
 def _polish(search: SizeSearch) -> None:
     if search.passed:
         search.descend(search.passed[-1], Whole.SHORT_REACH, Whole.STEPS // 3)
@@ -104,6 +149,35 @@ def given_start(problem: SizingProblem, kind: str, design: Ints, deadline: float
     return _start(kind, problem, generator(0, 0), deadline, lambda search: search.visit(design))
 
 
+def repair_start(problem: SizingProblem, known: list[Ints], deadline: float) -> Outcome:
+    """The first of these sizings that passes, or else what a few steps make of the nearest miss."""
+
+    def work(search: SizeSearch) -> None:
+        if all(search.visit(design).shortfall > 0 for design in known):
+            repair(search, search.nearest_miss, Lift.STEPS)
+
+    return _start("repaired", problem, generator(0, 0), deadline, work)
+
+
+def _nearest_that_passes(search: SizeSearch, reference: Ints) -> Ints:
+    """Today's sizes, repaired if they need it, which is far nearer to a good sizing than the largest sizes are."""
+    if not search.problem.supplies_today:
+        return reference
+    repaired, simulation = repair(search, search.problem.today_rounded_up, Repair.STEPS)
+    return repaired if simulation.shortfall == 0 else reference
+
+
+def _by_whole_sizes(search: SizeSearch, reference: Ints, is_first: bool) -> None:
+    """Down from a sizing that passes, with a random share of the pipes that are paid for made wider first."""
+    problem = search.problem
+    design = _nearest_that_passes(search, reference)
+    draws = search.rng.random(len(design))
+    share_to_widen = 0.0 if is_first else search.rng.random()
+    is_paid_for = design != problem.nothing_new if problem.request.replace else True
+    wider = np.minimum(design + ((draws < share_to_widen) & is_paid_for), problem.largest)
+    _down_from(search, wider if search.passes(wider) else design)
+
+
 def fresh_start(problem: SizingProblem, seed: int, index: int, deadline: float, reference: Ints) -> Outcome:
     """From random sizes. With pumps, valves or tanks, from near `reference`, the best that is known to begin with."""
     rng = generator(seed, index)
@@ -111,21 +185,18 @@ def fresh_start(problem: SizingProblem, seed: int, index: int, deadline: float, 
     def random_sizes() -> Ints:
         return rng.integers(1, len(problem.sizes), len(reference))
 
-    def by_whole_sizes(search: SizeSearch) -> None:
-        draws = rng.random(len(reference))
-        share_to_widen = rng.random() * (index > 0)
-        wider = np.minimum(reference + (draws < share_to_widen), len(problem.sizes) - 1)
-        _down_from(search, wider if search.simulator.passes(wider) else reference)
-
     def work(search: SizeSearch) -> None:
         if is_steady(problem):
-            _through_continuous(search, random_sizes() if len(problem.closures) else reference, random_sizes)
+            has_other_cases = len(problem.closures) or len(problem.hydrants)  # of which random sizes choose a few
+            _through_continuous(search, random_sizes() if has_other_cases else reference, random_sizes)
             if not search.passed and index % Starts.WHOLE_EVERY == 1:
-                by_whole_sizes(search)
+                _by_whole_sizes(search, reference, index == 0)
+        elif _is_large_with_tanks(problem):
+            descend_cautiously(search, _nearest_that_passes(search, reference), Cautious.STEPS)
         else:
             if (index + 1) % Starts.CONTINUOUS_EVERY == 0:
                 _through_continuous(search, reference, lambda: redrawn(problem, reference, rng)[0])
-            by_whole_sizes(search)
+            _by_whole_sizes(search, reference, index == 0)
         _polish(search)
 
     return _start(FRESH, problem, rng, deadline, work)
@@ -138,8 +209,10 @@ def improved_start(
     rng = generator(seed, index)
 
     def work(search: SizeSearch) -> None:
-        if affordable_moves(problem) and rng.random() < Anneal.CHANCE:
-            anneal(search, parent)
+        if _is_large_with_tanks(problem):
+            descend_cautiously(search, parent, Cautious.STEPS)
+        elif (affordable_moves(problem) or can_anneal_snapshots(problem)) and rng.random() < Anneal.CHANCE:
+            _anneal(search, parent, is_brief=False)
             search.visit(search.best_or(parent))
         elif rng.random() < (Continuous.CHANCE_WITH_TANKS if problem.has_tanks else Continuous.CHANCE):
             _through_continuous(search, parent, lambda: varied(problem, parent, partners, rng))
@@ -153,12 +226,16 @@ def improved_start(
 
 
 def enumeration(problem: SizingProblem, deadline: float) -> Outcome:
-    """Every sizing, cheapest first, until one passes. If it ends so, that one is the optimum."""
+    """Every sizing, by the cost of its pipes, until those alone cost more than one that passes. That is the optimum."""
 
     def work(search: SizeSearch) -> None:
-        designs = map(np.array, itertools.product(*map(np.flatnonzero, problem.allowed)))
-        for design in sorted(designs, key=search.simulator.cost):
-            if search.visit(design).shortfall == 0:
+        designs = map(np.array, itertools.product(*map(np.flatnonzero, problem.choices.allowed)))
+        for design in sorted(designs, key=problem.cost):
+            if problem.cost(design) >= search.cost:
                 return
+            if search.simulator.evaluate(design).violation == 0 and (confirmed := _confirmed(problem, design)):
+                search.keep(*confirmed)
+        if not search.passed:
+            search.visit(problem.largest)
 
     return _start("enumeration", problem, generator(0, 0), deadline, work)

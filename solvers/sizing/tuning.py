@@ -5,19 +5,32 @@ A pair is a range from which each start draws.
 
 from typing import Any, ClassVar
 
+MOST_KEPT_LINKS = 1_000_000  # times fires or closures, whose whole states are kept for the models and the snapshots
+
 
 class Starts:
     WORK = 4000  # starts times design pipes, by default
     FEWEST = 6
     MOST = 100
-    HOPELESS = 12  # starts without any sizing that passes
-    ENUMERATED = 3000  # steps of EPANET, up to which every cheaper sizing is tried, for a proof
-    GRACE = 0.3  # seconds for a start to stop, beyond one run of every case
-    RUNS_AFTER = 3  # of every case: for the last start's verdict, for the result and for its checks
+    HOPELESS = 20  # starts in a row that come no nearer to a sizing that passes
+    NEARER = 0.01  # of the violation
+    ENUMERATED = 20_000  # steps of EPANET, up to which every cheaper sizing is tried, for a proof
+    GRACE = 0.3  # seconds for a start to stop
+    # In units of the time that a known sizing took, which is two runs of every case:
+    TRIALS_TO_CONFIRM = 2  # for a start to run the files of its best sizings
+    TRIALS_TO_CHECK = 1.5  # for the result, and for today's pipes beside it
     # Where pumps, valves or tanks decide the flows, every third fresh start uses the continuous model. Where they do
     # not, and that model has found nothing, every fourth goes on with whole sizes alone.
     CONTINUOUS_EVERY = 3
     WHOLE_EVERY = 4
+
+
+class Lift:
+    """The search for a sizing that keeps above 0 the junctions that are below it today."""
+
+    ATTEMPTS = 3  # each with fewer junctions
+    SHARE_OF_TIME = 0.1  # of a time limit, at most
+    STEPS = 6  # from the nearest known sizing; if so many do not mend it, more seldom do
 
 
 class Continuous:
@@ -43,6 +56,7 @@ class Continuous:
     CONDITION_WORK = 1500  # loading conditions times links that the model holds
     FEWEST_CONDITIONS = 2  # the tightest, and that with the most flow
     ROUNDING_UP = (0, 0.06)  # on each log diameter, since a sizing that passes is easier to improve than to repair
+    STAYS_WITHIN = 0.05  # of log diameter: a pipe that should be only so much wider is not replaced
     CHANCE = 0.6  # that an improvement uses the model
     CHANCE_WITH_TANKS = 0.1  # since it does not see a tank's level move
 
@@ -80,6 +94,37 @@ class Whole:
     PATIENCE_WITH_TANKS = 3  # failed steps in a row; a control that switches at another time is not predicted
     WORTHWHILE = 0.995  # of the cost: a descent that gets below this is followed by another
     REMEMBERED = 10  # sizings that passed, in case the last ones fail on their own file by a hair
+
+
+class Repair:
+    """From a sizing that fails to one that passes."""
+
+    STEPS = 20
+    MOST_SIZES_UP = 2
+    OVERSHOOT = 1.3  # times a shortfall is mended, since a wider pipe draws more flow and so gains less than predicted
+    OVERSHOOT_WITH_TANKS = 2.0  # since their controls undo much of a change
+    ESCALATION = 2.0
+    MOST_OVERSHOT = 1.0  # m of a shortfall count for that, since a pipe cannot gain more head than it loses
+    CLEARANCE = 0.01  # m on top of that
+    MARGIN_USED = 0.7  # of the limits that hold
+    PRICE_OF_NARROWING = 0.5  # times what it saves
+    BARRED_SHARE = 0.5  # of the pipes of a step that failed sit out the next
+
+
+class Cautious:
+    """Many small savings at once."""
+
+    FROM_PIPES = 300  # on fewer, with tanks, bolder steps are quick enough to be tried again
+    STEPS = 30
+    FIRST_LOSS = (0.05, 0.2)  # m
+    GROWTH = 2.0
+    KEPT_SHARE = 0.5  # of a step's changes must outlast its repair, or the next step allows less loss
+    MARGIN_USED = (0.6, 0.9)
+    REPAIRS = 3
+    WIDENED_SHARE = 0.03  # of the pipes may grow in a step, to pay for the others' losses
+    BLAMED_SHARE = 0.6  # of the dissipation that a failed step added
+    WORTHWHILE = 0.998  # of the cost
+    PATIENCE = 6  # steps in a row that do not get below that
 
 
 class Trim:
@@ -140,7 +185,19 @@ class Anneal:
     PENALTY_FALL = 0.994
     MOST_PENALTY = 1e9  # times a pipe's mean cost, which keeps it finite
     # A random number chooses the kind of move.
+    TWO_SIZES_CHANCE = 0.3  # in place of one, since a size may be poor value
+    STAY_BELOW = 0.15  # if pipes are replaced, one stays after all
     ONE_PIPE_BELOW = 0.4  # one pipe changes by a size
     SWAP_BELOW = 0.55  # two that meet trade sizes, which moves a main onto its neighbour's route
     TOGETHER_BELOW = 0.6  # two that meet change in one direction
     NEIGHBOURS_BELOW = 0.8  # two that meet change in opposite directions; above it, any two do
+
+
+class OnSnapshots:
+    """Annealing with `Snapshots` as the judge."""
+
+    MOVES_PER_PIPE = 600
+    WORK = 6e7  # moves times links, which take some seconds
+    HEAT = (0.025, 0.1)
+    BRIEF = 0.4  # of the moves, after the continuous model
+    RUNS_AFTER = 5  # of every case, before the deadline, for EPANET to confirm or mend the result

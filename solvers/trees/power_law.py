@@ -28,7 +28,8 @@ def power_tables(exponent: float, zero_below: float = 0.0) -> Floats:
     Values under the last power of two that `zero_below` reaches get the power 0, at no cost in time.
     """
     binary_exponent = np.arange(_EXPONENTS) - _EXPONENT_BIAS
-    scale = np.exp2(binary_exponent * exponent)
+    with np.errstate(over="ignore"):  # the last exponent is that of infinity
+        scale = np.exp2(binary_exponent * exponent)
     scale[0] = 0.0
     if zero_below > 0:
         scale[binary_exponent + 1 <= np.log2(zero_below)] = 0.0

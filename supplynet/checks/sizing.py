@@ -5,56 +5,66 @@ from collections.abc import Iterator
 import numpy as np
 
 from supplynet.checks.entries import Check, close, entry
-from supplynet.instances.model import Floats
+from supplynet.instances.water.limits import Margins, all_margins, is_sound_run
 from supplynet.instances.water.problem import SizingProblem
-from supplynet.instances.water.trial import PRESSURE_LIMITS, Trial, Verdict, judge, margins
+from supplynet.instances.water.trial import Trial, Verdict, judge
+from supplynet.instances.water.units import as_written
 from supplynet.records.sizing import SizingRecord
 
 _COST_ROUNDING = 1e-9
-_SAME_PRESSURE = 0.01  # in the network's unit; versions of EPANET differ by less
+_SAME_ENERGY = 1e-3  # versions of EPANET differ by less
+_SAME_PRESSURE = 0.01  # in the network's unit, likewise
 
 
 def _catalogue_check(sizing: SizingRecord) -> Check:
     problem = sizing.works
     design = sizing.design
-    catalogue = problem.catalogue
-    are_listed = [catalogue[size]["diameter"] for size in design] == [pipe["diameter"] for pipe in sizing.pipes]
-    return entry("catalogue", are_listed and problem.allowed[np.arange(len(design)), design].all())
+    listed = problem.chosen(problem.choices.diameter, design) / problem.units.diameter
+    are_listed = list(map(as_written, listed)) == [as_written(pipe["diameter"]) for pipe in sizing.pipes]
+    return entry("catalogue", are_listed and problem.chosen(problem.choices.allowed, design).all())
 
 
 def _cost_check(sizing: SizingRecord) -> Check:
-    design = sizing.design
-    costs = sizing.works.costs[np.arange(len(design)), design]
+    costs = sizing.works.chosen(sizing.works.choices.cost, sizing.design)
     each_agrees = np.allclose(costs, [pipe["cost"] for pipe in sizing.pipes], rtol=_COST_ROUNDING, atol=0)
     total = float(costs.sum())
     passed = each_agrees and close(total, sizing.cost, _COST_ROUNDING)
     return entry("cost", passed, recomputed=total, reported=sizing.cost)
 
 
-def _limit_checks(problem: SizingProblem, verdict: Verdict) -> Iterator[Check]:
+def _energy_check(sizing: SizingRecord, verdict: Verdict) -> Check:
+    energy_cost = sizing.works.request.worth_of_power * verdict.operation.mean_power
+    reported = np.nan if sizing.energy_cost is None else sizing.energy_cost
+    adds_up = close(sizing.cost + reported, sizing.total_cost or 0.0, _COST_ROUNDING)
+    passed = close(energy_cost, reported, _SAME_ENERGY) and adds_up
+    return entry("energy_cost", passed, recomputed=energy_cost, reported=reported)
+
+
+def _limit_checks(margins: list[Margins]) -> Iterator[Check]:
     """One for each kind of limit that the problem has."""
-    for name, margin in margins(problem, verdict.intact).items():
-        if not (margin == np.inf).all():
-            unit = problem.pressure_head if name in PRESSURE_LIMITS else problem.units.length
-            at = verdict.fastest_pipe if name == "max_velocity" else problem.ids[int(margin.argmin())]
-            yield entry(name, margin.min() >= 0, margin=float(margin.min()) / unit, at=at)
+    for limit, values, names, unit, closed in margins:
+        if closed is not None or (values == np.inf).all():
+            continue
+        worst = int(values.argmin())
+        if unit is not None:
+            yield entry(limit, values[worst] >= 0, margin=float(values[worst]) / unit, at=names[worst])
+        elif values[worst] >= 0:
+            yield entry(limit, True, watched=int(np.isfinite(values).sum()))
+        else:
+            yield entry(limit, False, failed_steps=int(-values[worst]), at=names[worst])
 
 
-def _pressure_margins(problem: SizingProblem, trial: Trial) -> Floats:
-    if not trial.solved:
-        return np.full(len(problem.ids), -np.inf)
-    found = margins(problem, trial)
-    return np.minimum(*(found[limit] for limit in PRESSURE_LIMITS))
+def _closures_check(problem: SizingProblem, verdict: Verdict, margins: list[Margins]) -> Check:
+    def least(found: Margins) -> float:
+        return float(found.values.min()) if verdict.closed[str(found.closed)].solved else -np.inf
 
-
-def _closures_check(problem: SizingProblem, verdict: Verdict) -> Check:
-    by_closure = {name: _pressure_margins(problem, trial) for name, trial in verdict.closed.items()}
-    if not by_closure:
+    closures = [found for found in margins if found.closed is not None]
+    if not closures:
         return entry("closures", True, tried=0, margin=None)
-    worst = min(by_closure, key=lambda name: (by_closure[name].min(), name))
-    margin = float(by_closure[worst].min()) / problem.pressure_head
-    at = problem.ids[int(by_closure[worst].argmin())]
-    return entry("closures", margin >= 0, tried=len(by_closure), margin=margin, closed=worst, at=at)
+    worst = min(closures, key=lambda found: (least(found), found.closed))
+    margin = least(worst) / problem.pressure_head
+    at = problem.ids[int(worst.values.argmin())]
+    return entry("closures", margin >= 0, tried=len(verdict.closed), margin=margin, closed=worst.closed, at=at)
 
 
 def _pressures_check(sizing: SizingRecord, trial: Trial) -> Check:
@@ -71,9 +81,14 @@ def check_sizing(sizing: SizingRecord, verdict: Verdict | None = None) -> list[C
     checks = [
         _catalogue_check(sizing),
         _cost_check(sizing),
-        entry("simulation", verdict.intact.solved, hours=problem.duration / 3600),
-        *_limit_checks(problem, verdict),
+        entry("simulation", is_sound_run(problem, verdict), hours=problem.duties.horizon / 3600),
     ]
+    if not verdict.operation.seconds:
+        return checks
+    margins = all_margins(problem, verdict)
+    checks += _limit_checks(margins)
     if problem.request.damage:
-        checks.append(_closures_check(problem, verdict))
-    return [*checks, _pressures_check(sizing, verdict.intact)]
+        checks.append(_closures_check(problem, verdict, margins))
+    if problem.request.energy_price is not None:
+        checks.append(_energy_check(sizing, verdict))
+    return [*checks, _pressures_check(sizing, verdict.stated)]

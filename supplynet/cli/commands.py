@@ -12,21 +12,23 @@ from typing import Any
 
 import supplynet
 from supplynet.instances.errors import InputError
-from supplynet.instances.files import check_target
+from supplynet.instances.files import check_target, read_bytes
 from supplynet.instances.model import Instance
 from supplynet.instances.parameters import BOUNDLESS_BUDGET, Parameters
+from supplynet.instances.readers.epanet.sizing_options import SizingOptions
+from supplynet.instances.readers.epanet.water_file import WaterFile
 from supplynet.instances.validation import BUDGETS, GAMMAS
 from supplynet.records.run import StoredFile
 from supplynet.records.sizing import SizingRecord
 from supplynet.writers.exports import DESIGN_PICTURE_TYPES, PICTURE_TYPES, RESULT_TYPES, TABLE_TYPES
 from supplynet.writers.reports import describe
 from supplynet.writers.routes import MAP_TYPES, require_map
-from supplynet.writers.sizing import SIZING_TYPES, describe_sizing
-from supplynet.writers.text import check_line, checks_verdict, printable
+from supplynet.writers.sizing import SIZING_TYPES, require_pipe_map
+from supplynet.writers.sizing_summary import describe_sizing
+from supplynet.writers.text import check_line, checks_verdict, noted, printable
 
 _FILE_FLAGS = ("nodes", "scenarios", "encoding", "decimal", "tanks_supply")
 _MAP_FLAGS = ("sources", "streets", "demand_column", "crs", "join_crossings", "snap")
-_SIZING_FLAGS = ("catalogue", "min_pressure", "max_velocity", "limits", "reinforce", "damage", "encoding", "decimal")
 _LEAST_SHARE = 0.25  # of a time limit goes to the search, however long the rest is guessed to take
 
 
@@ -67,11 +69,7 @@ def _load(arguments: Namespace, **defaults: Any) -> Instance:
 
 def _assumptions(instance: Instance) -> str:
     """The reader's notes, as further lines of a summary."""
-    text = ""
-    for note in instance.notes:
-        warning = note.removeprefix("Warning: ")
-        text += f"\n  assumed: {printable(note)}" if warning == note else f"\n  warning: {printable(warning)}"
-    return text
+    return "".join(f"\n  {noted(note, 'assumed')}" for note in instance.notes)
 
 
 def _deliver(arguments: Namespace, product: Any, instance: Instance | None = None) -> None:
@@ -130,8 +128,11 @@ def solve(arguments: Namespace) -> int:
 
 def size(arguments: Namespace) -> int:
     _check_targets(arguments, SIZING_TYPES)
-    problem = _given(arguments, *_SIZING_FLAGS)
-    problem["keep"] = ",".join(arguments.keep or ())
+    for path in _paths(arguments, "out"):
+        if (kind := Path(path).suffix.lower()) in MAP_TYPES:
+            nodes = WaterFile(read_bytes(arguments.instance), arguments.instance, arguments.encoding).nodes
+            require_pipe_map(nodes.ids, nodes.position, arguments.crs, path, kind)
+    problem = _given(arguments, *SizingOptions._fields, "encoding")
     with _work(arguments) as work:
         sizing = supplynet.size(arguments.instance, time_limit=_time_left(arguments), **problem, **work)
     _deliver(arguments, sizing)

@@ -137,35 +137,50 @@ def _add_solve(commands: Commands) -> None:
     )
 
 
+def _add_sizing_limits(size: argparse.ArgumentParser) -> None:
+    add = size.add_argument_group("the limits").add_argument
+    add("--min-pressure", metavar="P", help="at junctions with demand: in the network's units, or as 30m, 40psi, 3bar")
+    add("--max-pressure", metavar="P", help="at any junction (default: 1.25 times today's greatest)")
+    add("--max-velocity", metavar="V", help="in any pipe: in the network's units, or as 2m/s")
+    add("--fire-flow", metavar="Q", help="drawn by each consumer in turn, at the peak hour: as 30L/s or 500gpm")
+    add("--fire-pressure", metavar="P", help="the least of any consumer during a fire (default: 14m)")
+    add("--limits", metavar="FILE", help="a table of id, and any of min_pressure, max_pressure and fire_flow")
+    add("--damage", type=float, metavar="1", help="the pressure limits hold with any one pipe closed")
+    add("--demand-factor", type=float, metavar="F", help="design for so many times the file's demands")
+    add("--duration", type=float, metavar="HOURS", help="run for this long, and not the file's; 0 is a steady state")
+
+
+def _add_sizing_choices(size: argparse.ArgumentParser) -> None:
+    add = size.add_argument_group("what may change, and what it costs").add_argument
+    add("--catalogue", metavar="FILE", required=True, help="a table of diameter, cost per length and perhaps roughness")
+    add("--replace", action="store_true", help="each pipe stays, free, or is replaced by a new one")
+    add("--reinforce", action="store_true", help="all pipes stay, and each may get a new one beside it")
+    add("--only", metavar="ID,ID", action="append", help="size only these pipes, or those in a table with a column id")
+    add("--keep", metavar="ID,ID", action="append", help="pipes that stay as they are, and cost nothing; or a table")
+    add("--energy-price", type=float, metavar="P", help="of a kWh, so that pumping is part of the cost")
+    add("--years", type=float, metavar="N", help="for which the pumping is paid")
+    add("--interest", metavar="R", help="by which later years count for less: as 4%% or 0.04 (default: 0)")
+
+
 def _add_size(commands: Commands) -> None:
     size = _command(
         commands,
         "size",
         "size the pipes of an EPANET network at least cost",
-        "town.inp --catalogue sizes.csv --min-pressure 30m --out sized.inp",
+        "town.inp --catalogue sizes.csv --min-pressure 30m --fire-flow 15L/s --out sized.inp",
     )
     size.add_argument("instance", metavar="NETWORK", help="an EPANET .inp file")
-    limits = size.add_argument_group("the problem")
-    limits.add_argument(
-        "--catalogue", metavar="FILE", required=True, help="a table of diameter, cost per length and perhaps roughness"
-    )
-    limits.add_argument(
-        "--min-pressure", metavar="P", help="at junctions with demand: in the network's units, or as 30m, 40psi, 3bar"
-    )
-    limits.add_argument("--max-velocity", metavar="V", help="in any pipe: in the network's units, or as 2m/s")
-    limits.add_argument("--limits", metavar="FILE", help="a table of id, and min_pressure, max_pressure or both")
-    limits.add_argument(
-        "--keep", metavar="ID,ID", action="append", help="pipes that stay as they are, and cost nothing"
-    )
-    limits.add_argument("--reinforce", action="store_true", help="all pipes stay, and each may get a new one beside it")
-    limits.add_argument("--damage", type=float, metavar="1", help="the pressure limits hold with any one pipe closed")
-    _add_reading(size.add_argument_group("reading the files"))
+    _add_sizing_limits(size)
+    _add_sizing_choices(size)
+    reading = size.add_argument_group("reading the files")
+    _add_reading(reading)
+    reading.add_argument("--crs", help="of the network's coordinates, such as EPSG:25832, for a map of the pipes")
     _add_work(size, "how many starts to run (default: by size)", "search for this long, and end within it")
     size.add_argument(
         "--out",
         metavar="FILE",
         action="append",
-        help="the sized .inp, everything as .json, or the pipes as .csv or .xlsx; may be repeated",
+        help="the sized .inp, everything as .json, or the pipes as .csv, .xlsx, .geojson or .gpkg; may be repeated",
     )
     size.add_argument(
         "--plot", metavar="FILE", action="append", help=f"diameters and pressures, before and after: {_PICTURE}"

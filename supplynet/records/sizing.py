@@ -2,7 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,14 +13,16 @@ from supplynet.instances.inputs import inputs_of
 from supplynet.instances.model import Ints
 from supplynet.instances.readers.epanet.sizing_problem import sizing_problem
 from supplynet.instances.readers.epanet.water_file import WaterFile
-from supplynet.instances.water.problem import Request, SizingProblem
+from supplynet.instances.water.choices import NO_NEW_PIPE
+from supplynet.instances.water.problem import SizingProblem
 from supplynet.instances.water.rewriting import codec_of
 from supplynet.records.run import Checked, Record, StoredFile
+from supplynet.records.sizing_request import REMEDY, read_request, request_as_dict
 
 KIND = "sizing"
 _S = TypeVar("_S", bound="SizingRecord")
 _CODECS = ("utf-8", "latin-1", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
-_REMEDY = "Run supplynet size again."
+_OPTIONAL = ("energy_cost", "total_cost", "idle", "sources")  # keys that a file has only if there is something to say
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,6 +42,10 @@ class SizingRecord(Checked):
     versions: dict[str, str] = field(default_factory=dict)
     interrupted: bool = False
     notes: tuple[str, ...] = ()
+    energy_cost: float | None = None
+    total_cost: float | None = None
+    idle: tuple[str, ...] = ()
+    sources: tuple[Record, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Sizing {self.works.name!r}: {self.status}, cost={self.cost:.8g}>"
@@ -59,8 +65,11 @@ class SizingRecord(Checked):
     @property
     def design(self) -> Ints:
         """The number of each pipe's size, or of the nearest if its diameter is not in the catalogue."""
-        sizes = np.array([row["diameter"] for row in self.works.catalogue])
-        return np.argmin(np.abs(np.array([[pipe["diameter"]] for pipe in self.pipes]) - sizes), axis=1)
+        problem = self.works
+        sizes = np.array([row["diameter"] for row in problem.catalogue])
+        rows = np.argmin(np.abs(np.array([[pipe["diameter"]] for pipe in self.pipes]) - sizes), axis=1)
+        rows[[pipe.get("replaced") is False for pipe in self.pipes]] = NO_NEW_PIPE
+        return np.argmax(problem.choices.row == rows[:, None], axis=1)
 
     def to_dict(self) -> Record:
         """The sizing in its JSON format, as `save` writes it.
@@ -70,15 +79,13 @@ class SizingRecord(Checked):
         dict
             Plain values only, with the text of the EPANET file under the key ``network``.
         """
-        request = self.works.request._asdict()
-        if not request["opens_closed"]:
-            del request["opens_closed"]
+        absent = [name for name in _OPTIONAL if getattr(self, name) in (None, ())]
         return {
             "format": 1,
             "kind": KIND,
             "units": self.units,
-            **self._fields_except(["works"]),
-            "request": request,
+            **self._fields_except(["works", *absent]),
+            "request": request_as_dict(self.works.request),
             "network": _network_as_text(self.works),
         }
 
@@ -91,39 +98,14 @@ def _network_as_text(problem: SizingProblem) -> Record:
     return {"name": problem.name, "encoding": problem.encoding, "codec": codec, "text": problem.content.decode(codec)}
 
 
-def _read_request(value: Any, origin: str) -> Request:
-    place = f"{origin}: request"
-    required = [key for key in Request._fields if key not in Request._field_defaults]
-    data = strict_json.fields(value, place, Request._fields, required)
-
-    def numbers(record: Any, allowed: tuple[str, ...], required: tuple[str, ...] = ()) -> Record:
-        given = strict_json.fields(record, place, allowed, required)
-        return {key: strict_json.number(value, place, key) for key, value in given.items()}
-
-    rows = strict_json.items(data["catalogue"], place)
-    catalogue = [numbers(row, ("diameter", "cost", "roughness"), ("diameter", "cost")) for row in rows]
-    if not any(row["diameter"] > 0 for row in catalogue):
-        raise InputError(f"{place}: the catalogue has no size. {_REMEDY}")
-    limits = strict_json.fields(data["limits"], place, None)
-    return Request(
-        catalogue,
-        min_pressure=strict_json.optional_number(data, place, "min_pressure"),
-        max_velocity=strict_json.optional_number(data, place, "max_velocity"),
-        limits={name: numbers(row, ("min_pressure", "max_pressure")) for name, row in limits.items()},
-        keep=list(map(str, strict_json.items(data["keep"], place))),
-        reinforce=data["reinforce"] is True,
-        damage=strict_json.number(data["damage"], place, "damage"),
-        opens_closed=data.get("opens_closed") is True,
-    )
-
-
 def _read_problem(file: StoredFile) -> SizingProblem:
     network = file.record("network", ("name", "codec", "text"))
     if network["codec"] not in _CODECS:
-        raise InputError(f"{file.origin}: the network's codec {quoted(network['codec'])} is unknown. {_REMEDY}")
+        raise InputError(f"{file.origin}: the network's codec {quoted(network['codec'])} is unknown. {REMEDY}")
     content = str(network["text"]).encode(network["codec"], "replace")
-    water_file = WaterFile(content, f"{file.origin}: network", network.get("encoding"))
-    problem = sizing_problem(water_file, _read_request(file.data["request"], file.origin))
+    request = read_request(file.data["request"], file.origin)
+    water_file = WaterFile(content, f"{file.origin}: network", network.get("encoding"), request.duration)
+    problem = sizing_problem(water_file, request)
     return dataclasses.replace(problem, name=str(network["name"]), inputs=inputs_of(file.origin))
 
 
@@ -142,7 +124,7 @@ def read_sizing(path: PathLike, kind: type[_S]) -> _S:
         problem.ids[node] for node in np.flatnonzero(problem.is_junction)
     ]
     if not (same_pipes and same_junctions):
-        raise InputError(f"{path}: its pipes or junctions differ from those of its network. {_REMEDY}")
+        raise InputError(f"{path}: its pipes or junctions differ from those of its network. {REMEDY}")
     return kind(
         works=problem,
         status=status,
@@ -152,5 +134,9 @@ def read_sizing(path: PathLike, kind: type[_S]) -> _S:
         after=strict_json.fields(file.data["after"], f"{path}: after", None),
         before=file.data.get("before"),
         checks=file.checks(),
+        energy_cost=strict_json.optional_number(file.data, file.origin, "energy_cost"),
+        total_cost=strict_json.optional_number(file.data, file.origin, "total_cost"),
+        idle=tuple(problem.request.idle or ()),
+        sources=file.records("sources", ("id", "today"), numbers=("flow",)),
         **file.run_record(),
     )

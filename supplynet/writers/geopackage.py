@@ -6,15 +6,17 @@ import shutil
 import sqlite3
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from supplynet.instances.errors import InputError
 from supplynet.instances.files import PathLike, replacing
-from supplynet.instances.readers.maps.features import ROUTE_COLUMNS
 
-LAYER = "routes"
+
+class Layer(NamedTuple):
+    name: str
+    columns: set[str]  # by which a layer of that name is known to be ours
 
 
 def _has_content(path: PathLike) -> bool:
@@ -30,7 +32,7 @@ def _tables(path: PathLike) -> dict[str, set[str]]:
         return {name.lower(): {column for (column,) in database.execute(query, [name])} for name in names}
 
 
-def require_room(path: PathLike) -> None:
+def require_room(path: PathLike, layer: Layer) -> None:
     """Refuse an existing file to which our layer cannot be added without a loss."""
     if not _has_content(path):
         return
@@ -40,9 +42,9 @@ def require_room(path: PathLike) -> None:
         tables = _tables(path)
     except sqlite3.Error as error:
         raise InputError(f"{path}: it exists, and is no readable GeoPackage ({error}). Choose another name.") from error
-    if not tables.get(LAYER, ROUTE_COLUMNS) >= ROUTE_COLUMNS:
+    if not tables.get(layer.name, layer.columns) >= layer.columns:
         raise InputError(
-            f"{path}: it has a layer {LAYER} that supplynet did not write. Rename that layer, or choose another file."
+            f"{path}: it has a layer {layer.name} that supplynet did not write. Rename it, or choose another file."
         )
 
 
@@ -55,7 +57,9 @@ def _stated_crs(crs: str | None) -> str | None:
     return pyproj.CRS(crs).to_wkt("WKT1_GDAL") or crs
 
 
-def write_layer(path: PathLike, crs: str | None, shapes: list[Any], columns: dict[str, np.ndarray]) -> None:
+def write_layer(
+    path: PathLike, layer: Layer, crs: str | None, shapes: list[Any], columns: dict[str, np.ndarray]
+) -> None:
     """The layer goes into a copy of the file, which then takes its place."""
     import pyogrio.raw
     import shapely
@@ -72,7 +76,7 @@ def write_layer(path: PathLike, crs: str | None, shapes: list[Any], columns: dic
                 shapely.to_wkb(shapes),
                 list(columns.values()),
                 list(columns),
-                layer=LAYER,
+                layer=layer.name,
                 driver="GPKG",
                 geometry_type="MultiLineString" if has_parts else "LineString",
                 promote_to_multi=has_parts,

@@ -9,11 +9,13 @@ from supplynet.instances.errors import InputError, import_extra, quoted
 from supplynet.instances.files import PathLike, write_text
 from supplynet.instances.longitudes import cut_at_antimeridian, is_in_degrees
 from supplynet.instances.model import DEGREES, Floats, Instance
+from supplynet.instances.readers.maps.features import ROUTE_COLUMNS
 from supplynet.instances.readers.maps.frames import parse_crs
 from supplynet.records.design import Design
-from supplynet.writers.geopackage import require_room, write_layer
+from supplynet.writers.geopackage import Layer, require_room, write_layer
 
 MAP_TYPES = (".geojson", ".gpkg")
+ROUTES = Layer("routes", ROUTE_COLUMNS)
 _DEGREE_DIGITS = 9  # a tenth of a millimetre
 _NOWHERE = 'LOCAL_CS["Undefined plane",UNIT["metre",1]]'  # without it, GeoJSON would be read as degrees
 
@@ -25,14 +27,19 @@ def require_map(instance: Instance, path: PathLike, kind: str) -> None:
             f"{path}: a map needs coordinates, and node {quoted(instance.ids[lost.argmax()])} has none. "
             "Give each node x and y, or write .csv."
         )
+    require_map_tools(path, kind, instance.crs, ROUTES)
+
+
+def require_map_tools(path: PathLike, kind: str, crs: str | None, layer: Layer) -> None:
+    """The part of `require_map` that holds for any lines."""
     if kind == ".gpkg":
         import_extra("pyogrio", "maps", f"Writing {path}")
         import_extra("shapely", "maps", f"Writing {path}")
-    if instance.crs not in (None, DEGREES):
+    if crs not in (None, DEGREES):
         import_extra("pyproj", "maps", f"Writing {path}")
-        parse_crs(str(instance.crs), instance.name)
+        parse_crs(str(crs), str(path))
     if kind == ".gpkg":
-        require_room(path)
+        require_room(path, layer)
 
 
 def _geometry(line: Floats, in_degrees: bool) -> dict[str, Any]:
@@ -60,15 +67,30 @@ def _geojson(path: PathLike, crs: str | None, lines: list, rows: list[dict[str, 
     write_text(path, f'{{"type": "FeatureCollection", {plane}"features": [\n{body}\n]}}\n')
 
 
-def _geopackage(path: PathLike, instance: Instance, lines: list, rows: list[dict[str, Any]]) -> None:
+def _column(values: list[Any]) -> np.ndarray:
+    """Text, flags or numbers."""
+    if any(isinstance(value, str) for value in values):
+        return np.array(values, object)
+    return np.array(values, bool if isinstance(values[0], bool) else float)
+
+
+def write_lines(
+    path: PathLike,
+    kind: str,
+    crs: str | None,
+    lines: list[Floats],
+    rows: list[dict[str, Any]],
+    layer: Layer,
+    in_degrees: bool = False,
+) -> None:
+    """A line for each row. `in_degrees` says that the lines may cross the antimeridian."""
+    if kind == ".geojson":
+        _geojson(path, crs, lines, rows)
+        return
     import shapely
 
-    shapes = [shapely.geometry.shape(_geometry(line, is_in_degrees(instance))) for line in lines]
-    columns = {
-        name: np.array([row[name] for row in rows], object if name in ("from", "to", "name") else float)
-        for name in rows[0]
-    }
-    write_layer(path, instance.crs, shapes, columns)
+    shapes = [shapely.geometry.shape(_geometry(line, in_degrees)) for line in lines]
+    write_layer(path, layer, crs, shapes, {name: _column([row[name] for row in rows]) for name in rows[0]})
 
 
 def write_routes(result: Design, path: PathLike, kind: str) -> None:
@@ -82,7 +104,4 @@ def write_routes(result: Design, path: PathLike, kind: str) -> None:
     rows = [edges[e] | {"length": float(instance.length[e])} for e in built]
     if instance.edge_ids:
         rows = [row | {"name": instance.edge_ids[e]} for e, row in zip(built, rows, strict=True)]
-    if kind == ".geojson":
-        _geojson(path, instance.crs, lines, rows)
-    else:
-        _geopackage(path, instance, lines, rows)
+    write_lines(path, kind, instance.crs, lines, rows, ROUTES, in_degrees=is_in_degrees(instance))

@@ -25,8 +25,14 @@ def labelled(lines: Mapping[str, str], width: int) -> list[str]:
     return [f"  {label:<{width}}{printable(text)}" for label, text in lines.items()]
 
 
+def noted(note: str, label: str) -> str:
+    """A note after its label, unless it is a warning."""
+    warning = note.removeprefix("Warning: ")
+    return f"{label if warning == note else 'warning'}: {printable(warning)}"
+
+
 def note_lines(notes: Iterable[str]) -> list[str]:
-    return [f"  note: {printable(note)}" for note in notes]
+    return [f"  {noted(note, 'note')}" for note in notes]
 
 
 def failed_starts(starts: Sequence[dict[str, Any]]) -> str:

@@ -3,24 +3,21 @@
 import collections
 import itertools
 
-from supplynet.instances.errors import InputError, listed, quoted, suggestion
+from supplynet.instances.errors import InputError, listed
 from supplynet.instances.readers.epanet.water_file import Links, WaterFile
-from supplynet.instances.water.engine import LinkKind
-from supplynet.instances.water.problem import DesignPipe, Request
+from supplynet.instances.water.choices import DesignPipe
+from supplynet.instances.water.codes import LinkKind
+from supplynet.instances.water.request import Request
 from supplynet.instances.water.rewriting import with_new_pipes_shut
 
 _UNNUMBERED = -1  # the link of a design pipe, until the new pipes are in the file
 _LONGEST_STEM = 24  # of a new pipe's id, which leaves room for a number within EPANET's 31 characters
 
 
-def _pipes_to_size(file: WaterFile, keep: list[str]) -> dict[str, int]:
+def _pipes_to_size(file: WaterFile, request: Request) -> dict[str, int]:
     """The link of each, by its id."""
-    pipes = {name: e for e, name in enumerate(file.links.ids) if file.links.kind[e] < LinkKind.PUMP}
-    for name in keep:
-        if name not in pipes:
-            hint = suggestion(name, pipes) or " Correct the id."
-            raise InputError(f"{file.path}: --keep names the unknown pipe {quoted(name)}.{hint}")
-    return {name: e for name, e in pipes.items() if name not in keep}
+    wanted = set(file.links.ids if request.only is None else request.only) - {*request.keep, *(request.idle or ())}
+    return {name: e for e, name in enumerate(file.links.ids) if file.links.kind[e] < LinkKind.PUMP and name in wanted}
 
 
 def _new_id(beside: str, link: int, taken: set[str]) -> str:
@@ -63,15 +60,21 @@ def _reinforcements(file: WaterFile, pipes: dict[str, int]) -> list[DesignPipe]:
 
 def design_pipes_of(file: WaterFile, request: Request) -> tuple[list[DesignPipe], Links]:
     """The design pipes, and the file's links with all the new ones among them."""
-    to_size = _pipes_to_size(file, request.keep)
+    to_size = _pipes_to_size(file, request)
     if request.reinforce:
         pipes = _reinforcements(file, to_size)
     else:
         rows = file.text.defined(("PIPES",))
+        exists = {name: bool(file.links.diameter[e] > 0) for name, e in to_size.items()}
         pipes = [
-            DesignPipe(name, _UNNUMBERED, rows[name].line, placeholder=bool(file.links.diameter[e] == 0))
-            for name, e in to_size.items()
+            DesignPipe(name, _UNNUMBERED, rows[name].line, placeholder=not real, may_stay=real and request.replace)
+            for name, real in exists.items()
         ]
+    if not pipes and request.idle:
+        raise InputError(
+            f"{file.path}: there is no pipe left to size. A pipe that carries no flow keeps its size, and none flows "
+            f"in {listed(request.idle)}. Size other pipes, or open these."
+        )
     if not pipes:
         raise InputError(f"{file.path}: there is no pipe left to size. Keep fewer.")
     links = file.links_in(with_new_pipes_shut(file.content, pipes))

@@ -14,7 +14,8 @@ from supplynet.instances.readers.epanet.text import LINKS, NODES, InpFile, is_nu
 from supplynet.instances.readers.options import Reading
 from supplynet.instances.topology import components
 from supplynet.instances.validation import Places, check_size
-from supplynet.instances.water.engine import Link, LinkKind, NodeKind, Option, Project
+from supplynet.instances.water.codes import Link, LinkKind, NodeKind, Option
+from supplynet.instances.water.engine import Project
 from supplynet.instances.water.units import PLACEHOLDER, UNITS, Units, as_written
 
 _MOST_STEPS = 8784  # the hours of a leap year, unless one pattern is longer

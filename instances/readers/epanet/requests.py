@@ -19,8 +19,10 @@ _LIMITS: Synonyms = {
     "id": NODE_ID,
     "min_pressure": ("minimumpressure", "pmin", "min"),
     "max_pressure": ("maximumpressure", "pmax", "max"),
+    "fire_flow": ("fire", "firedemand", "neededfireflow", "requiredfireflow"),
 }
-_QUANTITY = re.compile(r"(.*?[\d.])\s*([A-Za-zµμ\"][A-Za-z/]*)")
+_PIPES: Synonyms = {"id": ("pipeid", "pipe", "linkid", "link", "name", "label")}
+_QUANTITY = re.compile(r"(.*?[\d.])\s*([A-Za-zµμ\"][A-Za-z/3³]*)")
 
 
 class UnitTable(NamedTuple):
@@ -48,7 +50,7 @@ class UnitTable(NamedTuple):
 
 def unit_factor(unit: str, known: Mapping[str, float], place: str) -> float:
     factors = {name.casefold(): factor for name, factor in known.items()}
-    unit = unit.lstrip("/ ")  # as in diameter/mm
+    unit = unit.lstrip("/ ").replace("³", "3")  # as in diameter/mm
     if unit.casefold() not in factors:
         raise InputError(f"{place}: unknown unit {quoted(unit)}. Use one of: {', '.join(list(known)[:5])}.")
     return factors[unit.casefold()]
@@ -107,9 +109,9 @@ def read_table(
 
 
 def read_limits(
-    path: PathLike, junctions: Collection[str], known: Mapping[str, float], reading: Reading
+    path: PathLike, junctions: Collection[str], units: Mapping[str, Mapping[str, float]], reading: Reading
 ) -> dict[str, dict[str, float]]:
-    """The pressure limits of single junctions. `known` gives each unit of pressure in the network's own."""
+    """The limits of single junctions. For each column, `units` gives every unit in the network's own."""
     table = read_table(path, _LIMITS, lambda found: "id" in found and len(found) > 1, "id,min_pressure", reading)
     limits: dict[str, dict[str, float]] = {}
     for line, cells in table.sheet.rows:
@@ -121,10 +123,28 @@ def read_limits(
         if name in limits:
             raise InputError(f"{place}: junction {quoted(name)} stands twice. Keep one row.")
         limits[name] = {
-            field: quantity(cells[i], field, known, place, table.number, table.units[field])
+            field: quantity(cells[i], field, units[field], place, table.number, table.units[field])
             for field, i in table.columns.items()
             if field != "id" and not is_missing(cells[i])
         }
         if limits[name].get("min_pressure", -math.inf) > limits[name].get("max_pressure", math.inf):
             raise InputError(f"{place}: min_pressure is above max_pressure. Correct one.")
+        if limits[name].get("fire_flow", 0) < 0:
+            raise InputError(f"{place}: fire_flow is negative. Give a flow, or 0 for a junction without a fire.")
     return limits
+
+
+def read_pipe_ids(path: PathLike, pipes: Collection[str], reading: Reading) -> list[str]:
+    """The column `id` of a table. It may have any other columns, as a list from an asset register has."""
+    sheet = read_sheet(path, lambda cells: bool(find_columns(cells, _PIPES)), "pipe", reading, fewest_columns=1)
+    if sheet is None:
+        raise InputError(f"{path}, line 1: no column id was found. Put the heading id above the pipes' ids.")
+    column = find_columns(sheet.header, _PIPES)["id"][0]
+    names = []
+    for line, cells in sheet.rows:
+        name = as_text(cells[column])
+        if name not in pipes:
+            remedy = suggestion(name, pipes) or " Correct the id."
+            raise InputError(f"{sheet.place(line)}: unknown pipe {quoted(name)}.{remedy}")
+        names.append(name)
+    return names

@@ -8,19 +8,11 @@ import numpy as np
 from supplynet.instances.errors import InputError
 from supplynet.instances.files import PathLike, decode
 from supplynet.instances.model import Flags, Floats, Ints
+from supplynet.instances.readers.epanet.equipment import equipment_of
 from supplynet.instances.readers.epanet.layout import Layout
 from supplynet.instances.readers.epanet.text import InpFile
-from supplynet.instances.water.engine import (
-    EngineError,
-    Link,
-    LinkKind,
-    Node,
-    NodeKind,
-    Option,
-    Project,
-    Time,
-    engine_version,
-)
+from supplynet.instances.water.codes import Link, LinkKind, Node, NodeKind, Option, Time
+from supplynet.instances.water.engine import EngineError, Project, engine_version
 from supplynet.instances.water.rewriting import codec_of, for_engine
 from supplynet.instances.water.units import FOOT, PLACEHOLDER, PRESSURES, UNITS, head_of
 
@@ -38,6 +30,7 @@ class Nodes(NamedTuple):
     tank_area: Floats
     position: Floats
     demand: Floats  # the sum of the positive base demands
+    has_emitter: Flags
 
 
 class Links(NamedTuple):
@@ -60,9 +53,9 @@ class Links(NamedTuple):
 
 
 class WaterFile:
-    """A file that EPANET opens whole, with what does not depend on the request."""
+    """A file that EPANET opens whole, to be run for so many `hours`, or else for its own duration."""
 
-    def __init__(self, content: bytes, path: PathLike, encoding: str | None = None) -> None:
+    def __init__(self, content: bytes, path: PathLike, encoding: str | None = None, hours: float | None = None) -> None:
         self.content = content
         self.path = path
         self.encoding = encoding
@@ -77,12 +70,16 @@ class WaterFile:
             self.units = UNITS[project.whole("flowunits")]
             self.nodes = self._nodes(project)
             self.links = self._links(project)
-            self.duration = self._duration(project)
+            self.duration = self._own_duration(project) if hours is None else round(3600 * hours)
             self.pressure_unit = self._pressure_unit(project)
             self.gravity = project.real("option", Option.GRAVITY)
             self.formula = int(project.real("option", Option.HEAD_LOSS))
             self.viscosity = project.real("option", Option.VISCOSITY) * _VISCOSITY_OF_WATER
-        self.pressure_head = head_of(self.pressure_unit, self.gravity)
+            self.pressure_head = head_of(self.pressure_unit, self.gravity)
+            cycle = math.lcm(*self._pattern_lengths(project)) * project.seconds(Time.PATTERN_STEP)
+            self.equipment = equipment_of(
+                project, self.units, self.pressure_head, self.links.is_controlled, self.duration, cycle
+            )
 
     def links_in(self, content: bytes) -> Links:
         """Those of a copy of this file that has more pipes."""
@@ -126,6 +123,7 @@ class WaterFile:
             tank_area=np.where(kind == NodeKind.TANK, np.pi / 4 * tank_diameter**2, 0.0),
             position=np.array([project.position(node) or [np.nan, np.nan] for node in range(len(kind))]),
             demand=demand * self.units.flow,
+            has_emitter=(project.values(Node.EMITTER) > 0) & (kind == NodeKind.JUNCTION),
         )
 
     def _patterns_in_use(self, project: Project) -> set[int]:
@@ -135,11 +133,14 @@ class WaterFile:
         of_pumps = project.values(Link.SPEED_PATTERN)[self.links.kind == LinkKind.PUMP]
         return of_demands | {int(pattern) for pattern in (*of_reservoirs, *of_pumps) if pattern}
 
-    def _duration(self, project: Project) -> int:
+    def _pattern_lengths(self, project: Project) -> list[int]:
+        patterns = project.patterns()
+        return [len(patterns[number]) for number in self._patterns_in_use(project)]
+
+    def _own_duration(self, project: Project) -> int:
         """The file's own, or one cycle of its patterns if that is 0."""
         duration = project.seconds(Time.DURATION)
-        patterns = project.patterns()
-        lengths = [len(patterns[number]) for number in self._patterns_in_use(project)]
+        lengths = self._pattern_lengths(project)
         if duration > 0 or max(lengths, default=1) == 1:
             return duration
         duration = min(math.lcm(*lengths), max(_LONGEST_CYCLE, *lengths)) * project.seconds(Time.PATTERN_STEP)

@@ -96,6 +96,7 @@ def read_sheet(
     *,
     by_title: bool = False,
     with_geometry: bool = False,
+    fewest_columns: int = 2,
 ) -> Sheet | None:
     """The table whose header passes the test, or None. In a workbook, sheets whose name matches `title` come first.
 
@@ -109,4 +110,6 @@ def read_sheet(
     text = decode(data, path, reading.encoding, reading.notes)
     if with_geometry:
         return _text_sheet_with_geometry(text, is_header, str(path))
-    return _text_sheet(_GEOMETRY.sub("geometry", text), is_header, str(path))
+    text = _GEOMETRY.sub("geometry", text)
+    sheet = _text_sheet(text, is_header, str(path))
+    return _text_sheet(text, is_header, str(path), fewest_columns) if sheet is None and fewest_columns < 2 else sheet

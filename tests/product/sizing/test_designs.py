@@ -69,7 +69,8 @@ def test_with_pumps_valves_and_controls_the_search_meets_enumeration_and_drains_
     assert sizing.passed and "tank_levels" in {check["name"] for check in sizing.checks}
     monkeypatch.setattr(Starts, "ENUMERATED", np.inf)
     assert sizing.cost == size(keep=["suction"]).cost < sizing.before["cost"]
-    assert {pipe["id"] for pipe in sizing.pipes} == {"riser", "spur", *(f"p{i}" for i in range(6))}
+    assert {pipe["id"] for pipe in sizing.pipes} == {"riser", *(f"p{i}" for i in range(6))}
+    assert sizing.idle == ("spur",)  # behind a valve that never opens
     assert "kWh in 2 hours; today" in sizing.summary()
 
 

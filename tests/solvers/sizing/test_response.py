@@ -20,9 +20,9 @@ def predicted_and_simulated(problem):
     changes = Changes(np.repeat(np.arange(count), 2), np.tile([1, 3], count), np.zeros(2 * count))
     with Simulator(problem) as simulator:
         response = Response(simulator)
-        limits = response.limits(simulator.simulate(design), changes)
+        limits = response.predict(simulator.simulate(design), changes).limits
         margins = [
-            response.limits(simulator.simulate(changes.only([c]).applied_to(design)), changes).margin
+            response.predict(simulator.simulate(changes.only([c]).applied_to(design)), changes).limits.margin
             for c in range(2 * count)
         ]
     return limits.effect, np.transpose(margins) - limits.margin[:, None]

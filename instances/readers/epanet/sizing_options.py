@@ -1,0 +1,206 @@
+"""The arguments of `size` that pose the problem, checked and turned into the network's own units."""
+
+import math
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from supplynet.instances.errors import InputError, quoted, suggestion
+from supplynet.instances.files import PathLike
+from supplynet.instances.readers.epanet.catalogue import read_catalogue
+from supplynet.instances.readers.epanet.requests import quantity, read_limits, read_pipe_ids
+from supplynet.instances.readers.epanet.water_file import WaterFile
+from supplynet.instances.readers.options import Reading
+from supplynet.instances.validation import parameter
+from supplynet.instances.water.codes import LinkKind, NodeKind
+from supplynet.instances.water.request import Request
+from supplynet.instances.water.units import FLOWS, PRESSURES, VELOCITIES, as_written, head_of
+
+Pipes = PathLike | Iterable[object]  # ids in a list, or in one text with commas; or a table of them
+_FIRE_PRESSURE = "14m"  # about the 20 psi that fire codes ask for
+_TABLE_TYPES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
+_DEMAND_FACTORS = (0.001, 1000)
+_LONGEST_RUN = 87_600  # hours
+_MOST_YEARS = 1000
+_MOST_PRICE = 1e9
+
+
+class SizingOptions(NamedTuple):
+    """As the user gave them. `size` explains each."""
+
+    catalogue: PathLike
+    min_pressure: float | str | None = None
+    max_pressure: float | str | None = None
+    max_velocity: float | str | None = None
+    limits: PathLike | None = None
+    keep: Pipes = ()
+    only: Pipes | None = None
+    reinforce: bool = False
+    replace: bool = False
+    damage: float = 0.0
+    fire_flow: float | str | None = None
+    fire_pressure: float | str | None = None
+    demand_factor: float = 1.0
+    duration: float | None = None
+    energy_price: float | None = None
+    years: float | None = None
+    interest: float | str | None = None
+    crs: str | None = None
+    decimal: str | None = None
+
+
+def _interest(given: float | str | None) -> float:
+    """A fraction, or a percentage with its sign. A bare 5 might mean either, and is refused."""
+    if given is None:
+        return 0.0
+    try:
+        rate = (
+            float(given.strip()[:-1]) / 100 if isinstance(given, str) and given.strip().endswith("%") else float(given)
+        )
+    except (TypeError, ValueError):
+        rate = math.nan
+    if not 0 <= rate < 1:
+        raise InputError(f"interest is {quoted(given)}. Give the rate for a year, as 4% or 0.04.")
+    return rate
+
+
+def checked(options: SizingOptions) -> SizingOptions:
+    """Refuse what is wrong whatever the network, before any file is read."""
+    if options.damage not in (0, 1):
+        raise InputError(f"damage is {quoted(options.damage)}. A real pipe is open or closed: give 0 or 1.")
+    if options.replace and options.reinforce:
+        raise InputError("--replace and --reinforce are two ways to mend a network. Run each, and compare the costs.")
+    if (options.energy_price is None) != (options.years is None):
+        raise InputError("Pumping is priced by --energy-price and --years together. Give both.")
+    if options.interest is not None and options.years is None:
+        raise InputError("--interest discounts the cost of pumping. Add --energy-price and --years, or leave it out.")
+
+    def optional(name: str, low: float, high: float) -> float | None:
+        value = getattr(options, name)
+        return None if value is None else parameter("size", name, value, low, high)
+
+    return options._replace(
+        damage=float(options.damage),
+        demand_factor=parameter("size", "demand_factor", options.demand_factor, *_DEMAND_FACTORS),
+        duration=optional("duration", 0, _LONGEST_RUN),
+        energy_price=optional("energy_price", 0, _MOST_PRICE),
+        years=optional("years", 0, _MOST_YEARS),
+    )
+
+
+def _typical_diameter(file: WaterFile) -> float:
+    """Today's median. Without real pipes, that which carries at 1 m/s a flow between a main's and a spur's."""
+    real = file.links.diameter[file.links.is_pipe & (file.links.diameter > 0)]
+    if len(real):
+        return float(np.median(real))
+    demand = file.nodes.demand
+    flow = demand.sum() / math.sqrt(int(np.count_nonzero(demand)) or 1)
+    return math.sqrt(4 / np.pi * flow)
+
+
+def _pipe_ids(file: WaterFile, given: Pipes, flag: str, reading: Reading) -> list[str]:
+    """Each item is the id of a pipe, or else a table of ids, or else ids with commas between them."""
+    pipes = dict.fromkeys(name for name, is_pipe in zip(file.links.ids, file.links.is_pipe, strict=True) if is_pipe)
+    names = []
+    for item in [given] if isinstance(given, (str, os.PathLike)) else given:
+        text = str(item)
+        if text in pipes and not isinstance(item, os.PathLike):
+            names.append(text)
+        elif isinstance(item, os.PathLike) or Path(text).suffix.lower() in _TABLE_TYPES:
+            names += read_pipe_ids(text, pipes, reading)
+        else:
+            names += [name.strip() for name in text.split(",") if name.strip()]
+    for name in names:
+        if name not in pipes:
+            hint = suggestion(name, pipes) or " Correct the id."
+            raise InputError(f"{file.path}: {flag} names the unknown pipe {quoted(name)}.{hint}")
+    return names
+
+
+class _Quantities:
+    """Reads numbers that may name a unit."""
+
+    def __init__(self, file: WaterFile, options: SizingOptions) -> None:
+        self._origin = str(file.path)
+        self._options = options
+        pressures = {unit: head_of(unit, file.gravity) / file.pressure_head for unit in PRESSURES}
+        self.units = {
+            "min_pressure": pressures,
+            "max_pressure": pressures,
+            "fire_pressure": pressures,
+            "max_velocity": {unit: size / file.units.length for unit, size in VELOCITIES.items()},
+            "fire_flow": {unit: size / file.units.flow for unit, size in FLOWS.items()},
+        }
+
+    def any_sign(self, name: str, default: str | None = None) -> float | None:
+        given = getattr(self._options, name)
+        given = default if given is None else given
+        return None if given is None else quantity(given, name, self.units[name], self._origin)
+
+    def positive(self, name: str) -> float | None:
+        value = self.any_sign(name)
+        if value is not None and value <= 0:
+            raise InputError(
+                f"{self._origin}: {name} is {quoted(getattr(self._options, name))}. Give a positive number."
+            )
+        return value
+
+
+def _require_consistent(file: WaterFile, request: Request, options: SizingOptions) -> None:
+    if options.fire_pressure is not None and request.fire_pressure is None:
+        raise InputError(f"{file.path}: --fire-pressure holds during a fire. Add --fire-flow, such as 15L/s.")
+    if None not in (request.min_pressure, request.max_pressure) and request.min_pressure > request.max_pressure:  # type: ignore[operator]
+        raise InputError(f"{file.path}: --min-pressure is above --max-pressure. Correct one.")
+    if both := [name for name in request.only or () if name in set(request.keep)]:
+        raise InputError(f"{file.path}: pipe {quoted(both[0])} is in both --only and --keep. Take it out of one.")
+    if request.only == []:
+        raise InputError(f"{file.path}: --only names no pipe. Name some, or leave it out.")
+    if request.min_pressure is not None and not (file.nodes.demand.any() or file.nodes.has_emitter.any()):
+        raise InputError(
+            f"{file.path}: --min-pressure covers no junction, since none has a demand or an emitter. Add the demands, "
+            "or give single junctions their pressures with --limits."
+        )
+
+
+def request_of(file: WaterFile, options: SizingOptions) -> Request:
+    """For options that have been `checked`."""
+    if options.min_pressure is None and options.limits is None:
+        raise InputError(f"{file.path}: no pressure is asked for. Add --min-pressure, such as 30m or 40psi.")
+    reading = Reading(file.encoding, options.decimal, file.notes)
+    quantities = _Quantities(file, options)
+    catalogue = read_catalogue(options.catalogue, file.units, file.formula, _typical_diameter(file), reading)
+    limits = {}
+    if options.limits is not None:
+        junctions = {
+            name for name, kind in zip(file.nodes.ids, file.nodes.kind, strict=True) if kind == NodeKind.JUNCTION
+        }
+        limits = read_limits(options.limits, junctions, quantities.units, reading)
+    has_fires = options.fire_flow is not None or any(row.get("fire_flow") for row in limits.values())
+    links = file.links
+    request = Request(
+        catalogue,
+        quantities.any_sign("min_pressure"),
+        quantities.positive("max_velocity"),
+        limits,
+        keep=_pipe_ids(file, options.keep, "--keep", reading),
+        reinforce=bool(options.reinforce),
+        damage=options.damage,
+        opens_closed=bool((links.is_shut & (links.kind == LinkKind.PIPE) & (links.diameter == 0)).any()),
+        keeps_duties=True,
+        max_pressure=quantities.positive("max_pressure"),
+        fire_flow=quantities.positive("fire_flow"),
+        fire_pressure=quantities.any_sign("fire_pressure", _FIRE_PRESSURE) if has_fires else None,
+        only=None if options.only is None else _pipe_ids(file, options.only, "--only", reading),
+        replace=bool(options.replace),
+        demand_factor=as_written(options.demand_factor),
+        duration=options.duration,
+        energy_price=options.energy_price,
+        years=options.years,
+        interest=_interest(options.interest),
+        crs=options.crs,
+    )
+    _require_consistent(file, request, options)
+    return request
