@@ -46,6 +46,11 @@ class _Failures:
     def _reached(self, head: float) -> str:
         return "it gets no supply" if head < NO_SUPPLY_BELOW else f"the most reached there is {self._pressure(head)}"
 
+    def _least_reached(self, head: float) -> str:
+        return (
+            "its inflow has no way out" if head > _NO_OUTLET else f"the least reached there is {self._pressure(head)}"
+        )
+
     def _by_junction(self, limit: str) -> Iterator[tuple[int, Trial, str]]:
         """Each junction that breaks a limit, with the run in which it does so most, and the words for that case."""
         worst: dict[int, Margins] = {}
@@ -76,19 +81,11 @@ class _Failures:
                 yield f"{who} needs {needed}, and {self._reached(trial.least_pressure[node])}"
         for node, trial, who in self._by_junction("max_pressure"):
             allowed = self._pressure(problem.max_pressure[node])
-            reached = trial.most_pressure[node]
-            found = (
-                "its inflow has no way out"
-                if reached > _NO_OUTLET
-                else f"the least reached there is {self._pressure(reached)}"
-            )
-            yield f"{who} may have {allowed}, and {found}"
-        short = {
-            node: who
-            for limit in ("delivery_pressure", "delivered_demand")
-            for node, _, who in self._by_junction(limit)
-        }
-        for who in short.values():
+            yield f"{who} may have {allowed}, and {self._least_reached(trial.most_pressure[node])}"
+
+    def _deliveries(self) -> Iterator[str]:
+        short = [*self._by_junction("delivery_pressure"), *self._by_junction("delivered_demand")]
+        for who in dict.fromkeys(who for _, _, who in short):
             yield f"{who} gets less of its demand than it does today"
 
     def _fires(self) -> Iterator[str]:
@@ -134,7 +131,7 @@ class _Failures:
             yield f"the velocity in pipe {quoted(self.verdict.fastest_pipe(intact))} is still {speed}"
 
     def lines(self) -> list[str]:
-        found = [*self._too_high(), *self._pressures(), *self._fires()]
+        found = [*self._too_high(), *self._pressures(), *self._deliveries(), *self._fires()]
         if self.verdict.intact.solved:
             found += [*self._tanks(), *self._equipment()]
         if not is_sound_run(self.problem, self.verdict):

@@ -56,10 +56,9 @@ def _full_again(seconds: Floats, level: Floats, stop_levels: Floats) -> tuple[fl
         return full, horizon - np.clip(_LONGER_WAIT * waits.max(), DAY, horizon / 2) + 1, True
     if horizon < _DAYS_TO_SETTLE * DAY:
         return np.inf, 0.0, False
-    days_before_end = (horizon - seconds[is_late]) // DAY
-    daily_peaks = [
-        level[is_late][days_before_end == day].max() for day in np.unique(days_before_end)[: int(horizon / 2 // DAY)]
-    ]
+    days_before_end = (horizon - seconds) // DAY
+    late_days = np.unique(days_before_end[days_before_end < horizon / 2 // DAY])
+    daily_peaks = [level[days_before_end == day].max() for day in late_days]
     return min(daily_peaks) - FURTHER_FALL, horizon - DAY + 1, False
 
 

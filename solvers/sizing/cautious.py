@@ -1,10 +1,8 @@
-"""Steps that use only a part of each margin, and repairs that change as little as they can.
+"""A descent whose steps use only a part of each margin.
 
 With tanks and controls, a bold step makes pumps switch at other times, which no linear prediction foresees. So these
 steps change many pipes at once, but each by little: no pipe may lose more than a few more centimetres of head at first.
 """
-
-import math
 
 import numpy as np
 
@@ -13,8 +11,9 @@ from supplynet.formulations.sizing.whole_sizes import Changes, LinearLimits
 from supplynet.instances.model import Flags, Floats, Ints
 from supplynet.instances.water.problem import SizingProblem
 from supplynet.solvers.randomness import log_uniform
-from supplynet.solvers.sizing.local_search import SizeSearch
+from supplynet.solvers.sizing.local_search import SizeSearch, changes_from, sizes_away
 from supplynet.solvers.sizing.proposals import propose
+from supplynet.solvers.sizing.repair import repair
 from supplynet.solvers.sizing.simulator import Simulation
 from supplynet.solvers.sizing.tuning import Cautious, Repair
 
@@ -39,28 +38,17 @@ def _more_loss(problem: SizingProblem, design: Ints, flow: Floats) -> Floats:
     return loss - problem.chosen(loss, design)[:, None]
 
 
-def _as_changes(problem: SizingProblem, design: Ints, is_offered: Flags) -> Changes:
-    """From a table of design pipes by sizes."""
-    cost = problem.choices.cost
-    pipe, size = np.nonzero(is_offered & problem.choices.allowed & (np.arange(cost.shape[1]) != design[:, None]))
-    return Changes(pipe, size, cost[pipe, size] - cost[pipe, design[pipe]])
-
-
-def _steps_away(problem: SizingProblem, design: Ints) -> Ints:
-    return np.arange(len(problem.sizes)) - design[:, None]
-
-
 def _savings(problem: SizingProblem, design: Ints, is_gentle: Flags) -> Flags:
     """Design pipes by sizes: the next size down and the cheapest, among those that are gentle and cost less."""
     cost = problem.choices.cost
     saves = is_gentle & problem.choices.allowed & (cost < problem.chosen(cost, design)[:, None])
     cheapest = np.argmin(np.where(saves, cost, np.inf), axis=1)
-    return saves & ((_steps_away(problem, design) == -1) | (_steps_away(problem, cheapest) == 0))
+    return saves & ((sizes_away(problem, design) == -1) | (sizes_away(problem, cheapest) == 0))
 
 
 def _widenings(problem: SizingProblem, design: Ints, more_dissipation: Floats) -> Flags:
     """Likewise, the next size up for the few pipes where that saves the most dissipation for its cost."""
-    is_next = _steps_away(problem, design) == 1
+    is_next = sizes_away(problem, design) == 1
     more_cost = np.abs(problem.choices.cost - problem.chosen(problem.choices.cost, design)[:, None]) + _TINY
     gain = np.where(is_next, -more_dissipation / more_cost, 0.0)
     return is_next & (gain > np.quantile(gain.max(axis=1), 1 - Cautious.WIDENED_SHARE))
@@ -72,55 +60,6 @@ def _most_disturbing(step: Changes, more_dissipation: Floats) -> Ints:
     order = np.argsort(-added, kind="stable")
     count = np.searchsorted(np.cumsum(added[order]), Cautious.BLAMED_SHARE * added.sum()) + 1
     return step.pipe[order[:count]]
-
-
-def _repairs(problem: SizingProblem, design: Ints, earlier: Ints | None) -> Flags:
-    """Design pipes by sizes: the way back to an earlier sizing that passed, or else the sizes nearby."""
-    if earlier is not None:
-        return _steps_away(problem, earlier) == 0
-    away = _steps_away(problem, design)
-    return (away >= -1) & (away <= (len(problem.sizes) if problem.request.replace else Repair.MOST_SIZES_UP))
-
-
-def _repair_step(search: SizeSearch, now: Simulation, changes: Changes, overshoot: float) -> Changes:
-    """A smaller pipe may mend a limit too, but its saving is not counted, so it is taken only for that."""
-    if not len(changes.pipe):
-        return changes
-    margin, effect = search.response.predict(now, changes).limits
-    spare = (overshoot - 1) * np.minimum(-margin, Repair.MOST_OVERSHOT) + overshoot * Repair.CLEARANCE
-    target = np.where(margin < 0, margin - spare, Repair.MARGIN_USED * margin)
-    effort = changes._replace(cost=np.maximum(changes.cost, -Repair.PRICE_OF_NARROWING * changes.cost))
-    limits = LinearLimits(target, effect)
-    return propose(effort, limits, max(now.cost, effort.cost.sum()), len(changes.pipe), 0.0, search.simulator.deadline)
-
-
-def repair(search: SizeSearch, design: Ints, steps: int, earlier: Ints | None = None) -> tuple[Ints, Simulation]:
-    """The first sizing that passes, or else the nearest to that. With `earlier`, changes since then are taken back."""
-    problem = search.problem
-    now = search.visit(design)
-    barred = np.zeros(len(design), dtype=bool)
-    overshoot = Repair.OVERSHOOT_WITH_TANKS if problem.has_tanks else Repair.OVERSHOOT
-    for _ in range(steps):
-        if now.shortfall in (0, math.inf):
-            break
-        changes = _as_changes(problem, design, _repairs(problem, design, earlier) & ~barred[:, None])
-        step = _repair_step(search, now, changes, overshoot)
-        if not len(step.pipe):
-            if not barred.any():
-                break
-            barred[:] = False
-            continue
-        trial = step.applied_to(design)
-        found = search.visit(trial)
-        if now.violation / 2 < found.violation < 2 * now.violation:  # the step did far less than was predicted
-            overshoot *= Repair.ESCALATION
-        if found.violation < now.violation:
-            design = trial
-            now = found
-        else:
-            barred[step.pipe[search.rng.random(len(step.pipe)) < Repair.BARRED_SHARE]] = True
-            search.simulator.apply(design)
-    return design, now
 
 
 def _best_step(search: SizeSearch, now: Simulation, changes: Changes, margin_used: float) -> Changes:
@@ -150,7 +89,7 @@ def descend_cautiously(search: SizeSearch, design: Ints, steps: int) -> None:
         more_loss = _more_loss(problem, design, flow)
         more_dissipation = flow[:, None] * more_loss
         offered = _savings(problem, design, more_loss <= most_loss) | _widenings(problem, design, more_dissipation)
-        step = _best_step(search, now, _as_changes(problem, design, offered & ~is_blamed[:, None]), margin_used)
+        step = _best_step(search, now, changes_from(problem, design, offered & ~is_blamed[:, None]), margin_used)
         trial, found = (
             repair(search, step.applied_to(design), Cautious.REPAIRS, design) if len(step.pipe) else (design, now)
         )

@@ -89,7 +89,7 @@ class SizingRun(Multistart):
             self._lift_junctions()
         self._try_known_sizings()
         best = self.history.best
-        self.proved = is_impossible or (best is not None and best.score.value == 0)
+        self.proved = (is_impossible and not self.passes) or (best is not None and best.score.value == 0)
         if not self.proved and _can_enumerate(self.problem):
             outcome = self._record(Entry(Stage.BOUND), enumeration(self.problem, self.schedule.deadline))
             self.proved = outcome.ended == CONVERGED
@@ -126,8 +126,7 @@ class SizingRun(Multistart):
             if not outcome.has_design:
                 return
             stay_below = junctions & (judge(stricter, outcome.design).intact.least_pressure < 0)
-            if not stay_below.any():  # something else is amiss, and the search may yet mend that
-                self.problem = stricter
+            if not stay_below.any():  # lifting them breaks another limit
                 return
             junctions &= ~stay_below
 

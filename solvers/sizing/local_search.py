@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from supplynet.formulations.sizing.whole_sizes import Changes, LinearLimits
-from supplynet.instances.model import Ints
+from supplynet.instances.model import Flags, Ints
+from supplynet.instances.water.problem import SizingProblem
 from supplynet.solvers.sizing.proposals import propose
 from supplynet.solvers.sizing.response import Response
 from supplynet.solvers.sizing.simulator import Simulation, Simulator
@@ -30,6 +31,18 @@ class _TrustRegion:
             self.caution = self.caution / 2 + Whole.LEAST_CAUTION / 2
         fewest = 2 if shortfall > 0 else 1  # a repair must be able to widen one pipe and narrow another
         self.reach = max(min(self.reach, changed) * 2 // 3, fewest)
+
+
+def sizes_away(problem: SizingProblem, design: Ints) -> Ints:
+    """Design pipes by sizes: how many sizes above the design's own each is."""
+    return np.arange(len(problem.sizes)) - design[:, None]
+
+
+def changes_from(problem: SizingProblem, design: Ints, is_offered: Flags) -> Changes:
+    """Those that a table of design pipes by sizes offers, as far as they are allowed."""
+    cost = problem.choices.cost
+    pipe, size = np.nonzero(is_offered & problem.choices.allowed & (sizes_away(problem, design) != 0))
+    return Changes(pipe, size, cost[pipe, size] - cost[pipe, design[pipe]])
 
 
 def _promising(changes: Changes, limits: LinearLimits) -> Ints:
@@ -88,16 +101,13 @@ class SizeSearch:
 
     def _changes(self, design: Ints, frozen: Ints, may_skip_sizes: bool) -> Changes:
         """To the next sizes of each pipe that is not frozen."""
-        choices = self.problem.choices
-        nothing_new = self.problem.nothing_new[:, None]
-        sizes = np.arange(choices.cost.shape[1])
-        distance = np.abs(sizes - design[:, None])
-        is_near = distance <= (2 if may_skip_sizes else 1)
-        if may_skip_sizes or self.problem.request.replace:  # a new pipe is worth having at a good size or not at all
-            is_near |= (sizes == nothing_new) | ((design[:, None] == nothing_new) & (sizes > nothing_new))
+        problem = self.problem
+        is_near = np.abs(sizes_away(problem, design)) <= (2 if may_skip_sizes else 1)
+        if may_skip_sizes or problem.request.replace:  # a new pipe is worth having at a good size or not at all
+            above_nothing = sizes_away(problem, problem.nothing_new)
+            is_near |= (above_nothing == 0) | ((design == problem.nothing_new)[:, None] & (above_nothing > 0))
         is_near[frozen] = False
-        pipe, size = np.nonzero(is_near & choices.allowed & (distance > 0))
-        return Changes(pipe, size, choices.cost[pipe, size] - choices.cost[pipe, design[pipe]])
+        return changes_from(problem, design, is_near)
 
     def _best_step(self, simulation: Simulation, changes: Changes, trust: _TrustRegion) -> Changes:
         changes, limits = self.response.predict(simulation, changes)

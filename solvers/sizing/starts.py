@@ -16,10 +16,11 @@ from supplynet.instances.water.trial import judge
 from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, Outcome, failure
 from supplynet.solvers.randomness import generator, log_uniform
 from supplynet.solvers.sizing.annealing import affordable_moves, anneal, anneal_snapshots, can_anneal_snapshots
-from supplynet.solvers.sizing.cautious import descend_cautiously, repair
+from supplynet.solvers.sizing.cautious import descend_cautiously
 from supplynet.solvers.sizing.continuous import is_steady, rounded_optimum
 from supplynet.solvers.sizing.local_search import SizeSearch
 from supplynet.solvers.sizing.perturbations import kicked, redrawn, varied
+from supplynet.solvers.sizing.repair import repair
 from supplynet.solvers.sizing.simulator import Simulator
 from supplynet.solvers.sizing.sized_network import OutOfTime
 from supplynet.solvers.sizing.tuning import (

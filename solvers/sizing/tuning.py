@@ -30,7 +30,7 @@ class Lift:
 
     ATTEMPTS = 3  # each with fewer junctions
     SHARE_OF_TIME = 0.1  # of a time limit, at most
-    STEPS = 6  # from the nearest known sizing; if so many do not mend it, more seldom do
+    STEPS = 10  # from the nearest known sizing; if so many do not mend it, more seldom do
 
 
 class Continuous:

@@ -66,6 +66,17 @@ def test_a_siphon_is_lifted_by_narrowing_its_falling_leg_though_the_largest_size
     assert "below 0" not in sizing.summary()
 
 
+def test_a_ridge_stays_near_todays_pressure_if_no_sizing_lifts_it(size):
+    siphon = case("summit").replace("R 100\n", "R 100\nlow 40\n").replace("[OPT", "3 town low 100 300 130\n[OPT")
+    siphon = siphon.replace("2500 100", "2500 150").replace("1000 100", "1000 150")
+    sizing = size(siphon, "diameter,cost\n50,1\n150,2\n", min_pressure=20, keep="1,2")
+    assert "the pressure falls below 0 at ridge" in sizing.summary()
+    assert (
+        run_in_epanet(sized_text(sizing), ["ridge"]).pressure("ridge")
+        >= run_in_epanet(siphon, ["ridge"]).pressure("ridge") - 0.1
+    )
+
+
 def test_a_flow_control_valve_delivers_its_setting(size):
     sizing = size(case("export"), SIZES)
     run = run_in_epanet(sized_text(sizing), [], ["V"])
