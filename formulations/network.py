@@ -111,6 +111,11 @@ class Network:
         """The edges that have a capacity in every design."""
         return self.total(np.zeros(len(self.tail))) > 0
 
+    @property
+    def hubs(self) -> Ints:
+        """The nodes that must stay apart when others are merged. Here there are none."""
+        return np.zeros(0, dtype=np.int64)
+
     def clip(self, design: Floats) -> Floats:
         """The nearest design within the limits on capacities. Here there are none."""
         return design

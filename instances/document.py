@@ -1,35 +1,38 @@
 """Reading the instance format, as a tree of plain Python values. Every reader ends here."""
 
 import math
-import numbers
 import unicodedata
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from supplynet.instances.catalogue import catalogue_from_json
 from supplynet.instances.errors import InputError, quoted, suggestion
 from supplynet.instances.inputs import Inputs
 from supplynet.instances.model import Floats, Instance
-from supplynet.instances.strict_json import WrittenFloat, check_format, fields, items, number
+from supplynet.instances.strict_json import check_format, fields, items, number, string
+from supplynet.instances.units import METRES, StatedUnits
 from supplynet.instances.validation import MAX_COVARIANCE_NODES, Places, check_size, validate
 
 # The numbers that a node or an edge may have, with their defaults. NaN means that there is none.
 NODE_NUMBERS = {"demand": 0.0, "std": 0.0, "x": math.nan, "y": math.nan}
+NODE_EXTRAS = {"max_supply": math.inf, "elevation": math.nan, "head": math.nan}  # None unless some node has them
 EDGE_NUMBERS = {"length": 1.0, "unit_cost": 1.0, "capacity": math.nan}
 EDGE_LIMITS = {"fixed_cost": 0.0, "min_capacity": 0.0, "max_capacity": math.inf}  # None unless some edge has them
 _KEYS = (
-    *("format", "name", "description", "medium", "crs", "map_scale"),
+    *("format", "name", "description", "medium", "crs", "map_scale", "units"),
     *("gamma", "budget", "max_dissipation", "max_cost", "reinforce", "damage"),
-    *("nodes", "edges", "scenarios", "covariance"),
+    *("nodes", "edges", "scenarios", "covariance", "catalogue"),
 )
-_NODE_KEYS = ("id", "source", *NODE_NUMBERS)
+_NODE_KEYS = ("id", "source", *NODE_NUMBERS, *NODE_EXTRAS)
 _EDGE_KEYS = ("from", "to", *EDGE_NUMBERS, "id", "kind", "route", *EDGE_LIMITS)
 _HEAVIEST = 1e100  # weight of a scenario, so that their sum fits a float
 GAMMA_ADVICE = (
     "gamma, the exponent of an edge's cost in its capacity, is not given. Add --gamma (gamma= in Python). "
     "Usual values: 0.5 when pipes cost their volume, 0.25 when they cost their wall, 1 when wires cost "
-    "their metal. Below 1, a large edge is cheaper than two small ones."
+    "their metal. Below 1, a large edge is cheaper than two small ones. Or, if you have a price list, "
+    "give that with --catalogue (catalogue= in Python), and get the cheapest network in real sizes."
 )
 Fields = dict[str, Any]  # of an `Instance`
 
@@ -50,6 +53,8 @@ def from_dict(data: dict) -> Instance:
         It needs `gamma`, `nodes` and `edges`. A node has an `id`, and may have `source`, `demand`, `std`, `x` and
         `y`. An edge has `from` and `to`, and may have `length`, `unit_cost`, `capacity`, `fixed_cost`, `min_capacity`
         and `max_capacity`. The other parameters of `Instance.replace`, `scenarios` and `covariance` are optional.
+        A `catalogue` may take the place of `gamma`: a list of sizes, each with `size`, `max_flow` and `cost`. A source
+        may then have a `max_supply`.
 
     Returns
     -------
@@ -94,7 +99,7 @@ def build(
     check_format(fields(data, origin, None), origin)
     fields(data, origin, _KEYS, ("nodes", "edges"))
     network = _read_network(data, places)
-    if "gamma" not in data:
+    if "gamma" not in data and "catalogue" not in data:
         raise InputError(f"{origin}: {GAMMA_ADVICE}")
     notes = list(notes)
     if network["demand"][network["source"]].any():
@@ -102,9 +107,9 @@ def build(
     if "scenarios" in network and network["demand"].any():
         notes.append("The scenarios take the place of the nodes' own demand.")
     instance = Instance(
-        name=_text(data.get("name", name), origin, "name"),
-        description=_text(data.get("description", ""), origin, "description"),
-        gamma=data["gamma"],
+        name=string(data.get("name", name), origin, "name"),
+        description=string(data.get("description", ""), origin, "description"),
+        gamma=data.get("gamma", math.nan),
         budget=data.get("budget"),
         max_dissipation=data.get("max_dissipation"),
         max_cost=data.get("max_cost"),
@@ -113,24 +118,20 @@ def build(
         medium=_choice(data, "medium", ("water", "power"), origin) or None,
         notes=tuple(notes),
         inputs=inputs,
+        catalogue=catalogue_from_json(data["catalogue"], origin) if "catalogue" in data else None,
+        units=units_of(data, origin),
         **network,
     )
     return validate(instance, places)
 
 
-def _text(value: Any, place: str, name: str) -> str:
-    """A number serves as text too, as it was written."""
-    if isinstance(value, str):
-        try:
-            value.encode()
-        except UnicodeEncodeError:
-            raise InputError(f"{place}: {name} {quoted(value)} holds half a character. Retype it.") from None
-        return value
-    if isinstance(value, WrittenFloat):
-        return value.text
-    if isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < math.inf:  # type: ignore[operator]
-        return str(value)
-    raise InputError(f"{place}: {name} is {quoted(value)}. Give text in quotes.")
+def units_of(data: dict, origin: str) -> StatedUnits:
+    place = f"{origin}: units"
+    stated = fields(data.get("units", {}), place, StatedUnits._fields)
+    units = StatedUnits(**{key: string(value, place, key) for key, value in stated.items()})
+    if units.length is not None and units.length not in METRES:
+        raise InputError(f"{place}: length is {quoted(units.length)}. Give m, km, ft or mi.")
+    return units
 
 
 def _choice(record: dict, key: str, allowed: tuple[str, ...], place: str) -> str:
@@ -143,16 +144,22 @@ def _node(value: Any, index: dict[str, int], place: str, name: str) -> int:
     """The number of the node with this id. An accent may stand on its letter in one place, and apart in another."""
     if type(value) is str and value in index:
         return index[value]
-    text = _text(value, place, name)
-    for form in (text, unicodedata.normalize("NFC", text), unicodedata.normalize("NFD", text)):
+    given = string(value, place, name)
+    for form in (given, unicodedata.normalize("NFC", given), unicodedata.normalize("NFD", given)):
         if form in index:
             return index[form]
-    remedy = suggestion(text, index) or " Add it to the nodes, or correct the id."
-    raise InputError(f"{place}: {name} names the unknown node {quoted(text)}.{remedy}")
+    remedy = suggestion(given, index) or " Add it to the nodes, or correct the id."
+    raise InputError(f"{place}: {name} names the unknown node {quoted(given)}.{remedy}")
 
 
 def _numbers(record: dict, defaults: dict[str, float], place: str) -> list[float]:
     return [number(record[key], place, key) if key in record else value for key, value in defaults.items()]
+
+
+def _in_use(defaults: dict[str, float], records: list) -> dict[str, float]:
+    """Those of the defaults whose keys some record has."""
+    keys = set().union(*(record for record in records if isinstance(record, dict)))
+    return {key: default for key, default in defaults.items() if key in keys}
 
 
 def _columns(rows: list[list[float]], names: dict[str, float]) -> dict[str, Floats]:
@@ -160,12 +167,13 @@ def _columns(rows: list[list[float]], names: dict[str, float]) -> dict[str, Floa
 
 
 def _read_nodes(nodes: list, places: Places) -> Fields:
+    defaults = NODE_NUMBERS | _in_use(NODE_EXTRAS, nodes)
     index: dict[str, int] = {}
     sources = []
     rows = []
     for i, node in enumerate(nodes):
         place = places.of_node(i)
-        name = _text(fields(node, place, _NODE_KEYS, ("id",))["id"], place, "id")
+        name = string(fields(node, place, _NODE_KEYS, ("id",))["id"], place, "id")
         if not name:
             raise InputError(f"{place}: the id is empty. Give the node a name.")
         if index.setdefault(name, i) != i:
@@ -175,15 +183,16 @@ def _read_nodes(nodes: list, places: Places) -> Fields:
         if not isinstance(source, bool | np.bool_):
             raise InputError(f"{place}: source is {quoted(source)}. Write true or false, without quotes.")
         sources.append(source)
-        rows.append(_numbers(node, NODE_NUMBERS, place))
-    columns = _columns(rows, NODE_NUMBERS)
+        rows.append(_numbers(node, defaults, place))
+    columns = _columns(rows, defaults)
+    if "head" in columns:
+        columns["source_head"] = columns.pop("head")  # an instance's `head` is an end of an edge
     position = np.column_stack([columns.pop("x"), columns.pop("y")])
     return {"ids": tuple(index), "source": np.array(sources, dtype=bool), "position": position, **columns}
 
 
 def _read_edges(edges: list, index: dict[str, int], places: Places) -> Fields:
-    keys_in_use = set().union(*(edge for edge in edges if isinstance(edge, dict)))
-    defaults = EDGE_NUMBERS | {key: default for key, default in EDGE_LIMITS.items() if key in keys_in_use}
+    defaults = EDGE_NUMBERS | _in_use(EDGE_LIMITS, edges)
     ends = []
     rows = []
     ids = []
@@ -193,7 +202,7 @@ def _read_edges(edges: list, index: dict[str, int], places: Places) -> Fields:
         fields(edge, place, _EDGE_KEYS, ("from", "to"))
         ends.append((_node(edge["from"], index, place, "from"), _node(edge["to"], index, place, "to")))
         rows.append(_numbers(edge, defaults, place))
-        ids.append(_text(edge["id"], place, "id") if "id" in edge else "")
+        ids.append(string(edge["id"], place, "id") if "id" in edge else "")
         kinds.append(_choice(edge, "kind", ("pump", "valve"), place))
     tail, head = np.array(ends, dtype=np.int64).reshape(-1, 2).T.copy()
     return {
@@ -221,7 +230,7 @@ def _read_map(data: dict, edges: list, places: Places) -> Fields:
     scale = _pair(data["map_scale"], origin, "map_scale") if "map_scale" in data else None
     if scale and min(scale) <= 0:
         raise InputError(f"{origin}: map_scale is {quoted(scale)}. Give the metres in one unit of x and of y.")
-    crs = _text(data["crs"], origin, "crs") if "crs" in data else None
+    crs = string(data["crs"], origin, "crs") if "crs" in data else None
     return {"crs": crs, "map_scale": scale, "routes": tuple(routes) if any(routes) else None}
 
 

@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from supplynet.instances.catalogue import Catalogue
+from supplynet.instances.units import StatedUnits
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
@@ -22,7 +25,9 @@ class Instance:
     name, description : str
         For summaries and pictures.
     gamma, damage, budget, max_cost, max_dissipation, reinforce
-        The parameters, as `replace` explains them.
+        The parameters, as `replace` explains them. With a catalogue, gamma is NaN and there is no budget.
+    catalogue : tuple or None
+        The sizes that can be bought, smallest first. Each has a `name`, `cost`, `max_flow`, `loss_cost` and `diameter`.
     ids : tuple of str
         The nodes' names. The other arrays for nodes follow them.
     source : array of bool
@@ -31,6 +36,10 @@ class Instance:
         Each node's mean demand, and its own independent fluctuation. A negative demand is generation.
     position : array of float
         Each node's x and y, or NaN.
+    max_supply : array of float or None
+        With a catalogue, the most that each source can give, if any has a limit.
+    elevation, source_head : array of float or None
+        For a design's EPANET file: each node's elevation and each source's head, in m, or NaN.
     tail, head : array of int
         The two ends of each candidate edge, as places in `ids`. The other arrays for edges follow them.
     length, unit_cost : array of float
@@ -49,6 +58,8 @@ class Instance:
         "water" or "power", if the file was of such a network.
     crs, map_scale, routes
         For a map: its CRS, the metres in one unit of x and of y, and the points along each edge.
+    units : tuple
+        Those of `demand`, `length` and `money`, or None where the files name none.
     notes : tuple of str
         What the reader assumed.
     inputs : tuple of str
@@ -94,6 +105,11 @@ class Instance:
     map_scale: tuple[float, float] | None = None  # metres on the ground in one unit of x, and of y; None if not a map
     routes: tuple[tuple[tuple[float, float], ...], ...] | None = None  # each edge's points between its ends
     inputs: tuple[str, ...] = ()  # the files that it was read from, which nothing made from it may replace; not saved
+    catalogue: Catalogue | None = None
+    max_supply: Floats | None = None  # infinite where not given
+    elevation: Floats | None = None  # NaN where not given
+    source_head: Floats | None = None  # likewise
+    units: StatedUnits = field(default_factory=StatedUnits)
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -101,7 +117,8 @@ class Instance:
                 value.flags.writeable = False
 
     def __repr__(self) -> str:
-        return f"<Instance {self.name!r}: {len(self.ids)} nodes, {len(self.tail)} edges, gamma={self.gamma:g}>"
+        costs = f"{len(self.catalogue)} sizes" if self.catalogue else f"gamma={self.gamma:g}"
+        return f"<Instance {self.name!r}: {len(self.ids)} nodes, {len(self.tail)} edges, {costs}>"
 
     @property
     def mean_demand(self) -> Floats:
@@ -119,6 +136,19 @@ class Instance:
         return np.where(self.source, 0.0, square)
 
     @property
+    def has_demand(self) -> Flags:
+        """The nodes that must be supplied. With a catalogue, even a scenario of no weight counts."""
+        needs = self.mean_square_demand > 0
+        if self.catalogue and self.scenarios is not None:
+            needs |= self.scenarios.any(axis=0) & ~self.source
+        return needs
+
+    @property
+    def supply_limit(self) -> Floats:
+        """The most that each source can give. It is infinite for the other nodes, and where there is no limit."""
+        return np.where(self.source, np.inf if self.max_supply is None else self.max_supply, np.inf)
+
+    @property
     def built(self) -> Floats | None:
         """The capacities of the network as it stands today, or None if nothing is built."""
         capacity = np.nan_to_num(self.capacity)
@@ -126,9 +156,9 @@ class Instance:
 
     @property
     def built_cost(self) -> float | None:
-        """What today's network would cost to build."""
+        """What today's network would cost to build, by the power law."""
         built = self.built
-        return None if built is None else float(self.spending(built).sum())
+        return None if built is None or self.catalogue else float(self.spending(built).sum())
 
     @property
     def kept(self) -> Floats:

@@ -54,6 +54,8 @@ def with_parameters(instance: Instance, parameters: Parameters) -> Instance:
     if not changes:
         return instance
     changed = validate(dataclasses.replace(instance, **changes), Places(instance.name))
+    if changed.catalogue:  # it has no budget
+        return changed
     amounts: dict[str, Any] = {
         name: percentage(text, name) * one_percent(changed, name) for name, text in parameters.percentages.items()
     }

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from supplynet.instances.document import EDGE_LIMITS, EDGE_NUMBERS, NODE_NUMBERS
+from supplynet.instances.catalogue import catalogue_to_json
+from supplynet.instances.document import EDGE_LIMITS, EDGE_NUMBERS, NODE_EXTRAS, NODE_NUMBERS
 from supplynet.instances.model import Instance
 
 
@@ -28,6 +29,10 @@ def _nodes(instance: Instance) -> list[dict]:
     x, y = instance.position.T
     for key, values in {"demand": instance.demand, "std": instance.std, "x": x, "y": y}.items():
         _fill(nodes, key, values, NODE_NUMBERS[key])
+    extras = {"max_supply": instance.max_supply, "elevation": instance.elevation, "head": instance.source_head}
+    for key, extra in extras.items():
+        if extra is not None:
+            _fill(nodes, key, extra, NODE_EXTRAS[key])
     return nodes
 
 
@@ -51,6 +56,11 @@ def to_dict(instance: Instance) -> dict[str, Any]:
     for key in ("medium", "crs", "gamma", "budget", "max_dissipation", "max_cost", "damage"):
         if getattr(instance, key) is not None:
             data[key] = getattr(instance, key)
+    if instance.catalogue:
+        del data["gamma"]
+        data["catalogue"] = catalogue_to_json(instance.catalogue)
+    if units := {key: unit for key, unit in instance.units._asdict().items() if unit}:
+        data["units"] = units
     if instance.reinforce:
         data["reinforce"] = True
     if instance.map_scale:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import numbers
 from collections.abc import Collection
 from typing import Any
 
@@ -92,6 +93,21 @@ def number(value: Any, place: str, name: str) -> float:
         pass
     remedy = "Write the number without quotes." if isinstance(value, str) else "Give a finite number."
     raise InputError(f"{place}: {name} is {quoted(value)}. {remedy}")
+
+
+def string(value: Any, place: str, name: str) -> str:
+    """A number serves as text too, as it was written."""
+    if isinstance(value, str):
+        try:
+            value.encode()
+        except UnicodeEncodeError:
+            raise InputError(f"{place}: {name} {quoted(value)} holds half a character. Retype it.") from None
+        return value
+    if isinstance(value, WrittenFloat):
+        return value.text
+    if isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < math.inf:  # type: ignore[operator]
+        return str(value)
+    raise InputError(f"{place}: {name} is {quoted(value)}. Give text in quotes.")
 
 
 def optional_number(record: dict, place: str, key: str) -> float | None:

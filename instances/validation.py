@@ -81,17 +81,54 @@ def validate(instance: Instance, places: Places) -> Instance:
     if not isinstance(instance.reinforce, bool | np.bool_):
         raise InputError(f"{origin}: reinforce is {quoted(instance.reinforce)}. Write true or false, without quotes.")
     checked: dict = {
-        "gamma": parameter(origin, "gamma", instance.gamma, *GAMMAS),
         "damage": parameter(origin, "damage", instance.damage, 0, 1),
         "reinforce": bool(instance.reinforce),
         **{name: parameter(origin, name, getattr(instance, name), *_BUDGET_RANGE) for name in budgets},
     }
+    has_gamma = not (isinstance(instance.gamma, float) and math.isnan(instance.gamma))
+    if has_gamma or not instance.catalogue:
+        checked["gamma"] = parameter(origin, "gamma", instance.gamma, *GAMMAS)
     instance = dataclasses.replace(instance, **checked)
+    if instance.catalogue:
+        _require_radial(instance, places)
+        instance = _without_power_law(instance)
     _check_values(instance, places)
     _check_covariance(instance, origin)
     _check_supply(instance, places)
     _check_limits(instance, places)
     return instance
+
+
+def _require_radial(instance: Instance, places: Places) -> None:
+    """With a catalogue, the design is a tree that is built from nothing."""
+    origin = places.origin
+    if instance.damage:
+        raise InputError(
+            f"{origin}: a design from a catalogue is radial, so it has no second route with which to survive damage. "
+            "Leave out --damage, or set it to 0. For loops, use --gamma in place of --catalogue."
+        )
+    if instance.reinforce:
+        raise InputError(
+            f"{origin}: a design from a catalogue is built from nothing. Leave out --reinforce. To extend a network, "
+            "give it as --sources; to reinforce one, use --gamma or supplynet size."
+        )
+    if instance.min_capacity is not None and instance.min_capacity.any():
+        raise InputError(
+            f"{places.of_edge(int(np.argmax(instance.min_capacity != 0)))}: a design from a catalogue builds only the "
+            "edges that carry a flow, so none can be forced. Remove min_capacity, or give the edge a low unit_cost."
+        )
+
+
+def _without_power_law(instance: Instance) -> Instance:
+    """The catalogue's prices take the place of gamma and of any budget."""
+    given = [name for name in BUDGETS if getattr(instance, name) is not None]
+    if not math.isnan(instance.gamma):
+        given.insert(0, "gamma")
+    if not given:
+        return instance
+    note = f"The catalogue sets the costs, so {' and '.join(given)} {'is' if len(given) == 1 else 'are'} not used."
+    unset: dict = dict.fromkeys(BUDGETS)
+    return dataclasses.replace(instance, gamma=math.nan, notes=(*instance.notes, note), **unset)
 
 
 def _check_values(instance: Instance, places: Places) -> None:
@@ -113,6 +150,8 @@ def _check_values(instance: Instance, places: Places) -> None:
     for name in ("fixed_cost", "min_capacity", "max_capacity"):
         if getattr(instance, name) is not None:
             require(name, getattr(instance, name) >= 0, places.of_edge, "Give 0 or more.")
+    if instance.max_supply is not None:
+        require("max_supply", instance.max_supply >= 0, places.of_node, "Give 0 or more, or leave it empty.")
     if (negative := instance.capacity < 0).any():
         edge = int(np.argmax(negative))
         fail(places.of_edge(edge), "capacity", instance.capacity[edge], "Give 0 (not built) or more.")
@@ -148,7 +187,7 @@ def _check_supply(instance: Instance, places: Places) -> None:
     origin = places.origin
     if not instance.source.any():
         raise InputError(f"{origin}: nodes: there is no source. Set source to true on at least one node.")
-    terminal = instance.mean_square_demand > 0
+    terminal = instance.has_demand
     if not terminal.any():
         raise InputError(
             f"{origin}: nodes: there is no demand at all. Give a demand or a std to a node that is not a source."

@@ -4,6 +4,7 @@ Each function here runs the kernels of one part of the search on a tiny example.
 """
 
 import contextlib
+import dataclasses
 import functools
 import math
 from collections.abc import Iterator
@@ -12,14 +13,21 @@ import numpy as np
 from numba.core import event
 
 from supplynet.formulations.grounding import network_of
+from supplynet.formulations.limits import LimitedNetwork
+from supplynet.formulations.priced.network import PricedNetwork, priced_network_of
+from supplynet.instances.catalogue import Size
 from supplynet.instances.generators import generate
 from supplynet.solvers.backends.ipopt import ipopt_route
+from supplynet.solvers.bounds.chain_ascent import ascend_on_chains
 from supplynet.solvers.bounds.lagrangian import ascend
 from supplynet.solvers.design.problem import DesignProblem
 from supplynet.solvers.methods.starts import fresh_start, improved_start
 from supplynet.solvers.physics.elimination import Factorisation
 from supplynet.solvers.physics.evaluator import Evaluator
 from supplynet.solvers.physics.pattern import MAX_WORK, find_pattern
+from supplynet.solvers.priced import starts as priced
+from supplynet.solvers.priced.chain_costs import CatalogueChainCosts
+from supplynet.solvers.priced.costs import CatalogueLaw
 from supplynet.solvers.problem import Problem
 from supplynet.solvers.randomness import generator
 from supplynet.solvers.trees.adjacency import adjacency_of
@@ -91,6 +99,45 @@ def load_kernels_for(problem: Problem, certify: bool = False) -> None:
         load_rebuilding_kernels(type(problem))
     if certify:
         load_lagrangian_kernels()
+    if certify and isinstance(network, LimitedNetwork):
+        load_chain_kernels()
+
+
+@functools.cache
+def _priced_example() -> PricedNetwork:
+    """Its one size is too small for the whole demand, so the search needs all its moves."""
+    size = Size("small", cost=1.0, max_flow=4.0)
+    return priced_network_of(dataclasses.replace(generate("ring", nodes=8, sigma=0), catalogue=(size,)))
+
+
+@functools.cache
+def _load_priced_search_kernels() -> None:
+    network = _priced_example()
+    start = priced.fresh_start(network, 0, 0, math.inf)
+    priced.improved_start(network, 0, 0, math.inf, start.design, [])
+
+
+@functools.cache
+def _load_priced_rebuilding_kernels() -> None:
+    network = _priced_example()
+    annealer = Annealer(network, CatalogueLaw.for_network(network), generator(0, 0), math.inf)
+    rebuild(annealer, adjacency_of(network), shortest_path_tree(network, network.length), 1)
+
+
+@functools.cache
+def load_chain_kernels() -> None:
+    """Those of the bound on chains."""
+    network = _priced_example()
+    ascend_on_chains(CatalogueChainCosts(network), priced.tree_without_search(network), math.inf)
+
+
+def load_priced_kernels(network: PricedNetwork | None = None, certify: bool = False) -> None:
+    """Those that this network needs, or else all."""
+    _load_priced_search_kernels()
+    if network is None or rebuilding_share(network):
+        _load_priced_rebuilding_kernels()
+    if network is None or certify:
+        load_chain_kernels()
 
 
 @functools.cache

@@ -13,9 +13,19 @@ from supplynet.solvers.physics.evaluator import evaluate_design
 from supplynet.solvers.problem import Problem
 
 
-def require_instance(instance: object) -> None:
+def require_any_instance(instance: object) -> None:
     if not isinstance(instance, Instance):
         raise InputError(f"Expected an Instance, found {quoted(instance)}. Get one from supplynet.load().")
+
+
+def require_instance(instance: Instance) -> None:
+    """For all that rests on the power law."""
+    require_any_instance(instance)
+    if instance.catalogue:
+        raise InputError(
+            f"{instance.name}: it has a catalogue, which only solve can use. For this, load the network without one, "
+            "and give --gamma."
+        )
 
 
 def require_formulation(name: str) -> None:

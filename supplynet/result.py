@@ -22,15 +22,18 @@ class Result(Design):
     status : str
         "optimal" if a bound proves it, "local" for a local minimum, and "stopped" if the work was cut short.
     dissipation, cost : float
-        What the design dissipates, and what it costs.
+        What the design dissipates, and what it costs. With a catalogue the cost is money, and the dissipation NaN.
     budget : float
-        The paper's K, which is the cost to the power 1 / gamma.
+        The paper's K, which is the cost to the power 1 / gamma. With a catalogue it is NaN.
     objective : float
         The one of `dissipation` and `cost` that was minimised.
     loops : int
         The number of independent loops, with all sources counted as one node.
     capacity, rms_flow : array of float
         For each of the instance's edges. An edge that is not built has the capacity 0.
+    size, design_flow, edge_cost : tuple of str, array of float, array of float, or None
+        With a catalogue: the name of each edge's size, the flow that it must carry, and its price. Its `capacity` is
+        then the size's `max_flow`.
     edges : list of dict
         The same as records, with `from` and `to`.
     added : array of float or None
@@ -103,12 +106,13 @@ class Result(Design):
         ----------
         path : str or Path
             A .json file holds everything. A .csv, .xlsx or .graphml file holds the edges, and for a map so does a
-            .geojson or .gpkg file.
+            .geojson or .gpkg file. An .inp file is the built network for EPANET and for `size`.
 
         Raises
         ------
         InputError
-            If the file has another suffix, cannot be written, or is one that the instance was read from.
+            If the file has another suffix, cannot be written, or is one that the instance was read from. An .inp file
+            also needs the head of each source.
         """
         save_result(self, path)
 

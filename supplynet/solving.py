@@ -3,11 +3,16 @@
 import math
 from concurrent.futures import Executor
 
-from supplynet.arguments import given_design, require_fit, require_formulation, require_instance
+from supplynet.arguments import given_design, require_any_instance, require_fit, require_formulation, require_instance
 from supplynet.as_built import design_as_built
 from supplynet.assembly import result_of, result_of_solve, start_record
 from supplynet.checks.duration import check_seconds
+from supplynet.formulations.priced.network import priced_network_of
+from supplynet.instances.errors import InputError
+from supplynet.instances.files import PathLike
 from supplynet.instances.model import Floats, Instance
+from supplynet.instances.readers.loading import with_catalogue
+from supplynet.priced_assembly import result_of_priced
 from supplynet.progress import despite_interrupt
 from supplynet.result import Result
 from supplynet.runs import RunRequest
@@ -16,7 +21,9 @@ from supplynet.solvers.driver import SolveRequest, SolveRun
 from supplynet.solvers.methods.table import method_for
 from supplynet.solvers.outcome import Outcome
 from supplynet.solvers.physics.descent import TIGHT
-from supplynet.solvers.warm_up import load_kernels_for
+from supplynet.solvers.priced.driver import PricedRun
+from supplynet.solvers.priced.feasibility import Obstacles, require_routes
+from supplynet.solvers.warm_up import load_kernels_for, load_priced_kernels
 
 
 def solve(
@@ -30,11 +37,14 @@ def solve(
     certify: bool = False,
     executor: Executor | str | None = None,
     progress: bool = False,
+    catalogue: PathLike | None = None,
+    max_velocity: float | str | None = None,
 ) -> Result:
     """Design the best network that can be found, and check it.
 
     The design has the least dissipation for the instance's budget, or the least cost if the instance has a
     `max_dissipation`. For gamma >= 1 it is proved optimal. Below, it is the best of many local minima.
+    With a catalogue, it is the cheapest radial network in real sizes.
 
     Parameters
     ----------
@@ -43,6 +53,7 @@ def solve(
     formulation : str, default "auto"
         "auto" searches, and finishes with IPOPT. "flow", "kron", "reduced" and "conic" are models of the whole
         problem. "near-tree" allows one loop, "tree" allows none, and "relaxation" is the paper's own method.
+        With a catalogue there are only "auto" and "tree", which is the mixed-integer model.
     starts : int, optional
         How many starts to run. By default it is a number that suits the size, or all that fit into `time_limit`.
     seed : int, default 0
@@ -52,11 +63,13 @@ def solve(
     workers : int, optional
         How many starts run at once. By default all cores are used.
     certify : bool, default False
-        Also prove a lower bound when gamma < 1, so that the result has a `gap`.
+        Also prove a lower bound when gamma < 1 or there is a catalogue, so that the result has a `gap`.
     executor : concurrent.futures.Executor or str, optional
         Run the starts on this executor, or on the Dask cluster at this address, and not on local processes.
     progress : bool, default False
         Show a progress bar, if standard error is a terminal.
+    catalogue, max_velocity : optional
+        As in `load`, for an instance that was loaded without them.
 
     Returns
     -------
@@ -66,7 +79,8 @@ def solve(
     Raises
     ------
     InputError
-        If an argument is wrong, the formulation does not apply, or the limits do not allow the budget.
+        If an argument is wrong, the formulation does not apply, the limits do not allow the budget, or the
+        sizes and the sources cannot carry the demand.
     SolverError
         If every start fails.
 
@@ -77,8 +91,11 @@ def solve(
     ('local', 1, 286.65)
     """
     request = RunRequest.checked("solve", starts, seed, time_limit, workers, executor, progress)
-    require_instance(instance)
+    require_any_instance(instance)
     require_formulation(formulation)
+    instance = with_catalogue(instance, catalogue, max_velocity)
+    if instance.catalogue:
+        return _solve_at_prices(instance, request, formulation, certify)
     problem = problem_of(instance)
     network = problem.network
     require_fit(instance, problem, formulation)
@@ -90,6 +107,19 @@ def solve(
         details = SolveRequest(instance.name, certify, built, lambda capacity: checks(network.spread(capacity)))
         run = SolveRun(method(problem, request.seed), details, options).run()
         return despite_interrupt(result_of_solve, instance, run)
+
+
+def _solve_at_prices(instance: Instance, request: RunRequest, formulation: str, certify: bool) -> Result:
+    if formulation not in ("auto", "tree"):
+        raise InputError(f"{instance.name}: formulation {formulation} does not apply to a catalogue. Use auto or tree.")
+    require_routes(instance)
+    network = priced_network_of(instance)
+    by_model = formulation == "tree"
+    obstacles = Obstacles(instance, network)
+    obstacles.require_none_evident()
+    with request.running(lambda: load_priced_kernels(network, certify), network.objective) as options:
+        run = PricedRun(network, obstacles, options, certify, by_model).run()
+        return despite_interrupt(result_of_priced, instance, run, "tree" if by_model else "tree search")
 
 
 def relax(instance: Instance, start: Result | Floats) -> Result:

@@ -12,7 +12,10 @@ _MEASURED = ("shapelength", "shapeleng", "shapelen", "shapestlength", "stlength"
 # Projected coordinates, which a table may have beside its longitudes and latitudes.
 _EAST = ("utmx", "xutm", "utme", "utmeast", "utmeasting", "east", "coordx", "xcoordinate", "rechtswert", "ostwert")
 _NORTH = ("utmy", "yutm", "utmn", "utmnorth", "utmnorthing", "north", "coordy", "ycoordinate", "hochwert", "nordwert")
-_LAST_RESORT = {*_MEASURED, *_EAST, *_NORTH}
+_ELEVATION = ("elev", "groundlevel", "altitude", "ele")
+_HEAD = ("totalhead", "hydraulichead")
+HEIGHTS: Synonyms = {"elevation": _ELEVATION, "head": _HEAD}
+_LAST_RESORT = {*_MEASURED, *_EAST, *_NORTH, *_ELEVATION, *_HEAD}
 MOST_LISTED = 60  # columns that are named in a note
 EDGE_VALUES: Synonyms = {  # a Shapefile cuts names to ten letters
     "length": ("len", "distance", "dist", "pipelength", "edgelength", *_MEASURED),
@@ -40,6 +43,8 @@ NODE_VALUES: Synonyms = {
     "std": ("sd", "stdev", "stddev", "standarddeviation", "sigma", "demandstd"),
     "x": ("xcoord", "lon", "long", "lng", "longitude", "easting", "pointx", *_EAST),
     "y": ("ycoord", "lat", "latitude", "northing", "pointy", *_NORTH),
+    "max_supply": ("maximumsupply", "supplymax", "supplylimit"),
+    **HEIGHTS,
 }
 NODE_ID = ("nodeid", "node", "name", "label", "bus", "junction", "osmid", "objectid", "fid")
 NODE_COLUMNS: Synonyms = {"id": NODE_ID, **NODE_VALUES}
@@ -84,12 +89,12 @@ def match_columns(names: Sequence[object], synonyms: Synonyms, place: str, notes
     """Where each field is. A name that is not used gets a note, and one that looks misspelt an error."""
     found = find_columns(names, synonyms)
     for field, positions in found.items():
-        if len(positions) > 1:
+        if len(positions) > 1 and field not in HEIGHTS:
             both = " and ".join(quoted(names[i]) for i in positions)
             raise InputError(f"{place}: {both} all mean {field}. Keep one, and rename the others.")
     columns = {field: positions[0] for field, positions in found.items()}
     unused = [name for i, name in enumerate(names) if i not in columns.values() and fold(name)]
-    missing = [field for field in synonyms if field not in columns]
+    missing = [field for field in synonyms if field not in columns and field not in HEIGHTS]
     for name in unused:
         if meant := _meant_by(name, missing):
             raise InputError(f"{place}: {quoted(name)} is unknown. Did you mean {meant}? If not, rename it.")

@@ -1,6 +1,7 @@
 """What a user can say about the files that are read."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from supplynet.instances.errors import InputError, quoted, suggestion
@@ -16,12 +17,18 @@ TITLES = {
 _WIDEST_SNAP = 1000.0  # m; more is surely a mistake of units
 
 
-class Reading(NamedTuple):
+@dataclass(frozen=True)
+class Reading:
     """How text is read, and where what is assumed gets noted."""
 
     encoding: str | None
     decimal: str | None
     notes: list[str]
+    units: dict[str, str] = field(default_factory=dict)  # of the fields whose headings named one
+
+    def state_unit(self, field: str, unit: str | None) -> None:
+        if unit:
+            self.units.setdefault(field, unit)
 
 
 class MapOptions(NamedTuple):
@@ -66,6 +73,8 @@ class LoadOptions(NamedTuple):
     tanks_supply: bool = False
     crs: str | None = None
     map: MapOptions = MapOptions()
+    catalogue: PathLike | None = None
+    max_velocity: float | str | None = None
 
 
 def require_decimal(decimal: str | None) -> None:

@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-FOOT = 0.3048
+from supplynet.instances.units import FOOT, GALLON
+
 INCH = 0.0254
 PLACEHOLDER = 0.00099  # m. A thinner pipe, such as one of 0.0001 inches, marks a place and is no size.
-_GALLON = 0.003785411784
 
 
 class Units(NamedTuple):
@@ -19,8 +19,8 @@ class Units(NamedTuple):
 
 UNITS = (  # by the engine's number
     Units("CFS", 0.0283168466, FOOT, INCH),
-    Units("GPM", _GALLON / 60, FOOT, INCH),
-    Units("MGD", 1e6 * _GALLON / 86400, FOOT, INCH),
+    Units("GPM", GALLON / 60, FOOT, INCH),
+    Units("MGD", 1e6 * GALLON / 86400, FOOT, INCH),
     Units("IMGD", 1e6 * 0.00454609 / 86400, FOOT, INCH),
     Units("AFD", 1233.48184 / 86400, FOOT, INCH),
     Units("LPS", 0.001, 1.0, 0.001),
@@ -42,12 +42,12 @@ PRESSURES = {"psi": _PSI, "kPa": _PSI / 6.895, "m": 1.0, "bar": _PSI / 0.068948,
 VELOCITIES = {"m/s": 1.0, "ft/s": FOOT, "fps": FOOT}
 FLOWS = {
     "L/s": 0.001,
-    "gpm": _GALLON / 60,
+    "gpm": GALLON / 60,
     "m3/h": 1 / 3600,
     "L/min": 0.001 / 60,
     "m3/s": 1.0,
     "m3/d": 1 / 86400,
-    "gal/min": _GALLON / 60,
+    "gal/min": GALLON / 60,
     "ft3/s": FOOT**3,
     **{units.name: units.flow for units in UNITS if units.name != "GPM"},
 }

@@ -19,6 +19,7 @@ _LEAST_SECONDS = 1e-3  # HiGHS wants a positive time limit
 class HighsRun(NamedTuple):
     optimal: bool
     timed_out: bool
+    infeasible: bool
     has_point: bool  # and it is in the model's variables
     bound: float
     message: str
@@ -111,6 +112,7 @@ def run_highs(
     return HighsRun(
         optimal=status == highspy.HighsModelStatus.kOptimal,
         timed_out=status == highspy.HighsModelStatus.kTimeLimit,
+        infeasible=status == highspy.HighsModelStatus.kInfeasible,
         has_point=bool(solution.value_valid),
         bound=info.mip_dual_bound / scale + offset,
         message=highs.modelStatusToString(status),

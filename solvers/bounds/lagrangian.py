@@ -81,7 +81,7 @@ def _with_sources(demand: Floats, zero_up_to: float) -> Floats:
     return np.append(demand, without_rounding(left_over, zero_up_to))
 
 
-def _weights(network: Network) -> Floats:
+def damaged_weights(network: Network) -> Floats:
     """The edges' weights, raised for damage, which costs at least that fraction of an edge's own loss."""
     strain = 1 + network.damage_fraction / network.candidates
     return tree_weight(network.length, network.unit_cost, network.gamma) * strain**network.beta
@@ -103,7 +103,7 @@ def ascend(
     """Raise the bound of each mesh in turn, until their sum meets `score`. Each is split up to `splits` times."""
     assert network.gamma < 1
     mean = steady_demand(network)
-    weight = _weights(network)
+    weight = damaged_weights(network)
     bound, meshes = _bridges_and_meshes(network, mean, weight)
     use = np.zeros(len(weight))
     for i, (edges, block) in enumerate(meshes):

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Floats
-from supplynet.solvers.kernels import kernel
+from supplynet.solvers.kernels import kernel, kernel_inlined
 from supplynet.solvers.trees.paths import distance_graph
 
 _DRIFT_RATE = 0.03  # the Adam rule averages the subgradient over about 30 steps
@@ -34,8 +34,8 @@ class Multipliers(NamedTuple):
         return cls(*np.zeros((len(cls._fields), rows, columns)))
 
 
-@kernel
-def _adam_step(multipliers: Multipliers, rows: int, step: Floats) -> None:
+@kernel_inlined
+def move_by_adam(multipliers: Multipliers, rows: int, step: Floats) -> None:
     """Move the first rows along their subgradient, and clear that."""
     value, subgradient, drift, spread = multipliers
     for v in range(rows):
@@ -45,6 +45,11 @@ def _adam_step(multipliers: Multipliers, rows: int, step: Floats) -> None:
             drift[v, i] += _DRIFT_RATE * (slope + _NOT_SUBNORMAL - drift[v, i])
             spread[v, i] += _SPREAD_RATE * (slope * slope + _NOT_SUBNORMAL - spread[v, i])
             value[v, i] += step[i] * drift[v, i] / (math.sqrt(spread[v, i]) + _LEAST_SPREAD)
+
+
+@kernel
+def _adam_step(multipliers: Multipliers, rows: int, step: Floats) -> None:
+    move_by_adam(multipliers, rows, step)
 
 
 class Prices:

@@ -8,18 +8,16 @@ import numpy as np
 from supplynet.instances.model import Flags, Floats, Ints
 from supplynet.instances.topology import components, spanning_forest
 from supplynet.solvers.design.growth import grow_loops
-from supplynet.solvers.design.tuning import QUICK_EFFORT, Crossover, Improve, Reanneal, Shake, Swap
+from supplynet.solvers.design.tuning import QUICK_EFFORT, Crossover, Improve, Shake, Swap
 from supplynet.solvers.outcome import LEAST_GAIN
 from supplynet.solvers.physics.descent import ROUGH, Relaxed
 from supplynet.solvers.problem import Problem
-from supplynet.solvers.randomness import log_uniform
-from supplynet.solvers.trees.adjacency import adjacency_of, edges_around
+from supplynet.solvers.trees.adjacency import adjacency_of
 from supplynet.solvers.trees.annealing import Annealer
-from supplynet.solvers.trees.exchanges import Tree, copy_of
+from supplynet.solvers.trees.improvement import Regions, improved_tree
 from supplynet.solvers.trees.power_law import POWER_LAW, PowerLaw
 from supplynet.solvers.trees.rebuilding import rebuild
-from supplynet.solvers.trees.rerouting import reroute_branches, rerouting_benefit
-from supplynet.solvers.trees.shape import rebuilding_share, street_corners
+from supplynet.solvers.trees.shape import rebuilding_share
 
 
 class DesignSearch:
@@ -100,7 +98,7 @@ class DesignSearch:
         old = self.best.capacity
         law = self._cost_law()
         skeleton = self._skeleton(network.total(old))
-        tree = self._search_from(Annealer(network, law, self.rng, self.deadline), skeleton, moves)
+        tree = improved_tree(Annealer(network, law, self.rng, self.deadline), self._regions(), skeleton, moves)
         capacity = law.capacities(network, tree)
         self._try(np.where(capacity > 0, capacity, old * ~skeleton))
         if network.loops(old):
@@ -154,16 +152,11 @@ class DesignSearch:
         """The spanning tree of the largest edges."""
         return spanning_forest(self.network.size + 1, self.network.tail, self.network.head, capacity)
 
+    def _regions(self) -> Regions:
+        return Regions(self.network, self._adjacency, self.best.capacity)
+
     def _region(self, fewest_nodes: float, most_nodes: float) -> Ints:
-        """The edges around a random node, which is at times drawn towards the trunks."""
-        network = self.network
-        rng = self.rng
-        centre = int(rng.integers(network.size))
-        if rng.random() < Improve.TRUNK_CHANCE:
-            sample = rng.integers(len(network.tail), size=Improve.TRUNK_SAMPLE)
-            edge = sample[np.argmax(self.best.capacity[sample])]
-            centre = min(network.tail[edge], network.head[edge])  # the ground has the highest number
-        return edges_around(self._adjacency, centre, int(log_uniform(rng, fewest_nodes, max(most_nodes, fewest_nodes))))
+        return self._regions().draw(self.rng, fewest_nodes, most_nodes)
 
     def _vary_loops(self, shakes: int) -> None:
         if self.rng.random() < Improve.REGROW_CHANCE:
@@ -174,35 +167,6 @@ class DesignSearch:
         if self.network.damage >= Swap.FROM_DAMAGE:
             edges = len(self.network.tail)
             self.swap_routes(int(effort * min(Swap.MOST_TRIALS, Swap.TRIALS_PER_EDGE * edges, Swap.WORK / edges)))
-
-    def _search_from(self, annealer: Annealer, skeleton: Flags, moves: float) -> Flags:
-        """Share the moves between annealing regions and then rebuilding or rerouting."""
-        network = self.network
-        rebuilding = moves * rebuilding_share(network)
-        moves -= rebuilding
-        if street_corners(network) is not None:
-            moves /= Reanneal.STREET_MOVE
-        rerouting = moves * self.rng.uniform(*Reanneal.REROUTE_SHARE) * rerouting_benefit(network)
-        tree = self._anneal_regions(annealer, annealer.plant(skeleton), moves - rerouting)
-        if rebuilding:
-            return rebuild(annealer, self._adjacency, annealer.edges_of(tree), rebuilding + rerouting)
-        return annealer.edges_of(reroute_branches(annealer, self._adjacency, tree, rerouting))
-
-    def _anneal_regions(self, annealer: Annealer, tree: Tree, moves: float) -> Tree:
-        """Melt one region after another, and keep each that is no worse when it has cooled."""
-        rng = self.rng
-        size = self.network.size
-        while moves > 0 and time.time() < self.deadline:
-            edges = self._region(min(Reanneal.FEWEST_NODES, size), min(size, moves / Reanneal.MOVES_PER_NODE))
-            sweeps = log_uniform(rng, *Reanneal.SWEEPS)
-            moves -= sweeps * len(edges) + size / Reanneal.NODES_PER_MOVE + Reanneal.MOVES_PER_REGION
-            trial = copy_of(tree)
-            change = annealer.cool(
-                trial, sweeps, log_uniform(rng, *Reanneal.HEAT), log_uniform(rng, *Reanneal.MELT), edges
-            )
-            if change < Reanneal.TIE * annealer.unit:
-                tree = trial
-        return tree
 
     def _rebuild_within(self, edges: Flags) -> None:
         """On the edges of two designs alone, trials are cheap enough to mix their layouts finely."""

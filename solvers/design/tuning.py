@@ -55,23 +55,6 @@ class Improve:
     LOOPY_MOVES_DIVISOR = 3  # such a design's anneal is shorter, since its skeleton is only a part of it
     TREELIKE_SHAKES_DIVISOR = 8  # and a treelike one is shaken less
     REGROW_CHANCE = 0.3  # it takes as long as many shakes
-    TRUNK_CHANCE = 0.5  # that a region lies on a trunk, where a change gains most
-    TRUNK_SAMPLE = 12  # the largest of so many edges is a trunk
-
-
-class Reanneal:
-    """Melting regions of a design's skeleton."""
-
-    FEWEST_NODES = 20  # of a region; fewer have too few layouts
-    MOVES_PER_NODE = 300  # must be left for each node of a region
-    SWEEPS = (60, 400)  # of a region
-    HEAT = (0.7, 15)  # from moving only twigs to moving small trunks
-    MELT = (0.3, 2)  # times a branch's own cost
-    MOVES_PER_REGION = 500  # take as long as its calls from Python
-    NODES_PER_MOVE = 10  # take as long to copy
-    TIE = 1e-9  # of a leaf's cost; ties are kept too, since they lead across plateaus
-    REROUTE_SHARE = (0.3, 0.8)  # of the moves
-    STREET_MOVE = 4  # moves elsewhere take as long as one on a cycle along streets
 
 
 class Shake:

@@ -81,6 +81,7 @@ class LimitedLaw(PowerLaw):
 
     multiplier: float
     allows_shortcuts = False  # since a shortcut would have no limits of its own
+    far_cut_chance = 0.4  # a fixed cost is saved by the cut edge alone, so the longest one on a cycle must be found
 
     def _rho(self, network: Network) -> float:
         return (network.gamma * self.multiplier) ** (1 / (1 + network.gamma))

@@ -18,7 +18,7 @@ from supplynet.solvers.outcome import Outcome
 from supplynet.solvers.physics.descent import ROUGH, Relaxed
 from supplynet.solvers.physics.evaluator import Evaluator, score_of
 from supplynet.solvers.plans import feasibility
-from supplynet.solvers.plans.certification import bound_by_boxes, bound_without_limits
+from supplynet.solvers.plans.certification import bound_by_boxes, bound_by_chains, bound_without_limits
 from supplynet.solvers.plans.costs import LimitedLaw
 from supplynet.solvers.plans.first_plans import fresh_plan, plan_without_search, with_seeds
 from supplynet.solvers.plans.local_search import PlanSearch
@@ -95,9 +95,11 @@ class PlanProblem(Problem):
 
     def certify(self, best: Outcome, certificate: Certificate, options: RunOptions) -> None:
         schedule = options.schedule
-        bound_without_limits(self.network, best, certificate, schedule)
-        if certificate.interrupted:
-            return
+        for bound in (bound_by_chains, bound_without_limits):
+            bound(self.network, best, certificate, schedule)
+            least = min(design.score.value for design in (best, *certificate.designs))
+            if certificate.interrupted or certificate.proves(self.network, least):
+                return
         found = bound_by_boxes(self.network, best, certificate, schedule)
         if found.has_design:
             certificate.designs.append(self.improved(found.kind, found.design, options.seed, schedule.deadline))

@@ -24,7 +24,8 @@ from supplynet.solvers.trees.exchanges import (
 from supplynet.solvers.trees.tuning import Anneal
 
 _SHORT_CYCLE = 24  # steps; a cycle that is n times longer is slow to price, and so is tried n times less often
-_CLIMBING_BYTES = 64  # of the 256 values of a random byte: one move in four cuts higher up, and turns a path round
+_BYTES = 256  # the values of a random byte
+_CLIMBING_BYTES = 64  # of those: one move in four cuts higher up, and turns a path round
 
 
 class Cooling(NamedTuple):
@@ -77,6 +78,19 @@ def _node_to_cut(parent: Ints, node: int, top: int, climb: int) -> int:
     return node
 
 
+@kernel_inlined
+def _any_node_to_cut(parent: Ints, node: int, top: int, chance: float) -> int:
+    """One of the nodes from this one to just below `top`, each as likely as the next."""
+    count = 0
+    above = node
+    while above != top:
+        above = parent[np.uint64(above)]
+        count += 1
+    for _ in range(int(chance * count)):
+        node = parent[np.uint64(node)]
+    return node
+
+
 @kernel_in_place
 def metropolis(graph: Graph, costs: EdgeCosts, tree: Tree, edges: Ints, cooling: Cooling, seed: int) -> float:
     """Try exchanges that bring in one of `edges`, and make those that pass. Returns the change in cost."""
@@ -97,7 +111,12 @@ def metropolis(graph: Graph, costs: EdgeCosts, tree: Tree, edges: Ints, cooling:
         top = common_ancestor(tree, fed, feeder, draw.most_steps)
         if top == fed or top == NO_NODE:  # noqa: SIM109 (a tuple here would slow the innermost loop)
             continue
-        move = Exchange(edge, fed, feeder, _node_to_cut(tree.parent, fed, top, draw.climb), top)
+        if draw.climb >= graph.near_cuts:
+            state = _xorshift(state)
+            cut = _any_node_to_cut(tree.parent, fed, top, _draw(state, 1).chance)
+        else:
+            cut = _node_to_cut(tree.parent, fed, top, draw.climb)
+        move = Exchange(edge, fed, feeder, cut, top)
         limit = -min(heat, cooling.melt * tree.term[move.cut]) * math.log(draw.chance)
         change = price_exchange(costs, tree, move, np.inf if graph.demands_cancel else limit)
         if change <= limit:
@@ -113,12 +132,13 @@ def _exactly_summable(demand: Floats) -> Floats:
     return np.round(demand / grid) * grid
 
 
-def _graph_of(network: Network) -> Graph:
+def _graph_of(network: Network, far_cut_chance: float) -> Graph:
     factors = network.factors
     demand = np.zeros((network.size + 1, factors.shape[1] + 1))
     demand[:-1] = np.column_stack([factors, network.variance])
     both_signs = factors.min(axis=0, initial=0) * factors.max(axis=0, initial=0) < 0
-    return Graph(network.tail, network.head, _exactly_summable(demand), bool(both_signs.any()))
+    near_cuts = round(_BYTES * (1 - far_cut_chance))
+    return Graph(network.tail, network.head, _exactly_summable(demand), bool(both_signs.any()), near_cuts)
 
 
 class Annealer:
@@ -128,7 +148,7 @@ class Annealer:
         self.network = network
         self.rng = rng
         self.deadline = deadline
-        self.graph = _graph_of(network)
+        self.graph = _graph_of(network, law.far_cut_chance)
         self.costs, self.unit, self.leaf_term, self.length = law.scaled_costs(network)
 
     def plant(self, edges: Flags) -> Tree:

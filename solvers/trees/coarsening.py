@@ -46,6 +46,7 @@ def random_centres(network: Network, rng: np.random.Generator) -> Ints:
 
 def coarsen(network: Network, weight: Floats, centres: Ints) -> Coarse:
     """Gather each node, with its demand, into the cell of its nearest centre. The last centre is the ground."""
+    centres = np.union1d(centres, network.hubs)
     paths = shortest_paths(network, weight, centres)
     cells = len(centres)
     cell = np.searchsorted(centres, paths.centre)

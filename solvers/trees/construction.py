@@ -17,12 +17,15 @@ from supplynet.solvers.trees.rebuilding import rebuild
 from supplynet.solvers.trees.rerouting import reroute_branches, rerouting_benefit
 from supplynet.solvers.trees.shape import rebuilding_share, street_corners
 from supplynet.solvers.trees.shortcuts import straightened, with_shortcuts
-from supplynet.solvers.trees.tuning import Anneal, Coarsen, Reroute, Streets
+from supplynet.solvers.trees.tuning import Anneal, Coarsen, Reroute, Streets, Whole
 
 
 def annealed_tree(network: Network, law: CostLaw, rng: np.random.Generator, sweeps: float, deadline: float) -> Flags:
     """The edges of a cheap spanning tree, for work that amounts to so many tries of each edge."""
     builder = _TreeBuilder(law, rng, deadline)
+    is_small_town = network.size <= Whole.MOST_NODES and street_corners(network) is not None
+    if law.far_cut_chance and is_small_town and rng.random() < Whole.CHANCE:
+        return builder.by_melting(network, sweeps)
     share = rebuilding_share(network)
     if share:
         tree = builder.by_exchanges(network, (1 - share) * sweeps)
@@ -47,6 +50,14 @@ class _TreeBuilder:
 
     def annealer(self, network: Network) -> Annealer:
         return Annealer(network, self.law, self.rng, self.deadline)
+
+    def by_melting(self, network: Network, sweeps: float) -> Flags:
+        """One anneal from the tree of shortest paths, so hot that whole streets move."""
+        annealer = self.annealer(network)
+        tree = annealer.plant(shortest_path_tree(network, annealer.length))
+        heat = log_uniform(self.rng, *Whole.HEAT)
+        annealer.cool(tree, Whole.SWEEPS * sweeps, heat, log_uniform(self.rng, *Whole.MELT))
+        return annealer.edges_of(tree)
 
     def by_streets(self, network: Network, sweeps: float) -> Flags | None:
         """Lay out whole streets first, and then settle where along each one its two supplies meet.

@@ -19,11 +19,24 @@ from supplynet.instances.model import Floats, Ints
 from supplynet.solvers.kernels import kernel, kernel_methods
 
 
-@kernel_methods("flow_term", "edge_cost", "cost_change", "swap_change", "cost_per_term")
+@kernel_methods("load_term", "flow_term", "edge_cost", "cost_change", "swap_change", "cost_per_term")
 class EdgeCosts:
     """The costs on one network. All methods but `total` are compiled into the kernels, and must make no array."""
 
     __slots__ = ()
+
+    def load_term(self, loads: Floats, row: int, sign: float, others: Floats, other_row: int) -> float:
+        """The term for one load plus `sign` times another. <F^2> is the variance plus the squares of the patterns.
+
+        A cost that depends on more than <F^2> writes this method, in place of `flow_term`.
+        """
+        a = np.uint64(row)
+        b = np.uint64(other_row)
+        last = np.uint64(loads.shape[1] - 1)
+        mean_square = loads[a, last] + sign * others[b, last]
+        for r in range(last):
+            mean_square += (loads[a, r] + sign * others[b, r]) ** 2
+        return self.flow_term(mean_square)
 
     def flow_term(self, mean_square: float) -> float:
         """The part of an edge's cost that depends on its flow alone."""
@@ -92,6 +105,7 @@ class CostLaw(ABC):
     """Gives the costs for any network, since the search also makes coarse networks of its own."""
 
     allows_shortcuts: ClassVar[bool] = True  # whether a path costs as much as one edge with the sum of its weights
+    far_cut_chance: float = 0.0  # that an exchange cuts anywhere on its cycle, which a cost with steps needs
 
     def weight(self, network: Network) -> Floats:
         """The factor that each edge has on the term. With unit costs of 1 it must be the length."""

@@ -22,6 +22,7 @@ class Graph(NamedTuple):
     head: Ints
     demand: Floats  # each node's own load
     demands_cancel: bool  # whether some pattern has both signs, so that more load can mean less flow
+    near_cuts: int  # of the 256 values of a random byte, those for which an exchange cuts near its new edge
 
 
 class Tree(NamedTuple):
@@ -59,20 +60,8 @@ def overwrite(target: Tree, source: Tree) -> None:
 
 
 @kernel_inlined
-def combined_term(costs: EdgeCosts, loads: Floats, row: int, sign: float, others: Floats, other_row: int) -> float:
-    """The term for one load plus `sign` times another. <F^2> is the variance plus the squares of the patterns."""
-    a = np.uint64(row)
-    b = np.uint64(other_row)
-    last = np.uint64(loads.shape[1] - 1)
-    mean_square = loads[a, last] + sign * others[b, last]
-    for r in range(last):
-        mean_square += (loads[a, r] + sign * others[b, r]) ** 2
-    return costs.flow_term(mean_square)
-
-
-@kernel_inlined
 def own_term(costs: EdgeCosts, loads: Floats, row: int) -> float:
-    return combined_term(costs, loads, row, 0.0, loads, row)
+    return costs.load_term(loads, row, 0.0, loads, row)
 
 
 @kernel_inlined
@@ -94,7 +83,7 @@ def accumulate_loads(costs: EdgeCosts, tree: Tree, order: Ints) -> None:
 def carrying_change(costs: EdgeCosts, tree: Tree, node: int, sign: float, branch: int) -> float:
     """The change in the cost of a node's link if it gains the load of `branch`, or with a `sign` of -1 loses it."""
     at = np.uint64(node)
-    new_term = combined_term(costs, tree.load, node, sign, tree.load, branch)
+    new_term = costs.load_term(tree.load, node, sign, tree.load, branch)
     return costs.cost_change(tree.link[at], new_term, tree.term[at])
 
 
@@ -128,7 +117,7 @@ def price_exchange(costs: EdgeCosts, tree: Tree, move: Exchange, limit: float) -
     change = costs.swap_change(move.edge, link[move.cut], term[move.cut])
     node = move.fed
     while node != move.cut:
-        change += costs.cost_change(link[node], combined_term(costs, load, move.cut, -1.0, load, node), term[node])
+        change += costs.cost_change(link[node], costs.load_term(load, move.cut, -1.0, load, node), term[node])
         node = parent[node]
     node = parent[move.cut]
     while node != move.top:
@@ -145,7 +134,7 @@ def price_exchange(costs: EdgeCosts, tree: Tree, move: Exchange, limit: float) -
 def _carry(costs: EdgeCosts, tree: Tree, node: int, top: int, sign: float, branch: int) -> None:
     """Add the load of `branch`, times `sign`, to the route from a node up to `top`."""
     while node != top:
-        tree.term[node] = combined_term(costs, tree.load, node, sign, tree.load, branch)
+        tree.term[node] = costs.load_term(tree.load, node, sign, tree.load, branch)
         add_load(tree.load, node, sign, tree.load, branch)
         node = tree.parent[node]
 

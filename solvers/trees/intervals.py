@@ -12,7 +12,7 @@ import numpy as np
 from supplynet.instances.model import Flags, Floats, Ints
 from supplynet.solvers.kernels import kernel_inlined, kernel_step
 from supplynet.solvers.trees.costs import EdgeCosts
-from supplynet.solvers.trees.exchanges import add_load, combined_term, own_term
+from supplynet.solvers.trees.exchanges import add_load, own_term
 from supplynet.solvers.trees.heap import Heap, empty_heap, pop, push
 
 OUTSIDE = -1  # the place of a node that is not in the region
@@ -119,7 +119,7 @@ def _best_tap(costs: EdgeCosts, trunk: Trunk, load: Floats, label: Floats, extra
     tap = OUTSIDE
     for i in range(len(parent)):
         if i:
-            new_cost = costs.edge_cost(link[i], combined_term(costs, carried, i, 1.0, load, 0))
+            new_cost = costs.edge_cost(link[i], costs.load_term(carried, i, 1.0, load, 0))
             extra[i] = extra[parent[i]] + new_cost - old_cost[i]
         if place[i] != OUTSIDE and extra[i] + label[place[i]] < least:
             least = extra[i] + label[place[i]]

@@ -16,7 +16,7 @@ from supplynet.solvers.randomness import log_uniform
 from supplynet.solvers.trees.adjacency import Adjacency
 from supplynet.solvers.trees.annealing import Annealer
 from supplynet.solvers.trees.costs import EdgeCosts
-from supplynet.solvers.trees.exchanges import NO_NODE, add_load, combined_term, own_term
+from supplynet.solvers.trees.exchanges import NO_NODE, add_load, own_term
 from supplynet.solvers.trees.intervals import OUTSIDE, Branches, Region, Trunk, join_branches
 from supplynet.solvers.trees.paths import PathSearch, add_source, begin_search, path_search, scan, settle_next
 from supplynet.solvers.trees.steiner import SteinerTree, steiner_tree, with_ancestors
@@ -162,7 +162,7 @@ def _branches(
         parent = tree.parent[i]
         if not torn[i] and branch[parent] != _NO_BRANCH:
             branch[i] = branch[parent]
-            turned_term = combined_term(costs, load, roots[branch[i]], -1.0, load, i)
+            turned_term = costs.load_term(load, roots[branch[i]], -1.0, load, i)
             turning_cost[i] = turning_cost[parent] + costs.edge_cost(tree.link[i], turned_term) - tree.cost[i]
         if branch[i] != _NO_BRANCH and place[i] != OUTSIDE:
             entry_cost[branch[i], place[i]] = turning_cost[i]

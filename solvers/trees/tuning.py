@@ -23,6 +23,23 @@ class Anneal:
     SWEEPS_PER_TRY = 700  # on a small graph, two short anneals find a narrow valley more often than one long one
 
 
+class Reanneal:
+    """Melting regions of a tree."""
+
+    FEWEST_NODES = 20  # of a region; fewer have too few layouts
+    MOVES_PER_NODE = 300  # must be left for each node of a region
+    SWEEPS = (60, 400)  # of a region
+    HEAT = (0.7, 15)  # from moving only twigs to moving small trunks
+    MELT = (0.3, 2)  # times a branch's own cost
+    MOVES_PER_REGION = 500  # take as long as its calls from Python
+    NODES_PER_MOVE = 10  # take as long to copy
+    TIE = 1e-9  # of a leaf's cost; ties are kept too, since they lead across plateaus
+    REROUTE_SHARE = (0.3, 0.8)  # of the moves
+    STREET_MOVE = 4  # moves elsewhere take as long as one on a cycle along streets
+    TRUNK_CHANCE = 0.5  # that a region lies on a trunk, where a change gains most
+    TRUNK_SAMPLE = 12  # the largest of so many edges is a trunk
+
+
 class Coarsen:
     """Laying out trunks on coarse networks, since on a large graph they freeze early."""
 
@@ -47,6 +64,16 @@ class Streets:
     CORNER_SWEEPS = 3  # times those asked for, since the network of corners has far fewer edges
     SWEEPS = 80  # along the streets once they are laid out, which only moves the points where supplies meet
     HEAT = 0.5  # for the same, and so too cool to move a whole street
+
+
+class Whole:
+    """A fresh anneal of a whole network of streets, for a cost whose steps a coarse network would hide."""
+
+    MOST_NODES = 6000  # on more, its trunks freeze before they have found their routes
+    CHANCE = 0.8
+    SWEEPS = 3  # times those asked for, since most edges along streets are in the tree, and are passed over at once
+    HEAT = (2, 25)
+    MELT = (1, 5)  # times a branch's own cost
 
 
 class Reroute:

@@ -9,6 +9,7 @@ from supplynet.checks.circuit import EXACT_WORK, Physics, recompute
 from supplynet.checks.entries import EQUAL, NEARLY_EQUAL, TINY, Check, close, entry
 from supplynet.checks.limits import added_by, additions_check, limits_check, optimality_with_limits
 from supplynet.checks.optimality import further_checks, stationarity_check
+from supplynet.checks.priced import priced_checks
 from supplynet.checks.sizing import check_sizing
 from supplynet.instances.model import Floats
 from supplynet.instances.topology import count_loops
@@ -65,7 +66,7 @@ def _bound_check(result: Design) -> Check:
     gap = math.inf if result.gap is None else result.gap
     allowed = math.inf
     if result.status == "optimal":
-        allowed = _CONVEX_GAP if result.instance.gamma >= 1 else _GLOBAL_GAP
+        allowed = _CONVEX_GAP if result.instance.gamma >= 1 or result.instance.catalogue else _GLOBAL_GAP
     return entry("bound", -_GAP_ROUNDING <= gap < allowed, lower_bound=result.lower_bound, objective=result.objective)
 
 
@@ -106,6 +107,12 @@ def _loss(result: Design, physics: Physics) -> Floats:
 def _all_checks(result: Design) -> Iterator[Check]:
     instance = result.instance
     capacity = result.capacity
+    if instance.catalogue:
+        yield from priced_checks(result)
+        if result.lower_bound is not None or result.status == "optimal":
+            yield _bound_check(result)
+        yield from (found for found in result.checks if found["name"] in _PASSED_ON)
+        return
     if not (capacity > 0).any() or capacity.min() < 0:
         yield entry("capacities", False, least=capacity.min(), largest=capacity.max())
         return

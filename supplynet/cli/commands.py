@@ -20,6 +20,7 @@ from supplynet.instances.readers.epanet.water_file import WaterFile
 from supplynet.instances.validation import BUDGETS, GAMMAS
 from supplynet.records.run import StoredFile
 from supplynet.records.sizing import SizingRecord
+from supplynet.writers.epanet import epanet_notes, require_epanet
 from supplynet.writers.exports import DESIGN_PICTURE_TYPES, PICTURE_TYPES, RESULT_TYPES, TABLE_TYPES
 from supplynet.writers.reports import describe
 from supplynet.writers.routes import MAP_TYPES, require_map
@@ -27,7 +28,7 @@ from supplynet.writers.sizing import SIZING_TYPES, require_pipe_map
 from supplynet.writers.sizing_summary import describe_sizing
 from supplynet.writers.text import check_line, checks_verdict, noted, printable
 
-_FILE_FLAGS = ("nodes", "scenarios", "encoding", "decimal", "tanks_supply")
+_FILE_FLAGS = ("nodes", "scenarios", "encoding", "decimal", "tanks_supply", "catalogue", "max_velocity")
 _MAP_FLAGS = ("sources", "streets", "demand_column", "crs", "join_crossings", "snap")
 _LEAST_SHARE = 0.25  # of a time limit goes to the search, however long the rest is guessed to take
 
@@ -117,11 +118,15 @@ def solve(arguments: Namespace) -> int:
     for path in _paths(arguments, "out"):
         if (kind := Path(path).suffix.lower()) in MAP_TYPES:
             require_map(instance, path, kind)
+        elif kind == ".inp":
+            require_epanet(instance, path)
     method = _given(arguments, "formulation", "certify")
     with _work(arguments) as work:
         result = supplynet.solve(instance, time_limit=_time_left(arguments, instance), **method, **work)
     _deliver(arguments, result, instance)
-    if instance.medium == "water":
+    if for_epanet := [path for path in _paths(arguments, "out") if Path(path).suffix.lower() == ".inp"]:
+        print(f"In {for_epanet[0]}: {' '.join(epanet_notes(instance))}")
+    if instance.medium == "water" or for_epanet:
         print("This is a study of layout. For diameters that meet pressure limits in EPANET, use: supplynet size")
     return 0 if result.passed else 1
 

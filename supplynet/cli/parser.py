@@ -62,6 +62,14 @@ def _add_parameters(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_prices(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("real sizes and prices, in place of --gamma").add_argument
+    add(
+        "--catalogue", metavar="FILE", help="a table of size, max_flow and cost per length: the cheapest radial network"
+    )
+    add("--max-velocity", metavar="V", help="in m/s; with a column diameter, it takes the place of max_flow")
+
+
 def _add_reading(group: argparse._ArgumentGroup) -> None:
     group.add_argument("--encoding", metavar="NAME", help="of a file that is not UTF-8, such as cp1250")
     group.add_argument("--decimal", metavar="MARK", help=". or , if numbers such as 1,234 are ambiguous")
@@ -120,6 +128,7 @@ def _add_solve(commands: Commands) -> None:
         "paper --gamma 0.8 --out result.json --plot design.png",
     )
     _add_instance(solve)
+    _add_prices(solve)
     _add_work(solve, "how many starts to run (default: by size)", "search for this long, and end within it")
     solve.add_argument("--formulation", default="auto", metavar="NAME", help=f"{_FORMULATIONS} (default: auto)")
     solve.add_argument("--certify", action="store_true", help="also prove how far from optimal the design can be")
@@ -127,7 +136,8 @@ def _add_solve(commands: Commands) -> None:
         "--out",
         metavar="FILE",
         action="append",
-        help="the result as .json, or its edges as .csv, .xlsx, .graphml, .geojson or .gpkg; may be repeated",
+        help="the result as .json, its edges as .csv, .xlsx, .graphml, .geojson or .gpkg, or an EPANET .inp; "
+        "may be repeated",
     )
     solve.add_argument(
         "--plot",
@@ -278,6 +288,7 @@ def _add_convert(commands: Commands) -> None:
         "town.inp --gamma 0.5 --out town.json",
     )
     _add_instance(convert)
+    _add_prices(convert)
     convert.add_argument("--out", metavar="FILE", required=True, help="the instance, as .json")
 
 

@@ -10,10 +10,19 @@ from supplynet.instances.files import PathLike
 from supplynet.instances.model import Floats, Instance
 from supplynet.plots.canvas import FAINT, INK, KEPT, LOOP, SOURCE, canvas, title_name
 from supplynet.plots.layout import positions
-from supplynet.plots.network import draw_network, number_edges, panel_height
+from supplynet.plots.network import (
+    draw_network,
+    draw_sizes,
+    edge_lines,
+    framed_points,
+    number_edges,
+    panel_height,
+    size_groups,
+)
 from supplynet.records.design import Design
+from supplynet.writers.quantities import amount
 from supplynet.writers.remarks import caveat, saving
-from supplynet.writers.text import counted
+from supplynet.writers.text import counted, printable
 
 DESIGNED = "Designed"
 _GIANT = 16  # times the next capacity: a pipe twice as wide
@@ -23,6 +32,8 @@ _GIANTS_DIVISOR = 50  # or one edge in so many, if that is more
 _WIDTH = 6.4
 _WIDTH_WITH_CAVEAT = 7.5
 _WIDTH_OF_TWO = 5.2
+_KEY_WIDTH = 1.8  # of the list of sizes beside it
+_KEY_ROW = 0.19  # and the height of one of its rows
 
 
 class View(NamedTuple):
@@ -60,6 +71,8 @@ def caption(dissipation: float | None, cost: float, loops: int) -> str:
 
 def headline(result: Design) -> str:
     instance = result.instance
+    if instance.catalogue:
+        return title_name(instance.name)
     lines = [f"{title_name(instance.name)}: γ = {instance.gamma:g}"]
     if instance.damage:
         lines[0] += f", damage {instance.damage:g}"
@@ -70,6 +83,11 @@ def headline(result: Design) -> str:
 
 def views(result: Design) -> dict[str, View]:
     """The network as built, if there is one, and the design."""
+    if result.instance.catalogue:
+        units = result.instance.units
+        length = amount(float(result.instance.length @ (result.capacity > 0)), units.length)
+        price = printable(amount(result.cost, units.money))
+        return {DESIGNED: View(result.capacity, f"cost {price}, length {length} ({result.status})")}
     shown = {}
     built = result.instance.built
     before = result.as_built
@@ -81,7 +99,25 @@ def views(result: Design) -> dict[str, View]:
     return shown
 
 
+def _write_sizes(result: Design, path: PathLike) -> None:
+    instance = result.instance
+    points = positions(instance)
+    groups = size_groups(result)
+    height = panel_height(framed_points(result, points, edge_lines(instance, points)), _WIDTH) + 0.6
+    with canvas(path, instance.inputs, _WIDTH + _KEY_WIDTH, max(height, _KEY_ROW * (len(groups) + 6))) as figure:
+        panel = figure.subplots()
+        draw_sizes(panel, result, points)
+        panel.set_title(f"{headline(result)}: {views(result)[DESIGNED].caption}")
+        entries = [Line2D([], [], color=group.colour, linewidth=group.widths[0], label=group.name) for group in groups]
+        entries.append(Line2D([], [], color=FAINT, linewidth=1, label="not built"))
+        entries.append(Line2D([], [], color=SOURCE, marker="s", linestyle="", label="source"))
+        figure.legend(entries, [str(entry.get_label()) for entry in entries], loc="outside right upper")
+
+
 def write_picture(result: Design, path: PathLike) -> None:
+    if result.instance.catalogue:
+        _write_sizes(result, path)
+        return
     instance = result.instance
     points = positions(instance)
     shown = views(result)

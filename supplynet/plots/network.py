@@ -3,13 +3,17 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import to_hex
 
 from supplynet.instances.model import Flags, Floats, Instance
 from supplynet.instances.topology import loop_closers
 from supplynet.plots.canvas import FAINT, GREY, INK, KEPT, LOOP, SOURCE
 from supplynet.plots.layout import Graph, in_metres
+from supplynet.records.design import Design
+from supplynet.writers.quantities import amount, quantities
 from supplynet.writers.text import printable
 
 FEW_NODES = 400  # more would hide the edges, if each had a mark
@@ -19,6 +23,7 @@ _VECTOR_EDGES = 30_000  # past this, SVG and PDF hold the lines as an image
 _BEND = 0.3  # of their length: the width over which parallel edges are spread
 _MARGIN = 0.06  # of a network's extent, around it
 _GOLDEN_ANGLE = 2.4  # between the pointers of labels that follow one another, so that neighbours point apart
+_SIZE_COLOURS = (0.06, 0.97)  # the part of the colour map whose ends can still be told apart
 _HALO = {"boxstyle": "round,pad=0.1", "facecolor": "white", "linewidth": 0, "alpha": 0.85}
 
 
@@ -27,6 +32,8 @@ class Widths:
 
     WIDEST = 110
     WIDEST_RANGE = (2.5, 7.5)
+    WIDEST_SIZE_RANGE = (3.2, 6.0)  # for the largest size of a catalogue
+    SMALLEST_SIZE = 0.22  # of that
     THINNEST_DIVISOR = 14  # of the widest, so that a twig stays visible
     HAIRLINE_FROM_NODES = 5000  # where twigs of that width would fill the picture
     HAIRLINE = 0.05
@@ -117,6 +124,26 @@ class EdgeGroup(NamedTuple):
     colour: str
 
 
+def size_groups(result: Design) -> list[EdgeGroup]:
+    """For a design from a catalogue: each size in its own colour, and wider than the one before."""
+    found = quantities(result)
+    widest = float(np.clip(Widths.WIDEST / np.sqrt(len(result.instance.ids)), *Widths.WIDEST_SIZE_RANGE))
+    ranks = np.linspace(0, 1, len(found)) if len(found) > 1 else [0.5]
+    groups = []
+    for row, rank in zip(found, ranks, strict=True):
+        name = f"{printable(row.size.name)[:_LONGEST_LABEL]}: {amount(row.length, result.instance.units.length)}"
+        width = widest * Widths.SMALLEST_SIZE ** (1 - rank)
+        colour = to_hex(colormaps["turbo"](np.interp(rank, (0, 1), _SIZE_COLOURS)))
+        groups.append(EdgeGroup(name, row.edges, np.full(len(row.edges), width), colour))
+    return groups
+
+
+def framed_points(result: Design, points: Floats, lines: np.ndarray) -> Floats:
+    """What a picture must show. For a design from a catalogue that is the built network, and not every candidate."""
+    built = result.capacity > 0
+    return np.vstack(list(lines[built])) if result.instance.catalogue else points
+
+
 def edge_groups(instance: Instance, capacity: Floats, largest: float) -> list[EdgeGroup]:
     """What a design adds, on top of today's network; or with nothing kept, its edges and those that close loops."""
     widths = _line_widths(instance, capacity, largest)
@@ -155,6 +182,13 @@ def _draw_nodes(ax: Axes, instance: Instance, points: Floats) -> None:
             ax.annotate(printable(name)[:_LONGEST_LABEL], point, parse_math=False, **style)
 
 
+def _draw_scale(ax: Axes, instance: Instance, lines: np.ndarray) -> None:
+    if instance.map_scale:
+        bar, label = scale_bar(lines)
+        ax.plot(*bar.T, color="black", linewidth=1.5, marker="|")
+        ax.annotate(label, bar[1], xytext=(6, 0), textcoords="offset points", va="center", fontsize=8)
+
+
 def draw_network(
     ax: Axes, instance: Instance, capacity: Floats, points: Floats, largest: float | None = None, grey: bool = False
 ) -> None:
@@ -165,11 +199,22 @@ def draw_network(
         colour = GREY if grey else group.colour
         add_lines(ax, lines[group.edges], colors=colour, linewidths=group.widths[group.edges], zorder=2)
     _draw_nodes(ax, instance, points)
-    if instance.map_scale:
-        bar, label = scale_bar(lines)
-        ax.plot(*bar.T, color="black", linewidth=1.5, marker="|")
-        ax.annotate(label, bar[1], xytext=(6, 0), textcoords="offset points", va="center", fontsize=8)
+    _draw_scale(ax, instance, lines)
     frame(ax, points)
+
+
+def draw_sizes(ax: Axes, result: Design, points: Floats) -> None:
+    """A design from a catalogue, by size. Candidates beyond the built network are cut off."""
+    instance = result.instance
+    lines = edge_lines(instance, points)
+    _draw_candidates(ax, instance, lines[result.capacity == 0])
+    _draw_nodes(ax, instance, points)
+    ax.ignore_existing_data_limits = True
+    ax.update_datalim(framed_points(result, points, lines))
+    for group in size_groups(result):
+        add_lines(ax, lines[group.edges], colors=group.colour, linewidths=group.widths[group.edges], zorder=2)
+    _draw_scale(ax, instance, lines[result.capacity > 0])
+    frame(ax, framed_points(result, points, lines))
 
 
 def number_edges(ax: Axes, instance: Instance, points: Floats, edges: list[int]) -> None:

@@ -7,7 +7,7 @@ from supplynet.instances.files import PathLike, check_target
 from supplynet.plots.canvas import require_target
 from supplynet.plots.design import write_picture
 from supplynet.plots.layout import positions
-from supplynet.plots.network import draw_network
+from supplynet.plots.network import draw_network, draw_sizes
 from supplynet.records.design import Design
 from supplynet.writers.exports import DESIGN_PICTURE_TYPES
 
@@ -17,7 +17,9 @@ def plot_result(result: Design, path: PathLike | None, ax: Axes | None) -> None:
     require_target(path, ax)
     if result.capacity.min() < 0 or not result.capacity.any():
         raise InputError(f"{instance.name}: the capacities are negative or all 0. Run supplynet check on the result.")
-    if ax is not None:
+    if ax is not None and instance.catalogue:
+        draw_sizes(ax, result, positions(instance))
+    elif ax is not None:
         draw_network(ax, instance, result.capacity, positions(instance))
     elif path is not None and check_target(path, DESIGN_PICTURE_TYPES, instance.inputs) == ".html":
         from supplynet.plots.page import write_page

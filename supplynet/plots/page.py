@@ -12,14 +12,16 @@ from supplynet.instances.model import Floats, Ints
 from supplynet.plots.canvas import FAINT, INK, SOURCE
 from supplynet.plots.design import DESIGNED, full_width, headline, views
 from supplynet.plots.layout import positions
-from supplynet.plots.network import FEW_NODES, edge_groups, edge_lines, middles, scale_bar
+from supplynet.plots.network import FEW_NODES, edge_groups, edge_lines, framed_points, middles, scale_bar, size_groups
 from supplynet.records.design import Design
+from supplynet.writers.quantities import amount
 from supplynet.writers.text import printable
 
 _BREAK = np.full((1, 2), np.nan)  # between two lines of one trace
 _WIDTH_CLASSES = 12  # a Plotly line has one width
 _PIXELS_PER_POINT = 1.5
 _MANY_EDGES = 10_000  # from which markers need WebGL, and only built edges get one
+_MARGIN = 0.1  # of the built network's extent, which leaves room for the scale
 _CONFIG = {
     "scrollZoom": True,
     "displaylogo": False,
@@ -42,13 +44,14 @@ def _lines(lines: Floats, colour: str, width: float, name: str, listed: bool) ->
 
 def _edge_traces(result: Design, capacity: Floats, lines: Floats) -> list[go.Scatter]:
     traces = [_lines(lines[capacity == 0], FAINT, 0.7, "not built", listed=True)]
-    for group in edge_groups(result.instance, capacity, full_width(result)):
+    is_priced = result.instance.catalogue is not None
+    for group in size_groups(result) if is_priced else edge_groups(result.instance, capacity, full_width(result)):
         widths = _PIXELS_PER_POINT * group.widths
         step = widths.max() / _WIDTH_CLASSES
         classes = np.ceil(widths / step)
         for i, size in enumerate(np.unique(classes[group.edges])):
             chosen = lines[group.edges & (classes == size)]
-            traces.append(_lines(chosen, group.colour, size * step, group.name, listed=i == 0))
+            traces.append(_lines(chosen, group.colour, size * step, _text(group.name), listed=i == 0))
     return traces
 
 
@@ -60,7 +63,10 @@ def _edge_labels(result: Design, ids: list[str], edges: Ints) -> list[str]:
         label = f"{ids[instance.tail[e]]} – {ids[instance.head[e]]}<br>capacity {result.capacity[e]:.4g}"
         if instance.edge_ids:
             label += f"<br>edge {_text(instance.edge_ids[e])}"
-        if built is not None:
+        if result.size and result.size[e] and result.design_flow is not None and result.edge_cost is not None:
+            label += f"<br>size {_text(result.size[e] or '')}<br>design flow {result.design_flow[e]:.4g}"
+            label += f"<br>cost {amount(result.edge_cost[e])}"
+        elif built is not None and not result.size:
             label += f" (as built {built[e]:.4g})"
         if result.added is not None and result.added[e]:
             label += f"<br>added {result.added[e]:.4g}"
@@ -93,7 +99,7 @@ def _marker_traces(result: Design, points: Floats, lines: Floats) -> list[go.Sca
         markers("source", points[sources], (f"{ids[v]}<br>source" for v in sources), source_style),
     ]
     if instance.map_scale:
-        bar, label = scale_bar(lines)
+        bar, label = scale_bar(lines[result.capacity > 0] if instance.catalogue else lines)
         style = {"mode": "lines+text", "textposition": "middle right", "line_color": "black", "hoverinfo": "skip"}
         traces.append(go.Scatter(x=bar[:, 0], y=bar[:, 1], text=["", f" {label}"], showlegend=False, **style))
     return traces
@@ -109,6 +115,15 @@ def _switch(titles: dict[str, str], view_of_trace: list[str | None]) -> list[dic
     return [menu] if len(buttons) > 1 else []
 
 
+def _ranges(result: Design, points: Floats, lines: Floats) -> list:
+    """Of x and of y, if the page opens on the built network alone. None shows everything."""
+    if not result.instance.catalogue:
+        return [None, None]
+    shown = framed_points(result, points, lines)
+    margin = _MARGIN * np.ptp(shown, axis=0).max()
+    return np.column_stack([shown.min(axis=0) - margin, shown.max(axis=0) + margin]).tolist()
+
+
 def _figure(result: Design) -> go.Figure:
     points = positions(result.instance)
     lines = edge_lines(result.instance, points)
@@ -117,18 +132,19 @@ def _figure(result: Design) -> go.Figure:
     traces = []
     view_of_trace: list[str | None] = []
     for name, view in views(result).items():
-        titles[name] = f"{top}<br>{name}: {view.caption}"
+        titles[name] = f"{top}<br>{name}: {_text(view.caption)}"
         for trace in _edge_traces(result, view.capacity, lines):
             trace.visible = name == DESIGNED
             traces.append(trace)
             view_of_trace.append(name)
     markers = _marker_traces(result, points, lines)
     view_of_trace += [None] * len(markers)
+    across, up = _ranges(result, points, lines)
     return go.Figure(traces + markers).update_layout(
         template="plotly_white",
         title={"text": titles[DESIGNED], "font": {"size": 14}, "y": 0.97, "yanchor": "top"},
-        xaxis={"visible": False},
-        yaxis={"visible": False, "scaleanchor": "x"},
+        xaxis={"visible": False, "range": across},
+        yaxis={"visible": False, "range": up, "scaleanchor": "x"},
         dragmode="pan",
         hovermode="closest",
         updatemenus=_switch(titles, view_of_trace),

@@ -1,5 +1,6 @@
 """A design with its numbers, its checks and the record of how it was found; and its JSON format."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -17,7 +18,19 @@ from supplynet.instances.validation import Places
 from supplynet.records.run import Checked, Record, StoredFile
 
 _D = TypeVar("_D", bound="Design")
-_STORED_ELSEWHERE = ("instance", "capacity", "rms_flow", "added", "built_dissipation")  # than under their own name
+# The fields that a file holds elsewhere than under their own name.
+_STORED_ELSEWHERE = (
+    "instance",
+    "capacity",
+    "rms_flow",
+    "added",
+    "built_dissipation",
+    "size",
+    "design_flow",
+    "edge_cost",
+)
+
+_NOT_WITH_A_CATALOGUE = ("dissipation", "budget")  # they are NaN then, and null in the file
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,18 +59,24 @@ class Design(Checked):
     notes: tuple[str, ...] = ()
     added: Floats | None = None
     additions: tuple[Record, ...] = ()
+    size: tuple[str | None, ...] | None = None
+    design_flow: Floats | None = None
+    edge_cost: Floats | None = None
 
     def __post_init__(self) -> None:
         self.capacity.flags.writeable = False
         self.rms_flow.flags.writeable = False
 
     def __repr__(self) -> str:
+        if self.instance.catalogue:
+            return f"<Result {self.instance.name!r}: {self.status}, cost={self.cost:.9g}>"
         return f"<Result {self.instance.name!r}: {self.status}, dissipation={self.dissipation:.8g}, loops={self.loops}>"
 
     @property
     def objective(self) -> float:
-        """What was minimised: the dissipation, or the cost under a dissipation budget."""
-        return self.dissipation if self.instance.max_dissipation is None else self.cost
+        """What was minimised: the dissipation, or the cost under a dissipation budget or with a catalogue."""
+        minimises_cost = self.instance.catalogue or self.instance.max_dissipation is not None
+        return self.cost if minimises_cost else self.dissipation
 
     @property
     def gap(self) -> float | None:
@@ -68,7 +87,10 @@ class Design(Checked):
 
     @property
     def edges(self) -> list[Record]:
-        """`from`, `to`, `capacity` and `rms_flow` of every candidate; with `reinforce`, also `added`."""
+        """`from`, `to`, `capacity` and `rms_flow` of every candidate.
+
+        With `reinforce` there is also `added`, and with a catalogue there are `size`, `design_flow` and `cost`.
+        """
         ids = self.instance.ids
         columns: dict[str, list] = {
             "from": [ids[node] for node in self.instance.tail.tolist()],
@@ -78,13 +100,17 @@ class Design(Checked):
         }
         if self.added is not None:
             columns["added"] = self.added.tolist()
+        if self.size is not None and self.design_flow is not None and self.edge_cost is not None:
+            columns["size"] = list(self.size)
+            columns["design_flow"] = self.design_flow.tolist()
+            columns["cost"] = self.edge_cost.tolist()
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
     @property
     def as_built(self) -> Record | None:
         """How today's network compares, or None if there is none. Its dissipation is None if it cuts a demand off."""
         built = self.instance.built
-        if built is None:
+        if built is None or self.instance.catalogue:
             return None
         cost = self.instance.built_cost or 1.0
         dissipation_saved, cost_saved = self._savings(cost)
@@ -117,6 +143,8 @@ class Design(Checked):
             Plain values only, with the instance under the key ``instance``.
         """
         data = self._fields_except(_STORED_ELSEWHERE)
+        if self.instance.catalogue:
+            data |= dict.fromkeys(_NOT_WITH_A_CATALOGUE)
         if self.added is None:
             del data["additions"]
         return {"format": 1, **data, "as_built": self.as_built, "edges": self.edges, "instance": to_dict(self.instance)}
@@ -127,7 +155,11 @@ def _read_edges(file: StoredFile, instance: Instance) -> dict[str, Any]:
     records = strict_json.items(file.data["edges"], f"{file.origin}: edges")
     if len(records) != len(instance.tail):
         raise InputError(f"{file.origin}: edges: {len(records)} for {len(instance.tail)} candidates. Solve again.")
-    keys = ("capacity", "rms_flow", "added") if instance.reinforce else ("capacity", "rms_flow")
+    keys = {"capacity": "capacity", "rms_flow": "rms_flow"}  # and the field that each goes into
+    if instance.reinforce:
+        keys["added"] = "added"
+    if instance.catalogue:
+        keys |= {"design_flow": "design_flow", "cost": "edge_cost"}
     rows = []
     for e, record in enumerate(records):
         place = f"{file.origin}: edges[{e}]"
@@ -135,7 +167,11 @@ def _read_edges(file: StoredFile, instance: Instance) -> dict[str, Any]:
         if (record["from"], record["to"]) != instance.ends(e):
             raise InputError(f"{place}: its ends differ from those in the instance. Solve again.")
         rows.append([strict_json.number(record[key], place, key) for key in keys])
-    return dict(zip(keys, np.array(rows).T.copy(), strict=True))
+    arrays: dict[str, Any] = dict(zip(keys.values(), np.array(rows).T.copy(), strict=True))
+    if instance.catalogue:
+        names = (record.get("size") for record in records)
+        arrays["size"] = tuple(None if name is None else str(name) for name in names)
+    return arrays
 
 
 def names_an_edge(record: Record, instance: Instance) -> bool:
@@ -162,9 +198,9 @@ def read_design(path: PathLike, kind: type[_D]) -> _D:
     return kind(
         instance=instance,
         status=status,
-        dissipation=file.number("dissipation"),
+        dissipation=math.nan if instance.catalogue else file.number("dissipation"),
         cost=file.number("cost"),
-        budget=file.number("budget"),
+        budget=math.nan if instance.catalogue else file.number("budget"),
         loops=int(loops),
         lower_bound=strict_json.optional_number(data, origin, "lower_bound"),
         formulation=str(data.get("formulation")),

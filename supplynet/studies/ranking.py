@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from supplynet.arguments import given_design
+from supplynet.arguments import given_design, require_instance
 from supplynet.formulations.grounding import network_of
 from supplynet.formulations.network import Network
 from supplynet.instances.files import PathLike
@@ -176,6 +176,7 @@ def rank_loops(result: Result, *, top: int = 10) -> LoopRanking:
     0.888
     """
     instance = result.instance
+    require_instance(instance)
     top = whole_number("top", top, 0)
     network = network_of(instance)
     design = given_design(instance, network, result)

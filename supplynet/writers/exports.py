@@ -15,13 +15,14 @@ from supplynet.instances.model import Instance
 from supplynet.instances.readers.tables.sheets import FORMULA_STARTS
 from supplynet.instances.serialising import to_dict
 from supplynet.records.design import Design
+from supplynet.writers.epanet import write_epanet
 from supplynet.writers.routes import MAP_TYPES, write_routes
 from supplynet.writers.text import printable
 
 if TYPE_CHECKING:
     import networkx as nx
 
-RESULT_TYPES = (".json", ".csv", ".xlsx", ".graphml", *MAP_TYPES)
+RESULT_TYPES = (".json", ".csv", ".xlsx", ".graphml", ".inp", *MAP_TYPES)
 TABLE_TYPES = (".json", ".csv")
 PICTURE_TYPES = (".png", ".svg", ".pdf")
 DESIGN_PICTURE_TYPES = (*PICTURE_TYPES, ".html")
@@ -93,9 +94,10 @@ def design_graph(result: Design) -> "nx.Graph":
     instance = result.instance
     pairs = np.sort(np.column_stack([instance.tail, instance.head]), axis=1)
     graph = nx.MultiGraph() if len(np.unique(pairs, axis=0)) < len(pairs) else nx.Graph()
-    graph.graph.update(
-        name=instance.name, gamma=instance.gamma, status=result.status, dissipation=result.dissipation, cost=result.cost
-    )
+    about = {"gamma": instance.gamma, "status": result.status, "dissipation": result.dissipation, "cost": result.cost}
+    graph.graph.update(name=instance.name, **about)
+    if instance.catalogue:
+        del graph.graph["gamma"], graph.graph["dissipation"]
     columns = (
         instance.source.tolist(),
         instance.mean_demand.tolist(),
@@ -119,6 +121,8 @@ def _write_graphml(result: Design, path: PathLike) -> None:
     if not all(name.isprintable() for name in graph):
         graph = nx.relabel_nodes(graph, printable)
     graph.graph["name"] = printable(graph.graph["name"])
+    for *_, attributes in graph.edges(data=True):
+        attributes |= {key: printable(value) for key, value in attributes.items() if isinstance(value, str)}
     with replacing(path) as scratch:
         nx.write_graphml_xml(graph, scratch)
 
@@ -132,6 +136,8 @@ def save_result(result: Design, path: PathLike) -> None:
         write_csv(path, list(rows[0]), rows)
     elif kind == ".xlsx":
         write_xlsx(path, _edge_rows(result))
+    elif kind == ".inp":
+        write_epanet(result, path)
     elif kind in MAP_TYPES:
         write_routes(result, path, kind)
     else:

@@ -1,4 +1,4 @@
-"""Writing our layer into a GeoPackage, which may hold the user's own layers too."""
+"""Writing our layers into a GeoPackage, which may hold the user's own layers too."""
 
 import contextlib
 import os
@@ -17,6 +17,14 @@ from supplynet.instances.files import PathLike, replacing
 class Layer(NamedTuple):
     name: str
     columns: set[str]  # by which a layer of that name is known to be ours
+
+
+class Content(NamedTuple):
+    """A layer with its features."""
+
+    layer: Layer
+    shapes: list[Any]  # Shapely's
+    columns: dict[str, np.ndarray]
 
 
 def _has_content(path: PathLike) -> bool:
@@ -57,31 +65,35 @@ def _stated_crs(crs: str | None) -> str | None:
     return pyproj.CRS(crs).to_wkt("WKT1_GDAL") or crs
 
 
-def write_layer(
-    path: PathLike, layer: Layer, crs: str | None, shapes: list[Any], columns: dict[str, np.ndarray]
-) -> None:
-    """The layer goes into a copy of the file, which then takes its place."""
+def _add_layer(path: Path, content: Content, crs: str | None) -> None:
     import pyogrio.raw
     import shapely
 
-    has_parts = any(shape.geom_type == "MultiLineString" for shape in shapes)
+    kinds = {shape.geom_type for shape in content.shapes}
+    has_parts = "MultiLineString" in kinds
+    pyogrio.raw.write(
+        str(path),
+        shapely.to_wkb(content.shapes),
+        list(content.columns.values()),
+        list(content.columns),
+        layer=content.layer.name,
+        driver="GPKG",
+        geometry_type="MultiLineString" if has_parts else kinds.pop(),
+        promote_to_multi=has_parts,
+        crs=_stated_crs(crs),
+    )
+
+
+def write_layers(path: PathLike, crs: str | None, contents: list[Content]) -> None:
+    """The layers go into a copy of the file, which then takes its place."""
     with replacing(path, suffix=".gpkg") as scratch, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about a plane without a CRS
         others = set(_tables(path)) if _has_content(path) else set()
         if _has_content(path):
             shutil.copyfile(path, scratch)
         try:
-            pyogrio.raw.write(
-                str(scratch),
-                shapely.to_wkb(shapes),
-                list(columns.values()),
-                list(columns),
-                layer=layer.name,
-                driver="GPKG",
-                geometry_type="MultiLineString" if has_parts else "LineString",
-                promote_to_multi=has_parts,
-                crs=_stated_crs(crs),
-            )
+            for content in contents:
+                _add_layer(scratch, content, crs)
         except RuntimeError as error:
             raise InputError(f"{path}: it cannot be written ({error}). Choose another place.") from error
         if not others <= set(_tables(scratch)):  # pyogrio starts afresh on a file that GDAL cannot open

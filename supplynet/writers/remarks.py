@@ -32,6 +32,8 @@ def remarks(instance: Instance, built_loss: Floats | None) -> list[str]:
         notes.append(
             f"Candidates that are a demand's only route ({spared:,}) are spared: their cases count as undamaged."
         )
+    if (instance.supply_limit < np.inf).any():
+        notes.append("Warning: the sources' max_supply is heeded only with --catalogue, and is not used here.")
     built = instance.built
     cost = None if built is None else instance.spending(built)
     for name, amount in (("cost", cost), ("dissipation", built_loss)):

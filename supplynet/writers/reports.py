@@ -2,8 +2,11 @@
 
 import decimal
 
+import numpy as np
+
 from supplynet.instances.model import Instance
 from supplynet.records.design import Design
+from supplynet.writers.quantities import amount, bill_of_quantities, cost_of_losses, supply_line
 from supplynet.writers.remarks import caveat, saving, unused
 from supplynet.writers.text import checks_verdict, counted, failed_starts, labelled, note_lines, printable, table
 
@@ -11,6 +14,10 @@ _MEANING = {
     "optimal": "optimal (proved)",
     "local": "local (a checked local minimum)",
     "stopped": "stopped (feasible, but not shown to be a minimum)",
+}
+_PRICED_MEANING = _MEANING | {
+    "local": "local (the cheapest that was found; a cheaper one may exist)",
+    "stopped": "stopped (the search was cut short)",
 }
 _SOLVERS = {
     "flow": "a Pyomo model, on IPOPT",
@@ -27,7 +34,9 @@ _SAME_VALUE = 1e-6  # of the objective: a start is relaxed only roughly, and the
 def describe(instance: Instance, varied: str | list[str] = "") -> str:
     """The first line of a summary. It leaves out the parameters that are varied."""
     parts = [counted(len(instance.ids), "node"), counted(len(instance.tail), "candidate edge")]
-    if "gamma" not in varied:
+    if instance.catalogue:
+        parts.append(counted(len(instance.catalogue), "size"))
+    elif "gamma" not in varied:
         parts.append(f"gamma {instance.gamma:g}")
     if instance.scenarios is not None:
         parts.append(counted(len(instance.scenarios), "scenario"))
@@ -48,6 +57,11 @@ def _bound_line(result: Design) -> str:
     if result.lower_bound is None or result.gap is None:
         return "none" if any("lower bound" in note for note in result.notes) else "none (--certify looks for one)"
     claim = f"no network on these candidates is more than {_rounded_up(100 * result.gap):g}% better"
+    if result.instance.catalogue:
+        percent = np.format_float_positional(_rounded_up(100 * result.gap), trim="-")
+        claim = "no radial network on these candidates is "
+        claim += "cheaper" if result.gap == 0 else f"more than {percent}% cheaper"
+        return f"{amount(result.lower_bound, result.instance.units.money)}, by {result.bound_method}: {claim}"
     return f"{result.lower_bound:.9g}, by {result.bound_method}: {claim}"
 
 
@@ -111,12 +125,36 @@ def _plan_table(result: Design) -> list[str]:
     return [f"    {line}" for line in table(header, rows).split("\n")]
 
 
-def result_summary(result: Design) -> str:
-    status = _MEANING[result.status]
-    if result.interrupted:
-        status += "; interrupted, so this is the best design so far"
+def _status_line(result: Design, meaning: dict[str, str]) -> str:
+    return meaning[result.status] + ("; interrupted, so this is the best design so far" if result.interrupted else "")
+
+
+def _priced_summary(result: Design) -> str:
+    """For a design from a catalogue."""
+    instance = result.instance
+    cost = amount(result.cost, instance.units.money)
+    if losses := cost_of_losses(result):
+        cost += f", of which {amount(losses)} is for losses"
     lines = {
-        "status": status,
+        "status": _status_line(result, _PRICED_MEANING),
+        "cost": cost,
+        "supply": supply_line(result),
+        "lower bound": _bound_line(result),
+        "starts": _starts_line(result),
+        "checks": checks_verdict(result.checks),
+    }
+    if idle := unused(instance, result.capacity):
+        lines["unused"] = idle
+    lines["quantities"] = "what is built, by size"
+    bill = [f"    {line}" for line in bill_of_quantities(result)]
+    return "\n".join([describe(instance), *labelled(lines, 13), *bill, *note_lines(result.notes)])
+
+
+def result_summary(result: Design) -> str:
+    if result.instance.catalogue:
+        return _priced_summary(result)
+    lines = {
+        "status": _status_line(result, _MEANING),
         "dissipation": f"{result.dissipation:.9g}",
         "cost": _cost_line(result),
         "design": _design_line(result),

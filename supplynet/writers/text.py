@@ -13,9 +13,17 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """Aligned columns. A row's last cell may run on, so a short row can end in a remark."""
+def table(header: Sequence[str], rows: Iterable[Sequence[str]], numbers_from: int | None = None) -> str:
+    """Aligned columns. A row's last cell may run on, so a short row can end in a remark.
+
+    The columns from `numbers_from` on stand flush right.
+    """
+    header = [printable(name) for name in header]
     body = [[printable(cell) for cell in row] for row in rows]
+    for i in range(len(header) if numbers_from is None else numbers_from, len(header)):
+        width = max(len(row[i]) for row in [header, *body])
+        for row in [header, *body]:
+            row[i] = row[i].rjust(width)
     widths = [max([len(name), *(len(row[i]) for row in body if i < len(row) - 1)]) for i, name in enumerate(header)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in [header, *body])
 

@@ -9,7 +9,8 @@ from supplynet.instances.readers.columns import Synonyms
 from supplynet.instances.readers.epanet.requests import UnitTable, quantity
 from supplynet.instances.readers.tables.units import split_heading
 from supplynet.instances.readers.values import is_missing
-from supplynet.instances.water.units import DIAMETERS, FOOT, Units, as_written
+from supplynet.instances.units import FOOT
+from supplynet.instances.water.units import DIAMETERS, Units, as_written
 
 DIAMETER_COLUMNS: Synonyms = {
     "bore": (

@@ -14,7 +14,7 @@ from supplynet.instances.readers.epanet.text import LINKS, NODES, InpFile, is_nu
 from supplynet.instances.readers.options import Reading
 from supplynet.instances.topology import components
 from supplynet.instances.validation import Places, check_size
-from supplynet.instances.water.codes import Link, LinkKind, NodeKind, Option
+from supplynet.instances.water.codes import Link, LinkKind, Node, NodeKind, Option
 from supplynet.instances.water.engine import Project
 from supplynet.instances.water.units import PLACEHOLDER, UNITS, Units, as_written
 
@@ -59,6 +59,14 @@ def _sources(project: Project, names: list[str], tanks_supply: bool, notes: list
     reason = "" if tanks_supply else ", since no reservoir reaches them"
     _note(notes, names, is_tank & ~stores, f"Tanks ({{}}) are sources{reason}.")
     return (kind != NodeKind.JUNCTION) & ~stores
+
+
+def _add_heights(project: Project, units: Units, nodes: list[dict]) -> None:
+    """The head of a reservoir is its elevation, and that of a tank is the level at which it starts."""
+    is_tank = project.kinds("node") == NodeKind.TANK
+    for v, elevation in enumerate(project.written_values(Node.ELEVATION).tolist()):
+        level = project.real("nodevalue", v + 1, Node.INITIAL_LEVEL) if is_tank[v] and nodes[v]["source"] else 0.0
+        nodes[v]["head" if nodes[v]["source"] else "elevation"] = as_written((elevation + level) * units.length)
 
 
 def _widest_pipe_beside(ends: Ints, is_pipe: Flags, diameter: Floats, nodes: int) -> Floats:
@@ -131,9 +139,15 @@ def read_epanet(path: PathLike, tanks_supply: bool, reading: Reading) -> Documen
             {"id": name, "source": bool(sources[v]), **dict(zip("xy", project.position(v), strict=False))}
             for v, name in enumerate(names)
         ]
+        _add_heights(project, units, nodes)
         edges = _edges(project, units, names, layout.names(project, "link"), notes)
     _note_other_outflow(file, notes)
-    data: dict[str, Any] = {"medium": "water", "nodes": nodes, "edges": edges}
+    data: dict[str, Any] = {
+        "medium": "water",
+        "units": {"demand": "m3/s", "length": "m"},
+        "nodes": nodes,
+        "edges": edges,
+    }
     steps = max(map(len, demands.values()), default=1)
     if steps == 1:
         for v, node in enumerate(nodes):

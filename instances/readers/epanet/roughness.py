@@ -7,7 +7,8 @@ from supplynet.instances.errors import InputError
 from supplynet.instances.readers.columns import Synonyms, fold
 from supplynet.instances.readers.epanet.requests import UnitTable, quantity
 from supplynet.instances.readers.values import is_missing
-from supplynet.instances.water.units import DIAMETERS, FOOT, FORMULAS, Units
+from supplynet.instances.units import FOOT
+from supplynet.instances.water.units import DIAMETERS, FORMULAS, Units
 
 _HAZEN_WILLIAMS, _DARCY_WEISBACH, _CHEZY_MANNING = FORMULAS
 ROUGHNESS_COLUMNS: Synonyms = {

@@ -1,17 +1,18 @@
 """A problem of sizing pipes, from an EPANET file and what is asked of it."""
 
 import dataclasses
+import itertools
 
 import numpy as np
 
-from supplynet.instances.errors import InputError, quoted
+from supplynet.instances.errors import InputError, listed, quoted
 from supplynet.instances.files import name_of
 from supplynet.instances.model import Flags, Floats, Ints
 from supplynet.instances.readers.epanet.design_pipes import design_pipes_of
 from supplynet.instances.readers.epanet.water_file import Links, Nodes, WaterFile
 from supplynet.instances.topology import bridges, components
 from supplynet.instances.water.choices import Choices, DesignPipe, TodaysPipes, choices_for
-from supplynet.instances.water.codes import NodeKind
+from supplynet.instances.water.codes import LinkKind, NodeKind
 from supplynet.instances.water.idle import idle_pipes
 from supplynet.instances.water.problem import SizingProblem, catalogue_rows, no_duties
 from supplynet.instances.water.request import Request
@@ -129,6 +130,14 @@ def _idle(problem: SizingProblem, today: Verdict) -> list[str]:
 
 def _require_runnable(file: WaterFile, problem: SizingProblem, today: Verdict) -> None:
     if not today.operation.seconds:
+        sized = {pipe.name for pipe in problem.design_pipes}
+        links = file.links
+        is_placeholder = (links.kind < LinkKind.PUMP) & (links.diameter == 0)
+        if left := [name for name in itertools.compress(links.ids, is_placeholder) if name not in sized]:
+            raise InputError(
+                f"{file.path}: EPANET cannot solve this network while pipes under 1 mm ({listed(left)}) keep their "
+                "size. Size those too, or give them their diameters."
+            )
         raise InputError(
             f"{file.path}: EPANET cannot solve this network at all. Run it there, and correct what it says."
         )

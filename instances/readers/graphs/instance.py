@@ -5,9 +5,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from supplynet.instances.document import Document
 from supplynet.instances.errors import quoted
-from supplynet.instances.readers.columns import EDGE_VALUES, NODE_VALUES, Synonyms, fold, match_columns
+from supplynet.instances.readers.columns import EDGE_VALUES, HEIGHTS, NODE_VALUES, Synonyms, fold, match_columns
 from supplynet.instances.readers.edge_lists import plain_edges
+from supplynet.instances.readers.heights import read_heights
 from supplynet.instances.readers.options import Reading
+from supplynet.instances.readers.tables.instance import state_units
+from supplynet.instances.readers.tables.units import split_heading
 from supplynet.instances.readers.values import NumberReader, flag, is_missing
 from supplynet.instances.validation import Places, check_size
 
@@ -25,13 +28,14 @@ class _Items(NamedTuple):
     fields: dict[Any, str]  # that each attribute means
 
     def values(self) -> Iterable[Any]:
-        return (attributes.get(key) for attributes in self.attributes for key in self.fields)
+        keys = [key for key, field in self.fields.items() if field not in HEIGHTS]
+        return (attributes.get(key) for attributes in self.attributes for key in keys)
 
     def record(self, i: int, place: str, number: NumberReader) -> dict[str, Any]:
         record: dict[str, Any] = {}
         for key, value in self.attributes[i].items():
             field = self.fields.get(key)
-            if field is not None and not is_missing(value, field):
+            if field is not None and field not in HEIGHTS and not is_missing(value, field):
                 record[field] = flag(value, place) if field == "source" else number(value, place, field)
         return record
 
@@ -91,6 +95,12 @@ def graph_document(graph: "nx.Graph", origin: str, reading: Reading) -> Document
         node |= node_items.record(i, node_place(i), number)
     for e, edge in enumerate(edges):
         edge |= edge_items.record(e, edge_place(e), number)
+    state_units({field: (key, None) for key, field in (node_items.fields | edge_items.fields).items()}, reading)
+    for key, field in node_items.fields.items():
+        if field in HEIGHTS:
+            cells = ((node_place(i), values.get(key)) for i, values in enumerate(node_items.attributes))
+            for i, height in read_heights(cells, field, split_heading(key)[1], origin, number, notes).items():
+                nodes[i][field] = height
     kept = plain_edges(edges, origin, edge_place, graph.is_directed(), notes)
     data = _parameters(graph, origin, number) | {"nodes": nodes, "edges": [edges[e] for e in kept]}
     return Document(data, Places(origin, node_place, lambda e: edge_place(kept[e])))

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Collection
 
 from supplynet.instances.errors import InputError, listed, quoted, suggestion
-from supplynet.instances.readers.columns import MOST_LISTED, NODE_COLUMNS, Synonyms, find_columns, fold
+from supplynet.instances.readers.columns import HEIGHTS, MOST_LISTED, NODE_COLUMNS, Synonyms, find_columns, fold
 from supplynet.instances.readers.maps.features import Layer
 from supplynet.instances.readers.options import Reading
 from supplynet.instances.readers.tables.instance import records_of
@@ -55,7 +55,7 @@ def read_values(
         header = free
     elif unused:
         names = listed((quoted(sheet.header[i]) for i in unused), MOST_LISTED)
-        missing = [field for field in synonyms if field not in found and field not in named]
+        missing = [field for field in synonyms if field not in (*found, *named, *HEIGHTS)]
         hint = next(filter(None, (_resemblance(sheet.header[i], missing) for i in unused)), "")
         reading.notes.append(f"{sheet.origin}: did not use {names}.{hint}")
     return records_of(dataclasses.replace(sheet, header=header), synonyms, (), reading)

@@ -10,6 +10,7 @@ from supplynet.instances.readers.tables.sheets import Sheet
 
 POINTS, LINES, OUTLINES = range(3)  # the dimensions of shapes
 ROUTE_COLUMNS = {"from", "to", "capacity", "rms_flow"}  # by which a layer that supplynet wrote is known
+NODE_LAYER_COLUMNS = {"id", "source", "demand", "peak_demand", "supplied"}  # likewise
 FEATURE_ID = "feature id"  # the heading for the ids that GeoJSON and KML keep apart from the attributes
 
 

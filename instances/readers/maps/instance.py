@@ -9,6 +9,7 @@ from supplynet.instances.document import Document
 from supplynet.instances.errors import InputError, listed, quoted
 from supplynet.instances.files import PathLike
 from supplynet.instances.model import Flags, Floats
+from supplynet.instances.readers.columns import HEIGHTS
 from supplynet.instances.readers.maps.features import LINES, Layer
 from supplynet.instances.readers.maps.frames import Frame, map_keys, parse_crs, require_fit
 from supplynet.instances.readers.maps.grid import Taps, taps_for_places, taps_for_streets
@@ -91,7 +92,13 @@ def _tap_sites(grid: _Sites, taps: Taps, others: list[dict], notes: list[str]) -
 
     prefix = _unused("tap ", others)
     lines = taps.line.tolist()
-    nodes = [{"id": f"{prefix}{i} on {grid.nodes[line]['id']}", "source": True} for i, line in enumerate(lines, 1)]
+    nodes = [
+        {"id": f"{prefix}{i} on {grid.nodes[line]['id']}", "source": True}
+        | {field: value for field, value in grid.nodes[line].items() if field in HEIGHTS}
+        for i, line in enumerate(lines, 1)
+    ]
+    if limited := [quoted(line["id"]) for line in grid.nodes if "max_supply" in line]:
+        notes.append(f"Warning: max_supply is not used for a source that is a line, as is {listed(limited)}.")
     notes.append(f"The sources that are lines supply all along them, at taps that are candidates ({len(nodes):,}).")
     return _Sites(nodes, [grid.where[line] for line in lines], shapely.points(taps.points))
 
@@ -199,6 +206,7 @@ def _read_layers(path: PathLike, options: LoadOptions) -> dict[str, Layer]:
 def read_map(path: PathLike, options: LoadOptions) -> Document:
     reading = options.reading
     options.map.validate(str(path))
+    reading.state_unit("length", "m")
     layers = _read_layers(path, options)
     table = None if options.nodes is None else read_node_table(options.nodes, options.map, reading)
     sources = read_sources(layers["sources"], reading) if "sources" in layers else []

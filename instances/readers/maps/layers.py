@@ -11,7 +11,15 @@ import numpy as np
 from supplynet.instances.errors import InputError, import_extra, listed, quoted, suggestion
 from supplynet.instances.files import PathLike
 from supplynet.instances.readers.columns import MOST_LISTED, NODE_VALUES, find_columns, fold
-from supplynet.instances.readers.maps.features import LINES, OUTLINES, POINTS, ROUTE_COLUMNS, Layer, StoredLayer
+from supplynet.instances.readers.maps.features import (
+    LINES,
+    NODE_LAYER_COLUMNS,
+    OUTLINES,
+    POINTS,
+    ROUTE_COLUMNS,
+    Layer,
+    StoredLayer,
+)
 from supplynet.instances.readers.maps.stored import LAYER_TYPES, stored_layers
 from supplynet.instances.readers.maps.tables import table_layer
 from supplynet.instances.readers.options import TITLES, MapOptions, Reading
@@ -46,7 +54,7 @@ def _likeliest(layers: list[StoredLayer], role: str, options: MapOptions, has_ow
         return role == "places" and bool(_demand_columns(layer.fields, options))
 
     def is_not_ours(layer: StoredLayer) -> bool:
-        return not set(layer.fields) >= ROUTE_COLUMNS
+        return not any(set(layer.fields) >= ours for ours in (ROUTE_COLUMNS, NODE_LAYER_COLUMNS))
 
     def has_no_other_role(layer: StoredLayer) -> bool:
         return not any(is_named(layer, other) for other in TITLES if other != role)

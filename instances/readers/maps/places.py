@@ -14,10 +14,10 @@ from supplynet.instances.readers.maps.stored import LAYER_TYPES
 from supplynet.instances.readers.options import MapOptions, Reading
 from supplynet.instances.readers.tables.files import read_sheet
 from supplynet.instances.readers.tables.sheets import Sheet
-from supplynet.instances.readers.tables.units import take_row_of_units
+from supplynet.instances.readers.tables.units import take_row_of_units, unit_of_demand, with_unit
 from supplynet.instances.readers.values import flag, is_flag, is_no_data
 
-_VALUES = {field: NODE_VALUES[field] for field in ("source", "demand", "std")}
+_VALUES = {field: NODE_VALUES[field] for field in NODE_VALUES if field not in ("x", "y")}
 
 
 def _names_each_row(texts: list[str]) -> bool:
@@ -75,11 +75,13 @@ def _marks_sources(sheet: Sheet) -> bool:
 def _values(
     sheet: Sheet, taken: list[int | None], demand: str | None, has_sources: bool, is_table: bool, reading: Reading
 ) -> list[dict]:
-    """The demand, std and source of each row. `has_sources` says that they can be had from elsewhere."""
+    """The demand and the other values of each row. `has_sources` says that they can be had from elsewhere."""
     synonyms = dict(_VALUES)
     if has_sources and not _marks_sources(sheet):
         del synonyms["source"]
     named = {} if demand is None else {"demand": demand_column(sheet, demand)}
+    for column in named.values():
+        reading.state_unit("demand", unit_of_demand(sheet.header[column]))
     records = read_values(sheet, synonyms, reading, taken=taken, named=named, refuses_misspelling=is_table)
     for (line, _), record in zip(sheet.rows, records, strict=True):
         if is_no_data(record.get("demand", 0.0)) and not record.get("source"):
@@ -104,7 +106,8 @@ def read_node_table(path: PathLike, options: MapOptions, reading: Reading) -> Sh
     if sheet is None:
         raise InputError(f"{path}, line 1: no header with an id and a demand was found. Add one, such as: id,demand")
     values = [i for field, columns in find_columns(sheet.header, _VALUES).items() if field != "source" for i in columns]
-    take_row_of_units(sheet, values, id_columns(sheet.header), reading.notes)
+    for i, unit in take_row_of_units(sheet, values, id_columns(sheet.header), reading.notes).items():
+        sheet.header[i] = with_unit(sheet.header[i], unit)
     return sheet
 
 

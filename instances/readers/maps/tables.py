@@ -14,7 +14,7 @@ from supplynet.instances.readers.maps.features import Layer
 from supplynet.instances.readers.options import TITLES, Reading
 from supplynet.instances.readers.tables.files import read_sheet
 from supplynet.instances.readers.tables.sheets import Sheet
-from supplynet.instances.readers.tables.units import split_heading, take_row_of_units
+from supplynet.instances.readers.tables.units import split_heading, take_row_of_units, with_unit
 from supplynet.instances.readers.values import is_missing
 
 _WKT: Synonyms = {
@@ -59,7 +59,12 @@ def _points(sheet: Sheet, reading: Reading) -> Layer:
             raise InputError(f"{sheet.top}: {both} all mean {axis}. Keep one, and rename the others.")
     columns = [found[axis][0] for axis in "xy"]
     others = [i for named in find_columns(sheet.header, NODE_COLUMNS).values() for i in named if i not in columns]
+    first_row = sheet.rows[:1]
     unit = _unit(sheet, columns, take_row_of_units(sheet, columns, others, reading.notes))
+    if sheet.rows[:1] != first_row:  # it held units, which the other columns will need
+        for i in others:
+            if stated := str(first_row[0][1][i]).strip("()[]- "):
+                sheet.header[i] = with_unit(sheet.header[i], stated)
     sheet.require_rows()
     number = sheet.number_reader(columns, reading.decimal)
     points = [[number(cells[i], sheet.place(line), sheet.header[i]) for i in columns] for line, cells in sheet.rows]

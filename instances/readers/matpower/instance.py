@@ -178,6 +178,6 @@ def read_matpower(path: PathLike, reading: Reading) -> Document:
     notes.append("A branch has length 1 and capacity 1/reactance; taps and phase shifts are left out.")
     isolated = {number for _, number, kind, *_ in _rows(bus) if kind == _ISOLATED}
     nodes = _nodes(bus, tables["gen"], links, path, notes)
-    data = {"medium": "power", "nodes": nodes, "edges": _edges(links, isolated, notes)}
+    data = {"medium": "power", "units": {"demand": "MW"}, "nodes": nodes, "edges": _edges(links, isolated, notes)}
     places = Places(str(path), lambda i: f"{path}, {bus.places[i]}", lambda e: f"{path}, {links[e].place}")
     return Document(data, places)

@@ -10,6 +10,7 @@ from supplynet.instances.files import PathLike
 from supplynet.instances.model import DEGREES
 from supplynet.instances.readers.columns import (
     EDGE_COLUMNS,
+    HEIGHTS,
     NODE_COLUMNS,
     Synonyms,
     find_columns,
@@ -18,11 +19,12 @@ from supplynet.instances.readers.columns import (
     names_degrees,
 )
 from supplynet.instances.readers.edge_lists import plain_edges
+from supplynet.instances.readers.heights import read_heights
 from supplynet.instances.readers.options import Reading
 from supplynet.instances.readers.tables.files import read_sheet
 from supplynet.instances.readers.tables.series import read_scenarios
 from supplynet.instances.readers.tables.sheets import Sheet, as_text
-from supplynet.instances.readers.tables.units import take_row_of_units
+from supplynet.instances.readers.tables.units import split_heading, take_row_of_units, unit_of_demand, unit_of_length
 from supplynet.instances.readers.values import NumberReader, flag, is_missing, warn_of_no_data
 from supplynet.instances.validation import Places, check_size
 
@@ -32,7 +34,12 @@ _ARCS = {"oneway", "osmid", "reversed"}  # a table with such a column lists a tw
 
 
 def _is_edge_header(cells: list[Any]) -> bool:
-    return {"from", "to"} <= find_columns(cells, EDGE_COLUMNS).keys()
+    """A table of nodes may have the columns source and head too, which could name the ends of edges."""
+    found = find_columns(cells, EDGE_COLUMNS)
+    if not {"from", "to"} <= found.keys():
+        return False
+    ends = [[fold(cells[i]) for i in found[end]] for end in ("from", "to")]
+    return ends != [["source"], ["head"]] or "length" in found or len(find_columns(cells, NODE_COLUMNS)) <= len(ends)
 
 
 def _is_node_header(cells: list[Any]) -> bool:
@@ -46,12 +53,23 @@ def _value(cell: Any, field: str, place: str, number: NumberReader) -> Any:
     return flag(cell, place) if field == "source" else number(cell, place, field)
 
 
+def state_units(headings: dict[str, tuple[Any, str | None]], reading: Reading) -> None:
+    """Keep the units that prices and EPANET files need. Each field has a heading, and perhaps a unit under that."""
+    for field, unit_of in (("demand", unit_of_demand), ("max_supply", unit_of_demand), ("length", unit_of_length)):
+        if field in headings:
+            reading.state_unit(field, unit_of(*headings[field]))
+
+
 def records_of(sheet: Sheet, synonyms: Synonyms, required: tuple[str, ...], reading: Reading) -> list[dict]:
     """For each row, the fields that have a value."""
     columns = match_columns(sheet.header, synonyms, sheet.top, reading.notes)
+    heights = {field: columns.pop(field) for field in HEIGHTS if field in columns}
     numeric = [i for field, i in columns.items() if field not in (*_TEXT, "source")]
-    if take_row_of_units(sheet, numeric, [i for i in columns.values() if i not in numeric], reading.notes):
-        reading.notes.append(f"{sheet.origin}: units are never converted.")
+    first_row = sheet.rows[0][1] if sheet.rows else []
+    in_row = take_row_of_units(sheet, numeric, [i for i in columns.values() if i not in numeric], reading.notes)
+    if in_row:
+        reading.notes.append(f"{sheet.origin}: demands and lengths stay in their units.")
+    state_units({field: (sheet.header[i], in_row.get(i)) for field, i in columns.items()}, reading)
     number = sheet.number_reader(numeric, reading.decimal)
     sheet.require_rows()
     records = []
@@ -67,6 +85,11 @@ def records_of(sheet: Sheet, synonyms: Synonyms, required: tuple[str, ...], read
         records.append(record)
         demands.append((place, record.get("demand", 0.0)))
     warn_of_no_data(demands, reading.notes)
+    for field, i in heights.items():
+        unit = split_heading(sheet.header[i])[1] or (str(first_row[i]).strip("()[]- ") if in_row else None)
+        cells_of_field = ((sheet.place(line), cells[i]) for line, cells in sheet.rows)
+        for row, height in read_heights(cells_of_field, field, unit, sheet.top, number, reading.notes).items():
+            records[row][field] = height
     return records
 
 

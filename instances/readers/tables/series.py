@@ -8,6 +8,7 @@ from supplynet.instances.readers.columns import NODE_COLUMNS, NODE_VALUES, Synon
 from supplynet.instances.readers.options import Reading
 from supplynet.instances.readers.tables.files import read_sheet
 from supplynet.instances.readers.tables.sheets import Sheet, as_text
+from supplynet.instances.readers.tables.units import unit_of_demand
 from supplynet.instances.readers.values import is_no_data, warn_of_no_data
 from supplynet.instances.validation import check_size
 
@@ -137,6 +138,8 @@ def read_scenarios(path: PathLike, ids: set[str], reading: Reading, by_title: bo
     if sheet is None or not sheet.rows:
         raise InputError(f"{path}: no demand over time was found. Give a header of node ids, and a row for each time.")
     scenarios = _Series(sheet, ids, reading.decimal).scenarios()
+    for column in find_columns(sheet.header, _SERIES).get("demand", []):
+        reading.state_unit("demand", unit_of_demand(sheet.header[column]))
     generation = ((node, d) for scenario in scenarios for node, d in scenario["demand"].items() if d < 0)
     suspects = ((f"{sheet.origin}, node {quoted(node)}", demand) for node, demand in generation if is_no_data(demand))
     warn_of_no_data(suspects, reading.notes)

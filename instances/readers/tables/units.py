@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from supplynet.instances.readers.tables.sheets import Sheet
+from supplynet.instances.units import METRES, is_unit_of_demand
 
 _MONEY = r"[kM]?(?:eur|usd|gbp|chf|cad|aud|inr|[€$£¥₹])"
 _SYMBOL = r"[kcmµμu]?m|in|inch|inches|ft|feet|foot|yd|mi|lf|mft|millifeet|psi|[km]?pa|m?bar|\""
+_RATE = r"[km]?wh?|[km]?va|k?a|lps|gpm"
 _UNIT = re.compile(
-    rf"(?i)-|[(\[].*[)\]]|{_SYMBOL}|{_MONEY}|[km]?wh?|lps|gpm|deg|°|(?:l|m3|m³|kg|{_MONEY})?\s*(?:/|per )\s*\w[\w ]*"
+    rf"(?i)-|[(\[].*[)\]]|{_SYMBOL}|{_MONEY}|{_RATE}|deg|°|(?:l|m3|m³|kg|{_MONEY})?\s*(?:/|per )\s*\w[\w ]*"
 )
 _HEADINGS = (
     re.compile(r"(.*?)\s*[(\[]\s*([^()\[\]]*?)\s*[)\]]"),  # cost (EUR/m)
@@ -17,6 +19,7 @@ _HEADINGS = (
     re.compile(rf"(?i)(.+?)[_ ]*(?:in[_ ])?((?:(?<=[_ ]){_MONEY}[_ ]*)?(?:/|(?<=[_ ])per[_ ]).+)"),  # cost per ft
     re.compile(rf"(?i)(.+?)[_ ]+(?:in[_ ])?({_MONEY}(?:[_ ]\w+)?|{_SYMBOL})"),  # diameter_mm
 )
+_SUFFIX = re.compile(r"(?i).+?[_ ]([a-z]{2,3}(?:_?th|_?el)?|[a-z3³]+(?:/|_per_| per )[a-z]+)")  # demand_kw, demand l/s
 _BRACKETS = str.maketrans("（）［］", "()[]")  # as East Asian keyboards type them
 _SPELLINGS = {"€": "eur", "$": "usd", "£": "gbp", "inch": "in", "inches": "in", "feet": "ft", "foot": "ft", "lf": "ft"}
 
@@ -53,6 +56,25 @@ def split_heading(heading: Any) -> tuple[str, str | None]:
         name, unit = _last_unit(name)
     parts.sort(key=lambda part: bool(re.search(r"(?i)/|\bper", part)))
     return name, " ".join(parts) or None
+
+
+def unit_of_demand(heading: Any, in_row: str | None = None) -> str | None:
+    """The unit of a column of demands or flows, as in `demand (kW)` or `peak_lps`, or from the row under it."""
+    _, in_brackets = split_heading(heading)
+    suffix = _SUFFIX.fullmatch(str(heading).strip())
+    named = (in_row, suffix and suffix[1], in_brackets)
+    unit = next((unit for unit in named if unit and is_unit_of_demand(unit.strip("/ "))), None)
+    return unit and unit.strip("/ ")
+
+
+def unit_of_length(heading: Any, in_row: str | None = None) -> str | None:
+    unit = (in_row or split_heading(heading)[1] or "").strip("/ ").casefold()
+    return unit if unit in METRES else None
+
+
+def with_unit(heading: str, unit: str) -> str:
+    """A heading that names the unit from the row under it, unless it has one of its own."""
+    return heading if split_heading(heading)[1] else f"{heading} ({unit})"
 
 
 def take_row_of_units(sheet: Sheet, numeric: Sequence[int], others: Sequence[int], notes: list[str]) -> dict[int, str]:

@@ -1,0 +1,1 @@
+"""The cheapest radial network from a catalogue: the tree search at real prices, and the proof of its bound."""

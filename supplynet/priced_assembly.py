@@ -1,0 +1,71 @@
+"""From the cheapest tree of a search at real prices to a checked result in the user's units."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from supplynet.checks.verdicts import check, false_bound_check
+from supplynet.formulations.priced.bills import NO_SIZE, bill_of
+from supplynet.instances.model import Floats, Instance
+from supplynet.records.run import Record
+from supplynet.result import Result
+from supplynet.runs import record_of
+from supplynet.solvers.outcome import Outcome
+from supplynet.solvers.priced.driver import PricedRun
+
+
+def _start_record(outcome: Outcome) -> Record:
+    return {
+        "kind": outcome.kind,
+        "value": outcome.score.value if outcome.score.is_feasible else None,
+        "ended": outcome.ended,
+        "iterations": int(outcome.iterations),
+        "variables": int(outcome.variables),
+    }
+
+
+def _remarks(instance: Instance) -> list[str]:
+    if instance.built is None:
+        return []
+    return ["The network is priced as if built from nothing. The capacities that the edges have today are not used."]
+
+
+def result_of_priced(instance: Instance, run: PricedRun, formulation: str) -> Result:
+    assert instance.catalogue is not None
+    network = run.network
+    bill = bill_of(network, run.best.design)
+    built = bill.size != NO_SIZE
+
+    def on_all_edges(values: Floats) -> Floats:
+        full = np.zeros(len(instance.tail))
+        full[network.edges[built]] = values[built]
+        return full
+
+    names: list[str | None] = [None] * len(instance.tail)
+    for edge, size in zip(network.edges[built].tolist(), bill.size[built].tolist(), strict=True):
+        names[edge] = instance.catalogue[size].name
+    cost = run.best.score.value
+    status, notes = run.verdict()
+    certificate = run.certificate
+    result = Result(
+        instance=instance,
+        status=status,
+        dissipation=math.nan,
+        cost=cost,
+        budget=math.nan,
+        loops=0,
+        lower_bound=certificate.bound,
+        bound_method=certificate.method,
+        formulation=formulation,
+        capacity=on_all_edges(np.array([size.max_flow for size in instance.catalogue])[bill.size]),
+        rms_flow=on_all_edges(np.sqrt(bill.mean_square) * network.demand_unit),
+        size=tuple(names),
+        design_flow=on_all_edges(bill.design_flow * network.demand_unit),
+        edge_cost=on_all_edges(bill.cost),
+        checks=tuple(false_bound_check(method, bound, cost) for method, bound in certificate.false_bounds.items()),
+        **record_of(run, _start_record, [*notes, *_remarks(instance)]),
+    )
+    checks = tuple(check(result))
+    is_sound = all(entry["passed"] for entry in checks if entry["name"] != "false_bound")
+    return dataclasses.replace(result, checks=checks, status=status if is_sound else "stopped")
