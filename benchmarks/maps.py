@@ -10,14 +10,16 @@ import numpy as np
 import supplynet
 from harness import SEEDS, SHARED, Record, Store, solved, spread, table, write_page
 
-SECONDS, FOR_LENGTH = 15, 30
+SECONDS = 15
+FOR_LENGTH = 30
+NO_LENGTH = 1e-3  # for the edges of length 0 that one graph has
 STEINER = {"track2-021": 74_070, "track2-161": 79_714, "track3-001": 2_256, "track3-011": 31_696}  # from PACE 2018
 
 
 def steiner(name: str, **parameters: float) -> supplynet.Instance:
     """The first terminal is the source, and the others have a demand of 1."""
     rows = [line.split() for line in (SHARED / "steiner" / f"{name}.gr").read_text().splitlines()]
-    edges = [{"from": row[1], "to": row[2], "length": float(row[3])} for row in rows if row[:1] == ["E"]]
+    edges = [{"from": row[1], "to": row[2], "length": float(row[3]) or NO_LENGTH} for row in rows if row[:1] == ["E"]]
     terminals = [row[1] for row in rows if row[:1] == ["T"]]
     nodes = {edge[end]: {} for edge in edges for end in ("from", "to")}
     nodes |= {name: {"demand": 1} for name in terminals} | {terminals[0]: {"source": True}}

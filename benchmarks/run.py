@@ -9,7 +9,7 @@ from supplynet.solvers import warm_up
 from supplynet.solvers.design.problem import DesignProblem
 from supplynet.solvers.plans.problem import PlanProblem
 
-TOPICS = ("scale", "bounds", "search", "models", "plans", "sizing", "fires", "towns", "maps")
+TOPICS = ("scale", "bounds", "search", "models", "plans", "sizing", "fires", "towns", "maps", "routing")
 
 
 def fill_the_cache() -> None:
@@ -19,6 +19,7 @@ def fill_the_cache() -> None:
         warm_up.load_rebuilding_kernels(kind)
     warm_up.load_coarse_kernels()
     warm_up.load_lagrangian_kernels()
+    warm_up.load_priced_kernels()
     warm_up.load_sizing_kernels(with_snapshots=True)
 
 

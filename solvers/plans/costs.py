@@ -112,6 +112,11 @@ class LimitedLaw(PowerLaw):
         length = self.weight(network) / unit + fixed_cost / unit
         return ScaledCosts(self.costs(network, unit), unit, self.leaf_term(network), length)
 
+    def fixed_share(self, network: Network) -> float:
+        whole_square = np.sum(network.factors.sum(axis=0) ** 2) + network.variance.sum()
+        fixed_cost = float(self._fixed_cost(network).sum())
+        return fixed_cost / (fixed_cost + float(self.weight(network).sum() * whole_square**network.beta) or 1.0)
+
     def capacities(self, network: Network, tree: Flags) -> Floats:
         """What each edge of a tree would get at this multiplier. A kept edge gets more only if it is short of that."""
         square_flow = tree_mean_square_flow(network, tree)

@@ -159,10 +159,12 @@ class CatalogueLaw(CostLaw):
         network = cast(PricedNetwork, network)
         return network.length * (network.unit_cost * self._price(network, self.typical_demand) + network.fixed_cost)
 
-    def exponent(self, network: Network) -> float:
+    def fixed_share(self, network: Network) -> float:
         network = cast(PricedNetwork, network)
-        growth = self._price(network, self.greatest_flow) / self._price(network, self.typical_demand)
-        return min(math.log(growth) / math.log(1 + self.greatest_flow / self.typical_demand), 1.0)
+        return self._price(network, self.typical_demand) / self._price(network, self.greatest_flow)
+
+    def exponent(self, network: Network) -> float:
+        return min(-math.log(self.fixed_share(network)) / math.log(1 + self.greatest_flow / self.typical_demand), 1.0)
 
     def leaf_term(self, network: Network) -> float:
         return self.typical_demand

@@ -12,12 +12,12 @@ from supplynet.solvers.trees.annealing import Annealer
 from supplynet.solvers.trees.coarsening import coarsen, random_centres
 from supplynet.solvers.trees.costs import CostLaw
 from supplynet.solvers.trees.exchanges import Tree
-from supplynet.solvers.trees.paths import shortest_path_tree
+from supplynet.solvers.trees.paths import shortest_path_tree, terminals_joined
 from supplynet.solvers.trees.rebuilding import rebuild
 from supplynet.solvers.trees.rerouting import reroute_branches, rerouting_benefit
 from supplynet.solvers.trees.shape import rebuilding_share, street_corners
 from supplynet.solvers.trees.shortcuts import straightened, with_shortcuts
-from supplynet.solvers.trees.tuning import Anneal, Coarsen, Reroute, Streets, Whole
+from supplynet.solvers.trees.tuning import Anneal, Coarsen, Rebuild, Reroute, Streets, Whole
 
 
 def annealed_tree(network: Network, law: CostLaw, rng: np.random.Generator, sweeps: float, deadline: float) -> Flags:
@@ -27,6 +27,11 @@ def annealed_tree(network: Network, law: CostLaw, rng: np.random.Generator, swee
     if law.far_cut_chance and is_small_town and rng.random() < Whole.CHANCE:
         return builder.by_melting(network, sweeps)
     share = rebuilding_share(network)
+    if share and network.size > Rebuild.LARGE_FROM_NODES and law.fixed_share(network) > Rebuild.MOSTLY_FIXED:
+        annealer = builder.annealer(network)
+        noisy_length = annealer.length * rng.uniform(1, Rebuild.FIRST_NOISE, len(network.tail))
+        first = terminals_joined(network, noisy_length)
+        return rebuild(annealer, adjacency_of(network), first, sweeps * len(network.tail))
     if share:
         tree = builder.by_exchanges(network, (1 - share) * sweeps)
         return rebuild(builder.annealer(network), adjacency_of(network), tree, share * sweeps * len(network.tail))

@@ -123,6 +123,10 @@ class CostLaw(ABC):
     def costs(self, network: Network, unit: float) -> EdgeCosts:
         """The costs on this network, divided by `unit`."""
 
+    def fixed_share(self, network: Network) -> float:
+        """About what an edge costs for one small demand, as a share of what it costs for all demands."""
+        return 0.0
+
     def leaf_cost(self, network: Network) -> float:
         """What a typical edge costs if it supplies one typical node."""
         return typical_weight(network, self.weight(network)) * self.leaf_term(network)

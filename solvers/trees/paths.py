@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Flags, Floats, Ints
+from supplynet.instances.topology import spanning_forest
 from supplynet.solvers.kernels import kernel_inlined
 from supplynet.solvers.trees.adjacency import Adjacency
 from supplynet.solvers.trees.exchanges import NO_NODE
@@ -128,6 +129,13 @@ def shortest_paths(network: Network, weight: Floats, centres: Ints) -> ShortestP
     on_paths = np.zeros(len(weight), dtype=bool)
     on_paths[edges[(parent[tail] == head) | (parent[head] == tail)]] = True
     return ShortestPaths(distance, centre, on_paths)
+
+
+def terminals_joined(network: Network, weight: Floats) -> Flags:
+    """A spanning tree that joins the demands by the lightest tree of shortest paths between them, after Mehlhorn."""
+    paths = shortest_paths(network, weight, np.flatnonzero(np.append(network.mean_square > 0, True)))
+    route = paths.distance[network.tail] + weight + paths.distance[network.head]
+    return spanning_forest(network.size + 1, network.tail, network.head, np.where(paths.edges, 0.0, -route))
 
 
 def shortest_path_tree(network: Network, weight: Floats) -> Flags:

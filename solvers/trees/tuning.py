@@ -111,6 +111,9 @@ class Rebuild:
     SHARE_IF_FEW = 0.97  # of the moves; the rest give a first tree
     SOME_TERMINALS = 0.5  # of the nodes, up to which both kinds of move help
     SHARE_IF_SOME = 0.6
+    LARGE_FROM_NODES = 5000  # from which exchanges give a poor first tree, and take long over it
+    MOSTLY_FIXED = 0.5  # of a trunk's cost; the shortest tree between the terminals is then a good first one
+    FIRST_NOISE = 1.3  # the greatest factor on an edge's length for that tree, so that starts differ
     FEWEST_PATHS = 3  # torn out in one trial: those at one fork
     MOST_PATHS = 14  # since the work grows like their square
     PATHS_PER_TERMINAL = 3  # at most, which takes in the whole of a small tree
