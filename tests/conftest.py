@@ -25,9 +25,11 @@ def pytest_sessionstart(session):
                 pool.submit(warm_up.load_coarse_kernels),
                 pool.submit(warm_up.load_sizing_kernels, with_snapshots=True),
                 pool.submit(warm_up.load_rebuilding_kernels, PlanProblem),
+                pool.submit(warm_up.load_chain_kernels),
             ]
             warm_up.load_search_kernels(DesignProblem)
             warm_up.load_search_kernels(PlanProblem)
+            warm_up.load_priced_kernels()
             for other in others:
                 other.result()
 

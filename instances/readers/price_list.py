@@ -57,7 +57,8 @@ def _bores(table: UnitTable, are_needed: bool, notes: list[str]) -> list[float] 
     """In mm. Unless they are needed, a mere name such as DN50 is not taken for one."""
     columns = table.columns.keys()
     are_stated = columns & {"bore", "diameter"} or ("OD" in columns and columns & WALL_COLUMNS.keys())
-    if are_stated or (are_needed and columns & DIAMETER_COLUMNS.keys()):
+    has_numbers = "size" in columns and all(as_text(cell)[:1].isdigit() for cell in table.cells("size"))
+    if are_stated or (are_needed and (has_numbers or columns & {"DN", "ID", "OD"})):
         return read_bores(table, _IN_MM, _TYPICAL_BORE, notes)[0]
     return None
 

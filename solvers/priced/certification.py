@@ -22,9 +22,10 @@ _UNTIMED_SECONDS = 60.0  # for all blocks, without a time limit
 _ANY_TREE_SECONDS = 20.0  # likewise, for a first tree that fits
 _GRACE = 0.3  # seconds that HiGHS takes to stop
 # A model's size is its edges times the sum of its sizes and its columns of demand.
-_SMALL_MODEL = 600  # up to which HiGHS mostly closes the gap in seconds, and goes first
+_SMALL_MODEL = 400  # up to which HiGHS mostly closes the gap in seconds, and goes first
 _LARGEST_MODEL = 100_000  # beyond which it does not solve even the linear relaxation in a minute
 _FIRST_SHARE = 0.2  # of a block's time, for HiGHS if it goes first
+_FIRST_SECONDS = 3.0  # at most; if it needs more, the ascent is the quicker
 _LOAD_COLUMN_WEIGHT = 3  # a column brings about so many times the rows of a size
 
 
@@ -100,8 +101,8 @@ class _BlockBound:
         can_ascend = not by_model_only and CatalogueChainCosts.applies_to(self.network)
         goes_first = size <= _SMALL_MODEL or not can_ascend
         if goes_first and size <= _LARGEST_MODEL:
-            share = _FIRST_SHARE if can_ascend else 1.0
-            self.by_model(options, time.time() + share * (until - time.time()))
+            seconds = min(_FIRST_SHARE * (until - time.time()), _FIRST_SECONDS)
+            self.by_model(options, time.time() + seconds if can_ascend else until)
         if can_ascend and self.is_open:
             self.by_ascent(until)
         if not goes_first and size <= _LARGEST_MODEL and self.is_open and time.time() + _GRACE < until:

@@ -26,7 +26,7 @@ class Quantity(NamedTuple):
 
 def amount(value: float, unit: str | None = None) -> str:
     """With separators, and no more digits than a planner would read."""
-    number = f"{value:,.0f}" if abs(value) >= _WHOLE_FROM else np.format_float_positional(value, 5, True, False, "-")
+    number = f"{value:,.0f}" if abs(value) >= _WHOLE_FROM else np.format_float_positional(value, 4, True, False, "-")
     return f"{number} {unit}" if unit else number
 
 

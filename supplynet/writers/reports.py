@@ -2,8 +2,6 @@
 
 import decimal
 
-import numpy as np
-
 from supplynet.instances.model import Instance
 from supplynet.records.design import Design
 from supplynet.writers.quantities import amount, bill_of_quantities, cost_of_losses, supply_line
@@ -28,6 +26,7 @@ _SOLVERS = {
     "reduced": "the evaluator's derivatives, on IPOPT",
 }
 _ROUTES = {"cyipopt": " through cyipopt", "casadi": " through CasADi"}
+_LEAST_PERCENT = 0.0001  # of a gap in money that is worth stating
 _SAME_VALUE = 1e-6  # of the objective: a start is relaxed only roughly, and the finish gains about so much
 
 
@@ -58,9 +57,8 @@ def _bound_line(result: Design) -> str:
         return "none" if any("lower bound" in note for note in result.notes) else "none (--certify looks for one)"
     claim = f"no network on these candidates is more than {_rounded_up(100 * result.gap):g}% better"
     if result.instance.catalogue:
-        percent = np.format_float_positional(_rounded_up(100 * result.gap), trim="-")
-        claim = "no radial network on these candidates is "
-        claim += "cheaper" if result.gap == 0 else f"more than {percent}% cheaper"
+        percent = max(_rounded_up(100 * result.gap), _LEAST_PERCENT)
+        claim = f"no radial network on these candidates is more than {percent:g}% cheaper"
         return f"{amount(result.lower_bound, result.instance.units.money)}, by {result.bound_method}: {claim}"
     return f"{result.lower_bound:.9g}, by {result.bound_method}: {claim}"
 
