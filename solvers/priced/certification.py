@@ -33,15 +33,11 @@ def _model_size(network: PricedNetwork) -> int:
     return len(network.tail) * (len(network.sizes.cost) + _LOAD_COLUMN_WEIGHT * network.factors.shape[1])
 
 
-def _solve_model(network: PricedNetwork, known: Flags | None, seed: int, deadline: float) -> Outcome:
-    from supplynet.solvers.backends.priced import solve_priced_model  # Pyomo is slow to import
-
-    return solve_priced_model(network, known, seed, deadline)
-
-
 def _on_a_worker(network: PricedNetwork, known: Flags | None, options: RunOptions, until: float) -> Outcome:
     """HiGHS heeds neither Ctrl-C nor always the clock, and a worker can be stopped."""
-    task = (_solve_model, (network, known, options.seed, until - _GRACE))
+    from supplynet.solvers.backends.priced import solve_priced_model  # Pyomo is slow to import
+
+    task = (solve_priced_model, (network, known, options.seed, until - _GRACE))
     for _, found in options.workers.run(lambda _: task, 1, deadline=lambda: until):
         return failure(_BY_MODEL, found) if isinstance(found, BaseException) else found
     return Outcome(_BY_MODEL)

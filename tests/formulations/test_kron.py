@@ -34,6 +34,7 @@ def test_on_a_tree_only_the_capacities_remain():
     assert (model.nvariables(), model.nconstraints()) == (18, 1)
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(seeds, st.sampled_from([0.5, 0.9, 1, 2]))
 @example(45755, 0.9)  # Clarabel's usual steps jam here

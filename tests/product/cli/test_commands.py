@@ -120,6 +120,7 @@ def test_ids_stay_text_in_every_output(run, awkward, tmp_path):
     assert supplynet.load("r.csv", nodes="nodes.csv", gamma=0.5).ends(0) == tuple(IDS[:2])
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(
     not (shutil.which("chromium") and shutil.which("chromedriver")), reason="chromium and chromedriver are not on PATH"
 )

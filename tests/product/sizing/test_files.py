@@ -91,6 +91,7 @@ def test_solve_points_to_size(size, run):
     assert "supplynet size" in run("solve town.inp --gamma 0.5 --starts 1 --workers 1")[1]
 
 
+@pytest.mark.slow
 def test_the_guide_shows_the_pipes_that_its_command_lists(run):
     docs = Path(__file__).parents[3] / "docs"
     guide = (docs / "sizing.md").read_text()

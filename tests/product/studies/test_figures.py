@@ -60,6 +60,7 @@ def test_least_cost_has_the_same_crossings(numbers):
     assert crossings == pytest.approx([crossing for _, crossing, _ in FIVE_NODE], abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "first_onset"), [("4", 0.727), ("sigma-loops", 0.555)])
 def test_later_loops_appear_with_a_jump(numbers, name, first_onset):
     found = numbers(name)["midrib tree"]
@@ -79,6 +80,7 @@ def test_5_on_the_midrib_tree_the_pressure_drop_predicts_the_onset(study, number
         assert np.isclose(drops, drop, rtol=1e-6).any()
 
 
+@pytest.mark.slow
 def test_6_random_starts_give_the_papers_loops_and_correlations(numbers):
     """The paper has 1.44 loops and r = 1.0, and then 36.66 loops and r = 0.82. These are means of 50 starts."""
     few, many = numbers("6")["cases"]
@@ -88,6 +90,7 @@ def test_6_random_starts_give_the_papers_loops_and_correlations(numbers):
     assert np.mean(many["pearson"]) == pytest.approx(0.82, abs=0.12)
 
 
+@pytest.mark.slow
 def test_phase_the_loop_pays_beyond_each_crossing_and_not_before(numbers):
     found = numbers("phase")
     for name, gamma, crossing in (("sigma", 0.9, 2.713977), ("damage", 0.5, 0.889828)):

@@ -109,6 +109,7 @@ def test_a_malformed_vary_exits_2_with_an_example(run, vary):
     assert "--vary gamma=0.8:1.0:41" in printed
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_resumes_to_the_same_answer_and_refuses_other_settings(run, tmp_path):
     line = "sweep hexagon-19 --sigma 1 --vary gamma=0.6:0.8:14 --out "
     checkpoint = tmp_path / "killed.json.checkpoint"
@@ -130,6 +131,7 @@ def test_a_killed_sweep_resumes_to_the_same_answer_and_refuses_other_settings(ru
     assert not checkpoint.exists()
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_answers(run, tmp_path):
     from distributed import LocalCluster
 

@@ -52,6 +52,7 @@ def test_a_convex_descent_out_of_time_stops_within_a_few_steps_with_a_valid_boun
     assert cut.bound <= whole.score.value < cut.score.value
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(seeds)
 def test_branch_and_bound_stays_below_the_best_even_when_told_of_a_poor_design(seed):
@@ -115,6 +116,7 @@ def test_the_tangent_bound_holds_over_15_orders_of_magnitude(seed, gamma):
     assert max(found.bound, tangent_bound(Evaluator(network), anywhere)) <= found.score.value
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(seeds)
 def test_branch_and_bound_holds_over_15_orders_of_magnitude(seed):
@@ -129,6 +131,7 @@ def test_dropping_dominated_edges_keeps_the_least_score(seed):
     assert best_score(without_dominated(network)) <= best_score(network) * (1 + 1e-7)
 
 
+@pytest.mark.slow
 @given(seeds)
 def test_the_best_tree_is_proved_over_15_orders_of_magnitude(seed):
     instance = wide_instance(seed, 6, damage=0, noise=False)

@@ -82,6 +82,7 @@ def test_the_bound_holds_with_generators_and_after_splits(seed, make, effort):
     assert lagrangian.ascend(network, math.inf, effort[0], splits=effort[1]).bound <= best_score(network)
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(seeds)
 def test_with_generators_splits_bring_the_bound_to_the_best_tree_and_never_above(seed):

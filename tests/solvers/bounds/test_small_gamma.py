@@ -28,6 +28,7 @@ def test_the_proof_is_of_the_true_optimum(name, optimum, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(seeds, st.sampled_from([0.05, 0.2]), st.sampled_from([0, 0.5, 1]))
 def test_the_lagrangian_bound_holds_with_islands(seed, gamma, damage):
@@ -35,6 +36,7 @@ def test_the_lagrangian_bound_holds_with_islands(seed, gamma, damage):
     assert lagrangian.ascend(network, math.inf, 1000).bound <= best_score(network)
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(seeds, st.sampled_from([0, 1]))
 def test_branch_and_bound_holds_with_islands(seed, damage):

@@ -48,6 +48,7 @@ def test_with_uncertainty_no_spanning_tree_is_better(seed):
     assert supplynet.solve(instance, starts=8, workers=1).dissipation <= best_tree(instance) * (1 + 1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("entry", reference("best_known", lambda entry: entry["nodes"] <= 37))
 def test_a_default_solve_meets_the_best_known(entry):
     result = supplynet.solve(instance_of(entry), workers=1)

@@ -17,6 +17,7 @@ def test_every_formulation_meets_the_five_node_reference(entry):
             assert built[edge] == pytest.approx(capacity, abs=2e-6), name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gamma", [1, 1.5])
 @pytest.mark.parametrize("budget", [{"budget": 1}, {"max_dissipation": 1000}])
 def test_the_convex_formulations_agree_on_uneven_lengths(gamma, budget):
@@ -60,6 +61,7 @@ def test_the_tree_model_proves_the_19_node_reference(entry):
     assert "Proved the best tree." in result.notes
 
 
+@pytest.mark.slow
 def test_the_tree_model_states_its_gap_when_time_runs_out():
     result = supplynet.solve(supplynet.generate("hexagon", radius=4, sigma=0.5), formulation="tree", time_limit=8)
     assert result.status == "stopped"

@@ -34,6 +34,7 @@ def test_each_small_optimum_is_found_by_every_formulation_and_proved(number):
         )
 
 
+@pytest.mark.slow
 @given(seeds, gammas)
 def test_the_search_meets_brute_force_and_the_least_cost_problem_gives_the_cost_back(seed, gamma):
     instance = limited_instance(seed, gamma=gamma)
@@ -86,7 +87,7 @@ def test_a_dominant_fixed_cost_gives_the_shortest_spanning_tree():
 
 
 def test_on_many_edges_a_plan_gets_the_bound_of_the_design_without_limits():
-    free = supplynet.generate("hexagon", radius=2).replace(max_cost=10)
+    free = supplynet.generate("hexagon", radius=2, sigma=0.5).replace(max_cost=10)
     best_free = supplynet.solve(free, starts=8, workers=1)
     plan = supplynet.solve(free.replace(fixed_cost=1e-4), starts=4, workers=1, certify=True, time_limit=3)
     assert 0.99 * best_free.dissipation < plan.lower_bound <= plan.dissipation
