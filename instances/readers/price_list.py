@@ -119,6 +119,8 @@ def _price_factor(table: UnitTable, length_unit: str | None, notes: list[str]) -
         factor *= METRES[length_unit or "m"] / price.metres
     if factor != 1:
         notes.append(f"The catalogue's prices, in {unit}, were multiplied by {factor:.6g}.")
+    if price.metres is None and length_unit is not None:
+        notes.append(f"The catalogue's prices name no length, and are taken per {length_unit}.")
     return factor
 
 
