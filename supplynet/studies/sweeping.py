@@ -12,6 +12,7 @@ from supplynet.instances.files import PathLike
 from supplynet.instances.inputs import inputs_of, require_no_input
 from supplynet.instances.model import Floats, Instance
 from supplynet.instances.serialising import to_dict
+from supplynet.instances.units import StatedUnits
 from supplynet.instances.validation import BUDGETS, whole_number
 from supplynet.records.run import Record
 from supplynet.result import Result
@@ -66,7 +67,8 @@ def _along_one_parameter(line: Line, designs: list[Design], seed: int, onsets: b
 def _identity(instance: Instance, grids: dict[str, list[float]], starts: int, seed: int, onsets: bool) -> Record:
     """What must be the same for a checkpoint to be resumed. Labels change no result, and are left out."""
     at_first_point = instance.replace(**_settings(grids)[0])
-    unlabelled = dataclasses.replace(at_first_point, medium=None, edge_kinds=None)
+    labels: dict = dict.fromkeys(("medium", "edge_kinds", "elevation", "source_head", "max_supply"))
+    unlabelled = dataclasses.replace(at_first_point, units=StatedUnits(), **labels)
     vary = list(grids.items())
     return {"instance": to_dict(unlabelled), "vary": vary, "starts": starts, "seed": seed, "onsets": onsets}
 

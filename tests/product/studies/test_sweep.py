@@ -1,8 +1,10 @@
+import dataclasses
 import os
 import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -176,3 +178,11 @@ def test_a_fixed_cost_delays_the_loop_and_the_crossing_is_a_tie():
     assert crossing["value"] > 2.713977
     sides = [supplynet.solve(plan.replace(sigma=crossing["value"] + d), starts=4, workers=1) for d in (-1e-3, 1e-3)]
     assert [result.loops for result in sides] == [0, 1]
+
+
+def test_a_checkpoint_resumes_whether_or_not_the_reader_kept_heights_and_units(tmp_path):
+    village = supplynet.load(Path(__file__).parents[3] / "docs/examples/village.inp", gamma=0.5)
+    bare = dataclasses.replace(village, elevation=None, source_head=None, units=type(village.units)())
+    settings = {"starts": 1, "workers": 1, "checkpoint": tmp_path / "work"}
+    first, resumed = (supplynet.sweep(instance, {"gamma": [0.3, 0.4]}, **settings) for instance in (bare, village))
+    assert resumed.points == first.points
