@@ -8,12 +8,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from supplynet.instances.catalogue import catalogue_from_json
+from supplynet.instances.completion import Completion, completed
 from supplynet.instances.errors import InputError, quoted, suggestion
 from supplynet.instances.inputs import Inputs
 from supplynet.instances.model import Floats, Instance
+from supplynet.instances.sinks import require_room_for_sinks
 from supplynet.instances.strict_json import check_format, fields, items, number, string
 from supplynet.instances.units import METRES, StatedUnits
-from supplynet.instances.validation import MAX_COVARIANCE_NODES, Places, check_size, validate
+from supplynet.instances.validation import (
+    GAMMAS,
+    MAX_COVARIANCE_NODES,
+    Places,
+    check_size,
+    parameter,
+    require_gamma,
+    validate,
+)
 
 # The numbers that a node or an edge may have, with their defaults. NaN means that there is none.
 NODE_NUMBERS = {"demand": 0.0, "std": 0.0, "x": math.nan, "y": math.nan}
@@ -22,18 +32,12 @@ EDGE_NUMBERS = {"length": 1.0, "unit_cost": 1.0, "capacity": math.nan}
 EDGE_LIMITS = {"fixed_cost": 0.0, "min_capacity": 0.0, "max_capacity": math.inf}  # None unless some edge has them
 _KEYS = (
     *("format", "name", "description", "medium", "crs", "map_scale", "units"),
-    *("gamma", "budget", "max_dissipation", "max_cost", "reinforce", "damage"),
+    *("gamma", "budget", "max_dissipation", "max_cost", "reinforce", "damage", "sinks", "correlation_length"),
     *("nodes", "edges", "scenarios", "covariance", "catalogue"),
 )
 _NODE_KEYS = ("id", "source", *NODE_NUMBERS, *NODE_EXTRAS)
 _EDGE_KEYS = ("from", "to", *EDGE_NUMBERS, "id", "kind", "route", *EDGE_LIMITS)
 _HEAVIEST = 1e100  # weight of a scenario, so that their sum fits a float
-GAMMA_ADVICE = (
-    "gamma, the exponent of an edge's cost in its capacity, is not given. Add --gamma (gamma= in Python). "
-    "Usual values: 0.5 when pipes cost their volume, 0.25 when they cost their wall, 1 when wires cost "
-    "their metal. Below 1, a large edge is cheaper than two small ones. Or, if you have a price list, "
-    "give that with --catalogue (catalogue= in Python), and get the cheapest network in real sizes."
-)
 Fields = dict[str, Any]  # of an `Instance`
 
 
@@ -54,7 +58,7 @@ def from_dict(data: dict) -> Instance:
         `y`. An edge has `from` and `to`, and may have `length`, `unit_cost`, `capacity`, `fixed_cost`, `min_capacity`
         and `max_capacity`. The other parameters of `Instance.replace`, `scenarios` and `covariance` are optional.
         A `catalogue` may take the place of `gamma`: a list of sizes, each with `size`, `max_flow` and `cost`. A source
-        may then have a `max_supply`.
+        may then have a `max_supply`. A network with measured capacities needs no `gamma` to be analysed.
 
     Returns
     -------
@@ -92,15 +96,20 @@ def _read_network(data: dict, places: Places) -> Fields:
 
 
 def build(
-    data: Any, places: Places, notes: Sequence[str] = (), name: str = "instance", inputs: Inputs = ()
+    data: Any,
+    places: Places,
+    notes: Sequence[str] = (),
+    name: str = "instance",
+    inputs: Inputs = (),
+    completion: Completion | None = None,
 ) -> Instance:
     """A validated instance from a document; `name` serves if the document has none."""
     origin = places.origin
     check_format(fields(data, origin, None), origin)
     fields(data, origin, _KEYS, ("nodes", "edges"))
     network = _read_network(data, places)
-    if "gamma" not in data and "catalogue" not in data:
-        raise InputError(f"{origin}: {GAMMA_ADVICE}")
+    if "gamma" in data:
+        parameter(origin, "gamma", data["gamma"], *GAMMAS)  # since NaN will stand for none
     notes = list(notes)
     if network["demand"][network["source"]].any():
         notes.append("Demand at a source is met on the spot, and does not load the network.")
@@ -120,9 +129,15 @@ def build(
         inputs=inputs,
         catalogue=catalogue_from_json(data["catalogue"], origin) if "catalogue" in data else None,
         units=units_of(data, origin),
+        sinks=data.get("sinks"),
+        correlation_length=data.get("correlation_length"),
         **network,
     )
-    return validate(instance, places)
+    if instance.sinks is not None:
+        require_room_for_sinks(instance, origin)
+    if instance.built is None:
+        require_gamma(instance, origin)
+    return validate(*completed(instance, places, completion or Completion()))
 
 
 def units_of(data: dict, origin: str) -> StatedUnits:

@@ -25,6 +25,10 @@ class InputError(ValueError):
     """
 
 
+class NotAnInstanceError(InputError):
+    """A result or a study was given where a network was wanted."""
+
+
 class SolverError(RuntimeError):
     """A solver ended without a usable design. The message says why, and what to try.
 

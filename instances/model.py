@@ -1,5 +1,6 @@
 """The frozen description of one design problem."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -25,7 +26,10 @@ class Instance:
     name, description : str
         For summaries and pictures.
     gamma, damage, budget, max_cost, max_dissipation, reinforce
-        The parameters, as `replace` explains them. With a catalogue, gamma is NaN and there is no budget.
+        The parameters, as `replace` explains them. With a catalogue, gamma is NaN and there is no budget. A measured
+        network may have no gamma either.
+    sinks, correlation_length
+        A named model of demand, as in `replace`. `std` and `scenarios` are then derived from `demand`.
     catalogue : tuple or None
         The sizes that can be bought, smallest first. Each has a `name`, `cost`, `max_flow`, `loss_cost` and `diameter`.
     ids : tuple of str
@@ -110,6 +114,8 @@ class Instance:
     elevation: Floats | None = None  # NaN where not given
     source_head: Floats | None = None  # likewise
     units: StatedUnits = field(default_factory=StatedUnits)
+    sinks: str | None = None
+    correlation_length: float | None = None
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -117,8 +123,13 @@ class Instance:
                 value.flags.writeable = False
 
     def __repr__(self) -> str:
-        costs = f"{len(self.catalogue)} sizes" if self.catalogue else f"gamma={self.gamma:g}"
+        without_gamma = f"{len(self.catalogue)} sizes" if self.catalogue else "measured"
+        costs = f"gamma={self.gamma:g}" if self.has_gamma else without_gamma
         return f"<Instance {self.name!r}: {len(self.ids)} nodes, {len(self.tail)} edges, {costs}>"
+
+    @property
+    def has_gamma(self) -> bool:
+        return not (isinstance(self.gamma, float) and math.isnan(self.gamma))
 
     @property
     def mean_demand(self) -> Floats:
@@ -158,7 +169,7 @@ class Instance:
     def built_cost(self) -> float | None:
         """What today's network would cost to build, by the power law."""
         built = self.built
-        return None if built is None or self.catalogue else float(self.spending(built).sum())
+        return None if built is None or not self.has_gamma else float(self.spending(built).sum())
 
     @property
     def kept(self) -> Floats:
@@ -224,6 +235,8 @@ class Instance:
         max_cost: float | str | None = None,
         reinforce: bool | None = None,
         fixed_cost: float | None = None,
+        sinks: str | None = None,
+        correlation_length: float | None = None,
     ) -> "Instance":
         """A validated copy with other parameters. One kind of budget replaces another.
 
@@ -245,6 +258,10 @@ class Instance:
             Keep today's capacities, free, and add to them.
         fixed_cost : float, optional
             What every edge that is built or added to costs per unit of length, on top of its capacity.
+        sinks : {"moving", "correlated"}, optional
+            In place of `sigma`: the whole demand is drawn by one sink at a time, or by one patch of sinks at a time.
+        correlation_length : float, optional
+            The radius of such a patch, as the standard deviation of a Gaussian, in the unit of x and y.
 
         Returns
         -------
@@ -262,5 +279,6 @@ class Instance:
         """
         from supplynet.instances.parameters import Parameters, with_parameters
 
-        parameters = Parameters(gamma, sigma, damage, budget, max_dissipation, max_cost, reinforce, fixed_cost)
+        budgets = (budget, max_dissipation, max_cost)
+        parameters = Parameters(gamma, sigma, damage, *budgets, reinforce, fixed_cost, sinks, correlation_length)
         return with_parameters(self, parameters)

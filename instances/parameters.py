@@ -5,11 +5,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from supplynet.instances.completion import Completion
 from supplynet.instances.document import Document, build
+from supplynet.instances.errors import InputError
 from supplynet.instances.inputs import Inputs
 from supplynet.instances.model import Instance
 from supplynet.instances.percentages import is_percentage, one_percent, percentage
-from supplynet.instances.validation import BUDGETS, LARGEST, MOST_SIGMA, Places, parameter, validate
+from supplynet.instances.sinks import require_room_for_sinks
+from supplynet.instances.validation import (
+    BUDGETS,
+    GAMMAS,
+    LARGEST,
+    MOST_SIGMA,
+    Places,
+    parameter,
+    require_gamma,
+    validate,
+)
 
 BOUNDLESS_BUDGET = 1e250  # which any limits allow; it stands in until the real one is known
 
@@ -25,6 +37,8 @@ class Parameters(NamedTuple):
     max_cost: float | str | None = None
     reinforce: bool | None = None
     fixed_cost: float | None = None
+    sinks: str | None = None
+    correlation_length: float | None = None
 
     @property
     def percentages(self) -> dict[str, Any]:
@@ -36,7 +50,10 @@ class Parameters(NamedTuple):
     def plain_fields(self) -> dict[str, Any]:
         """The given ones that are keys of an instance's file. One kind of budget sets the others to None."""
         values = self._asdict() | dict.fromkeys(self.percentages, BOUNDLESS_BUDGET)
-        fields = {name: values[name] for name in ("gamma", "damage", "reinforce") if values[name] is not None}
+        plain = ("gamma", "damage", "reinforce", "sinks", "correlation_length")
+        fields = {name: values[name] for name in plain if values[name] is not None}
+        if self.sinks == "moving":
+            fields.setdefault("correlation_length", None)
         if any(values[name] is not None for name in BUDGETS):
             fields |= {name: values[name] for name in BUDGETS}
         return fields
@@ -45,7 +62,13 @@ class Parameters(NamedTuple):
 def with_parameters(instance: Instance, parameters: Parameters) -> Instance:
     """A validated copy, or the instance itself if no parameter is given."""
     changes = parameters.plain_fields
+    if parameters.gamma is not None:
+        parameter(instance.name, "gamma", parameters.gamma, *GAMMAS)  # since NaN would stand for none
+    if parameters.sinks is not None and instance.sinks is None:
+        require_room_for_sinks(instance, instance.name)
     if parameters.sigma is not None:
+        if parameters.sinks or instance.sinks:
+            raise InputError(f"{instance.name}: sigma and --sinks are two models of fluctuating demand. Keep one.")
         sigma = parameter(instance.name, "sigma", parameters.sigma, 0, MOST_SIGMA)
         changes["std"] = sigma * np.abs(instance.mean_demand)
     if parameters.fixed_cost is not None:
@@ -56,13 +79,17 @@ def with_parameters(instance: Instance, parameters: Parameters) -> Instance:
     changed = validate(dataclasses.replace(instance, **changes), Places(instance.name))
     if changed.catalogue:  # it has no budget
         return changed
+    if parameters.percentages:
+        require_gamma(changed, changed.name)
     amounts: dict[str, Any] = {
         name: percentage(text, name) * one_percent(changed, name) for name, text in parameters.percentages.items()
     }
     return with_parameters(changed, Parameters(**amounts))
 
 
-def build_with(document: Document, parameters: Parameters, notes: list[str], name: str, inputs: Inputs) -> Instance:
+def build_with(
+    document: Document, parameters: Parameters, notes: list[str], name: str, inputs: Inputs, completion: Completion
+) -> Instance:
     """The parameters go in before the document is validated, since they may be what makes it valid."""
     data = document.data
     for key, value in parameters.plain_fields.items():
@@ -74,6 +101,6 @@ def build_with(document: Document, parameters: Parameters, notes: list[str], nam
         for edge in data["edges"]:
             if isinstance(edge, dict):
                 edge.pop("fixed_cost", None)
-    instance = build(data, document.places, list(dict.fromkeys(notes)), name, inputs)
+    instance = build(data, document.places, list(dict.fromkeys(notes)), name, inputs, completion)
     remaining = Parameters(sigma=parameters.sigma, fixed_cost=parameters.fixed_cost, **parameters.percentages)
     return with_parameters(instance, remaining)

@@ -27,7 +27,8 @@ def _nodes(instance: Instance) -> list[dict]:
     nodes: list[dict] = [{"id": name} for name in instance.ids]
     _fill(nodes, "source", instance.source, False)
     x, y = instance.position.T
-    for key, values in {"demand": instance.demand, "std": instance.std, "x": x, "y": y}.items():
+    std = instance.std * (instance.sinks is None)  # otherwise it is derived
+    for key, values in {"demand": instance.demand, "std": std, "x": x, "y": y}.items():
         _fill(nodes, key, values, NODE_NUMBERS[key])
     extras = {"max_supply": instance.max_supply, "elevation": instance.elevation, "head": instance.source_head}
     for key, extra in extras.items():
@@ -53,11 +54,22 @@ def to_dict(instance: Instance) -> dict[str, Any]:
     data: dict[str, Any] = {"format": 1, "name": instance.name}
     if instance.description:
         data["description"] = instance.description
-    for key in ("medium", "crs", "gamma", "budget", "max_dissipation", "max_cost", "damage"):
+    for key in (
+        "medium",
+        "crs",
+        "gamma",
+        "budget",
+        "max_dissipation",
+        "max_cost",
+        "damage",
+        "sinks",
+        "correlation_length",
+    ):
         if getattr(instance, key) is not None:
             data[key] = getattr(instance, key)
-    if instance.catalogue:
+    if not instance.has_gamma:
         del data["gamma"]
+    if instance.catalogue:
         data["catalogue"] = catalogue_to_json(instance.catalogue)
     if units := {key: unit for key, unit in instance.units._asdict().items() if unit}:
         data["units"] = units
@@ -67,7 +79,7 @@ def to_dict(instance: Instance) -> dict[str, Any]:
         data["map_scale"] = list(instance.map_scale)
     data["nodes"] = _nodes(instance)
     data["edges"] = _edges(instance)
-    if instance.scenarios is not None and instance.weights is not None:
+    if instance.scenarios is not None and instance.weights is not None and instance.sinks is None:
         data["scenarios"] = [
             {"weight": weight, "demand": {name: d for name, d in zip(ids, row.tolist(), strict=True) if d}}
             for weight, row in zip(instance.weights.tolist(), instance.scenarios, strict=True)

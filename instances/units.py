@@ -14,6 +14,7 @@ METRES = {
     **dict.fromkeys(("mi", "mile", "miles"), 5280 * FOOT),
     "cm": 0.01,
     "mm": 0.001,
+    **dict.fromkeys(("um", "µm", "μm"), 1e-6),
 }
 _LITRES = {
     **dict.fromkeys(("l", "litre", "litres", "liter", "liters"), 1.0),

@@ -11,6 +11,7 @@ import numpy as np
 
 from supplynet.instances.errors import InputError, quoted
 from supplynet.instances.model import Flags, Instance
+from supplynet.instances.sinks import with_derived_demand
 from supplynet.instances.topology import reached
 
 MAX_NODES = 500_000
@@ -22,10 +23,21 @@ BUDGETS = ("budget", "max_dissipation", "max_cost")
 LARGEST = 1e60  # squares and products of such numbers still fit a float
 MOST_SIGMA = 1e6  # beyond it the mean demand is lost in the rounding of the fluctuations
 GAMMAS = (0.05, 10)  # beyond which the capacities of an ordinary network no longer fit a float
+ROOT_ADVICE = "Or name one with --root ID, or --root widest."
+GAMMA_ADVICE = (
+    "gamma, the exponent of an edge's cost in its capacity, is not given. Add --gamma (gamma= in Python). "
+    "Usual values: 0.5 when pipes cost their volume, 0.25 when they cost their wall, 1 when wires cost "
+    "their metal. Below 1, a large edge is cheaper than two small ones. Or, if you have a price list, "
+    "give that with --catalogue (catalogue= in Python), and get the cheapest network in real sizes."
+)
 _BUDGET_RANGE = (1e-300, 1e300)
 _ANY_POSITIVE = 1e-50  # a lower limit under this only stands for "more than 0"
 _MATRIX_ROUNDING = 1e-9  # of a correlation, for a covariance that was saved with fewer digits than a float has
 _COST_ROUNDING = 1e-12
+
+
+class MissingGammaError(InputError):
+    """So that `analyse`, which needs no gamma, can say what it does need."""
 
 
 @dataclass(frozen=True)
@@ -85,18 +97,33 @@ def validate(instance: Instance, places: Places) -> Instance:
         "reinforce": bool(instance.reinforce),
         **{name: parameter(origin, name, getattr(instance, name), *_BUDGET_RANGE) for name in budgets},
     }
-    has_gamma = not (isinstance(instance.gamma, float) and math.isnan(instance.gamma))
-    if has_gamma or not instance.catalogue:
+    if instance.has_gamma:
         checked["gamma"] = parameter(origin, "gamma", instance.gamma, *GAMMAS)
+    if instance.correlation_length is not None:
+        checked["correlation_length"] = _correlation_length(instance, origin)
     instance = dataclasses.replace(instance, **checked)
     if instance.catalogue:
         _require_radial(instance, places)
         instance = _without_power_law(instance)
     _check_values(instance, places)
+    if instance.sinks is not None:
+        instance = with_derived_demand(instance, origin)
     _check_covariance(instance, origin)
     _check_supply(instance, places)
     _check_limits(instance, places)
     return instance
+
+
+def require_gamma(instance: Instance, origin: str) -> None:
+    """For all that designs by the power law. A measured network can be loaded and analysed without one."""
+    if not (instance.has_gamma or instance.catalogue):
+        raise MissingGammaError(f"{origin}: {GAMMA_ADVICE}")
+
+
+def _correlation_length(instance: Instance, origin: str) -> float:
+    if instance.sinks != "correlated":
+        raise InputError(f"{origin}: --correlation-length goes with --sinks correlated. Add that, or leave it out.")
+    return parameter(origin, "correlation_length", instance.correlation_length, 1 / LARGEST, LARGEST)
 
 
 def _require_radial(instance: Instance, places: Places) -> None:
@@ -122,7 +149,7 @@ def _require_radial(instance: Instance, places: Places) -> None:
 def _without_power_law(instance: Instance) -> Instance:
     """The catalogue's prices take the place of gamma and of any budget."""
     given = [name for name in BUDGETS if getattr(instance, name) is not None]
-    if not math.isnan(instance.gamma):
+    if instance.has_gamma:
         given.insert(0, "gamma")
     if not given:
         return instance
@@ -186,17 +213,18 @@ def _check_covariance(instance: Instance, origin: str) -> None:
 def _check_supply(instance: Instance, places: Places) -> None:
     origin = places.origin
     if not instance.source.any():
-        raise InputError(f"{origin}: nodes: there is no source. Set source to true on at least one node.")
+        raise InputError(f"{origin}: nodes: there is no source. Set source to true on at least one node. {ROOT_ADVICE}")
     terminal = instance.has_demand
     if not terminal.any():
         raise InputError(
-            f"{origin}: nodes: there is no demand at all. Give a demand or a std to a node that is not a source."
+            f"{origin}: nodes: there is no demand at all. Give a demand or a std to a node that is not a source, "
+            "or add --uniform-demand 1."
         )
     if (stranded := terminal & ~reached(instance)).any():
         node = int(np.argmax(stranded))
         raise InputError(
             f"{places.of_node(node)}: no source can reach the demand of node {quoted(instance.ids[node])}. "
-            "Add an edge that leads to it, or give its island a source."
+            "Add an edge that leads to it, or give its island a source. Or add --drop-islands, to leave it out."
         )
     if instance.max_capacity is not None and (stranded := terminal & ~reached(instance, instance.allowed)).any():
         node = int(np.argmax(stranded))

@@ -18,7 +18,7 @@ HEIGHTS: Synonyms = {"elevation": _ELEVATION, "head": _HEAD}
 _LAST_RESORT = {*_MEASURED, *_EAST, *_NORTH, *_ELEVATION, *_HEAD}
 MOST_LISTED = 60  # columns that are named in a note
 EDGE_VALUES: Synonyms = {  # a Shapefile cuts names to ten letters
-    "length": ("len", "distance", "dist", "pipelength", "edgelength", *_MEASURED),
+    "length": ("len", "distance", "dist", "pipelength", "edgelength", "branchdistance", "branchlength", *_MEASURED),
     "unit_cost": ("cost", "costperlength", "price", "unitprice"),
     "capacity": ("cap", "builtcapacity", "existingcapacity"),
     "fixed_cost": ("trenchcost",),
@@ -29,10 +29,12 @@ EDGE_COLUMNS: Synonyms = {
     "from": (
         *("source", "src", "start", "origin", "tail", "u", "node1", "bus0", "fnode", "fromnode", "fromid", "frombus"),
         *("startnode", "nodefrom", "nodestart", "fromjunction", "startid", "sourceid"),
+        *("endnodes1", "nodeidsrc", "node1id", "sourcenode"),  # as MATLAB, skan and Voreen write them
     ),
     "to": (
         *("target", "dst", "dest", "destination", "end", "head", "v", "node2", "bus1", "tnode", "tonode", "toid"),
         *("tobus", "endnode", "nodeto", "nodeend", "tojunction", "endid", "targetid"),
+        *("endnodes2", "nodeiddst", "node2id", "targetnode"),
     ),
     **EDGE_VALUES,
     "id": ("name", "label", "edgeid", "pipeid"),
@@ -49,7 +51,8 @@ NODE_VALUES: Synonyms = {
 NODE_ID = ("nodeid", "node", "name", "label", "bus", "junction", "osmid", "objectid", "fid")
 NODE_COLUMNS: Synonyms = {"id": NODE_ID, **NODE_VALUES}
 
-_UNIT = re.compile(r"\s*[(\[].*[)\]]\s*$|[_ ](in[_ ])?(k?m|[cm]m|ft|mi|[km]w|lps|l/s|m3/?[sh]|gpm|eur|usd)$")
+_SUFFIXES = "k?m|[cmuµμn]m|microns?|px|pixels?|voxels?|ft|mi|[km]w|lps|l/s|m3/?[sh]|gpm|eur|usd"
+_UNIT = re.compile(rf"\s*[(\[].*[)\]]\s*$|[_ ](in[_ ])?({_SUFFIXES})$")
 _MISSPELT = 0.8  # the likeness from which an unknown name is taken for a slip
 _MISSPELT_LIMIT = 0.9  # since any other kind of capacity is near to min_capacity and max_capacity
 _SHORTEST_MISSPELT = 4  # letters; too much is near to a shorter name
@@ -58,6 +61,12 @@ _SHORTEST_MISSPELT = 4  # letters; too much is near to a shorter name
 def fold(name: object) -> str:
     """A column's name without its case, spacing and unit."""
     return re.sub(r"[\W_]", "", _UNIT.sub("", str(name).strip().casefold()))
+
+
+def unit_in(name: object) -> str | None:
+    """The unit that `fold` takes off, without its brackets."""
+    found = re.search(_UNIT.pattern, str(name).strip(), re.IGNORECASE)
+    return found and (found[2] or found[0].strip(" ()[]"))
 
 
 def find_columns(names: Sequence[object], synonyms: Synonyms) -> dict[str, list[int]]:
@@ -91,13 +100,15 @@ def match_columns(names: Sequence[object], synonyms: Synonyms, place: str, notes
     for field, positions in found.items():
         if len(positions) > 1 and field not in HEIGHTS:
             both = " and ".join(quoted(names[i]) for i in positions)
-            raise InputError(f"{place}: {both} all mean {field}. Keep one, and rename the others.")
+            choose = f", or choose with --column {field}=NAME" if field in EDGE_COLUMNS | NODE_COLUMNS else ""
+            raise InputError(f"{place}: {both} all mean {field}. Keep one, and rename the others{choose}.")
     columns = {field: positions[0] for field, positions in found.items()}
     unused = [name for i, name in enumerate(names) if i not in columns.values() and fold(name)]
     missing = [field for field in synonyms if field not in columns and field not in HEIGHTS]
     for name in unused:
         if meant := _meant_by(name, missing):
-            raise InputError(f"{place}: {quoted(name)} is unknown. Did you mean {meant}? If not, rename it.")
+            flag = f" Then add --column {meant}={name}." if meant in EDGE_COLUMNS | NODE_COLUMNS else ""
+            raise InputError(f"{place}: {quoted(name)} is unknown. Did you mean {meant}?{flag} If not, rename it.")
     renamed = [f"{quoted(names[i])} as {field}" for field, i in columns.items() if fold(names[i]) != fold(field)]
     if renamed:
         notes.append(f"{place}: read {', '.join(renamed)}.")

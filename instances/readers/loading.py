@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 from supplynet.instances import strict_json
 from supplynet.instances.catalogue import catalogue_to_json
+from supplynet.instances.completion import Completion
 from supplynet.instances.document import Document, units_of
-from supplynet.instances.errors import InputError, quoted, suggestion
+from supplynet.instances.errors import InputError, NotAnInstanceError, quoted, suggestion
 from supplynet.instances.files import PathLike, name_of, read_text
 from supplynet.instances.generators import EXAMPLES, example
 from supplynet.instances.inputs import recording_inputs
@@ -20,6 +21,7 @@ from supplynet.instances.readers.maps.instance import located, read_map
 from supplynet.instances.readers.maps.stored import LAYER_TYPES
 from supplynet.instances.readers.options import LoadOptions, MapOptions, Reading, require_decimal
 from supplynet.instances.readers.price_list import read_price_list
+from supplynet.instances.readers.roles import NamedColumns
 from supplynet.instances.readers.tables.instance import read_tables
 from supplynet.instances.readers.tables.series import read_scenarios
 from supplynet.instances.serialising import to_dict
@@ -56,7 +58,9 @@ def _read_json(path: PathLike, reading: Reading) -> Document | None:
     if data.get("type") == "FeatureCollection":
         return None
     if "instance" in data and "nodes" not in data:
-        raise InputError(f"{path}: this is a result or a study, not an instance. Give the file that it was made from.")
+        raise NotAnInstanceError(
+            f"{path}: this is a result or a study, not an instance. Give the file that it was made from."
+        )
     if _has_float_ids(data):
         data = strict_json.parse(text, origin, keep_spelling=True)
     return Document(data, Places(origin))
@@ -147,6 +151,7 @@ def _read_document(path: PathLike, options: LoadOptions) -> Document:
         if options.crs is not None:
             document.data.pop("crs", None)
             document.data.update(located(document, options.crs))
+    options.reading.columns.require_found(str(path))
     if options.scenarios is not None:
         nodes = strict_json.items(document.data.get("nodes"), f"{path}: nodes")
         ids = {str(node.get("id")) for node in nodes if isinstance(node, dict)}
@@ -180,6 +185,12 @@ def load(
     snap: float | None = None,
     catalogue: PathLike | None = None,
     max_velocity: float | str | None = None,
+    columns: Mapping[str, str] | None = None,
+    root: Any = None,
+    uniform_demand: float | None = None,
+    drop_islands: bool = False,
+    sinks: str | None = None,
+    correlation_length: float | None = None,
 ) -> Instance:
     """Read an instance from a file, or take an example by its name.
 
@@ -193,8 +204,9 @@ def load(
         The node table of an edge table, or a table of demands that is joined to a map's places by their ids.
     scenarios : str or Path, optional
         A table of demand over time.
-    gamma, sigma, damage, budget, max_dissipation, max_cost, reinforce, fixed_cost : optional
-        In place of the file's own, as in `Instance.replace`. Most kinds of file have no `gamma`, and need it here.
+    gamma, sigma, damage, budget, max_dissipation, max_cost, reinforce, fixed_cost, sinks, correlation_length : optional
+        In place of the file's own, as in `Instance.replace`. Most kinds of file have no `gamma`. They need it here,
+        unless they have measured capacities and are only to be analysed.
     encoding : str, optional
         Of a file that is not UTF-8, such as "cp1250".
     decimal : {".", ","}, optional
@@ -220,6 +232,16 @@ def load(
         It takes the place of `gamma` and of a budget, and `solve` then finds the cheapest radial network.
     max_velocity : float or str, optional
         In m/s, or as "6ft/s". With a column `diameter` in the catalogue, it takes the place of `max_flow`.
+    columns : dict, optional
+        The name of the column or attribute for a role, as in ``{"length": "weight", "radius": "r"}``. The roles are the
+        usual columns, and "radius", "diameter" and "conductance", which each give today's capacity. Without `gamma`
+        and `catalogue`, a column headed radius, diameter or width is taken by itself.
+    root : str or list of str, optional
+        The nodes that supply, besides the file's own sources. "widest" is the outer end of the widest edge.
+    uniform_demand : float, optional
+        The demand of every node that is no source. With it and `root`, an edge table needs no table of nodes.
+    drop_islands : bool, default False
+        Leave out the parts that no source reaches.
 
     Returns
     -------
@@ -241,12 +263,16 @@ def load(
     """
     require_decimal(decimal)
     map_options = MapOptions(sources, streets, demand_column, layers or None, bool(join_crossings), snap)
-    reading = Reading(encoding, decimal, [])
+    named = NamedColumns.of(columns, takes_widths=gamma is None and catalogue is None, origin=str(path))
+    reading = Reading(
+        encoding, decimal, [], columns=named, completion=Completion.of(root, uniform_demand, drop_islands)
+    )
     options = LoadOptions(reading, nodes, scenarios, tanks_supply, crs, map_options, catalogue, max_velocity)
-    parameters = Parameters(gamma, sigma, damage, budget, max_dissipation, max_cost, reinforce, fixed_cost)
+    budgets = (budget, max_dissipation, max_cost)
+    parameters = Parameters(gamma, sigma, damage, *budgets, reinforce, fixed_cost, sinks, correlation_length)
     with recording_inputs() as inputs:
         document = _read_document(path, options)
-    return build_with(document, parameters, options.reading.notes, name_of(path), tuple(inputs))
+    return build_with(document, parameters, options.reading.notes, name_of(path), tuple(inputs), reading.completion)
 
 
 def _mark_sources(document: Document, graph: "nx.Graph", sources: Any) -> None:
@@ -274,6 +300,12 @@ def from_networkx(
     fixed_cost: float | None = None,
     catalogue: PathLike | None = None,
     max_velocity: float | str | None = None,
+    columns: Mapping[str, str] | None = None,
+    root: Any = None,
+    uniform_demand: float | None = None,
+    drop_islands: bool = False,
+    sinks: str | None = None,
+    correlation_length: float | None = None,
 ) -> Instance:
     """An instance from a NetworkX graph.
 
@@ -284,9 +316,9 @@ def from_networkx(
         x and y.
     sources : iterable of nodes, optional
         The nodes that supply, in place of those with the attribute `source`.
-    gamma, sigma, damage, budget, max_dissipation, max_cost, reinforce, fixed_cost : optional
+    gamma, sigma, damage, budget, max_dissipation, max_cost, reinforce, fixed_cost, sinks, correlation_length : optional
         As in `Instance.replace`, and in place of the graph's own attributes of these names.
-    catalogue, max_velocity : optional
+    catalogue, max_velocity, columns, root, uniform_demand, drop_islands : optional
         As in `load`.
 
     Returns
@@ -306,11 +338,14 @@ def from_networkx(
     >>> supplynet.from_networkx(graph, gamma=0.7, sources=[(0, 0)])
     <Instance 'graph': 9 nodes, 12 edges, gamma=0.7>
     """
-    reading = Reading(None, None, [])
+    named = NamedColumns.of(columns, takes_widths=gamma is None and catalogue is None, origin="graph")
+    reading = Reading(None, None, [], columns=named, completion=Completion.of(root, uniform_demand, drop_islands))
     document = graph_document(graph, "graph", reading)
+    named.require_found("graph")
     if sources is not None:
         _mark_sources(document, graph, sources)
-    parameters = Parameters(gamma, sigma, damage, budget, max_dissipation, max_cost, reinforce, fixed_cost)
+    budgets = (budget, max_dissipation, max_cost)
+    parameters = Parameters(gamma, sigma, damage, *budgets, reinforce, fixed_cost, sinks, correlation_length)
     with recording_inputs() as inputs:
         _add_units_and_catalogue(document, LoadOptions(reading, catalogue=catalogue, max_velocity=max_velocity))
-    return build_with(document, parameters, reading.notes, "graph", tuple(inputs))
+    return build_with(document, parameters, reading.notes, "graph", tuple(inputs), reading.completion)

@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from supplynet.instances.completion import Completion
 from supplynet.instances.errors import InputError, quoted, suggestion
 from supplynet.instances.files import PathLike
+from supplynet.instances.readers.roles import NamedColumns
 from supplynet.instances.validation import parameter
 
 # The roles that a layer of a map can have, and how the names of such layers and sheets usually run.
@@ -25,6 +27,8 @@ class Reading:
     decimal: str | None
     notes: list[str]
     units: dict[str, str] = field(default_factory=dict)  # of the fields whose headings named one
+    columns: NamedColumns = field(default_factory=NamedColumns)
+    completion: Completion = field(default_factory=Completion)
 
     def state_unit(self, field: str, unit: str | None) -> None:
         if unit:

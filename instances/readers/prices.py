@@ -10,7 +10,7 @@ from supplynet.instances.units import METRES
 
 COST_COLUMNS: Synonyms = {"cost": ("price", "unitcost", "unitprice", "costperlength")}
 _UNIT_COLUMNS = {"unit", "units", "uom", "per", "priceunit", "costunit"}
-_LENGTHS = {name: metres for name, metres in METRES.items() if name not in ("cm", "mm")}  # those are of a diameter
+_LENGTHS = {name: metres for name, metres in METRES.items() if metres > 0.1}  # less is a diameter's unit
 _PER = re.compile(r"(?i)/|\bper\b")
 _LENGTH = re.compile(r"(?i)(?:([1-9]\d*(?:\.\d{1,2})?)\s*)?(?:(?:linear|lineal|lin\.?|running)\s*)?([a-z]+)\.?")
 _PIECES = {"each", "ea", "pc", "pcs", "piece", "stick", "pipe", "kg", "t", "ton", "lb", "in", "inch", "mm", "cm"}

@@ -1,14 +1,16 @@
 """An instance from a NetworkX graph."""
 
+import dataclasses
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from supplynet.instances.document import Document
 from supplynet.instances.errors import quoted
-from supplynet.instances.readers.columns import EDGE_VALUES, HEIGHTS, NODE_VALUES, Synonyms, fold, match_columns
+from supplynet.instances.readers.columns import EDGE_VALUES, HEIGHTS, NODE_VALUES, fold, match_columns
 from supplynet.instances.readers.edge_lists import plain_edges
 from supplynet.instances.readers.heights import read_heights
 from supplynet.instances.readers.options import Reading
+from supplynet.instances.readers.roles import MEASURES, with_capacities, with_measure
 from supplynet.instances.readers.tables.instance import state_units
 from supplynet.instances.readers.tables.units import split_heading
 from supplynet.instances.readers.values import NumberReader, flag, is_missing
@@ -40,12 +42,18 @@ class _Items(NamedTuple):
         return record
 
 
-def _items(own: Iterable[dict], defaults: dict, synonyms: Synonyms, place: str, notes: list[str]) -> _Items:
+def _items(own: Iterable[dict], defaults: dict, of_edges: bool, place: str, reading: Reading) -> _Items:
     """Spellings of an attribute that differ only in case count as one."""
     attributes = [defaults | values for values in own]
-    keys = dict.fromkeys(key for values in attributes for key in values if fold(key) not in _STRUCTURE)
+    is_named = set(map(fold, reading.columns.names.values()))
+    all_keys = (key for values in attributes for key in values)
+    keys = [key for key in dict.fromkeys(all_keys) if fold(key) not in _STRUCTURE or fold(key) in is_named]
     names = list({fold(key): key for key in keys}.values())
-    meaning = {fold(names[i]): field for field, i in match_columns(names, synonyms, place, notes).items()}
+    header = reading.columns.take(names, (*EDGE_VALUES, *MEASURES) if of_edges else NODE_VALUES)
+    synonyms = NODE_VALUES
+    if of_edges:
+        synonyms = with_measure(EDGE_VALUES, reading.columns.measure_in(header, place, reading.notes))
+    meaning = {fold(names[i]): field for field, i in match_columns(header, synonyms, place, reading.notes).items()}
     return _Items(attributes, {key: meaning[fold(key)] for key in keys if fold(key) in meaning})
 
 
@@ -75,11 +83,13 @@ def graph_document(graph: "nx.Graph", origin: str, reading: Reading) -> Document
     """Attributes as in the JSON format, in any case, under their synonyms, and as numbers or text."""
     check_size(origin, len(graph), graph.number_of_edges())
     notes = reading.notes
+    if "gamma" in map(fold, graph.graph):  # it is a problem of design then, and no measurement
+        reading = dataclasses.replace(reading, columns=dataclasses.replace(reading.columns, takes_widths=False))
     node_defaults = graph.graph.get("node_default", {})
     edge_defaults = graph.graph.get("edge_default", {})
     of_edges = (values for *_, values in graph.edges(data=True))
-    node_items = _items(graph.nodes.values(), node_defaults, NODE_VALUES, f"{origin}: node attributes", notes)
-    edge_items = _items(of_edges, edge_defaults, EDGE_VALUES, f"{origin}: edge attributes", notes)
+    node_items = _items(graph.nodes.values(), node_defaults, False, f"{origin}: node attributes", reading)
+    edge_items = _items(of_edges, edge_defaults, True, f"{origin}: edge attributes", reading)
     number = NumberReader((value for items in (node_items, edge_items) for value in items.values()), reading.decimal)
     nodes: list[dict] = [{"id": str(name)} for name in graph]
     edges: list[dict] = [{"from": str(tail), "to": str(head)} for tail, head in graph.edges()]
@@ -101,6 +111,7 @@ def graph_document(graph: "nx.Graph", origin: str, reading: Reading) -> Document
             cells = ((node_place(i), values.get(key)) for i, values in enumerate(node_items.attributes))
             for i, height in read_heights(cells, field, split_heading(key)[1], origin, number, notes).items():
                 nodes[i][field] = height
+    with_capacities(edges, edge_place)
     kept = plain_edges(edges, origin, edge_place, graph.is_directed(), notes)
     data = _parameters(graph, origin, number) | {"nodes": nodes, "edges": [edges[e] for e in kept]}
     return Document(data, Places(origin, node_place, lambda e: edge_place(kept[e])))

@@ -21,7 +21,7 @@ from supplynet.instances.readers.maps.features import (
     StoredLayer,
 )
 from supplynet.instances.readers.maps.stored import LAYER_TYPES, stored_layers
-from supplynet.instances.readers.maps.tables import table_layer
+from supplynet.instances.readers.maps.tables import roles_of, table_layer
 from supplynet.instances.readers.options import TITLES, MapOptions, Reading
 from supplynet.instances.readers.tables.sheets import Sheet, tidied
 from supplynet.instances.readers.values import is_missing
@@ -108,7 +108,7 @@ def _stored_layer(path: PathLike, role: str, options: MapOptions, has_own_demand
     elif Path(path).suffix.lower() not in _ONE_LAYER:
         reading.notes.append(f"{path}: the {role} are its only layer, {quoted(chosen.name)}.")
     rows = [(i, ["" if is_missing(cell) else tidied(cell) for cell in row]) for i, row in enumerate(features.rows, 1)]
-    sheet = Sheet(origin, "feature", 1, features.header, rows, ".")
+    sheet = Sheet(origin, "feature", 1, reading.columns.take(features.header, roles_of(role)), rows, ".")
     return Layer(sheet, shapely.get_coordinates(features.shapes), features.shapes, features.crs, key=features.key)
 
 

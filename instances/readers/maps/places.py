@@ -12,7 +12,8 @@ from supplynet.instances.readers.maps.attributes import demand_column, id_column
 from supplynet.instances.readers.maps.features import Layer
 from supplynet.instances.readers.maps.stored import LAYER_TYPES
 from supplynet.instances.readers.options import MapOptions, Reading
-from supplynet.instances.readers.tables.files import read_sheet
+from supplynet.instances.readers.roles import NODE_ROLES
+from supplynet.instances.readers.tables.instance import sheet_with_roles
 from supplynet.instances.readers.tables.sheets import Sheet
 from supplynet.instances.readers.tables.units import take_row_of_units, unit_of_demand, with_unit
 from supplynet.instances.readers.values import flag, is_flag, is_no_data
@@ -102,7 +103,7 @@ def read_node_table(path: PathLike, options: MapOptions, reading: Reading) -> Sh
 
     if Path(path).suffix.lower() in LAYER_TYPES:
         raise InputError(f"{path}: --nodes takes a table. Export the ids and demands as CSV or .xlsx.")
-    sheet = read_sheet(path, is_header, "node|demand", reading)
+    sheet = sheet_with_roles(path, is_header, "node|demand", NODE_ROLES, reading)
     if sheet is None:
         raise InputError(f"{path}, line 1: no header with an id and a demand was found. Add one, such as: id,demand")
     values = [i for field, columns in find_columns(sheet.header, _VALUES).items() if field != "source" for i in columns]
@@ -190,8 +191,10 @@ def read_places(
     demand = options.demand_column if table is None else None
     records = _values(sheet, [column, *own_columns(layer)], demand, has_sources, layer.is_table, reading)
     nodes = [{"id": name} | record | joined.get(name, {}) for name, record in zip(ids, records, strict=True)]
-    _check_demands(nodes, table or sheet, not has_scenarios, reading.notes)
-    if not has_sources and not any(node.get("source") for node in nodes):
+    _check_demands(
+        nodes, table or sheet, not has_scenarios and reading.completion.uniform_demand is None, reading.notes
+    )
+    if not (has_sources or reading.completion.roots) and not any(node.get("source") for node in nodes):
         raise InputError(f"{sheet.origin}: there is no source. Put yes in a column named source, or give --sources.")
     return nodes
 

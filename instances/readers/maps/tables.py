@@ -9,10 +9,18 @@ import numpy as np
 from supplynet.instances.errors import InputError, import_extra, quoted
 from supplynet.instances.files import PathLike, read_text
 from supplynet.instances.model import DEGREES
-from supplynet.instances.readers.columns import NODE_COLUMNS, NODE_VALUES, Synonyms, find_columns, names_degrees
+from supplynet.instances.readers.columns import (
+    EDGE_VALUES,
+    NODE_COLUMNS,
+    NODE_VALUES,
+    Synonyms,
+    find_columns,
+    names_degrees,
+)
 from supplynet.instances.readers.maps.features import Layer
 from supplynet.instances.readers.options import TITLES, Reading
-from supplynet.instances.readers.tables.files import read_sheet
+from supplynet.instances.readers.roles import NODE_ROLES
+from supplynet.instances.readers.tables.instance import sheet_with_roles
 from supplynet.instances.readers.tables.sheets import Sheet
 from supplynet.instances.readers.tables.units import split_heading, take_row_of_units, with_unit
 from supplynet.instances.readers.values import is_missing
@@ -32,7 +40,8 @@ _METRES = {
 }
 _NO_HEADER = {
     "places": "no header with the columns from and to, nor one with coordinates was found. Add one, such as: "
-    "from,to,length for edges, or id,x,y,demand,source or id,WKT,demand,source for places.",
+    "from,to,length for edges, or id,x,y,demand,source or id,WKT,demand,source for places. "
+    "Or name your columns, as in --column from=NAME --column to=NAME.",
     "sources": "no header with coordinates was found. Add one, such as: id,x,y",
     "streets": "no header with a column WKT was found. Streets are lines: give them as well-known text, or as a layer.",
 }
@@ -104,11 +113,16 @@ def _geometries(path: PathLike, sheet: Sheet, reading: Reading) -> Layer:
     return Layer(sheet, shapely.get_coordinates(as_array), as_array, crs, spatial=(column,))
 
 
+def roles_of(layer: str) -> tuple[str, ...]:
+    """Those that `--column` can name in the places, the sources or the streets."""
+    return tuple(EDGE_VALUES) if layer == "streets" else NODE_ROLES
+
+
 def table_layer(path: PathLike, role: str, reading: Reading) -> Layer:
     def is_header(cells: list[Any]) -> bool:
         return _has_coordinates(cells, role) or bool(find_columns(cells, _WKT))
 
-    sheet = read_sheet(path, is_header, TITLES[role], reading, with_geometry=True)
+    sheet = sheet_with_roles(path, is_header, TITLES[role], roles_of(role), reading, with_geometry=True)
     if sheet is None:
         raise InputError(f"{path}, line 1: {_NO_HEADER[role]}")
     return _points(sheet, reading) if _has_coordinates(sheet.header, role) else _geometries(path, sheet, reading)

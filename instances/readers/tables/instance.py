@@ -1,16 +1,20 @@
 """An instance from an edge table, a node table and, if there is one, a table of demand over time."""
 
+import dataclasses
 import math
 import statistics
+from collections.abc import Collection
+from pathlib import Path
 from typing import Any
 
 from supplynet.instances.document import Document
-from supplynet.instances.errors import InputError, quoted
+from supplynet.instances.errors import InputError, listed, quoted
 from supplynet.instances.files import PathLike
 from supplynet.instances.model import DEGREES
 from supplynet.instances.readers.columns import (
     EDGE_COLUMNS,
     HEIGHTS,
+    MOST_LISTED,
     NODE_COLUMNS,
     Synonyms,
     find_columns,
@@ -21,12 +25,13 @@ from supplynet.instances.readers.columns import (
 from supplynet.instances.readers.edge_lists import plain_edges
 from supplynet.instances.readers.heights import read_heights
 from supplynet.instances.readers.options import Reading
+from supplynet.instances.readers.roles import EDGE_ROLES, NODE_ROLES, with_capacities, with_measure
 from supplynet.instances.readers.tables.files import read_sheet
 from supplynet.instances.readers.tables.series import read_scenarios
-from supplynet.instances.readers.tables.sheets import Sheet, as_text
+from supplynet.instances.readers.tables.sheets import IsHeader, Sheet, as_text
 from supplynet.instances.readers.tables.units import split_heading, take_row_of_units, unit_of_demand, unit_of_length
 from supplynet.instances.readers.values import NumberReader, flag, is_missing, warn_of_no_data
-from supplynet.instances.validation import Places, check_size
+from supplynet.instances.validation import ROOT_ADVICE, Places, check_size
 
 _DEGREE = 111_195.0  # m, on a sphere
 _TEXT = ("id", "from", "to")
@@ -93,16 +98,63 @@ def records_of(sheet: Sheet, synonyms: Synonyms, required: tuple[str, ...], read
     return records
 
 
-def _node_sheet(path: PathLike, nodes: PathLike | None, reading: Reading) -> Sheet:
-    sheet = read_sheet(nodes or path, _is_node_header, "node|junction|bus", reading)
-    if sheet is not None:
+def sheet_with_roles(
+    path: PathLike,
+    is_header: IsHeader,
+    title: str,
+    roles: Collection[str],
+    reading: Reading,
+    with_geometry: bool = False,
+) -> Sheet | None:
+    """As `read_sheet`, with the columns that the user has named for these roles under the roles' own names."""
+    columns = reading.columns
+
+    def is_header_as_named(cells: list[Any]) -> bool:
+        return is_header(columns.renamed(cells, roles))
+
+    sheet = read_sheet(path, is_header_as_named, title, reading, with_geometry=with_geometry)
+    return sheet and dataclasses.replace(sheet, header=columns.take(sheet.header, roles))
+
+
+def _node_sheet(path: PathLike, nodes: PathLike | None, reading: Reading) -> Sheet | None:
+    """None if the flags say all that a table of nodes would."""
+    is_workbook = Path(path).suffix.lower() in (".xlsx", ".xlsm")
+    needs_none = nodes is None and reading.completion.roots and reading.completion.uniform_demand is not None
+    if needs_none and not is_workbook:
+        return None
+    sheet = sheet_with_roles(nodes or path, _is_node_header, "node|junction|bus", NODE_ROLES, reading)
+    if sheet is not None or needs_none:
         return sheet
     if nodes is None:
         raise InputError(
-            f"{path}: an edge table does not say who supplies and who demands. "
-            "Add --nodes, with the columns id, source, demand."
+            f"{path}: an edge table does not say who supplies and who demands. Add --nodes, with the columns id, "
+            "source, demand. Or add --root ID and --uniform-demand 1."
         )
-    raise InputError(f"{nodes}, line 1: no header with an id column was found. Add one, such as: id,source,demand")
+    raise InputError(
+        f"{nodes}, line 1: no header with an id column was found. Add one, such as: id,source,demand. "
+        "Or name yours, with --column id=NAME."
+    )
+
+
+def _require_ends_as_named(path: PathLike, reading: Reading) -> None:
+    """For a table without edges, of which the user has said that it has some."""
+    names = reading.columns.names
+    if ends := [f"{end}={names[end]}" for end in ("from", "to") if end in names]:
+        sheet = read_sheet(path, lambda cells: sum(cell != "" for cell in cells) > 1, "edge", reading)
+        there = f" Its first row has: {listed(sheet.header, MOST_LISTED)}." if sheet else ""
+        raise InputError(
+            f"{path}: with --column {' and '.join(ends)}, no header has both ends of the edges.{there} "
+            "Name both, with --column from=NAME --column to=NAME."
+        )
+
+
+def _nodes_of_edges(edges: list[dict]) -> dict[str, int]:
+    """Each id, with the first edge that names it."""
+    first: dict[str, int] = {}
+    for e, edge in enumerate(edges):
+        first.setdefault(edge["from"], e)
+        first.setdefault(edge["to"], e)
+    return first
 
 
 def _map_keys(sheet: Sheet, nodes: list[dict]) -> dict[str, Any]:
@@ -119,23 +171,32 @@ def read_tables(path: PathLike, node_table: PathLike | None, reading: Reading) -
 
     None if there is no edge table, so that the file may hold the places of a map.
     """
-    edge_sheet = read_sheet(path, _is_edge_header, "edge|link|pipe|branch", reading)
+    edge_sheet = sheet_with_roles(path, _is_edge_header, "edge|link|pipe|branch", EDGE_ROLES, reading)
     if edge_sheet is None:
+        _require_ends_as_named(path, reading)
         return None
     node_sheet = _node_sheet(path, node_table, reading)
-    check_size(str(path), len(node_sheet.rows), len(edge_sheet.rows))
-    nodes = records_of(node_sheet, NODE_COLUMNS, ("id",), reading)
-    edges = records_of(edge_sheet, EDGE_COLUMNS, ("from", "to"), reading)
+    check_size(str(path), len(node_sheet.rows) if node_sheet else 0, len(edge_sheet.rows))
+    nodes = records_of(node_sheet, NODE_COLUMNS, ("id",), reading) if node_sheet else []
+    measure = reading.columns.measure_in(edge_sheet.header, edge_sheet.top, reading.notes)
+    edges = records_of(edge_sheet, with_measure(EDGE_COLUMNS, measure), ("from", "to"), reading)
 
     def place_of_row(e: int) -> str:
         return edge_sheet.place(edge_sheet.rows[e][0])
 
+    with_capacities(edges, place_of_row)
     directed = True if _ARCS & set(map(fold, edge_sheet.header)) else None
     kept = plain_edges(edges, str(path), place_of_row, directed, reading.notes)
-    if not any(node.get("source") for node in nodes):
-        raise InputError(f"{node_sheet.top}: there is no source. Put yes in a column named source.")
-    data = {"nodes": nodes, "edges": [edges[e] for e in kept]} | _map_keys(node_sheet, nodes)
+    data: dict[str, Any] = {"nodes": nodes, "edges": [edges[e] for e in kept]}
+    if node_sheet is None:
+        first_edges = _nodes_of_edges(edges)
+        nodes += [{"id": name} for name in first_edges]
+        node_places = list(map(place_of_row, first_edges.values()))
+    else:
+        if not (reading.completion.roots or any(node.get("source") for node in nodes)):
+            raise InputError(f"{node_sheet.top}: there is no source. Put yes in a column named source. {ROOT_ADVICE}")
+        data |= _map_keys(node_sheet, nodes)
+        node_places = [node_sheet.place(line) for line, _ in node_sheet.rows]
     if scenarios := read_scenarios(path, {node["id"] for node in nodes}, reading, by_title=True):
         data["scenarios"] = scenarios
-    places = Places(str(path), lambda i: node_sheet.place(node_sheet.rows[i][0]), lambda e: place_of_row(kept[e]))
-    return Document(data, places)
+    return Document(data, Places(str(path), node_places.__getitem__, lambda e: place_of_row(kept[e])))
