@@ -9,7 +9,7 @@ from supplynet.solvers import warm_up
 from supplynet.solvers.design.problem import DesignProblem
 from supplynet.solvers.plans.problem import PlanProblem
 
-TOPICS = ("scale", "bounds", "search", "models", "plans", "sizing", "fires", "towns", "maps", "routing")
+TOPICS = ("scale", "bounds", "search", "models", "plans", "sizing", "fires", "towns", "maps", "routing", "analysis")
 
 
 def fill_the_cache() -> None:

@@ -11,6 +11,7 @@ from supplynet.instances import percentages as _percentages
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from supplynet.analysing import Analysis, analyse, load_analysis
     from supplynet.checks.verdicts import check
     from supplynet.instances.document import from_dict
     from supplynet.instances.errors import InputError, SolverError
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 
 # Each name is imported when first used, so that `supplynet --help` does not wait for the solvers.
 _HOMES = {
+    "analysing": ("Analysis", "analyse", "load_analysis"),
     "checks.verdicts": ("check",),
     "writers.exports": ("save_instance",),
     "instances.document": ("from_dict",),
@@ -48,6 +50,7 @@ _HOMES = {
     "studies.sweeping": ("loop_onsets", "sweep"),
 }
 __all__ = [
+    "Analysis",
     "Comparison",
     "InputError",
     "Instance",
@@ -57,6 +60,7 @@ __all__ = [
     "SolverError",
     "Sweep",
     "__version__",
+    "analyse",
     "check",
     "compare",
     "cvxpy_model",
@@ -64,6 +68,7 @@ __all__ = [
     "from_networkx",
     "generate",
     "load",
+    "load_analysis",
     "load_result",
     "load_sizing",
     "load_sweep",

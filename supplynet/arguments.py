@@ -7,6 +7,7 @@ import numpy as np
 from supplynet.formulations.network import Network
 from supplynet.instances.errors import InputError, quoted, suggestion
 from supplynet.instances.model import Floats, Instance
+from supplynet.instances.validation import require_gamma
 from supplynet.result import Result
 from supplynet.solvers.methods.table import FORMULATIONS, obstacle
 from supplynet.solvers.physics.evaluator import evaluate_design
@@ -26,6 +27,7 @@ def require_instance(instance: Instance) -> None:
             f"{instance.name}: it has a catalogue, which only solve can use. For this, load the network without one, "
             "and give --gamma."
         )
+    require_gamma(instance, instance.name)
 
 
 def require_formulation(name: str) -> None:

@@ -103,13 +103,13 @@ class RunRequest:
 
 
 @functools.cache
-def _library_versions() -> dict[str, str]:
+def library_versions() -> dict[str, str]:
     libraries = {name: importlib.metadata.version(name) for name in _LIBRARIES}
     return {"supplynet": __version__, "python": platform.python_version(), **libraries}
 
 
 def versions() -> dict[str, str]:
-    return _library_versions() | {"ipopt": ipopt_version(), "ipopt_through": ipopt_route()}
+    return library_versions() | {"ipopt": ipopt_version(), "ipopt_through": ipopt_route()}
 
 
 def record_of(

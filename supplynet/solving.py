@@ -96,6 +96,7 @@ def solve(
     instance = with_catalogue(instance, catalogue, max_velocity)
     if instance.catalogue:
         return _solve_at_prices(instance, request, formulation, certify)
+    require_instance(instance)
     problem = problem_of(instance)
     network = problem.network
     require_fit(instance, problem, formulation)

@@ -1,5 +1,7 @@
 """Evaluating designs on a network: dissipation, its derivatives, potentials and scores."""
 
+import copy
+
 import numpy as np
 
 from supplynet.formulations.network import Network
@@ -22,6 +24,14 @@ class Evaluator:
     def __call__(self, design: Floats) -> Evaluation:
         conductance = self.network.total(design) / self.network.length
         return evaluate(self._circuit, conductance, self._uncertainty)
+
+    def with_uncertainty_of(self, network: Network) -> "Evaluator":
+        """For the same edges with other demands or damage, without finding the pattern again."""
+        other = copy.copy(self)
+        other.network = network
+        other._circuit = self._circuit._replace(damage_fraction=network.damage_fraction)
+        other._uncertainty = uncertainty_of(network)
+        return other
 
     def factorised(self, capacity: Floats) -> Factorisation:
         """The Laplacian for these whole capacities."""

@@ -5,19 +5,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from supplynet.checks.circuit import EXACT_WORK, Physics, recompute
-from supplynet.checks.entries import EQUAL, NEARLY_EQUAL, TINY, Check, close, entry
+from supplynet.checks.analysis import analysis_checks
+from supplynet.checks.circuit import EXACT_WORK, recompute
+from supplynet.checks.entries import EQUAL, NEARLY_EQUAL, Check, close, entry
+from supplynet.checks.flows import flows_check, loss_of
 from supplynet.checks.limits import added_by, additions_check, limits_check, optimality_with_limits
 from supplynet.checks.optimality import further_checks, stationarity_check
 from supplynet.checks.priced import priced_checks
 from supplynet.checks.sizing import check_sizing
-from supplynet.instances.model import Floats
 from supplynet.instances.topology import count_loops
+from supplynet.records.analysis import AnalysisRecord
 from supplynet.records.design import Design
 from supplynet.records.sizing import SizingRecord
 
 _UNCOMPUTABLE = (RuntimeError, OverflowError, np.linalg.LinAlgError)
-_SMALL_FLOW = 1e-2  # of the largest: the error of a smaller flow is measured against this, and not its own size
 _ADDITIONS_WORK = EXACT_WORK / 10  # nodes times built edges; that check takes as long as all the rest
 # The gaps that a design may have and be called optimal. They are stated here apart from the solvers' own.
 _CONVEX_GAP = 1e-6
@@ -51,15 +52,6 @@ def _budget_check(result: Design, dissipation: float) -> Check:
         is_met = close(used, limit) or (instance.has_limits and used < limit)
     is_stated = close(cost, result.cost) and result.budget >= 0 and close(result.budget**instance.gamma, cost)
     return entry("budget", is_met and is_stated, used=used, limit=limit, cost=cost, reported_cost=result.cost)
-
-
-def _flows_check(result: Design, physics: Physics) -> Check:
-    built = result.capacity > 0
-    known = slice(None) if physics.sample is None else physics.sample
-    true = np.sqrt(physics.square_flow[known])
-    stated = result.rms_flow[built][known]
-    error = float(np.max(np.abs(true - stated) / (true + _SMALL_FLOW * true.max() + TINY)))
-    return entry("flows", error < NEARLY_EQUAL and not result.rms_flow[~built].any(), error=error)
 
 
 def _bound_check(result: Design) -> Check:
@@ -96,14 +88,6 @@ def _claims_a_minimum(result: Design) -> bool:
     return not result.custom_model and (result.status != "stopped" or was_checked)
 
 
-def _loss(result: Design, physics: Physics) -> Floats:
-    """On a network that is too large, the stated flows stand in, and a sample of them is recomputed."""
-    if physics.loss is not None:
-        return physics.loss
-    built = result.capacity > 0
-    return result.rms_flow[built] ** 2 * result.instance.length[built] / result.capacity[built]
-
-
 def _all_checks(result: Design) -> Iterator[Check]:
     instance = result.instance
     capacity = result.capacity
@@ -117,14 +101,14 @@ def _all_checks(result: Design) -> Iterator[Check]:
         yield entry("capacities", False, least=capacity.min(), largest=capacity.max())
         return
     physics = recompute(instance, capacity)
-    loss = _loss(result, physics)
+    loss = loss_of(instance, capacity, result.rms_flow, physics)
     sampled = {} if physics.sample is None else {"sampled_edges": len(physics.sample)}
     dissipation = float(loss.sum())
     reported = result.dissipation
     yield _budget_check(result, dissipation)
     yield entry("dissipation", close(dissipation, reported), recomputed=dissipation, reported=reported) | sampled
     yield entry("current_law", physics.imbalance < EQUAL, imbalance=physics.imbalance)
-    yield _flows_check(result, physics) | sampled
+    yield flows_check(result.capacity, result.rms_flow, physics) | sampled
     yield from _claims(result)
     if instance.has_limits:
         yield limits_check(result)
@@ -140,13 +124,13 @@ def _all_checks(result: Design) -> Iterator[Check]:
         yield from further_checks(result, loss, physics)
 
 
-def check(result: "Design | SizingRecord") -> list[Check]:
+def check(result: "Design | SizingRecord | AnalysisRecord") -> list[Check]:
     """Check a result anew, with none of the solvers' arithmetic.
 
     Parameters
     ----------
-    result : Result or Sizing
-        A design is recomputed from its capacities alone. A sizing is run through EPANET again.
+    result : Result, Sizing or Analysis
+        A design or a measured network is recomputed from its capacities alone. A sizing is run through EPANET again.
 
     Returns
     -------
@@ -163,6 +147,6 @@ def check(result: "Design | SizingRecord") -> list[Check]:
         return check_sizing(result)
     with np.errstate(all="ignore"):  # altered numbers may be anything
         try:
-            return list(_all_checks(result))
+            return list(analysis_checks(result) if isinstance(result, AnalysisRecord) else _all_checks(result))
         except _UNCOMPUTABLE as error:
             return [entry("capacities", False, error=f"the flows cannot be computed: {error}")]

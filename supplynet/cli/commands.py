@@ -4,6 +4,7 @@ What needs the solvers is imported where it is used, so that a bad argument is r
 """
 
 import contextlib
+import dataclasses
 import time
 from argparse import Namespace
 from collections.abc import Iterator
@@ -11,15 +12,17 @@ from pathlib import Path
 from typing import Any
 
 import supplynet
-from supplynet.instances.errors import InputError
+from supplynet.instances.errors import InputError, NotAnInstanceError
 from supplynet.instances.files import check_target, read_bytes
 from supplynet.instances.model import Instance
 from supplynet.instances.parameters import BOUNDLESS_BUDGET, Parameters
 from supplynet.instances.readers.epanet.sizing_options import SizingOptions
 from supplynet.instances.readers.epanet.water_file import WaterFile
-from supplynet.instances.validation import BUDGETS, GAMMAS
+from supplynet.instances.validation import BUDGETS, GAMMAS, MissingGammaError, require_gamma
+from supplynet.records.analysis import NO_MEASUREMENT, AnalysisRecord
 from supplynet.records.run import StoredFile
 from supplynet.records.sizing import SizingRecord
+from supplynet.writers.analysis import ANALYSIS_TYPES, describe_analysed
 from supplynet.writers.epanet import epanet_notes, require_epanet
 from supplynet.writers.exports import DESIGN_PICTURE_TYPES, PICTURE_TYPES, RESULT_TYPES, TABLE_TYPES
 from supplynet.writers.reports import describe
@@ -30,6 +33,7 @@ from supplynet.writers.text import check_line, checks_verdict, noted, printable
 
 _FILE_FLAGS = ("nodes", "scenarios", "encoding", "decimal", "tanks_supply", "catalogue", "max_velocity")
 _MAP_FLAGS = ("sources", "streets", "demand_column", "crs", "join_crossings", "snap")
+_MEASURED_FLAGS = ("root", "uniform_demand", "drop_islands")
 _LEAST_SHARE = 0.25  # of a time limit goes to the search, however long the rest is guessed to take
 
 
@@ -38,6 +42,7 @@ class SecondsAfter:
 
     EXITING = 0.2
     WRITING_PER_EDGE = 1.6e-5
+    MAPPING_PER_EDGE = 1e-4  # on top of that, for a map or an EPANET file
     DEMANDS_PER_EDGE = 10  # of the scenarios take as long to write
     DRAWING = 1.1
     DRAWING_PER_EDGE = 2e-5
@@ -63,9 +68,17 @@ def _check_targets(arguments: Namespace, out: tuple[str, ...], plot: tuple[str, 
             check_target(path, suffixes, ())
 
 
+def _read(arguments: Namespace, **parameters: Any) -> Instance:
+    named: dict[str, Any] = {"layers": dict(arguments.layer or ()), "columns": dict(arguments.column or ())}
+    flags = _given(arguments, *_FILE_FLAGS, *_MAP_FLAGS, *_MEASURED_FLAGS)
+    return supplynet.load(arguments.instance, **named, **flags, **parameters)
+
+
 def _load(arguments: Namespace, **defaults: Any) -> Instance:
-    options = defaults | _given(arguments, *Parameters._fields, *_FILE_FLAGS, *_MAP_FLAGS)
-    return supplynet.load(arguments.instance, layers=dict(arguments.layer or ()), **options)
+    """For a design."""
+    instance = _read(arguments, **defaults | _given(arguments, *Parameters._fields))
+    require_gamma(instance, arguments.instance)
+    return instance
 
 
 def _assumptions(instance: Instance) -> str:
@@ -105,10 +118,12 @@ def _time_left(arguments: Namespace, instance: Instance | None = None) -> float 
     if limit is None or not limit > 0:
         return limit
     edges = 0 if instance is None else len(instance.tail)
-    demands = 0 if instance is None or instance.scenarios is None else instance.scenarios.size
+    demands = 0 if instance is None or instance.scenarios is None or instance.sinks else instance.scenarios.size
     writing = SecondsAfter.WRITING_PER_EDGE * (edges + demands / SecondsAfter.DEMANDS_PER_EDGE)
     drawing = SecondsAfter.DRAWING + SecondsAfter.DRAWING_PER_EDGE * edges
     after = SecondsAfter.EXITING + len(_paths(arguments, "out")) * writing + len(_paths(arguments, "plot")) * drawing
+    maps = sum(Path(path).suffix.lower() in (*MAP_TYPES, ".inp") for path in _paths(arguments, "out"))
+    after += maps * SecondsAfter.MAPPING_PER_EDGE * edges
     return max(limit - (time.time() - arguments.begun) - after * slowness(), _LEAST_SHARE * limit)
 
 
@@ -144,9 +159,37 @@ def size(arguments: Namespace) -> int:
     return 0
 
 
+def _measured(arguments: Namespace) -> "Instance | supplynet.Result":
+    """A file of any kind, or a result, whose design is then taken as measured."""
+    path = arguments.instance
+    sinks = _given(arguments, "sinks", "correlation_length")
+    try:
+        return _read(arguments, **sinks)
+    except MissingGammaError:
+        raise InputError(f"{path}: {NO_MEASUREMENT}") from None
+    except NotAnInstanceError:
+        if "status" not in StoredFile(path).data:
+            raise
+    result = supplynet.load_result(path)
+    return dataclasses.replace(result, instance=result.instance.replace(**sinks))
+
+
+def analyse(arguments: Namespace) -> int:
+    from supplynet.progress import saying_if_compiling
+
+    _check_targets(arguments, ANALYSIS_TYPES)
+    network = _measured(arguments)
+    with saying_if_compiling():
+        analysis = supplynet.analyse(network, **_given(arguments, "fit", "gamma", "sigma", "damage", "seed"))
+    _deliver(arguments, analysis, analysis.instance)
+    return 0 if analysis.passed else 1
+
+
 def _stored(path: str) -> Any:
-    """A result, a sizing or a sweep, as the file says."""
+    """A result, a sizing, an analysis or a sweep, as the file says."""
     data = StoredFile(path).data
+    if data.get("kind") == "analysis":
+        return supplynet.load_analysis(path)
     if data.get("kind") == "sizing":
         return supplynet.load_sizing(path)
     return supplynet.load_sweep(path) if "points" in data else supplynet.load_result(path)
@@ -157,7 +200,10 @@ def check(arguments: Namespace) -> int:
     if not hasattr(result, "checks"):
         raise InputError(f"{arguments.result}: this is a sweep, not a result. Its points were checked as it ran.")
     checks = supplynet.check(result)
-    print(describe_sizing(result) if isinstance(result, SizingRecord) else describe(result.instance))
+    if isinstance(result, SizingRecord):
+        print(describe_sizing(result))
+    else:
+        print((describe_analysed if isinstance(result, AnalysisRecord) else describe)(result.instance))
     for found in checks:
         print(f"  {printable(check_line(found))}")
     print(f"Checks: {checks_verdict(checks)}")
@@ -180,13 +226,17 @@ def _write_instance(instance: Instance, path: str) -> int:
 def generate(arguments: Namespace) -> int:
     _check_targets(arguments, (".json",))
     shape = _given(arguments, "radius", "size", "nodes", "seed", "gamma", "sigma", "damage")
-    budget = _given(arguments, *BUDGETS, "reinforce", "fixed_cost")
+    budget = _given(arguments, *BUDGETS, "reinforce", "fixed_cost", "sinks", "correlation_length")
+    if arguments.sinks and arguments.sigma is not None:
+        raise InputError("--sigma and --sinks are two models of fluctuating demand. Keep one.")
     return _write_instance(supplynet.generate(arguments.kind, **shape).replace(**budget), arguments.out)
 
 
 def convert(arguments: Namespace) -> int:
     _check_targets(arguments, (".json",))
-    return _write_instance(_load(arguments), arguments.out)
+    is_measured = arguments.column or any(_given(arguments, *_MEASURED_FLAGS).values())  # then it needs no gamma
+    instance = _read(arguments, **_given(arguments, *Parameters._fields)) if is_measured else _load(arguments)
+    return _write_instance(instance, arguments.out)
 
 
 def compare(arguments: Namespace) -> int:

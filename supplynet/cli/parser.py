@@ -30,6 +30,22 @@ def _role_and_name(text: str) -> tuple[str, str]:
     return role.strip().casefold(), name
 
 
+def _role_and_column(text: str) -> tuple[str, str]:
+    role, equals, name = text.partition("=")
+    if not (equals and name):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a role and a column, such as radius=r_mean")
+    return role.strip().casefold().replace("-", "_"), name
+
+
+def _add_sinks(group: argparse._ArgumentGroup) -> None:
+    group.add_argument(
+        "--sinks",
+        choices=("moving", "correlated"),
+        help="in place of --sigma: one sink at a time draws the whole demand, or one patch of sinks",
+    )
+    group.add_argument("--correlation-length", type=float, metavar="L", help="the radius of such a patch")
+
+
 def _add_parameters(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the problem")
     group.add_argument(
@@ -41,6 +57,7 @@ def _add_parameters(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--damage", type=float, metavar="X", help="the fraction of one edge's capacity that is lost; 0 to 1"
     )
+    _add_sinks(group)
     budget = group.add_mutually_exclusive_group()
     budget.add_argument(
         "--budget", type=float, metavar="K", help="least dissipation at a cost of K^G (default: as built, or 1)"
@@ -75,14 +92,33 @@ def _add_reading(group: argparse._ArgumentGroup) -> None:
     group.add_argument("--decimal", metavar="MARK", help=". or , if numbers such as 1,234 are ambiguous")
 
 
+def _add_measured(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("a measured network").add_argument
+    add(
+        "--column",
+        type=_role_and_column,
+        action="append",
+        metavar="ROLE=NAME",
+        help="the column for from, to, length, radius, diameter, conductance or another role; may be repeated",
+    )
+    add("--root", action="append", metavar="ID", help="a node that supplies, or widest; may be repeated")
+    add("--uniform-demand", type=float, metavar="D", help="the demand of every node that is no source")
+    add("--drop-islands", action="store_true", help="leave out the parts that no source reaches")
+
+
 def _add_instance(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("instance", metavar="INSTANCE", help=_INSTANCE)
     _add_parameters(parser)
+    _add_files(parser)
+
+
+def _add_files(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("instance", metavar="INSTANCE", help=_INSTANCE)
     group = parser.add_argument_group("reading the file")
     group.add_argument("--nodes", metavar="FILE", help="the node table of an edge table, or a map's demands by id")
     group.add_argument("--scenarios", metavar="FILE", help="a table of demand over time")
     _add_reading(group)
     group.add_argument("--tanks-supply", action="store_true", help="take an EPANET file's tanks as sources, not stores")
+    _add_measured(parser)
     group = parser.add_argument_group("starting from a map")
     group.add_argument("--sources", metavar="FILE", help="points that supply, or the lines of an existing grid")
     group.add_argument("--streets", metavar="FILE", help="lines to follow (default: straight links between neighbours)")
@@ -114,10 +150,12 @@ def _add_work(parser: argparse.ArgumentParser, starts: str | None, time_limit: s
     group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, such as tcp://127.0.0.1:8786")
 
 
-def _command(commands: Commands, name: str, summary: str, example: str) -> argparse.ArgumentParser:
+def _command(commands: Commands, name: str, summary: str, example: str, *aliases: str) -> argparse.ArgumentParser:
     description = summary[0].upper() + summary[1:] + "."
     epilog = f"Example: supplynet {name} {example}"
-    return commands.add_parser(name, help=summary, description=description, epilog=epilog, allow_abbrev=False)
+    return commands.add_parser(
+        name, aliases=aliases, help=summary, description=description, epilog=epilog, allow_abbrev=False
+    )
 
 
 def _add_solve(commands: Commands) -> None:
@@ -197,16 +235,39 @@ def _add_size(commands: Commands) -> None:
     )
 
 
+def _add_analyse(commands: Commands) -> None:
+    analyse = _command(
+        commands,
+        "analyse",
+        "find what flows in a measured network, and the model that explains its widths",
+        "veins.csv --root widest --uniform-demand 1 --plot veins.png",
+        "analyze",
+    )
+    analyse.set_defaults(command="analyse")
+    group = analyse.add_argument_group("the model")
+    add = group.add_argument
+    add("--fit", choices=("sigma", "damage"), default="sigma", help="what is fitted besides gamma (default: sigma)")
+    add("--gamma", type=float, metavar="G", help="hold the cost exponent at this value")
+    add("--sigma", type=float, metavar="S", help="hold each node's std at S times its mean demand")
+    add("--damage", type=float, metavar="X", help="hold the fraction of one edge's capacity that is lost")
+    _add_sinks(group)
+    add("--seed", type=int, default=0, metavar="N", help="of the simulated errors behind the intervals (default: 0)")
+    _add_files(analyse)
+    add = analyse.add_argument
+    add("--out", metavar="FILE", action="append", help="everything as .json, or the edges as .csv or .xlsx")
+    add("--plot", metavar="FILE", action="append", help=f"width against flow, and the network: {_PICTURE}")
+
+
 def _add_check(commands: Commands) -> None:
     check = _command(
         commands, "check", "recompute a result from its capacities, or run a sizing in EPANET again", "result.json"
     )
-    check.add_argument("result", metavar="RESULT", help="a .json file from solve or size")
+    check.add_argument("result", metavar="RESULT", help="a .json file from solve, size or analyse")
 
 
 def _add_plot(commands: Commands) -> None:
-    plot = _command(commands, "plot", "draw a result, a sizing or a sweep", "result.json --out design.svg")
-    plot.add_argument("result", metavar="RESULT", help="a .json file from solve, size or sweep")
+    plot = _command(commands, "plot", "draw a result, a sizing, an analysis or a sweep", "result.json --out design.svg")
+    plot.add_argument("result", metavar="RESULT", help="a .json file from solve, size, analyse or sweep")
     plot.add_argument("--out", metavar="FILE", required=True, help=f"{_PICTURE}; for a result also .html")
 
 
@@ -316,6 +377,7 @@ def make_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     _add_solve(commands)
     _add_size(commands)
+    _add_analyse(commands)
     _add_check(commands)
     _add_plot(commands)
     _add_generate(commands)

@@ -18,6 +18,7 @@ from supplynet.writers.text import printable
 INK = "#1b3a5c"  # what is built
 LOOP = "#d95f02"  # what closes a loop, or is added
 SOURCE = "#1b9e77"
+MEASURED = "#c2185b"  # a measured network, among designs
 KEPT = "#7f93a8"  # today's network, under a plan
 GREY = "#8c8c8c"  # a design, under values that are shown in colour
 FAINT = "#d5d5d5"  # candidates that are not built

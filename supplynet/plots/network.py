@@ -35,8 +35,8 @@ class Widths:
     WIDEST_SIZE_RANGE = (3.2, 6.0)  # for the largest size of a catalogue
     SMALLEST_SIZE = 0.22  # of that
     THINNEST_DIVISOR = 14  # of the widest, so that a twig stays visible
-    HAIRLINE_FROM_NODES = 5000  # where twigs of that width would fill the picture
-    HAIRLINE = 0.05
+    HAIRLINE_FROM_NODES = 5000  # where the spacing of the twigs sets their width
+    HAIRLINE = 45  # which leaves most of the page white, and every twig visible
     RIM = 80  # by which an edge that is added to is drawn wider than it was
     WIDEST_RIM = 1.6
     CANDIDATE = 12
@@ -106,12 +106,12 @@ def panel_height(points: Floats, width: float) -> float:
     return width * float(np.clip(up / across if across else 1.0, 0.45, 1.25))
 
 
-def _line_widths(instance: Instance, capacity: Floats, largest: float) -> Floats:
+def line_widths(instance: Instance, capacity: Floats, largest: float) -> Floats:
     """They grow with the square root of capacity."""
     nodes = len(instance.ids)
     widest = float(np.clip(Widths.WIDEST / np.sqrt(nodes), *Widths.WIDEST_RANGE))
     is_dense = nodes >= Widths.HAIRLINE_FROM_NODES and not instance.routes
-    thinnest = Widths.HAIRLINE if is_dense else widest / Widths.THINNEST_DIVISOR
+    thinnest = Widths.HAIRLINE / np.sqrt(nodes) if is_dense else widest / Widths.THINNEST_DIVISOR
     return np.maximum(widest * np.sqrt(np.minimum(capacity / largest, 1)), thinnest)
 
 
@@ -146,13 +146,13 @@ def framed_points(result: Design, points: Floats, lines: np.ndarray) -> Floats:
 
 def edge_groups(instance: Instance, capacity: Floats, largest: float) -> list[EdgeGroup]:
     """What a design adds, on top of today's network; or with nothing kept, its edges and those that close loops."""
-    widths = _line_widths(instance, capacity, largest)
+    widths = line_widths(instance, capacity, largest)
     if not instance.reinforce:
         closing = loop_closers(instance, capacity)
         plain = (capacity > 0) & ~closing
         return [EdgeGroup("built", plain, widths, INK), EdgeGroup("closes a loop", closing, widths, LOOP)]
     kept = instance.kept
-    kept_widths = _line_widths(instance, kept, largest)
+    kept_widths = line_widths(instance, kept, largest)
     rim = min(Widths.WIDEST_RIM, Widths.RIM / np.sqrt(len(instance.ids)))
     return [
         EdgeGroup("today", kept > 0, kept_widths, KEPT),

@@ -10,8 +10,19 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from supplynet.instances.files import PathLike
+from supplynet.instances.model import Floats
 from supplynet.instances.validation import BUDGETS
-from supplynet.plots.canvas import INK, LOOP, SOURCE, canvas, key_above, log_scale_if_wide, require_target, title_name
+from supplynet.plots.canvas import (
+    INK,
+    LOOP,
+    MEASURED,
+    SOURCE,
+    canvas,
+    key_above,
+    log_scale_if_wide,
+    require_target,
+    title_name,
+)
 from supplynet.plots.trade_off import draw_trade_off, plot_trade_off
 from supplynet.records.run import Record
 from supplynet.records.sweep import SweepRecord
@@ -76,6 +87,7 @@ def draw_capacities(ax: Axes, sweep: SweepRecord, most: int = _FEW_CURVES) -> No
     with_branches = [branch["edge"] for branch in sweep.branches]
     edges = list(dict.fromkeys(with_branches + [t["edges"][0]["edge"] for t in loopy if t["edges"]]))[:most]
     ax.set(xlabel=axis_label(sweep), ylabel="capacity of the first new edges")
+    ax.yaxis.set_major_formatter("{x:g}")  # a common factor would stand where the key does
     if not edges:
         ax.text(0.5, 0.5, "no loop appears with a jump in this range", ha="center", transform=ax.transAxes)
         return
@@ -110,10 +122,38 @@ def _draw_hysteresis(loops_ax: Axes, excess_ax: Axes, sweep: SweepRecord) -> Non
         loops = [point[way]["loops"] for point in points]
         loops_ax.plot(x, loops, drawstyle="steps-mid", label=f"carried along, {way}", **style)
         excess_ax.plot(x, 100 * np.round(excess, _EXCESS_DIGITS), **style)
+    if sweep.measured:
+        loops_ax.axhline(sweep.measured["loops"], color=MEASURED, linewidth=1, linestyle="--", label="measured network")
     loops_ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     key_above(loops_ax)
     loops_ax.set(xlabel=axis_label(sweep), ylabel="loops")
     excess_ax.set(xlabel=axis_label(sweep), ylabel=f"{key} above the best, %")
+
+
+def _objective_as_measured(sweep: SweepRecord, best: Floats, excess: list[float | None]) -> Floats:
+    """What the measured network would dissipate or cost, if it were scaled to each point's budget."""
+    ratio = 1 + np.array(excess, dtype=float)
+    if _objective_key(sweep) == "dissipation":
+        return best * ratio
+    gammas = [point["value"] if sweep.parameter == "gamma" else sweep.instance.gamma for point in sweep.points]
+    return best * ratio ** np.array(gammas)
+
+
+def _fitted_range(sweep: SweepRecord, name: str, largest: float) -> tuple[float, float, float] | None:
+    """The measured network's value of a parameter, and its interval. A lower limit reaches up to `largest`."""
+    fit = sweep.measured and sweep.measured["fit"]
+    if not fit or not fit.get(f"{name}_interval"):
+        return None
+    low, high = fit[f"{name}_interval"]
+    return low if fit[name] is None else fit[name], low, max(largest, low) if high is None else high
+
+
+def _mark_fit(ax: Axes, sweep: SweepRecord, label: str | None = None) -> None:
+    """A line at the measured network's value of the parameter, in a band for its interval."""
+    if found := _fitted_range(sweep, str(sweep.parameter), sweep.points[-1]["value"]):
+        value, low, high = found
+        ax.axvspan(low, high, color=MEASURED, alpha=0.12, linewidth=0)
+        ax.axvline(value, color=MEASURED, linewidth=1, label=label)
 
 
 def _draw_objective(ax: Axes, sweep: SweepRecord) -> None:
@@ -121,6 +161,11 @@ def _draw_objective(ax: Axes, sweep: SweepRecord) -> None:
     objective = np.array([point[key] for point in sweep.points])
     ax.plot([point["value"] for point in sweep.points], objective, color=INK, marker=".")
     ax.set(xlabel=axis_label(sweep), ylabel=f"{key} of the best design")
+    if sweep.measured and "excess" in sweep.measured:
+        measured = _objective_as_measured(sweep, objective, sweep.measured["excess"])
+        ax.plot([point["value"] for point in sweep.points], measured, color=MEASURED, ls="--", label="measured network")
+        _mark_fit(ax, sweep, "its fitted value")
+        key_above(ax)
     log_scale_if_wide(ax, objective)
 
 
@@ -133,6 +178,13 @@ def draw_phases(ax: Axes, sweep: SweepRecord) -> None:
     ticks = MaxNLocator(integer=True, min_n_ticks=1)
     ax.figure.colorbar(mesh, ax=ax, label="loops in the best design", ticks=ticks).minorticks_off()
     ax.set(xlabel=SYMBOLS.get(sweep.parameter[0]), ylabel=SYMBOLS.get(sweep.parameter[1]))
+    across = _fitted_range(sweep, sweep.parameter[0], x[-1])
+    up = _fitted_range(sweep, sweep.parameter[1], y[-1])
+    if across and up and sweep.measured:
+        x_error, y_error = ([[value - low], [high - value]] for value, low, high in (across, up))
+        label = f"measured network, with {sweep.measured['loops']:,} loops"
+        ax.errorbar(across[0], up[0], y_error, x_error, "*", color=MEASURED, markersize=11, mec="white", label=label)
+        key_above(ax)
 
 
 def _write_phases(sweep: SweepRecord, path: PathLike) -> None:
@@ -148,6 +200,8 @@ def _write_branches(sweep: SweepRecord, path: PathLike) -> None:
         draw_capacities(capacity_ax, sweep)
         _draw_hysteresis(loops_ax, excess_ax, sweep)
         _draw_objective(objective_ax, sweep)
+        for ax in (capacity_ax, loops_ax, excess_ax):
+            _mark_fit(ax, sweep)
 
 
 def plot_sweep(sweep: SweepRecord, path: PathLike | None, ax: Axes | None) -> None:
@@ -159,6 +213,7 @@ def plot_sweep(sweep: SweepRecord, path: PathLike | None, ax: Axes | None) -> No
             draw_phases(ax, sweep)
         else:
             (draw_trade_off if sweep.parameter in BUDGETS else draw_capacities)(ax, sweep)
+            _mark_fit(ax, sweep)
     elif path is not None:
         if is_phase_diagram:
             _write_phases(sweep, path)

@@ -6,7 +6,7 @@ from matplotlib.ticker import MaxNLocator
 
 from supplynet.instances.files import PathLike
 from supplynet.instances.model import Floats
-from supplynet.plots.canvas import INK, LOOP, canvas, key_above, log_scale_if_wide, title_name
+from supplynet.plots.canvas import INK, LOOP, MEASURED, canvas, key_above, log_scale_if_wide, title_name
 from supplynet.records.run import Record
 from supplynet.records.sweep import SweepRecord
 from supplynet.writers.text import printable
@@ -63,10 +63,23 @@ def _curve(sweep: SweepRecord) -> Floats:
     return np.array([(point["cost"] / unit, point["dissipation"]) for point in _by_cost(sweep)]).T
 
 
+def _as_measured(sweep: SweepRecord, measured: Record) -> float | None:
+    """What today's network dissipates. Without limits a design scales, so the first point tells."""
+    point = sweep.points[0]
+    excess = measured.get("excess", [None])[0]
+    if excess is None:
+        return None
+    return (
+        (1 + excess) * point["dissipation"] * (point["cost"] / sweep.instance.built_cost) ** (1 / sweep.instance.gamma)
+    )
+
+
 def draw_trade_off(ax: Axes, sweep: SweepRecord) -> None:
     cost, dissipation = _curve(sweep)
     ax.plot(cost, dissipation, color=INK, marker=".", label="best plan found")
     _draw_jumps(ax, sweep, _cost_unit(sweep))
+    if sweep.measured and (today := _as_measured(sweep, sweep.measured)):
+        ax.plot(100, today, "*", color=MEASURED, markersize=11, label="measured network")
     ax.set(xlabel=_cost_label(sweep), ylabel="dissipation")
     key_above(ax)
     log_scale_if_wide(ax, dissipation)

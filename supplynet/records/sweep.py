@@ -11,6 +11,7 @@ from supplynet.instances.inputs import inputs_of
 from supplynet.instances.model import Instance
 from supplynet.instances.serialising import to_dict
 from supplynet.instances.validation import Places
+from supplynet.records.analysis import read_fit
 from supplynet.records.design import names_an_edge
 from supplynet.records.run import Record, StoredFile
 
@@ -30,6 +31,7 @@ class SweepRecord:
     branches: list[Record] = field(default_factory=list)
     seed: int | None = None
     notes: list[str] = field(default_factory=list)
+    measured: Record | None = None
 
     def __repr__(self) -> str:
         return f"<Sweep of {self.parameter}: {len(self.points)} points, {len(self.transitions)} transitions>"
@@ -47,7 +49,15 @@ class SweepRecord:
         dict
             Plain values only, with the instance under the key ``instance``.
         """
-        names = ("parameter", "seed", "notes", "transitions", "points", "branches")
+        names = [
+            "parameter",
+            "seed",
+            "notes",
+            *(["measured"] if self.measured else []),
+            "transitions",
+            "points",
+            "branches",
+        ]
         return {"format": 1, **{name: getattr(self, name) for name in names}, "instance": to_dict(self.instance)}
 
 
@@ -58,6 +68,20 @@ def _is_phase_grid(parameter: Any, points: list[Record]) -> bool:
     except (TypeError, ValueError):
         return False
     return names_two_parameters and len(set(first)) * len(set(second)) == len(points)
+
+
+def _read_measured(file: StoredFile, points: int) -> Record | None:
+    if not file.data.get("measured"):
+        return None
+    place = f"{file.origin}: measured"
+    measured = file.record("measured", ("loops", "fit"))
+    strict_json.number(measured["loops"], place, "loops")
+    if measured["fit"] is not None:
+        read_fit(measured["fit"], f"{place}: fit")
+    excess = strict_json.items(measured.get("excess", [None] * points), f"{place}: excess")
+    if len(excess) != points or not all(isinstance(value, int | float | None) for value in excess):
+        raise InputError(f"{place}: excess must have a number for each point. {_REMEDY}")
+    return measured
 
 
 def read_sweep(path: PathLike, kind: type[_S]) -> _S:
@@ -93,4 +117,5 @@ def read_sweep(path: PathLike, kind: type[_S]) -> _S:
         raise InputError(f"{origin}: a transition or branch names an edge that is not there. {_REMEDY}")
     if len(points) < 2 or not (parameter in PARAMETERS or _is_phase_grid(parameter, points)):
         raise InputError(f"{origin}: the points do not form a grid over {quoted(parameter)}. {_REMEDY}")
-    return kind(instance, parameter, points, transitions, branches, data.get("seed"), data.get("notes", []))
+    measured = _read_measured(file, len(points))
+    return kind(instance, parameter, points, transitions, branches, data.get("seed"), data.get("notes", []), measured)

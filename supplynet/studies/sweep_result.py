@@ -27,6 +27,9 @@ class Sweep(SweepRecord):
         new loop is born, at a "crossing" it becomes the best, and at an "onset" the seeding protocol finds it.
     branches : list of dict
         The `points` of each "minimum" and "saddle" that is born at a fold.
+    measured : dict or None
+        If the instance has capacities of its own: their `loops`, their `fit` as in an `Analysis`, and at each point the
+        `excess` of their dissipation over the best design's, as a fraction and at equal cost.
     passed : bool
         Whether the design at every point passed its checks.
     seed : int or None

@@ -22,6 +22,7 @@ from supplynet.solvers.warm_up import load_kernels_for
 from supplynet.studies import sweep_tasks as tasks
 from supplynet.studies.checkpoint import Study
 from supplynet.studies.grid import Vary, checked_grids
+from supplynet.studies.measured_marks import marks_of
 from supplynet.studies.sweep_result import Sweep
 from supplynet.studies.sweep_stages import Line
 from supplynet.studies.sweep_tasks import Design, Setting
@@ -142,9 +143,11 @@ def sweep(
         designs = _best_designs(study, instance, grids, starts, seed)
         if len(grids) > 1:
             points = _checked_points(study, instance, _settings(grids), designs)
-            return Sweep(instance, list(grids), points, [], seed=seed)
-        ((name, values),) = grids.items()
-        return _along_one_parameter(Line(study, instance, name, values), designs, seed, onsets)
+            found = Sweep(instance, list(grids), points, [], seed=seed)
+        else:
+            ((name, values),) = grids.items()
+            found = _along_one_parameter(Line(study, instance, name, values), designs, seed, onsets)
+        return dataclasses.replace(found, measured=marks_of(found))
 
 
 def loop_onsets(

@@ -58,7 +58,7 @@ def epanet_notes(instance: Instance) -> list[str]:
         notes.append("Missing elevations are interpolated along the pipes.")
     if not instance.catalogue or any(size.diameter is None for size in instance.catalogue):
         notes.append(f"Diameters are placeholders, for {_PLACEHOLDER_VELOCITY:g} m/s.")
-    if instance.std.any() or instance.covariance is not None:
+    if instance.sinks or instance.std.any() or instance.covariance is not None:
         notes.append("Demands are written without their fluctuations.")
     if instance.edge_kinds:
         notes.append("Pumps and valves are written as pipes.")
@@ -125,7 +125,7 @@ def _section(name: str, headings: str, rows: Iterable[Row]) -> str:
 
 def _base_demands_and_patterns(instance: Instance, junctions: list[int]) -> tuple[Floats, dict[int, str], list[Row]]:
     """Each scenario is one hour. Nodes whose demands rise and fall alike share a pattern."""
-    if instance.scenarios is None:
+    if instance.scenarios is None or instance.sinks:
         return instance.demand, {}, []
     demands = instance.scenarios
     base = demands[np.abs(demands).argmax(axis=0), np.arange(demands.shape[1])]
@@ -194,7 +194,7 @@ def write_epanet(result: Design, path: PathLike) -> None:
         )
     ids = dict(zip(nodes.tolist(), _valid_ids(instance.ids[v] for v in nodes), strict=True))
     litres = litres_per_second(instance.units.demand or "L/s") or 1.0
-    hours = 0 if instance.scenarios is None else len(instance.scenarios) - 1
+    hours = 0 if instance.scenarios is None or instance.sinks else len(instance.scenarios) - 1
     title = [f"Design by supplynet: {_remark(instance.name)}", *(f";{note}" for note in epanet_notes(instance))]
     times = [("Duration", f"{hours}:00"), ("Hydraulic Timestep", "1:00"), ("Pattern Timestep", "1:00")]
     junctions, reservoirs, patterns = _node_sections(instance, built, ids, litres)

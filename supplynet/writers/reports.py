@@ -30,14 +30,20 @@ _LEAST_PERCENT = 0.0001  # of a gap in money that is worth stating
 _SAME_VALUE = 1e-6  # of the objective: a start is relaxed only roughly, and the finish gains about so much
 
 
+def sinks_in_words(instance: Instance) -> str:
+    return "one moving sink" if instance.sinks == "moving" else f"sinks correlated over {instance.correlation_length:g}"
+
+
 def describe(instance: Instance, varied: str | list[str] = "") -> str:
     """The first line of a summary. It leaves out the parameters that are varied."""
     parts = [counted(len(instance.ids), "node"), counted(len(instance.tail), "candidate edge")]
     if instance.catalogue:
         parts.append(counted(len(instance.catalogue), "size"))
-    elif "gamma" not in varied:
+    elif instance.has_gamma and "gamma" not in varied:
         parts.append(f"gamma {instance.gamma:g}")
-    if instance.scenarios is not None:
+    if instance.sinks:
+        parts.append(sinks_in_words(instance))
+    elif instance.scenarios is not None:
         parts.append(counted(len(instance.scenarios), "scenario"))
     if instance.reinforce:
         parts.append("reinforced")

@@ -9,6 +9,7 @@ from supplynet.instances.files import PathLike
 from supplynet.instances.validation import BUDGETS
 from supplynet.records.run import Record
 from supplynet.records.sweep import SweepRecord
+from supplynet.writers.analysis import estimate_in_words
 from supplynet.writers.exports import save_table
 from supplynet.writers.reports import describe
 from supplynet.writers.text import counted, table
@@ -33,6 +34,15 @@ def _overview(sweep: SweepRecord) -> str:
     loops = [point["loops"] for point in sweep.points]
     verdict = "all pass their checks as local minima" if sweep.passed else "some FAILED their checks"
     return f"{counted(len(sweep.points), 'point')}, {varied}: {min(loops)} to {counted(max(loops), 'loop')}; {verdict}."
+
+
+def _measured_line(sweep: SweepRecord, measured: Record) -> str:
+    line = f"The measured network has {counted(measured['loops'], 'loop')}."
+    if fit := measured["fit"]:
+        fitted = [name for name in _setting(sweep, sweep.points[0]) if name in fit]
+        places = (f"{name} {estimate_in_words(fit[name], fit[f'{name}_interval'])}" for name in fitted)
+        line += f" Its widths give {' and '.join(places)}; the fit is {fit['quality']}."
+    return line
 
 
 def _trade_off_table(sweep: SweepRecord) -> str:
@@ -71,6 +81,8 @@ def _transition_row(transition: Record) -> tuple[str, ...]:
 
 def sweep_summary(sweep: SweepRecord) -> str:
     lines = [describe(sweep.instance, sweep.parameter), _overview(sweep)]
+    if sweep.measured:
+        lines.append(_measured_line(sweep, sweep.measured))
     if sweep.parameter in BUDGETS:
         lines.append(_trade_off_table(sweep))
     if sweep.transitions:
