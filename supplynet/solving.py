@@ -11,7 +11,7 @@ from supplynet.formulations.priced.network import priced_network_of
 from supplynet.instances.errors import InputError
 from supplynet.instances.files import PathLike
 from supplynet.instances.model import Floats, Instance
-from supplynet.instances.readers.loading import with_catalogue
+from supplynet.instances.readers.catalogued import with_catalogue
 from supplynet.priced_assembly import result_of_priced
 from supplynet.progress import despite_interrupt
 from supplynet.result import Result

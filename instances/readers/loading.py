@@ -1,32 +1,29 @@
 """From a file of any supported kind, a bundled example or a graph, to an instance."""
 
-import dataclasses
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from supplynet.instances import strict_json
-from supplynet.instances.catalogue import catalogue_to_json
 from supplynet.instances.completion import Completion
-from supplynet.instances.document import Document, units_of
+from supplynet.instances.document import Document
 from supplynet.instances.errors import InputError, NotAnInstanceError, quoted, suggestion
 from supplynet.instances.files import PathLike, name_of, read_text
 from supplynet.instances.generators import EXAMPLES, example
 from supplynet.instances.inputs import recording_inputs
 from supplynet.instances.model import Instance
 from supplynet.instances.parameters import Parameters, build_with
+from supplynet.instances.readers.catalogued import add_units_and_catalogue
 from supplynet.instances.readers.graphs.instance import graph_document
 from supplynet.instances.readers.maps.instance import located, read_map
 from supplynet.instances.readers.maps.stored import LAYER_TYPES
 from supplynet.instances.readers.options import LoadOptions, MapOptions, Reading, require_decimal
-from supplynet.instances.readers.price_list import read_price_list
 from supplynet.instances.readers.roles import NamedColumns
 from supplynet.instances.readers.tables.instance import read_tables
 from supplynet.instances.readers.tables.series import read_scenarios
 from supplynet.instances.serialising import to_dict
-from supplynet.instances.units import is_same_unit
-from supplynet.instances.validation import Places, validate
+from supplynet.instances.validation import Places
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -105,43 +102,6 @@ def _require_no_map_options(path: PathLike, options: LoadOptions) -> None:
         raise InputError(f"{path}: this file has edges of its own. {' and '.join(flags)} can go with places alone.")
 
 
-def _require_catalogue_for_velocity(catalogue: PathLike | None, max_velocity: float | str | None, origin: str) -> None:
-    if catalogue is None and max_velocity is not None:
-        raise InputError(f"{origin}: --max-velocity says what the diameters of a catalogue carry. Add --catalogue.")
-
-
-def _add_units_and_catalogue(document: Document, options: LoadOptions) -> None:
-    """The units that the headings named, and the catalogue in those units."""
-    data = document.data
-    origin = document.places.origin
-    stated = dict(options.reading.units)
-    supply_unit = stated.pop("max_supply", None)
-    if supply_unit and not is_same_unit(supply_unit, stated.setdefault("demand", supply_unit)):
-        raise InputError(
-            f"{origin}: max_supply is in {supply_unit}, and the demands are in {stated['demand']}. Give both in one."
-        )
-    units = units_of(data, origin)._replace(**stated)
-    _require_catalogue_for_velocity(options.catalogue, options.max_velocity, origin)
-    if options.catalogue is not None:
-        catalogue, units = read_price_list(options.catalogue, options.max_velocity, units, options.reading)
-        data["catalogue"] = catalogue_to_json(catalogue)
-    data["units"] = {key: unit for key, unit in units._asdict().items() if unit}
-
-
-def with_catalogue(instance: Instance, catalogue: PathLike | None, max_velocity: float | str | None) -> Instance:
-    """The instance with the sizes from this file, or as it is if there is none."""
-    _require_catalogue_for_velocity(catalogue, max_velocity, instance.name)
-    if catalogue is None:
-        return instance
-    reading = Reading(None, None, list(instance.notes))
-    with recording_inputs() as inputs:
-        sizes, units = read_price_list(catalogue, max_velocity, instance.units, reading)
-    priced = dataclasses.replace(
-        instance, catalogue=sizes, units=units, notes=tuple(reading.notes), inputs=(*instance.inputs, *inputs)
-    )
-    return validate(priced, Places(instance.name))
-
-
 def _read_document(path: PathLike, options: LoadOptions) -> Document:
     document = _read_network(path, options)
     if document is None:
@@ -156,7 +116,7 @@ def _read_document(path: PathLike, options: LoadOptions) -> Document:
         nodes = strict_json.items(document.data.get("nodes"), f"{path}: nodes")
         ids = {str(node.get("id")) for node in nodes if isinstance(node, dict)}
         document.data["scenarios"] = read_scenarios(options.scenarios, ids, options.reading)
-    _add_units_and_catalogue(document, options)
+    add_units_and_catalogue(document, options)
     return document
 
 
@@ -347,5 +307,5 @@ def from_networkx(
     budgets = (budget, max_dissipation, max_cost)
     parameters = Parameters(gamma, sigma, damage, *budgets, reinforce, fixed_cost, sinks, correlation_length)
     with recording_inputs() as inputs:
-        _add_units_and_catalogue(document, LoadOptions(reading, catalogue=catalogue, max_velocity=max_velocity))
+        add_units_and_catalogue(document, LoadOptions(reading, catalogue=catalogue, max_velocity=max_velocity))
     return build_with(document, parameters, reading.notes, "graph", tuple(inputs), reading.completion)

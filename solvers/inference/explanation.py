@@ -8,7 +8,8 @@ import numpy as np
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Floats
 from supplynet.solvers.inference.families import Damaged, Family, Fluctuating, Held
-from supplynet.solvers.inference.fitting import FamilyFit, fit_family, is_clearly_better, pairs_for
+from supplynet.solvers.inference.fitting import FamilyFit, fit_family, is_clearly_better
+from supplynet.solvers.inference.simulation import pairs_for
 
 _FAMILIES: dict[str, type[Family]] = {"sigma": Fluctuating, "damage": Damaged}
 _WIDEST_GAMMA_INTERVAL = 2.0  # spans all values that anyone proposes, and so says nothing
