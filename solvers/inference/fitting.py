@@ -88,7 +88,7 @@ def _corrected_coordinate(fine: Floats, plain: float, uncorrected: int, best: in
 def _slope_and_interval(slope: float, margin: float, along_ridge: Floats) -> list[float]:
     """The interval also takes in how far the slope moves over the plausible coordinates."""
     ends = slope + np.array([min(-margin, along_ridge.min()), max(margin, along_ridge.max())])
-    return np.minimum([slope, *ends], STEEPEST).tolist()
+    return np.clip([slope, *ends], 0.0, STEEPEST).tolist()
 
 
 def fit_family(family: Family, capacity: Floats, slope: float | None, pairs: int, seed: int) -> FamilyFit:

@@ -53,5 +53,5 @@ class Scatter:
         is_flat = spread < _FLAT
         free_slope = np.where(is_flat, 0.0, x @ (weight * y) / np.maximum(spread, _FLAT))
         slope = free_slope if self._slope is None else np.full(len(x), self._slope)
-        misfit = np.where(applies, (y - np.minimum(slope, STEEPEST)[:, None] * x) ** 2 @ weight, np.inf)
+        misfit = np.where(applies, (y - np.clip(slope, 0.0, STEEPEST)[:, None] * x) ** 2 @ weight, np.inf)
         return Lines(misfit, np.where(is_flat & (self._slope is None), np.nan, slope), free_slope)
