@@ -148,6 +148,7 @@ def test_a_model_is_written_to_nl_with_all_its_variables(tmp_path):
     assert (tmp_path / "model.nl").read_text().splitlines()[1].split()[:3] == ["25", "17", "1"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", ["README.md", "docs/formulations.md", "docs/python.md"])
 def test_the_python_in_the_docs_runs(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

@@ -114,6 +114,7 @@ def test_a_single_edge_has_a_state_and_no_fit(run):
     assert re.search("gamma +undetermined", said)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("vary", ["gamma=0.7:0.9:3", ["gamma=0.7:0.9:2", "sigma=1:3:2"], "max_cost=50%:150%:2"])
 def test_a_sweep_marks_the_measured_network(vary, tmp_path):
     instance = supplynet.load("hexagon-19", gamma=0.8, sigma=2)

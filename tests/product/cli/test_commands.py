@@ -163,6 +163,7 @@ def test_the_page_zooms_shows_values_and_switches_in_a_real_browser(run, awkward
         assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
 def test_ctrl_c_saves_the_best_design_and_leaves_no_worker(tmp_path, name):
     command = [

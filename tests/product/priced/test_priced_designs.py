@@ -236,6 +236,7 @@ def test_pictures_name_the_sizes_as_text_and_frame_what_is_built(solve):
     assert ax.get_xlim()[1] < 200
 
 
+@pytest.mark.slow
 def test_the_guide_prints_what_it_shows(run):
     guide = (DOCS / "catalogue.md").read_text()
     said = ""

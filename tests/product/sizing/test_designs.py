@@ -102,6 +102,7 @@ def test_reinforcing_adds_twins_and_changes_nothing(size):
     assert new[0]["beside"] == "p0"
 
 
+@pytest.mark.slow
 def test_workers_and_dask_do_not_change_the_answer(size):
     distributed = pytest.importorskip("distributed")
     options = {"catalogue": CATALOGUE + "100,26\n160,47\n", "starts": 8, "seed": 3}
@@ -127,6 +128,7 @@ def test_with_no_time_todays_sizes_are_the_answer(size):
     assert (sizing.status, sizing.cost) == ("stopped", sizing.before["cost"]) and "failed" not in sizing.summary()
 
 
+@pytest.mark.slow
 @needs_shared
 def test_two_loop_reaches_the_literatures_cost():
     folder = SHARED / "sizing"

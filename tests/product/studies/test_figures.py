@@ -106,6 +106,7 @@ def test_the_midrib_tree_is_the_references(entry):
     assert supplynet.relax(instance, figures.midrib(instance)).dissipation == pytest.approx(entry["midrib"], rel=1e-7)
 
 
+@pytest.mark.slow
 def test_reproduce_writes_a_picture_and_its_numbers(run, tmp_path):
     assert run("reproduce non-planar --out figures")[0] == 0
     numbers = json.loads((tmp_path / "figures/figure-non-planar.json").read_text())

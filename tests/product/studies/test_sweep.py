@@ -59,6 +59,7 @@ def test_a_fold_is_found_when_its_crossing_lies_beyond_the_range():
     assert kinds == [1, 3]
 
 
+@pytest.mark.slow
 def test_on_a_larger_graph_each_crossing_is_a_tie_and_the_loops_add_up():
     instance = supplynet.generate("delaunay", nodes=14, sigma=1.5)
     study = supplynet.sweep(instance, {"gamma": [0.6, 0.8, 0.95]})

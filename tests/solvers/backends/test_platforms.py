@@ -39,6 +39,7 @@ def test_a_kernel_compiles_where_no_cache_can_be_written(monkeypatch):
     assert kernel(lambda x: 2 * x)(4) == 8
 
 
+@pytest.mark.slow
 def test_the_tree_model_runs_after_the_caller_has_used_highs_on_several_threads():
     script = """
 import highspy, supplynet
@@ -56,6 +57,7 @@ with ThreadPoolExecutor(1, initializer=use) as thread:
     )
 
 
+@pytest.mark.slow
 def test_a_solve_from_a_thread_prints_nothing():
     script = """
 import supplynet, threading

@@ -21,6 +21,7 @@ from supplynet.solvers.physics.evaluator import Evaluator
 from truth import best_score, best_tree, instance_of, load_case, random_instance, reference, seeds, wide_instance
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(seeds, st.sampled_from([1, 30, 1500]))
 def test_the_lagrangian_bound_holds_whenever_it_is_stopped(seed, steps):
@@ -147,6 +148,7 @@ def test_the_lagrangian_bound_does_not_charge_for_damage_that_is_spared():
     assert 0.99 < lagrangian.ascend(spurs, math.inf, 2000).bound / best_score(spurs) <= 1
 
 
+@pytest.mark.slow
 def test_one_prohibitive_edge_gives_no_false_proof():
     result = supplynet.solve(
         load_case("false_optimal.json"), formulation="relaxation", starts=1, certify=True, time_limit=8

@@ -75,6 +75,7 @@ def test_one_edges_subproblem_is_its_minimum_by_linear_programs(seed, gamma, siz
     assert steady_dual(problem, multipliers(prices), np.zeros(1), room) == pytest.approx(least, abs=1e-9)
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(seeds, st.sampled_from([random_instance, wide_instance]), st.sampled_from([(30, 0), (1500, 0), (300, 2)]))
 def test_the_bound_holds_with_generators_and_after_splits(seed, make, effort):

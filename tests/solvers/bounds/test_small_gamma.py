@@ -17,6 +17,7 @@ from supplynet.solvers.bounds.branch_and_bound import branch_and_bound
 from truth import best_score, best_tree, island_instance, limited_instance, load_case, random_instance, seeds
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "optimum"),
     [("false_optimal", 2.56163e-5), ("balanced", 1.49523e-14), ("tree_island", 565.289), ("huge_budget", 2.118e-169)],
@@ -55,6 +56,7 @@ def test_the_closed_form_of_a_tree_with_an_island_is_that_of_brute_force(seed):
     assert result.dissipation == pytest.approx(best_tree(instance), rel=1e-9)
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(seeds, st.sampled_from([random_instance, island_instance]), st.sampled_from([0, 1, 1]))
 def test_the_default_search_finds_the_optimum_of_small_instances(seed, make, damage):
@@ -68,6 +70,7 @@ def test_the_search_reorders_a_ring_under_damage_1():
     assert supplynet.solve(load_case("proofs/miss_small.json")).dissipation == pytest.approx(83.863, rel=1e-5)
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(seeds, st.sampled_from([1e-150, 1e-55, 1e55, 1e150]))
 def test_a_plan_is_the_same_when_the_budget_buys_extreme_capacities(seed, factor):

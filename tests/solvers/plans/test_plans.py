@@ -46,6 +46,7 @@ def test_the_search_meets_brute_force_and_the_least_cost_problem_gives_the_cost_
     assert (direct.status == "optimal") == network_of(instance).is_convex
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(seeds, gammas, st.sampled_from([1, 20, 300]), st.booleans(), st.booleans())
 def test_the_boxes_bound_holds_whenever_it_is_stopped_even_over_15_orders_of_magnitude(seed, gamma, boxes, dual, wide):
@@ -86,6 +87,7 @@ def test_a_dominant_fixed_cost_gives_the_shortest_spanning_tree():
     assert instance.length[result.capacity > 0].sum() == pytest.approx(nx.minimum_spanning_tree(graph).size("weight"))
 
 
+@pytest.mark.slow
 def test_on_many_edges_a_plan_gets_the_bound_of_the_design_without_limits():
     free = supplynet.generate("hexagon", radius=2, sigma=0.5).replace(max_cost=10)
     best_free = supplynet.solve(free, starts=8, workers=1)

@@ -23,6 +23,7 @@ SEEDS = st.integers(0, 10**6)
 MIXES = st.sets(st.sampled_from(FEATURES), max_size=4)
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(SEEDS, MIXES)
 def test_the_search_finds_the_cheapest_tree_or_refuses(seed, features):

@@ -51,6 +51,7 @@ class Law(CostLaw):
         return self.kind(self.weight(network) / unit)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [Losses, Prices])
 @settings(max_examples=10)
 @given(seed=seeds)
