@@ -47,7 +47,8 @@ def _outer_end_of_widest(instance: Instance, origin: str) -> int:
         )
     widest = int(capacity.argmax())
     ends = [int(instance.tail[widest]), int(instance.head[widest])]
-    graph = coo_array((np.ones(len(capacity)), (instance.tail, instance.head)), shape=(size, size)).tocsr()
+    arcs = (instance.tail.astype(np.int32), instance.head.astype(np.int32))  # SciPy 1.13 takes no longer indices
+    graph = coo_array((np.ones(len(capacity)), arcs), shape=(size, size)).tocsr()
     from_tail, from_head = dijkstra(graph, directed=False, indices=ends, unweighted=True)
     return ends[int(np.sum(from_head < from_tail) < np.sum(from_tail < from_head))]
 
