@@ -28,6 +28,7 @@ _COLUMNS: Synonyms = {
     "loss_cost": ("costoflosses", "lossprice"),
 }
 _NAMES = ("size", "name", "DN", "ID", "diameter", "OD", "bore")  # the first of these that is there names the sizes
+_TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt"}
 _IN_MM = next(units for units in UNITS if units.name == "LPS")
 _TYPICAL_BORE = 0.1  # m, by which diameters without a unit are told from inches or metres
 
@@ -168,6 +169,9 @@ def read_price_list(
     places = [table.sheet.place(line) for line, _ in table.sheet.rows]
     # A catalogue for `size` may have a row of zeros for "no pipe", which is always a choice here.
     real = {place: size for place, size in zip(places, sizes, strict=True) if size.cost or size.max_flow}
+    for place, size in real.items():
+        if size.name.casefold().strip(" :") in _TOTALS:
+            raise InputError(f"{place}: {quoted(size.name)} looks like a row of totals, and not a size. Remove it.")
     if velocity is not None:
         demand_unit = demand_unit or "L/s"
     catalogue = catalogue_of(list(real.values()), list(real), str(path))

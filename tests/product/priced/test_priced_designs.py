@@ -129,6 +129,7 @@ IN_MW = "size,max_flow (MW),cost\nsmall,4,10\nlarge,8,15\n"
         ({"sizes": "size,max_flow\nx,9\n"}, "", "no column cost"),
         ({"sizes": "size,max_flow,cost\nx,8,-1\n"}, "", "line 2: cost is -1"),
         ({"sizes": "size,max_flow,cost\nx,8,1\nx,9,2\n"}, "", "line 3: the size 'x' is repeated"),
+        ({"sizes": "size,max_flow,cost\nx,4,1\ny,5,2\nTotal,9,3\n"}, "", "line 4: 'Total' looks like a row of totals"),
         ({}, "--max-velocity 1", "needs a column diameter"),
         ({}, "--gamma 0.5 --max-velocity 1", "Add --catalogue"),
         ({}, "--damage 0.5", "is radial"),
