@@ -61,7 +61,7 @@ def _in_users_units(instance: Instance, network: Network, design: Floats, rescal
     return _InUsersUnits(added, rms_flow, dissipation, cost, budget)
 
 
-def _with_checks(result: Result) -> Result:
+def with_checks(result: Result) -> Result:
     """A design that fails a check is neither optimal nor a local minimum."""
     checks = tuple(check(result))
     is_sound = all(entry["passed"] for entry in checks if entry["name"] not in _CHECKS_OF_OTHER_THINGS)
@@ -91,7 +91,7 @@ def result_of(instance: Instance, network: Network, design: Floats, *, rescale: 
         built_dissipation=None if built_loss is None else float(built_loss.sum()),
         **fields,
     )
-    return _with_checks(result)
+    return with_checks(result)
 
 
 def start_record(network: Network, outcome: Outcome) -> Record:

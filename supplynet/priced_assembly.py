@@ -1,28 +1,17 @@
 """From the cheapest tree of a search at real prices to a checked result in the user's units."""
 
-import dataclasses
+import functools
 import math
 
 import numpy as np
 
-from supplynet.checks.verdicts import check, false_bound_check
+from supplynet.assembly import start_record, with_checks
+from supplynet.checks.verdicts import false_bound_check
 from supplynet.formulations.priced.bills import NO_SIZE, bill_of
 from supplynet.instances.model import Floats, Instance
-from supplynet.records.run import Record
 from supplynet.result import Result
 from supplynet.runs import record_of
-from supplynet.solvers.outcome import Outcome
 from supplynet.solvers.priced.driver import PricedRun
-
-
-def _start_record(outcome: Outcome) -> Record:
-    return {
-        "kind": outcome.kind,
-        "value": outcome.score.value if outcome.score.is_feasible else None,
-        "ended": outcome.ended,
-        "iterations": int(outcome.iterations),
-        "variables": int(outcome.variables),
-    }
 
 
 def _remarks(instance: Instance) -> list[str]:
@@ -64,8 +53,6 @@ def result_of_priced(instance: Instance, run: PricedRun, formulation: str) -> Re
         design_flow=on_all_edges(bill.design_flow * network.demand_unit),
         edge_cost=on_all_edges(bill.cost),
         checks=tuple(false_bound_check(method, bound, cost) for method, bound in certificate.false_bounds.items()),
-        **record_of(run, _start_record, [*notes, *_remarks(instance)]),
+        **record_of(run, functools.partial(start_record, network), [*notes, *_remarks(instance)]),
     )
-    checks = tuple(check(result))
-    is_sound = all(entry["passed"] for entry in checks if entry["name"] != "false_bound")
-    return dataclasses.replace(result, checks=checks, status=status if is_sound else "stopped")
+    return with_checks(result)
