@@ -10,6 +10,7 @@ import numpy as np
 from supplynet.instances.catalogue import catalogue_from_json
 from supplynet.instances.completion import Completion, completed
 from supplynet.instances.errors import InputError, quoted, suggestion
+from supplynet.instances.files import SourceFile
 from supplynet.instances.inputs import Inputs
 from supplynet.instances.model import Floats, Instance
 from supplynet.instances.sinks import require_room_for_sinks
@@ -46,6 +47,7 @@ class Document(NamedTuple):
 
     data: Any
     places: Places
+    power_case: SourceFile | None = None
 
 
 def from_dict(data: dict) -> Instance:

@@ -8,6 +8,7 @@ import secrets
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from supplynet.instances.errors import InputError, quoted
 from supplynet.instances.inputs import Inputs, note_input, require_no_input
@@ -59,6 +60,14 @@ def marked_encoding(data: bytes) -> str | None:
     if start[1::2].count(0) > len(start) // 4:
         return "utf-16-le"
     return "utf-16-be" if start[::2].count(0) > len(start) // 4 else None
+
+
+def codec_of(content: bytes) -> str:
+    """A codec that gives every byte back: Latin-1 serves for any encoding in which ASCII is itself."""
+    marked = marked_encoding(content)
+    if marked in ("utf-16", "utf-32"):
+        return marked + ("-le" if content.startswith(b"\xff") else "-be")
+    return marked if marked and marked != "utf-8" else "latin-1"
 
 
 def _characters(data: bytes, origin: PathLike, encoding: str | None, notes: list[str]) -> str:
@@ -136,7 +145,24 @@ def replacing(path: PathLike, suffix: str = "") -> Iterator[Path]:
             scratch.unlink()
 
 
+def write_bytes(path: PathLike, content: bytes) -> None:
+    """Write a file atomically."""
+    with replacing(path) as scratch:
+        scratch.write_bytes(content)
+
+
 def write_text(path: PathLike, text: str) -> None:
     """Write UTF-8 text atomically."""
-    with replacing(path) as scratch:
-        scratch.write_bytes(text.encode())
+    write_bytes(path, text.encode())
+
+
+class SourceFile(NamedTuple):
+    """A user's file as it was read, which a result keeps so that it stands alone."""
+
+    name: str
+    content: bytes
+    encoding: str | None = None  # as the user gave it
+
+
+def source_file(path: PathLike, encoding: str | None) -> SourceFile:
+    return SourceFile(name_of(path) + Path(path).suffix.lower(), read_bytes(path), encoding)

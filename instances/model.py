@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from supplynet.instances.catalogue import Catalogue
+from supplynet.instances.files import SourceFile
 from supplynet.instances.units import StatedUnits
 
 Floats = NDArray[np.float64]
@@ -68,6 +69,8 @@ class Instance:
         What the reader assumed.
     inputs : tuple of str
         The files that it was read from. Nothing that is made from it can be saved over one of them.
+    power_case
+        This is internal.
 
     Examples
     --------
@@ -116,6 +119,7 @@ class Instance:
     units: StatedUnits = field(default_factory=StatedUnits)
     sinks: str | None = None
     correlation_length: float | None = None
+    power_case: SourceFile | None = None  # the MATPOWER file that it was read from, for AC power flows; not saved
 
     def __post_init__(self) -> None:
         for value in vars(self).values():

@@ -102,5 +102,6 @@ def build_with(
             if isinstance(edge, dict):
                 edge.pop("fixed_cost", None)
     instance = build(data, document.places, list(dict.fromkeys(notes)), name, inputs, completion)
+    instance = dataclasses.replace(instance, power_case=document.power_case)
     remaining = Parameters(sigma=parameters.sigma, fixed_cost=parameters.fixed_cost, **parameters.percentages)
     return with_parameters(instance, remaining)

@@ -12,6 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 from numba.core import event
 
+from supplynet.formulations.feeders.feeder import Feeder, Links, Nodes, Ratings
 from supplynet.formulations.grounding import network_of
 from supplynet.formulations.limits import LimitedNetwork
 from supplynet.formulations.priced.network import PricedNetwork, priced_network_of
@@ -21,6 +22,7 @@ from supplynet.solvers.backends.ipopt import ipopt_route
 from supplynet.solvers.bounds.chain_ascent import ascend_on_chains
 from supplynet.solvers.bounds.lagrangian import ascend
 from supplynet.solvers.design.problem import DesignProblem
+from supplynet.solvers.feeders import starts as feeders
 from supplynet.solvers.methods.starts import fresh_start, improved_start
 from supplynet.solvers.physics.elimination import Factorisation
 from supplynet.solvers.physics.evaluator import Evaluator
@@ -151,3 +153,25 @@ def load_sizing_kernels(with_snapshots: bool = False) -> None:
         from supplynet.solvers.sizing.snapshots import load_snapshot_kernels  # which imports Pyomo
 
         load_snapshot_kernels()
+
+
+@functools.cache
+def load_feeder_kernels() -> None:
+    """Those of the power flow, the exchanges and the annealer, on a ring of a substation and two loads."""
+    zeros = np.zeros(3, dtype=complex)
+    loads = np.full((1, 3), 0.1 + 0j)
+    none = np.zeros(0, dtype=np.int64)
+    feeder = Feeder(
+        size=2,
+        nodes=Nodes(loads, 0 * loads, 0 * loads, np.array([np.nan, np.nan, 1.0]), np.zeros(3), np.full(3, np.inf)),
+        links=Links(np.array([2, 0, 1]), np.array([0, 1, 2]), np.ones(3), zeros + 0.1, zeros, zeros),
+        ratings=Ratings(none, none, none, zeros[:0], zeros[:0], np.ones(0), np.ones(0), is_by_power=True),
+        weights=np.ones(1),
+        is_bus=np.ones(3, dtype=bool),
+        branch_counts=np.ones(3, dtype=np.int64),
+        closed_today=np.array([True, True, False]),
+        switches=((1,), (2,), (3,)),
+        max_changes=math.inf,
+        base_kw=1.0,
+    )
+    feeders.improved_start(feeder, 0, 0, math.inf, feeder.nearest_tree, [])

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from supplynet.instances.generators import generate
     from supplynet.instances.model import Instance
     from supplynet.instances.readers.loading import from_networkx, load
+    from supplynet.reconfiguring import Reconfiguration, load_reconfiguration, reconfigure
     from supplynet.result import Result, load_result
     from supplynet.sizing import Sizing, load_sizing, size
     from supplynet.solving import relax, solve
@@ -40,6 +41,7 @@ _HOMES = {
     "instances.readers.loading": ("from_networkx", "load"),
     "instances.model": ("Instance",),
     "user_models": ("cvxpy_model", "near_tree_points", "pyomo_model", "solve_model", "write_nl"),
+    "reconfiguring": ("Reconfiguration", "load_reconfiguration", "reconfigure"),
     "result": ("Result", "load_result"),
     "sizing": ("Sizing", "load_sizing", "size"),
     "solving": ("relax", "solve"),
@@ -55,6 +57,7 @@ __all__ = [
     "InputError",
     "Instance",
     "LoopRanking",
+    "Reconfiguration",
     "Result",
     "Sizing",
     "SolverError",
@@ -69,6 +72,7 @@ __all__ = [
     "generate",
     "load",
     "load_analysis",
+    "load_reconfiguration",
     "load_result",
     "load_sizing",
     "load_sweep",
@@ -76,6 +80,7 @@ __all__ = [
     "near_tree_points",
     "pyomo_model",
     "rank_loops",
+    "reconfigure",
     "relax",
     "reproduce",
     "save_instance",

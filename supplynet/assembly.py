@@ -123,5 +123,5 @@ def result_of_solve(instance: Instance, run: SolveRun) -> Result:
         formulation=formulation,
         solver_status=best.solver_status,
         checks=false_bounds,
-        **record_of(run, functools.partial(start_record, network), notes),
+        **record_of(run, functools.partial(start_record, network), notes, versions()),
     )

@@ -10,7 +10,7 @@ from supplynet.checks.verdicts import false_bound_check
 from supplynet.formulations.priced.bills import NO_SIZE, bill_of
 from supplynet.instances.model import Floats, Instance
 from supplynet.result import Result
-from supplynet.runs import record_of
+from supplynet.runs import record_of, versions
 from supplynet.solvers.priced.driver import PricedRun
 
 
@@ -53,6 +53,6 @@ def result_of_priced(instance: Instance, run: PricedRun, formulation: str) -> Re
         design_flow=on_all_edges(bill.design_flow * network.demand_unit),
         edge_cost=on_all_edges(bill.cost),
         checks=tuple(false_bound_check(method, bound, cost) for method, bound in certificate.false_bounds.items()),
-        **record_of(run, functools.partial(start_record, network), [*notes, *_remarks(instance)]),
+        **record_of(run, functools.partial(start_record, network), [*notes, *_remarks(instance)], versions()),
     )
     return with_checks(result)

@@ -40,6 +40,9 @@ class Result(Design):
         With `reinforce`, what is added to each edge.
     additions : tuple of dict
         With `reinforce`, the dearest additions, each with the rise of the dissipation without it.
+    power_flows : tuple or None
+        For a plan on a MATPOWER case: the `before` and `after` of an AC power flow at the file's loads. Each is a dict
+        with `loss_kw`, `min_voltage`, `max_loading` and `overloads`, or None if that power flow does not converge.
     lower_bound, gap : float or None
         A proved bound on the objective of every design, and 1 - lower_bound / objective.
     bound_method : str or None
@@ -106,7 +109,8 @@ class Result(Design):
         ----------
         path : str or Path
             A .json file holds everything. A .csv, .xlsx or .graphml file holds the edges, and for a map so does a
-            .geojson or .gpkg file. An .inp file is the built network for EPANET and for `size`.
+            .geojson or .gpkg file. An .inp file is the built network for EPANET and for `size`. For a plan on a
+            MATPOWER case, an .m or .mat file is that case with a new branch for each addition.
 
         Raises
         ------

@@ -113,12 +113,15 @@ def versions() -> dict[str, str]:
 
 
 def record_of(
-    run: Multistart, describe_start: Callable[[Outcome], dict[str, Any]], notes: Iterable[str], **more_versions: str
+    run: Multistart,
+    describe_start: Callable[[Outcome], dict[str, Any]],
+    notes: Iterable[str],
+    libraries: dict[str, str],
 ) -> RunRecord:
     return RunRecord(
         starts=tuple(map(describe_start, run.history.outcomes)),
         seed=run.options.seed,
-        versions=versions() | more_versions,
+        versions=libraries,
         interrupted=run.interrupted,
         notes=tuple(notes),
     )

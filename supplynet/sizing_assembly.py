@@ -18,7 +18,7 @@ from supplynet.instances.water.trial import FireTrial, Verdict, judge, judge_tod
 from supplynet.instances.water.units import as_written
 from supplynet.records.run import Record
 from supplynet.records.sizing import SizingRecord
-from supplynet.runs import record_of
+from supplynet.runs import record_of, versions
 from supplynet.sizing_notes import notes_on
 from supplynet.solvers.outcome import Outcome
 from supplynet.solvers.sizing.driver import SizingRun
@@ -160,7 +160,7 @@ def sizing_of(run: SizingRun, design: Ints, kind: type[_S]) -> _S:
         sources=sources,
         after=after,
         before=None if today is None else _state(problem, today, problem.cost_today),
-        **record_of(run, _start_record, notes, epanet=".".join(map(str, engine_version()))),
+        **record_of(run, _start_record, notes, versions() | {"epanet": ".".join(map(str, engine_version()))}),
     )
     sizing = dataclasses.replace(sizing, checks=tuple(check_sizing(sizing, verdict)))
     if not sizing.passed:

@@ -12,6 +12,7 @@ from supplynet.instances.errors import InputError
 from supplynet.instances.files import PathLike
 from supplynet.instances.model import Floats, Instance
 from supplynet.instances.readers.catalogued import with_catalogue
+from supplynet.plan_flows import with_power_flows
 from supplynet.priced_assembly import result_of_priced
 from supplynet.progress import despite_interrupt
 from supplynet.result import Result
@@ -107,7 +108,7 @@ def solve(
         built = design_as_built(instance, network)
         details = SolveRequest(instance.name, certify, built, lambda capacity: checks(network.spread(capacity)))
         run = SolveRun(method(problem, request.seed), details, options).run()
-        return despite_interrupt(result_of_solve, instance, run)
+        return despite_interrupt(with_power_flows, despite_interrupt(result_of_solve, instance, run))
 
 
 def _solve_at_prices(instance: Instance, request: RunRequest, formulation: str, certify: bool) -> Result:

@@ -19,6 +19,7 @@ from supplynet.instances.readers.graphs.instance import graph_document
 from supplynet.instances.readers.maps.instance import located, read_map
 from supplynet.instances.readers.maps.stored import LAYER_TYPES
 from supplynet.instances.readers.options import LoadOptions, MapOptions, Reading, require_decimal
+from supplynet.instances.readers.pandapower.network_file import is_network
 from supplynet.instances.readers.roles import NamedColumns
 from supplynet.instances.readers.tables.instance import read_tables
 from supplynet.instances.readers.tables.series import read_scenarios
@@ -54,6 +55,8 @@ def _read_json(path: PathLike, reading: Reading) -> Document | None:
     data = strict_json.fields(strict_json.parse(text, origin), origin, None)
     if data.get("type") == "FeatureCollection":
         return None
+    if is_network(data):
+        raise InputError(f"{path}: this is a pandapower network, which only reconfigure reads. Save it with to_mpc().")
     if "instance" in data and "nodes" not in data:
         raise NotAnInstanceError(
             f"{path}: this is a result or a study, not an instance. Give the file that it was made from."

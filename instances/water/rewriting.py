@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from supplynet.instances.files import marked_encoding
+from supplynet.instances.files import codec_of
 from supplynet.instances.model import Ints
 from supplynet.instances.water.choices import DesignPipe
 from supplynet.instances.water.problem import SizingProblem
@@ -18,14 +18,6 @@ _ROUGHNESS = 5
 _MINOR_LOSS = 6
 _STATUS = 7
 _DEFAULTS = {_LENGTH: "330", _DIAMETER: "10", _ROUGHNESS: "130", _MINOR_LOSS: "0"}
-
-
-def codec_of(content: bytes) -> str:
-    """A codec that gives every byte back: Latin-1 serves for any encoding in which ASCII is itself."""
-    marked = marked_encoding(content)
-    if marked in ("utf-16", "utf-32"):
-        return marked + ("-le" if content.startswith(b"\xff") else "-be")
-    return marked if marked and marked != "utf-8" else "latin-1"
 
 
 def for_engine(content: bytes) -> bytes:

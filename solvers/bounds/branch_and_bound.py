@@ -1,17 +1,12 @@
 """Global branch and bound on SCIP, for small networks."""
 
-import time
-from typing import Any
-
 import numpy as np
-import pyomo.environ as pyo
 
 from supplynet.formulations.closed_forms import tree_capacity
 from supplynet.formulations.dominance import without_dominated
 from supplynet.formulations.epigraph import epigraph_model
 from supplynet.formulations.network import Network
-from supplynet.instances.errors import import_extra
-from supplynet.solvers.backends.translation import Translator
+from supplynet.solvers.backends.scip import STATUSES_WITH_A_BOUND, ScipModel
 from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, Outcome, failure
 from supplynet.solvers.physics.evaluator import score_of
 
@@ -20,9 +15,7 @@ _FEASIBILITY = 1e-7  # SCIP's tolerance
 _STRICTER = 10  # times, in a second search
 _ALLOWANCE = 2e-6  # the fraction that is taken off SCIP's bound, for that tolerance
 _HEADROOM = 1e-6  # above the known score, so that the known design lies inside the model's bounds
-_LEAST_SECONDS = 0.01  # SCIP wants a positive time limit
 _TRACE = 1e-30  # of squared flow on every edge, so that SCIP's tolerance cannot cut a demand off
-_STATUSES_WITH_A_BOUND = ("optimal", "infeasible", "gaplimit", "timelimit")
 
 
 def branch_and_bound(network: Network, score: float, gap: float, deadline: float) -> Outcome:
@@ -39,44 +32,20 @@ def branch_and_bound(network: Network, score: float, gap: float, deadline: float
     return again if (again.bound or 0.0) > (found.bound or 0.0) else found
 
 
-def _in_scip(model: pyo.ConcreteModel) -> tuple[Any, dict[int, Any]]:
-    """The model in SCIP, and SCIP's variable for the id of each of Pyomo's."""
-    scip = import_extra("pyscipopt", "certify", "Branch and bound")
-    solver = scip.Model()
-    solver.hideOutput()
-    symbols = {id(v): solver.addVar(lb=v.lb, ub=v.ub) for v in model.component_data_objects(pyo.Var)}
-    translate = Translator(symbols, scip).walk_expression
-    for constraint in model.component_data_objects(pyo.Constraint):
-        if constraint.body.polynomial_degree() != 0:
-            solver.addCons(scip.ExprCons(translate(constraint.body), constraint.lb, constraint.ub))
-    solver.setObjective(translate(model.least_score.expr))
-    return solver, symbols
-
-
 def _search(network: Network, score: float, gap: float, deadline: float, tolerance: float) -> Outcome:
     reduced = without_dominated(network)
     ceiling = score * (1 + _HEADROOM)
     model = epigraph_model(reduced, ceiling)
-    solver, symbols = _in_scip(model)
-    # Only designs below the limit are sought, so "infeasible" proves the limit to be a bound.
-    limit = score * (1 - gap) / ceiling
-    solver.setObjlimit(limit)
-    solver.setParams(
-        {
-            "limits/time": max(deadline - time.time(), _LEAST_SECONDS),
-            "limits/gap": gap,
-            "numerics/feastol": tolerance,
-            "misc/catchctrlc": False,
-        }
+    scip = ScipModel(model)
+    status = scip.search_below(
+        score * (1 - gap) / ceiling, deadline, {"limits/gap": gap, "numerics/feastol": tolerance}
     )
-    solver.optimizeNogil()
-    status = solver.getStatus()
-    if status not in _STATUSES_WITH_A_BOUND:
+    if status not in STATUSES_WITH_A_BOUND:
         return failure(_KIND, f"SCIP: {status}", status)
     capacity = None
-    if solver.getNSols():
-        rms = np.array([solver.getVal(symbols[id(v)]) for v in model.rms.values()])
+    if scip.has_point:
+        rms = np.array([scip.value(v) for v in model.rms.values()])
         capacity = reduced.spread(tree_capacity(rms**2 + _TRACE, reduced.unit_cost, network.gamma))[network.edges]
-    bound = max(min(limit, solver.getDualbound()), 0.0) * ceiling * (1 - _ALLOWANCE)
+    bound = scip.bound * ceiling * (1 - _ALLOWANCE)
     ended = CUT_SHORT if status == "timelimit" else CONVERGED
     return Outcome(_KIND, capacity, ended=ended, solver_status=status, bound=bound)

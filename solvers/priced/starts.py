@@ -8,7 +8,7 @@ import numpy as np
 from supplynet.formulations.priced.bills import bill_of
 from supplynet.formulations.priced.network import PricedNetwork
 from supplynet.instances.model import Flags
-from supplynet.instances.topology import components, cycle_count, spanning_forest
+from supplynet.instances.topology import spanning_forest
 from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, LEAST_GAIN, Outcome
 from supplynet.solvers.priced.costs import CatalogueLaw
 from supplynet.solvers.priced.lean import lean_for
@@ -18,6 +18,7 @@ from supplynet.solvers.randomness import generator, log_uniform
 from supplynet.solvers.trees.adjacency import adjacency_of
 from supplynet.solvers.trees.annealing import Annealer
 from supplynet.solvers.trees.construction import annealed_tree
+from supplynet.solvers.trees.crossing import crossings
 from supplynet.solvers.trees.improvement import Regions, improved_tree
 from supplynet.solvers.trees.paths import shortest_path_tree
 
@@ -107,24 +108,9 @@ class _Search:
 
     def cross_with(self, other: Flags) -> None:
         """Try another tree's layout in each separate place where the two differ."""
-        network = self.network
-        nodes = network.size + 1
-        shared = self.tree & other
-        part = components(nodes, network.tail[shared], network.head[shared])
-        differing = np.flatnonzero(self.tree != other)
-        trials = int(min(Starts.CROSSOVER_TRIALS, Starts.CROSSOVER_WORK / nodes))
-        # The edges that differ join the parts that both trees share. Two that meet in a part other than the
-        # ground's belong together.
-        ends = part[np.array([network.tail[differing], network.head[differing]])]
-        ends = np.where(ends == part[-1], ends[::-1], ends)
-        place = components(nodes, *ends)[ends[0]]
-        for label in self.rng.permutation(np.unique(place))[:trials]:
-            if time.time() > self.deadline:
-                return
-            tree = self.tree.copy()
-            tree[differing[place == label]] = other[differing[place == label]]
-            if tree.sum() == network.size and not cycle_count(nodes, network.tail[tree], network.head[tree]):
-                self._keep_if_better(tree)
+        trials = int(min(Starts.CROSSOVER_TRIALS, Starts.CROSSOVER_WORK / (self.network.size + 1)))
+        for tree in crossings(self.network, lambda: self.tree, other, trials, self.rng, self.deadline):
+            self._keep_if_better(tree)
 
     def outcome(self, kind: str) -> Outcome:
         ended = CUT_SHORT if time.time() > self.deadline else CONVERGED

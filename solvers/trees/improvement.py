@@ -35,7 +35,7 @@ class Regions(NamedTuple):
         return edges_around(self.adjacency, centre, int(log_uniform(rng, fewest_nodes, max(most_nodes, fewest_nodes))))
 
 
-def _anneal_regions(annealer: Annealer, regions: Regions, tree: Tree, moves: float) -> Tree:
+def anneal_regions(annealer: Annealer, regions: Regions, tree: Tree, moves: float) -> Tree:
     """Melt one region after another, and keep each that is no worse when it has cooled."""
     rng = annealer.rng
     size = annealer.network.size
@@ -58,7 +58,7 @@ def improved_tree(annealer: Annealer, regions: Regions, edges: Flags, moves: flo
     if street_corners(network) is not None:
         moves /= Reanneal.STREET_MOVE
     rerouting = moves * annealer.rng.uniform(*Reanneal.REROUTE_SHARE) * rerouting_benefit(network)
-    tree = _anneal_regions(annealer, regions, annealer.plant(edges), moves - rerouting)
+    tree = anneal_regions(annealer, regions, annealer.plant(edges), moves - rerouting)
     if rebuilding:
         return rebuild(annealer, regions.adjacency, annealer.edges_of(tree), rebuilding + rerouting)
     return annealer.edges_of(reroute_branches(annealer, regions.adjacency, tree, rerouting))

@@ -11,12 +11,15 @@ from supplynet.checks.entries import EQUAL, NEARLY_EQUAL, Check, close, entry
 from supplynet.checks.flows import flows_check, loss_of
 from supplynet.checks.limits import added_by, additions_check, limits_check, optimality_with_limits
 from supplynet.checks.optimality import further_checks, stationarity_check
+from supplynet.checks.plan_flows import plan_flow_check
 from supplynet.checks.priced import priced_checks
 from supplynet.checks.sizing import check_sizing
+from supplynet.checks.switching import check_switching
 from supplynet.instances.topology import count_loops
 from supplynet.records.analysis import AnalysisRecord
 from supplynet.records.design import Design
 from supplynet.records.sizing import SizingRecord
+from supplynet.records.switching import SwitchingRecord
 
 _UNCOMPUTABLE = (RuntimeError, OverflowError, np.linalg.LinAlgError)
 _ADDITIONS_WORK = EXACT_WORK / 10  # nodes times built edges; that check takes as long as all the rest
@@ -124,13 +127,14 @@ def _all_checks(result: Design) -> Iterator[Check]:
         yield from further_checks(result, loss, physics)
 
 
-def check(result: "Design | SizingRecord | AnalysisRecord") -> list[Check]:
+def check(result: "Design | SizingRecord | AnalysisRecord | SwitchingRecord") -> list[Check]:
     """Check a result anew, with none of the solvers' arithmetic.
 
     Parameters
     ----------
-    result : Result, Sizing or Analysis
-        A design or a measured network is recomputed from its capacities alone. A sizing is run through EPANET again.
+    result : Result, Sizing, Analysis or Reconfiguration
+        A design or a measured network is recomputed from its capacities alone. A sizing is run through EPANET again,
+        and a reconfiguration through its AC power flow.
 
     Returns
     -------
@@ -145,8 +149,12 @@ def check(result: "Design | SizingRecord | AnalysisRecord") -> list[Check]:
     """
     if isinstance(result, SizingRecord):
         return check_sizing(result)
+    if isinstance(result, SwitchingRecord):
+        return check_switching(result)
     with np.errstate(all="ignore"):  # altered numbers may be anything
         try:
-            return list(analysis_checks(result) if isinstance(result, AnalysisRecord) else _all_checks(result))
+            if isinstance(result, AnalysisRecord):
+                return list(analysis_checks(result))
+            return [*_all_checks(result), *plan_flow_check(result.power_flows)]
         except _UNCOMPUTABLE as error:
             return [entry("capacities", False, error=f"the flows cannot be computed: {error}")]

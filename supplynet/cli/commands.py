@@ -7,7 +7,7 @@ import contextlib
 import dataclasses
 import time
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -18,22 +18,27 @@ from supplynet.instances.model import Instance
 from supplynet.instances.parameters import BOUNDLESS_BUDGET, Parameters
 from supplynet.instances.readers.epanet.sizing_options import SizingOptions
 from supplynet.instances.readers.epanet.water_file import WaterFile
+from supplynet.instances.readers.pandapower.network_file import is_network
 from supplynet.instances.validation import BUDGETS, GAMMAS, MissingGammaError, require_gamma
 from supplynet.records.analysis import NO_MEASUREMENT, AnalysisRecord
 from supplynet.records.run import StoredFile
 from supplynet.records.sizing import SizingRecord
+from supplynet.records.switching import SwitchingRecord
 from supplynet.writers.analysis import ANALYSIS_TYPES, describe_analysed
 from supplynet.writers.epanet import epanet_notes, require_epanet
 from supplynet.writers.exports import DESIGN_PICTURE_TYPES, PICTURE_TYPES, RESULT_TYPES, TABLE_TYPES
+from supplynet.writers.power import MATPOWER_TYPES, require_case_fits, require_plan
 from supplynet.writers.reports import describe
 from supplynet.writers.routes import MAP_TYPES, require_map
 from supplynet.writers.sizing import SIZING_TYPES, require_pipe_map
 from supplynet.writers.sizing_summary import describe_sizing
+from supplynet.writers.switching import SWITCHING_TYPES, case_outputs, describe_switching
 from supplynet.writers.text import check_line, checks_verdict, noted, printable
 
 _FILE_FLAGS = ("nodes", "scenarios", "encoding", "decimal", "tanks_supply", "catalogue", "max_velocity")
 _MAP_FLAGS = ("sources", "streets", "demand_column", "crs", "join_crossings", "snap")
 _MEASURED_FLAGS = ("root", "uniform_demand", "drop_islands")
+_SWITCHING_FLAGS = ("switchable", "max_changes", "min_voltage", "scenarios", "certify", "encoding", "decimal")
 _LEAST_SHARE = 0.25  # of a time limit goes to the search, however long the rest is guessed to take
 
 
@@ -86,19 +91,19 @@ def _assumptions(instance: Instance) -> str:
     return "".join(f"\n  {noted(note, 'assumed')}" for note in instance.notes)
 
 
-def _deliver(arguments: Namespace, product: Any, instance: Instance | None = None) -> None:
-    """Files come first: they must not be lost to a closed pipe."""
+def _deliver(arguments: Namespace, product: Any, instance: Instance | None = None, cases: Collection[str] = ()) -> None:
+    """Files come first: they must not be lost to a closed pipe. The outputs in `cases` get a switched case."""
     from supplynet.progress import despite_interrupt
 
     try:
         for path in _paths(arguments, "out"):
-            despite_interrupt(product.save, path)
+            despite_interrupt(product.save_case if path in cases else product.save, path)
         for path in _paths(arguments, "plot"):
             product.plot(path)
     finally:
         print(product.summary() + (_assumptions(instance) if instance else ""))
     if written := outputs_of(arguments):
-        print(f"Wrote {', '.join(written)}")
+        print(f"Wrote {', '.join(path + ' (the switched case)' * (path in cases) for path in written)}")
 
 
 @contextlib.contextmanager
@@ -135,6 +140,8 @@ def solve(arguments: Namespace) -> int:
             require_map(instance, path, kind)
         elif kind == ".inp":
             require_epanet(instance, path)
+        elif kind in MATPOWER_TYPES:
+            require_plan(instance, path)
     method = _given(arguments, "formulation", "certify")
     with _work(arguments) as work:
         result = supplynet.solve(instance, time_limit=_time_left(arguments, instance), **method, **work)
@@ -157,6 +164,18 @@ def size(arguments: Namespace) -> int:
         sizing = supplynet.size(arguments.instance, time_limit=_time_left(arguments), **problem, **work)
     _deliver(arguments, sizing)
     return 0
+
+
+def reconfigure(arguments: Namespace) -> int:
+    _check_targets(arguments, SWITCHING_TYPES)
+    cases = case_outputs(arguments.instance, _paths(arguments, "out"))
+    for path in cases:
+        require_case_fits(arguments.instance, path)
+    problem = _given(arguments, *_SWITCHING_FLAGS)
+    with _work(arguments) as work:
+        found = supplynet.reconfigure(arguments.instance, time_limit=_time_left(arguments), **problem, **work)
+    _deliver(arguments, found, cases=cases)
+    return 0 if found.passed else 1
 
 
 def _measured(arguments: Namespace) -> "Instance | supplynet.Result":
@@ -186,8 +205,12 @@ def analyse(arguments: Namespace) -> int:
 
 
 def _stored(path: str) -> Any:
-    """A result, a sizing, an analysis or a sweep, as the file says."""
+    """A result, a sizing, an analysis, a reconfiguration or a sweep, as the file says."""
     data = StoredFile(path).data
+    if is_network(data):
+        raise InputError(f"{path}: this is a pandapower network. To get the result too, add: --out result.json")
+    if data.get("kind") == "reconfiguration":
+        return supplynet.load_reconfiguration(path)
     if data.get("kind") == "analysis":
         return supplynet.load_analysis(path)
     if data.get("kind") == "sizing":
@@ -202,6 +225,8 @@ def check(arguments: Namespace) -> int:
     checks = supplynet.check(result)
     if isinstance(result, SizingRecord):
         print(describe_sizing(result))
+    elif isinstance(result, SwitchingRecord):
+        print(describe_switching(result))
     else:
         print((describe_analysed if isinstance(result, AnalysisRecord) else describe)(result.instance))
     for found in checks:

@@ -26,14 +26,7 @@ def _amount(text: str) -> float | str:
 def _role_and_name(text: str) -> tuple[str, str]:
     role, equals, name = text.partition("=")
     if not (equals and name):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a role and a name, such as streets=roads")
-    return role.strip().casefold(), name
-
-
-def _role_and_column(text: str) -> tuple[str, str]:
-    role, equals, name = text.partition("=")
-    if not (equals and name):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a role and a column, such as radius=r_mean")
+        raise argparse.ArgumentTypeError(f"{text!r} is not a role and a name, such as radius=r_mean or streets=roads")
     return role.strip().casefold().replace("-", "_"), name
 
 
@@ -96,7 +89,7 @@ def _add_measured(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("a measured network").add_argument
     add(
         "--column",
-        type=_role_and_column,
+        type=_role_and_name,
         action="append",
         metavar="ROLE=NAME",
         help="the column for from, to, length, radius, diameter, conductance or another role; may be repeated",
@@ -174,8 +167,8 @@ def _add_solve(commands: Commands) -> None:
         "--out",
         metavar="FILE",
         action="append",
-        help="the result as .json, its edges as .csv, .xlsx, .graphml, .geojson or .gpkg, or an EPANET .inp; "
-        "may be repeated",
+        help="the result as .json, its edges as .csv, .xlsx, .graphml, .geojson or .gpkg, an EPANET .inp, or a plan "
+        "as a MATPOWER .m; may be repeated",
     )
     solve.add_argument(
         "--plot",
@@ -235,6 +228,38 @@ def _add_size(commands: Commands) -> None:
     )
 
 
+def _add_reconfigure(commands: Commands) -> None:
+    reconfigure = _command(
+        commands,
+        "reconfigure",
+        "choose which switches of a feeder are open, for the least losses",
+        "feeder.m --max-changes 4 --out switched.m --plot switches.png",
+    )
+    reconfigure.add_argument("instance", metavar="CASE", help="a MATPOWER .m or .mat, or a pandapower .json")
+    add = reconfigure.add_argument_group("the problem").add_argument
+    add(
+        "--switchable",
+        metavar="ID,ID",
+        action="append",
+        help="only these may change: rows of branches from 1, or indices of switches; or a table with a column id",
+    )
+    add("--max-changes", type=int, metavar="N", help="the most switches that change; moving an open point takes 2")
+    add("--min-voltage", type=float, metavar="PU", help="for every bus, in place of the file's limits, as 0.95")
+    add("--scenarios", metavar="FILE", help="a table of each bus's demand over time, in MW")
+    _add_reading(reconfigure.add_argument_group("reading the files"))
+    _add_work(reconfigure, "how many starts to run (default: by size)", "search for this long, and end within it")
+    add = reconfigure.add_argument
+    add("--certify", action="store_true", help="also prove how far from the least the losses can be")
+    add(
+        "--out",
+        metavar="FILE",
+        action="append",
+        help="the switched case as .m or .mat, everything as .json, or the steps as .csv; may be repeated. For "
+        "pandapower the first .json is the switched network, unless its name ends in result.json",
+    )
+    add("--plot", metavar="FILE", action="append", help=f"voltages and switches, before and after: {_PICTURE}")
+
+
 def _add_analyse(commands: Commands) -> None:
     analyse = _command(
         commands,
@@ -260,14 +285,14 @@ def _add_analyse(commands: Commands) -> None:
 
 def _add_check(commands: Commands) -> None:
     check = _command(
-        commands, "check", "recompute a result from its capacities, or run a sizing in EPANET again", "result.json"
+        commands, "check", "recompute a result, or run it again in EPANET or an AC power flow", "result.json"
     )
-    check.add_argument("result", metavar="RESULT", help="a .json file from solve, size or analyse")
+    check.add_argument("result", metavar="RESULT", help="a .json file from solve, size, reconfigure or analyse")
 
 
 def _add_plot(commands: Commands) -> None:
-    plot = _command(commands, "plot", "draw a result, a sizing, an analysis or a sweep", "result.json --out design.svg")
-    plot.add_argument("result", metavar="RESULT", help="a .json file from solve, size, analyse or sweep")
+    plot = _command(commands, "plot", "draw a result of any kind, or a sweep", "result.json --out design.svg")
+    plot.add_argument("result", metavar="RESULT", help="a .json file from solve, size, reconfigure, analyse or sweep")
     plot.add_argument("--out", metavar="FILE", required=True, help=f"{_PICTURE}; for a result also .html")
 
 
@@ -377,6 +402,7 @@ def make_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     _add_solve(commands)
     _add_size(commands)
+    _add_reconfigure(commands)
     _add_analyse(commands)
     _add_check(commands)
     _add_plot(commands)

@@ -1,5 +1,7 @@
 """Where to draw the nodes that have no coordinates."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array
 from scipy.sparse.csgraph import connected_components, shortest_path
@@ -7,10 +9,20 @@ from scipy.sparse.linalg import splu
 from scipy.spatial.distance import cdist
 
 from supplynet.instances.longitudes import is_in_degrees, unwrapped
-from supplynet.instances.model import Flags, Floats, Instance
+from supplynet.instances.model import Flags, Floats, Instance, Ints
 from supplynet.instances.water.problem import SizingProblem
 
-Graph = Instance | SizingProblem
+
+class Sketch(NamedTuple):
+    """A graph that has nothing but its shape."""
+
+    ids: tuple[str, ...]
+    tail: Ints
+    head: Ints
+    position: Floats
+
+
+Graph = Instance | SizingProblem | Sketch
 _PIVOTS = 30  # nodes whose distances to all others give the overall shape
 _REFINED_NODES = 1500  # up to which the dense matrices of stress majorisation take a second or two
 _REFINING_WORK = 6e7  # steps times squared nodes

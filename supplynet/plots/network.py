@@ -1,5 +1,6 @@
 """Drawing a network on axes: the lines of its edges, their widths, its nodes and its scale."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -219,8 +220,12 @@ def draw_sizes(ax: Axes, result: Design, points: Floats) -> None:
 
 def number_edges(ax: Axes, instance: Instance, points: Floats, edges: list[int]) -> None:
     """Label edges 1, 2, ... as a table ranks them."""
-    if not edges:
-        return
+    if edges:
+        number_points(ax, middles(edge_lines(instance, points)[edges]), range(1, len(edges) + 1))
+
+
+def number_points(ax: Axes, points: Floats, numbers: Iterable[int]) -> None:
+    """Each number stands in another direction from its point, so that neighbours do not collide."""
     pointer = {"arrowstyle": "-", "linewidth": 0.5, "shrinkA": 0, "shrinkB": 0}
     style: dict[str, Any] = {
         "ha": "center",
@@ -230,6 +235,6 @@ def number_edges(ax: Axes, instance: Instance, points: Floats, edges: list[int])
         "zorder": 6,
         "bbox": _HALO,
     }
-    for rank, middle in enumerate(middles(edge_lines(instance, points)[edges]), 1):
+    for rank, point in zip(numbers, points, strict=True):
         offset = (20 * np.cos(_GOLDEN_ANGLE * rank), 20 * np.sin(_GOLDEN_ANGLE * rank))
-        ax.annotate(str(rank), middle, xytext=offset, textcoords="offset points", arrowprops=pointer, **style)
+        ax.annotate(str(rank), point, xytext=offset, textcoords="offset points", arrowprops=pointer, **style)

@@ -2,20 +2,21 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from supplynet.instances import strict_json
 from supplynet.instances.document import build
 from supplynet.instances.errors import InputError
-from supplynet.instances.files import PathLike
+from supplynet.instances.files import PathLike, SourceFile
 from supplynet.instances.inputs import inputs_of
 from supplynet.instances.model import Floats, Instance
+from supplynet.instances.power.figures import figures_in
 from supplynet.instances.serialising import to_dict
 from supplynet.instances.topology import count_loops
 from supplynet.instances.validation import Places
-from supplynet.records.run import Checked, Record, StoredFile
+from supplynet.records.run import Checked, Record, StoredFile, source_record
 
 _D = TypeVar("_D", bound="Design")
 # The fields that a file holds elsewhere than under their own name.
@@ -28,9 +29,18 @@ _STORED_ELSEWHERE = (
     "size",
     "design_flow",
     "edge_cost",
+    "power_flows",
 )
 
 _NOT_WITH_A_CATALOGUE = ("dissipation", "budget")  # they are NaN then, and null in the file
+
+
+class PlanFlows(NamedTuple):
+    """The figures of the AC power flows of a grid and of its plan, or None for one that does not converge."""
+
+    before: Record | None
+    after: Record | None
+    case: SourceFile  # with the plan's additions
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,6 +72,7 @@ class Design(Checked):
     size: tuple[str | None, ...] | None = None
     design_flow: Floats | None = None
     edge_cost: Floats | None = None
+    power_flows: PlanFlows | None = None
 
     def __post_init__(self) -> None:
         self.capacity.flags.writeable = False
@@ -147,6 +158,9 @@ class Design(Checked):
             data |= dict.fromkeys(_NOT_WITH_A_CATALOGUE)
         if self.added is None:
             del data["additions"]
+        if self.power_flows is not None:
+            before, after, case = self.power_flows
+            data |= {"power_flows": {"before": before, "after": after}, "planned_case": source_record(case)}
         return {"format": 1, **data, "as_built": self.as_built, "edges": self.edges, "instance": to_dict(self.instance)}
 
 
@@ -172,6 +186,16 @@ def _read_edges(file: StoredFile, instance: Instance) -> dict[str, Any]:
         names = (record.get("size") for record in records)
         arrays["size"] = tuple(None if name is None else str(name) for name in names)
     return arrays
+
+
+def _read_power_flows(file: StoredFile) -> PlanFlows | None:
+    if "power_flows" not in file.data:
+        return None
+    stored = file.record("power_flows", ("before", "after"))
+    before, after = (
+        stored[key] and figures_in(stored[key], f"{file.origin}: power_flows") for key in ("before", "after")
+    )
+    return PlanFlows(before, after, file.source_file("planned_case"))
 
 
 def names_an_edge(record: Record, instance: Instance) -> bool:
@@ -210,6 +234,7 @@ def read_design(path: PathLike, kind: type[_D]) -> _D:
         bound_method=data.get("bound_method"),
         built_dissipation=strict_json.optional_number(file.record("as_built"), origin, "dissipation"),
         custom_model=data.get("custom_model") is True,
+        power_flows=_read_power_flows(file),
         **arrays,
         **file.run_record(),
     )

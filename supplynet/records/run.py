@@ -6,10 +6,11 @@ from typing import Any, TypedDict
 
 from supplynet.instances import strict_json
 from supplynet.instances.errors import InputError, quoted
-from supplynet.instances.files import PathLike, read_text
+from supplynet.instances.files import PathLike, SourceFile, codec_of, read_text
 
 STATUSES = ("optimal", "local", "stopped")
 Record = dict[str, Any]
+_CODECS = ("utf-8", "latin-1", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
 
 
 class RunRecord(TypedDict):
@@ -39,6 +40,15 @@ class Checked:
         return {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}
 
 
+def source_record(source: SourceFile) -> Record:
+    """The user's file, in a codec that gives back its very bytes. That is UTF-8 where it can be, to be readable."""
+    content = source.content
+    codec = codec_of(content)
+    if codec == "latin-1" and content.decode(errors="ignore").encode() == content:
+        codec = "utf-8"
+    return {"name": source.name, "encoding": source.encoding, "codec": codec, "text": content.decode(codec)}
+
+
 class StoredFile:
     """The top level of a JSON file that supplynet has written, with errors that name their place."""
 
@@ -66,6 +76,17 @@ class StoredFile:
             record = strict_json.fields(item, place, None, [*required, *numbers])
             found.append(record | {name: strict_json.number(record[name], place, name) for name in numbers})
         return tuple(found)
+
+    def source_file(self, key: str) -> SourceFile:
+        """The file that `source_record` has stored under a key."""
+        stored = self.record(key, ("name", "codec", "text"))
+        if stored["codec"] not in _CODECS:
+            raise InputError(
+                f"{self.origin}: {key}: the codec {quoted(stored['codec'])} is unknown. Use the file as it was written."
+            )
+        content = str(stored["text"]).encode(stored["codec"], "replace")
+        encoding = stored.get("encoding")
+        return SourceFile(str(stored["name"]), content, None if encoding is None else str(encoding))
 
     def status(self) -> str:
         status = self.data["status"]

@@ -7,21 +7,19 @@ from typing import TypeVar
 import numpy as np
 
 from supplynet.instances import strict_json
-from supplynet.instances.errors import InputError, quoted
-from supplynet.instances.files import PathLike
+from supplynet.instances.errors import InputError
+from supplynet.instances.files import PathLike, SourceFile
 from supplynet.instances.inputs import inputs_of
 from supplynet.instances.model import Ints
 from supplynet.instances.readers.epanet.sizing_problem import sizing_problem
 from supplynet.instances.readers.epanet.water_file import WaterFile
 from supplynet.instances.water.choices import NO_NEW_PIPE
 from supplynet.instances.water.problem import SizingProblem
-from supplynet.instances.water.rewriting import codec_of
-from supplynet.records.run import Checked, Record, StoredFile
+from supplynet.records.run import Checked, Record, StoredFile, source_record
 from supplynet.records.sizing_request import REMEDY, read_request, request_as_dict
 
 KIND = "sizing"
 _S = TypeVar("_S", bound="SizingRecord")
-_CODECS = ("utf-8", "latin-1", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
 _OPTIONAL = ("energy_cost", "total_cost", "idle", "sources")  # keys that a file has only if there is something to say
 
 
@@ -86,27 +84,16 @@ class SizingRecord(Checked):
             "units": self.units,
             **self._fields_except(["works", *absent]),
             "request": request_as_dict(self.works.request),
-            "network": _network_as_text(self.works),
+            "network": source_record(SourceFile(self.works.name, self.works.content, self.works.encoding)),
         }
 
 
-def _network_as_text(problem: SizingProblem) -> Record:
-    """The user's file, in a codec that gives back its very bytes. That is UTF-8 where it can be, to be readable."""
-    codec = codec_of(problem.content)
-    if codec == "latin-1" and problem.content.decode(errors="ignore").encode() == problem.content:
-        codec = "utf-8"
-    return {"name": problem.name, "encoding": problem.encoding, "codec": codec, "text": problem.content.decode(codec)}
-
-
 def _read_problem(file: StoredFile) -> SizingProblem:
-    network = file.record("network", ("name", "codec", "text"))
-    if network["codec"] not in _CODECS:
-        raise InputError(f"{file.origin}: the network's codec {quoted(network['codec'])} is unknown. {REMEDY}")
-    content = str(network["text"]).encode(network["codec"], "replace")
+    network = file.source_file("network")
     request = read_request(file.data["request"], file.origin)
-    water_file = WaterFile(content, f"{file.origin}: network", network.get("encoding"), request.duration)
+    water_file = WaterFile(network.content, f"{file.origin}: network", network.encoding, request.duration)
     problem = sizing_problem(water_file, request)
-    return dataclasses.replace(problem, name=str(network["name"]), inputs=inputs_of(file.origin))
+    return dataclasses.replace(problem, name=network.name, inputs=inputs_of(file.origin))
 
 
 def read_sizing(path: PathLike, kind: type[_S]) -> _S:

@@ -16,13 +16,14 @@ from supplynet.instances.readers.tables.sheets import FORMULA_STARTS
 from supplynet.instances.serialising import to_dict
 from supplynet.records.design import Design
 from supplynet.writers.epanet import write_epanet
+from supplynet.writers.power import MATPOWER_TYPES, write_plan
 from supplynet.writers.routes import MAP_TYPES, write_routes
 from supplynet.writers.text import printable
 
 if TYPE_CHECKING:
     import networkx as nx
 
-RESULT_TYPES = (".json", ".csv", ".xlsx", ".graphml", ".inp", *MAP_TYPES)
+RESULT_TYPES = (".json", ".csv", ".xlsx", ".graphml", ".inp", *MAP_TYPES, *MATPOWER_TYPES)
 TABLE_TYPES = (".json", ".csv")
 PICTURE_TYPES = (".png", ".svg", ".pdf")
 DESIGN_PICTURE_TYPES = (*PICTURE_TYPES, ".html")
@@ -140,6 +141,8 @@ def save_result(result: Design, path: PathLike) -> None:
         write_epanet(result, path)
     elif kind in MAP_TYPES:
         write_routes(result, path, kind)
+    elif kind in MATPOWER_TYPES:
+        write_plan(result, path)
     else:
         _write_graphml(result, path)
 

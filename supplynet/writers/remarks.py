@@ -82,4 +82,6 @@ def caveat(instance: Instance) -> str | None:
     """What a saving on a water or power network does not mean."""
     if instance.medium is None:
         return None
+    if instance.medium == "power" and instance.reinforce:
+        return "in the linear model, whose dissipation is not the power lost"
     return "in the linear model" if instance.reinforce else "in the linear model, for a network built from nothing"

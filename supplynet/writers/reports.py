@@ -1,12 +1,21 @@
 """Results as text for a person."""
 
-import decimal
-
 from supplynet.instances.model import Instance
 from supplynet.records.design import Design
+from supplynet.writers.power import figure_rows
 from supplynet.writers.quantities import amount, bill_of_quantities, cost_of_losses, supply_line
 from supplynet.writers.remarks import caveat, saving, unused
-from supplynet.writers.text import checks_verdict, counted, failed_starts, labelled, note_lines, printable, table
+from supplynet.writers.text import (
+    checks_verdict,
+    counted,
+    failed_starts,
+    indented,
+    labelled,
+    note_lines,
+    percent_rounded_up,
+    printable,
+    table,
+)
 
 _MEANING = {
     "optimal": "optimal (proved)",
@@ -52,18 +61,12 @@ def describe(instance: Instance, varied: str | list[str] = "") -> str:
     return f"{printable(instance.name)}: {', '.join(parts)}"
 
 
-def _rounded_up(percent: float) -> float:
-    """A gap is a claim, and so is never rounded down."""
-    digits = 3 if percent >= 1 else 2
-    return float(decimal.Context(digits, decimal.ROUND_CEILING).create_decimal(percent))
-
-
 def _bound_line(result: Design) -> str:
     if result.lower_bound is None or result.gap is None:
         return "none" if any("lower bound" in note for note in result.notes) else "none (--certify looks for one)"
-    claim = f"no network on these candidates is more than {_rounded_up(100 * result.gap):g}% better"
+    claim = f"no network on these candidates is more than {percent_rounded_up(result.gap):g}% better"
     if result.instance.catalogue:
-        percent = max(_rounded_up(100 * result.gap), _LEAST_PERCENT)
+        percent = max(percent_rounded_up(result.gap), _LEAST_PERCENT)
         claim = f"no radial network on these candidates is more than {percent:g}% cheaper"
         return f"{amount(result.lower_bound, result.instance.units.money)}, by {result.bound_method}: {claim}"
     return f"{result.lower_bound:.9g}, by {result.bound_method}: {claim}"
@@ -126,7 +129,15 @@ def _plan_table(result: Design) -> list[str]:
         numbers = (f"{number:.4g}" for number in (instance.kept[edge], addition["added"], addition["cost"]))
         rows.append((str(rank), instance.edge_name(edge), *numbers, without))
     header = ("", "edge", "today", "added", "cost", "dissipation without it")
-    return [f"    {line}" for line in table(header, rows).split("\n")]
+    return indented(table(header, rows))
+
+
+def _power_flow_lines(result: Design) -> list[str]:
+    flows = result.power_flows
+    if flows is None or flows.before is None or flows.after is None:
+        return []
+    heading = labelled({"power flow": "AC, by PYPOWER, at the file's own loads"}, 13)
+    return heading + indented(table(("", "today", "with the plan"), figure_rows(flows.before, flows.after)))
 
 
 def _status_line(result: Design, meaning: dict[str, str]) -> str:
@@ -174,4 +185,6 @@ def result_summary(result: Design) -> str:
     if result.additions:
         lines["plan"] = "the largest additions, by cost"
         plan = _plan_table(result)
-    return "\n".join([describe(result.instance), *labelled(lines, 13), *plan, *note_lines(result.notes)])
+    return "\n".join(
+        [describe(result.instance), *labelled(lines, 13), *plan, *_power_flow_lines(result), *note_lines(result.notes)]
+    )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from supplynet.instances.errors import InputError, quoted
-from supplynet.instances.files import PathLike, check_target, replacing
+from supplynet.instances.files import PathLike, check_target, write_bytes
 from supplynet.instances.model import Floats
 from supplynet.instances.water.engine import Project
 from supplynet.instances.water.rewriting import sized_file
@@ -47,8 +47,7 @@ def _write_map(sizing: SizingRecord, path: PathLike, kind: str) -> None:
 def save_sizing(sizing: SizingRecord, path: PathLike) -> None:
     kind = check_target(path, SIZING_TYPES, sizing.works.inputs)
     if kind == ".inp":
-        with replacing(path) as scratch:
-            scratch.write_bytes(sized_file(sizing.works, sizing.design))
+        write_bytes(path, sized_file(sizing.works, sizing.design))
     elif kind == ".json":
         write_json(path, sizing.to_dict())
     elif kind == ".csv":

@@ -1,5 +1,6 @@
 """The pieces of which every summary is made."""
 
+import decimal
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -26,6 +27,17 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], numbers_from: in
             row[i] = row[i].rjust(width)
     widths = [max([len(name), *(len(row[i]) for row in body if i < len(row) - 1)]) for i, name in enumerate(header)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in [header, *body])
+
+
+def indented(text: str) -> list[str]:
+    """The lines of a table, to stand under a label."""
+    return [f"    {line}" for line in text.split("\n")]
+
+
+def percent_rounded_up(gap: float) -> float:
+    """A gap is a claim, and so is never rounded down."""
+    percent = 100 * gap
+    return float(decimal.Context(3 if percent >= 1 else 2, decimal.ROUND_CEILING).create_decimal(percent))
 
 
 def labelled(lines: Mapping[str, str], width: int) -> list[str]:

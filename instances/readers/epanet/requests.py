@@ -21,7 +21,6 @@ _LIMITS: Synonyms = {
     "max_pressure": ("maximumpressure", "pmax", "max"),
     "fire_flow": ("fire", "firedemand", "neededfireflow", "requiredfireflow"),
 }
-_PIPES: Synonyms = {"id": ("pipeid", "pipe", "linkid", "link", "name", "label")}
 _QUANTITY = re.compile(r"(.*?[\d.])\s*([A-Za-zµμ\"][A-Za-z/3³]*)")
 
 
@@ -132,19 +131,3 @@ def read_limits(
         if limits[name].get("fire_flow", 0) < 0:
             raise InputError(f"{place}: fire_flow is negative. Give a flow, or 0 for a junction without a fire.")
     return limits
-
-
-def read_pipe_ids(path: PathLike, pipes: Collection[str], reading: Reading) -> list[str]:
-    """The column `id` of a table. It may have any other columns, as a list from an asset register has."""
-    sheet = read_sheet(path, lambda cells: bool(find_columns(cells, _PIPES)), "pipe", reading, fewest_columns=1)
-    if sheet is None:
-        raise InputError(f"{path}, line 1: no column id was found. Put the heading id above the pipes' ids.")
-    column = find_columns(sheet.header, _PIPES)["id"][0]
-    names = []
-    for line, cells in sheet.rows:
-        name = as_text(cells[column])
-        if name not in pipes:
-            remedy = suggestion(name, pipes) or " Correct the id."
-            raise InputError(f"{sheet.place(line)}: unknown pipe {quoted(name)}.{remedy}")
-        names.append(name)
-    return names

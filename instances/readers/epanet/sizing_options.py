@@ -1,27 +1,25 @@
 """The arguments of `size` that pose the problem, checked and turned into the network's own units."""
 
 import math
-import os
-from collections.abc import Iterable
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from supplynet.instances.errors import InputError, quoted, suggestion
+from supplynet.instances.errors import InputError, quoted
 from supplynet.instances.files import PathLike
 from supplynet.instances.readers.epanet.catalogue import read_catalogue
-from supplynet.instances.readers.epanet.requests import quantity, read_limits, read_pipe_ids
+from supplynet.instances.readers.epanet.requests import quantity, read_limits
 from supplynet.instances.readers.epanet.water_file import WaterFile
+from supplynet.instances.readers.id_lists import Element, IdList, chosen_ids
 from supplynet.instances.readers.options import Reading
 from supplynet.instances.validation import parameter
 from supplynet.instances.water.codes import LinkKind, NodeKind
 from supplynet.instances.water.request import Request
 from supplynet.instances.water.units import FLOWS, PRESSURES, VELOCITIES, as_written, head_of
 
-Pipes = PathLike | Iterable[object]  # ids in a list, or in one text with commas; or a table of them
+Pipes = IdList
+_PIPE = Element("pipe", ("pipeid", "pipe", "linkid", "link", "name", "label"))
 _FIRE_PRESSURE = "14m"  # about the 20 psi that fire codes ask for
-_TABLE_TYPES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
 _DEMAND_FACTORS = (0.001, 1000)
 _LONGEST_RUN = 87_600  # hours
 _MOST_YEARS = 1000
@@ -102,22 +100,8 @@ def _typical_diameter(file: WaterFile) -> float:
 
 
 def _pipe_ids(file: WaterFile, given: Pipes, flag: str, reading: Reading) -> list[str]:
-    """Each item is the id of a pipe, or else a table of ids, or else ids with commas between them."""
     pipes = dict.fromkeys(name for name, is_pipe in zip(file.links.ids, file.links.is_pipe, strict=True) if is_pipe)
-    names = []
-    for item in [given] if isinstance(given, (str, os.PathLike)) else given:
-        text = str(item)
-        if text in pipes and not isinstance(item, os.PathLike):
-            names.append(text)
-        elif isinstance(item, os.PathLike) or Path(text).suffix.lower() in _TABLE_TYPES:
-            names += read_pipe_ids(text, pipes, reading)
-        else:
-            names += [name.strip() for name in text.split(",") if name.strip()]
-    for name in names:
-        if name not in pipes:
-            hint = suggestion(name, pipes) or " Correct the id."
-            raise InputError(f"{file.path}: {flag} names the unknown pipe {quoted(name)}.{hint}")
-    return names
+    return chosen_ids(given, pipes, _PIPE, f"{file.path}: {flag}", reading)
 
 
 class _Quantities:

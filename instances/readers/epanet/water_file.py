@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from supplynet.instances.errors import InputError
-from supplynet.instances.files import PathLike, decode
+from supplynet.instances.files import PathLike, codec_of, decode
 from supplynet.instances.model import Flags, Floats, Ints
 from supplynet.instances.readers.epanet.equipment import equipment_of
 from supplynet.instances.readers.epanet.layout import Layout
@@ -14,7 +14,7 @@ from supplynet.instances.readers.epanet.text import InpFile
 from supplynet.instances.units import FOOT
 from supplynet.instances.water.codes import Link, LinkKind, Node, NodeKind, Option, Time
 from supplynet.instances.water.engine import EngineError, Project, engine_version
-from supplynet.instances.water.rewriting import codec_of, for_engine
+from supplynet.instances.water.rewriting import for_engine
 from supplynet.instances.water.units import PLACEHOLDER, PRESSURES, UNITS, head_of
 
 _LONGEST_CYCLE = 168  # steps, which is a week of hours, unless one pattern is longer

@@ -6,9 +6,19 @@ import re
 from supplynet.instances.errors import InputError, quoted
 from supplynet.instances.files import PathLike, last_line
 from supplynet.instances.readers.matpower.syntax import CONTINUED, arithmetic, statements
-from supplynet.instances.readers.matpower.tables import REQUIRED, USED, Table, column_names, note_on_table
+from supplynet.instances.readers.matpower.tables import (
+    MAY_BE_INFINITE,
+    REQUIRED,
+    USED,
+    CaseTables,
+    Columns,
+    Table,
+    column_names,
+    note_on_table,
+)
 
-_SCALABLE = {"PD", "GS", "PG", "BR_X"}  # the columns that files convert from other units
+# The columns that files convert from other units.
+_SCALABLE = {"PD", "QD", "GS", "BS", "PG", "QG", "BR_R", "BR_X", "BR_B", "RATE_A"}
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?")
 _HARMLESS = re.compile(
     r"(?is)(define_constants|clc|format|disp|display|fprintf|warning|tic|toc|else|elseif|endfunction)\b.*"
@@ -26,16 +36,17 @@ _SIGNS_OF_NO_SUM = re.compile(r"\([^()]*\)|(?<=[\d.][eE])[+-]|(?<=[*/^])[+-]")
 
 
 class CaseFile:
-    """`tables` holds bus, gen, branch and any switch or ne_branch, after the conversions that the file asks for.
+    """Reads the `used` columns of a case.
 
     Names are told apart by case, as in MATLAB. One that the file never writes in its usual case is matched in any.
     """
 
-    def __init__(self, text: str, path: PathLike, notes: list[str]) -> None:
+    def __init__(self, text: str, path: PathLike, notes: list[str], used: Columns = USED) -> None:
         self.tables: dict[str, Table] = {}
+        self._used = used
         self._path = path
         self._notes = notes
-        self._columns = column_names(path) | _declared_columns(text, path)
+        self._columns = column_names(path) | _declared_columns(text, path, used)
         self._scalars: dict[str, float | None] = {"pi": math.pi}  # None where the value is not known
         self._struct = "mpc"
         body = list(statements(text, path))
@@ -52,6 +63,10 @@ class CaseFile:
                     f"{path}, line {last_line(text)}: the file ends without mpc.{name}. "
                     "Give a whole case of format version 2."
                 )
+
+    @property
+    def case(self) -> CaseTables:
+        return CaseTables(self.tables, self._look_up(f"{self._struct}.baseMVA", []))
 
     def _read_body(self, body: list[tuple[int, str]]) -> None:
         depth = 0
@@ -115,7 +130,7 @@ class CaseFile:
     def _take_table(self, line: int, name: str, right: str) -> bool:
         if not (right.startswith("[") and right.endswith("]")):
             return False
-        wanted = {column: self._columns[name].index(column) for column in USED[name]}
+        wanted = {column: self._columns[name].index(column) for column in self._used[name]}
         table = Table(columns={column: [] for column in wanted})
         width = 0
         for text in right[1:-1].split("\n"):
@@ -125,7 +140,8 @@ class CaseFile:
                 if len(row) != width:
                     raise InputError(f"{place}: this row of mpc.{name} has {len(row)} values, not {width}. Correct it.")
                 for column, i in wanted.items():
-                    value = self._value(row[i])
+                    is_unlimited = column in MAY_BE_INFINITE and row[i].lower() == "inf"
+                    value = math.inf if is_unlimited else self._value(row[i])
                     if value is None:
                         raise InputError(f"{place}: {column} is {quoted(row[i])}. Give a plain number.")
                     table.columns[column].append(value)
@@ -180,24 +196,36 @@ class CaseFile:
         table.first = {column: text for column, text in table.first.items() if column not in columns}
         used = sorted(columns & table.columns.keys())
         if not used:
-            self._notes.append(f"Line {line}: sets only {', '.join(sorted(columns))}, which supplynet does not use.")
+            self._notes.append(f"Line {line}: sets only {', '.join(sorted(columns))}, which is not used here.")
             return True
-        factor = self._factor(left, right)
-        if factor is None or is_conditional or where[1].strip() != ":" or not set(used) <= _SCALABLE:
+        if is_conditional or where[1].strip() != ":" or not set(used) <= _SCALABLE:
             return False
+        factor = self._factor(left, right)
+        if factor is None:
+            return used == ["QD"] and self._derive_reactive_load(line, table, left, right)
         for column in used:
             table.columns[column] = [value * factor for value in table.columns[column]]
+            table.factors[column] = table.factors.get(column, 1.0) * factor
         self._notes.append(f"Line {line}: applied the conversion that multiplies {', '.join(used)} by {factor:.6g}.")
         return True
 
+    def _derive_reactive_load(self, line: int, bus: Table, left: str, right: str) -> bool:
+        """Some files give every load one power factor, by setting QD to a multiple of PD."""
+        factor = self._factor(left.replace("QD", "PD"), right)
+        if factor is None:
+            return False
+        bus.columns["QD"] = [value * factor for value in bus.columns["PD"]]
+        self._notes.append(f"Line {line}: applied the statement that sets QD to {factor:.6g} times PD.")
+        return True
 
-def _declared_columns(text: str, path: PathLike) -> dict[str, list[str]]:
+
+def _declared_columns(text: str, path: PathLike, used: Columns) -> dict[str, list[str]]:
     """PowerModels takes the columns of its candidate lines from a comment above the table."""
     declared = re.search(r"(?im)^[ \t]*%column_names%(.*)\n(?:[ \t]*(?:%.*)?\n)*[ \t]*\w+\.ne_branch\s*=", text)
     if declared is None:
         return {}
     names = declared[1].upper().split()
-    if missing := [name.lower() for name in USED["ne_branch"] if name not in names]:
+    if missing := [name.lower() for name in used["ne_branch"] if name not in names]:
         line = text.count("\n", 0, declared.start(1)) + 1
         raise InputError(f"{path}, line {line}: the columns of ne_branch lack {missing[0]}. Add it.")
     return {"ne_branch": names}

@@ -1,27 +1,23 @@
 """An instance from a MATPOWER case."""
 
 import statistics
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from supplynet.instances.document import Document
 from supplynet.instances.errors import InputError, listed
-from supplynet.instances.files import PathLike, read_text
+from supplynet.instances.files import PathLike, SourceFile, decode, source_file
 from supplynet.instances.model import Flags, Ints
 from supplynet.instances.readers.matpower.case import CaseFile
 from supplynet.instances.readers.matpower.matfile import read_mat
-from supplynet.instances.readers.matpower.tables import Table
+from supplynet.instances.readers.matpower.rewriting import is_mat_file
+from supplynet.instances.readers.matpower.tables import USED, BusType, CaseTables, Columns, Table
 from supplynet.instances.readers.options import Reading
 from supplynet.instances.readers.tables.sheets import as_text
 from supplynet.instances.topology import components
 from supplynet.instances.validation import Places
 
-# The types of bus.
-_PV = 2
-_REFERENCE = 3
-_ISOLATED = 4
 # A reactance below either of these shares stands for a switch or a bus tie.
 _DUMMY_OF_MEDIAN = 1e-3
 _DUMMY_OF_LARGEST = 1e-7
@@ -35,15 +31,22 @@ class Connection(NamedTuple):
     head: float
     reactance: float | None  # only a branch's is used
     in_service: bool
+    table: str
+    row: int
 
 
-def _rows(table: Table | None) -> list[tuple]:
-    """The place of each row, and its values in the order of `USED`."""
-    return [] if table is None else list(zip(table.places, *table.columns.values(), strict=True))
+def _rows(tables: dict[str, Table], name: str) -> list[tuple]:
+    """The place of each row of a table, if there is one, and its values in the order of `USED`."""
+    table = tables.get(name)
+    return [] if table is None else list(zip(table.places, *map(table.columns.get, USED[name]), strict=True))
 
 
-def _switches(table: Table | None, notes: list[str]) -> list[Connection]:
-    switches = [Connection(place, u, v, None, state > 0 and status > 0) for place, u, v, state, status in _rows(table)]
+def _switches(tables: dict[str, Table], notes: list[str]) -> list[Connection]:
+    rows = _rows(tables, "switch")
+    switches = [
+        Connection(place, u, v, None, state > 0 and status > 0, "switch", row)
+        for row, (place, u, v, state, status) in enumerate(rows)
+    ]
     if switches:
         notes.append(
             f"Of the switches ({len(switches)}), a closed one has the largest capacity of any branch, and an open one "
@@ -52,9 +55,13 @@ def _switches(table: Table | None, notes: list[str]) -> list[Connection]:
     return switches
 
 
-def _candidates(table: Table | None, notes: list[str]) -> list[Connection]:
-    offered = _rows(table)
-    candidates = [Connection(place, u, v, None, False) for place, u, v, status in offered if status > 0]
+def _candidates(tables: dict[str, Table], notes: list[str]) -> list[Connection]:
+    offered = _rows(tables, "ne_branch")
+    candidates = [
+        Connection(place, u, v, None, False, "ne_branch", row)
+        for row, (place, u, v, status) in enumerate(offered)
+        if status > 0
+    ]
     if offered:
         note = (
             f"The lines of ne_branch ({len(candidates)}) are candidates that are not built. They cost as any other "
@@ -66,10 +73,12 @@ def _candidates(table: Table | None, notes: list[str]) -> list[Connection]:
     return candidates
 
 
-def _links(tables: dict[str, Table], notes: list[str]) -> list[Connection]:
-    links = [Connection(place, u, v, x, status > 0) for place, u, v, x, status in _rows(tables["branch"])]
-    links += _switches(tables.get("switch"), notes)
-    links += _candidates(tables.get("ne_branch"), notes)
+def connections(tables: dict[str, Table], notes: list[str]) -> list[Connection]:
+    """The edges of the instance, in its order."""
+    branches = enumerate(_rows(tables, "branch"))
+    links = [Connection(place, u, v, x, status > 0, "branch", row) for row, (place, u, v, x, status) in branches]
+    links += _switches(tables, notes)
+    links += _candidates(tables, notes)
     if loops := [link for link in links if link.tail == link.head]:
         buses = listed(as_text(link.tail) for link in loops)
         notes.append(f"Self-loops carry nothing, and were dropped (at bus {buses}; the first on {loops[0].place}).")
@@ -88,12 +97,12 @@ def _slack_buses(bus: Table, links: list[Connection], is_running: Flags, notes: 
     numbers = bus.columns["BUS_I"]
     kind = np.array(bus.columns["BUS_TYPE"])
     island_of = _islands(numbers, links)
-    is_reference = kind == _REFERENCE
+    is_reference = kind == BusType.REFERENCE
     is_slack = is_reference & is_running
     for idle in np.flatnonzero(is_reference & ~is_running) if is_reference.any() else [0]:
         island = island_of == island_of[idle]
         if not is_slack[island].any():
-            stand_ins = np.flatnonzero(island & is_running & (kind == _PV))
+            stand_ins = np.flatnonzero(island & is_running & (kind == BusType.PV))
             if len(stand_ins):
                 is_slack[stand_ins[0]] = True
             elif is_reference[idle]:
@@ -106,10 +115,10 @@ def _slack_buses(bus: Table, links: list[Connection], is_running: Flags, notes: 
     return is_slack
 
 
-def _output(gen: Table, buses: set[str], path: PathLike) -> dict[str, float]:
+def _output(tables: dict[str, Table], buses: set[str], path: PathLike) -> dict[str, float]:
     """That of the running generators, at each bus that has one."""
     output: dict[str, float] = {}
-    for place, number, power, status in _rows(gen):
+    for place, number, power, status in _rows(tables, "gen"):
         name = as_text(number)
         if name not in buses:
             raise InputError(f"{path}, {place}: a generator stands at the unknown bus {name}. Correct it.")
@@ -118,18 +127,28 @@ def _output(gen: Table, buses: set[str], path: PathLike) -> dict[str, float]:
     return output
 
 
-def _nodes(bus: Table, gen: Table, links: list[Connection], path: PathLike, notes: list[str]) -> list[dict]:
+def source_buses(tables: dict[str, Table], path: PathLike, notes: list[str]) -> Flags:
+    """The slack buses, of which there must be one."""
+    bus = tables["bus"]
     names = [as_text(number) for number in bus.columns["BUS_I"]]
-    output = _output(gen, set(names), path)
-    is_slack = _slack_buses(bus, links, np.isin(names, list(output)), notes).tolist() if names else []
-    if not any(is_slack):
+    is_running = np.isin(names, list(_output(tables, set(names), path)))
+    is_slack = _slack_buses(bus, connections(tables, []), is_running, notes) if names else is_running
+    if not is_slack.any():
         place = bus.places[0] if names else "line 1"
         raise InputError(f"{path}, {place}: there is no source. Give each island a reference bus (type 3).")
-    if isolated := bus.columns["BUS_TYPE"].count(_ISOLATED):
+    return is_slack
+
+
+def _nodes(tables: dict[str, Table], path: PathLike, notes: list[str]) -> list[dict]:
+    bus = tables["bus"]
+    names = [as_text(number) for number in bus.columns["BUS_I"]]
+    output = _output(tables, set(names), path)
+    is_slack = source_buses(tables, path, notes).tolist()
+    if isolated := bus.columns["BUS_TYPE"].count(BusType.ISOLATED):
         notes.append(f"Isolated buses ({isolated} of type 4) demand nothing, and their branches are not built.")
     nodes = []
-    for name, source, (_, _, kind, load, shunt) in zip(names, is_slack, _rows(bus), strict=True):
-        demand = 0.0 if source or kind == _ISOLATED else load + shunt - output.get(name, 0.0)
+    for name, source, (_, _, kind, load, shunt) in zip(names, is_slack, _rows(tables, "bus"), strict=True):
+        demand = 0.0 if source or kind == BusType.ISOLATED else load + shunt - output.get(name, 0.0)
         nodes.append({"id": name, "source": source, "demand": demand})
     return nodes
 
@@ -142,7 +161,7 @@ def _edges(links: list[Connection], isolated: set[float], notes: list[str]) -> l
     negative = []
     without_reactance = []
     out_of_service = []
-    for place, tail, head, reactance, in_service in links:
+    for place, tail, head, reactance, in_service, *_ in links:
         is_built = in_service and not {tail, head} & isolated
         capacity = is_built / max(abs(reactance or 0.0), smallest)
         edges.append({"from": as_text(tail), "to": as_text(head), "capacity": capacity})
@@ -166,18 +185,22 @@ def _edges(links: list[Connection], isolated: set[float], notes: list[str]) -> l
     return edges
 
 
+def read_case_tables(source: SourceFile, origin: str, notes: list[str], used: Columns) -> CaseTables:
+    if is_mat_file(source):
+        return read_mat(source.content, origin, notes, used)
+    return CaseFile(decode(source.content, origin, source.encoding, notes), origin, notes, used).case
+
+
 def read_matpower(path: PathLike, reading: Reading) -> Document:
     notes = reading.notes
-    if Path(path).suffix.lower() == ".mat":
-        tables = read_mat(path, notes)
-    else:
-        tables = CaseFile(read_text(path, reading.encoding, notes), path, notes).tables
+    source = source_file(path, reading.encoding)
+    tables = read_case_tables(source, str(path), notes, USED).tables
     bus = tables["bus"]
-    links = _links(tables, notes)
+    links = connections(tables, notes)
     notes.append("Reference buses are sources. Demand is load and shunt less the running generators' output, in MW.")
     notes.append("A branch has length 1 and capacity 1/reactance; taps and phase shifts are left out.")
-    isolated = {number for _, number, kind, *_ in _rows(bus) if kind == _ISOLATED}
-    nodes = _nodes(bus, tables["gen"], links, path, notes)
+    isolated = {number for _, number, kind, *_ in _rows(tables, "bus") if kind == BusType.ISOLATED}
+    nodes = _nodes(tables, path, notes)
     data = {"medium": "power", "units": {"demand": "MW"}, "nodes": nodes, "edges": _edges(links, isolated, notes)}
     places = Places(str(path), lambda i: f"{path}, {bus.places[i]}", lambda e: f"{path}, {links[e].place}")
-    return Document(data, places)
+    return Document(data, places, source)

@@ -7,14 +7,22 @@ from typing import Any
 import numpy as np
 
 from supplynet.instances.errors import InputError, listed
-from supplynet.instances.files import PathLike, read_bytes
-from supplynet.instances.readers.matpower.tables import REQUIRED, USED, Table, column_names, note_on_table
+from supplynet.instances.files import PathLike
+from supplynet.instances.readers.matpower.tables import (
+    MAY_BE_INFINITE,
+    REQUIRED,
+    USED,
+    CaseTables,
+    Columns,
+    Table,
+    column_names,
+    note_on_table,
+)
 
 
-def _variables(path: PathLike) -> dict[str, Any]:
+def _variables(content: bytes, path: PathLike) -> dict[str, Any]:
     from scipy.io import loadmat
 
-    content = read_bytes(path)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about variables of kinds that a case does not need
@@ -37,8 +45,8 @@ def _case(variables: dict[str, Any], path: PathLike) -> dict[str, Any]:
     return case
 
 
-def _table(name: str, value: Any, names: list[str], path: PathLike) -> Table:
-    wanted = {column: names.index(column) for column in USED[name]}
+def _table(name: str, value: Any, wanted: dict[str, int], path: PathLike) -> Table:
+    """`wanted` gives the place of each column that is read."""
     rows = np.atleast_2d(value)
     if not rows.size:
         return Table(columns={column: [] for column in wanted})
@@ -48,16 +56,22 @@ def _table(name: str, value: Any, names: list[str], path: PathLike) -> Table:
     table = Table([f"row {number} of mpc.{name}" for number in range(1, len(rows) + 1)])
     for column, i in wanted.items():
         values = rows[:, i].real.astype(float)
-        if (bad := ~np.isfinite(values)).any():
+        is_unlimited = (values == np.inf) & (column in MAY_BE_INFINITE)
+        if (bad := ~np.isfinite(values) & ~is_unlimited).any():
             raise InputError(f"{path}, {table.places[bad.argmax()]}: {column} is {values[bad][0]}. Give a number.")
         table.columns[column] = values.tolist()
     return table
 
 
-def read_mat(path: PathLike, notes: list[str]) -> dict[str, Table]:
+def read_mat(content: bytes, path: PathLike, notes: list[str], used: Columns = USED) -> CaseTables:
     names = column_names(path)
-    case = _case(_variables(path), path)
+    case = _case(_variables(content, path), path)
     for name, value in case.items():
         if name not in USED and (len(value) if isinstance(value, dict | list) else np.size(value) > 1):
             notes.extend(note_on_table(name))
-    return {name: _table(name, case[name], names[name], path) for name in USED if name in case}
+    tables = {}
+    for name in filter(case.__contains__, used):
+        wanted = {column: names[name].index(column) for column in used[name]}
+        tables[name] = _table(name, case[name], wanted, path)
+    base = case.get("baseMVA")
+    return CaseTables(tables, float(base) if isinstance(base, int | float) else None)

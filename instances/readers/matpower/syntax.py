@@ -28,6 +28,15 @@ _FUNCTIONS = {name: getattr(math, name) for name in ("sqrt", "sin", "cos", "tan"
 _LONGEST = 500  # characters of arithmetic
 
 
+def without_comments(text: str) -> str:
+    """The text with blanks for its comments, strings and continued line ends, so that all else keeps its place."""
+
+    def blank(match: re.Match) -> str:
+        return " " * len(match[0]) if match[0].startswith("...") else re.sub(r"[^\n]", " ", match[0])
+
+    return _COMMENT.sub(blank, text.replace("\r\n", " \n").replace("\r", "\n"))
+
+
 def statements(text: str, path: PathLike) -> Iterator[tuple[int, str]]:
     """Each statement and its line, without comments and with strings emptied."""
 

@@ -1,24 +1,48 @@
 """The tables of a case that supplynet uses, however the case is stored."""
 
 from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
 
 from supplynet.instances.errors import import_extra
 from supplynet.instances.files import PathLike
+from supplynet.instances.model import Floats
 
 REQUIRED = ("bus", "gen", "branch")
-USED = {
+USED = {  # by the linear model
     "bus": ("BUS_I", "BUS_TYPE", "PD", "GS"),
     "gen": ("GEN_BUS", "PG", "GEN_STATUS"),
     "branch": ("F_BUS", "T_BUS", "BR_X", "BR_STATUS"),
     "switch": ("F_BUS", "T_BUS", "STATE", "STATUS"),  # this table and the next are PowerModels' additions
     "ne_branch": ("F_BUS", "T_BUS", "BR_STATUS"),
 }
+_BRANCH_FOR_AC = ("F_BUS", "T_BUS", "BR_R", "BR_X", "BR_B", "RATE_A", "TAP", "SHIFT", "BR_STATUS")
+USED_FOR_AC = {
+    "bus": ("BUS_I", "BUS_TYPE", "PD", "QD", "GS", "BS", "VM", "VA", "VMAX", "VMIN"),
+    "gen": ("GEN_BUS", "PG", "QG", "VG", "GEN_STATUS"),
+    "branch": _BRANCH_FOR_AC,
+    "switch": ("F_BUS", "T_BUS", "STATE", "THERMAL_RATING", "STATUS"),
+    "ne_branch": _BRANCH_FOR_AC,
+}
+MAY_BE_INFINITE = ("RATE_A", "THERMAL_RATING", "VMAX")
+Columns = dict[str, tuple[str, ...]]  # those that are wanted of each table
 _SWITCH_COLUMNS = ["F_BUS", "T_BUS", "PSW", "QSW", "STATE", "THERMAL_RATING", "STATUS"]
 # Prices, names, and what a solver leaves behind. None of them says what is connected, or what is demanded.
 _HARMLESS = {
     *("version", "basemva", "gencost", "dclinecost", "areas", "gentype", "genfuel"),
     *("bus_name", "gen_name", "branch_name", "order", "et", "success", "iterations", "f", "x", "mu", "raw", "var"),
 }
+
+
+class BusType(IntEnum):
+    """MATPOWER's codes."""
+
+    PQ = 1
+    PV = 2
+    REFERENCE = 3
+    ISOLATED = 4
 
 
 @dataclass
@@ -28,6 +52,17 @@ class Table:
     places: list[str] = field(default_factory=list)
     columns: dict[str, list[float]] = field(default_factory=dict)
     first: dict[str, str] = field(default_factory=dict)
+    factors: dict[str, float] = field(default_factory=dict)  # by which the file's own statements convert a column
+
+    def __getitem__(self, column: str) -> Floats:
+        return np.array(self.columns[column], dtype=float)
+
+
+class CaseTables(NamedTuple):
+    """bus, gen, branch and any switch or ne_branch, after the conversions that the file asks for."""
+
+    tables: dict[str, Table]
+    base_mva: float | None
 
 
 def column_names(path: PathLike) -> dict[str, list[str]]:

@@ -1,0 +1,109 @@
+"""The buses, branches and switches of a grid. Powers, impedances and voltages are per unit."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from supplynet.instances.model import Flags, Floats, Ints
+from supplynet.instances.topology import components
+
+Complexes = NDArray[np.inexact]  # always complex, but NumPy's annotations call some complex products real
+
+
+class Buses(NamedTuple):
+    """At the voltage V, a bus draws `demand` times (the rest + `current_share` V + `impedance_share` V^2).
+
+    The real part of each share is that of the real power, and the imaginary part that of the reactive power.
+    """
+
+    ids: tuple[str, ...]
+    in_service: Flags
+    is_substation: Flags
+    is_star_point: Flags  # inside a transformer with three windings; the user's file has no such bus
+    held_voltage: Floats  # by a substation or a generator; NaN elsewhere
+    demand: Complexes  # loads less generation
+    current_share: Complexes
+    impedance_share: Complexes
+    generates: Flags
+    shunt: Complexes  # an admittance to earth
+    min_voltage: Floats  # 0 where there is no limit
+    max_voltage: Floats  # infinite where there is none
+    position: Floats  # NaN where there is none
+
+
+class Branches(NamedTuple):
+    """From its tail, a branch has a shunt, an ideal transformer, a series impedance and another shunt.
+
+    Phase shifts are left out, since they change no current in a tree.
+    """
+
+    names: tuple[str, ...]
+    tail: Ints
+    head: Ints
+    in_service: Flags  # if its switches are closed
+    tap: Floats
+    impedance: Complexes  # 0 for a bus coupler
+    tail_shunt: Complexes
+    head_shunt: Complexes
+    tail_rating: Floats  # infinite where there is none
+    head_rating: Floats
+    is_rated_by_power: bool  # and not by current
+
+    def admittances(self) -> tuple[Complexes, Complexes, Complexes]:
+        """The entries of each branch's admittance matrix: at the tail, between the ends, and at the head."""
+        series = np.divide(1, self.impedance, out=np.zeros_like(self.impedance), where=self.impedance != 0)
+        return series / self.tap**2 + self.tail_shunt, -series / self.tap, series + self.head_shunt
+
+
+class Place(Enum):
+    """Where a switch parts its branch. A line that is open at one end still draws its charging current."""
+
+    TAIL = "tail"
+    HEAD = "head"
+    WHOLE = "whole"
+
+
+class Switch(NamedTuple):
+    """`id` is the number by which the user knows it."""
+
+    id: int
+    name: str  # for a person, as in "branch 7 (7-8)"
+    branch: int
+    place: Place
+    closed: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A case in the state in which its file has it."""
+
+    base_mva: float
+    buses: Buses
+    branches: Branches
+    switches: tuple[Switch, ...]
+
+    @property
+    def open_switches(self) -> list[int]:
+        return sorted(switch.id for switch in self.switches if not switch.closed)
+
+    def conducting(self, changed: Collection[int] = ()) -> Flags:
+        """The branches that join their two buses, once the switches with these ids have changed their states."""
+        branches = self.branches
+        conducts = branches.in_service & self.buses.in_service[branches.tail] & self.buses.in_service[branches.head]
+        changed = set(changed)
+        conducts[[switch.branch for switch in self.switches if switch.closed == (switch.id in changed)]] = False
+        return conducts
+
+    def islands(self, changed: Collection[int] = ()) -> Ints:
+        """A label for each bus, which those share that are joined."""
+        conducts = self.conducting(changed)
+        return components(len(self.buses.ids), self.branches.tail[conducts], self.branches.head[conducts])
+
+    def supplied(self, changed: Collection[int] = ()) -> Flags:
+        """The buses that a substation reaches."""
+        island = self.islands(changed)
+        return np.isin(island, island[self.buses.is_substation])

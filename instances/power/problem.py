@@ -1,0 +1,100 @@
+"""The choice of open switches: the case, what the user asks, and the limits that follow from both."""
+
+import functools
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from supplynet.instances.inputs import Inputs
+from supplynet.instances.model import Flags, Floats
+from supplynet.instances.power.case import Operation, PowerCase, Scenarios
+from supplynet.instances.power.grid import Grid
+
+ROUNDING = 1e-9  # of a voltage or a loading: by so little, no limit counts as broken
+_SAME_AS_TODAY = 1e-6  # likewise: two power flows give one value to within this
+
+
+class SwitchingRequest(NamedTuple):
+    """The arguments of `reconfigure` that pose the problem, once they have been checked."""
+
+    switchable: tuple[int, ...] | None = None  # None for all
+    max_changes: int | None = None
+    min_voltage: float | None = None
+    demands: Floats | None = None  # in MW, with a row for each scenario and a column for each bus
+    weights: Floats | None = None  # of the scenarios, as given
+
+
+class Limits(NamedTuple):
+    """For each bus or branch. A loading is a fraction of the rating."""
+
+    min_voltage: Floats
+    max_voltage: Floats
+    max_loading: Floats
+
+    def excess(self, operation: Operation) -> "Limits":
+        """By how much each is broken. It is negative where one holds, and NaN at a bus without supply."""
+        return Limits(
+            self.min_voltage - operation.lowest,
+            operation.highest - self.max_voltage,
+            operation.loading - self.max_loading,
+        )
+
+
+def limits_of_file(grid: Grid) -> Limits:
+    return Limits(grid.buses.min_voltage, grid.buses.max_voltage, np.ones(len(grid.branches.names)))
+
+
+def scenarios_of(grid: Grid, request: SwitchingRequest) -> Scenarios:
+    """A load keeps its power factor. A bus that generates keeps its reactive power, since its net load may be tiny."""
+    if request.demands is None or request.weights is None:
+        return Scenarios.of_file(grid)
+    own = grid.buses.demand
+    real = request.demands / grid.base_mva
+    is_load = (own.real > 0) & ~grid.buses.generates
+    growth = np.divide(np.maximum(real, 0), own.real, out=np.ones_like(real), where=is_load)
+    return Scenarios(real + 1j * growth * own.imag, request.weights / request.weights.sum())
+
+
+@dataclass(frozen=True, eq=False)
+class SwitchingProblem:
+    """`today` is the library's power flow of the file as it was given."""
+
+    case: PowerCase
+    request: SwitchingRequest
+    today: Operation
+    notes: tuple[str, ...] = ()
+    inputs: Inputs = ()
+    seconds_to_judge: float = 0.0  # that reading the file and its power flows took, and so will take again
+
+    @property
+    def grid(self) -> Grid:
+        return self.case.grid
+
+    @functools.cached_property
+    def supplied(self) -> Flags:
+        return self.grid.supplied()
+
+    @functools.cached_property
+    def scenarios(self) -> Scenarios:
+        return scenarios_of(self.grid, self.request)
+
+    @functools.cached_property
+    def stated_limits(self) -> Limits:
+        """Those of the file, with the user's least voltage in place of the file's."""
+        limits = limits_of_file(self.grid)
+        if self.request.min_voltage is None:
+            return limits
+        return limits._replace(min_voltage=np.where(self.grid.buses.is_star_point, 0.0, self.request.min_voltage))
+
+    @functools.cached_property
+    def limits(self) -> Limits:
+        """Those that must hold. One of the file's that is broken today gives way to today's value."""
+        stated = self.stated_limits
+        too_low, too_high, overloaded = (excess > ROUNDING for excess in stated.excess(self.today))
+        too_low &= self.request.min_voltage is None
+        return Limits(
+            np.where(too_low, self.today.lowest - _SAME_AS_TODAY, stated.min_voltage),
+            np.where(too_high, self.today.highest + _SAME_AS_TODAY, stated.max_voltage),
+            np.where(overloaded, self.today.loading + _SAME_AS_TODAY, stated.max_loading),
+        )

@@ -1,0 +1,1 @@
+"""pandapower's networks, from its JSON files. Imports `instances`."""

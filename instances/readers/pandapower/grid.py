@@ -1,0 +1,231 @@
+"""The grid of a pandapower network. The per-unit values are those that pandapower itself solves with."""
+
+import copy
+import json
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from supplynet.instances.errors import InputError
+from supplynet.instances.model import Flags, Floats, Ints
+from supplynet.instances.power.grid import Branches, Buses, Complexes, Grid, Place, Switch
+from supplynet.instances.readers.pandapower.network_file import NetworkFile
+
+Net = Any  # a pandapowerNet
+WINDINGS = ("hv", "mv", "lv")
+_TABLE_OF_SWITCH = {"l": "line", "t": "trafo", "t3": "trafo3w"}
+_WIDEST_FEEDER = 2.0  # degrees
+_NOUNS = {"line": "line", "trafo": "transformer", "trafo3w": "three-winding transformer", "impedance": "impedance"}
+
+
+class _Part(NamedTuple):
+    """The branches that one of pandapower's tables gives. Ratings are in MVA at the buses' rated voltages."""
+
+    table: str
+    indices: list[int]
+    names: list[str]
+    in_service: Flags
+    tail_rating: Floats
+    head_rating: Floats
+
+
+def _column(table: Any, name: str, otherwise: float) -> Floats:
+    return table[name].astype(float).fillna(otherwise).to_numpy() if name in table else np.full(len(table), otherwise)
+
+
+def allowed_loading(table: Any) -> Floats:
+    """The fraction of its nominal rating that each line or transformer may carry."""
+    percent = _column(table, "max_loading_percent", 100.0)
+    return np.where(percent > 0, percent, 100.0) / 100
+
+
+def _named(noun: str, index: int, name: object) -> str:
+    """With the user's own name, if that says more than the number."""
+    plain = f"{noun} {index}"
+    is_telling = isinstance(name, str) and name.strip() and name.casefold() != plain
+    return f"{plain} '{name}'" if is_telling else plain
+
+
+def _looks_like_degrees(points: Floats) -> bool:
+    """A drawing's coordinates begin near 0, and a real feeder lies within a degree or two."""
+    return (
+        len(points) > 1 and bool((np.abs(points) <= (180, 90)).all()) and np.ptp(points, axis=0).max() < _WIDEST_FEEDER
+    )
+
+
+def _parts(net: Net) -> Iterator[_Part]:
+    """In the order of pandapower's own branches."""
+
+    def kv(buses: Any) -> Floats:
+        return net.bus.vn_kv.loc[buses].to_numpy()
+
+    def part(table: str, tail_rating: Any, head_rating: Any, buses: list[str], detail: str = "") -> _Part:
+        rows = net[table]
+        names = [_named(_NOUNS[table], index, name) + detail for index, name in rows.name.items()]
+        in_service = rows.in_service.to_numpy(bool) | (table == "line" and net.switch.empty)
+        for column in buses:
+            in_service &= net.bus.in_service.loc[rows[column]].to_numpy(bool)
+        ratings = (np.nan_to_num(np.asarray(mva, float) * allowed_loading(rows)) for mva in (tail_rating, head_rating))
+        return _Part(table, rows.index.tolist(), names, in_service, *(np.where(r > 0, r, np.inf) for r in ratings))
+
+    line = net.line
+    current = np.sqrt(3) * line.max_i_ka * line.df * line.parallel
+    yield part("line", current * kv(line.from_bus), current * kv(line.to_bus), [])
+    trafo = net.trafo
+    power = trafo.sn_mva * trafo.df * trafo.parallel
+    high = power * kv(trafo.hv_bus) / trafo.vn_hv_kv
+    low = power * kv(trafo.lv_bus) / trafo.vn_lv_kv
+    yield part("trafo", high, low, ["hv_bus", "lv_bus"])
+    star = net.trafo3w
+    for side in WINDINGS:
+        rating = star[f"sn_{side}_mva"] * kv(star[f"{side}_bus"]) / star[f"vn_{side}_kv"]
+        at_tail, at_head = (rating, 0.0) if side == "hv" else (0.0, rating)
+        yield part("trafo3w", at_tail, at_head, [f"{side}_bus"], f", {side} side")
+    yield part("impedance", 0.0, 0.0, ["from_bus", "to_bus"])
+
+
+class GridReader:
+    """`net` must have had a power flow, which sets its options.
+
+    The branches are the lines, transformers, windings and impedances, and then the switches between buses.
+    """
+
+    def __init__(self, net: Net, file: NetworkFile, origin: str) -> None:
+        from pandapower.pd2ppc import _pd2ppc  # to_ppc would take options other than the power flow's
+
+        self._net = net
+        self._file = file
+        self._origin = origin
+        self._parts = list(_parts(net))
+        self._couplers = net.switch[net.switch.et == "b"]
+        whole = copy.deepcopy(net)  # in which no buses are merged, and no ends of lines hang free
+        whole.switch = whole.switch.iloc[:0]
+        whole.bus["in_service"] = True
+        whole._options["check_connectivity"] = False
+        self._model, _ = _pd2ppc(whole)
+        rows = whole._pd2ppc_lookups["bus"][net.bus.index]
+        self._rows = np.concatenate([rows, np.setdiff1d(np.arange(len(self._model["bus"])), rows)])
+        self._count = len(self._rows)
+
+    def _at(self, buses: Any) -> Ints:
+        return self._net.bus.index.get_indexer(buses).astype(np.int64)
+
+    def _with_star_points(self, of_buses: Any, otherwise: Any) -> np.ndarray:
+        return np.concatenate([of_buses, np.full(self._count - len(of_buses), otherwise)])
+
+    def _positions(self) -> Floats:
+        """From pandapower 3's GeoJSON, or pandapower 2's table. Longitudes are scaled to the latitudes."""
+        x = self._file.column("bus_geodata", "x")
+        y = self._file.column("bus_geodata", "y")
+        geo = self._file.column("bus", "geo")
+        position = np.full((self._count, 2), np.nan)
+        for row, index in enumerate(self._net.bus.index):
+            try:
+                point = geo.get(index) or {"coordinates": (x[index], y[index])}
+                position[row] = (json.loads(point) if isinstance(point, str) else point)["coordinates"][:2]
+            except (LookupError, TypeError, ValueError):
+                continue  # it is drawn among its neighbours
+        position[~np.isfinite(position).all(axis=1)] = np.nan
+        if _looks_like_degrees(position[~np.isnan(position[:, 0])]):
+            position[:, 0] *= np.cos(np.radians(np.nanmean(position[:, 1])))
+        return position
+
+    def _buses(self) -> Buses:
+        from pandapower.pypower import idx_bus as column
+
+        net = self._net
+        bus = self._model["bus"][self._rows]
+        in_service = self._with_star_points(net.bus.in_service.to_numpy(bool), True)
+        gen = net.gen[net.gen.in_service]
+        grids = net.ext_grid[net.ext_grid.in_service]
+        held_voltage = np.full(self._count, np.nan)
+        held_voltage[self._at(gen.bus)] = gen.vm_pu
+        held_voltage[self._at(grids.bus)] = grids.vm_pu
+        slack = [*self._at(grids.bus), *self._at(gen.bus[gen.slack])]
+        output = np.bincount(self._at(gen.bus), gen.p_mw * gen.scaling, self._count)
+        small = net.sgen[net.sgen.in_service & (net.sgen.p_mw * net.sgen.scaling != 0)]
+        most = _column(net.bus, "max_vm_pu", np.inf)
+        return Buses(
+            ids=(*map(str, net.bus.index), *(f"star point {n}" for n in range(self._count - len(net.bus)))),
+            in_service=in_service,
+            is_substation=np.isin(np.arange(self._count), slack) & in_service,
+            is_star_point=np.arange(self._count) >= len(net.bus),
+            held_voltage=held_voltage,
+            demand=(bus[:, column.PD] + 1j * bus[:, column.QD] - output) / net.sn_mva,
+            current_share=bus[:, column.CID_P] + 1j * bus[:, column.CID_Q],
+            impedance_share=bus[:, column.CZD_P] + 1j * bus[:, column.CZD_Q],
+            generates=np.isin(np.arange(self._count), [*self._at(gen.bus), *self._at(small.bus)]),
+            shunt=(bus[:, column.GS] + 1j * bus[:, column.BS]) / net.sn_mva,
+            min_voltage=self._with_star_points(_column(net.bus, "min_vm_pu", 0.0), 0.0),
+            max_voltage=self._with_star_points(np.where(most > 0, most, np.inf), np.inf),
+            position=self._positions(),
+        )
+
+    def _coupler_impedance(self) -> Complexes:
+        net = self._net
+        direction = net._options["switch_rx_ratio"] + 1j
+        base = net.bus.vn_kv.loc[self._couplers.bus].to_numpy() ** 2 / net.sn_mva
+        return _column(self._couplers, "z_ohm", 0.0) / base * direction / abs(direction)
+
+    def _branches(self) -> Branches:
+        from pandapower.pypower import idx_brch as column
+
+        branch = self._model["branch"].real
+        couplers = self._couplers
+        place = np.argsort(self._rows)
+        tap = np.where(branch[:, column.TAP] == 0, 1.0, branch[:, column.TAP])
+        at_tail = branch[:, column.BR_G] + 1j * branch[:, column.BR_B]
+        at_head = at_tail + branch[:, column.BR_G_ASYM] + 1j * branch[:, column.BR_B_ASYM]
+
+        def then(of_branches: np.ndarray, of_couplers: Any) -> np.ndarray:
+            return np.concatenate([of_branches, np.broadcast_to(of_couplers, len(couplers))])
+
+        def of_parts(field: str) -> np.ndarray:
+            return np.concatenate([getattr(part, field) for part in self._parts])
+
+        return Branches(
+            names=(*(name for part in self._parts for name in part.names), *(f"switch {i}" for i in couplers.index)),
+            tail=then(place[branch[:, column.F_BUS].astype(np.int64)], self._at(couplers.bus)),
+            head=then(place[branch[:, column.T_BUS].astype(np.int64)], self._at(couplers.element)),
+            in_service=then(of_parts("in_service"), True),
+            tap=then(tap, 1.0),
+            impedance=then(branch[:, column.BR_R] + 1j * branch[:, column.BR_X], self._coupler_impedance()),
+            tail_shunt=then(at_tail / 2 / tap**2, 0j),
+            head_shunt=then(at_head / 2, 0j),
+            tail_rating=then(of_parts("tail_rating") / self._net.sn_mva, np.inf),
+            head_rating=then(of_parts("head_rating") / self._net.sn_mva, np.inf),
+            is_rated_by_power=False,
+        )
+
+    def _lines_as_switches(self, branches: Branches) -> Iterator[Switch]:
+        for b, line in enumerate(self._net.line.itertuples()):
+            name = f"{branches.names[b]} ({line.from_bus}-{line.to_bus})"
+            yield Switch(int(line.Index), name, b, Place.WHOLE, bool(line.in_service))
+
+    def _switches(self, branches: Branches) -> Iterator[Switch]:
+        elements: list[tuple[str | None, int]] = [(part.table, index) for part in self._parts for index in part.indices]
+        ends = {}
+        for b, element in enumerate(elements):
+            ends[element, branches.head[b]] = (b, Place.HEAD)
+            ends[element, branches.tail[b]] = (b, Place.TAIL)
+        couplers = iter(range(len(elements), len(branches.names)))
+        for switch, bus in zip(self._net.switch.itertuples(), self._at(self._net.switch.bus), strict=True):
+            name = _named("switch", switch.Index, switch.name)
+            if switch.et == "b":
+                name += f" (buses {switch.bus}-{switch.element})"
+                yield Switch(int(switch.Index), name, next(couplers), Place.WHOLE, bool(switch.closed))
+                continue
+            element = (_TABLE_OF_SWITCH.get(switch.et), switch.element)
+            if (element, bus) not in ends:
+                raise InputError(
+                    f"{self._origin}: switch {switch.Index} stands at bus {switch.bus}, where its element "
+                    f"{switch.element} does not end. Correct it."
+                )
+            name += f" ({_NOUNS[str(element[0])]} {switch.element} at bus {switch.bus})"
+            yield Switch(int(switch.Index), name, *ends[element, bus], bool(switch.closed))
+
+    def grid(self) -> Grid:
+        branches = self._branches()
+        switches = self._lines_as_switches(branches) if self._net.switch.empty else self._switches(branches)
+        return Grid(float(self._net.sn_mva), self._buses(), branches, tuple(switches))

@@ -1,0 +1,139 @@
+"""pandapower's JSON file: its plain data, and a copy in which some states have changed.
+
+Such a file may name Python classes, which pandapower would import and call. It is given only the tables of plain
+values, so controllers and other objects are never made.
+"""
+
+import itertools
+import json
+import re
+from collections.abc import Collection
+from typing import Any
+
+from supplynet.instances import strict_json
+from supplynet.instances.errors import InputError
+from supplynet.instances.files import SourceFile, codec_of, decode
+
+_SAVE_AGAIN = "Open it in pandapower, and save it again with to_json()."
+_STRING = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"')
+_TRUTH = re.compile("true|false")
+_TABLE_CLASSES = ("DataFrame", "GeoDataFrame")
+# The options of a power flow that say what is computed. The others choose an algorithm, which is ours to do.
+_OPTIONS = (
+    *("calculate_voltage_angles", "trafo_model", "trafo_loading", "trafo3w_losses", "enforce_q_lims"),
+    *("enforce_p_lims", "voltage_depend_loads", "consider_line_temperature", "switch_rx_ratio"),
+)
+
+
+def is_network(data: Any) -> bool:
+    return isinstance(data, dict) and data.get("_class") == "pandapowerNet"
+
+
+def _is_plain(value: Any) -> bool:
+    return value is None or isinstance(value, str | int | float)
+
+
+def _plain_types(dtypes: Any) -> dict[str, str]:
+    """The types of a table's columns, as far as they are the plain ones of NumPy and pandas."""
+    is_known = re.compile(r"(?i)(u?int|float)\d+|bool(ean)?|object|string").fullmatch
+    return {name: kind for name, kind in dtypes.items() if is_known(str(kind))} if isinstance(dtypes, dict) else {}
+
+
+class NetworkFile:
+    """`tables` holds each table's columns, index and data."""
+
+    def __init__(self, source: SourceFile, origin: str, notes: list[str]) -> None:
+        self._source = source
+        self._origin = origin
+        document = strict_json.parse(decode(source.content, origin, source.encoding, notes), origin)
+        if not is_network(document):
+            raise InputError(
+                f"{origin}: this is no pandapower network. Give a file from pandapower.to_json(), or a MATPOWER case."
+            )
+        self._entries = document.get("_object")
+        if not isinstance(self._entries, dict):
+            raise InputError(f"{origin}: it is in the format of an early pandapower. {_SAVE_AGAIN}")
+        self.tables = {name: table for name in self._entries if (table := self._table(name)) is not None}
+        if "bus" not in self.tables:
+            raise InputError(f"{origin}: it has no table of buses. {_SAVE_AGAIN}")
+
+    def _table(self, name: str) -> dict[str, list] | None:
+        entry = self._entries[name]
+        is_table = isinstance(entry, dict) and entry.get("_class") in _TABLE_CLASSES and entry.get("orient") == "split"
+        if not is_table or name.startswith(("res_", "_")):
+            return None
+        place = f"{self._origin}: {name}"
+        keys = ("columns", "index", "data")
+        table = strict_json.fields(strict_json.parse(str(entry.get("_object")), place), place, None, keys)
+        for row in strict_json.items(table["data"], place):
+            strict_json.items(row, place)
+        return {key: strict_json.items(table[key], place) for key in keys}
+
+    def plain_text(self) -> str:
+        """The file without results, objects and geodata, for pandapower to read."""
+        entries = {name: value for name, value in self._entries.items() if _is_plain(value) and name[:1] != "_"}
+        for name, table in self.tables.items():
+            if name == "controller" or name.endswith("_geodata") or not all(map(_is_plain, table["index"])):
+                continue
+            is_kept = [column != "geo" for column in table["columns"]]
+            rows = [
+                [cell if kept and _is_plain(cell) else None for cell, kept in zip(row, is_kept, strict=False)]
+                for row in table["data"]
+            ]
+            entries[name] = {
+                "_module": "pandas.core.frame",
+                "_class": "DataFrame",
+                "_object": json.dumps({"columns": table["columns"], "index": table["index"], "data": rows}),
+                "orient": "split",
+                "dtype": _plain_types(self._entries[name].get("dtype")),
+            }
+        options = self._entries.get("user_pf_options")
+        if isinstance(options, dict):
+            entries["user_pf_options"] = {name: options[name] for name in _OPTIONS if _is_plain(options.get(name, ()))}
+        for name in ("sn_mva", "f_hz"):  # NumPy's numbers are saved as objects
+            if isinstance(number := self._entries.get(name), dict):
+                entries[name] = strict_json.number(number.get("_object"), self._origin, name)
+        return json.dumps({"_module": "pandapower.auxiliary", "_class": "pandapowerNet", "_object": entries})
+
+    def column(self, table: str, column: str) -> dict[Any, Any]:
+        """The cells of a column by their index, if the file has it."""
+        found = self.tables.get(table)
+        if found is None or column not in found["columns"]:
+            return {}
+        place = found["columns"].index(column)
+        return {index: row[place] for index, row in zip(found["index"], found["data"], strict=False)}
+
+    def with_opposite(self, table: str, column: str, rows: Collection[int]) -> bytes:
+        """The file with false for true, and true for false, in one column of the rows with these indices."""
+        if not rows:
+            return self._source.content
+        found = self.tables[table]
+        place = found["columns"].index(column)
+        # The table is a text within the text. Its words true and false come in the same order in both.
+        words = len(_TRUTH.findall(json.dumps([found["columns"], found["index"]])))
+        wanted = set()
+        for index, row in zip(found["index"], found["data"], strict=True):
+            if index in rows:
+                wanted.add(words + len(_TRUTH.findall(json.dumps(row[:place]))))
+            words += len(_TRUTH.findall(json.dumps(row)))
+        numbers = itertools.count()
+
+        def opposite(word: re.Match) -> str:
+            return {"true": "false", "false": "true"}[word[0]] if next(numbers) in wanted else word[0]
+
+        codec = codec_of(self._source.content)
+        text = self._source.content.decode(codec)
+        start, end = self._span_of(table, text)
+        return (text[:start] + _TRUTH.sub(opposite, text[start:end]) + text[end:]).encode(codec)
+
+    def _span_of(self, table: str, text: str) -> tuple[int, int]:
+        """Where the text of a table stands in that of the file."""
+        previous = ""
+        is_inside = False
+        for string in _STRING.finditer(text):
+            if string[0] == f'"{table}"' and re.compile(r'\s*:\s*\{\s*"(_|orient|dtype|is_)').match(text, string.end()):
+                is_inside = True
+            elif is_inside and previous == '"_object"':
+                return string.span()
+            previous = string[0]
+        raise InputError(f"{self._origin}: its table {table} cannot be changed in a copy. {_SAVE_AGAIN}")

@@ -1,0 +1,18 @@
+"""The check that a plan's AC losses are those of the case that it writes."""
+
+import math
+from collections.abc import Iterator
+
+from supplynet.checks.entries import Check
+from supplynet.checks.switching import same_loss_check
+from supplynet.instances.power.figures import own_figures
+from supplynet.records.design import PlanFlows
+
+
+def plan_flow_check(flows: PlanFlows | None) -> Iterator[Check]:
+    """There is none if no losses are claimed."""
+    if flows is not None and flows.after is not None:
+        from supplynet.instances.readers.matpower.ac_case import MatpowerCase  # the readers are slow to import
+
+        figures = own_figures(MatpowerCase(flows.case, flows.case.name))
+        yield same_loss_check("ac_loss", math.nan if figures is None else figures["loss_kw"], flows.after["loss_kw"])

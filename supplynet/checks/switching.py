@@ -1,0 +1,119 @@
+"""The checks on a choice of switches: a library's power flow of the very file that is written."""
+
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from supplynet.checks.entries import NEARLY_EQUAL, Check, close, entry
+from supplynet.instances.errors import InputError
+from supplynet.instances.power.case import NoConvergenceError, Operation
+from supplynet.instances.power.grid import Grid
+from supplynet.instances.power.problem import ROUNDING, SwitchingProblem
+from supplynet.instances.topology import components, cycle_count
+from supplynet.records.switching import SwitchingRecord
+
+_OPTIMAL_GAP = 1e-4  # stated here apart from the solver's own
+_NO_LOSS = 1e-6  # kW, by which a power flow's rounding may differ
+
+
+class Verdict(NamedTuple):
+    """What the switched file holds, and how it operates. Without convergence there is no operation."""
+
+    grid: Grid
+    operation: Operation | None
+
+
+def judge(problem: SwitchingProblem, changed: Collection[int]) -> Verdict:
+    if not changed:
+        return Verdict(problem.grid, problem.today)
+    switched = problem.case.reread(problem.case.switched_content(changed))
+    try:
+        return Verdict(switched.grid, switched.operation(problem.scenarios))
+    except NoConvergenceError:
+        return Verdict(switched.grid, None)
+
+
+def _loops(problem: SwitchingProblem, grid: Grid) -> int:
+    """With all substations as one node. Branches between the same two busbars count as one."""
+    branches = grid.branches
+    count = len(grid.buses.ids)
+    live = grid.conducting() & grid.supplied()[branches.tail]
+    is_coupler = live & (branches.impedance == 0)
+    switchable = problem.request.switchable
+    is_coupler[[s.branch for s in grid.switches if switchable is None or s.id in switchable]] = False
+    busbar = components(count, branches.tail[is_coupler], branches.head[is_coupler])
+    ends = np.sort(busbar[np.column_stack([branches.tail, branches.head])[live & ~is_coupler]], axis=1)
+    ends = np.unique(ends, axis=0)
+    is_substation = np.isin(ends, busbar[grid.buses.is_substation])
+    return cycle_count(count + 1, *np.where(is_substation, count, ends).T)
+
+
+def operation_checks(problem: SwitchingProblem, verdict: Verdict) -> Iterator[Check]:
+    """Those that a configuration must pass, whatever is said of it."""
+    grid, operation = verdict
+    loops = _loops(problem, grid)
+    yield entry("radial", loops == 0, loops=loops)
+    yield entry("power_flow", operation is not None, library=problem.case.library)
+    if operation is None:
+        return
+    is_supplied = ~np.isnan(operation.lowest)
+    same_buses = (is_supplied == ~np.isnan(problem.today.lowest)).all()
+    yield entry("supply", same_buses, buses=int(is_supplied.sum()))
+    excesses = problem.limits.excess(operation)
+    places = (grid.buses.ids, grid.buses.ids, grid.branches.names)
+    for name, excess, names in zip(("min_voltage", "max_voltage", "loading"), excesses, places, strict=True):
+        worst = int(np.nanargmax(excess))
+        if excess[worst] > -np.inf:
+            yield entry(name, excess[worst] <= ROUNDING, margin=0.0 - float(excess[worst]), at=names[worst])
+
+
+def _switches_check(result: SwitchingRecord, problem: SwitchingProblem, grid: Grid) -> Check:
+    today = set(problem.grid.open_switches)
+    after = set(grid.open_switches)
+    changed = today ^ after
+    request = problem.request
+    as_reported = (sorted(after), sorted(after - today), sorted(today - after)) == (
+        result.open,
+        result.to_open,
+        result.to_close,
+    )
+    are_allowed = request.switchable is None or changed.issubset(request.switchable)
+    are_few = request.max_changes is None or len(changed) <= request.max_changes
+    return entry("switches", as_reported and are_allowed and are_few, changed=len(changed))
+
+
+def same_loss_check(name: str, recomputed: float, reported: float) -> Check:
+    is_same = close(recomputed, reported, NEARLY_EQUAL) or abs(recomputed - reported) < _NO_LOSS
+    return entry(name, is_same, recomputed=recomputed, reported=reported)
+
+
+def switching_checks(result: SwitchingRecord, problem: SwitchingProblem, verdict: Verdict) -> Iterator[Check]:
+    yield _switches_check(result, problem, verdict.grid)
+    yield from operation_checks(problem, verdict)
+    if verdict.operation is not None:
+        yield same_loss_check("loss", verdict.operation.loss_kw, result.loss_kw)
+        lowest = float(np.nanmin(verdict.operation.lowest))
+        is_same = close(lowest, result.min_voltage, NEARLY_EQUAL)
+        yield entry("voltage", is_same, recomputed=lowest, reported=result.min_voltage)
+    yield same_loss_check("loss_today", problem.today.loss_kw, result.loss_kw_today)
+    if result.lower_bound is not None or result.status == "optimal":
+        allowed = _OPTIMAL_GAP if result.status == "optimal" else np.inf
+        holds = result.gap is not None and 0 <= result.gap < allowed
+        yield entry("bound", holds, lower_bound=result.lower_bound, objective=result.loss_kw)
+    yield from (found for found in result.checks if found["name"] == "false_bound")
+
+
+def check_switching(result: SwitchingRecord) -> list[Check]:
+    """From the stored file alone."""
+    from supplynet.instances.readers.switching import operation_today, read_case  # only this needs the power extra
+
+    case = read_case(result.source, result.source.name)
+    changed = {*result.to_open, *result.to_close}
+    fits = result.request.demands is None or result.request.demands.shape[1] == len(case.grid.buses.ids)
+    if not (fits and changed.issubset(switch.id for switch in case.grid.switches)):
+        raise InputError(
+            f"{result.source.name}: the result does not fit the case that it holds. Run reconfigure again."
+        )
+    problem = SwitchingProblem(case, result.request, operation_today(case, result.request))
+    return list(switching_checks(result, problem, judge(problem, changed)))
