@@ -9,7 +9,20 @@ from supplynet.solvers import warm_up
 from supplynet.solvers.design.problem import DesignProblem
 from supplynet.solvers.plans.problem import PlanProblem
 
-TOPICS = ("scale", "bounds", "search", "models", "plans", "sizing", "fires", "towns", "maps", "routing", "analysis")
+TOPICS = (
+    "scale",
+    "bounds",
+    "search",
+    "models",
+    "plans",
+    "sizing",
+    "fires",
+    "towns",
+    "maps",
+    "routing",
+    "analysis",
+    "switching",
+)
 
 
 def fill_the_cache() -> None:
@@ -20,6 +33,7 @@ def fill_the_cache() -> None:
     warm_up.load_coarse_kernels()
     warm_up.load_lagrangian_kernels()
     warm_up.load_priced_kernels()
+    warm_up.load_feeder_kernels()
     warm_up.load_sizing_kernels(with_snapshots=True)
 
 

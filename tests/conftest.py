@@ -26,6 +26,7 @@ def pytest_sessionstart(session):
                 pool.submit(warm_up.load_sizing_kernels, with_snapshots=True),
                 pool.submit(warm_up.load_rebuilding_kernels, PlanProblem),
                 pool.submit(warm_up.load_chain_kernels),
+                pool.submit(warm_up.load_feeder_kernels),
             ]
             warm_up.load_search_kernels(DesignProblem)
             warm_up.load_search_kernels(PlanProblem)

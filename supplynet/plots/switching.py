@@ -15,9 +15,11 @@ from supplynet.plots.layout import Sketch, positions
 from supplynet.plots.network import add_lines, frame, number_points, panel_height, segments
 from supplynet.records.switching import SwitchingRecord
 from supplynet.writers.power import change_in_words, power_in_words
+from supplynet.writers.text import printable
 
 _PANEL_WIDTH = 5.6  # inches
 _NUMBERED_STEPS = 20
+_NAMED_BUSES = 40
 _ALONG = {"tail": 0.3, "whole": 0.5, "head": 0.7}  # where on its branch a switch is drawn
 _MARKS: dict[str, dict[str, Any]] = {
     "substation": {"marker": "s", "color": SOURCE},
@@ -69,6 +71,9 @@ class _Picture:
         colours = self.by_voltage.to_rgba(self._of_buses(f"voltage{suffix}"))
         x, y = self.points.T
         ax.scatter(x, y, c=colours, s=np.clip(2500 / len(self.points), 1.5, 45), linewidths=0, zorder=2)
+        if len(self.points) <= _NAMED_BUSES:
+            for name, point in zip(self._row, self.points, strict=True):
+                ax.annotate(printable(name), point, (5, 5), textcoords="offset points", fontsize=7, color=GREY)
         self._mark(ax, "substation", self.substations, 9)
         staying = sorted(set(result.open) - set(result.to_open))
         self._mark(ax, "stays open", self._places(staying), 0.8 * self.mark_size)
@@ -97,8 +102,8 @@ def plot_switching(result: SwitchingRecord, path: PathLike) -> None:
         picture.draw(axes[1], is_today=False)
         figure.colorbar(picture.by_voltage, ax=axes, label="voltage, pu", shrink=0.7)
         entries = [Line2D([], [], linestyle="", markersize=8, label=name, **style) for name, style in _MARKS.items()]
-        entries.append(Line2D([], [], color=KEPT, linestyle=(0, (1, 2.5)), label="carries no load"))
+        entries.append(Line2D([], [], color=KEPT, linestyle=(0, (1, 2.5)), label="open branch"))
         figure.legend(handles=entries, loc="outside lower center", ncols=len(entries))
         change = change_in_words(result.loss_kw_today, result.loss_kw)
-        numbers = "; the numbers are the steps" * (0 < len(result.steps) <= _NUMBERED_STEPS)
+        numbers = "; the bold numbers are the steps" * (0 < len(result.steps) <= _NUMBERED_STEPS)
         figure.suptitle(f"{title_name(result.source.name)}: losses after switching, {change}{numbers}")

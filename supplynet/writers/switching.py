@@ -99,7 +99,8 @@ def _starts_line(result: SwitchingRecord) -> str:
     values = [start.get("value") for start in result.starts if start.get("kind") in ("annealed", "exchanged")]
     hits = sum(value is not None and value <= result.loss_kw * (1 + _SAME_LOSS) for value in values)
     evidence = f"{hits:,} of the {len(values):,} independent ones reached this loss"
-    return f"{len(result.starts) - 1:,}; {evidence}{failed_starts(result.starts)}"
+    improved = sum(start.get("kind") == "improved" for start in result.starts)
+    return f"{len(values) + improved:,}; {evidence}{failed_starts(result.starts)}"
 
 
 def _figures_table(result: SwitchingRecord) -> list[str]:

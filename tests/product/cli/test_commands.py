@@ -93,7 +93,7 @@ def test_every_command_in_the_docs_parses():
     blocks = [block for page in pages for block in re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL)]
     lines = re.findall(r"^supplynet (.*)", "".join(blocks), re.MULTILINE)
     assert {make_parser().parse_args(shlex.split(line, comments=True)).command for line in lines} == {
-        "analyse",
+        *("analyse", "reconfigure"),
         *("solve", "size", "check", "plot", "generate", "compare", "sweep", "loops", "convert", "reproduce"),
     }
 

@@ -1,0 +1,222 @@
+"""`reconfigure` on MATPOWER cases: the files, the messages, and the standard feeders."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.io import loadmat
+
+import supplynet
+from feeders import random_case
+from supplynet.solvers.feeders import starts
+from truth import SHARED, needs_shared
+
+ROOT = Path(__file__).parents[3]
+FEEDER = ROOT / "docs" / "examples" / "feeder.m"
+CASES = ROOT / "tests" / "cases" / "power"
+QUICK = {"starts": 4, "workers": 1}
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    ("name", "today", "least"), [("33bw", 202.68, 139.55), ("118zh", 1298.09, 869.73), ("136ma", 320.36, 280.19)]
+)
+def test_the_standard_feeders_reach_their_least_known_losses(name, today, least):
+    found = supplynet.reconfigure(SHARED / "feeders" / f"case{name}.m", starts=16, workers=1)
+    assert (round(found.loss_kw_today, 2), round(found.loss_kw, 2), found.passed) == (today, least, True)
+
+
+def test_the_command_writes_the_case_the_result_the_steps_and_a_picture(run, tmp_path):
+    shutil.copy(FEEDER, "feeder.m")
+    status, text = run("reconfigure feeder.m --starts 2 --out s.m --out r.json --out steps.csv --plot p.svg")
+    stored = json.loads((tmp_path / "r.json").read_text())
+    assert (status, stored["open"], stored["to_open"], stored["to_close"]) == (0, [6, 8, 17], [6, 8], [15, 16])
+    assert {"status", "loss_kw", "loss_kw_today", "min_voltage", "lower_bound", "checks"} <= stored.keys()
+    assert "1  branch 15 (8-14)   branch 6 (7-8)" in text
+    assert (tmp_path / "steps.csv").read_text().splitlines()[1].startswith("1,branch 15 (8-14),branch 6 (7-8),147.9")
+    again = supplynet.reconfigure("s.m", **QUICK)
+    assert (again.to_open, again.loss_kw_today) == ([], stored["loss_kw"])
+    (tmp_path / "feeder.m").unlink()
+    assert run("check r.json")[0] == run("plot r.json --out again.png")[0] == 0
+    assert supplynet.load_reconfiguration("r.json").summary() in text
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16"])
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+def test_the_written_case_differs_only_in_the_states_of_switches(tmp_path, encoding, line_end):
+    def with_states(a, b):
+        rows = (
+            f"1,2, 0.05 0.1 0 0 0 0 0 0 1; 2 3 0.05 ... 1 ]\n0.1 0 0 0 0 0 0 {a} % Süd; 1\n1 3 .05 .1 0 0 0 0 0 0 {b}"
+        )
+        head = (CASES / "tie.m").read_text().split("mpc.branch")[0]
+        text = f"{head}% mpc.branch = [1 1];\nmpc.branch = [{rows}];\nfunction other\nmpc.branch = [];\n"
+        return text.replace("\n", line_end).encode(encoding)
+
+    (tmp_path / "tie.m").write_bytes(with_states(1, 0))
+    supplynet.reconfigure(tmp_path / "tie.m", **QUICK).save(tmp_path / "switched.m")
+    assert (tmp_path / "switched.m").read_bytes() == with_states(0, 1)
+
+
+def test_a_mat_file_is_written_with_only_its_states_changed_or_as_text(tmp_path):
+    found = supplynet.reconfigure(CASES / "tie.mat", **QUICK)
+    found.save(tmp_path / "s.mat")
+    found.save(tmp_path / "s.m")
+    before, after = (loadmat(path, simplify_cells=True)["mpc"] for path in (CASES / "tie.mat", tmp_path / "s.mat"))
+    before["branch"][1:, 10] = (0, 1)
+    assert before.keys() == after.keys()
+    assert all(np.array_equal(before[name], after[name]) for name in before)
+    assert supplynet.reconfigure(tmp_path / "s.m", **QUICK).loss_kw_today == pytest.approx(found.loss_kw)
+    found.save(tmp_path / "r.json")
+    assert all(check["passed"] for check in supplynet.check(supplynet.load_reconfiguration(tmp_path / "r.json")))
+
+
+def test_a_meshed_case_is_made_radial_with_a_note(tmp_path):
+    case = random_case(1, substations=2)
+    case.closed[:] = True
+    found = supplynet.reconfigure(case.write(tmp_path / "mesh.m"), **QUICK)
+    assert (len(found.to_open), found.to_close, len(found.steps)) == (3, [], 1)
+    assert found.loss_kw == pytest.approx(case.least_loss())
+    assert "meshed today, with 3 loops" in found.summary()
+
+
+def test_a_switch_of_powermodels_counts_on_from_the_last_branch(tmp_path):
+    found = supplynet.reconfigure(CASES / "switch.m", switchable=[3], **QUICK)
+    found.save(tmp_path / "s.m")
+    assert (found.status, found.to_open) == ("optimal", [3])
+    assert "mpc.switch = [1 3 0 0 0 1000 1];" in (tmp_path / "s.m").read_text()
+
+
+def test_parallel_lines_stay_together_and_each_keeps_its_rating(tmp_path):
+    case = random_case(3, rich=True)
+    twinned = {
+        name: np.concatenate([getattr(case, name), getattr(case, name)[:1]])
+        for name in ("ends", "impedance", "charging", "tap", "rating", "closed")
+    }
+    case = case.replace(**twinned)
+    case.ends[-1] = case.ends[0, ::-1]
+    case.impedance[-1] *= 2 + 1j
+    case.tap[-1] = 1.001
+    case.rating[[0, -1]] = (20, 5)
+    found = supplynet.reconfigure(case.write(tmp_path / "twin.m"), certify=True, **QUICK)
+    loss, _, loading = case.flow(~np.isin(np.arange(1, 13), found.open))
+    assert (found.status, found.passed, {1, 12} & set(found.open)) == ("optimal", True, set())
+    assert (found.loss_kw, found.after["max_loading"]) == pytest.approx((loss, loading.max()))
+
+
+def test_a_bus_without_supply_today_stays_so(tmp_path):
+    case = random_case(2)
+    case.closed[7] = False  # the only closed branch to the last bus
+    found = supplynet.reconfigure(case.write(tmp_path / "dead.m"), **QUICK)
+    assert (found.passed, found.buses[-1]["voltage"]) == (True, None)
+    assert "Buses without supply today stay so: 9." in found.notes
+
+
+def test_the_mean_loss_over_the_scenarios_is_least(tmp_path):
+    case = random_case(4)
+    factors = np.random.default_rng(0).uniform(0, 2, (5, 9))
+    weights = np.arange(1, 6)
+    rows = [",".join(map(str, [weight, *row])) for weight, row in zip(weights, factors * case.load.real, strict=True)]
+    (tmp_path / "day.csv").write_text("\n".join(["weight,1,2,3,4,5,6,7,8,9", *rows]))
+    found = supplynet.reconfigure(case.write(tmp_path / "c.m"), scenarios=tmp_path / "day.csv", certify=True, **QUICK)
+    means = [weights @ [case.flow(closed, row * case.load)[0] for row in factors] / 15 for closed in case.trees()]
+    assert (found.status, found.loss_kw) == ("optimal", pytest.approx(min(means)))
+    found.save(tmp_path / "r.json")
+    assert all(check["passed"] for check in supplynet.check(supplynet.load_reconfiguration(tmp_path / "r.json")))
+
+
+def test_scenarios_in_kilowatts_are_converted_and_missing_buses_are_named(tmp_path):
+    (tmp_path / "kw.csv").write_text("time,id,demand (kW)\n1,3,50000\n")
+    (tmp_path / "mw.csv").write_text("time,3\n1,50\n")
+    kw, mw = (supplynet.reconfigure(CASES / "tie.m", scenarios=tmp_path / f"{u}.csv", **QUICK) for u in ("kw", "mw"))
+    assert kw.loss_kw == mw.loss_kw
+    assert "warning: the scenarios leave out bus 2. The 10 MW" in mw.summary()
+
+
+def test_reactive_loads_that_a_statement_sets_are_read(tmp_path):
+    text = (CASES / "tie.m").read_text()
+    (tmp_path / "set.m").write_text(text + "mpc.bus(:, QD) = mpc.bus(:, PD) * 0.5;\n")
+    (tmp_path / "plain.m").write_text(text.replace("1 10 0", "1 10 5").replace("1 50 0", "1 50 25"))
+    by_statement, plain = (supplynet.reconfigure(tmp_path / name, **QUICK) for name in ("set.m", "plain.m"))
+    assert by_statement.loss_kw == plain.loss_kw
+
+
+def test_a_limit_that_stays_broken_is_said_to_get_no_worse():
+    found = supplynet.reconfigure(CASES / "transformer.m")
+    assert (found.status, found.steps) == ("optimal", ())
+    assert "1 branch is overloaded (branch 2 (2-3) carries 130.6% of its rating). That is so today" in found.summary()
+
+
+@pytest.mark.parametrize(
+    ("change", "flags", "cause"),
+    [
+        (("0 0 0 -360", "0 0 1 -360"), "--switchable 4", "unknown switch '4'. A branch is named by its row"),
+        (("0 0 0 -360", "0 0 1 -360"), "--max-changes 0", "making it radial takes 1 change"),
+        (("3 1 50", "3 1 5000"), "", "power flow does not converge for the file as it is"),
+        (("mpc.baseMVA = 100;", ""), "", "baseMVA is missing"),
+        (("2 3 0.05", "2 7 0.05"), "", "line 12: there is no bus 7"),
+        (("", ""), "--min-voltage 0.99", "the voltage is too low at 1 bus (bus 3 has 0.97"),
+        (("", ""), "--min-voltage 1.01", "bus 1 is held at 1 pu"),
+        (("", ""), "--min-voltage 95", "Give a number from 0.1 to 1.5"),
+        (("", ""), "--max-changes -1", "at least 0"),
+        (("", ""), "--out case.m", "overwrite the input"),
+        (("", ""), "--out other.mat", "End the name in .m"),
+    ],
+)
+def test_what_cannot_be_done_is_refused_with_its_cause(run, tmp_path, change, flags, cause):
+    (tmp_path / "case.m").write_text((CASES / "tie.m").read_text().replace(*change))
+    status, text = run(f"reconfigure case.m --starts 2 --workers 1 {flags}")
+    assert (status, cause in text) == (2, True), text
+
+
+def test_a_loop_without_a_switch_cannot_be_made_radial(tmp_path):
+    case = random_case(1)
+    case.closed[:] = True
+    with pytest.raises(supplynet.InputError, match=r"cannot be made radial.*Name more in --switchable"):
+        supplynet.reconfigure(case.write(tmp_path / "mesh.m"), switchable=[11])
+
+
+@pytest.mark.parametrize(
+    ("changed", "failed"),
+    [
+        ({"loss_kw": 100.0}, "loss"),
+        ({"to_open": [6]}, "radial"),
+        ({"to_close": [15]}, "supply"),
+        ({"to_open": [5, 8], "open": [5, 8, 17]}, "voltage"),
+        ({"open": [6, 8]}, "switches"),
+        ({"status": "optimal"}, "bound"),
+    ],
+)
+def test_an_altered_result_fails_its_check(tmp_path, changed, failed):
+    stored = json.loads((ROOT / "tests" / "product" / "format-1" / "reconfiguration.json").read_text())
+    (tmp_path / "r.json").write_text(json.dumps(stored | changed))
+    checks = supplynet.check(supplynet.load_reconfiguration(tmp_path / "r.json"))
+    assert failed in [check["name"] for check in checks if not check["passed"]]
+
+
+def test_a_stored_reconfiguration_opens_whole():
+    path = ROOT / "tests" / "product" / "format-1" / "reconfiguration.json"
+    stored = supplynet.load_reconfiguration(path)
+    assert stored.to_dict() == json.loads(path.read_text())
+    assert all(check["passed"] for check in supplynet.check(stored))
+
+
+def test_any_number_of_workers_gives_the_same_starts(tmp_path):
+    path = random_case(5, buses=40, ties=10).replace(min_voltage=0.0)
+    path = path.replace(load=path.load / 20).write(tmp_path / "c.m")
+    one, two = (supplynet.reconfigure(path, starts=10, seed=3, workers=workers) for workers in (1, 2))
+    assert (one.open, one.starts) == (two.open, two.starts)
+
+
+def test_an_interrupt_keeps_the_best_configuration_so_far(monkeypatch):
+    fresh = starts._Search.start_afresh
+
+    def interrupted(search, sweeps):
+        if sweeps > starts.Anneal.FIRST_SWEEPS:
+            raise KeyboardInterrupt
+        fresh(search, sweeps)
+
+    monkeypatch.setattr(starts._Search, "start_afresh", interrupted)
+    found = supplynet.reconfigure(FEEDER, **QUICK)
+    assert (found.status, found.interrupted, found.passed, found.to_open) == ("stopped", True, True, [6, 8])
