@@ -19,7 +19,7 @@ MANY_SEEDS = range(10)
 SECONDS = 5
 BOUND_SECONDS = 60
 LARGE_SECONDS = 60
-LARGE_LIMITS = ((), ("--max-changes", 20), ("--min-voltage", 0.9615))
+LARGE_LIMITS = ((), ("--max-changes", 20), ("--min-voltage", 0.945))
 
 
 def reconfigured(path: Path, *flags: object) -> Record:
@@ -196,7 +196,7 @@ def run(store: Store) -> None:
 ## The standard feeders
 
 The files are in the folder `data` of [MATPOWER](https://github.com/MATPOWER/matpower), and each names its paper. The
-least known losses are the literature's. Each feeder ran with {len(MANY_SEEDS)} seeds and `--time-limit {SECONDS}`, and once with
+least known losses are the literature's. Each feeder ran with ten seeds and `--time-limit {SECONDS}`, and once with
 `--certify --time-limit {BOUND_SECONDS}`.
 
 {_standard_table(store)}
@@ -205,16 +205,17 @@ least known losses are the literature's. Each feeder ran with {len(MANY_SEEDS)} 
 
 `mv_oberrhein` comes with pandapower. It has 179 buses, two substations and 322 switches.
 
-The baseline is greedy branch exchange in pandapower. It takes each open switch in turn, tries every other switch on that
-loop with `runpp`, and keeps the best that overloads nothing. It ends after a round in which no switch moves. Both sides start
-from the file, with their libraries already imported and compiled. As a whole command, which must first import pandapower,
-`reconfigure` took {real["command"]:.1f} s.
+The baseline is greedy branch exchange in pandapower. It takes each open switch in turn, tries every other switch on
+that loop with `runpp`, and keeps the best that overloads nothing. It ends after a round in which no switch moves. Both
+sides start from the file, with their libraries already imported and compiled. As a whole command, which must first
+import pandapower, `reconfigure` took {real["command"]:.1f} s.
 
 {_oberrhein_table(real)}
 
 ## A large feeder
 
-The feeder is made up, with 10,000 buses, 8 substations and 250 ties. Each row ran with three seeds and `--time-limit {LARGE_SECONDS}`.
+The feeder is made up, with 10,000 buses, 8 substations and 250 ties. Each row ran with three seeds and
+`--time-limit {LARGE_SECONDS}`.
 
 {_large_table(store)}
 """

@@ -97,6 +97,11 @@ class Feeder:
         """How many links are open in every radial configuration."""
         return len(self.links.tail) - self.size
 
+    @functools.cached_property
+    def is_regulated(self) -> bool:
+        """Whether a generator holds a voltage. Its current then depends strongly on the configuration."""
+        return not np.isnan(self.nodes.held_voltage[: self.size]).all()
+
     def changes(self, closed: Flags) -> int:
         """How many switches this configuration changes."""
         return int(self.operations @ (closed != self.closed_today))

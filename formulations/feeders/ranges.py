@@ -83,7 +83,7 @@ def ranges_of(feeder: Feeder, loss: float) -> Ranges:
     highest = np.where(is_held, nodes.held_voltage, highest)
     generation = _fed_in(nodes.power[:, :size]) + _fed_in(_shunt_powers(feeder, highest))
     generation += _fed_in(nodes.admittance[:, :size].conj() * highest[:size] ** 2)
-    if is_held[:size].any() or (links.impedance.imag < 0).any():
+    if feeder.is_regulated or (links.impedance.imag < 0).any():
         generation.imag = np.inf
     if not generation.any() and (links.tap == 1).all():  # then voltages only fall along a feeder
         highest = np.minimum(highest, nodes.held_voltage[size:].max())

@@ -42,7 +42,7 @@ class ScipModel:
         """Returns SCIP's status. "infeasible" proves the limit to be a bound."""
         self._limit = limit
         self._solver.setObjlimit(limit)
-        seconds = max(deadline - time.time(), _LEAST_SECONDS)
+        seconds = min(max(deadline - time.time(), _LEAST_SECONDS), self._solver.infinity())
         self._solver.setParams({"limits/time": seconds, "misc/catchctrlc": False, **parameters})
         self._solver.optimizeNogil()
         return self._solver.getStatus()

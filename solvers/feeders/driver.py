@@ -8,6 +8,7 @@ from supplynet.formulations.feeders.feeder import Feeder
 from supplynet.formulations.feeders.ranges import obstacle
 from supplynet.instances.errors import SolverError
 from supplynet.solvers.certificate import Certificate
+from supplynet.solvers.clock import slowness
 from supplynet.solvers.feeders.local_search import LocalSearch
 from supplynet.solvers.feeders.starts import fresh_start, improved_start
 from supplynet.solvers.feeders.tuning import Starts
@@ -21,6 +22,7 @@ _BY_MODEL = "the branch-flow model (SCIP)"
 _SEARCH_SHARE_IF_CERTIFYING = 0.25  # of a time limit, at most; the bound gains more from time than the search does
 _UNTIMED_SECONDS = 60.0  # for the bound, without a time limit
 _LARGEST_MODEL = 4000  # links times scenarios, beyond which SCIP does not solve even the relaxation in a minute
+_SECONDS_PER_NODE = 1.8e-4  # for the order of switching, the result and its files
 _GRACE_SECONDS = 0.3  # for a start or SCIP to notice the deadline, and to send back what it has
 
 
@@ -37,7 +39,8 @@ class SwitchingRun(Multistart):
         self._wants_bound = certify
         self._begun = time.time()
         self.schedule.grace = _GRACE_SECONDS
-        self.schedule.reserve(checks=seconds_to_check + _GRACE_SECONDS)
+        to_report = _SECONDS_PER_NODE * feeder.size * len(feeder.weights) ** 0.5 * slowness()
+        self.schedule.reserve(checks=seconds_to_check + to_report + _GRACE_SECONDS)
         local = LocalSearch(feeder, math.inf)
         nearest = local.flows.of(feeder.nearest_tree)
         changes_left = feeder.max_changes - feeder.changes(nearest.closed)

@@ -44,10 +44,10 @@ class LocalSearch:
         exchanges = self.exchanges(flow)
         wanted = exchanges.more_changes <= self._changes_left(flow)
         patience = self._patience
-        if flow.score.is_feasible:
-            wanted &= exchanges.loss_change <= Descent.DOUBT * flow.loss
+        if not flow.score.is_feasible or self.feeder.is_regulated:
+            patience *= Descent.BLIND_PATIENCE
         else:
-            patience *= Descent.REPAIR_PATIENCE
+            wanted &= exchanges.loss_change <= Descent.DOUBT * flow.loss
         for number in exchanges.ranked(wanted):
             pair = (int(exchanges.closes[number]), int(exchanges.opens[number]))
             is_tie = exchanges.loss_change[number] == 0 and flow.score.is_feasible

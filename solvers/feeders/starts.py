@@ -105,7 +105,7 @@ def fresh_start(feeder: Feeder, seed: int, index: int, deadline: float) -> Outco
     """Each begins at today's configuration, or at the radial one that is nearest to it."""
     rng = generator(seed, index)
     search = _Search(feeder, feeder.nearest_tree, rng, deadline)
-    if index % 2 and feeder.max_changes < np.inf:
+    if index % 2 and (feeder.max_changes < np.inf or feeder.is_regulated):  # annealing knows of neither
         search.descend()
         search.kick()
         return search.outcome("exchanged")

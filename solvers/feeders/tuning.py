@@ -31,7 +31,7 @@ class Descent:
     OVERHEAD = 500  # of a power flow, in work
     PATIENCE_WORK = 40_000  # for exchanges that are predicted to lose, before a descent ends
     LEAST_PATIENCE = 4
-    REPAIR_PATIENCE = 10  # times that, while a limit is broken
+    BLIND_PATIENCE = 10  # times that where predictions are poor: a limit is broken, or a generator holds a voltage
     WORK = 6_000_000  # of one descent, at most
     FEWEST_FLOWS = 30  # that a descent may use, however large the feeder
 
