@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
 
-.PHONY: demo test test-slow lint benchmark
+.PHONY: demo test test-slow lint docs tutorials benchmark
 
 demo: $(READY)
 	mkdir -p out
@@ -23,6 +23,14 @@ lint: $(READY)
 	tar -c --exclude __pycache__ instances formulations solvers -C supplynet . | tar -x -C build/typed/supplynet
 	cd build/typed && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p supplynet
 	cd build/typed && ../../$(BIN)/lint-imports ../../pyproject.toml --no-cache
+
+# A broken link, like any other warning, fails the build.
+docs: $(READY)
+	rm -rf build/docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --nitpicky --builder html docs build/docs
+
+tutorials: $(READY)
+	$(BIN)/python tests/tutorials.py
 
 benchmark: $(READY)
 	$(BIN)/python benchmarks/run.py $(TOPICS)

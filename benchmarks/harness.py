@@ -21,6 +21,7 @@ SHARED = ROOT.parent / "shared"
 SEEDS = (0, 1, 2)
 Record = dict[str, Any]
 WORKERS = 2
+_WITHOUT_FILES = ("search", "models")
 
 
 def command(*arguments: object, environment: dict[str, str] | None = None) -> Record:
@@ -96,5 +97,6 @@ def machine(topic: str) -> str:
 
 
 def write_page(topic: str, title: str, body: str) -> None:
-    page = f"# Benchmark: {title}\n\n{machine(topic)}\n\n{body.strip()}\n"
+    sources = "" if topic in _WITHOUT_FILES else "\n[The public files](sources.md) says where its inputs come from."
+    page = f"# Benchmark: {title}\n\n{machine(topic)}{sources}\n\n{body.strip()}\n"
     (ROOT / "docs" / "benchmarks" / f"{topic}.md").write_text(page, encoding="utf-8")

@@ -1,12 +1,28 @@
-"""The declarative models from one start, with the time to build them; and the first run."""
+"""The declarative models from one start, with the time to build them; and the first minute."""
 
 import tempfile
 import time
+from statistics import median
 
 import supplynet
-from harness import Record, Store, command, table, write_page
+from harness import ROOT, Record, Store, command, table, write_page
 
 CASES = [(7, 0.8, 1, 0), (7, 0.5, 0.5, 1), (18, 0.8, 1, 0), (57, 0.5, 0.5, 0)]  # radius, gamma, sigma, damage
+EXAMPLES = ROOT / "docs" / "examples"
+FIRST_COMMANDS = (
+    "solve five-node",
+    "solve grid.m --gamma 0.5 --reinforce --max-cost 10%",
+    "size village.inp --catalogue sizes.csv --min-pressure 30m",
+    "reconfigure feeder.m",
+)
+SMALL_SOLVES = [
+    ("five-node", {}),
+    ("five-node", {"starts": 4}),
+    ("five-node", {"formulation": "flow"}),
+    ("hexagon-19", {}),
+    ("paper", {"starts": 40}),
+]
+REPEATS = 11
 
 
 def one_start(radius: int, gamma: float, sigma: float, damage: float, formulation: str) -> Record:
@@ -18,13 +34,49 @@ def one_start(radius: int, gamma: float, sigma: float, damage: float, formulatio
     return record | {"nodes": len(instance.ids), "variables": result.starts[0]["variables"], "passed": result.passed}
 
 
-def first_run() -> Record:
-    """The five-node solve with an empty cache of kernels, and then with a full one."""
+def first_runs() -> Record:
+    """Each command with a cache that only those before it have filled, and then once more."""
+    seconds = {}
     with tempfile.TemporaryDirectory() as cache:
-        cold, warm = (
-            command("solve", "five-node", environment={"NUMBA_CACHE_DIR": cache})["seconds"] for _ in range(2)
-        )
-    return {"cold": cold, "warm": warm}
+        for line in FIRST_COMMANDS:
+            arguments = [EXAMPLES / word if (EXAMPLES / word).is_file() else word for word in line.split()]
+            seconds[line] = [command(*arguments, environment={"NUMBA_CACHE_DIR": cache})["seconds"] for _ in range(2)]
+    return seconds
+
+
+def small_solves(name: str, options: Record) -> Record:
+    """The median time of a call, with the default workers and with one, taken by turns."""
+    instance = supplynet.load(name)
+    supplynet.solve(instance, **options)
+    seconds: Record = {"default": [], "one": []}
+    for _ in range(REPEATS):
+        for key, workers in (("default", None), ("one", 1)):
+            begun = time.perf_counter()
+            supplynet.solve(instance, workers=workers, **options)
+            seconds[key].append(time.perf_counter() - begun)
+    return {key: median(values) for key, values in seconds.items()}
+
+
+def _first_minute(once: Store) -> str:
+    commands = [(f"`supplynet {line}`", *(f"{s:.1f}" for s in times)) for line, times in once(first_runs).items()]
+    calls = []
+    for name, options in SMALL_SOLVES:
+        found = once(small_solves, name, options)
+        arguments = "".join(f", {key}={value!r}" for key, value in options.items())
+        ratio = found["default"] / found["one"]
+        calls.append((f"`solve({name}{arguments})`", f"{found['one']:.3f}", f"{ratio:.2f}"))
+    return f"""
+## The first minute
+
+These commands ran in this order, beginning with an empty cache of kernels. Each compiles what it needs and the earlier
+ones did not. Damage, bounds, larger graphs and graphs with few demands each compile further kernels.
+
+{table(("Command", "First run, s", "Second run, s"), commands)}
+
+A script that solves many small instances need not choose its workers. These are medians of {REPEATS} calls.
+
+{table(("Call", "With `workers=1`, s", "Default workers over that"), calls)}
+"""
 
 
 def run(once: Store) -> None:
@@ -41,9 +93,5 @@ def run(once: Store) -> None:
         "Each row is `solve(hexagon, formulation=…, starts=1, workers=1)`, timed inside one process: the start, "
         "building the model,\nIPOPT and the checks."
     )
-    first = once(first_run)
-    compiling = (
-        f"`supplynet solve five-node` takes {first['cold']:.0f} s the first time, when it compiles the kernels, "
-        f"and then {first['warm']:.1f} s.\nLimits, bounds and graphs with few demands each compile further ones."
-    )
-    write_page("models", "the models, and the first run", f"{method}\n\n{table(header, rows)}\n\n{compiling}")
+    body = f"## The models\n\n{method}\n\n{table(header, rows)}\n{_first_minute(once)}"
+    write_page("models", "the models, and the first minute", body)

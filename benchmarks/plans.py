@@ -66,7 +66,6 @@ def run(once: Store) -> None:
             rows.append([name, damage, seconds, wall, f"{median(values):.7g}", spread(values), *ratios, status])
     square = supplynet.generate("square", size=100, gamma=0.5, sigma=0.5)
     large = once(solved, tenth_of(dataclasses.replace(square, capacity=np.ones(len(square.tail)))), "--time-limit", 60)
-    small = once(small_optima)
     header = (
         "Network",
         "Δ",
@@ -88,7 +87,10 @@ edge's capacity.
 
 A square of 10,000 nodes with all edges built at capacity 1, with the same flags and a limit of 60 s, ends as
 `{large["status"]}` after {large["seconds"]:.0f} s, in {large["mebibytes"]:.0f} MiB.
-
+"""
+    if (SHARED / "limits.json").exists():
+        small = once(small_optima)
+        body += f"""
 The {small["cases"]} small cases with independent optima are met to {small["error"]:.0e}, with no flags, in at most
 {small["seconds"]:.0f} s.
 """

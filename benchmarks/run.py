@@ -5,9 +5,9 @@ import importlib
 import time
 
 from harness import Store
-from supplynet.solvers import warm_up
-from supplynet.solvers.design.problem import DesignProblem
-from supplynet.solvers.plans.problem import PlanProblem
+from supplynet.solvers.compiling import load_kernels
+from supplynet.solvers.every_kernel import every_loader
+from supplynet.solvers.multistart.pool import Workers
 
 TOPICS = (
     "scale",
@@ -27,14 +27,8 @@ TOPICS = (
 
 def fill_the_cache() -> None:
     """Compile every kernel, so that no measurement pays for that."""
-    for kind in (DesignProblem, PlanProblem):
-        warm_up.load_search_kernels(kind)
-        warm_up.load_rebuilding_kernels(kind)
-    warm_up.load_coarse_kernels()
-    warm_up.load_lagrangian_kernels()
-    warm_up.load_priced_kernels()
-    warm_up.load_feeder_kernels()
-    warm_up.load_sizing_kernels(with_snapshots=True)
+    with Workers(2) as workers:
+        load_kernels(every_loader(), workers)
 
 
 def main() -> None:

@@ -34,6 +34,11 @@ def _has_foreign_class(signature: Any) -> bool:
     return any(not kind.instance_class.__module__.startswith("supplynet.") for kind in tuples)
 
 
+def _checksum(key: Any, content: bytes) -> bytes:
+    """It covers the signature too. Two processes that save one kernel for different types may choose the same file."""
+    return hashlib.sha256(str(key[0]).encode() + content).digest()
+
+
 class _CheckedCacheFile:
     """One kernel's files in Numba's cache, with a checksum. A damaged file counts as missing, and so is rebuilt."""
 
@@ -49,7 +54,7 @@ class _CheckedCacheFile:
             if entry is None:
                 return None
             checksum, content = entry
-            if hashlib.sha256(content).digest() == checksum:
+            if _checksum(key, content) == checksum:
                 return pickle.loads(content)
         except Exception:  # a broken pickle can raise anything
             with contextlib.suppress(OSError):
@@ -63,7 +68,7 @@ class _CheckedCacheFile:
             from numba.core.serialize import dumps
 
             content = dumps(compiled)
-            self._files.save(key, (hashlib.sha256(content).digest(), content))
+            self._files.save(key, (_checksum(key, content), content))
 
 
 @functools.cache
@@ -97,10 +102,11 @@ def _returning_no_array(function: _Function) -> _Function:
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile with Numba on first use. Where no folder can hold the cache, each process compiles anew."""
     function.__qualname__ += f"_{_edition()}"  # it names the files of the cache
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}  # no C code calls a kernel
     try:
-        compiled: Any = njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+        compiled: Any = njit(cache=True, **options)(function)
     except RuntimeError:  # a shared temporary folder would not do: Numba unpickles what it finds there
-        return njit(nogil=True, error_model="numpy", **options)(function)
+        return njit(**options)(function)
     with contextlib.suppress(AttributeError):
         compiled._cache._cache_file = _CheckedCacheFile(compiled._cache._cache_file)
     return compiled
@@ -113,7 +119,7 @@ def kernel_in_place(function: Callable[..., Any]) -> Any:
 
 def _step_options(**options: Any) -> dict[str, Any]:
     """A step would otherwise take over its caller's leave to reorder sums."""
-    return {"error_model": "numpy", "fastmath": False} | options
+    return {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True} | options
 
 
 def _inlined_options(**options: Any) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from supplynet.instances import percentages as _percentages
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from supplynet.analysing import Analysis, analyse, load_analysis

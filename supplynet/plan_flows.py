@@ -17,7 +17,7 @@ from supplynet.writers.power import change_in_words
 
 _D = TypeVar("_D", bound=Design)
 _MANY_TIMES = 3  # the line that it joins, from which an addition is a new line of another kind
-_WORSE = 1e-4  # of a loading
+_WORSE = 1e-4  # of a loading or a loss, or in kW: a smaller rise may be rounding
 
 
 def _is_radial(instance: Instance, built: Flags) -> bool:
@@ -52,7 +52,7 @@ def _verdict(flows: PlanFlows) -> Iterator[str]:
         which = "today's case" if before is None else "the plan"
         yield f"Warning: the AC power flow of {which} does not converge, so nothing shows that losses fall."
         return
-    if after["loss_kw"] > before["loss_kw"] * (1 + _WORSE) > 0:
+    if after["loss_kw"] > max(before["loss_kw"] * (1 + _WORSE), _WORSE):
         yield f"Warning: the plan's AC losses are {change_in_words(before['loss_kw'], after['loss_kw'])} than today's."
     if after["overloads"] and after["max_loading"] > (before["max_loading"] or 0.0) + _WORSE:
         yield "Warning: the plan makes the worst overload worse. The linear model knows no ratings."

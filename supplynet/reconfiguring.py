@@ -10,9 +10,9 @@ from supplynet.instances.readers.options import Reading, require_decimal
 from supplynet.instances.readers.switching import switching_problem
 from supplynet.progress import despite_interrupt
 from supplynet.records.switching import SwitchingRecord, read_switching
-from supplynet.runs import RunRequest
+from supplynet.runs import SMALL_EDGES, RunRequest
 from supplynet.solvers.feeders.driver import SwitchingRun
-from supplynet.solvers.warm_up import load_feeder_kernels
+from supplynet.solvers.feeders.warm_up import FEEDER_LOADERS
 from supplynet.switching_assembly import reconfiguration_of
 from supplynet.switching_notes import require_radial_possible
 from supplynet.writers.switching import save_switched_case, save_switching, switching_summary
@@ -224,6 +224,7 @@ def reconfigure(
     linking = Linking(problem)
     require_radial_possible(problem, linking)
     feeder = linking.feeder
-    with request.running(load_feeder_kernels, lambda loss: loss * feeder.base_kw, stoppable=not certify) as options:
+    is_small = len(feeder.switches) * len(feeder.weights) <= SMALL_EDGES
+    with request.running(FEEDER_LOADERS, lambda loss: loss * feeder.base_kw, not certify, is_small) as options:
         run = SwitchingRun(feeder, options, certify, problem.seconds_to_judge).run()
         return despite_interrupt(reconfiguration_of, problem, linking, run, Reconfiguration)

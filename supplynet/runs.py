@@ -7,7 +7,7 @@ import math
 import multiprocessing
 import platform
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any, Self
@@ -17,13 +17,14 @@ from supplynet.instances.validation import parameter, whole_number
 from supplynet.progress import starts_bar
 from supplynet.records.run import RunRecord
 from supplynet.solvers.backends.ipopt import ipopt_route, ipopt_version
+from supplynet.solvers.compiling import Loader, load_kernels
 from supplynet.solvers.multistart.cluster import dask_executor
 from supplynet.solvers.multistart.loop import Multistart, RunOptions
 from supplynet.solvers.multistart.pool import MOST_WORKERS, Workers, available_cores
 from supplynet.solvers.multistart.schedule import Schedule
 from supplynet.solvers.outcome import Outcome
-from supplynet.solvers.warm_up import seconds_compiling
 
+SMALL_EDGES = 2000  # up to which a tree search's first start takes a fraction of a second
 _TIME_LIMITS = (1e-300, 1e9)  # any positive number of seconds, up to about thirty years
 _LIBRARIES = ("numpy", "scipy", "numba", "pyomo", "cvxpy")  # whose versions a record names
 
@@ -37,19 +38,25 @@ def _worker_count(workers: int | None, otherwise: int) -> int:
 
 
 @contextlib.contextmanager
-def open_workers(workers: int | None, executor: Executor | str | None, here_will_do: bool = False) -> Iterator[Workers]:
+def open_workers(
+    workers: int | None, executor: Executor | str | None, here_will_do: bool = False, may_be_brief: bool = False
+) -> Iterator[Workers]:
     """The executor, the Dask cluster at an address, or local processes.
 
     One worker is this process itself if `here_will_do`, which means that nothing needs to be stopped from outside.
+    Unless the user has chosen a number, a run that `may_be_brief` begins as with one worker.
     """
     count = _worker_count(workers, available_cores())
+    at_first = None
     with contextlib.ExitStack() as stack:
         if isinstance(executor, str):
             executor, slots = stack.enter_context(dask_executor(executor))
             count = _worker_count(workers, slots)
         elif executor is None and ((count == 1 and here_will_do) or multiprocessing.current_process().daemon):
             count = 0
-        yield stack.enter_context(Workers(count, executor))
+        elif executor is None and workers is None and may_be_brief:
+            at_first = 0 if here_will_do else 1
+        yield stack.enter_context(Workers(count, executor, at_first))
 
 
 @dataclass(frozen=True)
@@ -87,17 +94,24 @@ class RunRequest:
 
     @contextlib.contextmanager
     def running(
-        self, load_kernels: Callable[[], None], objective: Callable[[float], float], stoppable: bool = False
+        self,
+        loaders: Sequence[Loader],
+        objective: Callable[[float], float],
+        stoppable: bool = False,
+        is_small: bool = False,
+        meanwhile: Loader = lambda: None,
     ) -> Iterator[RunOptions]:
         """The workers, the schedule and the bar of one run.
 
         `objective` turns the value of a score into the user's units. A `stoppable` search heeds Ctrl-C by itself.
+        The first start of a problem that `is_small` is so short that the other cores can wait for it.
+        `meanwhile` uses the wait for a helper that compiles.
         """
         here_will_do = stoppable and self.seconds == math.inf and not self.progress
-        with open_workers(self.workers, self.executor, here_will_do) as workers:
-            with seconds_compiling() as compiling:
-                load_kernels()
-            schedule = Schedule(self.seconds, self.begun + self.seconds + sum(compiling))
+        may_be_brief = (is_small or self.starts == 1) and self.seconds == math.inf
+        with open_workers(self.workers, self.executor, here_will_do, may_be_brief) as workers:
+            compiling = load_kernels(loaders, workers, meanwhile)
+            schedule = Schedule(self.seconds, self.begun + self.seconds + compiling)
             with starts_bar(self.progress, objective) as show:
                 yield RunOptions(self.seed, self.starts, schedule, workers, show)
 

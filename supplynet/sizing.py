@@ -21,7 +21,7 @@ from supplynet.sizing_assembly import sizing_of
 from supplynet.sizing_refusal import refuse
 from supplynet.solvers.sizing.annealing import can_anneal_snapshots
 from supplynet.solvers.sizing.driver import SizingRun
-from supplynet.solvers.warm_up import load_sizing_kernels
+from supplynet.solvers.sizing.warm_up import sizing_loaders
 from supplynet.writers.sizing import save_sizing
 from supplynet.writers.sizing_summary import sizing_summary
 
@@ -163,7 +163,7 @@ def _read_problem(path: PathLike, encoding: str | None, options: SizingOptions) 
 
 
 def _search(problem: SizingProblem, request: RunRequest, path: PathLike) -> Sizing:
-    with request.running(lambda: load_sizing_kernels(can_anneal_snapshots(problem)), objective=float) as options:
+    with request.running(sizing_loaders(can_anneal_snapshots(problem)), objective=float) as options:
         run = SizingRun(problem, options).run()
         best = run.history.best
         if best is not None and run.passes:

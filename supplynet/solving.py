@@ -16,15 +16,19 @@ from supplynet.plan_flows import with_power_flows
 from supplynet.priced_assembly import result_of_priced
 from supplynet.progress import despite_interrupt
 from supplynet.result import Result
-from supplynet.runs import RunRequest
+from supplynet.runs import SMALL_EDGES, RunRequest
 from supplynet.solvers.choice import problem_of
 from supplynet.solvers.driver import SolveRequest, SolveRun
+from supplynet.solvers.methods.named import Kron
 from supplynet.solvers.methods.table import method_for
 from supplynet.solvers.outcome import Outcome
 from supplynet.solvers.physics.descent import TIGHT
 from supplynet.solvers.priced.driver import PricedRun
 from supplynet.solvers.priced.feasibility import Obstacles, require_routes
-from supplynet.solvers.warm_up import load_kernels_for, load_priced_kernels
+from supplynet.solvers.priced.warm_up import priced_loaders
+from supplynet.solvers.warm_up import loaders_for
+
+_TINY_EDGES = 50  # up to which a start of any formulation takes a fraction of a second
 
 
 def solve(
@@ -103,7 +107,10 @@ def solve(
     require_fit(instance, problem, formulation)
     method = method_for(formulation, problem)
     stoppable = method.stoppable and not certify  # SCIP does not heed Ctrl-C
-    with request.running(lambda: load_kernels_for(problem, certify), network.objective, stoppable) as options:
+    is_one_descent = network.is_convex and formulation == "auto"
+    loaders = loaders_for(problem, certify, plants_trees=not is_one_descent)
+    is_small = is_one_descent or (len(network.tail) <= SMALL_EDGES and stoppable) or len(network.tail) <= _TINY_EDGES
+    with request.running(loaders, network.objective, stoppable, is_small, meanwhile=Kron.load) as options:
         checks = check_seconds(instance, network.factors.shape[1])
         built = design_as_built(instance, network)
         details = SolveRequest(instance.name, certify, built, lambda capacity: checks(network.spread(capacity)))
@@ -119,7 +126,8 @@ def _solve_at_prices(instance: Instance, request: RunRequest, formulation: str, 
     by_model = formulation == "tree"
     obstacles = Obstacles(instance, network)
     obstacles.require_none_evident()
-    with request.running(lambda: load_priced_kernels(network, certify), network.objective) as options:
+    is_small = len(network.tail) <= SMALL_EDGES
+    with request.running(priced_loaders(network, certify), network.objective, is_small=is_small) as options:
         run = PricedRun(network, obstacles, options, certify, by_model).run()
         return despite_interrupt(result_of_priced, instance, run, "tree" if by_model else "tree search")
 

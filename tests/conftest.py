@@ -1,13 +1,11 @@
-from concurrent.futures import ProcessPoolExecutor
-
 import pytest
 from hypothesis import HealthCheck, settings
 
 from supplynet.cli import main
-from supplynet.solvers import warm_up
 from supplynet.solvers.certificate import Certificate
-from supplynet.solvers.design.problem import DesignProblem
-from supplynet.solvers.plans.problem import PlanProblem
+from supplynet.solvers.compiling import load_kernels
+from supplynet.solvers.every_kernel import every_loader
+from supplynet.solvers.multistart.pool import Workers
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=25, suppress_health_check=list(HealthCheck)
@@ -18,21 +16,8 @@ settings.load_profile("seeded")
 def pytest_sessionstart(session):
     """Compile once, on two cores, before the test processes start and would each do so."""
     if not hasattr(session.config, "workerinput"):
-        with ProcessPoolExecutor(1) as pool:
-            others = [
-                pool.submit(warm_up.load_rebuilding_kernels, DesignProblem),
-                pool.submit(warm_up.load_lagrangian_kernels),
-                pool.submit(warm_up.load_coarse_kernels),
-                pool.submit(warm_up.load_sizing_kernels, with_snapshots=True),
-                pool.submit(warm_up.load_rebuilding_kernels, PlanProblem),
-                pool.submit(warm_up.load_chain_kernels),
-                pool.submit(warm_up.load_feeder_kernels),
-            ]
-            warm_up.load_search_kernels(DesignProblem)
-            warm_up.load_search_kernels(PlanProblem)
-            warm_up.load_priced_kernels()
-            for other in others:
-                other.result()
+        with Workers(2) as workers:
+            load_kernels(every_loader(), workers)
 
 
 @pytest.fixture(autouse=True)

@@ -171,7 +171,7 @@ def _descend(
     while taken < steps or score == np.inf:
         taken += 1
         cost = _move_ahead(edges, live, gamma)
-        found = evaluate(circuit, live.conductance, uncertainty)
+        found = evaluate(circuit, live.conductance, uncertainty, uncertainty.damage)
         objective = found.dissipation + cost / gamma
         if to_beat < np.inf and not objective <= to_beat * (1 + OVERSHOOT):
             for i in range(len(live.edge)):

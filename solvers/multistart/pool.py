@@ -1,5 +1,8 @@
 """Running tasks on an executor, so that neither the number of workers nor the death of one changes the answer."""
 
+import collections
+import contextlib
+import itertools
 import math
 import multiprocessing
 import os
@@ -7,7 +10,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
 from typing import Any, NamedTuple
 
@@ -18,6 +21,7 @@ from supplynet.solvers.outcome import Task
 _ATTEMPTS = 3  # at a task whose process dies; one that kills three is at fault itself
 _WATCH_SECONDS = 0.5  # between a worker's looks at whether its parent lives
 _LONGEST_WAIT = 60  # seconds, since a wait cannot be infinite
+_WORTH_MORE_PROCESSES = 0.6  # seconds of work left; starting and ending them takes about a quarter of that
 MOST_WORKERS = 1024  # more is surely a typing error
 
 
@@ -81,6 +85,38 @@ def _new_process() -> ProcessPoolExecutor:
     return ProcessPoolExecutor(1, context, _prepare_worker, (os.getpid(),))
 
 
+def _kill(pool: ProcessPoolExecutor) -> None:
+    for process in list(pool._processes.values()):  # there is no public way before Python 3.14
+        process.kill()
+    pool.shutdown()
+
+
+def _from_the_back(waiting: collections.deque[Task]) -> Iterator[Task]:
+    """While another thread takes them from the front."""
+    while True:
+        try:
+            task = waiting.pop()
+        except IndexError:
+            return
+        yield task
+
+
+class _Pace:
+    """The mean time of the tasks so far. The first also pays for a process, so it counts only if it is long."""
+
+    def __init__(self) -> None:
+        self._since = time.time()
+        self._tasks = -1  # that have ended since the first
+
+    def after_a_task(self) -> float:
+        self._tasks += 1
+        seconds = time.time() - self._since
+        if self._tasks:
+            return seconds / self._tasks
+        self._since = time.time()
+        return seconds if seconds > _WORTH_MORE_PROCESSES else 0.0
+
+
 class _Running(NamedTuple):
     number: int
     task: Task
@@ -91,11 +127,15 @@ class Workers:
     """The given executor, or `count` local processes, or for a count of 0 this process itself.
 
     Each local process has a pool of its own, since a pool that loses a process loses all its tasks.
+
+    Starting a process takes longer than a small solve does. So with `at_first`, which is 0 or 1, the tasks run as for
+    that count, until those that are left are seen to be worth more processes.
     """
 
-    def __init__(self, count: int, executor: Executor | None = None) -> None:
+    def __init__(self, count: int, executor: Executor | None = None, at_first: int | None = None) -> None:
         self.count = count
         self.executor = executor
+        self._in_use = count if at_first is None else at_first
         self._idle: list[ProcessPoolExecutor] = []
         self._busy: dict[Future, ProcessPoolExecutor | None] = {}
 
@@ -115,15 +155,46 @@ class Workers:
             if pool is None:
                 future.cancel()
                 continue
-            for process in list(pool._processes.values()):  # there is no public way before Python 3.14
-                process.kill()
-            pool.shutdown()
+            _kill(pool)
+
+    def share(self, tasks: Sequence[Task], last: Task) -> None:
+        """Run the tasks for their side effects: on a second process from the front, and here from the back.
+
+        `last` is run here, while that process ends its own task.
+        Nothing is run unless a second local process is allowed. The errors of that process are not reported.
+        """
+        if self.count < 2 or self.executor is not None:
+            return
+        waiting = collections.deque(tasks)
+        pool = _new_process()
+        first = pool.submit(_single_threaded, *waiting.popleft())  # which forks, before there is another thread
+
+        def feed() -> None:
+            with contextlib.suppress(IndexError, RuntimeError):  # no task is left, or the process is gone
+                wait([first])
+                while True:
+                    wait([pool.submit(_single_threaded, *waiting.popleft())])
+
+        feeder = threading.Thread(target=feed, daemon=True)
+        feeder.start()
+        try:
+            for function, arguments in itertools.chain(_from_the_back(waiting), [last]):
+                function(*arguments)
+            feeder.join()
+        finally:
+            waiting.clear()
+            _kill(pool)
+            feeder.join()
+
+    def _widen_if_worthwhile(self, seconds_per_task: float, tasks_left: float) -> None:
+        if seconds_per_task * tasks_left > _WORTH_MORE_PROCESSES and tasks_left > 1:
+            self._in_use = self.count
 
     def _submit(self, task: Task) -> Future:
         pool = None
         if self.executor is not None:
             future = self.executor.submit(_single_threaded, *task)
-        elif self.count == 0:
+        elif self._in_use == 0:
             future = _run_here(task)
         else:
             pool = self._idle.pop() if self._idle else _new_process()
@@ -161,9 +232,10 @@ class Workers:
         """
         running: dict[Future, _Running] = {}
         begun = 0
+        pace = _Pace()
 
         def can_begin() -> bool:
-            has_worker = len(running) < max(self.count, 1)
+            has_worker = len(running) < max(self._in_use, 1)
             must_wait = any(earlier.number < needs(begun) for earlier in running.values())
             return begun < total and has_worker and not must_wait and time.time() < deadline()
 
@@ -185,6 +257,7 @@ class Workers:
                     if died and ended.attempt < _ATTEMPTS:
                         running[self._submit(ended.task)] = ended._replace(attempt=ended.attempt + 1)
                     else:
+                        self._widen_if_worthwhile(pace.after_a_task(), total - begun)
                         yield ended.number, future.exception() or future.result()
         finally:
             self._abandon()

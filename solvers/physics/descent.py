@@ -7,7 +7,7 @@ import numpy as np
 from supplynet.formulations.network import Network
 from supplynet.formulations.score import Score
 from supplynet.instances.model import Floats, Ints
-from supplynet.solvers.kernels import kernel_inlined, kernel_step
+from supplynet.solvers.kernels import kernel, kernel_inlined
 from supplynet.solvers.physics.dissipation import Circuit
 from supplynet.solvers.physics.pattern import find_pattern
 
@@ -62,7 +62,7 @@ def pattern_work(network: Network) -> float:
     return 1 + network.factors.shape[1] / _PATTERNS_PER_FACTORISATION
 
 
-@kernel_step
+@kernel
 def circuit_on(edges: Edges, live: Ints, size: int, most_work: float) -> Circuit:
     """The circuit of the live edges alone. It is a plain loop, since indexing by an array takes long to compile."""
     tail = np.empty(len(live), np.int64)

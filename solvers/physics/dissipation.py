@@ -35,7 +35,7 @@ class Uncertainty(NamedTuple):
 
     factors: Floats
     variance: Floats
-    damage: float
+    damage: float | None  # None in place of 0, which gives the tuple another type
     candidates: int
     negligible: float  # the square of `negligible_flow`
 
@@ -72,7 +72,7 @@ class _Intact(NamedTuple):
 
 def uncertainty_of(network: Network) -> Uncertainty:
     negligible = float(negligible_flow(network) ** 2)
-    return Uncertainty(network.factors, network.variance, float(network.damage), network.candidates, negligible)
+    return Uncertainty(network.factors, network.variance, float(network.damage) or None, network.candidates, negligible)
 
 
 @kernel_inlined
@@ -263,9 +263,13 @@ def _with_damage(circuit: Circuit, conductance: Floats, uncertainty: Uncertainty
 
 
 @kernel
-def evaluate(circuit: Circuit, conductance: Floats, uncertainty: Uncertainty) -> Evaluation:
-    """D, averaged over the demands and the damage cases, and -dD/dg. Without damage the latter is V."""
+def evaluate(circuit: Circuit, conductance: Floats, uncertainty: Uncertainty, damage: float | None) -> Evaluation:
+    """D, averaged over the demands and the damage cases, and -dD/dg. Without damage the latter is V.
+
+    `damage` is that of `uncertainty`. As an argument, it lets Numba leave out the damage's code where there is none,
+    which is half of the time to compile.
+    """
     intact = _intact(circuit, conductance, uncertainty)
-    if uncertainty.damage == 0:
-        return Evaluation(intact.dissipation, intact.square_drop, intact.square_drop, intact.resistance)
-    return _with_damage(circuit, conductance, uncertainty, intact)
+    if damage is not None:
+        return _with_damage(circuit, conductance, uncertainty, intact)
+    return Evaluation(intact.dissipation, intact.square_drop, intact.square_drop, intact.resistance)

@@ -23,7 +23,7 @@ class Evaluator:
 
     def __call__(self, design: Floats) -> Evaluation:
         conductance = self.network.total(design) / self.network.length
-        return evaluate(self._circuit, conductance, self._uncertainty)
+        return evaluate(self._circuit, conductance, self._uncertainty, self._uncertainty.damage)
 
     def with_uncertainty_of(self, network: Network) -> "Evaluator":
         """For the same edges with other demands or damage, without finding the pattern again."""

@@ -92,20 +92,38 @@ class _Progress(NamedTuple):
 
 
 @kernel_step
+def _live_edges(edges: Edges, limits: _Limits, design: Floats) -> tuple[Ints, Floats]:
+    """Those with a capacity, and the conductance of what each keeps. Plain loops compile far sooner than indexing."""
+    live = np.empty(len(design), np.int64)
+    conductance = np.empty(len(design))
+    count = 0
+    for e in range(len(design)):
+        if limits.kept[e] + design[e] > 0:
+            live[count] = e
+            conductance[count] = limits.kept[e] / edges.length[e]
+            count += 1
+    return live[:count], conductance[:count]
+
+
+@kernel_step
 def _free_edges(edges: Edges, limits: _Limits, goal: _Goal, design: Floats, live: Ints) -> tuple[_Free, Market]:
-    place = np.flatnonzero((design[live] > 0) | (limits.floor[live] > 0))
-    edge = live[place]
-    count = len(edge)
-    free = _Free(edge, place, design[edge], design[edge], np.zeros(count), np.zeros(count), np.zeros(count))
-    market = Market(
-        np.zeros(count),
-        edges.price[edge],
-        limits.kept[edge],
-        np.zeros(count),
-        np.zeros(count),
-        goal.gamma,
-        goal.limits_dissipation,
-    )
+    count = 0
+    for e in live:
+        count += design[e] > 0 or limits.floor[e] > 0
+    rows = np.zeros((10, count))  # one for each array of floats below
+    free = _Free(np.empty(count, np.int64), np.empty(count, np.int64), rows[0], rows[1], rows[2], rows[3], rows[4])
+    market = Market(rows[5], rows[6], rows[7], rows[8], rows[9], goal.gamma, goal.limits_dissipation)
+    i = 0
+    for place in range(len(live)):
+        e = live[place]
+        if design[e] > 0 or limits.floor[e] > 0:
+            free.edge[i] = e
+            free.place[i] = place
+            free.added[i] = design[e]
+            free.plain[i] = design[e]
+            market.price[i] = edges.price[e]
+            market.kept[i] = limits.kept[e]
+            i += 1
     return free, market
 
 
@@ -273,10 +291,10 @@ def _descend(
     edges: Edges, limits: _Limits, uncertainty: Uncertainty, goal: _Goal, design: Floats, steps: int
 ) -> _Progress:
     """Step in place until done, for so many steps, or until so many edges have died that a new pattern pays."""
-    live = np.flatnonzero(limits.kept + design > 0)
+    live, conductance = _live_edges(edges, limits, design)
     circuit = circuit_on(edges, live, len(uncertainty.variance), MAX_WORK)
-    conductance = limits.kept[live] / edges.length[live]
     free, market = _free_edges(edges, limits, goal, design, live)
+    mean_square = np.empty(len(live))  # of each live edge's flow
     score = Score(np.inf, np.inf)
     residual = np.inf
     shift = 0.0
@@ -286,7 +304,7 @@ def _descend(
     while taken < steps:
         taken += 1
         variable_cost, fixed_cost = _move_ahead(edges, limits, free, market, conductance)
-        found = evaluate(circuit, conductance, uncertainty)
+        found = evaluate(circuit, conductance, uncertainty, uncertainty.damage)
         new_score = _score(goal, found.dissipation, variable_cost + fixed_cost)
         if goes_beyond and not (found.dissipation < np.inf and new_score.value <= score.value * (1 + OVERSHOOT)):
             goes_beyond = False
@@ -301,9 +319,9 @@ def _descend(
         dead = _adopt_point(free, market, design)
 
         most_growth = _MOST_GROWTH if goal.limits_dissipation and not is_feasible else np.inf
-        _price_edges(
-            edges, limits, free, market, conductance**2 * found.sensitivity, uncertainty.negligible, most_growth
-        )
+        for i in range(len(live)):
+            mean_square[i] = conductance[i] ** 2 * found.sensitivity[i]
+        _price_edges(edges, limits, free, market, mean_square, uncertainty.negligible, most_growth)
         budget = _budget_for_free_edges(goal, free, market, found.dissipation, fixed_cost)
         forced_cost = _forced_cost(limits, free, market)
         if not goal.limits_dissipation and forced_cost > budget + BUDGET_TOLERANCE * goal.budget:

@@ -15,6 +15,7 @@ from supplynet.solvers.multistart.history import Entry, Stage, by_score
 from supplynet.solvers.multistart.loop import Multistart, RunOptions
 from supplynet.solvers.multistart.population import Population
 from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, Outcome
+from supplynet.solvers.sizing.continuous import is_steady
 from supplynet.solvers.sizing.starts import (
     FRESH,
     IMPROVED,
@@ -48,9 +49,11 @@ def _can_enumerate(problem: SizingProblem) -> bool:
 
 
 def _default_starts(problem: SizingProblem) -> int:
-    """Fewer where each takes longer: with many pipes, and with many fires."""
-    affordable = min(Starts.WORK // len(problem.design_pipes), Starts.MOST) / math.sqrt(1 + len(problem.hydrants))
-    return max(int(affordable), Starts.FEWEST)
+    """Fewer where each takes longer, with many pipes or many fires, and fewer where there is little to choose."""
+    pipes = len(problem.design_pipes)
+    affordable = min(Starts.WORK // pipes, Starts.MOST) / math.sqrt(1 + len(problem.hydrants))
+    useful = Starts.PER_SQUARED_PIPE * pipes**2 if is_steady(problem) else math.inf
+    return max(int(min(affordable, useful)), Starts.FEWEST)
 
 
 def _nearest_to_passing(problem: SizingProblem, deadline: float) -> Outcome:

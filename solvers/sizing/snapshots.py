@@ -153,6 +153,7 @@ def _try(
 
 
 @functools.cache
+@functools.cache
 def load_snapshot_kernels() -> None:
     """Compile or load them, on one pipe from a source to a demand."""
     ends = np.array([0, 0, 1]), np.array([1, 2, 2])

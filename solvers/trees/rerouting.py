@@ -190,7 +190,7 @@ def _nodes_supplied(parent: Ints) -> Ints:
     return count
 
 
-def _draw_detours(rng: np.random.Generator, tree: Tree) -> Iterator[Detour]:
+def draw_detours(rng: np.random.Generator, tree: Tree) -> Iterator[Detour]:
     """The choices for as many trials as the tree's proportions will last."""
     count = Reroute.FEWEST_PER_DRAW + len(tree.term) // Reroute.NODES_PER_DRAW
     odds = tree.term[:-1] ** Reroute.BIAS + 1e-300  # they must not all be 0
@@ -207,7 +207,7 @@ def _draw_detours(rng: np.random.Generator, tree: Tree) -> Iterator[Detour]:
 
 def rerouting_benefit(network: Network) -> float:
     """From 0 to 1, how much of its usual share of the moves rerouting deserves on a network of this size."""
-    return min(network.size / Reroute.FROM_NODES, 1)
+    return 0.0 if network.size < Reroute.FEWEST_NODES else min(network.size / Reroute.FROM_NODES, 1)
 
 
 def _settle_around(annealer: Annealer, adjacency: Adjacency, tree: Tree, nodes: Ints) -> tuple[float, int]:
@@ -227,7 +227,7 @@ def reroute_branches(annealer: Annealer, adjacency: Adjacency, tree: Tree, moves
     trial = copy_of(tree)
     overhead = Reroute.MOVES_PER_TRIAL + Reroute.MOVES_PER_NODE * size
     while moves > 0 and time.time() < annealer.deadline:
-        for detour in _draw_detours(annealer.rng, tree):
+        for detour in draw_detours(annealer.rng, tree):
             if moves <= 0 or time.time() > annealer.deadline:
                 break
             change, affected = reroute(annealer.costs, trial, adjacency, search, detour)

@@ -80,6 +80,7 @@ class Reroute:
     """A branch's new route."""
 
     SHARE = 0.75  # of the moves for a fresh tree
+    FEWEST_NODES = 15  # on fewer, exchanges reach every tree, and its kernels are not worth compiling
     FROM_NODES = 400  # below which that share falls, since small trees need fewer long detours
     FROM_SWEEPS = 40  # below which it falls too, since single exchanges still gain more
     BIAS = 0.6  # a branch is drawn by this power of its cost: the middling ones gain most for their time

@@ -15,10 +15,11 @@ from supplynet.instances.serialising import to_dict
 from supplynet.instances.validation import whole_number
 from supplynet.records.run import Record
 from supplynet.result import Result
-from supplynet.runs import seconds_of
+from supplynet.runs import open_workers, seconds_of
 from supplynet.solvers.choice import problem_of
+from supplynet.solvers.compiling import load_kernels
 from supplynet.solvers.methods.table import FORMULATIONS, obstacle
-from supplynet.solvers.warm_up import load_kernels_for
+from supplynet.solvers.warm_up import loaders_for
 from supplynet.solving import solve
 from supplynet.writers.exports import save_table
 from supplynet.writers.reports import describe
@@ -208,7 +209,8 @@ def compare(
         if reason := obstacle(problem, name):
             row.update(status="skipped", note=reason)
     waiting = [name for name, row in rows.items() if row["status"] is None]
-    load_kernels_for(problem)
+    with open_workers(workers, None) as helpers:
+        load_kernels(loaders_for(problem), helpers)
     end = time.time() + seconds_of("compare", time_limit)
     work: dict[str, Any] = {"seed": seed, "workers": workers, "executor": executor, "progress": progress}
     results: dict[str, Result] = {}

@@ -18,7 +18,8 @@ from supplynet.records.run import Record
 from supplynet.result import Result
 from supplynet.runs import open_workers
 from supplynet.solvers.choice import problem_of
-from supplynet.solvers.warm_up import load_kernels_for
+from supplynet.solvers.compiling import Loader, load_kernels
+from supplynet.solvers.warm_up import loaders_for
 from supplynet.studies import sweep_tasks as tasks
 from supplynet.studies.checkpoint import Study
 from supplynet.studies.grid import Vary, checked_grids
@@ -63,6 +64,13 @@ def _along_one_parameter(line: Line, designs: list[Design], seed: int, onsets: b
         notes += more_notes
     transitions.sort(key=lambda record: record["value"])
     return Sweep(line.instance, line.parameter, points, transitions, branches, seed, notes)
+
+
+def _loaders_along(instance: Instance, grids: dict[str, list[float]]) -> list[Loader]:
+    """The two ends of a range may need different kernels, as with damage and without."""
+    settings = _settings(grids)
+    first, last = (loaders_for(problem_of(instance.replace(**settings[end]))) for end in (0, -1))
+    return first + last
 
 
 def _identity(instance: Instance, grids: dict[str, list[float]], starts: int, seed: int, onsets: bool) -> Record:
@@ -139,7 +147,7 @@ def sweep(
         instance = dataclasses.replace(instance, inputs=instance.inputs + inputs_of(checkpoint))
     with open_workers(workers, executor) as pool:
         study = Study(pool, progress, checkpoint, identity)
-        load_kernels_for(problem_of(instance))
+        load_kernels(_loaders_along(instance, grids), pool)
         designs = _best_designs(study, instance, grids, starts, seed)
         if len(grids) > 1:
             points = _checked_points(study, instance, _settings(grids), designs)
@@ -198,7 +206,7 @@ def loop_onsets(
         raise InputError("Onsets are found along one parameter, from a design without loops. Give one of each.")
     ((name, values),) = grids.items()
     with open_workers(workers, executor) as pool:
-        load_kernels_for(problem)
+        load_kernels(_loaders_along(instance, grids), pool)
         study = Study(pool, progress)
         designs, transitions, notes = Line(study, instance, name, values).onsets(design)
         points = _checked_points(study, instance, _settings(grids), designs)

@@ -1,4 +1,3 @@
-import re
 from pathlib import Path
 
 import cvxpy as cp
@@ -146,16 +145,6 @@ def test_a_model_is_written_to_nl_with_all_its_variables(tmp_path):
     model = supplynet.pyomo_model(supplynet.load("five-node", gamma=1))
     supplynet.write_nl(model, tmp_path / "model.nl")
     assert (tmp_path / "model.nl").read_text().splitlines()[1].split()[:3] == ["25", "17", "1"]
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("page", ["README.md", "docs/formulations.md", "docs/python.md"])
-def test_the_python_in_the_docs_runs(page, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    blocks, names = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL), {}
-    for block in blocks:
-        exec(block, names)
-    assert capsys.readouterr().out
 
 
 ROUTES = ["cyipopt", "casadi"]

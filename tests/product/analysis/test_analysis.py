@@ -131,10 +131,3 @@ def test_a_sweep_marks_the_measured_network(vary, tmp_path):
     if sweep.parameter == "gamma":
         low, own, high = sweep.measured["excess"]
         assert min(low, high) > 1e-4 > abs(own)
-
-
-def test_the_guide_prints_what_it_shows(run):
-    guide = (DOCS / "analysis.md").read_text()
-    status, said = run(re.search(r"(?m)^supplynet (analyse .*)", guide)[1].replace("docs/", f"{DOCS}/"))
-    assert status == 0
-    assert set(re.search(r"(?s)```text\n(.*?)```", guide)[1].splitlines()) <= set(said.splitlines())

@@ -1,9 +1,7 @@
 import csv
-import inspect
 import json
 import os
 import re
-import shlex
 import shutil
 import signal
 import subprocess
@@ -18,7 +16,6 @@ import psutil
 import pytest
 
 import supplynet
-from supplynet.cli.parser import make_parser
 from supplynet.instances.files import replacing
 from supplynet.instances.generators import EXAMPLES
 from supplynet.solvers.methods.table import FORMULATIONS
@@ -86,16 +83,6 @@ def test_help_names_every_example_and_formulation(run):
 
 def test_every_public_name_is_there():
     assert all(getattr(supplynet, name) for name in supplynet.__all__)
-
-
-def test_every_command_in_the_docs_parses():
-    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
-    blocks = [block for page in pages for block in re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL)]
-    lines = re.findall(r"^supplynet (.*)", "".join(blocks), re.MULTILINE)
-    assert {make_parser().parse_args(shlex.split(line, comments=True)).command for line in lines} == {
-        *("analyse", "reconfigure"),
-        *("solve", "size", "check", "plot", "generate", "compare", "sweep", "loops", "convert", "reproduce"),
-    }
 
 
 def test_compare_gives_a_row_to_each_formulation_and_a_reason_to_those_that_do_not_apply(run, tmp_path):
@@ -207,15 +194,3 @@ def test_a_write_that_fails_leaves_the_old_file_and_no_scratch(tmp_path):
         scratch.write_text("half")
         raise KeyboardInterrupt
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("r.json", "old")]
-
-
-def test_the_manual_names_every_public_function_argument_and_result_field():
-    page = (ROOT / "docs/python.md").read_text()
-    public = [getattr(supplynet, name) for name in supplynet.__all__ if name != "__version__"]
-    names = {
-        name
-        for item in public
-        if "Error" not in item.__name__
-        for name in (item.__name__, *inspect.signature(item).parameters)
-    }
-    assert {name for name in names - {"size"} if not re.search(rf"\b{name}\b", page)} == set()

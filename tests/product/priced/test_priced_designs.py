@@ -235,15 +235,3 @@ def test_pictures_name_the_sizes_as_text_and_frame_what_is_built(solve):
     ax = Figure().add_subplot()
     supplynet.load_result("r.json").plot(ax=ax)
     assert ax.get_xlim()[1] < 200
-
-
-@pytest.mark.slow
-def test_the_guide_prints_what_it_shows(run):
-    guide = (DOCS / "catalogue.md").read_text()
-    said = ""
-    for command in re.findall(r"(?m)^supplynet (.*)", guide):
-        status, output = run(f"{command} --workers 1".replace("docs/", f"{DOCS}/"))
-        assert status == 0
-        said += output
-    for block in re.findall(r"(?s)```text\n(.*?)```", guide):
-        assert set(block.splitlines()) <= set(said.splitlines())

@@ -1,5 +1,4 @@
 import json
-import re
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -89,12 +88,3 @@ def test_a_junctions_own_limit_overrides_the_flag(size):
 
 def test_solve_points_to_size(size, run):
     assert "supplynet size" in run("solve town.inp --gamma 0.5 --starts 1 --workers 1")[1]
-
-
-@pytest.mark.slow
-def test_the_guide_shows_the_pipes_that_its_command_lists(run):
-    docs = Path(__file__).parents[3] / "docs"
-    guide = (docs / "sizing.md").read_text()
-    command = re.search(r"^supplynet (size .*?) --out", guide, re.MULTILINE)[1]
-    status, said = run(f"{command} --starts 8 --workers 1".replace("docs/", f"{docs}/"))
-    assert status == 0 and said[said.index("Pipes to replace") :] in guide

@@ -1,0 +1,65 @@
+"""The manual against the product."""
+
+import re
+import shlex
+
+import pytest
+
+import supplynet
+from supplynet.cli.parser import make_parser
+from tutorials import DOCS, PAGES, Shown, follow, pictures_of
+
+ROOT = DOCS.parent
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_each_tutorial_prints_what_it_shows_and_draws_its_pictures(page, tmp_path):
+    blocks = list(follow(page, tmp_path))
+    assert blocks
+    for shown in blocks:
+        assert shown.agrees, f"The page shows:\n{shown.text}\nThe product prints:\n{shown.printed}"
+    assert all((tmp_path / name).exists() for name in pictures_of(page))
+
+
+@pytest.mark.parametrize(
+    ("text", "agrees"),
+    [("a 1\nb 2\n", True), ("...\nb ...\n", True), ("a 1\n", False), ("...\nb 3\n", False), ("a ... 2\n", False)],
+)
+def test_shown_output_must_agree_apart_from_its_dots(text, agrees):
+    assert Shown((0, 0), text, "a 1\nb 2\n").agrees == agrees
+
+
+def test_every_command_in_the_manual_parses():
+    text = "".join(page.read_text() for page in [ROOT / "README.md", *DOCS.glob("*.md"), *PAGES])
+    in_blocks = re.findall(r"(?m)^supplynet (.*)", "".join(re.findall(r"(?s)```sh\n(.*?)```", text)))
+    in_tables = re.findall(r"\| `supplynet (.*?)`", text)
+    used = {make_parser().parse_args(shlex.split(line, comments=True)).command for line in in_blocks + in_tables}
+    studies = {"compare", "sweep", "loops", "reproduce"}
+    assert used == {"solve", "size", "reconfigure", "analyse", "check", "plot", "generate", "convert", *studies}
+
+
+@pytest.mark.slow
+def test_the_python_in_the_guide_to_the_formulations_runs(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for block in re.findall(r"(?s)```python\n(.*?)```", (DOCS / "formulations.md").read_text()):
+        exec(block, names)
+    assert capsys.readouterr().out
+
+
+def test_the_reference_lists_every_public_name():
+    listed = " ".join(re.findall(r"\{public\} (.*)", (DOCS / "reference" / "python.md").read_text())).split()
+    assert sorted(listed) == sorted(set(supplynet.__all__) - {"__version__"})
+
+
+def test_the_links_of_the_readme_lead_somewhere():
+    """It is no part of the site, whose build checks all other links."""
+    for target, anchor in re.findall(r"\]\((?!https:)([^)#]+)#?([^)]*)\)", (ROOT / "README.md").read_text()):
+        assert (ROOT / target).exists()
+        if anchor:
+            assert f"# {anchor.replace('-', ' ')}\n" in (ROOT / target).read_text().lower()
+
+
+def test_the_citation_names_this_version():
+    assert f"\nversion: {supplynet.__version__}\n" in (ROOT / "CITATION.cff").read_text()
