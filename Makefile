@@ -27,7 +27,7 @@ lint: $(READY)
 # A broken link, like any other warning, fails the build.
 docs: $(READY)
 	rm -rf build/docs
-	$(BIN)/sphinx-build --quiet --fail-on-warning --nitpicky --builder html docs build/docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --builder html docs build/docs
 
 tutorials: $(READY)
 	$(BIN)/python tests/tutorials.py

@@ -29,7 +29,7 @@ myst_heading_anchors = 3
 
 autodoc_typehints = "none"  # the docstrings give the types, in plainer words
 napoleon_google_docstring = False
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]  # since one entry may name several
 napoleon_use_param = False
 napoleon_use_rtype = False
 

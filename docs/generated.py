@@ -60,12 +60,13 @@ class Public(SphinxDirective):
         lines = ["```{eval-rst}"]
         for name in self.arguments[0].split():
             item = getattr(supplynet, name)
+            lines.append("")
             if not inspect.isclass(item):
                 lines.append(f".. autofunction:: supplynet.{name}")
                 continue
             lines.append(f".. autoclass:: supplynet.{name}()")
-            if members := _members(item):
-                lines += [f"   :members: {', '.join(members)}", "   :inherited-members:"]
+            for method in _members(item):
+                lines += ["", f"   .. automethod:: {method}"]
         return self.parse_text_to_nodes("\n".join([*lines, "```"]))
 
 

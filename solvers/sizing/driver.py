@@ -42,17 +42,22 @@ def _known_sizings(problem: SizingProblem) -> dict[str, Ints]:
     return known | {_LARGEST: problem.largest}
 
 
+def _sizings(problem: SizingProblem) -> int:
+    return math.prod(problem.choices.allowed.sum(axis=1).tolist())
+
+
 def _can_enumerate(problem: SizingProblem) -> bool:
-    sizings = math.prod(problem.choices.allowed.sum(axis=1).tolist())
     steps = (1 + len(problem.closures)) * problem.hourly_steps + len(problem.hydrants)
-    return sizings * steps <= Starts.ENUMERATED
+    return _sizings(problem) * steps <= Starts.ENUMERATED
 
 
 def _default_starts(problem: SizingProblem) -> int:
     """Fewer where each takes longer, with many pipes or many fires, and fewer where there is little to choose."""
     pipes = len(problem.design_pipes)
     affordable = min(Starts.WORK // pipes, Starts.MOST) / math.sqrt(1 + len(problem.hydrants))
-    useful = Starts.PER_SQUARED_PIPE * pipes**2 if is_steady(problem) else math.inf
+    useful = math.inf
+    if is_steady(problem) and pipes <= Starts.MOST:  # with more, the number of sizings would overflow
+        useful = Starts.PER_ROOT_OF_SIZINGS * _sizings(problem) ** Starts.ROOT_OF_SIZINGS
     return max(int(min(affordable, useful)), Starts.FEWEST)
 
 

@@ -12,7 +12,9 @@ class Starts:
     WORK = 4000  # starts times design pipes, by default
     FEWEST = 6
     MOST = 100
-    PER_SQUARED_PIPE = 1 / 6  # a tiny network has few sizings, and its first starts find the best
+    # At most so many times this power of the number of sizings. Among a few thousand, the first starts find the best.
+    PER_ROOT_OF_SIZINGS = 0.5
+    ROOT_OF_SIZINGS = 0.25
     HOPELESS = 20  # starts in a row that come no nearer to a sizing that passes
     NEARER = 0.01  # of the violation
     ENUMERATED = 20_000  # steps of EPANET, up to which every cheaper sizing is tried, for a proof

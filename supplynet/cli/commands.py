@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import supplynet
+from supplynet.cli.start_up import import_pyomo_without_statistics
 from supplynet.instances.errors import InputError, NotAnInstanceError
 from supplynet.instances.files import check_target, read_bytes
 from supplynet.instances.model import Instance
@@ -111,6 +112,7 @@ def _work(arguments: Namespace) -> Iterator[dict[str, Any]]:
     """The arguments that say how a search is run."""
     from supplynet.progress import saying_if_compiling
 
+    import_pyomo_without_statistics()
     with saying_if_compiling():
         yield _given(arguments, "starts", "seed", "workers") | {"executor": arguments.scheduler, "progress": True}
 

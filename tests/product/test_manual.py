@@ -63,3 +63,7 @@ def test_the_links_of_the_readme_lead_somewhere():
 
 def test_the_citation_names_this_version():
     assert f"\nversion: {supplynet.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+
+
+def test_no_page_has_the_name_of_one_that_sphinx_writes_over_it():
+    assert not {"search", "genindex"} & {page.stem for page in DOCS.glob("*.md")}
