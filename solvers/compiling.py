@@ -4,6 +4,7 @@ The workers then inherit the kernels, and no time limit pays for them. A *loader
 on a tiny example. Each problem lists its loaders in a file `warm_up.py`.
 """
 
+import threading
 import time
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -20,8 +21,14 @@ class _NotCached(Exception):
 
 
 class _RefuseToCompile(event.Listener):
+    """Numba tells its listeners of every thread, and the others may be compiling for their own reasons."""
+
+    def __init__(self) -> None:
+        self._thread = threading.get_ident()
+
     def on_start(self, _: Any) -> None:
-        raise _NotCached
+        if threading.get_ident() == self._thread:
+            raise _NotCached
 
     def on_end(self, _: Any) -> None:
         pass

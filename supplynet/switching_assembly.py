@@ -46,7 +46,8 @@ def _best_that_passes(problem: SwitchingProblem, run: SwitchingRun) -> _Passed:
     feeder = run.feeder
     passed = []
     verdicts = []
-    for closed in [finalist.design for finalist in run.history.finalists]:
+    best, *others = run.history.finalists
+    for closed in [best.design, *(other.design for other in others if other.score.is_feasible)]:
         verdicts.append(verdict := judge(problem, feeder.changed_switches(closed)))
         if verdict.operation is not None and all(check["passed"] for check in operation_checks(problem, verdict)):
             passed.append(_Passed(closed, verdict, verdict.operation))

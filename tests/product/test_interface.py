@@ -37,6 +37,12 @@ def test_each_public_function_describes_all_its_parameters(name):
     assert set(inspect.signature(function).parameters) <= described
 
 
+@pytest.mark.parametrize("name", [name for name in PUBLIC if dataclasses.is_dataclass(getattr(supplynet, name))])
+def test_each_public_class_describes_all_its_fields(name):
+    kind = getattr(supplynet, name)
+    assert {field.name for field in dataclasses.fields(kind)} <= set(re.findall(r"\w+", inspect.getdoc(kind)))
+
+
 @pytest.fixture
 def todays(tmp_path):
     """The five nodes with capacities of 2 everywhere, as a file."""

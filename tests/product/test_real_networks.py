@@ -65,6 +65,7 @@ def test_todays_network_is_checked_whatever_its_range_and_its_giants_are_named(n
     assert any(note.startswith("Warning") and edge in note for note in result.notes)
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(seeds)
 def test_solver_and_checks_both_meet_exact_arithmetic_over_15_orders_of_magnitude(seed):

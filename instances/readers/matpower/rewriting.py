@@ -2,6 +2,7 @@
 
 import io
 import re
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,7 +15,7 @@ from supplynet.instances.readers.matpower.syntax import without_comments
 from supplynet.instances.readers.matpower.tables import column_names
 
 _DIGITS = 12  # of a number that is written
-_LATER_FUNCTION = re.compile(r"(?im)^\s*function\b")
+_LATER_FUNCTION = re.compile(r"(?im)^[ \t]*function\b")
 _NO_ANGLE_LIMITS = {"ANGMIN": -360.0, "ANGMAX": 360.0}
 
 
@@ -87,12 +88,27 @@ def _in_text(source: SourceFile, origin: str, cells: Mapping[Cell, int], branche
     return text.encode(codec)
 
 
+def _with_complex_parts(typed: Any, stored: Any) -> Any:
+    """SciPy reads a variable either in its MATLAB class, without its imaginary part, or in the type that stores it."""
+    if np.iscomplexobj(stored):
+        return stored
+    if isinstance(typed, np.ndarray) and typed.dtype.hasobject:  # a struct or a cell array
+        parts = [(typed[name], stored[name]) for name in typed.dtype.names or ()] or [(typed, stored)]
+        for cells, stored_cells in parts:
+            for index in np.ndindex(cells.shape):
+                cells[index] = _with_complex_parts(cells[index], stored_cells[index])
+    return typed
+
+
 def _variables_and_case(content: bytes) -> tuple[dict[str, Any], Any]:
     """All that a MAT-file holds, and the part of that which has the tables."""
     from scipy.io import loadmat
 
-    loaded = loadmat(io.BytesIO(content), mat_dtype=True)
-    variables = {name: value for name, value in loaded.items() if not name.startswith("__")}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of the imaginary parts
+        typed = loadmat(io.BytesIO(content), mat_dtype=True)
+        stored = loadmat(io.BytesIO(content))
+    variables = {name: _with_complex_parts(typed[name], stored[name]) for name in typed if not name.startswith("__")}
     structs = (value[0, 0] for value in variables.values() if "bus" in (value.dtype.names or ()))
     return variables, next(structs, variables)
 
@@ -104,10 +120,10 @@ def as_m_file(content: bytes, name: str) -> bytes:
     lines = [f"function mpc = {function if function[:1].isalpha() else 'case_' + function}", "mpc.version = '2';"]
     for field in case if isinstance(case, dict) else case.dtype.names:
         table = case[field]
-        is_numeric = isinstance(table, np.ndarray) and table.dtype.kind in "iuf" and table.ndim == 2
+        is_numeric = isinstance(table, np.ndarray) and table.dtype.kind in "iufc" and table.ndim == 2
         if not is_numeric or field == "version" or not re.fullmatch(r"[A-Za-z]\w*", field, re.ASCII):
             continue
-        rows = ["\t".join(repr(value).removesuffix(".0") for value in row) + ";" for row in table.tolist()]
+        rows = ["\t".join(repr(value).removesuffix(".0") for value in row) + ";" for row in table.real.tolist()]
         lines += [f"mpc.{field} = {rows[0]}"] if table.size == 1 else [f"mpc.{field} = [", *rows, "];"]
     return "\n".join([*lines, ""]).encode()
 

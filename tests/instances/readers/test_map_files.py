@@ -216,6 +216,7 @@ def test_streets_that_cross_or_nearly_meet_get_a_warning_and_can_be_joined(name,
     assert not said(together, "Warning") and not said(load(), "Warning")
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(seeds)
 def test_joining_crossings_gives_the_pieces_that_geos_finds(seed):

@@ -38,7 +38,7 @@ def test_the_summary_is_a_bill_of_quantities_without_the_power_law(solve):
 
 
 def test_simultaneity_is_a_root_of_summed_squares(solve):
-    solve("--sigma 0.5 --out r.json")
+    solve("--sigma 0.5 --out r.json", edges="from,to,length\na,plant,100\na,b,30\n")
     assert supplynet.load_result("r.json").design_flow[:2] == pytest.approx([(49 + 2.25 + 4) ** 0.5, 20**0.5])
 
 

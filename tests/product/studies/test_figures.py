@@ -55,6 +55,7 @@ def test_3_the_loop_is_born_in_a_fold_and_pays_from_a_crossing(numbers):
         assert panel["capacity_at_crossing"] == pytest.approx(capacity, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_least_cost_has_the_same_crossings(numbers):
     crossings = [panel["crossing"] for panel in numbers("least-cost")["panels"]]
     assert crossings == pytest.approx([crossing for _, crossing, _ in FIVE_NODE], abs=1e-6)
@@ -69,6 +70,7 @@ def test_later_loops_appear_with_a_jump(numbers, name, first_onset):
     assert min(onset["capacity"] for onset in found["onsets"]) > 1e-7
 
 
+@pytest.mark.slow
 def test_5_on_the_midrib_tree_the_pressure_drop_predicts_the_onset(study, numbers):
     found = numbers("5")["midrib tree"]
     assert found["spearman"] < -0.95

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.io import loadmat
+from scipy.io import loadmat, savemat
 
 import supplynet
 from feeders import random_case
@@ -72,6 +72,14 @@ def test_a_mat_file_is_written_with_only_its_states_changed_or_as_text(tmp_path)
     assert all(check["passed"] for check in supplynet.check(supplynet.load_reconfiguration(tmp_path / "r.json")))
 
 
+def test_a_mat_file_keeps_its_other_variables_and_their_imaginary_parts(tmp_path):
+    case = loadmat(CASES / "tie.mat", simplify_cells=True)["mpc"]
+    savemat(tmp_path / "c.mat", {"mpc": case | {"internal": {"V": [1 + 2j, 3j]}}, "remark": "mine"})
+    supplynet.reconfigure(tmp_path / "c.mat", **QUICK).save(tmp_path / "s.mat")
+    written = loadmat(tmp_path / "s.mat", simplify_cells=True)
+    assert (written["mpc"]["internal"]["V"].tolist(), written["remark"]) == ([1 + 2j, 3j], "mine")
+
+
 def test_a_meshed_case_is_made_radial_with_a_note(tmp_path):
     case = random_case(1, substations=2)
     case.closed[:] = True
@@ -88,6 +96,7 @@ def test_a_switch_of_powermodels_counts_on_from_the_last_branch(tmp_path):
     assert "mpc.switch = [1 3 0 0 0 1000 1];" in (tmp_path / "s.m").read_text()
 
 
+@pytest.mark.slow
 def test_parallel_lines_stay_together_and_each_keeps_its_rating(tmp_path):
     case = random_case(3, rich=True)
     twinned = {
@@ -220,3 +229,10 @@ def test_an_interrupt_keeps_the_best_configuration_so_far(monkeypatch):
     monkeypatch.setattr(starts._Search, "start_afresh", interrupted)
     found = supplynet.reconfigure(FEEDER, **QUICK)
     assert (found.status, found.interrupted, found.passed, found.to_open) == ("stopped", True, True, [6, 8])
+
+
+def test_a_case_with_thousands_of_lines_of_comments_is_rewritten(tmp_path):
+    comments = ("%" + "x" * 100 + "\n") * 20_000
+    (tmp_path / "c.m").write_text((CASES / "tie.m").read_text() + comments)
+    supplynet.reconfigure(tmp_path / "c.m", **QUICK).save(tmp_path / "s.m")
+    assert (tmp_path / "s.m").read_text().endswith(f"0 0 1 -360 360;\n];\n{comments}")

@@ -9,7 +9,7 @@ import pytest
 
 import supplynet
 
-pytestmark = pytest.mark.xdist_group("pandapower")  # which takes seconds to import
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("pandapower")]  # which takes seconds to import
 QUICK = {"starts": 4, "workers": 1}
 CABLE = "NA2XS2Y 1x95 RM/25 12/20 kV"
 

@@ -29,6 +29,7 @@ def test_kron_converges_as_a_formulation_and_as_a_users_model(monkeypatch, route
         assert (result.dissipation, result.passed) == (pytest.approx(optimum, rel=5e-6), True)
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(seeds, st.sampled_from(ROUTES), st.sampled_from([1.0, 1.5]), st.sampled_from([0.3, 0.999, 1]))
 def test_kron_reaches_the_proved_optimum_from_a_cold_start(seed, route, gamma, damage):

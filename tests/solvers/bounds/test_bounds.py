@@ -102,6 +102,7 @@ def test_a_better_design_found_by_the_bound_is_returned():
     assert result.passed
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(seeds, st.sampled_from([30, 1500]))
 def test_the_lagrangian_bound_holds_over_15_orders_of_magnitude(seed, steps):

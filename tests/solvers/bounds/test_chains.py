@@ -47,6 +47,7 @@ def test_from_the_worst_tree_the_branching_finds_and_proves_the_best(seed, featu
     assert bill_of(block, worst if found.tree is None else found.tree).score.value == pytest.approx(least, rel=1e-6)
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(SEEDS, st.sets(st.sampled_from(FEATURES), max_size=3))
 def test_certify_adds_the_blocks_and_the_bridges_up_to_the_least_cost(seed, features):

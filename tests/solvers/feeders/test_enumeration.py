@@ -111,6 +111,7 @@ def test_the_search_keeps_to_the_switchable_branches_and_the_least_voltage(path,
     assert least_found(case, path, **request) == pytest.approx(case.least_loss(**request), rel=1e-6)
 
 
+@pytest.mark.slow
 @few
 @given(cases, st.none() | seeds, st.none() | st.integers(2, 4))
 def test_the_model_leads_from_todays_configuration_to_the_best_and_proves_it(path, case, seed, most):

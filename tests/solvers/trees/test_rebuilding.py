@@ -62,6 +62,7 @@ def test_rebuilding_gives_a_spanning_tree_that_is_no_worse_whatever_the_demands(
         assert network.objective(score) >= best_tree(instance) / 100 ** (1 / instance.gamma) * (1 - 1e-7)
 
 
+@pytest.mark.slow
 def test_streets_with_buildings_are_laid_out_by_their_corners_and_reach_the_proved_optimum():
     rng, graph = np.random.default_rng(0), nx.Graph()
     for street, ends in enumerate(nx.grid_2d_graph(4, 4).edges):
