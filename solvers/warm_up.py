@@ -86,6 +86,6 @@ def loaders_for(problem: Problem, certify: bool = False, plants_trees: bool = Tr
 def all_loaders_of(kind: type[Problem]) -> list[Loader]:
     """For any instance of this kind of problem."""
     moves = [functools.partial(_load_move, kind, run) for run in (run_rebuilding, run_rerouting, run_annealing)]
-    bounds = [functools.partial(_load_tangent_bound, kind, False), *_bound_loaders(has_limits=True)]
+    bounds: list[Loader] = [functools.partial(_load_tangent_bound, kind, False), *_bound_loaders(has_limits=True)]
     damaged = [functools.partial(load_evaluator, True), functools.partial(_load_relaxation, kind, True)]
     return _loaders(kind, False, [*damaged, *bounds, load_coarsening, *moves])
