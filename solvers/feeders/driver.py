@@ -43,10 +43,8 @@ class SwitchingRun(Multistart):
         self.schedule.reserve(checks=seconds_to_check + to_report + _GRACE_SECONDS)
         local = LocalSearch(feeder, math.inf)
         nearest = local.flows.of(feeder.nearest_tree)
-        changes_left = feeder.max_changes - feeder.changes(nearest.closed)
-        self.has_choice = bool((local.exchanges(nearest).more_changes <= changes_left).any())
-        self._nearest = Outcome("fewest changes", nearest.closed, nearest.score)
-        self.history.record(Entry(Stage.BUILT), self._nearest)
+        self.has_choice = local.can_move(nearest)
+        self.history.record(Entry(Stage.BUILT), Outcome("fewest changes", nearest.closed, nearest.score))
 
     @property
     def best(self) -> Outcome:

@@ -32,6 +32,11 @@ class LocalSearch:
     def _changes_left(self, flow: Flow) -> float:
         return self.feeder.max_changes - self.feeder.changes(flow.closed)
 
+    def can_move(self, flow: Flow) -> bool:
+        """Whether any exchange is allowed. If none is from the tree of the fewest changes, no other tree is."""
+        has_loops = self.feeder.ties > 0 and self.feeder.size > 0
+        return has_loops and bool((self.exchanges(flow).more_changes <= self._changes_left(flow)).any())
+
     def within_max_changes(self, flow: Flow) -> Flow:
         """Take back the changes that gain least. Some exchange always saves one, as in every spanning-tree problem."""
         while self._changes_left(flow) < 0:

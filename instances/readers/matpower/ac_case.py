@@ -114,13 +114,14 @@ class MatpowerCase(PowerCase):
         head = self._buses_named(branch["T_BUS"], places)
         ends = zip(map(as_text, branch["F_BUS"].tolist()), map(as_text, branch["T_BUS"].tolist()), strict=True)
         is_available = np.concatenate([np.ones(len(self.tables["branch"].places)), self._switches["STATUS"]]) > 0
+        is_live = self.tables["bus"]["BUS_TYPE"] != BusType.ISOLATED
         tap = np.where(branch["TAP"] == 0, 1.0, np.abs(branch["TAP"]))
         rating = np.where(branch["RATE_A"] > 0, branch["RATE_A"] / self._base, np.inf)
         return Branches(
             names=tuple(f"branch {row} ({start}-{end})" for row, (start, end) in enumerate(ends, 1)),
             tail=tail,
             head=head,
-            in_service=is_available & (tail != head),
+            in_service=is_available & (tail != head) & is_live[tail] & is_live[head],
             tap=tap,
             impedance=branch["BR_R"] + 1j * branch["BR_X"],
             tail_shunt=0.5j * branch["BR_B"] / tap**2,

@@ -236,3 +236,23 @@ def test_a_case_with_thousands_of_lines_of_comments_is_rewritten(tmp_path):
     (tmp_path / "c.m").write_text((CASES / "tie.m").read_text() + comments)
     supplynet.reconfigure(tmp_path / "c.m", **QUICK).save(tmp_path / "s.m")
     assert (tmp_path / "s.m").read_text().endswith(f"0 0 1 -360 360;\n];\n{comments}")
+
+
+def test_a_feeder_without_ties_is_refused_if_it_breaks_the_least_voltage():
+    with pytest.raises(supplynet.InputError, match="the voltage is too low at 1 bus"):
+        supplynet.reconfigure(CASES / "transformer.m", min_voltage=0.96)
+
+
+def test_a_line_to_an_isolated_bus_draws_no_charging_current(tmp_path):
+    text = (CASES / "tie.m").read_text().replace("mpc.bus = [", "mpc.bus = [9 4 0 0 0 0 1 1 0 110 1 1.1 0.9;")
+    (tmp_path / "c.m").write_text(text.replace("0 0 0 -360 360;", "0 0 0 -360 360; 2 9 1 1 0.5 0 0 0 0 0 1 0 0;"))
+    found = supplynet.reconfigure(tmp_path / "c.m", switchable=[2, 3], **QUICK)
+    assert not any(note.startswith("Warning") for note in found.notes)
+    assert found.loss_kw == pytest.approx(supplynet.reconfigure(CASES / "tie.m", **QUICK).loss_kw)
+
+
+def test_a_line_between_two_substations_is_opened_though_there_is_no_other_bus(tmp_path):
+    case = random_case(0, buses=3, ties=0, substations=2)
+    case = case.replace(load=case.load[:2], capacitor=np.zeros(2), ends=np.array([[0, 1]]))
+    found = supplynet.reconfigure(case.write(tmp_path / "c.m"), **QUICK)
+    assert (found.status, found.to_open, found.loss_kw) == ("optimal", [1], 0)
