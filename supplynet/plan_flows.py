@@ -16,6 +16,8 @@ from supplynet.records.design import Design, PlanFlows
 from supplynet.writers.power import change_in_words
 
 _D = TypeVar("_D", bound=Design)
+_SECONDS = 0.1  # to import PYPOWER
+_SECONDS_PER_EDGE = 3e-4  # to read the case three times, and to solve it as often
 _MANY_TIMES = 3  # the line that it joins, from which an addition is a new line of another kind
 _WORSE = 1e-4  # of a loading or a loss, or in kW: a smaller rise may be rounding
 
@@ -65,6 +67,12 @@ def _flows_of(source: SourceFile, instance: Instance, added: Floats) -> PlanFlow
     today = MatpowerCase(source, source.name)
     planned = today.reread(planned_content(today, instance, added))
     return PlanFlows(own_figures(today), own_figures(planned), planned.source)
+
+
+def power_flow_seconds(instance: Instance) -> float:
+    """A guess at the time of `with_power_flows`, on the machine that `solvers.clock` describes."""
+    is_run = instance.reinforce and instance.power_case is not None
+    return is_run * (_SECONDS + _SECONDS_PER_EDGE * len(instance.tail))
 
 
 def with_power_flows(result: _D) -> _D:

@@ -12,7 +12,7 @@ from supplynet.instances.errors import InputError
 from supplynet.instances.files import PathLike
 from supplynet.instances.model import Floats, Instance
 from supplynet.instances.readers.catalogued import with_catalogue
-from supplynet.plan_flows import with_power_flows
+from supplynet.plan_flows import power_flow_seconds, with_power_flows
 from supplynet.priced_assembly import result_of_priced
 from supplynet.progress import despite_interrupt
 from supplynet.result import Result
@@ -113,7 +113,8 @@ def solve(
     with request.running(loaders, network.objective, stoppable, is_small, meanwhile=Kron.load) as options:
         checks = check_seconds(instance, network.factors.shape[1])
         built = design_as_built(instance, network)
-        details = SolveRequest(instance.name, certify, built, lambda capacity: checks(network.spread(capacity)))
+        flows = power_flow_seconds(instance)
+        details = SolveRequest(instance.name, certify, built, lambda capacity: checks(network.spread(capacity)) + flows)
         run = SolveRun(method(problem, request.seed), details, options).run()
         return despite_interrupt(with_power_flows, despite_interrupt(result_of_solve, instance, run))
 
