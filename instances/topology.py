@@ -32,6 +32,13 @@ def cycle_count(size: int, tail: Ints, head: Ints) -> int:
     return len(tail) - size + int(components(size, tail, head).max()) + 1
 
 
+def loops_between_nodes(is_source: Flags, ends: Ints) -> int:
+    """Independent cycles among the edges whose ends are the rows. Sources count as one, and so do parallel edges."""
+    ground = len(is_source)
+    pairs = np.unique(np.sort(ends, axis=1), axis=0)
+    return cycle_count(ground + 1, *np.where(is_source[pairs], ground, pairs).T)
+
+
 def count_loops(instance: Instance, built: Flags) -> int:
     """Independent cycles among the built edges."""
     tail, head, _ = grounded_ends(instance)

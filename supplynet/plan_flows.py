@@ -11,7 +11,7 @@ from supplynet.instances.errors import InputError, listed
 from supplynet.instances.files import SourceFile
 from supplynet.instances.model import Flags, Floats, Instance
 from supplynet.instances.power.figures import own_figures
-from supplynet.instances.topology import cycle_count
+from supplynet.instances.topology import loops_between_nodes
 from supplynet.records.design import Design, PlanFlows
 from supplynet.writers.power import change_in_words
 
@@ -23,10 +23,7 @@ _WORSE = 1e-4  # of a loading or a loss, or in kW: a smaller rise may be roundin
 
 
 def _is_radial(instance: Instance, built: Flags) -> bool:
-    """With all sources as one node. Parallel lines count as one."""
-    size = len(instance.ids)
-    ends = np.unique(np.sort(np.column_stack([instance.tail, instance.head])[built], axis=1), axis=0)
-    return not cycle_count(size + 1, *np.where(instance.source[ends], size, ends).T)
+    return not loops_between_nodes(instance.source, np.column_stack([instance.tail, instance.head])[built])
 
 
 def _remarks(instance: Instance, added: Floats) -> Iterator[str]:

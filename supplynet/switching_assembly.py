@@ -12,7 +12,7 @@ from supplynet.checks.switching import Verdict, judge, operation_checks, switchi
 from supplynet.checks.verdicts import false_bound_check
 from supplynet.formulations.feeders.linking import Linking
 from supplynet.instances.model import Flags
-from supplynet.instances.power.case import Operation
+from supplynet.instances.power.case import NEGLIGIBLE_KW, Operation
 from supplynet.instances.power.figures import figures_of
 from supplynet.instances.power.problem import SwitchingProblem
 from supplynet.records.run import Record
@@ -26,7 +26,6 @@ from supplynet.switching_notes import notes_on, refuse
 
 _R = TypeVar("_R", bound=SwitchingRecord)
 _SAME_LOSS = 1e-5  # of the loss: the search's power flow and the library's agree far better, if both model the same
-_NO_LOSS = 1e-6  # kW
 
 
 class _Passed(NamedTuple):
@@ -69,7 +68,7 @@ def _claims(run: SwitchingRun, best: _Passed, library: str) -> tuple[dict[str, A
     own_loss = PowerFlows(run.feeder).of(best.closed).loss * run.feeder.base_kw
     notes = list(certificate.notes)
     bound = None if certificate.bound is None else min(certificate.bound * run.feeder.base_kw, loss)
-    if not math.isclose(own_loss, loss, rel_tol=_SAME_LOSS, abs_tol=_NO_LOSS):
+    if not math.isclose(own_loss, loss, rel_tol=_SAME_LOSS, abs_tol=NEGLIGIBLE_KW):
         bound = None
         notes.append(
             f"Warning: the search's own power flow gives {own_loss:.6g} kW where {library} gives {loss:.6g}, so it "

@@ -12,6 +12,7 @@ from supplynet.instances.power.grid import Complexes, Grid
 
 MOST_ITERATIONS = 30  # of Newton's method; a power flow that needs more has no solution nearby
 KW_PER_MW = 1000
+NEGLIGIBLE_KW = 1e-6  # less is the rounding of a power flow
 
 
 class NoConvergenceError(RuntimeError):

@@ -90,7 +90,7 @@ class SwitchingRun(Multistart):
         if reason := self._obstacle_to_a_bound():
             self.certificate.explain_if_empty(reason)
             return
-        until = self.schedule.deadline if self.schedule.is_limited else time.time() + _UNTIMED_SECONDS
+        until = self.schedule.deadline_of_bound(_UNTIMED_SECONDS)
         task = (bound_the_loss, (self.feeder, self.best.design, OPTIMAL_GAP / 2, until - _GRACE_SECONDS))
         for _, result in self.options.workers.run(lambda _: task, 1, deadline=lambda: until, grace=self._grace):
             searched = self.best.score

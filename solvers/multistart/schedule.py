@@ -31,6 +31,10 @@ class Schedule:
         self.finish_seconds = finish
         self.deadline = max(self.end - finish - checks, self._earliest_deadline)
 
+    def deadline_of_bound(self, untimed_seconds: float) -> float:
+        """Without a time limit, a bound that begins now gets so many seconds."""
+        return self.deadline if self.is_limited else time.time() + untimed_seconds
+
     def deadline_of_finish(self) -> float:
         """The finish gets its time even if what came before it ran late."""
         return max(self.deadline, time.time()) + self.finish_seconds

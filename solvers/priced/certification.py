@@ -43,14 +43,10 @@ def _on_a_worker(network: PricedNetwork, known: Flags | None, options: RunOption
     return Outcome(_BY_MODEL)
 
 
-def _deadline(options: RunOptions, untimed_seconds: float) -> float:
-    return options.schedule.deadline if options.schedule.is_limited else time.time() + untimed_seconds
-
-
 def look_for_any_tree(network: PricedNetwork, options: RunOptions) -> Outcome:
     if _model_size(network) > _LARGEST_MODEL:
         return Outcome(_BY_MODEL)
-    return _on_a_worker(network, None, options, _deadline(options, _ANY_TREE_SECONDS))
+    return _on_a_worker(network, None, options, options.schedule.deadline_of_bound(_ANY_TREE_SECONDS))
 
 
 class _BlockBound:
@@ -109,7 +105,7 @@ def certify(
     network: PricedNetwork, best: Outcome, certificate: Certificate, options: RunOptions, by_model_only: bool
 ) -> None:
     """Offer the certificate the sum of the blocks' bounds, and a better tree if one turns up."""
-    deadline = _deadline(options, _UNTIMED_SECONDS)
+    deadline = options.schedule.deadline_of_bound(_UNTIMED_SECONDS)
     meshes = sorted(blocks_of(network).meshes, key=lambda mesh: len(mesh.edges))
     blocks = [_BlockBound(mesh, best.design, certificate) for mesh in meshes]
     work_left = np.cumsum([len(block.edges) ** 2 for block in blocks[::-1]])[::-1]

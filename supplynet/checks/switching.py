@@ -7,14 +7,13 @@ import numpy as np
 
 from supplynet.checks.entries import NEARLY_EQUAL, Check, close, entry
 from supplynet.instances.errors import InputError
-from supplynet.instances.power.case import NoConvergenceError, Operation
+from supplynet.instances.power.case import NEGLIGIBLE_KW, NoConvergenceError, Operation
 from supplynet.instances.power.grid import Grid
 from supplynet.instances.power.problem import ROUNDING, SwitchingProblem
-from supplynet.instances.topology import components, cycle_count
+from supplynet.instances.topology import components, loops_between_nodes
 from supplynet.records.switching import SwitchingRecord
 
 _OPTIMAL_GAP = 1e-4  # stated here apart from the solver's own
-_NO_LOSS = 1e-6  # kW, by which a power flow's rounding may differ
 
 
 class Verdict(NamedTuple):
@@ -43,10 +42,8 @@ def _loops(problem: SwitchingProblem, grid: Grid) -> int:
     switchable = problem.request.switchable
     is_coupler[[s.branch for s in grid.switches if switchable is None or s.id in switchable]] = False
     busbar = components(count, branches.tail[is_coupler], branches.head[is_coupler])
-    ends = np.sort(busbar[np.column_stack([branches.tail, branches.head])[live & ~is_coupler]], axis=1)
-    ends = np.unique(ends, axis=0)
-    is_substation = np.isin(ends, busbar[grid.buses.is_substation])
-    return cycle_count(count + 1, *np.where(is_substation, count, ends).T)
+    ends = busbar[np.column_stack([branches.tail, branches.head])[live & ~is_coupler]]
+    return loops_between_nodes(np.isin(np.arange(count), busbar[grid.buses.is_substation]), ends)
 
 
 def operation_checks(problem: SwitchingProblem, verdict: Verdict) -> Iterator[Check]:
@@ -84,7 +81,7 @@ def _switches_check(result: SwitchingRecord, problem: SwitchingProblem, grid: Gr
 
 
 def same_loss_check(name: str, recomputed: float, reported: float) -> Check:
-    is_same = close(recomputed, reported, NEARLY_EQUAL) or abs(recomputed - reported) < _NO_LOSS
+    is_same = close(recomputed, reported, NEARLY_EQUAL) or abs(recomputed - reported) < NEGLIGIBLE_KW
     return entry(name, is_same, recomputed=recomputed, reported=reported)
 
 

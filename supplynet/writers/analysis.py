@@ -8,7 +8,7 @@ from supplynet.records.analysis import AnalysisRecord
 from supplynet.records.run import Record
 from supplynet.writers.exports import write_csv, write_json, write_xlsx
 from supplynet.writers.reports import sinks_in_words
-from supplynet.writers.text import checks_verdict, counted, labelled, note_lines, printable, table
+from supplynet.writers.text import checks_verdict, counted, indented, labelled, note_lines, printable, table
 
 ANALYSIS_TYPES = (".json", ".csv", ".xlsx")
 _WORST_LOSSES = 5
@@ -90,7 +90,7 @@ def _loss_table(analysis: AnalysisRecord) -> list[str]:
         numbers = (f"{values[e]:.4g}" for values in (analysis.rms_flow, analysis.pressure_drop))
         rows.append((analysis.instance.edge_name(e), *numbers, effect))
     header = ("edge", "flow", "pressure drop", "dissipation without it")
-    return [f"    {line}" for line in table(header, rows).split("\n")]
+    return indented(table(header, rows))
 
 
 def _warnings(fit: Record) -> list[str]:

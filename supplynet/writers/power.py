@@ -5,13 +5,12 @@ from pathlib import Path
 from supplynet.instances.errors import InputError
 from supplynet.instances.files import PathLike, SourceFile, write_bytes
 from supplynet.instances.model import Instance
-from supplynet.instances.power.case import KW_PER_MW
+from supplynet.instances.power.case import KW_PER_MW, NEGLIGIBLE_KW
 from supplynet.records.design import Design
 from supplynet.records.run import Record
 
 MATPOWER_TYPES = (".m", ".mat")
 _ONLY_A_PLAN = "only a plan for a MATPOWER case can be written as one. Solve such a file with --reinforce."
-_NO_POWER = 1e-6  # kW; less is the rounding of a power flow
 _IN_MW_FROM = 10_000  # kW
 
 
@@ -49,13 +48,13 @@ def power_in_words(kw: float, like: float | None = None) -> str:
     """In the unit that suits the power `like`, so that two can be compared."""
     if abs(kw if like is None else like) >= _IN_MW_FROM:
         return f"{kw / KW_PER_MW:,.3f} MW"
-    if abs(kw) < _NO_POWER:
+    if abs(kw) < NEGLIGIBLE_KW:
         return "0 kW"
     return f"{kw:,.2f} kW" if abs(kw) >= 1 else f"{kw:.3g} kW"
 
 
 def change_in_words(today: float, after: float) -> str:
-    if today < _NO_POWER or abs(after - today) <= 1e-9 * today:
+    if today < NEGLIGIBLE_KW or abs(after - today) <= 1e-9 * today:
         return "no change"
     share = abs(after / today - 1)
     return f"{share:.{1 if share >= 1e-3 else 3}%} {'less' if after < today else 'more'}"
