@@ -8,7 +8,7 @@ from supplynet.solvers.physics.dissipation import Evaluation
 from supplynet.solvers.physics.evaluator import Evaluator
 
 _FAINT = 1e-3  # of the largest flow; a larger one keeps its digits under the square root
-_WORK = 2e7  # entries of the factorisation to visit in all, which takes about a tenth of a second
+_WORK = 2e7  # entries of the factorisation to visit in all, which takes about 2 s on a mesh of 10,000 nodes
 _CALL = 2e3  # entries that take as long as the calls for one edge
 
 
