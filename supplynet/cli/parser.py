@@ -354,7 +354,7 @@ def _add_sweep(commands: Commands) -> None:
 
 def _add_loops(commands: Commands) -> None:
     loops = _command(
-        commands, "loops", "rank the edges not built: where does the next loop pay?", "result.json --plot drops.png"
+        commands, "loops", "rank the edges not built, to see where the next loop pays", "result.json --plot drops.png"
     )
     loops.add_argument("result", metavar="RESULT", help="a .json file from solve")
     loops.add_argument(
