@@ -4,10 +4,7 @@ import collections
 import contextlib
 import itertools
 import math
-import multiprocessing
 import os
-import signal
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -16,10 +13,10 @@ from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
+from supplynet.solvers.multistart.process import kill_process, start_process
 from supplynet.solvers.outcome import Task
 
 _ATTEMPTS = 3  # at a task whose process dies; one that kills three is at fault itself
-_WATCH_SECONDS = 0.5  # between a worker's looks at whether its parent lives
 _LONGEST_WAIT = 60  # seconds, since a wait cannot be infinite
 _WORTH_MORE_PROCESSES = 0.6  # seconds of work left; starting and ending them takes about a quarter of that
 MOST_WORKERS = 1024  # more is surely a typing error
@@ -27,28 +24,6 @@ MOST_WORKERS = 1024  # more is surely a typing error
 
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _silence_native_code() -> None:
-    """SCIP's linear solver prints past its quiet setting. All that a task has to say comes back as its result."""
-    nowhere = os.open(os.devnull, os.O_WRONLY)
-    for stream in (1, 2):
-        os.dup2(nowhere, stream)
-    os.close(nowhere)
-
-
-def _prepare_worker(parent: int) -> None:
-    """Leave Ctrl-C and the terminal to the parent, and do not outlive it if it is killed."""
-    _silence_native_code()
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(_WATCH_SECONDS)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
 
 
 _limited = False
@@ -77,18 +52,6 @@ def _run_here(task: Task) -> Future:
             raise cause from None
         future.set_exception(error)
     return future
-
-
-def _new_process() -> ProcessPoolExecutor:
-    """A fork inherits the loaded kernels, and needs no guard in the user's script."""
-    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-    return ProcessPoolExecutor(1, context, _prepare_worker, (os.getpid(),))
-
-
-def _kill(pool: ProcessPoolExecutor) -> None:
-    for process in list(pool._processes.values()):  # there is no public way before Python 3.14
-        process.kill()
-    pool.shutdown()
 
 
 def _from_the_back(waiting: collections.deque[Task]) -> Iterator[Task]:
@@ -155,7 +118,7 @@ class Workers:
             if pool is None:
                 future.cancel()
                 continue
-            _kill(pool)
+            kill_process(pool)
 
     def share(self, tasks: Sequence[Task], last: Task) -> None:
         """Run the tasks for their side effects: on a second process from the front, and here from the back.
@@ -166,12 +129,12 @@ class Workers:
         if self.count < 2 or self.executor is not None:
             return
         waiting = collections.deque(tasks)
-        pool = _new_process()
-        first = pool.submit(_single_threaded, *waiting.popleft())  # which forks, before there is another thread
+        pool = start_process()
+        first = waiting.popleft()  # before this process can take it
 
         def feed() -> None:
             with contextlib.suppress(IndexError, RuntimeError):  # no task is left, or the process is gone
-                wait([first])
+                wait([pool.submit(_single_threaded, *first)])
                 while True:
                     wait([pool.submit(_single_threaded, *waiting.popleft())])
 
@@ -183,7 +146,7 @@ class Workers:
             feeder.join()
         finally:
             waiting.clear()
-            _kill(pool)
+            kill_process(pool)
             feeder.join()
 
     def _widen_if_worthwhile(self, seconds_per_task: float, tasks_left: float) -> None:
@@ -197,7 +160,7 @@ class Workers:
         elif self._in_use == 0:
             future = _run_here(task)
         else:
-            pool = self._idle.pop() if self._idle else _new_process()
+            pool = self._idle.pop() if self._idle else start_process()
             try:
                 future = pool.submit(_single_threaded, *task)
             except BrokenExecutor as error:
