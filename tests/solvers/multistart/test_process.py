@@ -20,12 +20,12 @@ LARGE = bytes(4_000_000)
 HUNG_SECONDS = 60  # so that a hang fails its test; none of them waits this long to pass
 
 
-def assert_ends_well(scenario, *arguments):
+def assert_ends_well(scenario):
     """In a process of its own, which must also be able to exit."""
 
     def in_own_group():
         os.setpgrp()
-        scenario(*arguments)
+        scenario()
 
     process = multiprocessing.get_context("fork").Process(target=in_own_group)
     process.start()
