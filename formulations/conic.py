@@ -25,6 +25,7 @@ class ConicModel:
     slope: cp.Parameter
     offset: cp.Parameter
     scaling: Scaling
+    dissipation: cp.Expression  # over that of the start
 
     @property
     def problem(self) -> cp.Problem:
@@ -33,15 +34,20 @@ class ConicModel:
     def __str__(self) -> str:
         return str(self.problem)
 
-    def reweight(self, size: Floats) -> None:
+    def reweight(self, size: Floats, smoothing: float = 0.0, price_factor: Floats | float = 1.0) -> None:
         """For gamma < 1, replace the concave cost by its tangent here, which lies above it.
 
         At 0 the tangent is upright. A steep line through the origin keeps such an edge at 0, and at no cost.
+        `smoothing` is in the unit of capacity, as in `formulations/smoothing.py`.
         """
-        gamma = self.scaling.network.gamma
-        share = self.scaling.cost_share
-        self.slope.value = share * np.where(size > 0, gamma * np.where(size > 0, size, 1) ** (gamma - 1), _STEEP)
-        self.offset.value = (1 - gamma) * float(share @ size**gamma)
+        scaling = self.scaling
+        gamma = scaling.network.gamma
+        share = scaling.cost_share * price_factor
+        eps = scaling.over_start(np.full(len(size), smoothing / scaling.unit)) * (smoothing > 0)
+        shifted = size + eps
+        slope = np.where(shifted > 0, gamma * np.where(shifted > 0, shifted, 1) ** (gamma - 1), _STEEP)
+        self.slope.value = share * slope
+        self.offset.value = float(share @ (shifted**gamma - eps**gamma - slope * size))
 
 
 class _Flows(NamedTuple):
@@ -135,6 +141,8 @@ def conic_model(scaling: Scaling) -> ConicModel:
     else:
         constraints["dissipation_budget"] = dissipation <= scaling.budget
         objective = cp.Minimize(cost)
-    model = ConicModel(objective, constraints, _users_capacity(growth, scaling), size, slope, offset, scaling)
+    model = ConicModel(
+        objective, constraints, _users_capacity(growth, scaling), size, slope, offset, scaling, dissipation
+    )
     model.reweight(np.ones(count))
     return model

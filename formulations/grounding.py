@@ -7,48 +7,28 @@ import numpy as np
 
 from supplynet.formulations.closed_forms import tree_mean_square_flow
 from supplynet.formulations.limits import LimitedNetwork
-from supplynet.formulations.network import Network, square_root
+from supplynet.formulations.network import Network
 from supplynet.instances.errors import InputError, fits_a_float
-from supplynet.instances.model import Flags, Floats, Instance
+from supplynet.instances.model import Instance, Ints
+from supplynet.instances.moments import CorrelatedDemand
 from supplynet.instances.topology import only_routes, reached, spanning_forest
 from supplynet.instances.validation import MAX_DAMAGE_NODES
 
 _ORDINARY = 30  # orders of magnitude, within which the squares and cubes of capacities fit a float with room to spare
 _LARGEST_UNIT = 280  # orders of magnitude, which leaves room for the capacities to differ among themselves
-_NEGLIGIBLE_PATTERN = 1e-7  # of the largest singular value: its square is lost in the rounding of the moments
 
 
-def _compress(factors: Floats) -> Floats:
-    """The same moments from as few columns as they need."""
-    rows, columns = factors.shape
-    if columns <= 1:
-        return factors
-    if columns >= rows:
-        return square_root(factors @ factors.T)
-    scale = np.linalg.norm(factors, axis=1, keepdims=True)
-    _, singular, directions = np.linalg.svd(factors / np.where(scale > 0, scale, 1.0), full_matrices=False)
-    return factors @ directions[singular > _NEGLIGIBLE_PATTERN * singular[0]].T
-
-
-def _factors(instance: Instance, free: Flags) -> Floats:
-    """W such that W W^T holds the second moments of the free nodes' demands, apart from their independent noise."""
-    if instance.scenarios is None or instance.weights is None:
-        factors = instance.demand[free, None]
-    else:
-        factors = instance.scenarios[:, free].T * np.sqrt(instance.weights / instance.weights.sum())
-    if instance.covariance is not None:
-        root = square_root((instance.covariance + instance.covariance.T) / 2)
-        placed = np.zeros((len(instance.ids), root.shape[1]))
-        placed[instance.covariance_nodes] = root
-        factors = np.hstack([factors, placed[free]])
-    return _compress(factors[:, factors.any(axis=0)])
+def node_numbers(instance: Instance) -> Ints:
+    """Each node's number in the network. The sources, and the nodes that they do not reach, are its ground."""
+    free = reached(instance, instance.allowed) & ~instance.source
+    return np.where(free, np.cumsum(free) - 1, free.sum())
 
 
 def network_of(instance: Instance) -> Network:
     """Ground, factor and scale an instance."""
-    free = reached(instance, instance.allowed) & ~instance.source
-    size = int(free.sum())
-    number = np.where(free, np.cumsum(free) - 1, size)
+    number = node_numbers(instance)
+    size = int(number.max())
+    free = number < size
     edges = np.flatnonzero((free[instance.tail] | free[instance.head]) & instance.allowed)
     length = instance.length[edges]
     unit_cost = instance.unit_cost[edges]
@@ -64,7 +44,7 @@ def network_of(instance: Instance) -> Network:
         length=length / length.max(),
         unit_cost=unit_cost / unit_cost.max(),
         mean=instance.mean_demand[free] / demand_unit,
-        factors=np.ascontiguousarray(_factors(instance, free) / demand_unit),
+        factors=np.ascontiguousarray(CorrelatedDemand.of(instance).patterns(free) / demand_unit),
         variance=(instance.std[free] / demand_unit) ** 2,
         gamma=instance.gamma,
         damage=instance.damage,

@@ -10,7 +10,7 @@ from supplynet.formulations.budget import add_budget, capacity_model
 from supplynet.formulations.definitions import Definitions
 from supplynet.formulations.network import Network
 from supplynet.formulations.scaling import Scaling
-from supplynet.formulations.star_mesh import Define, Drops, Star, dissipation_of, stars_of
+from supplynet.formulations.star_mesh import Define, Reduction, dissipation_of, stars_of
 
 # If other routes carry less of the flow between an edge's ends, 1 - g R has too few digits for IPOPT's tolerance.
 _FRAIL = 1e-4
@@ -54,15 +54,14 @@ def _frailest(left: dict[_DamagedEdge, float], network: Network) -> list[_Damage
     return [case for rank, case in enumerate(frail) if rank < affordable or left[case] < _NO_DIGITS]
 
 
-def _mean_over_cases(
-    network: Network, conductances: dict[int, Any], order: Sequence[int], stars: list[Star], define: Define
-) -> Any:
+def _mean_over_cases(network: Network, conductances: dict[int, Any], order: Sequence[int], intact: Reduction) -> Any:
     """The dissipation under damage.
 
     Losing the conductance g adds g V / (1 - g R) to it, where R is the resistance between the edge's ends and V the
     mean squared drop. The frail cases cannot be had in this way.
     """
-    drops = Drops(network, stars, define)
+    drops = intact.drops
+    define = intact.define
     lost = {case: case.fraction * conductances[case.edge] for case in _damaged_edges(network)}
     left_at_start = {case: pyo.value(1 - g * drops.resistance(case.tail, case.head)) for case, g in lost.items()}
     frail = _frailest(left_at_start, network)
@@ -72,8 +71,8 @@ def _mean_over_cases(
             left = define("left", case.edge, [1.0, -g * drops.resistance(case.tail, case.head)])
             rises += [g * square / left for square in drops.square_drops(case.tail, case.head)]
     own_cases = [_own_case(network, conductances, order, define, case) for case in frail]
-    intact = (1 - len(frail) / network.candidates) * dissipation_of(stars)
-    return intact + (sum(rises) + sum(own_cases)) / network.candidates
+    undamaged = (1 - len(frail) / network.candidates) * dissipation_of(intact.stars)
+    return undamaged + (sum(rises) + sum(own_cases)) / network.candidates
 
 
 def kron_model(scaling: Scaling, order: Sequence[int]) -> pyo.ConcreteModel:
@@ -84,11 +83,12 @@ def kron_model(scaling: Scaling, order: Sequence[int]) -> pyo.ConcreteModel:
     model.conductance = pyo.Expression(model.edges)
     at_start = (scaling.total / network.length).tolist()
     for i, e in enumerate(network.edges.tolist()):
-        model.conductance[e] = at_start[i] * scaling.growth(i, model.size[e])
+        model.conductance[e] = at_start[i] * model.growth[e]
     conductances = dict(model.conductance.items())
     stars = stars_of(network, conductances, order, define)
+    model.reduction = reduction = Reduction(network, stars, define)
     if network.damage:
-        dissipation = _mean_over_cases(network, conductances, order, stars, define)
+        dissipation = _mean_over_cases(network, conductances, order, reduction)
     else:
         dissipation = dissipation_of(stars)
     model.dissipation = pyo.Expression(expr=dissipation / scaling.dissipation)

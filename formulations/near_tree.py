@@ -1,5 +1,7 @@
 """The paper's near-tree model: a tree and one more edge, with the cycle flow eliminated."""
 
+import itertools
+import operator
 from typing import NamedTuple
 
 import numpy as np
@@ -47,28 +49,38 @@ def close_loop(network: Network, tree: Flags, added: int) -> Loop:
 
 
 def near_tree_model(scaling: Scaling, loop: Loop) -> pyo.ConcreteModel:
-    """D = sum over the tree of L <F^2> / k  -  kappa B / (L + C kappa), with kappa >= 0."""
+    """D = sum over the tree of L <F^2> / k  -  kappa B / (L + C kappa), with kappa >= 0.
+
+    That difference loses its digits as an edge of the cycle vanishes. So the cycle's part is written over the common
+    denominator, where nothing is subtracted. `kappa`, `B` and `C` are in the user's units.
+    """
     network = scaling.network
     edges = network.edges.tolist()
-    length = network.length.tolist()
-    start = scaling.start.tolist()
-    cycle = loop.cycle.tolist()
+    at_start = dict(zip(edges, (network.length / scaling.start).tolist(), strict=True))
+    cycle = [edges[i] for i in loop.cycle]
     moments = loop.moments.tolist()
-    square = loop.mean_square_flow.tolist()
-    tree = [i for i in range(len(edges)) if i != loop.added]
+    square = dict(zip(edges, loop.mean_square_flow.tolist(), strict=True))
+    added = edges[loop.added]
+    length = float(network.length[loop.added])
+    tree = [e for e in edges if e != added]
 
     model = capacity_model("near-tree", scaling)
-    model.resistance = pyo.Expression(tree, rule=lambda m, i: length[i] / start[i] / m.size[edges[i]] ** scaling.power)
-    model.kappa = pyo.Expression(expr=start[loop.added] * model.size[edges[loop.added]] ** scaling.power)
-    model.C = pyo.Expression(expr=sum(model.resistance[i] for i in cycle))
-    model.B = pyo.Expression(
-        expr=sum(
-            model.resistance[i] * sum(moment * model.resistance[j] for j, moment in zip(cycle, row, strict=True))
-            for i, row in zip(cycle, moments, strict=True)
-        )
+    model.resistance = pyo.Expression(tree, rule=lambda m, e: at_start[e] / m.growth[e])
+    resistance = [model.resistance[e] for e in cycle]
+    kappa = float(scaling.start[loop.added]) * model.growth[added]
+    B = sum(r * sum(map(operator.mul, row, resistance)) for r, row in zip(resistance, moments, strict=True))
+    C = sum(resistance)
+    between_pairs = sum(
+        max(moments[i][i] + moments[j][j] - 2 * moments[i][j], 0.0) * resistance[i] * resistance[j]
+        for i, j in itertools.combinations(range(len(cycle)), 2)
     )
-    on_tree = sum(square[i] * model.resistance[i] for i in tree)
-    relief = model.kappa * model.B / (length[loop.added] + model.C * model.kappa)
-    model.dissipation = pyo.Expression(expr=(on_tree - relief) / scaling.dissipation)
+    without_loop = sum(square[e] * model.resistance[e] for e in cycle)
+    on_cycle = (length * without_loop + kappa * between_pairs) / (length + C * kappa)
+    elsewhere = sum(square[e] * model.resistance[e] for e in tree if e not in cycle)
+    model.dissipation = pyo.Expression(expr=(elsewhere + on_cycle) / scaling.dissipation)
     add_budget(model, scaling)
+
+    model.kappa = pyo.Expression(expr=model.capacity[added])
+    model.B = pyo.Expression(expr=scaling.drop_unit * (scaling.drop_unit * B))
+    model.C = pyo.Expression(expr=network.length_unit / scaling.unit * C)
     return model

@@ -11,11 +11,11 @@ from scipy.sparse import csr_array
 from supplynet.formulations.score import Score
 from supplynet.instances.errors import InputError
 from supplynet.instances.model import Flags, Floats, Ints
+from supplynet.instances.moments import with_noise
 from supplynet.instances.topology import cycle_count
 from supplynet.instances.validation import BUDGETS
 
 _LARGEST_LOGARITHM = 660  # of a design's numbers; a float ends at 709, and sums of them need some room
-_NEGLIGIBLE_EIGENVALUE = 1e-14  # of the largest: a smaller one is rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,11 +185,7 @@ class Network:
 
     def all_factors(self) -> Floats:
         """A dense matrix W with W @ W.T equal to the whole demand moments. For small networks."""
-        noisy = np.flatnonzero(self.variance)
-        single = np.zeros((self.size, len(noisy)))
-        single[noisy, np.arange(len(noisy))] = np.sqrt(self.variance[noisy])
-        factors = np.hstack([self.factors, single])
-        return factors if factors.shape[1] <= self.size else square_root(factors @ factors.T)
+        return with_noise(self.factors, self.variance)
 
     def on_edges(self, keep: np.ndarray) -> Self:
         """The same problem with only some of the edges. The number of damage cases stays."""
@@ -224,17 +220,3 @@ def _exp(value: float) -> float:
             "Choose a budget nearer to the cost of a real network, or other units."
         )
     return math.exp(value)
-
-
-def square_root(moments: Floats) -> Floats:
-    """W with W @ W.T = moments, of the least rank that rounding allows, largest column first.
-
-    The rank is judged on the correlations, so that a small consumer counts as much as a large one.
-    """
-    active = np.diag(moments) > 0
-    scale = np.sqrt(np.diag(moments)[active])
-    values, vectors = np.linalg.eigh(moments[np.ix_(active, active)] / np.outer(scale, scale))
-    keep = np.flatnonzero(values > _NEGLIGIBLE_EIGENVALUE * values.max(initial=0.0))[::-1]
-    root = np.zeros((len(moments), len(keep)))
-    root[active] = scale[:, None] * vectors[:, keep] * np.sqrt(values[keep])
-    return root

@@ -1,14 +1,15 @@
 """Variables that are 1 at a starting design, so that a solver sees numbers near 1 whatever the units."""
 
+import dataclasses
 import functools
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from supplynet.formulations.limits import LimitedNetwork
 from supplynet.formulations.network import Network
-from supplynet.instances.model import Floats
+from supplynet.instances.model import Flags, Floats
 
 _IDLE_SHARE = 1e-3  # of the mean loss: the unit of an edge that loses nothing at the start
 
@@ -25,7 +26,13 @@ class Scaling:
     start: Floats  # positive, except on an edge that only keeps what it has
     dissipation: float  # at the start
     loss: Floats  # each edge's part of that
+    whole: "Scaling | None" = None  # a scaling on more edges, whose measures this one keeps
     budget_binds: ClassVar[bool] = True  # whether every optimum uses the whole budget
+
+    def on_edges(self, keep: Flags) -> Self:
+        """For a model of some of the edges, in which each quantity means what it does in the model of all."""
+        part = {"network": self.network.on_edges(keep), "start": self.start[keep], "loss": self.loss[keep]}
+        return dataclasses.replace(self, whole=self.whole or self, **part)  # type: ignore[arg-type]
 
     @property
     def power(self) -> float:
@@ -47,9 +54,24 @@ class Scaling:
         return self.network.price * self.start**self.network.gamma
 
     @property
+    def cost(self) -> float:
+        """That of the start, apart from fixed costs; or 1 if it adds nothing."""
+        return float((self.whole or self)._costs.sum() or 1.0)
+
+    @property
     def cost_share(self) -> Floats:
         """Each edge's share of the cost at the start, apart from fixed costs."""
-        return self._costs / (self._costs.sum() or 1.0)
+        return self._costs / self.cost
+
+    @property
+    def fixed_cost_share(self) -> Floats:
+        """The fixed cost of each edge that the start adds to, over `cost`."""
+        return np.zeros(len(self.start))
+
+    @property
+    def sunk_cost(self) -> float:
+        """In the user's units: what the limits force on edges that carry nothing, and are in no model."""
+        return 0.0
 
     @property
     def loss_share(self) -> Floats:
@@ -64,7 +86,25 @@ class Scaling:
     @property
     def unit(self) -> float:
         """The user's capacity when ours is 1."""
-        return self.network.budget_scale(self.dissipation, self.start) * self.network.capacity_unit
+        whole = self.whole or self
+        return whole.network.budget_scale(whole.dissipation, whole.start) * whole.network.capacity_unit
+
+    @property
+    def users_dissipation(self) -> float:
+        """That of the start, in the user's units."""
+        network = self.network
+        return self.dissipation * network.dissipation_unit * (network.capacity_unit / self.unit)
+
+    @property
+    def drop_unit(self) -> float:
+        """The user's drop in potential when ours is 1."""
+        return self.network.length_unit * self.network.demand_unit / self.unit
+
+    @property
+    def users_cost(self) -> float:
+        """`cost` in the user's units."""
+        network = self.network
+        return self.cost * network.price_unit * (self.unit / network.capacity_unit) ** network.gamma
 
     @property
     def budget(self) -> float:
@@ -107,9 +147,17 @@ class LimitedScaling(Scaling):
     budget_binds: ClassVar[bool] = False
 
     @property
+    def fixed_cost_share(self) -> Floats:
+        return self.network.fixed_cost * (self.start > 0) / self.cost
+
+    @property
+    def sunk_cost(self) -> float:
+        return self.network.sunk_cost
+
+    @property
     def loss_share(self) -> Floats:
         """A kept edge has a loss and no cost, so the shares are those of the loss at the start."""
-        return self.loss / self.dissipation + _IDLE_SHARE / len(self.loss)
+        return self.loss / self.dissipation + _IDLE_SHARE / len((self.whole or self).loss)
 
     @property
     def budget(self) -> float:
@@ -118,7 +166,7 @@ class LimitedScaling(Scaling):
         if network.max_dissipation is not None:
             return network.budget / self.dissipation
         fixed_cost = network.fixed_cost @ (self.start > 0)
-        return float((network.budget - fixed_cost) / (self._costs.sum() or 1.0))
+        return float((network.budget - fixed_cost) / self.cost)
 
     @property
     def size_limits(self) -> tuple[Floats, Floats]:

@@ -1,5 +1,6 @@
 """The star-mesh transform, written in a model's expressions, and the way back from it to the drops across edges."""
 
+import functools
 import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
@@ -112,11 +113,16 @@ class Drops:
         self._noise_drop: dict[frozenset, Any] = defaultdict(float)  # the noise's part of the mean squared drop
         self._potential: dict[int, list] = defaultdict(lambda: [0.0] * network.factors.shape[1])
         self._potential_size = np.zeros(network.size + 1)
+        self._pairs = {_pair(star.node, neighbour) for star in stars for neighbour in star.share}
         for star in reversed(stars):
             self._add_potentials(star)
             self._add_resistances(star)
             if self._has_noise:
                 self._add_noise_drops(star)
+
+    def has_pair(self, u: int, v: int) -> bool:
+        """Whether one was a neighbour of the other at its turn, as the ends of every edge in the model are."""
+        return _pair(u, v) in self._pairs
 
     def resistance(self, u: int, v: int) -> Any:
         return self._resistance[_pair(u, v)]
@@ -166,3 +172,45 @@ class Drops:
         for a, terms in self._from_mean(self._noise_drop, "noise_spread", star, share).items():
             cross = [share[b] * (echo[a] - echo[b]) / star.pivot for b in share if b != a]
             self._noise_drop[_pair(v, a)] = self._define("noise_drop", (v, a), [own / star.pivot**2, *cross, *terms])
+
+
+class Reduction:
+    """The stars of a network, and the drops that follow from them. Those are defined only when they are asked for."""
+
+    def __init__(self, network: Network, stars: list[Star], define: Define) -> None:
+        self.network = network
+        self.stars = stars
+        self.define = define
+
+    @functools.cached_property
+    def drops(self) -> Drops:
+        return Drops(self.network, self.stars, self.define)
+
+    def mean_square_drop(self, u: int, v: int) -> Any:
+        """Between any two nodes that the model's edges join."""
+        if self.drops.has_pair(u, v):
+            return sum(self.drops.square_drops(u, v))
+        response = self._dipole_potentials(u, v)
+        patterns = [
+            self.define("dipole_drop", (u, v, r), [d * response[i] for i, d in enumerate(column) if d])
+            for r, column in enumerate(self.network.factors.T.tolist())
+        ]
+        noise = sum(
+            variance * response[i] ** 2 for i, variance in enumerate(self.network.variance.tolist()) if variance
+        )
+        return noise + sum(drop**2 for drop in patterns)
+
+    def _dipole_potentials(self, u: int, v: int) -> dict[int, Any]:
+        """For a unit current from v to u. By reciprocity they are that pair's drops for a unit demand at each node."""
+        arriving: dict[int, list] = defaultdict(list, {u: [1.0], v: [-1.0]})
+        current = {}
+        for star in self.stars:
+            current[star.node] = self.define("dipole_current", (u, v, star.node), arriving[star.node], signed=1.0)
+            for neighbour, share in star.share.items():
+                arriving[neighbour].append(share * current[star.node])
+        potential: dict[int, Any] = defaultdict(float)
+        size = sum(1 / pyo.value(star.pivot) for star in self.stars if star.node in (u, v))
+        for star in reversed(self.stars):
+            terms = [current[star.node] / star.pivot, *(share * potential[b] for b, share in star.share.items())]
+            potential[star.node] = self.define("dipole_potential", (u, v, star.node), terms, signed=size)
+        return potential

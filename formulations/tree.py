@@ -21,22 +21,27 @@ def identical_sinks(network: Network) -> tuple[float, float] | None:
     return (float(moments[0, 0]), float(moments[0, 1])) if alike else None
 
 
-def tree_model(network: Network, mean: float, variance: float, ceiling: float) -> pyo.ConcreteModel:
+def tree_model(
+    network: Network, mean: float, variance: float, ceiling: float, whole: bool = False
+) -> pyo.ConcreteModel:
     """supplies[e, v, n] is 1 if edge e feeds node v, and n sinks through it. The objective is score / ceiling.
 
-    `ceiling` is above the score of a known tree, so a choice that alone costs more is left out.
+    `ceiling` is above the score of a known tree, so a choice that alone costs more is left out. A model that is
+    to take further constraints must be `whole`. The edges have their numbers in the instance.
     """
     is_sink = (network.mean_square > 0).tolist()
     counts = range(1, sum(is_sink) + 1)
-    weight = (tree_weight(network.length, network.unit_cost, network.gamma) / ceiling).tolist()
+    edges = network.edges.tolist()
+    weights = tree_weight(network.length, network.unit_cost, network.gamma) / ceiling
+    weight = dict(zip(edges, weights.tolist(), strict=True))
     square = betweenness_mean_square_flow(np.arange(len(counts) + 1.0), mean, variance)
     term = (square**network.beta).tolist()
     entering: dict[int, list] = defaultdict(list)
     leaving: dict[int, list] = defaultdict(list)
-    for e, ends in enumerate(zip(network.tail.tolist(), network.head.tolist(), strict=True)):
+    for e, *ends in zip(edges, network.tail.tolist(), network.head.tolist(), strict=True):
         for u, v in (ends, ends[::-1]):
             if v != network.size:
-                affordable = [(e, v, n) for n in counts if weight[e] * term[n] <= 1]
+                affordable = [(e, v, n) for n in counts if whole or weight[e] * term[n] <= 1]
                 entering[v] += affordable
                 leaving[u] += affordable
 
@@ -56,3 +61,14 @@ def tree_model(network: Network, mean: float, variance: float, ceiling: float) -
 
     model.least_score = pyo.Objective(expr=sum(weight[e] * term[n] * z for (e, _, n), z in model.supplies.items()))
     return model
+
+
+def add_built_edges(model: pyo.ConcreteModel, candidates: int) -> None:
+    """For each edge of the instance, `built[e]` is 1 if it is in the tree, and `sinks_fed[e]` counts what it feeds."""
+    choices: dict[int, list] = defaultdict(list)
+    for (e, _, n), supplies in model.supplies.items():
+        choices[e].append((n, supplies))
+    model.built = pyo.Expression(range(candidates), rule=lambda _, e: sum(supplies for _, supplies in choices[e]))
+    model.sinks_fed = pyo.Expression(
+        range(candidates), rule=lambda _, e: sum(n * supplies for n, supplies in choices[e])
+    )

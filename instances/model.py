@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from supplynet.instances.catalogue import Catalogue
 from supplynet.instances.files import SourceFile
+from supplynet.instances.moments import CorrelatedDemand, with_noise
 from supplynet.instances.units import StatedUnits
 
 Floats = NDArray[np.float64]
@@ -149,6 +150,29 @@ class Instance:
         if self.covariance is not None:
             square[self.covariance_nodes] += np.diag(self.covariance)
         return np.where(self.source, 0.0, square)
+
+    def demand_patterns(self) -> Floats:
+        """The demands as patterns, for writing a model of your own.
+
+        A design's dissipation is the sum of its dissipations under each pattern.
+
+        Returns
+        -------
+        array of float
+            The matrix W, nodes by patterns, for which W @ W.T is the mean product of the demands, under every model of
+            demand. The rows of sources are 0. There are never more patterns than nodes with a demand.
+
+        Examples
+        --------
+        >>> patterns = supplynet.load("five-node", sigma=2).demand_patterns()
+        >>> (patterns @ patterns.T)[1].round(9).tolist()
+        [0.0, 5.0, 1.0, 1.0, 1.0]
+        """
+        sinks = self.mean_square_demand > 0
+        of_sinks = with_noise(CorrelatedDemand.of(self).patterns(sinks), self.std[sinks] ** 2)
+        patterns = np.zeros((len(self.ids), of_sinks.shape[1]))
+        patterns[sinks] = of_sinks
+        return patterns
 
     @property
     def has_demand(self) -> Flags:

@@ -1,5 +1,7 @@
 """One whole solve of a problem, as a list of stages. What differs between methods lives in the methods."""
 
+import contextlib
+import dataclasses
 import math
 import time
 from collections.abc import Callable
@@ -7,16 +9,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from supplynet.formulations.network import Network
 from supplynet.instances.errors import SolverError
 from supplynet.instances.model import Floats
+from supplynet.solvers.backends.solver import BUNDLED, printed_text
 from supplynet.solvers.certificate import Certificate
 from supplynet.solvers.clock import slowness
 from supplynet.solvers.methods.convex import CONVEXITY, convex_bound
 from supplynet.solvers.methods.finish import FINISH_TOLERANCE, finish_by_ipopt, finish_seconds
 from supplynet.solvers.methods.interface import Finished, Method
+from supplynet.solvers.models.held import remedy_for
 from supplynet.solvers.multistart.history import Entry, Stage, by_converged_score
 from supplynet.solvers.multistart.loop import Multistart, RunOptions
-from supplynet.solvers.outcome import CUT_SHORT, LEAST_GAIN, Outcome
+from supplynet.solvers.outcome import CUT_SHORT, LEAST_GAIN, Outcome, Task
 from supplynet.solvers.physics.evaluator import score_of
 from supplynet.solvers.trees.power_law import on_shortest_paths
 
@@ -45,6 +50,18 @@ class SolveRequest:
     certify: bool
     built: Floats | None  # today's network as a design, if it meets the demand
     check_seconds: Callable[[Floats], float]  # a guess at the checks' time, for capacities on the network's edges
+    log: Callable[[str], object] | None = None  # is given what the solver has printed, after each start
+
+
+def watched(task: Task, network: Network, logs: bool) -> Outcome:
+    """Run a start, and note its time, its loops and what its solver prints."""
+    function, arguments = task
+    begun = time.perf_counter()
+    with printed_text() if logs else contextlib.nullcontext() as text:
+        outcome = function(*arguments)
+    loops = network.loops(outcome.design) if outcome.has_design else None
+    log = "" if text is None else text.getvalue()
+    return dataclasses.replace(outcome, seconds=time.perf_counter() - begun, loops=loops, log=log)
 
 
 class SolveRun(Multistart):
@@ -124,9 +141,14 @@ class SolveRun(Multistart):
 
     def _record(self, entry: Entry, result: Outcome | BaseException) -> Outcome:
         outcome = super()._record(entry, result)
+        if self.request.log is not None and outcome.log:
+            self.request.log(f"Start {entry.number + 1}, {outcome.kind}:\n{outcome.log}")
         if self.schedule.is_limited and outcome is self.history.best:
             self._reserve_for(outcome.design)
         return outcome
+
+    def _watched(self, task: Task) -> Task:
+        return watched, (task, self.network, self.request.log is not None)
 
     def _after_start(self, index: int) -> None:
         if index == self.options.workers.count:  # by now every worker has been forked, and need not wait for this
@@ -140,7 +162,7 @@ class SolveRun(Multistart):
         task = None if self.request.built is None else self.method.from_built(self.request.built, deadline)
         if task is None:
             return
-        for _, result in self.options.workers.run(lambda _: task, 1, deadline=lambda: deadline):
+        for _, result in self.options.workers.run(lambda _: self._watched(task), 1, deadline=lambda: deadline):
             self.method.adopt(self._record(Entry(Stage.BUILT), result))
 
     # The answer
@@ -149,8 +171,9 @@ class SolveRun(Multistart):
         """With no time for any start there is still a design, and never one worse than that built."""
         if self.history.best is None:
             if len(self.history) and not self.interrupted and time.time() < self.schedule.deadline:
-                reason = self.history.outcomes[0].ended.rstrip(".")
-                raise SolverError(f"Every start of {self.method.name} {reason}. Try another formulation or seed.")
+                first = self.history.outcomes[0]
+                remedy = remedy_for(first, "Try another formulation or seed.")
+                raise SolverError(f"Every start of {self.method.name} {first.ended.rstrip('.')}. {remedy}")
             self._fall_back("plain design", "plain design", self.problem.design_without_search())
         if self.request.built is not None:
             self._compare_with_built(self.request.built)
@@ -167,9 +190,14 @@ class SolveRun(Multistart):
 
     def _fall_back(self, kind: str, description: str, design: Floats) -> None:
         outcome = Outcome(kind, design, score_of(self.network, design), CUT_SHORT)
-        self.history.record(Entry(Stage.FALLBACK), outcome)
+        self.history.record(Entry(Stage.FALLBACK), self._counted(outcome))
         note = f"No start ended in time with anything better, so this is the {description}."
         self._answer = Finished(outcome, _NO_FORMULATION, note)
+
+    def _counted(self, outcome: Outcome) -> Outcome:
+        """For the record of a design that is no start, and so has no time of its own."""
+        edges = int(np.count_nonzero(self.network.total(outcome.design)))
+        return dataclasses.replace(outcome, seconds=0.0, loops=self.network.loops(outcome.design), edges=edges)
 
     def _contenders(self) -> list[Outcome]:
         """The best design, and any other so near that a finish could put it ahead."""
@@ -183,7 +211,10 @@ class SolveRun(Multistart):
     def _finish(self) -> None:
         if self._answer is None:
             deadline = self.schedule.deadline_of_finish()
-            finished = [self.method.finish(outcome, deadline) for outcome in self._contenders()]
+            with printed_text() if self.request.log else contextlib.nullcontext() as text:
+                finished = [self.method.finish(outcome, deadline) for outcome in self._contenders()]
+            if self.request.log and text is not None and text.getvalue():
+                self.request.log(f"The finish:\n{text.getvalue()}")
             self._answer = min(finished, key=lambda candidate: candidate.outcome.score.rounded())
 
     # The bounds
@@ -207,12 +238,14 @@ class SolveRun(Multistart):
             return
         self.problem.certify(best, self.certificate, self.options)
         for number, design in enumerate(self.certificate.designs):
-            self.history.record(Entry(Stage.BOUND, number), design)
+            self.history.record(Entry(Stage.BOUND, number), self._counted(design))
         found = min(self.certificate.designs, key=lambda design: design.score, default=best)
         if found.score.beats(best.score, by=FINISH_TOLERANCE):
             self._notes.append("The search for a bound found a better design, and this is it.")
             self._answer = Finished(found, "relaxation")  # in case the finish is interrupted
-            self._answer = finish_by_ipopt(self.problem, found, self.schedule.deadline_of_finish())
+            solver = self.method.settings.solver if self.method.name == "auto" else BUNDLED
+            quiet = dataclasses.replace(solver, log=False)
+            self._answer = finish_by_ipopt(self.problem, found, self.schedule.deadline_of_finish(), quiet)
 
     # The verdict
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,21 @@ Task = tuple[Callable[..., Any], tuple]  # a function and its arguments, to run 
 CONVERGED = "converged"
 CUT_SHORT = "cut short"
 LEAST_GAIN = 1e-9  # of a score: a smaller gain may be rounding, which must not steer a search
+
+
+class Report(NamedTuple):
+    """What a model that a user has written or changed says of its own solution."""
+
+    added: np.ndarray  # in the user's units, for all the instance's edges: the capacities, less any that are kept
+    objective: float  # in the user's units if it is ours
+    sense: int  # 1 if that is minimised, and -1 if it is maximised
+    objective_is_ours: bool
+    has_budget: bool  # whether the instance's budget is still part of the model
+    violations: dict[str, float]  # of the user's constraints, by name, as a share of their terms
+    claim: tuple[str, float] | None = None  # "dissipation" or "cost", and the model's own value for it
+    stationarity: float | None = None  # the error in the first-order conditions, if the second-order ones hold too
+    notes: tuple[str, ...] = ()
+    status: str = "local"
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +41,11 @@ class Outcome:
     variables: int = 0
     solver_status: str | None = None
     bound: float | None = None  # a proved bound on the score's value, for the designs that the model covers
+    edges: int | None = None  # that the solver was free to build, where they are not its variables
+    loops: int | None = None
+    seconds: float | None = None
+    report: Report | None = None
+    log: str = ""  # what the solver printed, if the user asked for that
 
     @property
     def has_design(self) -> bool:

@@ -133,6 +133,14 @@ class Problem(ABC):
         """For a convex problem: the design by which a model that is handed to the user is scaled."""
         return self.model_start(generator(0, 0), math.inf)[1]
 
+    @property
+    def has_fixed_costs(self) -> bool:
+        return False
+
+    def can_afford_all_candidates(self) -> bool:
+        """Whether some design within the budget builds every edge."""
+        return True
+
     def nearest_miss(self, design: Floats, deadline: float) -> Relaxed | None:
         """If no sizes on this design's edges meet the budget, so that no model on them has a solution, the best."""
         return None

@@ -10,6 +10,7 @@ from supplynet.formulations.grounding import network_of
 from supplynet.formulations.limits import LimitedNetwork
 from supplynet.formulations.network import Network
 from supplynet.instances.generators import generate
+from supplynet.solvers.backends.chain_rule import load_chain_rule
 from supplynet.solvers.backends.ipopt import ipopt_route
 from supplynet.solvers.bounds.lagrangian import ascend
 from supplynet.solvers.compiling import Loader
@@ -63,19 +64,22 @@ def _bound_loaders(has_limits: bool) -> list[Loader]:
     return lagrangian + [load_chain_bound] * has_limits
 
 
-def loaders_for(problem: Problem, certify: bool = False, plants_trees: bool = True) -> list[Loader]:
-    """`plants_trees` is false for a method that never anneals."""
+def loaders_for(
+    problem: Problem, certify: bool = False, plants_trees: bool = True, condenses: bool = False
+) -> list[Loader]:
+    """`plants_trees` is false for a method that never anneals, and `condenses` true for one that is sure to need that."""
     kind = type(problem)
     network = problem.network
     is_damaged = network.damage > 0
-    others: list[Loader] = []
+    others: list[Loader] = [load_chain_rule] * condenses
     if is_damaged:  # the flows that are reported are those without damage
         others.append(functools.partial(load_evaluator, False))
     if network.is_convex or certify:
         others.append(functools.partial(_load_tangent_bound, kind, is_damaged))
     if not network.is_convex:
-        others += [load_coarsening] * (network.size > Coarsen.SOMETIMES_FROM_NODES)
-        others += [functools.partial(_load_move, kind, run_rebuilding)] * bool(rebuilding_share(network))
+        searches = plants_trees or certify
+        others += [load_coarsening] * (searches and network.size > Coarsen.SOMETIMES_FROM_NODES)
+        others += [functools.partial(_load_move, kind, run_rebuilding)] * (searches and bool(rebuilding_share(network)))
         others += _bound_loaders(isinstance(network, LimitedNetwork)) * certify
     if plants_trees:
         others += [functools.partial(_load_move, kind, run_rerouting)] * bool(rerouting_benefit(network))
@@ -88,4 +92,4 @@ def all_loaders_of(kind: type[Problem]) -> list[Loader]:
     moves = [functools.partial(_load_move, kind, run) for run in (run_rebuilding, run_rerouting, run_annealing)]
     bounds: list[Loader] = [functools.partial(_load_tangent_bound, kind, False), *_bound_loaders(has_limits=True)]
     damaged = [functools.partial(load_evaluator, True), functools.partial(_load_relaxation, kind, True)]
-    return _loaders(kind, False, [*damaged, *bounds, load_coarsening, *moves])
+    return _loaders(kind, False, [*damaged, *bounds, load_coarsening, load_chain_rule, *moves])

@@ -13,11 +13,16 @@ __version__ = "0.2.0"
 if TYPE_CHECKING:
     from supplynet.analysing import Analysis, analyse, load_analysis
     from supplynet.checks.verdicts import check
+    from supplynet.formulation import Formulation
     from supplynet.instances.document import from_dict
     from supplynet.instances.errors import InputError, SolverError
     from supplynet.instances.generators import generate
     from supplynet.instances.model import Instance
     from supplynet.instances.readers.loading import from_networkx, load
+    from supplynet.models.ampl_files import write_nl
+    from supplynet.models.handing_out import cvxpy_model, pyomo_model
+    from supplynet.models.near_tree import near_tree_points
+    from supplynet.models.solutions import evaluate, result_from, solve_model
     from supplynet.reconfiguring import Reconfiguration, load_reconfiguration, reconfigure
     from supplynet.result import Result, load_result
     from supplynet.sizing import Sizing, load_sizing, size
@@ -27,7 +32,6 @@ if TYPE_CHECKING:
     from supplynet.studies.ranking import LoopRanking, rank_loops
     from supplynet.studies.sweep_result import Sweep, load_sweep
     from supplynet.studies.sweeping import loop_onsets, sweep
-    from supplynet.user_models import cvxpy_model, near_tree_points, pyomo_model, solve_model, write_nl
     from supplynet.writers.exports import save_instance
 
 # Each name is imported when first used, so that `supplynet --help` does not wait for the solvers.
@@ -40,7 +44,11 @@ _HOMES = {
     "instances.generators": ("generate",),
     "instances.readers.loading": ("from_networkx", "load"),
     "instances.model": ("Instance",),
-    "user_models": ("cvxpy_model", "near_tree_points", "pyomo_model", "solve_model", "write_nl"),
+    "formulation": ("Formulation",),
+    "models.ampl_files": ("write_nl",),
+    "models.handing_out": ("cvxpy_model", "pyomo_model"),
+    "models.near_tree": ("near_tree_points",),
+    "models.solutions": ("evaluate", "result_from", "solve_model"),
     "reconfiguring": ("Reconfiguration", "load_reconfiguration", "reconfigure"),
     "result": ("Result", "load_result"),
     "sizing": ("Sizing", "load_sizing", "size"),
@@ -54,6 +62,7 @@ _HOMES = {
 __all__ = [
     "Analysis",
     "Comparison",
+    "Formulation",
     "InputError",
     "Instance",
     "LoopRanking",
@@ -67,6 +76,7 @@ __all__ = [
     "check",
     "compare",
     "cvxpy_model",
+    "evaluate",
     "from_dict",
     "from_networkx",
     "generate",
@@ -83,6 +93,7 @@ __all__ = [
     "reconfigure",
     "relax",
     "reproduce",
+    "result_from",
     "save_instance",
     "size",
     "solve",

@@ -9,6 +9,7 @@ from supplynet.instances.errors import InputError, quoted, suggestion
 from supplynet.instances.model import Floats, Instance
 from supplynet.instances.validation import require_gamma
 from supplynet.result import Result
+from supplynet.solvers.methods.interface import ANNEALED, START_KINDS
 from supplynet.solvers.methods.table import FORMULATIONS, obstacle
 from supplynet.solvers.physics.evaluator import evaluate_design
 from supplynet.solvers.problem import Problem
@@ -36,19 +37,38 @@ def require_formulation(name: str) -> None:
         raise InputError(f"Unknown formulation {quoted(name)}.{hint} Choose from: {', '.join(FORMULATIONS)}.")
 
 
-def require_fit(instance: Instance, problem: Problem, formulation: str) -> None:
-    if reason := obstacle(problem, formulation):
-        fits = ", ".join(name for name in FORMULATIONS if not obstacle(problem, name))
-        raise InputError(f"{instance.name}: formulation {formulation} does not apply: {reason}. Use one of: {fits}.")
+def require_start_kind(start_from: str | None) -> None:
+    if start_from is not None and start_from not in START_KINDS:
+        hint = suggestion(str(start_from), START_KINDS)
+        raise InputError(f"Unknown kind of start {quoted(start_from)}.{hint} Choose from: {', '.join(START_KINDS)}.")
 
 
-def given_design(instance: Instance, network: Network, start: Result | Floats) -> Floats:
-    """A user's capacities, as a design on the network's edges."""
-    capacity = np.asarray(start.capacity if isinstance(start, Result) else start, dtype=float)
+def require_fit(instance: Instance, problem: Problem, formulation: str, start_from: str | None = None) -> None:
+    if reason := obstacle(problem, formulation, start_from):
+        fits = ", ".join(name for name in FORMULATIONS if not obstacle(problem, name, start_from))
+        remedies = [f"one of: {fits}"] if fits else []
+        if start_from not in (None, ANNEALED):
+            remedies += [f"{kind} starts" for kind in START_KINDS if not obstacle(problem, formulation, kind)]
+        remedy = ", or ".join(remedies or ["annealed starts"])
+        raise InputError(f"{instance.name}: formulation {formulation} does not apply: {reason}. Use {remedy}.")
+
+
+def given_capacity(instance: Instance, given: Result | Floats) -> Floats:
+    """A copy of a user's capacities."""
+    try:
+        capacity = np.array(given.capacity if isinstance(given, Result) else given, dtype=float)
+    except (TypeError, ValueError):
+        capacity = np.zeros(0)
     if capacity.shape != instance.tail.shape or not (np.isfinite(capacity) & (capacity >= 0)).all():
         raise InputError(
             f"{instance.name}: the design must give each of the {len(instance.tail)} edges a capacity of 0 or more."
         )
+    return capacity
+
+
+def given_design(instance: Instance, network: Network, start: Result | Floats) -> Floats:
+    """A user's capacities, as a design on the network's edges."""
+    capacity = given_capacity(instance, start)
     design = network.design_of(network.spread(capacity[network.edges]))  # the edges left out must not set its scale
     if not network.total(design).any() or not math.isfinite(evaluate_design(network, design).dissipation):
         raise InputError(f"{instance.name}: the design cuts a demand off. Give more edges a positive capacity.")

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from supplynet.assembly import start_record, with_checks
+from supplynet.assembly import search_record, with_checks
 from supplynet.checks.verdicts import false_bound_check
 from supplynet.formulations.priced.bills import NO_SIZE, bill_of
 from supplynet.instances.model import Floats, Instance
@@ -53,6 +53,6 @@ def result_of_priced(instance: Instance, run: PricedRun, formulation: str) -> Re
         design_flow=on_all_edges(bill.design_flow * network.demand_unit),
         edge_cost=on_all_edges(bill.cost),
         checks=tuple(false_bound_check(method, bound, cost) for method, bound in certificate.false_bounds.items()),
-        **record_of(run, functools.partial(start_record, network), [*notes, *_remarks(instance)], versions()),
+        **record_of(run, functools.partial(search_record, network), [*notes, *_remarks(instance)], versions()),
     )
     return with_checks(result)

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 class Result(Design):
-    """One design, with its checks and the record of the run. Get one from `solve`, `relax` or `load_result`.
+    """One design, with its checks and the record of the run. Get one from `solve`, `evaluate` or `load_result`.
 
     Attributes
     ----------
@@ -21,12 +21,17 @@ class Result(Design):
         The problem as it was solved, with its budget filled in.
     status : str
         "optimal" if a bound proves it, "local" for a local minimum, and "stopped" if the work was cut short.
+        It is "given" for a design that is only evaluated.
     dissipation, cost : float
         What the design dissipates, and what it costs. With a catalogue the cost is money, and the dissipation NaN.
     budget : float
         The paper's K, which is the cost to the power 1 / gamma. With a catalogue it is NaN.
     objective : float
-        The one of `dissipation` and `cost` that was minimised.
+        The one of `dissipation` and `cost` that the instance asks to minimise.
+    model_objective : float or None
+        The value of the model's objective, if you gave it another one.
+    has_budget : bool
+        Whether the design is held to the instance's budget. It is not if you took that out of the model.
     loops : int
         The number of independent loops, with all sources counted as one node.
     capacity, rms_flow : array of float
@@ -57,12 +62,15 @@ class Result(Design):
         What today's network dissipates.
     formulation : str
         The model that gave the final point.
+    solver : str or None
+        That model's solver, if you named one.
     solver_status : str or None
-        That model's solver's own last word.
+        The solver's own last word.
     custom_model : bool
-        Whether it comes from `solve_model`.
+        Whether it comes from a model that you wrote, or could add to.
     starts : tuple of dict
-        The `kind` and `value` of each start, and how it `ended`.
+        The `kind` and `value` of each start, how it `ended`, its `iterations` and `variables`. Without a catalogue also
+        its `seconds`, its `loops`, and how many `edges` the solver was free to build.
     seed : int or None
         That of the run.
     versions : dict

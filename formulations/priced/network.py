@@ -7,9 +7,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from supplynet.formulations.network import Network, square_root
+from supplynet.formulations.network import Network
 from supplynet.instances.catalogue import FLOW_ROUNDING
 from supplynet.instances.model import Flags, Floats, Instance, Ints
+from supplynet.instances.moments import square_root
 from supplynet.instances.topology import reached
 
 NO_EDGE = -1  # the place in the instance of a supply edge, which it does not have

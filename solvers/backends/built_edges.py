@@ -31,7 +31,8 @@ def scaling_on(problem: Problem, design: Floats) -> Scaling:
 
 def ipopt_outcome(name: str, design: Floats, run: IpoptRun) -> Outcome:
     if not (run.converged or run.timed_out):
-        return failure(name, f"IPOPT: {run.message}", run.message)
+        reason = failure(name, f"{run.solver}: {run.message}", run.message)
+        return dataclasses.replace(reason, iterations=run.iterations, variables=len(run.point))
     ended = CONVERGED if run.converged else CUT_SHORT
     return Outcome(
         name, design, ended=ended, iterations=run.iterations, variables=len(run.point), solver_status=run.message
@@ -57,7 +58,7 @@ def solve_on_support(solver: ModelSolver, problem: Problem, design: Floats, *, w
         else:
             outcome = Outcome("nothing to choose", scaling.start)
         if not outcome.has_design:
-            return outcome
+            return dataclasses.replace(outcome, iterations=sum(solve.iterations for solve in [*solves, outcome]))
         solves.append(outcome)
         solution = np.zeros(len(design))
         solution[problem.network.total(design) > 0] = outcome.design

@@ -16,6 +16,7 @@ _CODES = {
     "Infeasible_Problem_Detected": nonlinear.INFEASIBLE,
     "Search_Direction_Becomes_Too_Small": nonlinear.STEPS_VANISH,
     "Maximum_Iterations_Exceeded": nonlinear.TOO_MANY_ITERATIONS,
+    "Restoration_Failed": nonlinear.STEP_FAILED,
     "Maximum_CpuTime_Exceeded": nonlinear.OUT_OF_CPU_TIME,
     "Maximum_WallTime_Exceeded": nonlinear.OUT_OF_WALL_TIME,
 }

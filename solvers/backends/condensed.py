@@ -6,124 +6,151 @@ problem is as convex as the physics is. The derivatives follow from the model's 
 """
 
 import functools
-from typing import Any
+from typing import Any, NamedTuple
 
-import casadi
 import numpy as np
-from scipy.sparse import coo_array, csr_array, diags_array
+from scipy.sparse import csr_array
 
-from supplynet.formulations.triangular import solve_triangular
-from supplynet.instances.model import Floats
+from supplynet.instances.model import Floats, Ints
+from supplynet.solvers.backends.chain_rule import Rows, pulled_back, reduced_hessian, workspace_for
+from supplynet.solvers.backends.defined_values import defining_function
 from supplynet.solvers.backends.nonlinear import Bounds, Callbacks
 from supplynet.solvers.backends.pyomo_ipopt import CompiledModel
-from supplynet.solvers.backends.translation import Translator
 
 _MOST_FREE = 1000  # variables, since their Hessian is dense
-_MOST_SLOPES = 3e7  # defined times free variables, at 8 bytes each
 
 
-def can_condense(model: CompiledModel) -> bool:
+def can_condense(model: CompiledModel, most_free: int = _MOST_FREE) -> bool:
     """Whether there are definitions, and the dense derivatives would not be too large."""
     if model.places_of_definitions() is None:
         return False
-    defined = len(model.definitions)
-    free = len(model.variables) - defined
-    return free <= _MOST_FREE and free * defined <= _MOST_SLOPES
+    return 0 < len(model.variables) - len(model.definitions) <= most_free
+
+
+class _Layout:
+    """Makes a matrix of `Rows` from some of a list of values. Entry i of the matrix is `values[source[i]]`."""
+
+    def __init__(self, rows: Ints, columns: Ints, source: Ints, height: int) -> None:
+        order = np.lexsort((columns, rows))
+        self._start = np.searchsorted(rows[order], np.arange(height + 1)).astype(np.int64)
+        self._column = columns[order].astype(np.int64)
+        self._source = source[order]
+
+    def __call__(self, values: Floats) -> Rows:
+        return Rows(self._start, self._column, values[self._source])
+
+
+class _Linearised(NamedTuple):
+    """The whole model's first derivatives at a point, with the free variables first and the defined ones in order."""
+
+    slopes: Rows  # of each defined variable in the earlier ones
+    gradient: Floats
+    others: csr_array  # the Jacobian of the rows that define nothing
 
 
 class CondensedModel(Callbacks):
-    """Answers as a `CompiledModel` does, for the free variables and for the rows that define nothing."""
+    """Answers as a `CompiledModel` does, for the free variables and for the rows that define nothing.
+
+    The definitions keep the values that their parameters had when it was made.
+    """
 
     def __init__(self, model: CompiledModel) -> None:
         places = model.places_of_definitions()
         assert places is not None
-        defined, defining = places
+        defined, self._defining = places
         self.whole = model
-        self._defined = defined
-        self._defining = defining
         self._free = np.setdiff1d(np.arange(len(model.variables)), defined)
-        self._others = np.setdiff1d(np.arange(len(model.rows)), defining)
+        self._others = np.setdiff1d(np.arange(len(model.rows)), self._defining)
+        self._order = np.concatenate([self._free, defined])
         self.variables = [model.variables[i] for i in self._free]
         self.rows = [model.rows[i] for i in self._others]
-        self.limits = model.limits.of(self._others)
-        self._define = self._forward_function()
-        self._entries = self._jacobian_pattern()
+        self._define = defining_function(model, self._free, defined, self._defining)
+        self._workspace = workspace_for(len(self._order), len(self._free))
+        self._find_structure(defined)
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Read the model's mutable parameters anew."""
+        self.whole.refresh()
+        self.limits = self.whole.limits.of(self._others)
         self._at = functools.lru_cache(maxsize=1)(self._whole_point)
-        self._slopes_at = functools.lru_cache(maxsize=1)(self._slopes)
+        self._linearised_at = functools.lru_cache(maxsize=1)(self._linearised)
 
-    def _forward_function(self) -> Any:
-        """The defined variables as a function of the free ones."""
-        free = casadi.SX.sym("free", len(self.variables))
-        translator = Translator(dict(zip(map(id, self.variables), casadi.vertsplit(free), strict=True)), casadi)
-        values = []
-        for variable, constraint in self.whole.definitions:
-            values.append(translator.walk_expression(constraint.expr.args[1]))
-            translator.known[id(variable)] = values[-1]
-        return casadi.Function("define", [free], [casadi.SX(casadi.vertcat(*values))])
-
-    def _jacobian_pattern(self) -> tuple:
+    def _find_structure(self, defined: Ints) -> None:
         """A row that uses a defined variable may depend on every free one."""
+        count = len(self._order)
+        free = len(self._free)
+        place = np.argsort(self._order)
         rows, columns = self.whole.jacobianstructure()
-        uses = csr_array((np.ones(len(rows)), (rows, columns)), (len(self.whole.rows), len(self.whole.variables)))
-        others = uses[self._others]
-        indirect = others[:, self._defined].sum(axis=1) > 0
-        return np.nonzero((others[:, self._free].toarray() > 0) | indirect[:, None])
+        defined_by = np.full(len(self.whole.rows), -1)
+        defined_by[self._defining] = place[defined]
+        is_slope = (defined_by[rows] >= 0) & (defined_by[rows] != place[columns])
+        self._slopes = _Layout(defined_by[rows[is_slope]], place[columns[is_slope]], np.flatnonzero(is_slope), count)
+
+        is_other = defined_by[rows] < 0
+        other_rows = np.searchsorted(self._others, rows[is_other])
+        other_columns = place[columns[is_other]]
+        self._other_rows = _Layout(other_rows, other_columns, np.flatnonzero(is_other), len(self._others))
+        self._indirect = np.unique(other_rows[other_columns >= free])
+        is_direct = ~np.isin(other_rows, self._indirect)
+        self._direct = (other_rows[is_direct], other_columns[is_direct])
+        self._direct_source = np.flatnonzero(is_other)[is_direct]
+
+        rows, columns = (place[side] for side in self.whole.hessianstructure())
+        mirrored = np.flatnonzero(rows != columns)
+        source = np.concatenate([np.arange(len(rows)), mirrored])
+        self._hessian = _Layout(np.append(rows, columns[mirrored]), np.append(columns, rows[mirrored]), source, count)
+        self._lower_triangle = np.tril_indices(free)
 
     def _whole_point(self, free: bytes) -> Floats:
-        point = np.empty(len(self.whole.variables))
-        point[self._free] = np.frombuffer(free)
-        point[self._defined] = self._define(point[self._free]).full().ravel()
-        return point
+        return self._define(np.frombuffer(free)).full().ravel()
 
-    def _whole_jacobian(self, point: Floats) -> csr_array:
-        shape = len(self.whole.rows), len(point)
-        return csr_array((self.whole.jacobian(point), self.whole.jacobianstructure()), shape)
-
-    def _slopes(self, free: bytes) -> Floats:
-        """Z, the derivatives of all variables in the free ones: the defining rows J satisfy J Z = 0."""
+    def _linearised(self, free: bytes) -> _Linearised:
         point = self._at(free)
-        defining = self._whole_jacobian(point)[self._defining]
-        slopes = np.zeros((len(point), len(self._free)))
-        slopes[self._free] = np.eye(len(self._free))
-        slopes[self._defined] = -solve_triangular(defining[:, self._defined], defining[:, self._free].toarray())
-        return slopes
+        jacobian = self.whole.jacobian(point)
+        start, column, value = self._other_rows(jacobian)
+        others = csr_array((value, column, start), (len(self._others), len(point)))
+        return _Linearised(self._slopes(-jacobian), self.whole.gradient(point)[self._order], others)
 
-    def _all_multipliers(self, point: Floats, multipliers: Floats, weight: float) -> Floats:
+    def _all_multipliers(self, x: Floats, multipliers: Floats, weight: float) -> Floats:
         """With those of the defining rows, which make the Lagrangian stationary in the defined variables."""
-        jacobian = self._whole_jacobian(point)
-        slope = weight * self.whole.gradient(point) + jacobian[self._others].T @ multipliers
+        slopes, gradient, others = self._linearised_at(x.tobytes())
+        adjoint = pulled_back(slopes, (weight * gradient + others.T @ multipliers)[None, :])[0]
         found = np.empty(len(self.whole.rows))
         found[self._others] = multipliers
-        found[self._defining] = -solve_triangular(jacobian[self._defining][:, self._defined].T, slope[self._defined])
+        found[self._defining] = -adjoint[len(x) :]
         return found
 
     def objective(self, x: Floats) -> float:
         return self.whole.objective(self._at(x.tobytes()))
 
     def gradient(self, x: Floats) -> Floats:
-        return self.whole.gradient(self._at(x.tobytes())) @ self._slopes_at(x.tobytes())
+        slopes, gradient, _ = self._linearised_at(x.tobytes())
+        return pulled_back(slopes, gradient[None, :])[0, : len(x)]
 
     def constraints(self, x: Floats) -> Floats:
         return self.whole.constraints(self._at(x.tobytes()))[self._others]
 
     def jacobian(self, x: Floats) -> Floats:
-        others = self._whole_jacobian(self._at(x.tobytes()))[self._others]
-        return (others @ self._slopes_at(x.tobytes()))[self._entries]
+        slopes, _, others = self._linearised_at(x.tobytes())
+        direct = self.whole.jacobian(self._at(x.tobytes()))[self._direct_source]
+        indirect = pulled_back(slopes, others[self._indirect].toarray())[:, : len(x)]
+        return np.append(direct, indirect)
 
     def jacobianstructure(self) -> tuple:
-        return self._entries
+        free = len(self._free)
+        rows, columns = self._direct
+        every_column = np.tile(np.arange(free), len(self._indirect))
+        return np.append(rows, np.repeat(self._indirect, free)), np.append(columns, every_column)
 
     def hessian(self, x: Floats, multipliers: Floats, weight: float) -> Floats:
         """Z^T H Z, where H is the Hessian of the whole model's Lagrangian."""
-        point = self._at(x.tobytes())
-        slopes = self._slopes_at(x.tobytes())
-        values = self.whole.hessian(point, self._all_multipliers(point, multipliers, weight), weight)
-        lower = coo_array((values, self.whole.hessianstructure()), (len(point), len(point))).tocsr()
-        whole = lower + lower.T - diags_array(lower.diagonal())
-        return (slopes.T @ (whole @ slopes))[self.hessianstructure()]
+        whole = self.whole.hessian(self._at(x.tobytes()), self._all_multipliers(x, multipliers, weight), weight)
+        slopes = self._linearised_at(x.tobytes()).slopes
+        return reduced_hessian(slopes, self._hessian(whole), len(x), self._workspace)
 
     def hessianstructure(self) -> tuple:
-        return np.tril_indices(len(self._free))
+        return self._lower_triangle
 
     def state(self) -> tuple[Floats, Bounds]:
         values, bounds = self.whole.state()
@@ -137,4 +164,4 @@ class CondensedModel(Callbacks):
 
     def multiplier_of_each_row(self, x: Floats, multipliers: Floats) -> list[tuple[Any, float]]:
         point = self._at(x.tobytes())
-        return self.whole.multiplier_of_each_row(point, self._all_multipliers(point, multipliers, 1.0))
+        return self.whole.multiplier_of_each_row(point, self._all_multipliers(x, multipliers, 1.0))

@@ -1,24 +1,17 @@
-"""The conic formulation on Clarabel, through CVXPY."""
+"""The conic formulation, through CVXPY."""
 
+import dataclasses
 import math
-import time
-import warnings
 from collections.abc import Callable
-from typing import Any
 
-import cvxpy as cp
 import numpy as np
 
 from supplynet.formulations.conic import ConicModel, conic_model
 from supplynet.formulations.scaling import Scaling
 from supplynet.instances.model import Floats
+from supplynet.solvers.backends.cvxpy_solvers import run_cvxpy
+from supplynet.solvers.backends.solver import BUNDLED, Solver
 from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, Outcome, failure
-
-_ACCURACY = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-9}
-# Clarabel may stall just short of so tight a goal. Its status then says "inaccurate", and the checks judge.
-_GOOD_ENOUGH = {"reduced_tol_gap_abs": 1e-7, "reduced_tol_gap_rel": 1e-7, "reduced_tol_feas": 1e-7}
-_CAUTIOUS = {"max_step_fraction": 0.8}  # for when long steps jam at a power cone's edge
-_SECONDS = (1e-3, 1e9)  # the range of time limits that Clarabel takes
 
 
 class Reweighting:
@@ -34,7 +27,7 @@ class Reweighting:
     RANK_TOLERANCE = 1e-6  # the last steps are nearly parallel, and their differences are mostly rounding
 
 
-class _Extrapolation:
+class Extrapolation:
     """Anderson's method on the log sizes. Near a fold, plain reweighting would take dozens of solves."""
 
     def __init__(self) -> None:
@@ -61,53 +54,33 @@ class _Extrapolation:
         return size * np.exp(np.clip(shift, -Reweighting.NEAR, Reweighting.NEAR))
 
 
-def _run_clarabel(problem: cp.Problem, deadline: float) -> bool:
-    """Solve once, and again with shorter steps if Clarabel makes no progress. Returns whether it gave a status."""
-    attempts: tuple[dict[str, Any], ...] = ({}, _CAUTIOUS)
-    for caution in attempts:
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # the caller reads the status
-                problem.solve(
-                    solver=cp.CLARABEL,
-                    warm_start=False,
-                    accept_unknown=True,
-                    time_limit=float(np.clip(deadline - time.time(), *_SECONDS)),
-                    max_threads=1,
-                    direct_solve_method="faer",  # supernodal, for the dense part that the cones leave
-                    **_ACCURACY,
-                    **_GOOD_ENOUGH,
-                    **caution,
-                )
-        except cp.error.SolverError:
-            continue
-        return True
-    return False
-
-
 def solve_conic_model(
-    model: ConicModel, deadline: float = math.inf, prune: Callable[[Floats], Floats] | None = None
+    model: ConicModel,
+    deadline: float = math.inf,
+    solver: Solver = BUNDLED,
+    prune: Callable[[Floats], Floats] | None = None,
+    tangent: Floats | None = None,
 ) -> Outcome:
     """One solve for gamma >= 1. Below, solve and reweight until the capacities rest.
 
     An edge that vanishes ends the sequence, for the caller to build a smaller model. A user's model cannot be built
-    anew. For that, `prune` says which edges have vanished, and they are held at 0.
+    anew. For that, `prune` says which edges have vanished, and they are held at 0. `tangent` holds the sizes
+    at which the model has its first tangent, if those are not 1.
     """
     problem = model.problem
     start = model.scaling.start
     needs_reweighting = model.scaling.network.gamma < 1
-    size = tangent = np.ones(len(start))
-    extrapolate = _Extrapolation()
+    size = tangent = np.ones(len(start)) if tangent is None else tangent
+    extrapolate = Extrapolation()
     iterations = 0
     ended = CUT_SHORT
     for _ in range(Reweighting.MOST_ROUNDS):
-        if not _run_clarabel(problem, deadline):
-            return failure("conic", "Clarabel made no progress", "solver error")
-        if problem.status == cp.USER_LIMIT:
+        run = run_cvxpy(problem, solver, deadline)
+        iterations += run.iterations
+        if run.timed_out:
             break
-        if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE) or model.size.value is None:
-            return failure("conic", f"Clarabel: {problem.status}", problem.status)
-        iterations += problem.solver_stats.num_iters or 0
+        if not run.converged or model.size.value is None:
+            return dataclasses.replace(failure("conic", run.reason, run.status), iterations=iterations)
         size = np.maximum(model.size.value, Reweighting.LEAST_SIZE)
         needs_smaller_model = prune is None and size.min() < Reweighting.VANISHED
         if prune is not None and needs_reweighting:
@@ -120,9 +93,9 @@ def solve_conic_model(
         model.reweight(tangent)
     variables = sum(variable.size for variable in problem.variables())
     return Outcome(
-        "conic", start * size, ended=ended, iterations=iterations, variables=variables, solver_status=problem.status
+        "conic", start * size, ended=ended, iterations=iterations, variables=variables, solver_status=run.status
     )
 
 
-def solve_conic(scaling: Scaling, _warm: bool, deadline: float) -> Outcome:
-    return solve_conic_model(conic_model(scaling), deadline)
+def solve_conic(scaling: Scaling, _warm: bool, deadline: float, solver: Solver = BUNDLED) -> Outcome:
+    return solve_conic_model(conic_model(scaling), deadline, solver)

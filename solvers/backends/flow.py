@@ -1,5 +1,7 @@
 """The flow formulation on IPOPT."""
 
+import functools
+
 import numpy as np
 import pyomo.environ as pyo
 
@@ -11,6 +13,8 @@ from supplynet.solvers.backends.built_edges import ipopt_outcome
 from supplynet.solvers.backends.condensed import CondensedModel, can_condense
 from supplynet.solvers.backends.nonlinear import IpoptRun
 from supplynet.solvers.backends.pyomo_ipopt import CompiledModel, solve_compiled
+from supplynet.solvers.backends.pyomo_solvers import solve_externally
+from supplynet.solvers.backends.solver import BUNDLED, Solver
 from supplynet.solvers.outcome import Outcome
 from supplynet.solvers.physics.evaluator import Evaluator
 
@@ -18,20 +22,26 @@ _STEPS_IF_NEAR = 20  # a warm start takes about five, unless it has begun to wan
 _LEAST_COLD_SIZE = 1e-6  # an edge that sinks to this is dropped, or rescaled, for the next solve
 
 
-def started_flow_model(scaling: Scaling) -> pyo.ConcreteModel:
-    """The model, with its flows set to those that the starting capacities carry."""
+def physical_flows(scaling: Scaling, evaluator: Evaluator, capacity: Floats) -> tuple[Floats, Floats]:
+    """For these whole capacities: each edge's flows as the model scales them, and each node's potentials."""
     network = scaling.network
-    model = flow_model(scaling)
-    evaluator = Evaluator(network)
-    demand = network.all_factors()
-    flows = []
-    for case in damage_cases(network):
-        capacity = case.health * scaling.total
-        potential = evaluator.potentials(capacity, demand)
-        drop = potential[network.head] - potential[network.tail]
-        flows.append((capacity / network.length / scaling.flow)[:, None] * drop)
+    potential = evaluator.potentials(capacity, network.all_factors())
+    drop = potential[network.head] - potential[network.tail]
+    return (capacity / network.length / scaling.flow)[:, None] * drop, potential
+
+
+def set_physical_flows(model: pyo.ConcreteModel, scaling: Scaling, capacity: Floats) -> None:
+    """Give the model's flows the values that these whole capacities carry."""
+    evaluator = Evaluator(scaling.network)
+    flows = [physical_flows(scaling, evaluator, case.health * capacity)[0] for case in damage_cases(scaling.network)]
     for variable, flow in zip(model.flow.values(), np.ravel(flows).tolist(), strict=True):
         variable.set_value(flow, skip_validation=True)
+
+
+def started_flow_model(scaling: Scaling) -> pyo.ConcreteModel:
+    """The model, with its flows set to those that the starting capacities carry."""
+    model = flow_model(scaling)
+    set_physical_flows(model, scaling, scaling.total)
     return model
 
 
@@ -39,30 +49,35 @@ def sizes_in(model: pyo.ConcreteModel) -> Floats:
     return np.array([variable.value for variable in model.size.values()])
 
 
-def _run(model: CompiledModel, warm: bool, scale: float, deadline: float) -> IpoptRun:
+def _run(model: CompiledModel, warm: bool, scale: float, deadline: float, solver: Solver) -> IpoptRun:
     """Near a solution a model's definitions hold all the way, and condensing them would take longer than the solve."""
+    solve = functools.partial(solve_compiled, warm=warm, scale=scale, deadline=deadline, solver=solver)
     if not can_condense(model):
-        return solve_compiled(model, warm=warm, scale=scale, deadline=deadline)
+        return solve(model)
     spent = 0
     if warm:
         start, _ = model.state()
-        run = solve_compiled(model, warm=True, scale=scale, deadline=deadline, tuning={"max_iter": _STEPS_IF_NEAR})
+        run = solve(model, tuning={"max_iter": _STEPS_IF_NEAR})
         if run.converged or run.timed_out:
             return run
         spent = run.iterations
         model.adopt(start)
-    run = solve_compiled(CondensedModel(model), warm=warm, scale=scale, deadline=deadline)
+    run = solve(CondensedModel(model))
     return run._replace(iterations=spent + run.iterations)
 
 
-def solve_sizes(model: pyo.ConcreteModel, scaling: Scaling, warm: bool, deadline: float) -> Outcome:
-    """IPOPT on any model that is built on `capacity_model`."""
+def solve_sizes(model: pyo.ConcreteModel, scaling: Scaling, warm: bool, deadline: float, solver: Solver) -> Outcome:
+    """Solve any model that is built on `capacity_model`."""
     if not warm:
         for size in model.size.values():
             size.setlb(size.lb or min(_LEAST_COLD_SIZE, size.ub or 1.0))
-    run = _run(CompiledModel(model), warm, len(scaling.start), deadline)
+    scale = len(scaling.start)
+    if solver.name is None:
+        run = _run(CompiledModel(model), warm, scale, deadline, solver)
+    else:
+        run = solve_externally(model, solver, warm=warm, scale=scale, deadline=deadline)
     return ipopt_outcome(model.name, scaling.capacity(sizes_in(model)), run)
 
 
-def solve_flow(scaling: Scaling, warm: bool, deadline: float) -> Outcome:
-    return solve_sizes(started_flow_model(scaling), scaling, warm, deadline)
+def solve_flow(scaling: Scaling, warm: bool, deadline: float, solver: Solver = BUNDLED) -> Outcome:
+    return solve_sizes(started_flow_model(scaling), scaling, warm, deadline, solver)

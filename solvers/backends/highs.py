@@ -10,7 +10,9 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
+from supplynet.instances.errors import InputError, quoted
 from supplynet.instances.model import Flags, Floats
+from supplynet.solvers.backends.solver import BUNDLED, Solver
 
 _FRACTIONAL = 1e-6  # from a whole number: HiGHS's own tolerance
 _LEAST_SECONDS = 1e-3  # HiGHS wants a positive time limit
@@ -34,8 +36,12 @@ class _Row(NamedTuple):
     values: Floats
 
 
-def _row_of(expression: Any, column_of: dict[int, int]) -> _Row:
-    parts = generate_standard_repn(expression, quadratic=False)
+def _row_of(component: Any, column_of: dict[int, int]) -> _Row:
+    parts = generate_standard_repn(
+        component.body if component.ctype is pyo.Constraint else component.expr, quadratic=False
+    )
+    if not parts.is_linear():
+        raise InputError(f"The model's {component.name} is not linear, which HiGHS needs. Rewrite it, or choose SCIP.")
     columns = np.array([column_of[id(variable)] for variable in parts.linear_vars], dtype=np.int32)
     return _Row(float(parts.constant), columns, np.array(parts.linear_coefs, dtype=float))
 
@@ -52,11 +58,12 @@ def _load(highs: highspy.Highs, model: pyo.ConcreteModel, variables: list[Any], 
     lower, upper = np.array([_range_of(variable) for variable in variables], dtype=float).T.copy()
     highs.addVars(count, lower, upper)
     highs.changeColsIntegrality(count, np.arange(count, dtype=np.int32), whole.astype(np.uint8))
-    objective = _row_of(next(model.component_data_objects(pyo.Objective, active=True)).expr, column_of)
-    highs.changeColsCost(len(objective.columns), objective.columns, objective.values * scale)
+    goal = next(model.component_data_objects(pyo.Objective, active=True))
+    objective = _row_of(goal, column_of)
+    highs.changeColsCost(len(objective.columns), objective.columns, objective.values * scale * int(goal.sense))
     for constraint in model.component_data_objects(pyo.Constraint, active=True):
         low, high = _range_of(constraint)
-        row = _row_of(constraint.body, column_of)
+        row = _row_of(constraint, column_of)
         highs.addRow(low - row.constant, high - row.constant, len(row.columns), row.columns, row.values)
     return objective.constant
 
@@ -79,7 +86,13 @@ def _fix_outside_core(highs: highspy.Highs, whole: Flags, core: int) -> None:
 
 
 def run_highs(
-    model: pyo.ConcreteModel, *, scale: float, deadline: float = math.inf, core: int | None = None, **options: Any
+    model: pyo.ConcreteModel,
+    *,
+    scale: float,
+    deadline: float = math.inf,
+    core: int | None = None,
+    solver: Solver = BUNDLED,
+    **options: Any,
 ) -> HighsRun:
     """Minimise a mixed-integer linear model, from its variables' values if all have one.
 
@@ -89,11 +102,14 @@ def run_highs(
     variables = [variable for variable in model.component_data_objects(pyo.Var) if not variable.fixed]
     whole = np.array([variable.is_integer() for variable in variables])
     highs = highspy.Highs()
-    highs.silent()
+    highs.silent(not solver.log)
     offset = _load(highs, model, variables, whole, scale)
     options |= {"threads": 1, "time_limit": max(deadline - time.time(), _LEAST_SECONDS)}
     for name, value in options.items():
         highs.setOptionValue(name, value)
+    for name, value in solver.options.items():
+        if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+            raise InputError(f"HiGHS does not take the option {quoted(name)} with the value {quoted(value)}.")
     start = [variable.value for variable in variables]
     if core is None and None not in start:
         highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), np.array(start, dtype=float))

@@ -10,13 +10,25 @@ from typing import Any
 import numpy as np
 
 from supplynet.instances.errors import InputError, quoted
-from supplynet.solvers.backends.nonlinear import TOO_MANY_EQUALITIES, IpoptRun, NonlinearProgram
+from supplynet.instances.model import Floats
+from supplynet.solvers.backends.nonlinear import (
+    INVALID,
+    TOO_MANY_EQUALITIES,
+    Bounds,
+    Callbacks,
+    IpoptRun,
+    NonlinearProgram,
+)
+from supplynet.solvers.backends.solver import BUNDLED, Solver, printed_text
 
 _LEAST_SECONDS = 1e-3  # IPOPT wants a positive time limit
-_ALWAYS: dict[str, Any] = {
+_QUIET = {
     "sb": "yes",  # no banner
     "print_level": 0,
     "option_file_name": "",  # an ipopt.opt in the working folder must not change the answer
+}
+_LOGGING = {"print_level": 5}  # IPOPT's default, with a line for each iteration
+_ALWAYS: dict[str, Any] = {
     "bound_relax_factor": 0.0,  # otherwise IPOPT steps below 0 and takes a fractional power there
     "tol": 1e-10,
     "acceptable_tol": 1e-7,
@@ -76,12 +88,22 @@ def _through_cyipopt(program: NonlinearProgram, options: dict[str, Any]) -> Ipop
     callbacks, start, variables, constraints, multipliers = program
     problem = cyipopt.Problem(len(start), len(constraints.lower), callbacks, *variables, *constraints)
     for name, value in options.items():
-        problem.add_option(name, value)
+        try:
+            problem.add_option(name, value)
+        except TypeError:
+            if not isinstance(value, int):
+                raise
+            problem.add_option(name, float(value))  # cyipopt takes the kind of an option from the type of its value
     if multipliers is None:
         point, info = problem.solve(start)
     else:
         point, info = problem.solve(start, multipliers, zl=np.zeros(len(start)), zu=np.zeros(len(start)))
     return IpoptRun(point, info["mult_g"], int(info["status"]), info["status_msg"].decode(), callbacks.iterations)
+
+
+def ipopt_options(warm: bool, scale: float) -> dict[str, Any]:
+    """Those that suit our models, for any IPOPT. `scale` multiplies the objective so that its gradient is about 1."""
+    return _ALWAYS | {"obj_scaling_factor": float(scale)} | (_WARM if warm else _COLD)
 
 
 def run_ipopt(
@@ -92,16 +114,17 @@ def run_ipopt(
     deadline: float = math.inf,
     exact_hessian: bool = True,
     tuning: dict[str, Any] | None = None,
+    solver: Solver = BUNDLED,
 ) -> IpoptRun:
     """Minimise from the program's start, which is `warm` if it lies near a solution.
 
-    `scale` multiplies the objective so that its gradient is about 1. `tuning` has the last word on IPOPT's options.
+    `tuning` goes before our usual options, and the user's options in `solver` go before all.
     """
     lower, upper = program.constraints
     if np.count_nonzero(lower == upper) > len(program.start):  # CasADi would print a warning
         message = "There are more equalities than variables."
         return IpoptRun(program.start, np.zeros(len(lower)), TOO_MANY_EQUALITIES, message, 0)
-    options = _ALWAYS | {"obj_scaling_factor": float(scale)} | (_WARM if warm else _COLD)
+    options = _QUIET | (_LOGGING if solver.log else {}) | ipopt_options(warm, scale)
     if not exact_hessian:
         options |= _INEXACT_HESSIAN
     if program.multipliers is not None:
@@ -109,6 +132,7 @@ def run_ipopt(
     options |= tuning or {}
     if deadline < math.inf:
         options["max_wall_time"] = max(deadline - time.time(), _LEAST_SECONDS)
+    options |= solver.options
     with np.errstate(all="ignore"):
         if ipopt_route() == "cyipopt":
             run = _through_cyipopt(program, options)
@@ -117,3 +141,44 @@ def run_ipopt(
 
             run = through_casadi(program, options)
     return run._replace(message="Time limit reached.") if run.timed_out else run
+
+
+class _Parabola(Callbacks):
+    """x^2, on which an option can be tried."""
+
+    def objective(self, x: Floats) -> float:
+        return float(x @ x)
+
+    def gradient(self, x: Floats) -> Floats:
+        return 2 * x
+
+    def constraints(self, _: Floats) -> Floats:
+        return np.zeros(0)
+
+    jacobian = constraints
+
+    def jacobianstructure(self) -> tuple:
+        return np.zeros(0, dtype=int), np.zeros(0, dtype=int)
+
+    def hessian(self, _x: Floats, _multipliers: Floats, weight: float) -> Floats:
+        return np.full(1, 2 * weight)
+
+    def hessianstructure(self) -> tuple:
+        return np.zeros(1, dtype=int), np.zeros(1, dtype=int)
+
+
+def require_ipopt_options(solver: Solver) -> None:
+    """Refuse an option that IPOPT does not know, or a value that it does not take."""
+    unbounded = Bounds(np.full(1, -np.inf), np.full(1, np.inf))
+    program = NonlinearProgram(_Parabola(), np.ones(1), unbounded, unbounded.of(np.zeros(1, dtype=bool)))
+    for name, value in solver.options.items():
+        try:
+            with printed_text():
+                is_taken = run_ipopt(program, warm=False, scale=1, solver=Solver(options={name: value})).code > INVALID
+        except (TypeError, RuntimeError):
+            is_taken = False
+        if not is_taken:
+            raise InputError(
+                f"IPOPT does not take the option {quoted(name)} with the value {quoted(value)}. Its manual lists the "
+                "options, such as max_iter and tol."
+            )

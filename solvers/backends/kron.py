@@ -5,6 +5,7 @@ import pyomo.environ as pyo
 from supplynet.formulations.kron import kron_model
 from supplynet.formulations.scaling import Scaling
 from supplynet.solvers.backends.flow import solve_sizes
+from supplynet.solvers.backends.solver import BUNDLED, Solver
 from supplynet.solvers.outcome import Outcome, failure
 from supplynet.solvers.physics.ordering import KRON_TERMS, kron_terms, leaves_first
 
@@ -13,8 +14,8 @@ def started_kron_model(scaling: Scaling) -> pyo.ConcreteModel:
     return kron_model(scaling, leaves_first(scaling.network).nodes.tolist())
 
 
-def solve_kron(scaling: Scaling, warm: bool, deadline: float) -> Outcome:
+def solve_kron(scaling: Scaling, warm: bool, deadline: float, solver: Solver = BUNDLED) -> Outcome:
     terms = kron_terms(scaling.network)
     if terms > KRON_TERMS:
         return failure("kron", f"this design has about {terms:,} terms, and the limit is {KRON_TERMS:,}")
-    return solve_sizes(started_kron_model(scaling), scaling, warm, deadline)
+    return solve_sizes(started_kron_model(scaling), scaling, warm, deadline, solver)

@@ -14,6 +14,8 @@ from supplynet.solvers.backends.built_edges import ipopt_outcome, scaling_on
 from supplynet.solvers.backends.flow import sizes_in
 from supplynet.solvers.backends.nonlinear import IpoptRun
 from supplynet.solvers.backends.pyomo_ipopt import CompiledModel, solve_compiled
+from supplynet.solvers.backends.pyomo_solvers import solve_externally
+from supplynet.solvers.backends.solver import BUNDLED, Solver
 from supplynet.solvers.outcome import CUT_SHORT, Outcome, failure
 from supplynet.solvers.physics.evaluator import Evaluator, score_of
 from supplynet.solvers.problem import Problem
@@ -31,6 +33,23 @@ _TRACE = 1e-12  # of the largest capacity, on the tree's idle edges, so that eve
 _GAIN = 1e-10  # of the score: a smaller one is IPOPT's tolerance
 
 
+def first_capacities(on_tree: Floats, loop: Loop) -> Floats:
+    """The tree's own. The added edge, and any idle one on its cycle, gets that of the weakest on the cycle."""
+    cycle = on_tree[loop.cycle]
+    nearby = cycle if cycle.any() else on_tree
+    weakest = nearby[nearby > 0].min()
+    start = on_tree.copy()
+    start[loop.cycle] = np.where(cycle > 0, cycle, weakest)
+    start[loop.added] = weakest
+    return start
+
+
+def loop_on(loop: Loop, used: Flags) -> Loop:
+    """The loop, for a model that holds only these edges."""
+    place = np.cumsum(used) - 1
+    return Loop(int(place[loop.added]), place[loop.cycle], loop.moments, loop.mean_square_flow[used])
+
+
 class TreeWithLoop:
     """One tree and one added edge, compiled once and solved many times.
 
@@ -38,38 +57,44 @@ class TreeWithLoop:
     place `added_in_model`.
     """
 
-    def __init__(self, problem: Problem, tree: Flags, added: int) -> None:
+    def __init__(self, problem: Problem, tree: Flags, added: int, solver: Solver = BUNDLED) -> None:
         network = self.network = problem.network
         loop = self.loop = close_loop(network, tree, added)
+        self.solver = solver
         self.on_tree = tree_capacity(loop.mean_square_flow, network.unit_cost, network.gamma)
-        start = self._first_capacities()
+        start = first_capacities(self.on_tree, loop)
         self.used = start > 0
-        place = np.cumsum(self.used) - 1
-        self.added_in_model = int(place[added])
+        in_model = loop_on(loop, self.used)
+        self.added_in_model = in_model.added
         self.scaling = scaling_on(problem, start)
-        in_model = Loop(self.added_in_model, place[loop.cycle], loop.moments, loop.mean_square_flow[self.used])
         self.model = near_tree_model(self.scaling, in_model)
         self.compiled = CompiledModel(self.model)
 
-    def _first_capacities(self) -> Floats:
-        """The tree's own. The added edge, and any idle one on its cycle, gets that of the weakest on the cycle."""
-        cycle = self.on_tree[self.loop.cycle]
-        nearby = cycle if cycle.any() else self.on_tree
-        weakest = nearby[nearby > 0].min()
-        start = self.on_tree.copy()
-        start[self.loop.cycle] = np.where(cycle > 0, cycle, weakest)
-        start[self.loop.added] = weakest
-        return start
+    def solve_from(self, size: float, deadline: float) -> IpoptRun:
+        """From the tree, with the added edge free and at this size."""
+        for place, variable in enumerate(self.model.size.values()):
+            is_added = place == self.added_in_model
+            variable.set_value(size if is_added else 1.0, skip_validation=True)
+            variable.bounds = (0 if is_added else _SMALLEST, None)
+        return self._solve(deadline)
 
-    def solve(self, size: float, *, fixed: bool, deadline: float = math.inf) -> IpoptRun:
-        """IPOPT from the tree with the added edge at this size, which is held there or left free."""
-        for variable in self.model.size.values():
-            variable.set_value(1.0, skip_validation=True)
-            variable.bounds = (_SMALLEST, None)
-        added = self.model.size[int(self.network.edges[self.loop.added])]
-        added.set_value(size, skip_validation=True)
-        added.bounds = (size, size) if fixed else (0, None)
-        return solve_compiled(self.compiled, warm=True, scale=len(self.scaling.start), deadline=deadline)
+    def solve_with(self, held: Floats) -> IpoptRun:
+        """With each edge held at its size here, and those free for which that is 0. They share what budget is left."""
+        scaling = self.scaling
+        share = scaling.cost_share
+        left = (1 - share @ held**scaling.cost_power) / share[held == 0].sum()
+        least = _SMALLEST if self.network.gamma < 1 else 0.0
+        for variable, size in zip(self.model.size.values(), held.tolist(), strict=True):
+            variable.set_value(size or float(left ** (1 / scaling.cost_power)), skip_validation=True)
+            variable.bounds = (size, size) if size else (least, None)
+        return self._solve(math.inf)
+
+    def _solve(self, deadline: float) -> IpoptRun:
+        scale = len(self.scaling.start)
+        if self.solver.name is None:
+            return solve_compiled(self.compiled, warm=True, scale=scale, deadline=deadline, solver=self.solver)
+        run = solve_externally(self.model, self.solver, warm=True, scale=scale, deadline=deadline)
+        return run._replace(point=sizes_in(self.model))
 
     def capacity(self) -> Floats:
         """The design at which the last solve ended."""
@@ -78,14 +103,22 @@ class TreeWithLoop:
         return capacity
 
 
+def merit_of_edges(network: Network, capacity: Floats, tree: Flags) -> Floats:
+    """For each edge off the tree: its best saving, with all else fixed, for what it costs."""
+    _, _, square_drop, resistance = Evaluator(network)(np.where(tree, np.maximum(capacity, _TRACE * capacity.max()), 0))
+    return square_drop * resistance ** (network.gamma - 1) / (network.price * network.length**network.gamma)
+
+
 def promising_edges(network: Network, capacity: Floats, tree: Flags) -> list[int]:
-    """The edges off the tree whose best saving, with all else fixed, is largest for what it costs."""
+    """The edges off the tree with the most merit."""
     if tree.all():
         return []
-    _, _, square_drop, resistance = Evaluator(network)(np.where(tree, np.maximum(capacity, _TRACE * capacity.max()), 0))
-    merit = square_drop * resistance ** (network.gamma - 1) / (network.price * network.length**network.gamma)
     others = np.flatnonzero(~tree)
-    return others[np.argsort(-merit[others], kind="stable")[:_PROMISING]].tolist()
+    return others[np.argsort(-merit_of_edges(network, capacity, tree)[others], kind="stable")[:_PROMISING]].tolist()
+
+
+def tree_of_start(network: Network, rng: np.random.Generator, deadline: float) -> Flags:
+    return annealed_tree(network, POWER_LAW, rng, _SWEEPS, deadline)
 
 
 def _with_all_runs(best: Outcome, runs: list[IpoptRun]) -> Outcome:
@@ -94,35 +127,36 @@ def _with_all_runs(best: Outcome, runs: list[IpoptRun]) -> Outcome:
     if not runs:
         return best
     if not solved:
-        return failure(_KIND, f"IPOPT: {runs[0].message}", runs[0].message)
+        return failure(_KIND, f"{runs[0].solver}: {runs[0].message}", runs[0].message)
     failed = len(runs) - len(solved)
     return dataclasses.replace(
         best,
-        ended=f"{best.ended}; IPOPT failed in {failed} of {len(runs)} runs" if failed else best.ended,
+        ended=f"{best.ended}; {runs[0].solver} failed in {failed} of {len(runs)} runs" if failed else best.ended,
         iterations=sum(run.iterations for run in runs),
         variables=max(len(run.point) for run in runs),
         solver_status=best.solver_status or solved[0].message,
     )
 
 
-def near_tree_start(problem: Problem, seed: int, index: int, deadline: float) -> Outcome:
+def near_tree_start(problem: Problem, seed: int, index: int, deadline: float, solver: Solver = BUNDLED) -> Outcome:
     """Anneal a tree, and then try each promising edge on it from a small and a large kappa."""
     network = problem.network
-    tree = annealed_tree(network, POWER_LAW, generator(seed, index), _SWEEPS, deadline)
+    tree = tree_of_start(network, generator(seed, index), deadline)
     capacity = best_on_tree(network, tree)
     best = Outcome(_KIND, capacity, score_of(network, capacity))
+    edges = min(int(tree.sum()) + 1, len(tree))
     runs = []
     for edge in promising_edges(network, capacity, tree):
         if time.time() > deadline:
             break
-        candidate = TreeWithLoop(problem, tree, edge)
+        candidate = TreeWithLoop(problem, tree, edge, solver)
         for size in _FIRST_SIZES:
-            run = candidate.solve(size, fixed=False, deadline=deadline)
+            run = candidate.solve_from(size, deadline)
             runs.append(run)
             if run.converged and run.point.min() > AT_SMALLEST:
                 score = score_of(network, candidate.capacity())
                 if score.beats(best.score, by=_GAIN):
                     best = dataclasses.replace(ipopt_outcome(_KIND, candidate.capacity(), run), score=score)
     if time.time() > deadline:
-        return dataclasses.replace(best, ended=CUT_SHORT)
-    return _with_all_runs(best, runs)
+        return dataclasses.replace(best, ended=CUT_SHORT, edges=edges)
+    return dataclasses.replace(_with_all_runs(best, runs), edges=edges)

@@ -10,9 +10,11 @@ ACCEPTABLE = 1
 INFEASIBLE = 2
 STEPS_VANISH = 3
 TOO_MANY_ITERATIONS = -1
+STEP_FAILED = -2  # in the restoration phase
 OUT_OF_CPU_TIME = -4
 OUT_OF_WALL_TIME = -5
 TOO_MANY_EQUALITIES = -10
+INVALID = -11  # this code and all lower ones: the problem or an option is
 INTERNAL_ERROR = -199
 
 
@@ -52,6 +54,7 @@ class IpoptRun(NamedTuple):
     code: int
     message: str
     iterations: int
+    solver: str = "IPOPT"  # another solver's run is given the nearest of IPOPT's codes
 
     @property
     def converged(self) -> bool:

@@ -1,7 +1,7 @@
 """IPOPT on a Pyomo model, with exact sparse derivatives from CasADi and no external program."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,8 @@ from supplynet.instances.model import Floats, Ints
 from supplynet.solvers.backends.ipopt import run_ipopt
 from supplynet.solvers.backends.nonlinear import Bounds, Callbacks, IpoptRun, NonlinearProgram
 from supplynet.solvers.backends.smoothness import require_smooth
-from supplynet.solvers.backends.terms import TermGroup, Terms
+from supplynet.solvers.backends.solver import BUNDLED, Solver
+from supplynet.solvers.backends.terms import Number, Numbers, TermGroup, Terms
 
 _OBJECTIVE = 0  # its row among the terms; the constraints follow
 _ROUNDING = 1e-12  # by so much a constraint without variables may be off, and still be left out
@@ -23,8 +24,8 @@ _ROUNDING = 1e-12  # by so much a constraint without variables may be off, and s
 class _Constraint(NamedTuple):
     row: int  # among the terms
     component: Any
-    lower: float | None
-    upper: float | None
+    lower: Number | None
+    upper: Number | None
 
 
 def _bounds(pairs: list[tuple[float | None, float | None]]) -> Bounds:
@@ -33,9 +34,15 @@ def _bounds(pairs: list[tuple[float | None, float | None]]) -> Bounds:
     return Bounds(np.array(lower, dtype=float), np.array(upper, dtype=float))
 
 
-def _is_broken(constant: float, lower: float | None, upper: float | None) -> bool:
+def _is_broken(constant: float, constraint: Any) -> bool:
     slack = _ROUNDING * max(abs(constant), 1.0)
+    lower = constraint.lb
+    upper = constraint.ub
     return (lower is not None and constant < lower - slack) or (upper is not None and constant > upper + slack)
+
+
+def _limits(bounds: list[Number | None], missing: float) -> Numbers:
+    return Numbers([missing if bound is None else bound for bound in bounds])
 
 
 def _collect_rows(model: pyo.ConcreteModel, terms: Terms) -> list[_Constraint]:
@@ -54,9 +61,9 @@ def _collect_rows(model: pyo.ConcreteModel, terms: Terms) -> list[_Constraint]:
     add(objective, int(objective.sense) * objective.expr)
     constraints = []
     for row, component in enumerate(model.component_data_objects(pyo.Constraint, active=True), _OBJECTIVE + 1):
-        lower, body, upper = component.to_bounded_expression(True)
+        lower, body, upper = component.to_bounded_expression()
         varies = add(component, body)
-        if varies or _is_broken(terms.constants[row], lower, upper):
+        if varies or _is_broken(pyo.value(terms.constants[row]), component):
             constraints.append(_Constraint(row, component, lower, upper))
     return constraints
 
@@ -89,30 +96,47 @@ class _LastResult:
 
 
 class CompiledModel(Callbacks):
-    """A model's functions and derivatives. Variables' values and bounds are read anew at each solve."""
+    """A model's functions and derivatives. Variables' values and bounds are read anew at each solve.
 
-    def __init__(self, model: pyo.ConcreteModel) -> None:
+    The value of each row is its entry of `constants`, plus its row of `linear` times x, plus its terms in `groups`.
+    A variable whose id is in `powers` is that power of its entry of x.
+    """
+
+    def __init__(self, model: pyo.ConcreteModel, powers: Mapping[int, float] | None = None) -> None:
         require_smooth(model)
         free = {id(v): v for v in model.component_data_objects(pyo.Var, active=True) if not v.fixed}
         self.variables = list(free.values())
-        terms = Terms({key: column for column, key in enumerate(free)})
+        powers = powers or {}
+        self._powers = np.array([powers.get(key, 1.0) for key in free])
+        terms = Terms({key: column for column, key in enumerate(free)}, powers)
         constraints = _collect_rows(model, terms)
         self.rows = [constraint.component for constraint in constraints]
-        self.limits = _bounds([(constraint.lower, constraint.upper) for constraint in constraints])
+        self._lower = _limits([constraint.lower for constraint in constraints], -np.inf)
+        self._upper = _limits([constraint.upper for constraint in constraints], np.inf)
+        self.limits = Bounds(self._lower.values, self._upper.values)
         self.definitions = getattr(model, "definitions", [])
-        self._constraint_rows = np.array([constraint.row for constraint in constraints], dtype=int)
+        self.constraint_rows = np.array([constraint.row for constraint in constraints], dtype=int)  # among the terms
         self._find_structure(terms)
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Read the model's mutable parameters anew."""
+        for numbers in (self._lower, self._upper, self._constants, self._linear_slopes, *self.groups):
+            numbers.refresh()
+        shape = (len(self.constants), len(self.variables))
+        self.linear = csr_array((self._linear_slopes.values, self._linear_entries), shape)
         self._values = _LastResult(self._values_of_rows)
         self._slopes = _LastResult(self._slopes_of_rows)
 
     def _find_structure(self, terms: Terms) -> None:
         width = len(self.variables)
-        groups = self._groups = [TermGroup(shape, members) for shape, members in terms.curved.items()]
-        self._constants = np.array(terms.constants)
-        rows, columns, self._linear_slopes = np.array(terms.linear).reshape(-1, 3).T
-        rows = rows.astype(int)
-        columns = columns.astype(int)
-        self._linear = csr_array((self._linear_slopes, (rows, columns)), (len(self._constants), width))
+        groups = self.groups = [TermGroup(shape, members) for shape, members in terms.curved.items()]
+        self._constants = Numbers(terms.constants)
+        self.constants = self._constants.values
+        rows = np.array([row for row, _, _ in terms.linear], dtype=int)
+        columns = np.array([column for _, column, _ in terms.linear], dtype=int)
+        self._linear_entries = (rows, columns)
+        self._linear_slopes = Numbers([slope for _, _, slope in terms.linear])
         self._first = _SparseSum(
             [rows, *(group.rows[:, None] for group in groups)], [columns, *(group.columns for group in groups)], width
         )
@@ -122,13 +146,13 @@ class CompiledModel(Callbacks):
         self._of_objective = self._first.rows == _OBJECTIVE
 
     def _values_of_rows(self, x: Floats) -> Floats:
-        values = self._constants + self._linear @ x
-        for group in self._groups:
+        values = self.constants + self.linear @ x
+        for group in self.groups:
             np.add.at(values, group.rows, group.derivative(0, x)[:, 0])
         return values
 
     def _slopes_of_rows(self, x: Floats) -> Floats:
-        return self._first.add([self._linear_slopes, *(group.derivative(1, x) for group in self._groups)])
+        return self._first.add([self._linear_slopes.values, *(group.derivative(1, x) for group in self.groups)])
 
     def objective(self, x: Floats) -> float:
         return float(self._values(x)[_OBJECTIVE])
@@ -138,20 +162,20 @@ class CompiledModel(Callbacks):
         return np.bincount(self._first.columns[entries], self._slopes(x)[entries], len(x)).astype(float)
 
     def constraints(self, x: Floats) -> Floats:
-        return self._values(x)[self._constraint_rows]
+        return self._values(x)[self.constraint_rows]
 
     def jacobian(self, x: Floats) -> Floats:
         return self._slopes(x)[~self._of_objective]
 
     def jacobianstructure(self) -> tuple:
         entries = ~self._of_objective
-        return np.searchsorted(self._constraint_rows, self._first.rows[entries]), self._first.columns[entries]
+        return np.searchsorted(self.constraint_rows, self._first.rows[entries]), self._first.columns[entries]
 
     def hessian(self, x: Floats, multipliers: Floats, weight: float) -> Floats:
-        weights = np.zeros(len(self._constants))
+        weights = np.zeros(len(self.constants))
         weights[_OBJECTIVE] = weight
-        weights[self._constraint_rows] = multipliers
-        return self._second.add([group.derivative(2, x) * weights[group.rows, None] for group in self._groups])
+        weights[self.constraint_rows] = multipliers
+        return self._second.add([group.derivative(2, x) * weights[group.rows, None] for group in self.groups])
 
     def hessianstructure(self) -> tuple:
         return self._second.rows, self._second.columns
@@ -159,11 +183,15 @@ class CompiledModel(Callbacks):
     def state(self) -> tuple[Floats, Bounds]:
         """The variables' present values and bounds."""
         values = np.array([variable.value or 0.0 for variable in self.variables], dtype=float)
-        return values, _bounds([variable.bounds for variable in self.variables])
+        lower, upper = _bounds([variable.bounds for variable in self.variables])
+        return self._roots(values), Bounds(self._roots(lower), self._roots(upper))
+
+    def _roots(self, values: Floats) -> Floats:
+        return np.where(self._powers == 1, values, np.maximum(values, 0.0) ** (1 / self._powers))
 
     def adopt(self, point: Floats) -> None:
         """Give the variables these values."""
-        for variable, found in zip(self.variables, point.tolist(), strict=True):
+        for variable, found in zip(self.variables, (point**self._powers).tolist(), strict=True):
             variable.set_value(found, skip_validation=True)
 
     def multiplier_of_each_row(self, x: Floats, multipliers: Floats) -> list[tuple[Any, float]]:
@@ -197,13 +225,19 @@ class CompiledModel(Callbacks):
 
 
 def solve_compiled(
-    model: Any, *, warm: bool, scale: float, deadline: float = math.inf, tuning: dict | None = None
+    model: Any,
+    *,
+    warm: bool,
+    scale: float,
+    deadline: float = math.inf,
+    tuning: dict | None = None,
+    solver: Solver = BUNDLED,
 ) -> IpoptRun:
     """Run IPOPT on a compiled or a condensed model, from the variables' values, and leave its last point in them."""
     start, bounds = model.state()
     no_bound_can_bind = (bounds.lower <= 0).all() and np.isinf(bounds.upper).all()
     multipliers = model.guess_multipliers(start) if warm and no_bound_can_bind else None
     program = NonlinearProgram(model, start, bounds, model.limits, multipliers)
-    run = run_ipopt(program, warm=warm, scale=scale, deadline=deadline, tuning=tuning)
+    run = run_ipopt(program, warm=warm, scale=scale, deadline=deadline, tuning=tuning, solver=solver)
     model.adopt(run.point)
     return run

@@ -9,6 +9,7 @@ from supplynet.instances.model import Floats
 from supplynet.solvers.backends.built_edges import ipopt_outcome
 from supplynet.solvers.backends.ipopt import run_ipopt
 from supplynet.solvers.backends.nonlinear import Bounds, Callbacks, NonlinearProgram
+from supplynet.solvers.backends.solver import BUNDLED, Solver
 from supplynet.solvers.outcome import Outcome
 from supplynet.solvers.physics.evaluator import Evaluator
 
@@ -17,7 +18,7 @@ WARM_DENSE_EDGES = 700  # from a relaxed start, a larger one is not worth its ti
 _MOST_RESPONSES = 2e7  # edges times nodes, at 8 bytes each, from which that Hessian is made
 
 
-class _Measure(NamedTuple):
+class Measure(NamedTuple):
     """The dissipation or the cost, over its value at the start."""
 
     value: float
@@ -48,15 +49,21 @@ class ReducedModel(Callbacks):
         self._conductance_slope = scaling.power * self._design / scaling.network.length / size
         found = self._evaluator(self._design)
         slope = -found.sensitivity * self._conductance_slope / scaling.dissipation
-        self._dissipation = _Measure(found.dissipation / scaling.dissipation, slope)
-        cost = self._cost_share * size**scaling.cost_power
-        self._cost = _Measure(cost.sum(), scaling.cost_power * cost / size)
+        self._dissipation = Measure(found.dissipation / scaling.dissipation, slope)
+        self._cost, self._cost_curvature = self._cost_of(size)
 
-    def _minimised(self, size: Floats) -> _Measure:
+    def _cost_of(self, size: Floats) -> tuple[Measure, Floats]:
+        """With its second derivatives."""
+        power = self._scaling.cost_power
+        cost = self._cost_share * size**power
+        slope = power * cost / size
+        return Measure(cost.sum(), slope), slope * (power - 1) / size
+
+    def _minimised(self, size: Floats) -> Measure:
         self._move_to(size)
         return self._cost if self._minimises_cost else self._dissipation
 
-    def _limited(self, size: Floats) -> _Measure:
+    def _limited(self, size: Floats) -> Measure:
         self._move_to(size)
         return self._dissipation if self._minimises_cost else self._cost
 
@@ -84,7 +91,7 @@ class ReducedModel(Callbacks):
         scaling = self._scaling
         of_cost = weight if self._minimises_cost else multipliers[0]
         of_dissipation = multipliers[0] if self._minimises_cost else weight
-        diagonal = of_cost * self._cost.slope * (scaling.cost_power - 1) / size
+        diagonal = of_cost * self._cost_curvature
         if self._is_diagonal:
             added_share = self._design / scaling.network.total(self._design)
             bend = scaling.power * (2 * added_share - 1) + 1
@@ -94,7 +101,7 @@ class ReducedModel(Callbacks):
         return (of_dissipation / scaling.dissipation * curvature + np.diag(diagonal))[self._entries]
 
 
-def solve_reduced(scaling: Scaling, warm: bool, deadline: float) -> Outcome:
+def solve_reduced(scaling: Scaling, warm: bool, deadline: float, solver: Solver = BUNDLED) -> Outcome:
     count = len(scaling.start)
     is_tree = scaling.network.loops(scaling.start) == 0
     fits_dense = count <= (WARM_DENSE_EDGES if warm else DENSE_EDGES) and count * scaling.network.size < _MOST_RESPONSES
@@ -102,5 +109,6 @@ def solve_reduced(scaling: Scaling, warm: bool, deadline: float) -> Outcome:
     most = np.full(1, scaling.budget)
     budget = Bounds(most if scaling.budget_binds else np.full(1, -np.inf), most)
     program = NonlinearProgram(model, np.ones(count), Bounds(*scaling.size_limits), budget)
-    run = run_ipopt(program, warm=warm, scale=count, deadline=deadline, exact_hessian=is_tree or fits_dense)
+    is_exact = is_tree or fits_dense
+    run = run_ipopt(program, warm=warm, scale=count, deadline=deadline, exact_hessian=is_exact, solver=solver)
     return ipopt_outcome("reduced", scaling.capacity(run.point), run)

@@ -11,6 +11,7 @@ from scipy.sparse.linalg import splu
 from supplynet.instances.model import Flags, Floats, Ints
 from supplynet.solvers.backends.nonlinear import Bounds, Callbacks
 
+_MOST_ROWS = 300  # since the work is dense. So many are the physics of a whole model, and are left to IPOPT.
 _DEPENDENT = 1e-10  # the squared sine of the angle between a row's gradient and the span of the others
 _REGULARISED = 1e-13  # the model's own rows may be dependent once a user forbids edges
 _PROJECTION_STEPS = 50  # of Gauss and Newton's method, which needs a few where it converges at all
@@ -55,7 +56,7 @@ def redundant_rows(model: Any, start: Floats, variables: Bounds, limits: Bounds,
     equality = limits.lower == limits.upper
     rows = np.flatnonzero(equality & added)
     redundant = np.zeros(len(added), dtype=bool)
-    if not len(rows):
+    if not 0 < len(rows) <= _MOST_ROWS:
         return redundant
     with np.errstate(all="ignore"):
         point = _on_equalities(model, start, variables, limits, rows)

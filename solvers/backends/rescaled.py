@@ -16,25 +16,25 @@ _TURNS_WITHOUT_LIMITS = 2  # after which a row that still has no size takes that
 
 
 class Rescaled(Callbacks):
-    """`own` holds the ids of the parts that were scaled for the model's start already.
+    """`added` flags the rows that are in the user's units, and `is_edge` the variables that size an edge.
 
-    With `far`, the point is far from that start, and the variables that have grown and the objective are scaled anew.
+    `unit` holds the size of each variable, or 0 where that is not known. The objective is divided by its change when
+    all edges grow by a fraction, so that each edge's share of that is about 1 over their number.
     """
 
-    def __init__(self, model: Any, own: set[int], own_objective: bool, far: bool = False) -> None:
+    def __init__(self, model: Any, added: Flags, is_edge: Flags, unit: Floats) -> None:
         self.model = model
         self._rows, self._columns = model.jacobianstructure()
         self.pairs = model.hessianstructure()
-        self.added = np.array([id(row) not in own for row in model.rows], dtype=bool)
+        self.added = added
+        self.edges = max(int(is_edge.sum()), 1)
         start, bounds = model.state()
-        own_variable = np.array([id(variable) in own for variable in model.variables], dtype=bool)
-        known = np.where(own_variable, np.maximum(np.abs(start), 1.0) if far else 1.0, np.abs(start))
-        self.unit, row_size = self._sizes(start, known)
+        with np.errstate(all="ignore"):
+            self.unit, row_size = self._sizes(start, unit)
+            slopes = np.nan_to_num(np.abs(model.gradient(start)), posinf=0.0)
         self.row_size = np.where(self.added & (row_size > 0), row_size, 1.0)
-        if own_objective:
-            self.objective_size = model.objective(start) if far else 1.0
-        else:
-            self.objective_size = float(np.abs(model.gradient(start) * self.unit).sum()) or 1.0
+        changes = slopes * np.abs(start)
+        self.objective_size = float(changes[is_edge].sum() or changes.sum() or slopes @ self.unit or 1.0)
         self.start = start / self.unit
         self.bounds = bounds.over(self.unit)
         self.limits = model.limits.over(self.row_size)
@@ -45,6 +45,8 @@ class Rescaled(Callbacks):
         limit = np.abs(np.nan_to_num(self.model.limits, posinf=0.0, neginf=0.0)).max(axis=0)
 
         def largest(values: Floats, axis: int) -> Floats:
+            if not len(values):
+                return np.zeros(len(self.added) if axis else len(start))
             matrix = coo_array((values, self.jacobianstructure()), (len(self.added), len(start)))
             return matrix.max(axis=axis).toarray().ravel()
 
@@ -77,20 +79,20 @@ class Rescaled(Callbacks):
     def hessianstructure(self) -> tuple:
         return self.pairs
 
-    def _run_without(self, left_out: Flags, warm: bool, scale: float) -> IpoptRun:
+    def _run_without(self, left_out: Flags, **settings: Any) -> IpoptRun:
         problem = WithoutRows(self, left_out)
         program = NonlinearProgram(problem, self.start, self.bounds, self.limits.of(problem.kept))
-        run = run_ipopt(program, warm=warm, scale=scale)
+        run = run_ipopt(program, scale=self.edges, **settings)
         return run._replace(multipliers=problem.all_multipliers(run.multipliers))
 
-    def solve(self, warm: bool, scale: float) -> IpoptRun:
-        """The point and the multipliers are in the model's own units.
+    def solve(self, **settings: Any) -> IpoptRun:
+        """`settings` go to `run_ipopt`. The point and the multipliers are in the model's own units.
 
         Equalities that seem redundant are left out. One that the solution then breaks was not, and is put back.
         """
         left_out = redundant_rows(self, self.start, self.bounds, self.limits, self.added)
         while True:
-            run = self._run_without(left_out, warm, scale)
+            run = self._run_without(left_out, **settings)
             with np.errstate(all="ignore"):
                 broken = left_out & ~(np.abs(self.constraints(run.point) - self.limits.lower) < _MET)
             if not (run.converged and broken.any()):

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from supplynet.instances.model import Floats
 from supplynet.solvers.methods.convex import CONVEXITY, convex_start
 from supplynet.solvers.methods.finish import finish_by_ipopt, load_if_there_is_time
-from supplynet.solvers.methods.interface import Finished, Method, best_bound
+from supplynet.solvers.methods.interface import DEFAULTS, Finished, Method, Settings, best_bound
 from supplynet.solvers.methods.starts import built_start, default_starts, fresh_start, improved_start, patience_with
 from supplynet.solvers.multistart.population import Population
 from supplynet.solvers.outcome import Outcome, Task
@@ -26,14 +26,14 @@ class _Auto(Method):
         load_if_there_is_time(deadline)
 
     def finish(self, outcome: Outcome, deadline: float) -> Finished:
-        return finish_by_ipopt(self.problem, outcome, deadline)
+        return finish_by_ipopt(self.problem, outcome, deadline, self.settings.solver)
 
 
 class Search(_Auto):
     """Many starts that build on one another."""
 
-    def __init__(self, problem: Problem, seed: int) -> None:
-        super().__init__(problem, seed)
+    def __init__(self, problem: Problem, seed: int, settings: Settings = DEFAULTS) -> None:
+        super().__init__(problem, seed, settings)
         lean = problem.lean()
         self.population = Population(
             seed,

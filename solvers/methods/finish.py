@@ -1,6 +1,7 @@
 """The finish: IPOPT on the edges that the best start builds, and a guess at how long that will take."""
 
 import dataclasses
+import functools
 import time
 
 import numpy as np
@@ -9,6 +10,7 @@ from supplynet.formulations.network import Network
 from supplynet.instances.model import Floats
 from supplynet.solvers.backends.built_edges import solve_on_support
 from supplynet.solvers.backends.reduced import WARM_DENSE_EDGES
+from supplynet.solvers.backends.solver import BUNDLED, Solver
 from supplynet.solvers.clock import slowness
 from supplynet.solvers.methods.interface import Finished
 from supplynet.solvers.methods.named import Backend, Kron, Reduced
@@ -101,15 +103,17 @@ def _at_rest(problem: Problem, design: Floats, tolerance: float, deadline: float
     return design
 
 
-def finish_by_ipopt(problem: Problem, start: Outcome, deadline: float) -> Finished:
+def finish_by_ipopt(problem: Problem, start: Outcome, deadline: float, solver: Solver = BUNDLED) -> Finished:
     """IPOPT on the built edges. If it fails, the design stands, and a note says so."""
     design = start.design
     edges = _built_edges(problem.network, design)
-    model = _model_for(problem.network, design, deadline)
+    model = Kron if solver.name else _model_for(problem.network, design, deadline)
     if edges > problem.relax_before_ipopt_from:
         has_exact_hessian = model is Kron or edges <= WARM_DENSE_EDGES
         design = _at_rest(problem, design, Rest.RESIDUAL if has_exact_hessian else Rest.RESIDUAL_IF_LARGE, deadline)
-    outcome = solve_on_support(model.load(), problem, design, warm=True, deadline=deadline)
+    outcome = solve_on_support(
+        functools.partial(model.load(), solver=solver), problem, design, warm=True, deadline=deadline
+    )
     if not outcome.has_design or outcome.ended == CUT_SHORT:
         reason = outcome.ended.rstrip(".")
     elif not outcome.score.matches(start.score, within=FINISH_TOLERANCE):
@@ -117,4 +121,4 @@ def finish_by_ipopt(problem: Problem, start: Outcome, deadline: float) -> Finish
     else:
         return Finished(outcome, model.name)
     kept = dataclasses.replace(start, point=design, solver_status=outcome.solver_status)
-    return Finished(kept, "relaxation", f"The finish by IPOPT {reason}. The relaxed design stands.")
+    return Finished(kept, "relaxation", f"The finish by {solver.name or 'IPOPT'} {reason}. The relaxed design stands.")

@@ -1,11 +1,36 @@
 """What the driver asks of a way to solve a problem."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
-from supplynet.instances.model import Floats
+from supplynet.instances.model import Floats, Instance
+from supplynet.solvers.backends.ipopt import require_ipopt_options
+from supplynet.solvers.backends.solver import BUNDLED, Solver
 from supplynet.solvers.outcome import Outcome, Task
 from supplynet.solvers.problem import Problem
+
+ANNEALED = "annealed"
+RANDOM = "random"
+SMOOTHED = "smoothed"
+START_KINDS = (ANNEALED, RANDOM, SMOOTHED)
+
+
+class Settings(NamedTuple):
+    """What the user has chosen for a method, beyond its name."""
+
+    start_from: str = ANNEALED
+    solver: Solver = BUNDLED
+    instance: Instance | None = None  # only the starts that work in the user's units need it
+    extend: Callable[[Any], object] | None = None
+    build: Callable[[Instance, Floats], Any] | None = None
+
+    @property
+    def users_instance(self) -> Instance:
+        assert self.instance is not None
+        return self.instance
+
+
+DEFAULTS = Settings()
 
 
 class Finished(NamedTuple):
@@ -23,8 +48,10 @@ class Method:
     stoppable = False  # whether a start heeds Ctrl-C and the clock, so that it needs no process of its own
     improves_on_built = False  # whether it promises never to return something worse than today's network
     covers: str | None = None  # the designs it is confined to, if not all
+    start_kinds: tuple[str, ...] = (ANNEALED,)
 
-    def __init__(self, problem: Problem, seed: int) -> None:
+    def __init__(self, problem: Problem, seed: int, settings: Settings = DEFAULTS) -> None:
+        self.settings = settings
         self.problem = problem
         self.network = problem.network
         self.seed = seed
@@ -38,6 +65,23 @@ class Method:
     def obstacle(cls, problem: Problem) -> str | None:
         """Why it cannot solve this problem, or None."""
         return None
+
+    @classmethod
+    def obstacle_from(cls, problem: Problem, start_from: str) -> str | None:
+        """Likewise, for starts of this kind."""
+        if start_from not in cls.start_kinds:
+            return f"its starts are {' or '.join(cls.start_kinds)}, and not {start_from}"
+        return cls.obstacle(problem)
+
+    @classmethod
+    def require_solver(cls, solver: Solver) -> None:
+        """Refuse a solver that it cannot use, or that is missing."""
+        if solver.name is None:
+            require_ipopt_options(solver)
+        else:
+            from supplynet.solvers.backends.pyomo_solvers import pyomo_name  # Pyomo is slow to import
+
+            pyomo_name(solver)
 
     def task(self, index: int, deadline: float) -> Task:
         """Start number `index`, which returns an `Outcome`."""

@@ -1,6 +1,7 @@
 """The formulations that can be asked for by name: how each runs one start, and when it does not apply."""
 
 import dataclasses
+import functools
 import importlib
 import math
 import sys
@@ -11,11 +12,23 @@ import numpy as np
 
 from supplynet.formulations.blocks import free_flows
 from supplynet.formulations.cases import flow_variables
+from supplynet.instances.errors import InputError
 from supplynet.instances.model import Floats
 from supplynet.solvers.backends.built_edges import ModelSolver, solve_on_support
 from supplynet.solvers.backends.reduced import DENSE_EDGES
+from supplynet.solvers.backends.solver import BUNDLED, Solver
 from supplynet.solvers.design.relaxation import FixedPoint
-from supplynet.solvers.methods.interface import Method, best_bound
+from supplynet.solvers.methods.held_starts import all_candidates_start, near_tree_drawn_start
+from supplynet.solvers.methods.interface import (
+    ANNEALED,
+    DEFAULTS,
+    RANDOM,
+    SMOOTHED,
+    START_KINDS,
+    Method,
+    Settings,
+    best_bound,
+)
 from supplynet.solvers.methods.starts import outcome_of
 from supplynet.solvers.outcome import CUT_SHORT, Outcome, Task
 from supplynet.solvers.physics.descent import ROUGH
@@ -37,6 +50,9 @@ class Largest:
     CONE_FLOWS = 45_000
     NEAR_TREE_NODES = 2000
     TREE_VARIABLES = 50_000
+    # A start on all candidates takes a hundred steps or so, and not five.
+    FLOWS_ON_ALL = 40_000
+    CONE_FLOWS_ON_ALL = 20_000
 
 
 class Guess:
@@ -61,7 +77,7 @@ def _solve_from(solver: ModelSolver, problem: Problem, kind: str, design: Floats
     if missed := problem.nearest_miss(design, deadline):
         return outcome_of(kind, missed, missed.steps, time.time() > deadline)
     outcome = solve_on_support(solver, problem, design, warm=not problem.network.is_convex, deadline=deadline)
-    return dataclasses.replace(outcome, kind=kind)
+    return dataclasses.replace(outcome, kind=kind, edges=int(np.count_nonzero(problem.network.total(design))))
 
 
 def backend_start(solver: ModelSolver, problem: Problem, seed: int, index: int, deadline: float) -> Outcome:
@@ -85,9 +101,11 @@ class Named(Method):
     starts = 8
     is_exact_if_convex = True  # so that one start will do there, and on a tree
 
-    def __init__(self, problem: Problem, seed: int) -> None:
-        super().__init__(problem, seed)
+    def __init__(self, problem: Problem, seed: int, settings: Settings = DEFAULTS) -> None:
+        super().__init__(problem, seed, settings)
         self.function = self.load()
+        if settings.solver != BUNDLED:
+            self.function = functools.partial(self.function, solver=settings.solver)
         if self.is_exact_if_convex and (self.network.is_convex or self.network.has_one_layout):
             self.starts = 1
         if self.network.is_convex:
@@ -117,9 +135,27 @@ class Backend(Named):
     """A model of the whole problem, whose `entry` is a `ModelSolver`. All of these get the same starts."""
 
     improves_on_built = True
+    start_kinds = START_KINDS
+
+    @classmethod
+    def obstacle_from(cls, problem: Problem, start_from: str) -> str | None:
+        if start_from == ANNEALED:
+            return cls.obstacle(problem)
+        if start_from == RANDOM and not problem.can_afford_all_candidates():
+            return "a random start builds every candidate, and their fixed costs exceed the budget"
+        if reason := cls.obstacle_on_all_candidates(problem, start_from):
+            return f"with {start_from} starts it is {reason}"
+        return None
+
+    @classmethod
+    def obstacle_on_all_candidates(cls, problem: Problem, start_from: str) -> str | None:
+        """Each step then has a dense Hessian in all the sizes."""
+        return _too_large(len(problem.network.tail), "candidates", DENSE_EDGES)
 
     def task(self, index: int, deadline: float) -> Task:
-        return backend_start, (self.function, self.problem, self.seed, index, deadline)
+        if self.settings.start_from == ANNEALED:
+            return backend_start, (self.function, self.problem, self.seed, index, deadline)
+        return all_candidates_start, (self.name, self.function, self.problem, self.settings, self.seed, index, deadline)
 
     def from_built(self, built: Floats, deadline: float) -> Task | None:
         if self.network.is_convex:
@@ -140,6 +176,12 @@ class Flow(Backend):
         edges = max(edges, int(np.count_nonzero(network.kept_edges)))
         return _too_large(flow_variables(network, edges), "flow variables", Largest.FLOWS)
 
+    @classmethod
+    def obstacle_on_all_candidates(cls, problem: Problem, start_from: str) -> str | None:
+        network = problem.network
+        most = Largest.FLOWS_IF_CONVEX if network.is_convex else Largest.FLOWS_ON_ALL
+        return _too_large(flow_variables(network, len(network.tail)), "flow variables", most)
+
 
 class Kron(Backend):
     name = "kron"
@@ -151,6 +193,11 @@ class Kron(Backend):
         terms = kron_terms(network) if network.is_convex else network.size  # each start checks its own design
         return _too_large(terms, "terms", KRON_TERMS)
 
+    @classmethod
+    def obstacle_on_all_candidates(cls, problem: Problem, start_from: str) -> str | None:
+        reason = super().obstacle_on_all_candidates(problem, start_from)
+        return reason or _too_large(kron_terms(problem.network), "terms", KRON_TERMS)
+
 
 class Reduced(Backend):
     name = "reduced"
@@ -161,6 +208,12 @@ class Reduced(Backend):
         if problem.network.is_convex and len(problem.network.tail) > DENSE_EDGES:
             return f"too large: for gamma >= 1 its Hessian is dense, and the limit is {DENSE_EDGES:,} edges"
         return None
+
+    @classmethod
+    def require_solver(cls, solver: Solver) -> None:
+        if solver.name is not None:
+            raise InputError("The reduced formulation is no Pyomo model, so only our own IPOPT can solve it. Use kron.")
+        super().require_solver(solver)
 
 
 class Conic(Backend):
@@ -175,12 +228,33 @@ class Conic(Backend):
             network = network.on_edges(network.total(quick.capacity) > 0)
         return _too_large(free_flows(network), "free flows", Largest.CONE_FLOWS)
 
+    @classmethod
+    def obstacle_on_all_candidates(cls, problem: Problem, start_from: str) -> str | None:
+        network = problem.network
+        if start_from == SMOOTHED and problem.has_fixed_costs:
+            return "unable to smooth fixed costs"
+        most = Largest.CONE_FLOWS if network.is_convex else Largest.CONE_FLOWS_ON_ALL
+        return _too_large(free_flows(network), "free flows", most)
+
+    @classmethod
+    def require_solver(cls, solver: Solver) -> None:
+        if solver.name is not None:
+            from supplynet.solvers.backends.cvxpy_solvers import cvxpy_name  # CVXPY is slow to import
+
+            cvxpy_name(solver)
+
 
 class NearTree(Named):
     name = "near-tree"
     entry = "backends.near_tree:near_tree_start"
     covers = "with at most one loop"
     is_exact_if_convex = False
+    start_kinds = START_KINDS
+
+    def task(self, index: int, deadline: float) -> Task:
+        if self.settings.start_from == ANNEALED:
+            return super().task(index, deadline)
+        return near_tree_drawn_start, (self.problem, self.settings, self.seed, index, deadline)
 
     @classmethod
     def obstacle(cls, problem: Problem) -> str | None:
@@ -213,10 +287,20 @@ class Tree(Named):
 
         return None if identical_sinks(network) else "the tree model needs identical, independent sinks"
 
+    @classmethod
+    def require_solver(cls, solver: Solver) -> None:
+        """Our own HiGHS judges its options when it is run."""
+        if solver.name is not None:
+            super().require_solver(solver)
+
     def bounds(self, outcomes: Sequence[Outcome]) -> dict[str, float]:
         if self.network.loops_can_pay:
             return {}
-        return best_bound(outcomes, "the best tree (HiGHS), where no loop can pay")
+        return best_bound(outcomes, f"the best tree ({self._solver_name}), where no loop can pay")
+
+    @property
+    def _solver_name(self) -> str:
+        return self.settings.solver.name or "HiGHS"
 
     def notes(self, best: Outcome) -> list[str]:
         if best.bound is None:
@@ -224,7 +308,7 @@ class Tree(Named):
         gap = self.network.gap(best.score.value, best.bound)
         if 0 <= gap < _TREE_GAP:
             return ["Proved the best tree."]
-        cause = "Time ran out" if best.ended == CUT_SHORT else "HiGHS ended within its tolerances"
+        cause = "Time ran out" if best.ended == CUT_SHORT else f"{self._solver_name} ended within its tolerances"
         return [f"{cause}: a tree may be up to {gap:.2%} better."]
 
 
@@ -233,3 +317,9 @@ class Relaxation(Named):
     entry = "methods.named:relaxation_start"
     starts = 100
     stoppable = True
+    start_kinds = (RANDOM,)
+
+    @classmethod
+    def require_solver(cls, solver: Solver) -> None:
+        if solver != BUNDLED:
+            raise InputError("The relaxation has no solver, and so no options and no log. Use another formulation.")

@@ -1,7 +1,7 @@
 """The methods, by the names that users give them. A new formulation is one more entry here."""
 
 from supplynet.solvers.methods.auto import ConvexDescent, Search
-from supplynet.solvers.methods.interface import Method
+from supplynet.solvers.methods.interface import ANNEALED, Method
 from supplynet.solvers.methods.named import Conic, Flow, Kron, NearTree, Reduced, Relaxation, Tree
 from supplynet.solvers.problem import Problem
 
@@ -17,6 +17,12 @@ def method_for(name: str, problem: Problem) -> type[Method]:
     return ConvexDescent if problem.network.is_convex else Search
 
 
-def obstacle(problem: Problem, name: str) -> str | None:
-    """Why a formulation cannot solve this problem, or None."""
-    return method_for(name, problem).obstacle(problem)
+def formulation_for(name: str, start_from: str | None) -> str:
+    """Where the solver is to choose the edges, `auto` has no search to offer, and means `kron`."""
+    return Kron.name if name == "auto" and start_from not in (None, ANNEALED) else name
+
+
+def obstacle(problem: Problem, name: str, start_from: str | None = None) -> str | None:
+    """Why a formulation cannot solve this problem, from its own kind of start or from the given one; or None."""
+    method = method_for(formulation_for(name, start_from), problem)
+    return method.obstacle(problem) if start_from is None else method.obstacle_from(problem, start_from)

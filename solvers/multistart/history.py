@@ -6,6 +6,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from supplynet.instances.errors import InputError
+from supplynet.solvers.multistart.portable import UsersError
 from supplynet.solvers.outcome import CUT_SHORT, Outcome, failure
 
 _FINALISTS = 3  # designs that are kept whole; a finish seldom reorders more
@@ -68,12 +69,12 @@ class RunHistory:
         return self._finalists[0][1] if self._finalists else None
 
     def record(self, entry: Entry, result: Outcome | BaseException) -> Outcome:
-        """Keep what a worker sent back. A start that raised an error failed, unless the input is at fault."""
-        if isinstance(result, InputError):
+        """Keep what a worker sent back. A start that raised an error failed, unless the user must mend that."""
+        if isinstance(result, InputError | UsersError):
             raise result
         if isinstance(result, BaseException):
             result = failure("start", f"{type(result).__name__}: {result}")
-        self._outcomes[entry] = dataclasses.replace(result, point=None)
+        self._outcomes[entry] = dataclasses.replace(result, point=None, log="")
         if result.has_design:
             self.a_start_ended |= entry.stage == Stage.START and result.ended != CUT_SHORT
             ranked = sorted([*self._finalists, (entry, result)], key=lambda finalist: self._ranking(*finalist))

@@ -61,7 +61,7 @@ class Multistart(ABC):
         """Run as many starts as the user asked for, or else `default`. The time limit ends an infinite number."""
         total = self.options.starts or default
         ending = self.options.workers.run(
-            lambda index: source.task(index, self._deadline_of_starts()),
+            lambda index: self._watched(source.task(index, self._deadline_of_starts())),
             total,
             needs=source.needs,
             deadline=self._deadline_of_starts,
@@ -70,8 +70,7 @@ class Multistart(ABC):
         for index, result in ending:
             source.report(index, self._record(Entry(Stage.START, index), result))
             self._after_start(index)
-            best = self.history.best
-            self.options.progress(total, math.inf if best is None else best.score.value)
+            self.options.progress(total, self._best_value())
             if self._is_hopeless():
                 break
 
@@ -88,6 +87,14 @@ class Multistart(ABC):
 
     def _after_start(self, index: int) -> None:  # noqa: B027
         """Use the wait for the other starts."""
+
+    def _watched(self, task: Task) -> Task:
+        """A start's task, with whatever the driver wants to know of it besides its outcome."""
+        return task
+
+    def _best_value(self) -> float:
+        """For the progress bar."""
+        return math.inf if self.history.best is None else self.history.best.score.value
 
     def _record(self, entry: Entry, result: Outcome | BaseException) -> Outcome:
         return self.history.record(entry, result)

@@ -68,6 +68,14 @@ class PlanProblem(Problem):
         design = self.prune(relax(search.best.capacity, ROUGH).capacity).capacity
         return "searched", network.clip(design * rng.uniform(*ModelStart.NOISE, len(design)))
 
+    @property
+    def has_fixed_costs(self) -> bool:
+        return bool(self.network.fixed_cost.any())
+
+    def can_afford_all_candidates(self) -> bool:
+        network = self.network
+        return network.max_dissipation is not None or network.fixed_cost @ (network.max_added > 0) < network.budget
+
     def nearest_miss(self, design: Floats, deadline: float) -> Relaxed | None:
         if self.network.is_convex:
             return None

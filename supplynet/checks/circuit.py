@@ -3,6 +3,7 @@
 Nothing here is shared with the solvers: not their scaling, their factors of the moments or their elimination.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,7 @@ from supplynet.instances.topology import grounded_ends
 EXACT_WORK = 2e8  # nodes times built edges, past which the noise on a loopy network is sampled
 SAMPLE = 200  # edges; a wrong result is wrong on far more than one edge in so many
 CURVATURE_EDGES = 1500  # up to which the dense Hessian takes about a second
+_DAMAGED_CURVATURE_EDGES = 500  # likewise under damage, where each case has a Hessian of its own
 _THIN = 1e-4  # a damage case that leaves less of the conductance between the edge's ends is solved on its own
 _IDLE = 1e-24  # of the largest squared flow: a smaller one is rounding
 
@@ -30,7 +32,9 @@ class Physics:
     loss: Floats | None  # -k dD/dk; it sums to D
     imbalance: float  # the worst violation of the current law, relative to the whole demand
     sample: Ints | None = None
-    curvature: Floats | None = None  # k k' d2D/dk dk'
+    curvature: Callable[[], Floats | None] = lambda: (
+        None
+    )  # gives k k' d2D/dk dk', for a design with loops that is not too large
 
 
 def _bridges(instance: Instance, edges: Flags) -> Flags:
@@ -69,14 +73,20 @@ def _forest(network: BuiltNetwork, damage: Floats, candidates: int) -> Physics:
     return Physics(True, square, loss, imbalance)
 
 
-def _sensitivity_in_case(instance: Instance, capacity: Floats, g: Floats, health: Floats) -> Floats:
-    """-dD/dg in one damage case, from a factorisation of its own."""
+def _laplacian_in_case(instance: Instance, capacity: Floats, g: Floats, health: Floats) -> GradedLaplacian:
+    """That of the edges which are left in one damage case."""
     damaged = np.zeros(len(capacity))
     damaged[capacity > 0] = capacity[capacity > 0] * health
+    return GradedLaplacian(BuiltNetwork(instance, damaged), (g * health)[health > 0])
+
+
+def _sensitivity_in_case(instance: Instance, capacity: Floats, g: Floats, health: Floats) -> Floats:
+    """-dD/dg in one damage case, from a factorisation of its own."""
     alive = health > 0
-    laplacian = GradedLaplacian(BuiltNetwork(instance, damaged), (g * health)[alive])
     sensitivity = np.zeros(len(g))
-    sensitivity[alive] = health[alive] * laplacian.square_drops(np.arange(alive.sum()))
+    sensitivity[alive] = health[alive] * _laplacian_in_case(instance, capacity, g, health).square_drops(
+        np.arange(alive.sum())
+    )
     return sensitivity
 
 
@@ -119,11 +129,39 @@ def _imbalance(network: BuiltNetwork, laplacian: GradedLaplacian) -> float:
     return network.imbalance(flows, np.hstack([network.patterns, noise]))
 
 
-def _curvature(laplacian: GradedLaplacian) -> Floats:
-    """g g' d2D/dg dg', without damage."""
+def _couplings(laplacian: GradedLaplacian) -> tuple[Floats, Floats]:
+    """Edges by edges: the drop across one for a unit current across the other, and the mean product of their drops."""
     resistances, potentials = laplacian.dipoles(np.arange(len(laplacian.g)))
-    moments = laplacian.drops @ laplacian.drops.T + (potentials.T * laplacian.variance) @ potentials
-    return 2 * resistances * moments * np.outer(laplacian.g, laplacian.g)
+    return resistances, laplacian.drops @ laplacian.drops.T + (potentials.T * laplacian.variance) @ potentials
+
+
+def _curvature(R: Floats, V: Floats, g: Floats) -> Floats:
+    """g g' d2D/dg dg' of one network, from its couplings."""
+    return 2 * R * V * np.outer(g, g)
+
+
+def _damaged_curvature(instance: Instance, capacity: Floats, laplacian: GradedLaplacian) -> Floats:
+    """The mean of that over the damage cases, which are told apart as in `_damaged_loss`."""
+    built = capacity > 0
+    g = laplacian.g
+    R, V = _couplings(laplacian)
+    intact = _curvature(R, V, g)
+    total = (len(capacity) - len(g)) * intact
+    is_bridge = _bridges(instance, built)[built]
+    for e, damage in enumerate(damage_to(instance)[built].tolist()):
+        health = 1 - damage * (np.arange(len(g)) == e)
+        left = 1 - damage * g[e] * R[e, e]
+        if is_bridge[e]:  # only its own loss rises, and if it is lost altogether, it carries nothing
+            total += intact
+            total[e, e] += intact[e, e] * (damage / (1 - damage) if damage < 1 else 0.0)
+        elif left < _THIN:
+            case = _laplacian_in_case(instance, capacity, g, health)
+            total[np.ix_(health > 0, health > 0)] += _curvature(*_couplings(case), case.g)
+        else:
+            response = damage * g[e] / left * R[e]
+            mixed = np.outer(response, V[e] + V[e, e] / 2 * response)
+            total += _curvature(R + np.outer(response, R[e]), V + mixed + mixed.T, g * health)
+    return total / len(capacity)
 
 
 def _meshed(instance: Instance, capacity: Floats, network: BuiltNetwork) -> Physics:
@@ -134,13 +172,19 @@ def _meshed(instance: Instance, capacity: Floats, network: BuiltNetwork) -> Phys
     imbalance = _imbalance(network, laplacian)
     if instance.damage:
         V, R = laplacian.square_drops_and_resistances(np.arange(edges))
-        return Physics(False, g**2 * V, _damaged_loss(instance, capacity, laplacian, V, R) / unit, imbalance)
+        loss = _damaged_loss(instance, capacity, laplacian, V, R) / unit
+        if edges > _DAMAGED_CURVATURE_EDGES:
+            return Physics(False, g**2 * V, loss, imbalance)
+        return Physics(
+            False, g**2 * V, loss, imbalance, None, lambda: _damaged_curvature(instance, capacity, laplacian) / unit
+        )
     if laplacian.variance.any() and nodes * edges > EXACT_WORK:
         sample = np.random.default_rng(0).choice(edges, SAMPLE, replace=False)
         return Physics(False, g**2 * laplacian.square_drops(sample), None, imbalance, sample)
     V = laplacian.square_drops(np.arange(edges))
-    curvature = _curvature(laplacian) / unit if edges <= CURVATURE_EDGES else None
-    return Physics(False, g**2 * V, g * V / unit, imbalance, curvature=curvature)
+    if edges > CURVATURE_EDGES:
+        return Physics(False, g**2 * V, g * V / unit, imbalance)
+    return Physics(False, g**2 * V, g * V / unit, imbalance, None, lambda: _curvature(*_couplings(laplacian), g) / unit)
 
 
 def recompute(instance: Instance, capacity: Floats) -> Physics:

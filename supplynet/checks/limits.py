@@ -106,13 +106,13 @@ def _stationarity_error(result: Design, loss: Floats, slopes: _Slopes) -> float:
     return float(np.max(gain / (saves + SMALL_EDGE * typical + TINY), initial=0.0))
 
 
-def _least_curvature(result: Design, loss: Floats, physics: Physics, slopes: _Slopes) -> float:
+def _least_curvature(result: Design, loss: Floats, curvature: Floats | None, slopes: _Slopes) -> float:
     """Of the Lagrangian, on the edges between their limits, and in the directions that keep the budget."""
     inside = slopes.is_inside
     built = result.capacity > 0
     added_share = (added_by(result)[built] / result.capacity[built])[inside]
     saves = slopes.saves[inside]
-    whole = np.diag(2 * loss[inside]) if physics.curvature is None else physics.curvature[np.ix_(inside, inside)]
+    whole = np.diag(2 * loss[inside]) if curvature is None else curvature[np.ix_(inside, inside)]
     unit = scale_of_curvature(saves)
     hessian = whole * np.outer(added_share, added_share) - (1 - result.instance.gamma) * np.diag(saves)
     along = null_space((slopes.costs[inside] / unit)[None, :])
@@ -122,8 +122,12 @@ def _least_curvature(result: Design, loss: Floats, physics: Physics, slopes: _Sl
 def optimality_with_limits(result: Design, loss: Floats, physics: Physics) -> Iterator[Check]:
     slopes = _slopes(result, loss)
     error = _stationarity_error(result, loss, slopes)
-    yield entry("stationarity", error < STATIONARY, error=error, tolerance=STATIONARY)
-    has_hessian = physics.is_forest or physics.curvature is not None
-    if result.instance.gamma < 1 and has_hessian and 1 < slopes.is_inside.sum() <= CURVATURE_EDGES:
-        least = _least_curvature(result, loss, physics, slopes)
+    yield entry(
+        "stationarity", error < STATIONARY, error=error, tolerance=STATIONARY, free_edges=int(slopes.is_inside.sum())
+    )
+    if result.instance.gamma >= 1 or not 1 < slopes.is_inside.sum() <= CURVATURE_EDGES:
+        return
+    curvature = physics.curvature()
+    if physics.is_forest or curvature is not None:
+        least = _least_curvature(result, loss, curvature, slopes)
         yield entry("curvature", least > -FLAT, least_eigenvalue=least)

@@ -91,8 +91,8 @@ def further_checks(result: Design, loss: Floats, physics: Physics) -> Iterator[C
     """Those beyond stationarity that apply to this design."""
     instance = result.instance
     reported = result.dissipation
-    if physics.curvature is not None and instance.gamma < 1:
-        yield _curvature_check(instance.gamma, loss, physics.curvature)
+    if instance.gamma < 1 and (curvature := physics.curvature()) is not None:
+        yield _curvature_check(instance.gamma, loss, curvature)
     if physics.is_forest:
         formula = _best_for_flows(result, result.capacity > 0, physics.square_flow)
         yield entry("tree_closed_form", close(formula, reported, NEARLY_EQUAL), formula=formula, reported=reported)

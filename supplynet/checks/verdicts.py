@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from supplynet.checks.analysis import analysis_checks
-from supplynet.checks.circuit import EXACT_WORK, recompute
-from supplynet.checks.entries import EQUAL, NEARLY_EQUAL, Check, close, entry
+from supplynet.checks.circuit import EXACT_WORK, Physics, recompute
+from supplynet.checks.entries import EQUAL, NEARLY_EQUAL, STATIONARY, Check, close, entry
 from supplynet.checks.flows import flows_check, loss_of
 from supplynet.checks.limits import added_by, additions_check, limits_check, optimality_with_limits
 from supplynet.checks.optimality import further_checks, stationarity_check
@@ -15,6 +15,7 @@ from supplynet.checks.plan_flows import plan_flow_check
 from supplynet.checks.priced import priced_checks
 from supplynet.checks.sizing import check_sizing
 from supplynet.checks.switching import check_switching
+from supplynet.instances.model import Floats
 from supplynet.instances.topology import count_loops
 from supplynet.records.analysis import AnalysisRecord
 from supplynet.records.design import Design
@@ -27,8 +28,8 @@ _ADDITIONS_WORK = EXACT_WORK / 10  # nodes times built edges; that check takes a
 _CONVEX_GAP = 1e-6
 _GLOBAL_GAP = 1e-4
 _GAP_ROUNDING = 1e-9
-# Neither a user's constraints nor a withdrawn bound can be recomputed, so what the solve found is passed on.
-_PASSED_ON = ("constraints", "false_bound")
+# Neither a user's model nor a withdrawn bound is part of a result, so what the solve found of them is passed on.
+_PASSED_ON = ("constraints", "second_order", "false_bound")
 
 
 def constraints_check(violations: dict[str, float]) -> Check:
@@ -37,6 +38,17 @@ def constraints_check(violations: dict[str, float]) -> Check:
     violation = 0.0 if worst is None else violations[worst]
     place = {"worst": worst} if violation else {}
     return entry("constraints", violation < NEARLY_EQUAL, breach=violation, **place)
+
+
+def model_check(quantity: str, in_model: float, recomputed: float) -> Check:
+    """A model's own value for the dissipation or the cost of its design."""
+    agrees = close(in_model, recomputed, NEARLY_EQUAL)
+    return entry("model", agrees, quantity=quantity, in_model=in_model, recomputed=recomputed)
+
+
+def second_order_check(error: float) -> Check:
+    """For a point at which a model's Lagrangian has no direction of descent: what is left of its gradient."""
+    return entry("second_order", error < STATIONARY, error=error, tolerance=STATIONARY)
 
 
 def false_bound_check(method: str, bound: float, objective: float) -> Check:
@@ -49,11 +61,13 @@ def _budget_check(result: Design, dissipation: float) -> Check:
     cost = float(instance.spending(added_by(result)).sum())
     used = cost if instance.max_dissipation is None else dissipation
     limit = instance.max_dissipation or instance.cost_limit
-    if result.custom_model:  # a user's constraints may leave some of the budget unspent
+    is_stated = close(cost, result.cost) and result.budget >= 0 and close(result.budget**instance.gamma, cost)
+    if not result.has_budget:
+        return entry("cost", is_stated, cost=cost, reported_cost=result.cost)
+    if result.custom_model or result.status == "given":  # then some of the budget may be left
         is_met = used <= limit * (1 + NEARLY_EQUAL)
     else:  # so may limits, and then stationarity judges that
         is_met = close(used, limit) or (instance.has_limits and used < limit)
-    is_stated = close(cost, result.cost) and result.budget >= 0 and close(result.budget**instance.gamma, cost)
     return entry("budget", is_met and is_stated, used=used, limit=limit, cost=cost, reported_cost=result.cost)
 
 
@@ -82,13 +96,35 @@ def _claims(result: Design) -> Iterator[Check]:
         yield entry("as_built", False, error=f"its flows cannot be computed: {error}")
 
 
-def _claims_a_minimum(result: Design) -> bool:
-    """A design that was cut short, or that obeys constraints we do not know, does not.
+def _models_claim(result: Design, dissipation: float) -> Iterator[Check]:
+    """The model's value is passed on, and is held against what is recomputed here."""
+    for found in result.checks:
+        if found["name"] == "model":
+            is_cost = found.get("quantity") == "cost"
+            claimed = found.get("in_model")
+            in_model = float(claimed) if isinstance(claimed, int | float) else math.nan
+            true = float(result.instance.spending(added_by(result)).sum()) if is_cost else dissipation
+            yield model_check("cost" if is_cost else "dissipation", in_model, true)
 
-    One that is "stopped" only because it failed to be stationary is checked for that again.
+
+def _optimality(result: Design, loss: Floats, physics: Physics, sampled: Check) -> list[Check]:
+    """The conditions for a minimum of the instance's own problem, if the design claims to be one.
+
+    One that was cut short does not, unless it is "stopped" only because it has failed these checks before. Nor does
+    one from a user's model, whose constraints may hold it elsewhere. But if that meets them all, they are recorded.
     """
     was_checked = any(found.get("name") == "stationarity" for found in result.checks)
-    return not result.custom_model and (result.status != "stopped" or was_checked)
+    if not (was_checked or result.status in ("optimal", "local")):
+        return []
+    if result.instance.has_limits:
+        checks = [found | sampled for found in optimality_with_limits(result, loss, physics)]
+    else:
+        checks = [stationarity_check(result.instance, result.capacity, loss) | sampled]
+        if checks[0]["passed"] or was_checked or not result.custom_model:
+            checks += further_checks(result, loss, physics)
+    is_ours = result.model_objective is None and result.has_budget
+    happens_to_be_one = is_ours and all(found["passed"] for found in checks)
+    return checks if was_checked or not result.custom_model or happens_to_be_one else []
 
 
 def _all_checks(result: Design) -> Iterator[Check]:
@@ -118,13 +154,8 @@ def _all_checks(result: Design) -> Iterator[Check]:
     if result.additions and len(instance.ids) * np.count_nonzero(capacity) < _ADDITIONS_WORK:
         yield additions_check(result)
     yield from (found for found in result.checks if found["name"] in _PASSED_ON)
-    if not _claims_a_minimum(result):
-        return
-    if instance.has_limits:
-        yield from (found | sampled for found in optimality_with_limits(result, loss, physics))
-    else:
-        yield stationarity_check(instance, capacity, loss) | sampled
-        yield from further_checks(result, loss, physics)
+    yield from _models_claim(result, dissipation)
+    yield from _optimality(result, loss, physics, sampled)
 
 
 def check(result: "Design | SizingRecord | AnalysisRecord | SwitchingRecord") -> list[Check]:

@@ -60,11 +60,13 @@ def _given(arguments: Namespace, *names: str) -> dict[str, Any]:
 
 def _paths(arguments: Namespace, flag: str) -> list[str]:
     value = getattr(arguments, flag, None)
-    return [value] if isinstance(value, str) else value or []
+    if isinstance(value, str):
+        return [value]
+    return value if isinstance(value, list) else []
 
 
 def outputs_of(arguments: Namespace) -> list[str]:
-    return _paths(arguments, "out") + _paths(arguments, "plot")
+    return _paths(arguments, "out") + _paths(arguments, "plot") + _paths(arguments, "log")
 
 
 def _check_targets(arguments: Namespace, out: tuple[str, ...], plot: tuple[str, ...] = PICTURE_TYPES) -> None:
@@ -144,7 +146,8 @@ def solve(arguments: Namespace) -> int:
             require_epanet(instance, path)
         elif kind in MATPOWER_TYPES:
             require_plan(instance, path)
-    method = _given(arguments, "formulation", "certify")
+    method = _given(arguments, "formulation", "start_from", "certify", "solver", "log")
+    method["solver_options"] = dict(arguments.solver_option or ())
     with _work(arguments) as work:
         result = supplynet.solve(instance, time_limit=_time_left(arguments, instance), **method, **work)
     _deliver(arguments, result, instance)
@@ -271,7 +274,8 @@ def compare(arguments: Namespace) -> int:
     instance = _load(arguments)
     with _work(arguments) as work:
         seconds = _time_left(arguments, instance)
-        comparison = supplynet.compare(instance, formulations=arguments.formulation, time_limit=seconds, **work)
+        method = {"formulations": arguments.formulation, "start_from": arguments.start_from}
+        comparison = supplynet.compare(instance, time_limit=seconds, **method, **work)
     _deliver(arguments, comparison, instance)
     return 0 if comparison.passed else 1
 

@@ -1,6 +1,7 @@
 """The commands and their flags."""
 
 import argparse
+import contextlib
 
 from supplynet import __version__
 
@@ -28,6 +29,47 @@ def _role_and_name(text: str) -> tuple[str, str]:
     if not (equals and name):
         raise argparse.ArgumentTypeError(f"{text!r} is not a role and a name, such as radius=r_mean or streets=roads")
     return role.strip().casefold().replace("-", "_"), name
+
+
+def _solver_option(text: str) -> tuple[str, int | float | str]:
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not (name and equals and value):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a name and a value, such as max_iter=3000")
+    for number in (int, float):
+        with contextlib.suppress(ValueError):
+            return name, number(value)
+    return name, {"true": True, "false": False}.get(value.lower(), value)
+
+
+def _add_start_from(group: argparse._ArgumentGroup | argparse.ArgumentParser) -> None:
+    group.add_argument(
+        "--start-from",
+        metavar="KIND",
+        help="annealed: the search chooses the edges (the default). random: the solver does, from random capacities. "
+        "smoothed: likewise, with a cost that is smoothed less and less",
+    )
+
+
+def _add_model(solve: argparse.ArgumentParser) -> None:
+    group = solve.add_argument_group("the model and its solver")
+    add = group.add_argument
+    add("--formulation", default="auto", metavar="NAME", help=f"{_FORMULATIONS} (default: auto)")
+    _add_start_from(group)
+    add("--solver", metavar="NAME", help="any that Pyomo knows, or for conic CVXPY (default: those of the package)")
+    add(
+        "--solver-option",
+        type=_solver_option,
+        action="append",
+        metavar="NAME=VALUE",
+        help="one of the solver's own options, such as max_iter=3000; may be repeated",
+    )
+    add(
+        "--log",
+        nargs="?",
+        const=True,
+        metavar="FILE",
+        help="print the solver's log, or write it to a .log or .txt file",
+    )
 
 
 def _add_sinks(group: argparse._ArgumentGroup) -> None:
@@ -161,7 +203,7 @@ def _add_solve(commands: Commands) -> None:
     _add_instance(solve)
     _add_prices(solve)
     _add_work(solve, "how many starts to run (default: by size)", "search for this long, and end within it")
-    solve.add_argument("--formulation", default="auto", metavar="NAME", help=f"{_FORMULATIONS} (default: auto)")
+    _add_model(solve)
     solve.add_argument("--certify", action="store_true", help="also prove how far from optimal the design can be")
     solve.add_argument(
         "--out",
@@ -319,6 +361,7 @@ def _add_compare(commands: Commands) -> None:
     compare.add_argument(
         "--formulation", action="append", metavar="NAME", help=f"only this one of {_FORMULATIONS}; may be repeated"
     )
+    _add_start_from(compare)
     compare.add_argument("--out", metavar="FILE", action="append", help="the table as .json or .csv; may be repeated")
     compare.add_argument("--plot", metavar="FILE", help=f"the designs side by side: {_PICTURE}")
 

@@ -16,7 +16,7 @@ from supplynet.instances.power.figures import figures_in
 from supplynet.instances.serialising import to_dict
 from supplynet.instances.topology import count_loops
 from supplynet.instances.validation import Places
-from supplynet.records.run import Checked, Record, StoredFile, source_record
+from supplynet.records.run import STATUSES, Checked, Record, StoredFile, source_record
 
 _D = TypeVar("_D", bound="Design")
 # The fields that a file holds elsewhere than under their own name.
@@ -32,6 +32,7 @@ _STORED_ELSEWHERE = (
     "power_flows",
 )
 
+_ONLY_IF_SET = {"model_objective": None, "has_budget": True, "solver": None}  # a file leaves out these values
 _NOT_WITH_A_CATALOGUE = ("dissipation", "budget")  # they are NaN then, and null in the file
 
 
@@ -73,6 +74,9 @@ class Design(Checked):
     design_flow: Floats | None = None
     edge_cost: Floats | None = None
     power_flows: PlanFlows | None = None
+    model_objective: float | None = None
+    has_budget: bool = True
+    solver: str | None = None
 
     def __post_init__(self) -> None:
         self.capacity.flags.writeable = False
@@ -153,7 +157,8 @@ class Design(Checked):
         dict
             Plain values only, with the instance under the key ``instance``.
         """
-        data = self._fields_except(_STORED_ELSEWHERE)
+        unset = [name for name, default in _ONLY_IF_SET.items() if getattr(self, name) is default]
+        data = self._fields_except((*_STORED_ELSEWHERE, *unset))
         if self.instance.catalogue:
             data |= dict.fromkeys(_NOT_WITH_A_CATALOGUE)
         if self.added is None:
@@ -210,7 +215,7 @@ def read_design(path: PathLike, kind: type[_D]) -> _D:
     if "status" not in data:
         raise InputError(f"{origin}: this is not a result. Make one with: supplynet solve INSTANCE --out result.json")
     file.require("instance", "dissipation", "cost", "budget", "loops", "edges")
-    status = file.status()
+    status = file.status((*STATUSES, "given"))
     instance = build(data["instance"], Places(f"{origin}: instance"), inputs=inputs_of(path))
     arrays = _read_edges(file, instance)
     additions = file.records("additions", ("edge", "added", "cost", "rise_without"))
@@ -234,6 +239,9 @@ def read_design(path: PathLike, kind: type[_D]) -> _D:
         bound_method=data.get("bound_method"),
         built_dissipation=strict_json.optional_number(file.record("as_built"), origin, "dissipation"),
         custom_model=data.get("custom_model") is True,
+        model_objective=strict_json.optional_number(data, origin, "model_objective"),
+        has_budget=data.get("has_budget") is not False,
+        solver=None if data.get("solver") is None else str(data["solver"]),
         power_flows=_read_power_flows(file),
         **arrays,
         **file.run_record(),

@@ -88,10 +88,10 @@ class StoredFile:
         encoding = stored.get("encoding")
         return SourceFile(str(stored["name"]), content, None if encoding is None else str(encoding))
 
-    def status(self) -> str:
+    def status(self, known: tuple[str, ...] = STATUSES) -> str:
         status = self.data["status"]
-        if status not in STATUSES:
-            raise InputError(f"{self.origin}: status is {quoted(status)}. It must be one of: {', '.join(STATUSES)}.")
+        if status not in known:
+            raise InputError(f"{self.origin}: status is {quoted(status)}. It must be one of: {', '.join(known)}.")
         return status
 
     def checks(self) -> tuple[Record, ...]:

@@ -7,7 +7,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
-from supplynet.arguments import require_formulation, require_instance
+from supplynet.arguments import require_formulation, require_instance, require_start_kind
 from supplynet.instances.errors import SolverError
 from supplynet.instances.files import PathLike
 from supplynet.instances.model import Instance
@@ -160,6 +160,7 @@ def compare(
     instance: Instance,
     *,
     formulations: Sequence[str] | None = None,
+    start_from: str | None = None,
     starts: int | None = None,
     seed: int = 0,
     time_limit: float | None = None,
@@ -175,6 +176,8 @@ def compare(
         The problem.
     formulations : sequence of str, optional
         Names that `solve` takes. By default all are tried.
+    start_from : {"annealed", "random", "smoothed"}, optional
+        As in `solve`. A formulation that has no such starts is skipped. By default each has its own kind.
     starts : int, optional
         For each formulation. The default is 4, or 1 on a convex problem.
     time_limit : float, optional
@@ -202,15 +205,16 @@ def compare(
     names = [formulations] if isinstance(formulations, str) else formulations or FORMULATIONS
     for name in names:
         require_formulation(name)
+    require_start_kind(start_from)
     starts = None if starts is None else whole_number("starts", starts, 1)
     problem = problem_of(instance)
     rows: dict[str, Record] = {name: dict.fromkeys(_COLUMNS) | {"formulation": name} for name in names}
     for name, row in rows.items():
-        if reason := obstacle(problem, name):
+        if reason := obstacle(problem, name, start_from):
             row.update(status="skipped", note=reason)
     waiting = [name for name, row in rows.items() if row["status"] is None]
     with open_workers(workers, None) as helpers:
-        load_kernels(loaders_for(problem), helpers)
+        load_kernels(loaders_for(problem, condenses=True), helpers)
     end = time.time() + seconds_of("compare", time_limit)
     work: dict[str, Any] = {"seed": seed, "workers": workers, "executor": executor, "progress": progress}
     results: dict[str, Result] = {}
@@ -222,7 +226,9 @@ def compare(
         count = _starts_for(name, starts, problem.network.is_convex)
         seconds = _time_limit_for(name, end, len(waiting) - done)
         try:
-            results[name] = solve(instance, formulation=name, starts=count, time_limit=seconds, **work)
+            results[name] = solve(
+                instance, formulation=name, start_from=start_from, starts=count, time_limit=seconds, **work
+            )
         except SolverError as error:
             rows[name].update(status="failed", note=str(error))
         else:

@@ -1,5 +1,7 @@
 """Results as text for a person."""
 
+import math
+
 from supplynet.instances.model import Instance
 from supplynet.records.design import Design
 from supplynet.writers.power import figure_rows
@@ -21,7 +23,10 @@ _MEANING = {
     "optimal": "optimal (proved)",
     "local": "local (a checked local minimum)",
     "stopped": "stopped (feasible, but not shown to be a minimum)",
+    "given": "given (evaluated as it is)",
 }
+_UNTESTED = _MEANING | {"local": "local (the solver came to rest here; no test has ruled out a saddle)"}
+_UNSOUND = _MEANING | {"stopped": "stopped (not shown to be a minimum, since a check failed)"}
 _PRICED_MEANING = _MEANING | {
     "local": "local (the cheapest that was found; a cheaper one may exist)",
     "stopped": "stopped (the search was cut short)",
@@ -74,7 +79,10 @@ def _bound_line(result: Design) -> str:
 
 def _formulation_line(result: Design) -> str:
     solver = _SOLVERS.get(result.formulation)
-    if solver is None:
+    if result.solver is not None:
+        model = [] if solver is None else [solver.partition(",")[0]]
+        return ", ".join([result.formulation, *model, f"on {result.solver}"])
+    if solver is None or (result.solver_status is None and result.custom_model):
         return result.formulation
     through = _ROUTES.get(str(result.versions.get("ipopt_through")), "") if "IPOPT" in solver else ""
     return f"{result.formulation}, {solver}{through}"
@@ -82,6 +90,8 @@ def _formulation_line(result: Design) -> str:
 
 def _cost_line(result: Design) -> str:
     instance = result.instance
+    if not result.has_budget:
+        return f"{result.cost:.9g}"
     if instance.max_dissipation is None and (instance.has_limits or instance.max_cost is not None):
         return f"{result.cost:.9g} (of {instance.cost_limit:.6g} allowed)"
     return f"{result.cost:.9g}" + ("" if instance.has_limits else f" (budget K = {result.budget:.6g})")
@@ -100,7 +110,10 @@ def _design_line(result: Design) -> str:
 def _starts_line(result: Design) -> str:
     """A start that improves on another inherits its value, and so is no evidence for it."""
     values = [start["value"] for start in result.starts if start.get("value") and start.get("kind") != "improved"]
-    hits = sum(value <= result.objective * (1 + _SAME_VALUE) for value in values)
+    if result.model_objective is None:
+        hits = sum(value <= result.objective * (1 + _SAME_VALUE) for value in values)
+    else:
+        hits = sum(math.isclose(value, result.model_objective, rel_tol=_SAME_VALUE) for value in values)
     evidence = f"{hits:,} of the {len(values):,} independent ones reached this value"
     return f"{len(result.starts):,}; {evidence}{failed_starts(result.starts)}"
 
@@ -140,6 +153,22 @@ def _power_flow_lines(result: Design) -> list[str]:
     return heading + indented(table(("", "today", "with the plan"), figure_rows(flows.before, flows.after)))
 
 
+def _is_no_saddle(result: Design) -> bool:
+    """Whether the checks cover the conditions of second order, or those follow from the first."""
+    checks = {check["name"]: check for check in result.checks}
+    if checks.keys() & {"curvature", "second_order", "tree_closed_form"}:
+        return True
+    return "stationarity" in checks and (
+        result.instance.gamma >= 1 or checks["stationarity"].get("free_edges") in (0, 1)
+    )
+
+
+def _meanings(result: Design) -> dict[str, str]:
+    if result.status == "stopped" and not result.passed:
+        return _UNSOUND
+    return _MEANING if _is_no_saddle(result) else _UNTESTED
+
+
 def _status_line(result: Design, meaning: dict[str, str]) -> str:
     return meaning[result.status] + ("; interrupted, so this is the best design so far" if result.interrupted else "")
 
@@ -169,7 +198,8 @@ def result_summary(result: Design) -> str:
     if result.instance.catalogue:
         return _priced_summary(result)
     lines = {
-        "status": _status_line(result, _MEANING),
+        "status": _status_line(result, _meanings(result)),
+        **({} if result.model_objective is None else {"objective": f"{result.model_objective:.9g}, that of the model"}),
         "dissipation": f"{result.dissipation:.9g}",
         "cost": _cost_line(result),
         "design": _design_line(result),
@@ -179,6 +209,11 @@ def result_summary(result: Design) -> str:
         "checks": checks_verdict(result.checks),
         **_comparison_lines(result),
     }
+    if result.status == "given":
+        for label in ("lower bound", "starts", *["formulation"] * (not result.custom_model)):
+            del lines[label]
+    elif result.model_objective is not None and result.lower_bound is None:
+        del lines["lower bound"]
     if idle := unused(result.instance, result.capacity):
         lines["unused"] = idle
     plan = []
