@@ -10,7 +10,7 @@ from supplynet.instances.model import Floats
 from supplynet.solvers.certificate import optimality_gap
 from supplynet.solvers.driver import SolveRequest, SolveRun
 from supplynet.solvers.methods.custom import Custom
-from supplynet.solvers.models.held import meets_constraints, remedy_for
+from supplynet.solvers.models.held import remedy_for
 from supplynet.solvers.multistart.history import Entry, RunHistory
 from supplynet.solvers.multistart.loop import RunOptions
 from supplynet.solvers.outcome import CUT_SHORT, Outcome, Report
@@ -25,10 +25,10 @@ def report_of(outcome: Outcome) -> Report:
 
 
 def by_models_objective(entry: Entry, outcome: Outcome) -> tuple:
-    """Before the objective: a design that meets the user's constraints, and one that its start has finished."""
+    """Before the objective: a design that is sound, and one that its start has finished."""
     report = report_of(outcome)
     is_unfinished = outcome.ended == CUT_SHORT or report.status == "stopped"
-    return not meets_constraints(report), is_unfinished, float(f"{report.sense * report.objective:.{_DIGITS}g}"), entry
+    return not report.is_sound, is_unfinished, float(f"{report.sense * report.objective:.{_DIGITS}g}"), entry
 
 
 class CustomRun(SolveRun):

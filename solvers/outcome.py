@@ -27,6 +27,7 @@ class Report(NamedTuple):
     stationarity: float | None = None  # the error in the first-order conditions, if the second-order ones hold too
     notes: tuple[str, ...] = ()
     status: str = "local"
+    is_sound: bool = True  # whether the design meets the constraints and the budget, and the claim is true
 
 
 @dataclass(frozen=True, eq=False)

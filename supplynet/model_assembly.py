@@ -13,7 +13,7 @@ from supplynet.records.run import Record
 from supplynet.result import Result
 from supplynet.runs import record_of, versions
 from supplynet.solvers.custom_run import CustomRun, report_of
-from supplynet.solvers.models.held import MET, dissipation_of
+from supplynet.solvers.models.held import MET, true_value
 from supplynet.solvers.outcome import Outcome, Report
 
 
@@ -38,8 +38,7 @@ def _checks_and_notes(instance: Instance, network: Network, report: Report) -> t
     notes = []
     if report.claim is not None:
         quantity, claimed = report.claim
-        is_cost = quantity == "cost"
-        true = float(instance.spending(report.added).sum()) if is_cost else dissipation_of(network, report.added)
+        true = true_value(instance, network, report)
         checks.append(model_check(quantity, float(claimed), true))
         if not checks[-1]["passed"]:
             notes.append(

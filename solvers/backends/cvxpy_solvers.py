@@ -26,6 +26,10 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     },
     cp.SCS: {"eps_abs": 1e-9, "eps_rel": 1e-9},  # its own tolerances would not pass the checks
 }
+_ROUGH = {
+    cp.CLARABEL: {"tol_gap_abs": 1e-6, "tol_gap_rel": 1e-6, "tol_feas": 1e-6},
+    cp.SCS: {"eps_abs": 1e-6, "eps_rel": 1e-6},
+}
 _CAUTIOUS = {"max_step_fraction": 0.8}  # for when Clarabel's long steps jam at a power cone's edge
 _TIME_LIMITS = {cp.CLARABEL: "time_limit", cp.HIGHS: "time_limit", cp.SCS: "time_limit_secs", cp.SCIP: "limits/time"}
 _SECONDS = (1e-3, 1e9)  # the range of time limits that Clarabel takes
@@ -72,11 +76,11 @@ def _attempt(problem: cp.Problem, name: str, solver: Solver, options: dict[str, 
     return None
 
 
-def run_cvxpy(problem: cp.Problem, solver: Solver, deadline: float = math.inf) -> CvxpyRun:
+def run_cvxpy(problem: cp.Problem, solver: Solver, deadline: float = math.inf, roughly: bool = False) -> CvxpyRun:
     """Solve once. If Clarabel makes no progress, it tries again with shorter steps."""
     name = cvxpy_name(solver)
     label = solver.name or "Clarabel"
-    options = dict(_OPTIONS.get(name, {}))
+    options = _OPTIONS.get(name, {}) | (_ROUGH.get(name, {}) if roughly else {})
     for caution in ({}, _CAUTIOUS) if name == cp.CLARABEL else ({},):
         if name in _TIME_LIMITS and deadline < math.inf:
             options[_TIME_LIMITS[name]] = float(np.clip(deadline - time.time(), *_SECONDS))

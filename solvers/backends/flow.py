@@ -49,9 +49,11 @@ def sizes_in(model: pyo.ConcreteModel) -> Floats:
     return np.array([variable.value for variable in model.size.values()])
 
 
-def _run(model: CompiledModel, warm: bool, scale: float, deadline: float, solver: Solver) -> IpoptRun:
+def _run(model: CompiledModel, scaling: Scaling, warm: bool, deadline: float, solver: Solver) -> IpoptRun:
     """Near a solution a model's definitions hold all the way, and condensing them would take longer than the solve."""
-    solve = functools.partial(solve_compiled, warm=warm, scale=scale, deadline=deadline, solver=solver)
+    is_far = not (warm or scaling.network.is_convex)
+    scale = len(scaling.start)
+    solve = functools.partial(solve_compiled, warm=warm, scale=scale, deadline=deadline, solver=solver, is_far=is_far)
     if not can_condense(model):
         return solve(model)
     spent = 0
@@ -71,11 +73,10 @@ def solve_sizes(model: pyo.ConcreteModel, scaling: Scaling, warm: bool, deadline
     if not warm:
         for size in model.size.values():
             size.setlb(size.lb or min(_LEAST_COLD_SIZE, size.ub or 1.0))
-    scale = len(scaling.start)
     if solver.name is None:
-        run = _run(CompiledModel(model), warm, scale, deadline, solver)
+        run = _run(CompiledModel(model), scaling, warm, deadline, solver)
     else:
-        run = solve_externally(model, solver, warm=warm, scale=scale, deadline=deadline)
+        run = solve_externally(model, solver, warm=warm, scale=len(scaling.start), deadline=deadline)
     return ipopt_outcome(model.name, scaling.capacity(sizes_in(model)), run)
 
 

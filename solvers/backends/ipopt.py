@@ -22,6 +22,7 @@ from supplynet.solvers.backends.nonlinear import (
 from supplynet.solvers.backends.solver import BUNDLED, Solver, printed_text
 
 _LEAST_SECONDS = 1e-3  # IPOPT wants a positive time limit
+_MOST_BREACH = 0.1  # of the scaled constraints, in all
 _QUIET = {
     "sb": "yes",  # no banner
     "print_level": 0,
@@ -106,6 +107,18 @@ def ipopt_options(warm: bool, scale: float) -> dict[str, Any]:
     return _ALWAYS | {"obj_scaling_factor": float(scale)} | (_WARM if warm else _COLD)
 
 
+def near_feasible(program: NonlinearProgram) -> dict[str, float]:
+    """The option that keeps IPOPT from straying far beyond the constraints, or beyond where it starts.
+
+    Under a budget of dissipation, it would otherwise shrink every edge to nothing, and seldom find its way back.
+    """
+    lower, upper = program.constraints
+    with np.errstate(all="ignore"):
+        values = program.callbacks.constraints(program.start)
+    breach = float(np.nansum(np.abs(values - np.clip(values, lower, upper))))
+    return {"theta_max_fact": max(_MOST_BREACH, 2 * breach) / max(1.0, breach)} if math.isfinite(breach) else {}
+
+
 def run_ipopt(
     program: NonlinearProgram,
     *,
@@ -115,10 +128,12 @@ def run_ipopt(
     exact_hessian: bool = True,
     tuning: dict[str, Any] | None = None,
     solver: Solver = BUNDLED,
+    is_far: bool = False,
 ) -> IpoptRun:
     """Minimise from the program's start, which is `warm` if it lies near a solution.
 
     `tuning` goes before our usual options, and the user's options in `solver` go before all.
+    A start `is_far` if the problem is not convex, and many edges are yet to vanish.
     """
     lower, upper = program.constraints
     if np.count_nonzero(lower == upper) > len(program.start):  # CasADi would print a warning
@@ -129,6 +144,8 @@ def run_ipopt(
         options |= _INEXACT_HESSIAN
     if program.multipliers is not None:
         options |= _WITH_MULTIPLIERS
+    if is_far:
+        options |= near_feasible(program)
     options |= tuning or {}
     if deadline < math.inf:
         options["max_wall_time"] = max(deadline - time.time(), _LEAST_SECONDS)

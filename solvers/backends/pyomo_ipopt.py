@@ -161,6 +161,9 @@ class CompiledModel(Callbacks):
         entries = self._of_objective
         return np.bincount(self._first.columns[entries], self._slopes(x)[entries], len(x)).astype(float)
 
+    def columns_of_objective(self) -> Ints:
+        return self._first.columns[self._of_objective]
+
     def constraints(self, x: Floats) -> Floats:
         return self._values(x)[self.constraint_rows]
 
@@ -232,12 +235,13 @@ def solve_compiled(
     deadline: float = math.inf,
     tuning: dict | None = None,
     solver: Solver = BUNDLED,
+    is_far: bool = False,
 ) -> IpoptRun:
     """Run IPOPT on a compiled or a condensed model, from the variables' values, and leave its last point in them."""
     start, bounds = model.state()
     no_bound_can_bind = (bounds.lower <= 0).all() and np.isinf(bounds.upper).all()
     multipliers = model.guess_multipliers(start) if warm and no_bound_can_bind else None
     program = NonlinearProgram(model, start, bounds, model.limits, multipliers)
-    run = run_ipopt(program, warm=warm, scale=scale, deadline=deadline, tuning=tuning, solver=solver)
+    run = run_ipopt(program, warm=warm, scale=scale, deadline=deadline, tuning=tuning, solver=solver, is_far=is_far)
     model.adopt(run.point)
     return run

@@ -11,6 +11,7 @@ from supplynet.solvers.backends.nonlinear import Callbacks, IpoptRun, NonlinearP
 from supplynet.solvers.backends.redundancy import WithoutRows, redundant_rows
 
 _MET = 1e-7  # of its terms: how nearly an equality must hold that was left out as redundant
+_GROWTH = 1.1  # of all edges, over which the slope of a dissipation changes by less than half of itself
 _TURNS = 4  # of passing sizes between rows and variables
 _TURNS_WITHOUT_LIMITS = 2  # after which a row that still has no size takes that of its limit
 
@@ -31,13 +32,20 @@ class Rescaled(Callbacks):
         start, bounds = model.state()
         with np.errstate(all="ignore"):
             self.unit, row_size = self._sizes(start, unit)
-            slopes = np.nan_to_num(np.abs(model.gradient(start)), posinf=0.0)
+            self.objective_size = self._objective_size(start, is_edge)
         self.row_size = np.where(self.added & (row_size > 0), row_size, 1.0)
-        changes = slopes * np.abs(start)
-        self.objective_size = float(changes[is_edge].sum() or changes.sum() or slopes @ self.unit or 1.0)
         self.start = start / self.unit
         self.bounds = bounds.over(self.unit)
         self.limits = model.limits.over(self.row_size)
+
+    def _objective_size(self, start: Floats, is_edge: Flags) -> float:
+        """Its slope vanishes at a minimum that no constraint holds, so the change of that slope counts too."""
+        grown = self.model.gradient(start * np.where(is_edge, _GROWTH, 1.0))
+        here = self.model.gradient(start)
+        slopes, bends = (np.nan_to_num(np.abs(values), posinf=0.0) for values in (here, 2 * (grown - here)))
+        size = np.abs(start)
+        of_edges = max(slopes @ (size * is_edge), bends @ (size * is_edge))
+        return float(of_edges or slopes @ size or slopes @ self.unit or 1.0)
 
     def _sizes(self, start: Floats, unit: Floats) -> tuple[Floats, Floats]:
         """A row takes its size from its variables, and a variable without a value from its rows."""

@@ -53,6 +53,7 @@ class PyomoDescent:
     def __init__(self, edited: EditedModel, solver: Solver, unbuilt: Iterable[int] = ()) -> None:
         self.edited = edited
         self.iterations = 0
+        self.has_barrier = solver.name is None or solver.is_a("ipopt")
         self._solver = solver
         self._variables = list(edited.model.component_data_objects(pyo.Var, active=True))
         self._bans, self._forbidden = edited.bans()
@@ -210,7 +211,9 @@ class PyomoDescent:
             return outcome
         report = self._report(rest.run.converged and not is_given, rest.run.timed_out)
         report = report._replace(status="given") if is_given else _judged(report, rest.conditions, is_saddle)
-        return with_report(outcome, edited.problem.network, report._replace(notes=(*self._notes(), *report.notes)))
+        return with_report(
+            outcome, edited.instance, edited.problem.network, report._replace(notes=(*self._notes(), *report.notes))
+        )
 
     def _notes(self) -> list[str]:
         """What the model asks of a solver, and does not get from our IPOPT."""
@@ -249,7 +252,7 @@ class PyomoDescent:
             report = report._replace(status="given", notes=("The design is stationary, but it is a saddle.",))
         else:
             report = report._replace(status="given")
-        return with_report(Outcome("given", edges=self._free_edges), edited.problem.network, report)
+        return with_report(Outcome("given", edges=self._free_edges), edited.instance, edited.problem.network, report)
 
 
 def _judged(report: Report, conditions: Conditions | None, is_saddle: bool) -> Report:

@@ -115,6 +115,10 @@ class EditedModel(ABC):
     def scaled_parts(self) -> set[int]:
         """The ids of the variables and constraints that are scaled to about 1 already."""
 
+    def physics(self) -> set[int]:
+        """The ids of the variables and constraints among which the flows or potentials, and their laws, are."""
+        return self.scaled_parts()
+
     @abstractmethod
     def users_constraints(self) -> list[Any]:
         """The active ones that the result is checked against."""

@@ -9,8 +9,9 @@ import numpy as np
 import pyomo.environ as pyo
 
 from supplynet.instances.errors import InputError
-from supplynet.instances.model import Floats
+from supplynet.instances.model import Flags, Floats
 from supplynet.solvers.backends.condensed import CondensedModel, can_condense
+from supplynet.solvers.backends.eliminated import EliminatedModel, eliminated
 from supplynet.solvers.backends.nonlinear import IpoptRun
 from supplynet.solvers.backends.pyomo_ipopt import CompiledModel
 from supplynet.solvers.backends.pyomo_solvers import solve_externally
@@ -19,9 +20,14 @@ from supplynet.solvers.backends.solver import Solver
 from supplynet.solvers.models.conditions import MOST_EDGES, Conditions, conditions_at
 from supplynet.solvers.models.edited import EditedModel, active_objective
 
+_GROWN = 10.0  # from this value on, a variable of ours is no longer scaled well by the start
 _SMALL = 0.1  # of the mean in its component: the least size of a user's variable, since many are 0 to rounding
 _STEP_DOWN = 0.05  # the most by which a step off a saddle changes an edge's variable, over its value
 _JITTER = 0.1  # of that step, at random, so that one step breaks every symmetry
+
+
+def _among(parts: list[Any], ids: set[int]) -> Flags:
+    return np.array([id(part) in ids for part in parts], dtype=bool)
 
 
 class Engine:
@@ -36,14 +42,28 @@ class Engine:
     def program(self) -> Any:
         """The model with its derivatives, which an external solver needs only for the test."""
         if self._compiled is None:
-            compiled = CompiledModel(self._edited.model, self._edited.powers)
-            self._compiled = CondensedModel(compiled) if can_condense(compiled, MOST_EDGES) else compiled
-            ours = self._edited.scaled_parts()
-            of_edges = {id(variable) for variable in self._edited.variables.values()}
-            self._is_added = np.array([id(row) not in ours for row in self._compiled.rows], dtype=bool)
-            self._is_ours = np.array([id(variable) in ours for variable in self._compiled.variables], dtype=bool)
-            self._is_edge = np.array([id(variable) in of_edges for variable in self._compiled.variables], dtype=bool)
+            self._use(self._smallest_form(CompiledModel(self._edited.model, self._edited.powers)))
         return self._compiled
+
+    def _smallest_form(self, compiled: CompiledModel) -> Any:
+        """Without the variables that follow from the design, where that can be had."""
+        if can_condense(compiled, MOST_EDGES):
+            return CondensedModel(compiled)
+        if len(self._edited.variables) > MOST_EDGES or compiled.definitions:
+            return compiled
+        physics = self._edited.physics()
+        is_state = _among(compiled.variables, physics) & ~_among(compiled.variables, self._of_edges())
+        return eliminated(compiled, is_state, _among(compiled.rows, physics)) or compiled
+
+    def _of_edges(self) -> set[int]:
+        return {id(variable) for variable in self._edited.variables.values()}
+
+    def _use(self, program: Any) -> None:
+        ours = self._edited.scaled_parts()
+        self._compiled = program
+        self._is_added = ~_among(program.rows, ours)
+        self._is_ours = _among(program.variables, ours)
+        self._is_edge = _among(program.variables, self._of_edges())
 
     def _units(self) -> Floats:
         """The size of each variable at its present value. The edges share one, so that a small edge can still grow."""
@@ -51,7 +71,7 @@ class Engine:
         members = defaultdict(list)
         for i in np.flatnonzero(~self._is_ours & ~self._is_edge):
             members[id(self.program.variables[i].parent_component())].append(i)
-        unit = np.maximum(size, 1.0 * self._is_ours)
+        unit = np.where(self._is_ours & (size < _GROWN), 1.0, size)
         for places in members.values():
             unit[places] = np.maximum(size[places], _SMALL * size[places].mean())
         if self._is_edge.any():
@@ -65,8 +85,15 @@ class Engine:
     def run(self, warm: bool, deadline: float, tuning: dict[str, Any] | None = None) -> IpoptRun:
         """From the variables' values, in which the last point stays."""
         if self._solver.name is None:
-            run = self._rescaled().solve(warm=warm, deadline=deadline, tuning=tuning, solver=self._solver)
+            is_far = not self._edited.problem.network.is_convex
+            run = self._rescaled().solve(
+                warm=warm, deadline=deadline, tuning=tuning, solver=self._solver, is_far=is_far
+            )
             self.program.adopt(run.point)
+            if isinstance(self.program, EliminatedModel) and run.converged and not self.program.can_settle():
+                self._use(self.program.whole)  # a bound on a state binds, and only the whole model has those
+                again = self.run(warm, deadline, tuning)
+                return again._replace(iterations=run.iterations + again.iterations)
             return run
         model = self._edited.model
         size = abs(pyo.value(active_objective(model), exception=False) or 0.0) or 1.0

@@ -29,6 +29,8 @@ _STEEPEST = 1e8  # the most by which that tangent may be steeper than the larges
 class ForeignProblem:
     """A `HeldModel`. `build` takes the capacities of a start, and `first` is what it has returned for `capacity`."""
 
+    has_barrier = False
+
     def __init__(
         self,
         build: Callable[[Floats], Any],
@@ -116,7 +118,9 @@ class ForeignProblem:
         outcome = Outcome(
             self._name, ended=ended, iterations=self.iterations, variables=variables, solver_status=run.status
         )
-        return with_report(dataclasses.replace(outcome, edges=len(added)), self._problem.network, self._report(added))
+        return with_report(
+            dataclasses.replace(outcome, edges=len(added)), self._instance, self._problem.network, self._report(added)
+        )
 
     def _report(self, added: Floats) -> Report:
         value = float(self._program.value)

@@ -55,6 +55,7 @@ class ForeignModel(EditedModel):
         self.smoothing = _smoothing_of(model, name)
         self._objective = active_objective(model).expr
         self._physics = list(model.component_data_objects(pyo.Constraint, active=True))
+        self._own_variables = list(model.component_data_objects(pyo.Var))
         of_edges = [free_variables_of(capacity) for capacity in self._capacities]
         uses = [id(variable) for variables in of_edges for variable in variables]
         if len(set(uses)) == len(uses):
@@ -77,6 +78,11 @@ class ForeignModel(EditedModel):
 
     def scaled_parts(self) -> set[int]:
         return set()
+
+    def physics(self) -> set[int]:
+        """Of the variables, those that no capacity depends on."""
+        of_capacities = {id(variable) for capacity in self._capacities for variable in free_variables_of(capacity)}
+        return {id(part) for part in (*self._physics, *self._own_variables)} - of_capacities
 
     def users_constraints(self) -> list[Any]:
         """Those on the capacities alone, and those of `extend`. The others are judged by the dissipation they give."""

@@ -1,6 +1,7 @@
 """What a start asks of a model that it holds, whichever library that is written in."""
 
 import dataclasses
+import math
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from supplynet.formulations.network import Network
 from supplynet.instances.model import Flags, Floats, Instance, Ints
 from supplynet.solvers.backends.solver import Solver
-from supplynet.solvers.outcome import CONVERGED, Outcome, Report, failure
+from supplynet.solvers.outcome import CONVERGED, Outcome, Report
 from supplynet.solvers.physics.evaluator import evaluate_design
 from supplynet.solvers.problem import NEGLIGIBLE_IN_A_MODEL, Problem
 
@@ -29,6 +30,7 @@ class Stage(NamedTuple):
 
 class Stageable(Protocol):
     iterations: int  # of its solver, so far
+    has_barrier: bool  # whether that is an IPOPT, which heeds the barrier of a stage
 
     def added(self) -> Floats:
         """Its design in the user's units: for each edge of the instance, the capacity less any that is kept."""
@@ -130,17 +132,34 @@ def meets_constraints(report: Report) -> bool:
     return all(violation < MET for violation in report.violations.values())
 
 
-def with_report(outcome: Outcome, network: Network, report: Report) -> Outcome:
+def true_value(instance: Instance, network: Network, report: Report) -> float:
+    """That of the quantity for which the report has a claim."""
+    is_cost = report.claim is not None and report.claim[0] == "cost"
+    return float(instance.spending(report.added).sum()) if is_cost else dissipation_of(network, report.added)
+
+
+def _is_sound(instance: Instance, network: Network, report: Report) -> bool:
+    if report.claim is not None and not math.isclose(
+        report.claim[1], true_value(instance, network, report), rel_tol=MET
+    ):
+        return False
+    is_overspent = report.has_budget and overspending(instance, network, report.added) > 1 + MET
+    return meets_constraints(report) and not is_overspent
+
+
+def with_report(outcome: Outcome, instance: Instance, network: Network, report: Report) -> Outcome:
     """The outcome of a model's solve, with its design. One that was cut short counts only if it could be built."""
     design = design_of(network, report.added)
-    dissipation = evaluate_design(network, design).dissipation if network.total(design).any() else np.inf
+    has_edges = np.isfinite(design).all() and network.total(design).any()
+    dissipation = evaluate_design(network, design).dissipation if has_edges else np.inf
     if not np.isfinite(dissipation):
         reason = "its solution cuts a demand off"
-    elif outcome.ended != CONVERGED and not meets_constraints(report):
-        reason = "time ran out before it met your constraints"
+    elif (is_sound := _is_sound(instance, network, report)) or outcome.ended == CONVERGED:
+        score = network.score(dissipation, design)
+        return dataclasses.replace(outcome, point=design, score=score, report=report._replace(is_sound=is_sound))
     else:
-        return dataclasses.replace(outcome, point=design, score=network.score(dissipation, design), report=report)
-    return dataclasses.replace(failure(outcome.kind, reason, outcome.solver_status), iterations=outcome.iterations)
+        reason = "time ran out before it met the constraints"
+    return dataclasses.replace(outcome, point=None, ended=f"failed: {reason}")
 
 
 def remedy_for(failed: Outcome, otherwise: str = "Check that your constraints can be met.") -> str:

@@ -103,6 +103,9 @@ class OwnConicModel:
 class ConicDescent:
     """A `HeldModel`. Below gamma = 1 it takes the tangent of the cost anew, until the design rests."""
 
+    has_smoothing = True
+    has_barrier = False
+
     def __init__(self, origin: OwnConicModel, solver: Solver) -> None:
         model = self._model = origin.model
         self._origin = origin
@@ -126,10 +129,6 @@ class ConicDescent:
         constraints = {name: self._rescaled(name) for name in model.constraints}
         self._scaled = dataclasses.replace(model, objective=objective, constraints=constraints)
         self._stages = self._scaled.problem
-
-    @property
-    def has_smoothing(self) -> bool:
-        return True
 
     def require_solver(self) -> None:
         cvxpy_name(self._solver)
@@ -156,7 +155,7 @@ class ConicDescent:
         """A convex cost is in the model as it is, and needs no stages."""
         for _ in range(ROUNDS_PER_STAGE * (self._origin.instance.gamma < 1)):
             self._model.reweight(self._size, stage.smoothing, stage.price_factor[self._origin.edges])
-            run = run_cvxpy(self._stages, self._solver, deadline)
+            run = run_cvxpy(self._stages, self._solver, deadline, roughly=True)
             self.iterations += run.iterations
             if not run.converged or self._model.size.value is None:
                 return
@@ -179,7 +178,9 @@ class ConicDescent:
         self._size = model.scaling.over_start(outcome.design)
         if outcome.ended == CONVERGED:
             self._pass_on_duals()
-        return with_report(outcome, origin.problem.network, self._best_report(outcome.ended == CONVERGED))
+        return with_report(
+            outcome, self._origin.instance, origin.problem.network, self._best_report(outcome.ended == CONVERGED)
+        )
 
     def judge(self) -> Outcome:
         """The design that `size` holds, with no solve."""
@@ -187,7 +188,9 @@ class ConicDescent:
             raise InputError("The model has no values yet. Solve model.problem first, or use solve_model.")
         self._size = np.maximum(self._size_as_found, 0.0)
         report = self._best_report(is_solved=False)._replace(status="given")
-        return with_report(Outcome("given", edges=len(self._origin.edges)), self._origin.problem.network, report)
+        return with_report(
+            Outcome("given", edges=len(self._origin.edges)), self._origin.instance, self._origin.problem.network, report
+        )
 
     def _pass_on_duals(self) -> None:
         """To the user's constraints, as if the solver had been given those and not rescaled ones."""

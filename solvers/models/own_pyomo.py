@@ -150,7 +150,7 @@ class OwnModel(EditedModel):
         return objective.expr is self._as_built[1] and objective.is_minimizing()
 
     def heed_voltage_law(self) -> None:
-        """Write it down in each case whose flows the user has bounded, fixed, or used in anything of their own."""
+        """Write it down if the user has bounded or fixed a flow, or has used one in anything of their own."""
         if self._voltage_law is None:
             return
         bodies = [constraint.body for constraint in self.users_constraints()]
@@ -158,9 +158,12 @@ class OwnModel(EditedModel):
         used = {id(variable) for body in bodies for variable in identify_variables(body)}
         used |= {id(flow) for flow in self._flows() if flow.fixed or flow.bounds != (None, None)}
         used -= {id(flow) for flow in self._fixed_flows}
-        cases = {case for (case, _, _), flow in self.model.flow.items() if id(flow) in used}
-        if cases - self._voltage_law.cases.keys():
-            self._voltage_law.enforce(cases)
+        flows = [
+            *self._flows(),
+            *(self._voltage_law.block.component_data_objects(pyo.Var) if self._voltage_law.cases else ()),
+        ]
+        if any(id(flow) in used for flow in flows):
+            self._voltage_law.enforce(self.model.cases)
             with restoring(flow for flow in self._flows() if flow.fixed):
                 self._make_physical()
 

@@ -50,6 +50,7 @@ class TreeSolve:
     """A `HeldModel` that needs no stages."""
 
     has_smoothing = False
+    has_barrier = False
     iterations = 0
 
     def __init__(self, origin: OwnTreeModel, solver: Solver) -> None:
@@ -83,11 +84,18 @@ class TreeSolve:
                 f"{self._solver.name or 'HiGHS'} finds no better tree in this model. A design with loops may be better."
             )
             report = report._replace(notes=(note,))
-        return with_report(dataclasses.replace(outcome, kind="tree", bound=None), network, report)
+        return with_report(
+            dataclasses.replace(outcome, kind="tree", bound=None), self._origin.instance, network, report
+        )
 
     def judge(self) -> Outcome:
         network = self._origin.problem.network
-        return with_report(Outcome("given", edges=len(network.tail)), network, self._report()._replace(status="given"))
+        return with_report(
+            Outcome("given", edges=len(network.tail)),
+            self._origin.instance,
+            network,
+            self._report()._replace(status="given"),
+        )
 
     def _report(self) -> Report:
         origin = self._origin

@@ -44,6 +44,8 @@ class _SmoothedModel(ReducedModel):
 class ReducedStages:
     """A `Stageable`."""
 
+    has_barrier = True
+
     def __init__(self, scaling: Scaling, added: Floats, solver: Solver) -> None:
         self._scaling = scaling
         self._solver = solver

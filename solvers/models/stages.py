@@ -22,6 +22,7 @@ class Schedule:
     """A pair is a range from which each start draws. Smoothings are over the largest capacity of the stage before."""
 
     FIRST = (0.01, 0.3)
+    FIRST_WITHOUT_BARRIER = (0.5, 2.0)  # then only the smoothing makes the first stage nearly convex
     STEP = (1.8, 2.8)  # the factor from one smoothing to the next
     LAST = 0.1  # of the smallest capacity that a tree would have
     FEWEST = 3  # stages
@@ -48,7 +49,7 @@ _STAGE_OPTIONS = {
     "acceptable_iter": 0,
     "max_iter": 120,
     "nlp_scaling_max_gradient": 1e20,  # IPOPT's own scaling would change what the barrier means
-    "slack_bound_push": 1e-7,
+    "slack_bound_push": 1e-3,
 }
 
 
@@ -101,8 +102,8 @@ def _noise(network: Network, rng: np.random.Generator, index: int) -> Floats:
     return spread * rng.standard_normal(network.candidates)
 
 
-def _smoothings(network: Network, rng: np.random.Generator) -> Floats:
-    first = log_uniform(rng, *Schedule.FIRST)
+def _smoothings(network: Network, rng: np.random.Generator, has_barrier: bool) -> Floats:
+    first = log_uniform(rng, *(Schedule.FIRST if has_barrier else Schedule.FIRST_WITHOUT_BARRIER))
     step = log_uniform(rng, *Schedule.STEP)
     needed = 1 + math.ceil(math.log(first * _span(network) / Schedule.LAST, step))
     stages = 1 if network.is_convex else int(np.clip(needed, Schedule.FEWEST, Schedule.MOST))
@@ -126,7 +127,7 @@ def run_stages(model: Stageable, network: Network, rng: np.random.Generator, ind
 
     Returns which edges of the instance have vanished.
     """
-    smoothings = _smoothings(network, rng)
+    smoothings = _smoothings(network, rng, model.has_barrier)
     barriers = _barriers(rng, index, len(smoothings))
     noise = _noise(network, rng, index)
     nothing = np.zeros(network.candidates, dtype=bool)
