@@ -29,10 +29,16 @@ class Scaling:
     whole: "Scaling | None" = None  # a scaling on more edges, whose measures this one keeps
     budget_binds: ClassVar[bool] = True  # whether every optimum uses the whole budget
 
-    def on_edges(self, keep: Flags) -> Self:
-        """For a model of some of the edges, in which each quantity means what it does in the model of all."""
-        part = {"network": self.network.on_edges(keep), "start": self.start[keep], "loss": self.loss[keep]}
-        return dataclasses.replace(self, whole=self.whole or self, **part)  # type: ignore[arg-type]
+    def on_edges(self, adds: Flags) -> Self:
+        """For a model that adds to these edges alone, and in which each quantity means what it does in that of all."""
+        keep = adds | self.network.kept_edges
+        return dataclasses.replace(
+            self,
+            network=self.network.on_edges(keep),
+            start=(self.start * adds)[keep],
+            loss=self.loss[keep],
+            whole=self.whole or self,
+        )
 
     @property
     def power(self) -> float:

@@ -26,7 +26,8 @@ _BALANCING_ROUNDS = 4  # of scaling rows and columns; conductances may span fift
 _REGULARISED = 1e-15  # the laws of an island without a source are dependent
 _NEWTON_STEPS = 12  # linear laws take one, and one more that confirms it
 _SETTLED = 1e-11  # of the states: a step that is smaller ends the solve
-_BLURRED = 1e-7  # and so does one that is smaller than this, if rounding keeps it from shrinking
+_BLURRED = 1e-5  # and so does one that is smaller than this, if rounding keeps it from shrinking
+_PAST_A_BOUND = 1e-9  # of the largest state: so far may rounding take one
 _TINY = 1e-300  # keeps a divisor positive
 
 Solve = Callable[..., Floats]
@@ -54,9 +55,9 @@ def _factorised(matrix: csr_array, shift: Floats | None = None) -> Solve:
 
 
 def _relative_change(step: Floats, states: Floats, stiffness: Floats | None) -> float:
-    """The larger of two measures. The flow on a vanishing edge is tiny, and only its stiffness shows its error."""
-    weights = [np.ones(len(states))] + ([] if stiffness is None else [np.sqrt(np.abs(stiffness))])
-    return max(float(np.abs(weight * step).max() / (np.abs(weight * states).max() + _TINY)) for weight in weights)
+    """Flows are weighed by their stiffness, since the tiny flow on a vanishing edge may still dissipate much."""
+    weight = 1.0 if stiffness is None else np.sqrt(np.abs(stiffness)) + _TINY
+    return float(np.abs(weight * step).max() / (np.abs(weight * states).max() + _TINY))
 
 
 class _Point(NamedTuple):
@@ -180,7 +181,7 @@ class EliminatedModel(Callbacks):
             return False
         states = point.values[self._states]
         lower, upper = bounds.of(self._states)
-        slack = _BLURRED * np.abs(states).max()
+        slack = _PAST_A_BOUND * np.abs(states).max()
         return bool(((lower - slack <= states) & (states <= upper + slack)).all())
 
     # Derivatives

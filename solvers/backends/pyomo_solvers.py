@@ -43,7 +43,7 @@ class ExternalRun(NamedTuple):
 
 
 @contextlib.contextmanager
-def _without_pyomos_warnings() -> Iterator[None]:
+def without_pyomos_warnings() -> Iterator[None]:
     """Pyomo logs what the caller reports in its own words."""
     logger = logging.getLogger("pyomo")
     level = logger.level
@@ -55,7 +55,7 @@ def _without_pyomos_warnings() -> Iterator[None]:
 
 
 def _is_available(name: str) -> bool:
-    with _without_pyomos_warnings(), contextlib.suppress(Exception):  # each interface fails in a way of its own
+    with without_pyomos_warnings(), contextlib.suppress(Exception):  # each interface fails in a way of its own
         return bool(pyo.SolverFactory(name).available(exception_flag=False))
     return False
 
@@ -107,7 +107,7 @@ def run_external(model: pyo.ConcreteModel, solver: Solver, options: dict[str, An
     def ended(code: int, message: str, iterations: int = 0) -> IpoptRun:
         return IpoptRun(np.zeros(variables), np.zeros(0), code, message, iterations, str(solver.name))
 
-    with tempfile.TemporaryDirectory() as folder, _without_pyomos_warnings():
+    with tempfile.TemporaryDirectory() as folder, without_pyomos_warnings():
         log = Path(folder, "solver.log")
         if isinstance(interface, SystemCallSolver):
             arguments["logfile"] = str(log)

@@ -73,11 +73,10 @@ def draw(name: str, problem: Problem, settings: Settings, rng: np.random.Generat
 
 def _own_model(name: str, problem: Problem, settings: Settings, drawn: Drawn) -> HeldModel:
     network = problem.network
-    scaling = shared_scaling(problem)
-    is_built = network.kept_edges | (drawn.added[network.edges] > 0)
+    scaling = shared_scaling(problem).on_edges(drawn.added[network.edges] > 0)
     if name == "near-tree" and drawn.loop is None:  # the candidates form a tree
         name = "kron"
-    origin = open_model(name, scaling.on_edges(is_built), settings.users_instance, problem, drawn.loop)
+    origin = open_model(name, scaling, settings.users_instance, problem, drawn.loop)
     if settings.extend is not None:
         settings.extend(origin.model)
     origin.set_design(drawn.added)

@@ -88,7 +88,7 @@ def violation(item: Any) -> float:
     """By what share of its own terms a constraint, or a variable's bound, is broken."""
     body = item.body if item.ctype is pyo.Constraint else item
     try:
-        value = float(pyo.value(body))
+        value = float(body())  # pyo.value would log the error
         excess = _excess(item, value)
         return excess / _magnitude(body, value) if excess > 0 else 0.0
     except (ArithmeticError, ValueError, TypeError):  # it has no value here

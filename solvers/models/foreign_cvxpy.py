@@ -18,7 +18,8 @@ from supplynet.solvers.backends.conic import Reweighting
 from supplynet.solvers.backends.cvxpy_solvers import CvxpyRun, cvxpy_name, run_cvxpy
 from supplynet.solvers.backends.solver import Solver
 from supplynet.solvers.models.held import MET, Stage, objective_of, with_report, without_negligible
-from supplynet.solvers.models.own_cvxpy import ROUNDS_PER_STAGE, require_convex
+from supplynet.solvers.models.cvxpy_additions import require_convex
+from supplynet.solvers.models.own_cvxpy import ROUNDS_PER_STAGE
 from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, Outcome, Report, failure
 from supplynet.solvers.problem import Problem
 

@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 
 from supplynet.instances.errors import InputError
 from supplynet.instances.model import Floats, Instance
+from supplynet.solvers.backends.pyomo_solvers import without_pyomos_warnings
 from supplynet.solvers.models.edited import EditedModel, active_objective, free_variables_of, restoring, violation
 from supplynet.solvers.models.held import MET, Stage, objective_of
 from supplynet.solvers.outcome import Report
@@ -17,7 +18,7 @@ from supplynet.solvers.problem import Problem
 
 # An edge that vanishes is held at a trace, since the model may divide by its capacity.
 _TRACE = 1e-11  # of the largest edge's cost
-_LEAST_TRACE = 1e-60  # of the largest capacity
+_LEAST_TRACE = 1e-120  # of the largest capacity
 _FLOOR = 1e-5  # of the largest capacity: a lower bound below this only keeps a divisor positive
 
 
@@ -143,16 +144,27 @@ class ForeignModel(EditedModel):
                 return "dissipation", pyo.value(part)
         return "dissipation" if self.instance.max_dissipation is None else "cost", pyo.value(self._objective)
 
+    def _at_exact_capacities(self, added: Floats) -> contextlib.AbstractContextManager:
+        """Without the traces, whose cost is not negligible at a small gamma."""
+        undo = contextlib.ExitStack()
+        undo.enter_context(restoring(self.variables.values()))
+        for edge, variable in self.variables.items():
+            if self._capacities[edge] is variable:
+                variable.set_value(float(self.instance.kept[edge] + added[edge]), skip_validation=True)
+        return undo
+
     def report(self, added: Floats, is_solved: bool = True) -> Report:
         objective = active_objective(self.model)
         value = pyo.value(objective)
+        claim = self._claim()
+        with self._at_exact_capacities(added):
+            violations = {constraint.name: violation(constraint) for constraint in self.users_constraints()}
+            if claim[0] == "cost":
+                with contextlib.suppress(ArithmeticError), without_pyomos_warnings():
+                    value = pyo.value(objective)
+                    claim = self._claim()
         ours = objective_of(self.instance, self.problem.network, added)
         is_ours = objective.is_minimizing() and math.isclose(value, ours, rel_tol=MET)
-        with restoring(self.variables.values()):
-            for edge, variable in self.variables.items():
-                if self._capacities[edge] is variable:
-                    variable.set_value(float(self.instance.kept[edge] + added[edge]), skip_validation=True)
-            violations = {constraint.name: violation(constraint) for constraint in self.users_constraints()}
         return Report(
             added=added,
             objective=ours if is_ours else value,
@@ -160,5 +172,5 @@ class ForeignModel(EditedModel):
             objective_is_ours=is_ours,
             has_budget=all(constraint.active for constraint in self._physics),
             violations=violations,
-            claim=self._claim(),
+            claim=claim,
         )

@@ -19,7 +19,7 @@ from supplynet.solvers.randomness import log_uniform
 
 
 class Schedule:
-    """A pair is a range from which each start draws. Smoothings are over the largest capacity of the stage before."""
+    """A pair is a range from which each start draws. Smoothings are over the largest capacity that the flows call for."""
 
     FIRST = (0.01, 0.3)
     FIRST_WITHOUT_BARRIER = (0.5, 2.0)  # then only the smoothing makes the first stage nearly convex
@@ -67,7 +67,10 @@ def _span(network: Network) -> float:
 
 
 def _shaped(network: Network, added: Floats) -> Floats:
-    """The capacities that suit a random design's flows, at its cost. They show how large the edges will become."""
+    """The capacities that suit a design's flows, at its cost.
+
+    They show how large the edges will become. The design itself does not, since the barrier inflates the cheap edges.
+    """
     design = design_of(network, added)
     square_flow = (network.total(design) / network.length) ** 2 * evaluate_design(network, design).sensitivity
     shape = tree_capacity(square_flow, network.unit_cost, network.gamma)
@@ -133,16 +136,17 @@ def run_stages(model: Stageable, network: Network, rng: np.random.Generator, ind
     nothing = np.zeros(network.candidates, dtype=bool)
     if not model.added().any():
         return nothing
-    capacity = _shaped(network, model.added())
+    capacity = shape = _shaped(network, model.added())
     for number, (relative, barrier) in enumerate(zip(smoothings.tolist(), barriers.tolist(), strict=True)):
         if time.time() > deadline or not capacity.any():
             return nothing
-        smoothing = relative * float(capacity.max())
+        smoothing = relative * float(shape.max())
         variation = np.exp(noise * (1 - number / len(smoothings)))
         first_barrier = barrier if number else max(barrier, Schedule.FIRST_BARRIER)
         markup = _markup(network, capacity, smoothing)
         model.solve_stage(Stage(smoothing, markup * variation, barrier, first_barrier, variation), deadline)
         capacity = model.added()[network.edges]
+        shape = _shaped(network, model.added()) if capacity.any() else capacity
     if network.is_convex or time.time() > deadline:
         return nothing
     even = np.ones(network.candidates)

@@ -25,7 +25,7 @@ _MEANING = {
     "stopped": "stopped (feasible, but not shown to be a minimum)",
     "given": "given (evaluated as it is)",
 }
-_UNTESTED = _MEANING | {"local": "local (the solver came to rest here; no test has ruled out a saddle)"}
+_UNTESTED = _MEANING | {"local": "local (the solver came to rest here; the second-order conditions were not tested)"}
 _UNSOUND = _MEANING | {"stopped": "stopped (not shown to be a minimum, since a check failed)"}
 _PRICED_MEANING = _MEANING | {
     "local": "local (the cheapest that was found; a cheaper one may exist)",
