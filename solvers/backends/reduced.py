@@ -110,5 +110,6 @@ def solve_reduced(scaling: Scaling, warm: bool, deadline: float, solver: Solver 
     budget = Bounds(most if scaling.budget_binds else np.full(1, -np.inf), most)
     program = NonlinearProgram(model, np.ones(count), Bounds(*scaling.size_limits), budget)
     is_exact = is_tree or fits_dense
-    run = run_ipopt(program, warm=warm, scale=count, deadline=deadline, exact_hessian=is_exact, solver=solver)
+    is_far = not (warm or scaling.network.is_convex)
+    run = run_ipopt(program, warm=warm, scale=count, deadline=deadline, exact_hessian=is_exact, solver=solver, is_far=is_far)
     return ipopt_outcome("reduced", scaling.capacity(run.point), run)

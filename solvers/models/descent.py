@@ -34,6 +34,8 @@ _FAR = 100  # the factor by which a run may change the objective, before its abs
 _MOST_ROUNDS = 8  # of taking away the edges that have vanished, and solving again
 _MOST_SADDLES = 20  # in a row; each step off one breaks all symmetries, so a second is already rare
 _GAIN = 1e-9  # of the objective: a smaller one is the solver's tolerance
+# Loops that paid under the smoothed cost may yet have to vanish, which a warm start's low barrier would stall.
+_LUKEWARM = {"mu_init": 1e-3, "slack_bound_push": 1e-5}
 _NOTHING_TO_CHOOSE = IpoptRun(np.zeros(0), np.zeros(0), nonlinear.SOLVED, "All variables are fixed.", 0)
 
 
@@ -60,6 +62,7 @@ class PyomoDescent:
         self._unbuilt = frozenset(self._forbidden | edited.unused_edges() | set(unbuilt))
         self._free_edges = len(edited.variables.keys() - self._unbuilt) or len(edited.problem.network.tail)
         self._most_variables = 0
+        self._is_after_stages = False
         self._engine = Engine(edited, solver)
 
     @property
@@ -119,7 +122,8 @@ class PyomoDescent:
         """A warm run keeps to the start's basin. If the user's constraints rule that out, a cold one must do."""
         start = self._values()
         before = abs(self._objective())
-        run = self._run(warm, deadline)
+        run = self._run(warm, deadline, _LUKEWARM if warm and self._is_after_stages else None)
+        self._is_after_stages = False
         if warm and not (run.converged or run.timed_out or self._vanishing(run)):
             set_values(self._variables, start)
             run = self._run(False, deadline)
@@ -193,6 +197,7 @@ class PyomoDescent:
         edited = self.edited
         if vanished is not None:
             edited.set_stage(None)
+            self._is_after_stages = True
             self._unbuilt |= edited.not_needed(np.flatnonzero(vanished).tolist())
         with self._prepared():
             if reason := edited.obstacle(self._forbidden):

@@ -6,7 +6,7 @@ still move sideways. The stages differ from start to start, since no one schedul
 
 import math
 import time
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,26 +17,34 @@ from supplynet.solvers.models.held import Stage, Stageable, design_of
 from supplynet.solvers.physics.evaluator import evaluate_design, score_of
 from supplynet.solvers.randomness import log_uniform
 
+Range = tuple[float, float]
+
+
+class Temper(NamedTuple):
+    """One kind of schedule. Each field is a range, from which a start draws."""
+
+    first_smoothing: Range  # over the largest capacity that the flows call for
+    step: Range  # the factor from one smoothing to the next
+    first_barrier: Range
+    fall: Range  # of the barrier, from the first stage to the last
+    noise: Range  # on the logarithm of each edge's price, times the root of the number of edges. It fades.
+
+
+# The trunks of a cool start slide far, which is slow, and may end very well or badly. A warm start settles sooner, and
+# is never far off. A wild one finds the odd layouts of a small network.
+COOL = Temper(first_smoothing=(0.05, 0.2), step=(1.7, 2.1), first_barrier=(0.03, 0.045), fall=(1, 1), noise=(0.05, 0.2))
+WARM = Temper(first_smoothing=(0.01, 0.3), step=(1.8, 2.8), first_barrier=(0.15, 1.0), fall=(1, 10), noise=(0.05, 1.0))
+WILD = Temper(first_smoothing=(0.003, 0.1), step=(2.0, 3.0), first_barrier=(0.05, 1.0), fall=(1, 10), noise=(0.7, 4.0))
+
 
 class Schedule:
-    """A pair is a range from which each start draws. Smoothings are over the largest capacity that the flows call for."""
-
-    FIRST = (0.01, 0.3)
-    FIRST_WITHOUT_BARRIER = (0.5, 2.0)  # then only the smoothing makes the first stage nearly convex
-    STEP = (1.8, 2.8)  # the factor from one smoothing to the next
-    LAST = 0.1  # of the smallest capacity that a tree would have
-    FEWEST = 3  # stages
-    MOST = 20  # which span eight orders of magnitude
-    # Every other start is cool: its trunks slide far, which is slow. The warm ones settle sooner, and vary more.
-    COOL_BARRIER = (0.02, 0.04)
-    WARM_BARRIER = (0.1, 0.8)
-    WARM_FALL = (1.0, 10.0)  # of that barrier, from the first stage to the last
-    FIRST_BARRIER = 0.3  # at least, from random capacities
-    LAST_BARRIER = 1e-7  # in one more stage, in which the edges that do not pay vanish
-    LEAST_NOISE = 0.005  # of the logarithm of each edge's price; it fades with the stages
-    MOST_NOISE = 1.0  # over the root of the number of edges, since more spoils the trunks of a large network
-    WILD_EVERY = 4  # starts, one has
-    WILD_NOISE = (1.0, 4.0)  # times that most, which finds the odd layouts of a small network
+    TEMPERS = (COOL, WARM, COOL, WILD)  # which the starts take in turn
+    FIRST_WITHOUT_BARRIER = (0.5, 2.0)  # a solver that has none needs more smoothing, for a nearly convex first stage
+    LAST_SMOOTHING = 0.1  # of the smallest capacity that a tree would have
+    FEWEST_STAGES = 3
+    MOST_STAGES = 20  # which span about seven orders of magnitude
+    OPENING_BARRIER = 0.3  # at least, from which the solver comes down on the random capacities
+    CLOSING_BARRIER = 1e-7  # in one more stage, in which the edges that do not pay vanish
 
 
 _VANISHED = 1e-3  # of the last smoothing
@@ -89,27 +97,11 @@ def _markup(network: Network, capacity: Floats, smoothing: float) -> float:
     return float(network.price @ relative**network.gamma / smoothed)
 
 
-def _barriers(rng: np.random.Generator, index: int, stages: int) -> Floats:
-    if index % 2 == 0:
-        return np.full(stages, log_uniform(rng, *Schedule.COOL_BARRIER))
-    first = log_uniform(rng, *Schedule.WARM_BARRIER)
-    return np.geomspace(first, first / log_uniform(rng, *Schedule.WARM_FALL), stages)
-
-
-def _noise(network: Network, rng: np.random.Generator, index: int) -> Floats:
-    most = Schedule.MOST_NOISE / math.sqrt(len(network.tail))
-    if index % Schedule.WILD_EVERY == Schedule.WILD_EVERY - 1:
-        spread = most * log_uniform(rng, *Schedule.WILD_NOISE)
-    else:
-        spread = log_uniform(rng, Schedule.LEAST_NOISE, most)
-    return spread * rng.standard_normal(network.candidates)
-
-
-def _smoothings(network: Network, rng: np.random.Generator, has_barrier: bool) -> Floats:
-    first = log_uniform(rng, *(Schedule.FIRST if has_barrier else Schedule.FIRST_WITHOUT_BARRIER))
-    step = log_uniform(rng, *Schedule.STEP)
-    needed = 1 + math.ceil(math.log(first * _span(network) / Schedule.LAST, step))
-    stages = 1 if network.is_convex else int(np.clip(needed, Schedule.FEWEST, Schedule.MOST))
+def _smoothings(network: Network, rng: np.random.Generator, temper: Temper, has_barrier: bool) -> Floats:
+    first = log_uniform(rng, *(temper.first_smoothing if has_barrier else Schedule.FIRST_WITHOUT_BARRIER))
+    step = log_uniform(rng, *temper.step)
+    needed = 1 + math.ceil(math.log(first * _span(network) / Schedule.LAST_SMOOTHING, step))
+    stages = 1 if network.is_convex else int(np.clip(needed, Schedule.FEWEST_STAGES, Schedule.MOST_STAGES))
     return first / step ** np.arange(stages)
 
 
@@ -130,9 +122,10 @@ def run_stages(model: Stageable, network: Network, rng: np.random.Generator, ind
 
     Returns which edges of the instance have vanished.
     """
-    smoothings = _smoothings(network, rng, model.has_barrier)
-    barriers = _barriers(rng, index, len(smoothings))
-    noise = _noise(network, rng, index)
+    temper = Schedule.TEMPERS[index % len(Schedule.TEMPERS)]
+    smoothings = _smoothings(network, rng, temper, model.has_barrier)
+    barriers = log_uniform(rng, *temper.first_barrier) / np.geomspace(1, log_uniform(rng, *temper.fall), len(smoothings))
+    noise = log_uniform(rng, *temper.noise) / math.sqrt(len(network.tail)) * rng.standard_normal(network.candidates)
     nothing = np.zeros(network.candidates, dtype=bool)
     if not model.added().any():
         return nothing
@@ -142,7 +135,7 @@ def run_stages(model: Stageable, network: Network, rng: np.random.Generator, ind
             return nothing
         smoothing = relative * float(shape.max())
         variation = np.exp(noise * (1 - number / len(smoothings)))
-        first_barrier = barrier if number else max(barrier, Schedule.FIRST_BARRIER)
+        first_barrier = barrier if number else max(barrier, Schedule.OPENING_BARRIER)
         markup = _markup(network, capacity, smoothing)
         model.solve_stage(Stage(smoothing, markup * variation, barrier, first_barrier, variation), deadline)
         capacity = model.added()[network.edges]
@@ -150,5 +143,5 @@ def run_stages(model: Stageable, network: Network, rng: np.random.Generator, ind
     if network.is_convex or time.time() > deadline:
         return nothing
     even = np.ones(network.candidates)
-    model.solve_stage(Stage(smoothing, markup * even, Schedule.LAST_BARRIER, barrier, even), deadline)
+    model.solve_stage(Stage(smoothing, markup * even, Schedule.CLOSING_BARRIER, barrier, even), deadline)
     return _vanished(network, model.added(), smoothing)
