@@ -1,6 +1,7 @@
 """The Kron formulation on IPOPT."""
 
 import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
 
 from supplynet.formulations.kron import kron_model
 from supplynet.formulations.scaling import Scaling
@@ -11,7 +12,8 @@ from supplynet.solvers.physics.ordering import KRON_TERMS, kron_terms, leaves_fi
 
 
 def started_kron_model(scaling: Scaling) -> pyo.ConcreteModel:
-    return kron_model(scaling, leaves_first(scaling.network).nodes.tolist())
+    with PauseGC():  # a model is so many small objects that looking for garbage among them takes a third of the time
+        return kron_model(scaling, leaves_first(scaling.network).nodes.tolist())
 
 
 def solve_kron(scaling: Scaling, warm: bool, deadline: float, solver: Solver = BUNDLED) -> Outcome:

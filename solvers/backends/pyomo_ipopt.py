@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
 from scipy.sparse import csr_array
 
 from supplynet.formulations.triangular import solve_triangular
@@ -109,7 +110,8 @@ class CompiledModel(Callbacks):
         powers = powers or {}
         self._powers = np.array([powers.get(key, 1.0) for key in free])
         terms = Terms({key: column for column, key in enumerate(free)}, powers)
-        constraints = _collect_rows(model, terms)
+        with PauseGC():  # the terms are many small objects, and none is garbage
+            constraints = _collect_rows(model, terms)
         self.rows = [constraint.component for constraint in constraints]
         self._lower = _limits([constraint.lower for constraint in constraints], -np.inf)
         self._upper = _limits([constraint.upper for constraint in constraints], np.inf)
