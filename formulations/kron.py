@@ -87,10 +87,7 @@ def kron_model(scaling: Scaling, order: Sequence[int]) -> pyo.ConcreteModel:
     conductances = dict(model.conductance.items())
     stars = stars_of(network, conductances, order, define)
     model.reduction = reduction = Reduction(network, stars, define)
-    if network.damage:
-        dissipation = _mean_over_cases(network, conductances, order, reduction)
-    else:
-        dissipation = dissipation_of(stars)
+    dissipation = _mean_over_cases(network, conductances, order, reduction) if network.damage else dissipation_of(stars)
     model.dissipation = pyo.Expression(expr=dissipation / scaling.dissipation)
     add_budget(model, scaling)
     return model

@@ -67,7 +67,7 @@ def _bound_loaders(has_limits: bool) -> list[Loader]:
 def loaders_for(
     problem: Problem, certify: bool = False, plants_trees: bool = True, condenses: bool = False
 ) -> list[Loader]:
-    """`plants_trees` is false for a method that never anneals, and `condenses` true for one that is sure to need that."""
+    """`plants_trees` is false for a method that never anneals. One that `condenses` needs the chain rule."""
     kind = type(problem)
     network = problem.network
     is_damaged = network.damage > 0

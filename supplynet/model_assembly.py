@@ -42,8 +42,8 @@ def _checks_and_notes(instance: Instance, network: Network, report: Report) -> t
         checks.append(model_check(quantity, float(claimed), true))
         if not checks[-1]["passed"]:
             notes.append(
-                f"Warning: the model puts this design's {quantity} at {claimed:.9g}, and it is {true:.9g}. If the model's "
-                "objective is not meant to be that, give the model an expression named total_dissipation."
+                f"Warning: the model puts this design's {quantity} at {claimed:.9g}, and it is {true:.9g}. If the "
+                "model's objective is not meant to be that, give the model an expression named total_dissipation."
             )
     if report.stationarity is not None:
         checks.append(second_order_check(report.stationarity))

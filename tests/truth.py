@@ -35,6 +35,11 @@ def instance_of(entry, **extra):
     return supplynet.generate("hexagon" if "radius" in entry else "five-node", **parameters, **extra)
 
 
+def untimed(result):
+    """The records of its starts, without the one figure that differs from run to run."""
+    return [start | {"seconds": None} for start in result.starts]
+
+
 def moments(instance):
     if instance.scenarios is None:
         total = np.outer(instance.demand, instance.demand)

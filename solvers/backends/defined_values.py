@@ -24,7 +24,8 @@ def _sparse(matrix: sparray) -> Any:
     """CasADi's own conversion of a SciPy matrix takes ten times as long."""
     columns = csc_array(matrix)
     columns.sum_duplicates()
-    pattern = casadi.Sparsity(*columns.shape, columns.indptr.tolist(), columns.indices.tolist())
+    height, width = columns.shape
+    pattern = casadi.Sparsity(height, width, columns.indptr.tolist(), columns.indices.tolist())
     return casadi.DM(pattern, columns.data.tolist())
 
 

@@ -115,7 +115,7 @@ class EliminatedModel(Callbacks):
     def _newton_system(
         self, values: Floats, multipliers: Floats
     ) -> tuple[csr_array, csr_array | None, csr_array, Floats]:
-        """The whole Jacobian, the inner Hessian, the matrix of a step in the states, and what that step is to cancel."""
+        """The whole Jacobian, the inner Hessian, the matrix of a step in the states, and what it is to cancel."""
         jacobian = self._whole_jacobian(values)
         of_laws = jacobian[self._laws][:, self._states]
         breach = (self.whole.constraints(values) - self.whole.limits.lower)[self._laws]

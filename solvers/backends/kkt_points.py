@@ -71,7 +71,7 @@ def _equation(near: TreeWithLoop, capacity: Floats) -> _Equation:
     resistance = np.divide(network.length, capacity, out=np.zeros(len(capacity)), where=capacity > 0)
     around = resistance[cycle]
     B = float(around @ moments @ around)
-    B *= B > _NO_DROP * (around @ np.abs(moments) @ around)
+    B *= _NO_DROP * (around @ np.abs(moments) @ around) < B
     C = float(around.sum())
     loop_length = float(network.length[e] + C * capacity[e])
     elsewhere = np.delete(square_flow * resistance, cycle).sum()

@@ -1,6 +1,7 @@
 """The cheapest radial network from a catalogue, on HiGHS."""
 
 import time
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -81,7 +82,7 @@ def solve_priced_model(network: PricedNetwork, known: Flags | None, seed: int, d
         if best is not None and score.is_feasible:
             _start_from(model, network, best)
         until = time.time() + _HIGHS_SHARE * (deadline - time.time())
-        options = {"mip_rel_gap": _GAP, "mip_abs_gap": 0.0, "random_seed": seed % _SEEDS}
+        options: dict[str, Any] = {"mip_rel_gap": _GAP, "mip_abs_gap": 0.0, "random_seed": seed % _SEEDS}
         run = run_highs(model, scale=scale, deadline=until, core=None, **options)
         if run.infeasible and not score.is_feasible:
             return Outcome(KIND, solver_status=run.message, bound=np.inf)

@@ -123,8 +123,10 @@ class CompiledModel(Callbacks):
 
     def refresh(self) -> None:
         """Read the model's mutable parameters anew."""
-        for numbers in (self._lower, self._upper, self._constants, self._linear_slopes, *self.groups):
+        for numbers in (self._lower, self._upper, self._constants, self._linear_slopes):
             numbers.refresh()
+        for group in self.groups:
+            group.refresh()
         shape = (len(self.constants), len(self.variables))
         self.linear = csr_array((self._linear_slopes.values, self._linear_entries), shape)
         self._values = _LastResult(self._values_of_rows)

@@ -70,9 +70,9 @@ def pyomo_name(solver: Solver) -> str:
             f"Pyomo knows no solver {quoted(given)}, and no such program is on the PATH.{suggestion(given, known)} "
             f"{solver.how_to_install}"
         )
-    for interface in (name, _THROUGH_PYTHON.get(name)):
+    for interface in (name, _THROUGH_PYTHON.get(name, name)):
         if interface in (*known, name) and _is_available(interface):
-            return str(interface)
+            return interface
     raise InputError(f"The solver {quoted(given)} is not installed. {solver.how_to_install}")
 
 

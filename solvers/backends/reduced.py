@@ -111,5 +111,7 @@ def solve_reduced(scaling: Scaling, warm: bool, deadline: float, solver: Solver 
     program = NonlinearProgram(model, np.ones(count), Bounds(*scaling.size_limits), budget)
     is_exact = is_tree or fits_dense
     is_far = not (warm or scaling.network.is_convex)
-    run = run_ipopt(program, warm=warm, scale=count, deadline=deadline, exact_hessian=is_exact, solver=solver, is_far=is_far)
+    run = run_ipopt(
+        program, warm=warm, scale=count, deadline=deadline, exact_hessian=is_exact, solver=solver, is_far=is_far
+    )
     return ipopt_outcome("reduced", scaling.capacity(run.point), run)

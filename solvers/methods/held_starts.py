@@ -176,7 +176,9 @@ def all_candidates_start(
         is_near = drawn.kind == SMOOTHED and not network.is_convex
         design = problem.without_negligible(design_of(network, added)) if is_near else design_of(network, added)
         # Loops that paid under the smoothed cost may yet have to vanish, which a warm start's low barrier would stall.
-        outcome = solve_on_support(solver, problem, design, warm=is_near and not network.loops(design), deadline=deadline)
+        outcome = solve_on_support(
+            solver, problem, design, warm=is_near and not network.loops(design), deadline=deadline
+        )
     return dataclasses.replace(
         outcome, kind=drawn.kind, iterations=outcome.iterations + in_stages, edges=len(network.tail)
     )

@@ -1,4 +1,4 @@
-"""Models that are built once and solved again and again: in stages of smoothing, or as a user has written or changed them.
+"""Models that are built once and solved many times: in stages of smoothing, or as a user has written them.
 
 `held.py` says what such a model answers. It imports `backends`, and knows nothing of starts or workers.
 """

@@ -106,7 +106,7 @@ class Additions:
         return body == 0 if isinstance(constraint, Equality) else body <= 0
 
     def put_into(self, ours: ConicModel, size: cp.Expression | None = None) -> ConicModel:
-        """A copy of a model of ours, with these additions. `size` stands for that of the user's model, if it is another."""
+        """A copy of a model of ours, with these additions. `size` stands for the sizes of the user's model."""
 
         def placed(item: Any) -> Any:
             return item if size is None else item.tree_copy({id(self._model.size): size})

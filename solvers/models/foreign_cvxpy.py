@@ -17,8 +17,8 @@ from supplynet.instances.model import Flags, Floats, Instance
 from supplynet.solvers.backends.conic import Reweighting
 from supplynet.solvers.backends.cvxpy_solvers import CvxpyRun, cvxpy_name, run_cvxpy
 from supplynet.solvers.backends.solver import Solver
-from supplynet.solvers.models.held import MET, Stage, objective_of, with_report, without_negligible
 from supplynet.solvers.models.cvxpy_additions import require_convex
+from supplynet.solvers.models.held import MET, Stage, objective_of, with_report, without_negligible
 from supplynet.solvers.models.own_cvxpy import ROUNDS_PER_STAGE
 from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, Outcome, Report, failure
 from supplynet.solvers.problem import Problem
@@ -56,8 +56,8 @@ class ForeignProblem:
         is_pair = isinstance(built, tuple | list) and len(built) == 2 and isinstance(built[0], cp.Problem)
         if not (is_pair and isinstance(built[1], cp.Expression) and built[1].size == count):
             raise InputError(
-                f"The build of {self._name} must return a Pyomo ConcreteModel. Or it may return a cvxpy.Problem and its "
-                f"expression for the capacity of each of the {count} edges, as in: return problem, capacity"
+                f"The build of {self._name} must return a Pyomo ConcreteModel. Or it may return a cvxpy.Problem and "
+                f"its expression for the capacity of each of the {count} edges, as in: return problem, capacity"
             )
         self._program, self._expression = built
         self._is_fresh = True

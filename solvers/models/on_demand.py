@@ -10,7 +10,7 @@ class Source(Protocol):
 
 
 class OnDemand(IndexedExpression):
-    """Give it the index set `Any`. An entry may need more variables, which no solve should pay for unless it is used."""
+    """Give it the index set `Any`. An entry may need more variables, which a solve pays for only if it is used."""
 
     source: Source
     candidates = 0  # how many edges the instance has

@@ -113,7 +113,7 @@ class ConicDescent:
             self._size = np.maximum(self._model.size.value, 0.0)
 
     def finish(self, warm: bool, deadline: float, vanished: Flags | None = None) -> Outcome:
-        """The model as it stands serves near its start. Far from that its cones are lopsided, and ours are built anew."""
+        """The model as it stands serves near its start. Far from that its cones are lopsided, so it is rebuilt."""
         origin = self._origin
         is_near = bool((self._size == 1).all())
         if vanished is not None:

@@ -38,7 +38,7 @@ class _SmoothedModel(ReducedModel):
         slope = self._price * gamma * shifted ** (gamma - 1) + fixed * self._eps / shifted**2
         curvature = self._price * gamma * (gamma - 1) * shifted ** (gamma - 2) - 2 * fixed * self._eps / shifted**3
         growth = power * added / size
-        return Measure(cost, slope * growth), curvature * growth**2 + slope * growth * (power - 1) / size
+        return Measure(float(cost), slope * growth), curvature * growth**2 + slope * growth * (power - 1) / size
 
 
 class ReducedStages:

@@ -124,7 +124,9 @@ def run_stages(model: Stageable, network: Network, rng: np.random.Generator, ind
     """
     temper = Schedule.TEMPERS[index % len(Schedule.TEMPERS)]
     smoothings = _smoothings(network, rng, temper, model.has_barrier)
-    barriers = log_uniform(rng, *temper.first_barrier) / np.geomspace(1, log_uniform(rng, *temper.fall), len(smoothings))
+    barriers = log_uniform(rng, *temper.first_barrier) / np.geomspace(
+        1, log_uniform(rng, *temper.fall), len(smoothings)
+    )
     noise = log_uniform(rng, *temper.noise) / math.sqrt(len(network.tail)) * rng.standard_normal(network.candidates)
     nothing = np.zeros(network.candidates, dtype=bool)
     if not model.added().any():

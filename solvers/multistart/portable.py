@@ -83,7 +83,7 @@ class Portable:
     def _resolved(self) -> Callable[..., Any]:
         if function := self._function or _IN_THIS_PROCESS.get(self._key):
             return function
-        reason = self._payload
+        reason = str(self._payload)
         if isinstance(self._payload, bytes):
             try:
                 return pickle.loads(self._payload)

@@ -74,7 +74,8 @@ class PlanProblem(Problem):
 
     def can_afford_all_candidates(self) -> bool:
         network = self.network
-        return network.max_dissipation is not None or network.fixed_cost @ (network.max_added > 0) < network.budget
+        fixed_costs = float(network.fixed_cost @ (network.max_added > 0))
+        return network.max_dissipation is not None or fixed_costs < network.budget
 
     def nearest_miss(self, design: Floats, deadline: float) -> Relaxed | None:
         if self.network.is_convex:

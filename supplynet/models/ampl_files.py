@@ -76,7 +76,7 @@ class _Solution(NamedTuple):
 
 
 def _parsed(text: str) -> _Solution:
-    """The message; "Options", their count and their values; four counts; the duals, the values and the solver's code."""
+    """The message; "Options", their count and values; four counts; the duals, the values and the solver's code."""
     message, _, rest = f"\n{text}".partition("\nOptions\n")
     words = rest.split()
     options = int(words[0])
@@ -108,10 +108,11 @@ def load_solution(model: Any, path: PathLike) -> str:
     names = Path(path).with_suffix(".col")
     has_other_names = names.is_file() and read_text(names, None, []).split() != written.texts[".col"].split()
     if has_other_names or (len(found.values), found.constraints) != (len(written.variables), len(written.constraints)):
+        other_names = f" and the names in {names.name}" if has_other_names else ""
         raise InputError(
-            f"{path}: it solves another model, with {len(found.values):,} variables and {found.constraints:,} constraints"
-            f"{f' and the names in {names.name}' * has_other_names}. This one has {len(written.variables):,} and "
-            f"{len(written.constraints):,}. Build the model exactly as it was when it was written."
+            f"{path}: it solves another model, with {len(found.values):,} variables and {found.constraints:,} "
+            f"constraints{other_names}. This one has {len(written.variables):,} and {len(written.constraints):,}. "
+            "Build the model exactly as it was when it was written."
         )
     for variable, value in zip(written.variables, found.values, strict=True):
         variable.set_value(value, skip_validation=True)

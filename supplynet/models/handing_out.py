@@ -57,8 +57,8 @@ def _near_tree_model(
         given = given_design(instance, network, start)
         if ((given > 0) != (design > 0)).any():
             raise InputError(
-                f"{instance.name}: the start must build the edges of the tree that carry flow, and edge {quoted(edge)}, "
-                "and no other. Give those a positive capacity, or leave start out."
+                f"{instance.name}: the start must build the edges of the tree that carry flow, and edge "
+                f"{quoted(edge)}, and no other. Give those a positive capacity, or leave start out."
             )
         design = given
     return open_model("near-tree", scaling_on(problem, design), instance, problem, loop_on(loop, design > 0)).model

@@ -9,6 +9,7 @@ from supplynet.formulations.score import Score
 from supplynet.solvers.methods import auto
 from supplynet.solvers.multistart.population import Population
 from supplynet.solvers.outcome import Outcome
+from truth import untimed
 
 
 def test_the_answer_does_not_depend_on_the_workers_and_more_starts_only_add():
@@ -18,11 +19,11 @@ def test_the_answer_does_not_depend_on_the_workers_and_more_starts_only_add():
         for options in ({"workers": 2}, {"workers": 5}, {"executor": threads}):
             other = supplynet.solve(instance, starts=24, seed=3, **options)
             assert np.array_equal(other.capacity, alone.capacity)
-            assert other.starts == alone.starts
+            assert untimed(other) == untimed(alone)
     shorter = supplynet.solve(instance, starts=9, seed=3, workers=1)
-    assert shorter.starts == alone.starts[:9]
+    assert untimed(shorter) == untimed(alone)[:9]
     assert alone.dissipation <= shorter.dissipation * (1 + 1e-9)
-    assert supplynet.solve(instance, starts=9, seed=4, workers=1).starts != shorter.starts
+    assert untimed(supplynet.solve(instance, starts=9, seed=4, workers=1)) != untimed(shorter)
 
 
 def test_a_failed_start_is_recorded_and_the_rest_go_on(monkeypatch):
