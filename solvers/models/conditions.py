@@ -15,6 +15,7 @@ from supplynet.solvers.backends.nonlinear import Bounds
 from supplynet.solvers.backends.rescaled import Rescaled
 
 STATIONARY = 1e-4  # of its terms: what may be left of a variable's gradient
+_PLAINLY_NOT = 1e-2  # more is left than a solver's tolerance or a barely active constraint explains
 MOST_EDGES = 3000  # since the budget couples them all, and so makes a dense block
 _AT_LIMIT = 1e-6  # in scaled units: a smaller slack is none
 _SMALL_TERMS = 0.1  # of an edge's mean share: a smaller gradient is measured against this
@@ -26,12 +27,16 @@ _RELEASES = 5  # rounds of leaving out the limits whose multipliers have the wro
 
 
 class Conditions(NamedTuple):
-    error: float  # in the conditions of first order
+    error: float  # in the conditions of first order; infinite where they cannot be tested
     way_down: Floats | None = None  # at a stationary point: a direction of negative curvature, in scaled variables
 
     @property
     def is_stationary(self) -> bool:
         return self.error < STATIONARY
+
+    @property
+    def is_on_a_slope(self) -> bool:
+        return _PLAINLY_NOT < self.error < np.inf
 
     @property
     def is_minimum(self) -> bool:

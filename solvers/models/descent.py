@@ -31,6 +31,7 @@ from supplynet.solvers.models.stages import stage_options
 from supplynet.solvers.outcome import Outcome, Report, failure
 
 _FAR = 100  # the factor by which a run may change the objective, before its absolute tolerances no longer mean much
+_MOST_RESCALINGS = 10  # after such runs; each gains about ten orders of magnitude, and a small gamma may need fifty
 _MOST_ROUNDS = 8  # of taking away the edges that have vanished, and solving again
 _MOST_SADDLES = 20  # in a row; each step off one breaks all symmetries, so a second is already rare
 _GAIN = 1e-9  # of the objective: a smaller one is the solver's tolerance
@@ -119,7 +120,10 @@ class PyomoDescent:
         return any(not variable.fixed and id(variable) not in ours for variable in self._variables)
 
     def _solve_once(self, warm: bool, deadline: float) -> IpoptRun:
-        """A warm run keeps to the start's basin. If the user's constraints rule that out, a cold one must do."""
+        """A warm run keeps to the start's basin. If the user's constraints rule that out, a cold one must do.
+
+        Each run is scaled for its start, so one that ends far from there is followed by another.
+        """
         start = self._values()
         before = abs(self._objective())
         run = self._run(warm, deadline, _LUKEWARM if warm and self._is_after_stages else None)
@@ -127,13 +131,17 @@ class PyomoDescent:
         if warm and not (run.converged or run.timed_out or self._vanishing(run)):
             set_values(self._variables, start)
             run = self._run(False, deadline)
-        if run.converged and not before / _FAR < abs(self._objective()) < before * _FAR:
-            first = self._values()
+        for _ in range(_MOST_RESCALINGS):
             objective = self._objective()
+            if not run.converged or before / _FAR < abs(objective) < before * _FAR:
+                break
+            before = abs(objective)
+            solution = self._values()
             again = self._run(warm, deadline)
-            if again.converged and self._objective() <= objective:
-                return again
-            set_values(self._variables, first)
+            if not (again.converged and self._objective() <= objective):
+                set_values(self._variables, solution)
+                break
+            run = again
         return run
 
     def _negligible(self) -> Flags:
@@ -263,6 +271,9 @@ class PyomoDescent:
 def _judged(report: Report, conditions: Conditions | None, is_saddle: bool) -> Report:
     if is_saddle:
         return report._replace(status="stopped", notes=("The design is a saddle, which the solver could not leave.",))
+    if conditions is not None and conditions.is_on_a_slope:
+        note = "The solver came to rest where the objective still falls. Tighten its tolerance, or try other starts."
+        return report._replace(status="stopped", notes=(note,))
     if conditions is not None and conditions.is_minimum:
         return report._replace(stationarity=conditions.error)
     return report
