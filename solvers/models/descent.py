@@ -20,6 +20,7 @@ from supplynet.solvers.models.conditions import Conditions
 from supplynet.solvers.models.edited import EditedModel, active_objective, restoring, set_values
 from supplynet.solvers.models.engines import Engine
 from supplynet.solvers.models.held import (
+    FAR,
     Stage,
     meets_constraints,
     onto_budget,
@@ -30,8 +31,7 @@ from supplynet.solvers.models.held import (
 from supplynet.solvers.models.stages import stage_options
 from supplynet.solvers.outcome import Outcome, Report, failure
 
-_FAR = 100  # the factor by which a run may change the objective, before its absolute tolerances no longer mean much
-_MOST_RESCALINGS = 10  # after such runs; each gains about ten orders of magnitude, and a small gamma may need fifty
+_MOST_RESCALINGS = 10  # after runs that go far; a small gamma may call for fifty orders of magnitude
 _MOST_ROUNDS = 8  # of taking away the edges that have vanished, and solving again
 _MOST_SADDLES = 20  # in a row; each step off one breaks all symmetries, so a second is already rare
 _GAIN = 1e-9  # of the objective: a smaller one is the solver's tolerance
@@ -133,7 +133,7 @@ class PyomoDescent:
             run = self._run(False, deadline)
         for _ in range(_MOST_RESCALINGS):
             objective = self._objective()
-            if not run.converged or before / _FAR < abs(objective) < before * _FAR:
+            if not run.converged or before / FAR < abs(objective) < before * FAR:
                 break
             before = abs(objective)
             solution = self._values()

@@ -14,6 +14,7 @@ from supplynet.solvers.physics.evaluator import evaluate_design
 from supplynet.solvers.problem import NEGLIGIBLE_IN_A_MODEL, Problem
 
 MET = 1e-6  # of its terms: by so much a user's constraint may be broken, as in the check of a result
+FAR = 100  # the factor by which a run may change the objective, before its absolute tolerances no longer mean much
 _REACH = 30.0  # the logarithm of the largest factor that is tried on a design with limits
 _HALVINGS = 50  # of that range, which leave a rounding error
 
@@ -167,4 +168,6 @@ def remedy_for(failed: Outcome, otherwise: str = "Check that your constraints ca
     reason = failed.ended.lower()
     if "iterations" in reason or "a limit of its options" in reason:
         return 'Raise that limit, as with solver_options={"max_iter": 3000}, or try other starts.'
+    if "no progress" in reason:
+        return f"{otherwise} A cone program also needs units in which its numbers are near 1."
     return "Give it more time." if "time ran out" in reason else otherwise
