@@ -25,6 +25,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "direct_solve_method": "faer",  # supernodal, for the dense part that the cones leave
     },
     cp.SCS: {"eps_abs": 1e-9, "eps_rel": 1e-9},  # its own tolerances would not pass the checks
+    cp.SCIP: {"numerics/feastol": 1e-9},
 }
 _ROUGH = {
     cp.CLARABEL: {"tol_gap_abs": 1e-6, "tol_gap_rel": 1e-6, "tol_feas": 1e-6},

@@ -85,6 +85,21 @@ def _fix_outside_core(highs: highspy.Highs, whole: Flags, core: int) -> None:
     highs.clearSolver()
 
 
+def _set_users_options(highs: highspy.Highs, solver: Solver) -> None:
+    for name, value in solver.options.items():
+        if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+            raise InputError(
+                f"HiGHS does not take the option {quoted(name)} with the value {quoted(value)}. Its manual lists the "
+                "options, such as mip_rel_gap."
+            )
+
+
+def require_highs_options(solver: Solver) -> None:
+    highs = highspy.Highs()
+    highs.silent()
+    _set_users_options(highs, solver)
+
+
 def run_highs(
     model: pyo.ConcreteModel,
     *,
@@ -107,9 +122,7 @@ def run_highs(
     options |= {"threads": 1, "time_limit": max(deadline - time.time(), _LEAST_SECONDS)}
     for name, value in options.items():
         highs.setOptionValue(name, value)
-    for name, value in solver.options.items():
-        if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
-            raise InputError(f"HiGHS does not take the option {quoted(name)} with the value {quoted(value)}.")
+    _set_users_options(highs, solver)
     start = [variable.value for variable in variables]
     if core is None and None not in start:
         highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), np.array(start, dtype=float))

@@ -18,9 +18,10 @@ from pyomo.opt.solver import SystemCallSolver
 
 from supplynet.instances.errors import InputError, quoted, suggestion
 from supplynet.solvers.backends import nonlinear
+from supplynet.solvers.backends.highs import require_highs_options
 from supplynet.solvers.backends.ipopt import ipopt_options, require_ipopt_options
 from supplynet.solvers.backends.nonlinear import IpoptRun
-from supplynet.solvers.backends.solver import Solver
+from supplynet.solvers.backends.solver import Solver, printed_text
 
 _CODES = {
     TerminationCondition.optimal: nonlinear.SOLVED,
@@ -29,9 +30,13 @@ _CODES = {
     TerminationCondition.minStepLength: nonlinear.STEPS_VANISH,
     TerminationCondition.infeasible: nonlinear.INFEASIBLE,
     TerminationCondition.maxIterations: nonlinear.TOO_MANY_ITERATIONS,
+    TerminationCondition.maxEvaluations: nonlinear.TOO_MANY_ITERATIONS,
     TerminationCondition.maxTimeLimit: nonlinear.OUT_OF_WALL_TIME,
 }
 _THROUGH_PYTHON = {"scip": "scip_direct"}  # for a solver whose program is missing, and whose Python package is there
+# SCIP looks for a proof, which it seldom completes on a nonlinear model with no upper bounds. So it gets an end.
+_FOR_SCIP = {"limits/stallnodes": 2000, "limits/gap": 1e-9, "numerics/feastol": 1e-9}
+_SCIP_SECONDS = 30  # for one run, unless there is a time limit
 _LEAST_SECONDS = 0.01  # a time limit must be positive
 _ITERATIONS = re.compile(r"Number of Iterations\.*: *(\d+)")  # in IPOPT's log, since Pyomo does not pass them on
 
@@ -76,12 +81,37 @@ def pyomo_name(solver: Solver) -> str:
     raise InputError(f"The solver {quoted(given)} is not installed. {solver.how_to_install}")
 
 
-def require_pyomo_solver(solver: Solver) -> None:
-    """Refuse a solver that cannot be run, or an option that our IPOPT rejects."""
+def _complaint(solver: Solver, is_nonlinear: bool) -> str | None:
+    """Why it rejects a model with one variable, or None."""
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(bounds=(1, 2), initialize=1.5)
+    model.limit = pyo.Constraint(expr=(1 / model.x if is_nonlinear else model.x) <= 3)
+    model.objective = pyo.Objective(expr=model.x)
+    with printed_text():
+        run = run_external(model, solver, {}, math.inf).run
+    return run.message.rstrip(".") if run.code == nonlinear.INTERNAL_ERROR else None
+
+
+def require_pyomo_solver(solver: Solver, is_nonlinear: bool) -> None:
+    """Refuse a solver that is missing or cannot take this kind of model, and an option that it rejects."""
     if solver.name is None:
         require_ipopt_options(solver)
-    else:
-        pyomo_name(solver)
+        return
+    plain = Solver(solver.name)
+    if is_nonlinear and (reason := _complaint(plain, is_nonlinear)):
+        raise InputError(
+            f"The solver {quoted(solver.name)} cannot solve a nonlinear model ({reason}). Use ipopt or scip, or the "
+            "formulation tree, which is linear."
+        )
+    pyomo_name(solver)
+    if solver.is_a("highs"):  # Pyomo passes over an option that HiGHS rejects
+        require_highs_options(solver)
+    for name, value in solver.options.items():
+        if _complaint(Solver(solver.name, {name: value}), is_nonlinear) and not _complaint(plain, is_nonlinear):
+            raise InputError(
+                f"The solver {quoted(solver.name)} does not take the option {quoted(name)} with the value "
+                f"{quoted(value)}. Its manual lists the options."
+            )
 
 
 def _limited(solver: Solver, deadline: float) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -121,7 +151,8 @@ def run_external(model: pyo.ConcreteModel, solver: Solver, options: dict[str, An
             return ExternalRun(ended(nonlinear.INTERNAL_ERROR, _reason(error, log)), False, -math.inf)
         iterations = _ITERATIONS.search(log.read_text(errors="replace")) if log.exists() else None
     condition = results.solver.termination_condition
-    message = str(results.solver.message or condition).replace("\\x3a", ":")
+    said = results.solver.message
+    message = said.replace("\\x3a", ":") if isinstance(said, str) and said else str(condition)
     code = _CODES.get(condition, nonlinear.INTERNAL_ERROR)
     if "CPU time exceeded" in message or "CPU Time Exceeded" in message:  # which Pyomo takes for too many iterations
         code = nonlinear.OUT_OF_CPU_TIME
@@ -136,9 +167,24 @@ def _reason(error: Exception, log: Path) -> str:
     return " ".join([*str(error).split(), *complaints[:1]])
 
 
+def _run_scip(model: pyo.ConcreteModel, solver: Solver, deadline: float) -> IpoptRun:
+    """Its best point stands even without a proof, and the checks judge that."""
+    until = time.time() + _SCIP_SECONDS if deadline == math.inf else deadline
+    run, has_point, _ = run_external(model, solver, _FOR_SCIP, until)
+    if run.code != nonlinear.TOO_MANY_ITERATIONS and not (run.timed_out and deadline == math.inf):
+        return run
+    if has_point:
+        return run._replace(code=nonlinear.ACCEPTABLE, message="It reached a limit before it had a proof.")
+    message = "It found no solution within limits/stallnodes and the time limit."
+    return run._replace(code=nonlinear.INTERNAL_ERROR, message=message)
+
+
 def solve_externally(
     model: pyo.ConcreteModel, solver: Solver, *, warm: bool, scale: float, deadline: float, tuning: dict | None = None
 ) -> IpoptRun:
     """As `solve_compiled`. Only an IPOPT can use `warm`, `scale` and `tuning`."""
-    options = ipopt_options(warm, scale) | (tuning or {}) if solver.is_a("ipopt") else {}
-    return run_external(model, solver, options, deadline).run
+    if solver.is_a("ipopt"):
+        return run_external(model, solver, ipopt_options(warm, scale) | (tuning or {}), deadline).run
+    if solver.is_a("scip"):
+        return _run_scip(model, solver, deadline)
+    return run_external(model, solver, {}, deadline).run

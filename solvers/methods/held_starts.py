@@ -110,7 +110,7 @@ def _foreign_model(name: str, problem: Problem, settings: Settings, drawn: Drawn
     if foreign is None:
         return origin.held(settings.solver)  # type: ignore[union-attr]
     foreign.set_start(start)
-    unbuilt = foreign.not_needed(np.flatnonzero(drawn.added == 0).tolist())
+    unbuilt = foreign.not_needed(np.flatnonzero(drawn.added == 0).tolist(), is_solved=False)
     return PyomoDescent(foreign, settings.solver, unbuilt)
 
 

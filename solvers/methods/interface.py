@@ -48,6 +48,7 @@ class Method:
     stoppable = False  # whether a start heeds Ctrl-C and the clock, so that it needs no process of its own
     improves_on_built = False  # whether it promises never to return something worse than today's network
     covers: str | None = None  # the designs it is confined to, if not all
+    is_nonlinear = True  # whether the model that its solver gets is
     start_kinds: tuple[str, ...] = (ANNEALED,)
 
     def __init__(self, problem: Problem, seed: int, settings: Settings = DEFAULTS) -> None:
@@ -79,9 +80,9 @@ class Method:
         if solver.name is None:
             require_ipopt_options(solver)
         else:
-            from supplynet.solvers.backends.pyomo_solvers import pyomo_name  # Pyomo is slow to import
+            from supplynet.solvers.backends.pyomo_solvers import require_pyomo_solver  # Pyomo is slow to import
 
-            pyomo_name(solver)
+            require_pyomo_solver(solver, cls.is_nonlinear)
 
     def task(self, index: int, deadline: float) -> Task:
         """Start number `index`, which returns an `Outcome`."""

@@ -271,6 +271,7 @@ class Tree(Named):
     name = "tree"
     entry = "backends.tree:tree_start"
     covers = "without loops"
+    is_nonlinear = False
     starts = 1
 
     @classmethod

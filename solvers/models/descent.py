@@ -71,7 +71,7 @@ class PyomoDescent:
         return self.edited.smoothing is not None
 
     def require_solver(self) -> None:
-        require_pyomo_solver(self._solver)
+        require_pyomo_solver(self._solver, self.edited.is_nonlinear)
         if self._solver.name is None:
             require_smooth(self.edited.model)
 
@@ -105,6 +105,8 @@ class PyomoDescent:
         return run
 
     def solve_stage(self, stage: Stage, deadline: float) -> None:
+        if self._solver.is_a("scip"):  # it searches globally, and makes no use of a start
+            return
         before = self._values()
         self.edited.set_stage(stage)
         with self._prepared():

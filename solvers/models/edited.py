@@ -98,6 +98,8 @@ def violation(item: Any) -> float:
 class EditedModel(ABC):
     """How a design is read from a Pyomo model, and how its edges are taken away. Edges have the instance's numbers."""
 
+    is_nonlinear = False  # whether that is known
+
     def __init__(self, model: pyo.ConcreteModel, instance: Instance, problem: Problem, name: str) -> None:
         self.model = model
         self.instance = instance
@@ -168,12 +170,15 @@ class EditedModel(ABC):
                     return f"{constraint.name} is broken, and nothing in it can change"
         return None
 
-    def not_needed(self, edges: Iterable[int]) -> set[int]:
-        """Those of these all but vanished edges that none of the user's constraints asks for."""
+    def not_needed(self, edges: Iterable[int], is_solved: bool = True) -> set[int]:
+        """Those of these all but vanished edges that none of the user's constraints asks for.
+
+        What a solver has left of a breach is not for want of an edge. Before the model `is_solved`, any breach may be.
+        """
         going = {id(self.variables[e]): e for e in edges if e in self.variables and self.can_vanish(e)}
         touched = [(c, free_variables_of(c.body)) for c in self.users_constraints()] if going else []
         touched = [(c, variables) for c, variables in touched if any(id(v) in going for v in variables)]
-        before = [violation(constraint) for constraint, _ in touched]
+        before = [violation(constraint) if is_solved else 0.0 for constraint, _ in touched]
         with restoring(self.model.component_data_objects(pyo.Var)), self.without(going.values()):
             after = [violation(constraint) for constraint, _ in touched]
         needed = {

@@ -94,7 +94,7 @@ class ForeignModel(EditedModel):
     def unused_edges(self) -> set[int]:
         least, _ = self.instance.room
         outside = set(self.variables) - set(self.problem.network.edges.tolist())
-        return {edge for edge in outside if least[edge] == 0 and self._can_be_traced(edge)}
+        return self.not_needed((edge for edge in outside if least[edge] == 0), is_solved=False)
 
     def set_stage(self, stage: Stage | None) -> None:
         if self.smoothing is not None:

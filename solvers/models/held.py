@@ -167,7 +167,7 @@ def remedy_for(failed: Outcome, otherwise: str = "Check that your constraints ca
     """What to try after a solve that has failed. A limit on the solver's work says nothing about the model."""
     reason = failed.ended.lower()
     if "iterations" in reason or "a limit of its options" in reason:
-        return 'Raise that limit, as with solver_options={"max_iter": 3000}, or try other starts.'
+        return 'Try other starts, or raise that limit: solver_options={"max_iter": 3000}, or --solver-option.'
     if "no progress" in reason:
         return f"{otherwise} A cone program also needs units in which its numbers are near 1."
     return "Give it more time." if "time ran out" in reason else otherwise

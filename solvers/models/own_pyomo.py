@@ -33,6 +33,8 @@ def _first_of(model: pyo.ConcreteModel, kind: type, *names: str) -> Any:
 class OwnModel(EditedModel):
     """Gives a model from `capacity_model` its smoothing and its quantities in the user's units, and stays with it."""
 
+    is_nonlinear = True
+
     def __init__(self, model: pyo.ConcreteModel, scaling: Scaling, instance: Instance, problem: Problem) -> None:
         super().__init__(model, instance, problem, model.name)
         self.scaling = scaling

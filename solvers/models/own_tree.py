@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 
 from supplynet.formulations.tree import add_built_edges
 from supplynet.instances.model import Flags, Floats, Instance, Ints
-from supplynet.solvers.backends.pyomo_solvers import pyomo_name
+from supplynet.solvers.backends.pyomo_solvers import require_pyomo_solver
 from supplynet.solvers.backends.solver import Solver
 from supplynet.solvers.backends.tree import solve_tree_model, started_tree_model, tree_in
 from supplynet.solvers.models.edited import active_objective, restoring, set_values, violation
@@ -59,7 +59,7 @@ class TreeSolve:
 
     def require_solver(self) -> None:
         if self._solver.name is not None:
-            pyomo_name(self._solver)
+            require_pyomo_solver(self._solver, is_nonlinear=False)
 
     def added(self) -> Floats:
         origin = self._origin

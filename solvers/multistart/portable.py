@@ -102,10 +102,12 @@ class Portable:
 @contextlib.contextmanager
 def raising_users_errors() -> Iterator[None]:
     """Raise a user's exception as their function did, with nothing of ours chained to it."""
-    error = None
     try:
         yield
     except UsersError as carrier:
         error = carrier.error
-    if error is not None:
-        raise error
+        context = error.__context__
+        try:
+            raise error
+        finally:
+            error.__context__ = context  # Python has just put the carrier there

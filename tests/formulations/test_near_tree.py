@@ -81,3 +81,33 @@ def test_with_uneven_lengths_and_costs_each_point_is_stationary_in_the_full_prob
 def test_edges_that_are_no_tree_are_refused():
     with pytest.raises(supplynet.InputError, match="not a tree"):
         supplynet.near_tree_points(supplynet.load("five-node"), TREE[:3], LOOP)
+
+
+def kinds_alternate(points):
+    return [point.kind for point in points] in (["minimum"], ["minimum", "saddle", "minimum"])
+
+
+@pytest.mark.parametrize("sigma", [0.1, 1, 3, 10])
+@pytest.mark.parametrize("gamma", [0.3, 0.7, 0.9, 0.95, 0.97, 0.99, 0.9999])
+def test_minima_and_saddles_alternate_and_a_small_saddle_obeys_the_power_law(gamma, sigma):
+    points = supplynet.near_tree_points(supplynet.load("five-node", gamma=gamma, sigma=sigma), TREE, LOOP)
+    assert kinds_alternate(points)
+    tree = points[0]
+    log_kappa = np.log(gamma * tree.multiplier / tree.B) / (1 - gamma)
+    if log_kappa < np.log(1e-7):
+        assert points[1].log_kappa == pytest.approx(log_kappa, rel=1e-4)
+
+
+@pytest.mark.parametrize(("gamma", "kappa"), [(0.97, 2.13e-8), (0.99, 1.21e-22)])
+def test_the_saddle_is_found_however_small_it_is(gamma, kappa):
+    saddle = supplynet.near_tree_points(supplynet.load("five-node", gamma=gamma), TREE, LOOP)[1]
+    assert saddle.kappa == pytest.approx(kappa, rel=0.005, abs=0)
+
+
+@pytest.mark.parametrize("sigma", [0, 0.1, 0.3, 0.7, 3])
+@pytest.mark.parametrize("gamma", [1, 1.0001, 1.02, 1.05, 1.5])
+def test_a_convex_problem_has_one_kkt_point_and_that_is_its_optimum(gamma, sigma):
+    instance = supplynet.load("five-node", gamma=gamma, sigma=sigma)
+    (point,) = supplynet.near_tree_points(instance, TREE, LOOP)
+    assert point.kind == "minimum"
+    assert point.dissipation == pytest.approx(supplynet.solve(instance, workers=1).dissipation, rel=1e-7)

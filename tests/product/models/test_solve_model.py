@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import cvxpy as cp
 import numpy as np
 import pyomo.environ as pyo
@@ -10,8 +8,6 @@ from pyomo.mpec import Complementarity, complements
 import supplynet
 from supplynet.solvers.backends.rescaled import Rescaled
 from truth import dense_dissipation
-
-ROOT = Path(__file__).parents[2]
 
 
 def solved(instance, library, rule, start=None):
