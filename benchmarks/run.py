@@ -1,4 +1,4 @@
-"""Measure, and write the pages in docs/benchmarks. All topics but search and models read ../shared."""
+"""Measure, and write the pages in docs/benchmarks. All topics but search, models and starts read ../shared."""
 
 import argparse
 import importlib
@@ -14,6 +14,7 @@ TOPICS = (
     "bounds",
     "search",
     "models",
+    "starts",
     "plans",
     "sizing",
     "fires",

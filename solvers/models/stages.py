@@ -39,6 +39,8 @@ WILD = Temper(first_smoothing=(0.003, 0.1), step=(2.0, 3.0), first_barrier=(0.05
 
 class Schedule:
     TEMPERS = (COOL, WARM, COOL, WILD)  # which the starts take in turn
+    TEMPERS_OF_FEW_EDGES = (COOL, WILD, WARM, WILD)  # on a small network, nearly all cool starts end alike
+    FEW_EDGES = 100
     FIRST_WITHOUT_BARRIER = (0.5, 2.0)  # a solver that has none needs more smoothing, for a nearly convex first stage
     LAST_SMOOTHING = 0.1  # of the smallest capacity that a tree would have
     FEWEST_STAGES = 3
@@ -97,6 +99,11 @@ def _markup(network: Network, capacity: Floats, smoothing: float) -> float:
     return float(network.price @ relative**network.gamma / smoothed)
 
 
+def _temper(network: Network, index: int) -> Temper:
+    tempers = Schedule.TEMPERS_OF_FEW_EDGES if len(network.tail) <= Schedule.FEW_EDGES else Schedule.TEMPERS
+    return tempers[index % len(tempers)]
+
+
 def _smoothings(network: Network, rng: np.random.Generator, temper: Temper, has_barrier: bool) -> Floats:
     first = log_uniform(rng, *(temper.first_smoothing if has_barrier else Schedule.FIRST_WITHOUT_BARRIER))
     step = log_uniform(rng, *temper.step)
@@ -122,7 +129,7 @@ def run_stages(model: Stageable, network: Network, rng: np.random.Generator, ind
 
     Returns which edges of the instance have vanished.
     """
-    temper = Schedule.TEMPERS[index % len(Schedule.TEMPERS)]
+    temper = _temper(network, index)
     smoothings = _smoothings(network, rng, temper, model.has_barrier)
     barriers = log_uniform(rng, *temper.first_barrier) / np.geomspace(
         1, log_uniform(rng, *temper.fall), len(smoothings)

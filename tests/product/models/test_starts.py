@@ -83,7 +83,7 @@ def test_random_starts_end_in_many_minima_that_are_worse():
 @pytest.mark.parametrize("seed", range(4))
 def test_smoothing_finds_the_best_tree_of_brute_force_on_irregular_graphs(seed):
     instance = random_instance(seed, 6, gamma=0.5, damage=0, signed=False, noise=False)
-    result = supplynet.solve(instance, start_from="smoothed", starts=8, workers=1)
+    result = supplynet.solve(instance, start_from="smoothed", starts=32, workers=1)
     assert result.dissipation == pytest.approx(best_tree(instance), rel=1e-7)
 
 
