@@ -101,11 +101,12 @@ class ForeignProblem:
             if run.timed_out or self._objective_size / FAR < size < self._objective_size * FAR:
                 break
             self._objective_size = size if run.converged else 1.0
-        if run.converged and capacity.value is None:
+        if not run.converged:
+            return run
+        if capacity.value is None:
             return run._replace(status="the capacities are not part of the problem")
-        if run.converged:
-            self._capacity = np.maximum(np.ravel(capacity.value), 0.0)
-            self._value = value
+        self._capacity = np.maximum(np.ravel(capacity.value), 0.0)
+        self._value = value
         return run
 
     def _run(self, program: cp.Problem, deadline: float) -> tuple[CvxpyRun, float]:

@@ -2,6 +2,8 @@
 
 import re
 import shlex
+import subprocess
+import sys
 
 import pytest
 
@@ -10,6 +12,10 @@ from supplynet.cli.parser import make_parser
 from tutorials import DOCS, PAGES, Shown, follow, pictures_of
 
 ROOT = DOCS.parent
+
+
+def python_blocks(page):
+    return re.findall(r"(?s)```python\n(.*?)```", page.read_text())
 
 
 @pytest.mark.slow
@@ -40,12 +46,24 @@ def test_every_command_in_the_manual_parses():
 
 
 @pytest.mark.slow
-def test_the_python_in_the_guide_to_the_formulations_runs(tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize("page", ["formulations.md", "own-models.md"])
+def test_the_python_in_the_guides_to_the_models_runs(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names = {}
-    for block in re.findall(r"(?s)```python\n(.*?)```", (DOCS / "formulations.md").read_text()):
+    for block in python_blocks(DOCS / page):
         exec(block, names)
-    assert capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert printed
+    assert "failed" not in printed.lower()
+
+
+@pytest.mark.slow
+def test_the_example_of_the_readme_runs_as_a_script(tmp_path):
+    script = tmp_path / "example.py"
+    script.write_text(python_blocks(ROOT / "README.md")[0] + "assert result.passed\nprint(result.capacity[0])")
+    printed = subprocess.run([sys.executable, script], cwd=ROOT, capture_output=True, text=True, check=True).stdout
+    assert "a checked local minimum" in printed
+    assert float(printed.split()[-1]) <= 0.01 * (1 + 1e-6)
 
 
 def test_the_reference_lists_every_public_name():

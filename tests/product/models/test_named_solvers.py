@@ -30,6 +30,7 @@ def test_the_program_ipopt_solves_each_pyomo_model(formulation, kind):
     assert "a Pyomo model, on ipopt" in result.summary()
 
 
+@pytest.mark.slow
 @needs_ipopt
 @pytest.mark.parametrize("formulation", ["flow", supplynet.Formulation("potentials", potentials)], ids=["ours", "own"])
 def test_the_program_ipopt_agrees_with_ours_under_a_constraint(formulation):

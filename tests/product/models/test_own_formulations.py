@@ -56,6 +56,7 @@ def test_a_users_pyomo_model_needs_no_scaling(budget):
     assert result.objective == pytest.approx(supplynet.solve(instance, starts=8).objective, rel=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_smoothed_or_random_starts_of_a_users_model_find_the_best_tree_of_brute_force(seed):
     """Neither kind is sure to. On the first of these graphs, every smoothed start ends 12% above it."""

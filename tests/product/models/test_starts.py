@@ -80,6 +80,7 @@ def test_random_starts_end_in_many_minima_that_are_worse():
     assert result.dissipation > 1.01 * BEST_TREE_OF_19
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_smoothing_finds_the_best_tree_of_brute_force_on_irregular_graphs(seed):
     instance = random_instance(seed, 6, gamma=0.5, damage=0, signed=False, noise=False)
