@@ -21,7 +21,7 @@ SHARED = ROOT.parent / "shared"
 SEEDS = (0, 1, 2)
 Record = dict[str, Any]
 WORKERS = 2
-_WITHOUT_FILES = ("search", "models", "starts")
+_WITHOUT_FILES = ("search", "models", "starts", "least_cost")
 
 
 def command(*arguments: object, environment: dict[str, str] | None = None) -> Record:

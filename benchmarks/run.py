@@ -1,4 +1,4 @@
-"""Measure, and write the pages in docs/benchmarks. All topics but search, models and starts read ../shared."""
+"""Measure, and write the pages in docs/benchmarks. The topics on public networks read ../shared."""
 
 import argparse
 import importlib
@@ -15,6 +15,7 @@ TOPICS = (
     "search",
     "models",
     "starts",
+    "least_cost",
     "plans",
     "sizing",
     "fires",
