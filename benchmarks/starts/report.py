@@ -63,7 +63,7 @@ dissipation is above the best known, with the number of starts in brackets. The 
 - `smoothed` is `supplynet solve FILE --formulation MODEL --start-from smoothed --starts N`. The seconds and the
   memory are its own. IPOPT ran through `{ipopt_route()}`.
 - `random` is the same with `--start-from random`, and those seconds as its time limit. All results of both passed
-  their checks.
+  their checks. `stopped` marks a design that is not shown to be a minimum, as when start-up takes all the time.
 - `multistart` is Pyomo's solver of that name, which runs the program `ipopt` from random sizes. It gets the same
   model with every candidate, or `flow` in place of `conic`. It runs once on each core for those seconds, which for it
   leave out start-up. Every point at which IPOPT ends counts, converged or not, and is scaled to the budget. The

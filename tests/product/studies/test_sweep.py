@@ -1,4 +1,5 @@
 import dataclasses
+import json
 import os
 import signal
 import subprocess
@@ -134,6 +135,10 @@ def test_a_killed_sweep_resumes_to_the_same_answer_and_refuses_other_settings(ru
     assert not checkpoint.exists()
 
 
+def without_seconds(path):
+    return json.loads(path.read_text(), object_hook=lambda record: record | {"seconds": None})
+
+
 @pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_answers(run, tmp_path):
     from distributed import LocalCluster
@@ -145,7 +150,7 @@ def test_a_dask_cluster_gives_the_same_answers(run, tmp_path):
                 == run(f"{line} --out local.json")[0]
                 == 0
             )
-            assert (tmp_path / "dask.json").read_text() == (tmp_path / "local.json").read_text()
+            assert without_seconds(tmp_path / "dask.json") == without_seconds(tmp_path / "local.json")
 
 
 def test_loops_ranks_by_the_true_drop_and_its_threshold_is_a_tie():
