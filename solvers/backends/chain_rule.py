@@ -5,6 +5,7 @@ derivatives of variable v in the earlier ones, so Z = (I - A)^-1 E holds the der
 """
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,8 @@ import numpy as np
 from supplynet.instances.model import Flags, Floats, Ints
 from supplynet.solvers.kernels import kernel, kernel_inlined
 
-_BLOCK = 64  # directions at once; their rows of Z then stay in the processor's cache
+_BLOCK = 96  # directions at once; their rows of Z then stay in the processor's cache
+_CACHE_LINE = 8  # floats
 
 
 class Rows(NamedTuple):
@@ -40,8 +42,15 @@ def _gather(matrix: Rows, source: Floats, is_used: Flags, target: Floats, become
 
 
 def workspace_for(variables: int, free: int) -> Floats:
-    """For `reduced_hessian`. To get fresh memory at each call would take longer than the sweeps do."""
-    return np.empty((2, variables, min(free, _BLOCK)))
+    """For `reduced_hessian`. To get fresh memory at each call would take longer than the sweeps do.
+
+    Each row begins on a cache line. Otherwise the processor's widest loads straddle two, and take far longer.
+    """
+    block = min(_BLOCK, _CACHE_LINE * math.ceil(free / _CACHE_LINE))
+    size = 2 * variables * block
+    memory = np.empty(size + _CACHE_LINE)
+    first = -(memory.ctypes.data // memory.itemsize) % _CACHE_LINE
+    return memory[first : first + size].reshape(2, variables, block)
 
 
 @kernel

@@ -6,6 +6,7 @@ its variables are coupled. A mutable parameter is a number that can be read anew
 """
 
 import functools
+import math
 import operator
 from collections import defaultdict
 from collections.abc import Mapping
@@ -23,6 +24,9 @@ from supplynet.solvers.backends.translation import operation
 # tuple of an operation and the shapes of its arguments.
 Shape = int | str | tuple | None
 Number = Any  # a float, or an expression in mutable parameters
+
+_BATCH = 16  # terms in one call of a CasADi function. For a single short term, the call takes longer than the work.
+_FEWEST_BATCHED = 8 * _BATCH  # a smaller group would not repay the time to build the batch's function
 
 
 class Term(NamedTuple):
@@ -166,6 +170,13 @@ def _differentiated(shape: Shape, variables: int, numbers: int) -> _Derivatives:
     return _Derivatives(functions, *lower.sparsity().get_triplet())
 
 
+@functools.lru_cache(maxsize=256)
+def _batched(shape: Shape, variables: int, numbers: int, batch: int) -> list[Any]:
+    """The functions of `_differentiated`, each written out for so many terms side by side."""
+    functions = _differentiated(shape, variables, numbers).functions
+    return functions if batch == 1 else [function.map(batch).expand() for function in functions]
+
+
 class TermGroup:
     """All terms of one shape. Each array has a row for each term."""
 
@@ -176,25 +187,32 @@ class TermGroup:
         self._numbers = Numbers([number for term in terms for number in term.numbers])
         self.factors = self._factors.values
         self.numbers = self._numbers.values.reshape(len(terms), -1)
-        derivatives = _differentiated(shape, self.columns.shape[1], self.numbers.shape[1])
+        signature = (shape, self.columns.shape[1], self.numbers.shape[1])
+        derivatives = _differentiated(*signature)
         self.function = derivatives.functions[0]  # of one term's variables and numbers
         self.pairs = (self.columns[:, derivatives.hessian_rows], self.columns[:, derivatives.hessian_columns])
-        self._functions = [function.map(len(terms)) for function in derivatives.functions]
+        batch = _BATCH if len(terms) >= _FEWEST_BATCHED else 1
+        batches = math.ceil(len(terms) / batch)
+        self._padded = np.arange(batches * batch) % len(terms)  # the first terms fill up the last batch
+        self._padded_columns = self.columns[self._padded]
+        self._padded_numbers = self.numbers[self._padded]
+        self._functions = [function.map(batches) for function in _batched(*signature, batch)]
         self._buffers = [function.buffer() for function in self._functions]
 
     def refresh(self) -> None:
         self._factors.refresh()
         self._numbers.refresh()
+        self._padded_numbers = self.numbers[self._padded]
 
     def derivative(self, order: int, x: Floats) -> Floats:
         """A row for each term: its value, its gradient along `columns`, or its Hessian along `pairs`."""
         buffer, run = self._buffers[order]
-        point = np.ascontiguousarray(x[self.columns])
-        found = np.empty((len(self.rows), self._functions[order].nnz_out(0) // len(self.rows)))
+        point = np.ascontiguousarray(x[self._padded_columns])
+        found = np.empty((len(point), self._functions[order].nnz_out(0) // len(point)))
         if found.size:
             buffer.set_arg(0, point.data)
             if self.numbers.size:
-                buffer.set_arg(1, self.numbers.data)
+                buffer.set_arg(1, self._padded_numbers.data)
             buffer.set_res(0, found.data)
             run()
-        return found * self.factors[:, None]
+        return found[: len(self.rows)] * self.factors[:, None]
