@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
 
-.PHONY: demo test test-slow lint docs tutorials benchmark
+.PHONY: demo test test-slow test-bounds lint docs tutorials benchmark
 
 demo: $(READY)
 	mkdir -p out
@@ -14,6 +14,10 @@ test: $(READY)
 
 test-slow: $(READY)
 	$(PYTEST) -m slow
+
+# Kernels that check their indices need a cache of their own.
+test-bounds: $(READY)
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=build/checked-kernels $(PYTEST) -m bounds
 
 # mypy and import-linter do not follow the mapping of the four folders into one package, so they read a copy.
 lint: $(READY)

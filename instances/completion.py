@@ -9,10 +9,11 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
-from supplynet.instances.errors import InputError, listed, quoted, suggestion
+from supplynet.instances.errors import InputError, idle_flag, listed, quoted, suggestion
 from supplynet.instances.model import Flags, Instance
 from supplynet.instances.topology import components, reached
-from supplynet.instances.validation import LARGEST, Places, parameter
+from supplynet.instances.units.amounts import in_unit
+from supplynet.instances.validation import LARGEST, Places, parameter, switch
 
 WIDEST = "widest"
 _PER_NODE = ("ids", "source", "demand", "std", "position", "max_supply", "elevation", "source_head")
@@ -26,14 +27,14 @@ class Completion(NamedTuple):
     """The arguments of `load` that complete a network. It explains each."""
 
     roots: tuple[str, ...] = ()
-    uniform_demand: float | None = None
+    uniform_demand: float | str | None = None
     drop_islands: bool = False
 
     @classmethod
-    def of(cls, root: Any, uniform_demand: float | None, drop_islands: bool) -> "Completion":
+    def of(cls, root: Any, uniform_demand: float | str | None, drop_islands: bool) -> "Completion":
         """`root` may be one id, several, or None."""
         roots = [root] if isinstance(root, str | tuple) or not isinstance(root, Iterable) else root
-        return cls(() if root is None else tuple(map(str, roots)), uniform_demand, bool(drop_islands))
+        return cls(() if root is None else tuple(map(str, roots)), uniform_demand, switch("drop_islands", drop_islands))
 
 
 def _outer_end_of_widest(instance: Instance, origin: str) -> int:
@@ -58,6 +59,8 @@ def _with_roots(instance: Instance, roots: tuple[str, ...], origin: str) -> Inst
     notes = list(instance.notes)
     for name in roots:
         if name in instance.ids:
+            if instance.source[instance.ids.index(name)]:
+                notes.append(idle_flag(f"--root {name}", "that node is a source already"))
             source[instance.ids.index(name)] = True
         elif name == WIDEST:
             node = _outer_end_of_widest(instance, origin)
@@ -69,7 +72,8 @@ def _with_roots(instance: Instance, roots: tuple[str, ...], origin: str) -> Inst
     return dataclasses.replace(instance, source=source, notes=tuple(notes))
 
 
-def _with_uniform_demand(instance: Instance, value: float, origin: str) -> Instance:
+def _with_uniform_demand(instance: Instance, value: float | str, origin: str) -> Instance:
+    value = in_unit(value, instance.units.demand, f"{origin}: uniform_demand", "the demands")
     demand = parameter(origin, "uniform_demand", value, 1 / LARGEST, LARGEST)
     if instance.scenarios is not None and instance.sinks is None:
         raise InputError(f"{origin}: the scenarios already give the demands. Leave out --uniform-demand.")
@@ -103,7 +107,8 @@ def _on_nodes(instance: Instance, is_kept: Flags) -> Instance:
 def _without_islands(instance: Instance, places: Places) -> tuple[Instance, Places]:
     is_kept = reached(instance)
     if is_kept.all():
-        return instance, places
+        note = idle_flag("--drop-islands", "a source reaches every node")
+        return dataclasses.replace(instance, notes=(*instance.notes, note)), places
     nodes = np.flatnonzero(is_kept).tolist()
     edges = np.flatnonzero(is_kept[instance.tail]).tolist()
     islands = len(np.unique(components(len(is_kept), instance.tail, instance.head)[~is_kept]))

@@ -15,7 +15,8 @@ from supplynet.instances.inputs import Inputs
 from supplynet.instances.model import Floats, Instance
 from supplynet.instances.sinks import require_room_for_sinks
 from supplynet.instances.strict_json import check_format, fields, items, number, string
-from supplynet.instances.units import METRES, StatedUnits
+from supplynet.instances.units.conversion import LENGTH, is_of_kind
+from supplynet.instances.units.stated import ColumnUnits, StatedUnits
 from supplynet.instances.validation import (
     GAMMAS,
     MAX_COVARIANCE_NODES,
@@ -113,10 +114,11 @@ def build(
     if "gamma" in data:
         parameter(origin, "gamma", data["gamma"], *GAMMAS)  # since NaN will stand for none
     notes = list(notes)
-    if network["demand"][network["source"]].any():
+    if network["demand"][network["source"]].any() or network["std"][network["source"]].any():
         notes.append("Demand at a source is met on the spot, and does not load the network.")
     if "scenarios" in network and network["demand"].any():
         notes.append("The scenarios take the place of the nodes' own demand.")
+    units, column_units = units_of(data, origin)
     instance = Instance(
         name=string(data.get("name", name), origin, "name"),
         description=string(data.get("description", ""), origin, "description"),
@@ -130,7 +132,8 @@ def build(
         notes=tuple(notes),
         inputs=inputs,
         catalogue=catalogue_from_json(data["catalogue"], origin) if "catalogue" in data else None,
-        units=units_of(data, origin),
+        units=units,
+        column_units=column_units,
         sinks=data.get("sinks"),
         correlation_length=data.get("correlation_length"),
         **network,
@@ -142,13 +145,13 @@ def build(
     return validate(*completed(instance, places, completion or Completion()))
 
 
-def units_of(data: dict, origin: str) -> StatedUnits:
+def units_of(data: dict, origin: str) -> tuple[StatedUnits, ColumnUnits]:
     place = f"{origin}: units"
-    stated = fields(data.get("units", {}), place, StatedUnits._fields)
-    units = StatedUnits(**{key: string(value, place, key) for key, value in stated.items()})
-    if units.length is not None and units.length not in METRES:
-        raise InputError(f"{place}: length is {quoted(units.length)}. Give m, km, ft or mi.")
-    return units
+    stated = fields(data.get("units", {}), place, (*StatedUnits._fields, *ColumnUnits._fields))
+    units = {key: string(value, place, key) for key, value in stated.items()}
+    if not is_of_kind(units.get("length", "m"), LENGTH):
+        raise InputError(f"{place}: length is {quoted(units['length'])}. Give one such as {LENGTH.examples}.")
+    return StatedUnits(*map(units.get, StatedUnits._fields)), ColumnUnits(*map(units.get, ColumnUnits._fields))
 
 
 def _choice(record: dict, key: str, allowed: tuple[str, ...], place: str) -> str:

@@ -6,10 +6,13 @@ import reprlib
 from collections.abc import Iterable
 from types import ModuleType
 
+WARNING = "Warning: "  # how a note begins that is to stand above a result
 _LONGEST_QUOTE = 60  # characters
 # A search for a near word takes too long beyond these.
 _LONGEST_WORD = 100
 _MOST_WORDS = 5000
+_SHORT = reprlib.Repr()  # which stops at deep nesting
+_SHORT.maxother = _LONGEST_QUOTE
 
 
 class InputError(ValueError):
@@ -46,7 +49,7 @@ class SolverError(RuntimeError):
 
 def quoted(value: object) -> str:
     """A user's value, short enough for a message and with control characters escaped."""
-    text = repr(value) if isinstance(value, str) else reprlib.repr(value)  # which stops at deep nesting
+    text = repr(value) if isinstance(value, str) else _SHORT.repr(value)
     return text if len(text) <= _LONGEST_QUOTE else text[: _LONGEST_QUOTE - 3] + "..."
 
 
@@ -56,6 +59,21 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     key = word.strip().casefold()
     near = [key] if key in folded else difflib.get_close_matches(key[:_LONGEST_WORD], list(folded)[:_MOST_WORDS], n=1)
     return f" Did you mean {quoted(folded[near[0]])}?" if near else ""
+
+
+def require_kind(given: object, kinds: type | tuple[type, ...], wanted: str, made_by: str) -> None:
+    """Refuse an argument of another class. `made_by` is the public function that gives the right one."""
+    if not isinstance(given, kinds):
+        raise InputError(f"Expected {wanted}, found {quoted(given)}. Get one from supplynet.{made_by}().")
+
+
+def is_warning(note: str) -> bool:
+    return note.startswith(WARNING)
+
+
+def idle_flag(flag: str, reason: str) -> str:
+    """The warning for a flag that can have no effect on this input."""
+    return f"Warning: {flag} has no effect, since {reason}."
 
 
 def missing_extra(extra: str, purpose: str, cause: object) -> InputError:

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from supplynet.instances.errors import InputError, quoted
+from supplynet.instances.errors import InputError, idle_flag, quoted
 from supplynet.instances.inputs import Inputs, note_input, require_no_input
 from supplynet.instances.inputs import PathLike as PathLike
 
@@ -28,6 +28,8 @@ _MARKS = (
 
 def read_bytes(path: PathLike, first: int | None = None) -> bytes:
     """The content of a file that is neither empty nor past the size limit, or only its `first` bytes."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Expected the path of a file, found {quoted(path)}.")
     note_input(path)
     try:
         if first is None and os.path.getsize(path) > MAX_BYTES:
@@ -62,6 +64,16 @@ def marked_encoding(data: bytes) -> str | None:
     return "utf-16-be" if start[::2].count(0) > len(start) // 4 else None
 
 
+def needs_encoding(path: PathLike) -> bool:
+    """Whether a file's encoding could matter. A workbook and a GeoPackage have their own."""
+    try:
+        with open(path, "rb") as stream:
+            data = stream.read(MAX_BYTES)
+    except OSError:  # a Shapefile need not have all its parts
+        return False
+    return Path(path).suffix.lower() not in (".xlsx", ".xlsm", ".gpkg") and (not data.isascii() or b"\0" in data)
+
+
 def codec_of(content: bytes) -> str:
     """A codec that gives every byte back: Latin-1 serves for any encoding in which ASCII is itself."""
     marked = marked_encoding(content)
@@ -72,6 +84,8 @@ def codec_of(content: bytes) -> str:
 
 def _characters(data: bytes, origin: PathLike, encoding: str | None, notes: list[str]) -> str:
     known = marked_encoding(data) or encoding
+    if encoding and known != encoding and not encoding.casefold().replace("_", "").replace("-", "").startswith("utf"):
+        notes.append(idle_flag(f"--encoding {encoding}", f"{origin} shows that it is in {known}"))
     try:
         return data.decode(known or "utf-8")
     except LookupError as error:
@@ -143,6 +157,18 @@ def replacing(path: PathLike, suffix: str = "") -> Iterator[Path]:
     finally:
         with contextlib.suppress(OSError):
             scratch.unlink()
+
+
+@contextlib.contextmanager
+def using_temporary_files(purpose: str) -> Iterator[None]:
+    """For a block that writes some, as a library may."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"cannot write a temporary file for {purpose} ({error.strerror}). Free some space, or set TMPDIR to a "
+            "folder that has some."
+        ) from error
 
 
 def write_bytes(path: PathLike, content: bytes) -> None:

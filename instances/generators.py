@@ -11,6 +11,7 @@ import numpy as np
 from supplynet.instances.document import build
 from supplynet.instances.errors import InputError, quoted, suggestion
 from supplynet.instances.model import Instance
+from supplynet.instances.units.amounts import as_fraction
 from supplynet.instances.validation import MOST_SIGMA, Places, check_size, parameter, whole_number
 
 # Positions, and edges as (tail, head, length). The first node is the source.
@@ -107,12 +108,12 @@ def generate(
     kind: str,
     *,
     gamma: float = 0.5,
-    sigma: float = 0.0,
-    damage: float = 0.0,
+    sigma: float | str = 0.0,
+    damage: float | str = 0.0,
     budget: float | None = None,
     max_dissipation: float | None = None,
     max_cost: float | None = None,
-    fixed_cost: float | None = None,
+    fixed_cost: float | str | None = None,
     **size: int,
 ) -> Instance:
     """A standard graph in which node "1" is the source, and every other node demands 1.
@@ -149,12 +150,12 @@ def generate(
     for option in size:
         if option not in options:
             raise InputError(f"{kind} has no {option}. It takes: {', '.join(options) or 'no size'}.")
-    sink = {"demand": 1.0, "std": parameter(kind, "sigma", sigma, 0, MOST_SIGMA)}
+    sink = {"demand": 1.0, "std": parameter(kind, "sigma", as_fraction(sigma, "sigma"), 0, MOST_SIGMA)}
     points, edges = shape(**size)
     data = {
         "name": kind if kind == "five-node" else f"{kind}-{len(points)}",
         "gamma": gamma,
-        "damage": damage,
+        "damage": as_fraction(damage, "damage"),
         "nodes": [
             {"id": str(i + 1), "x": x, "y": y, **(sink if i else {"source": True})} for i, (x, y) in enumerate(points)
         ],

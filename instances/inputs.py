@@ -43,6 +43,11 @@ def note_input(path: PathLike) -> None:
         recorded.extend(inputs_of(path))
 
 
+def inputs_so_far() -> Inputs:
+    """Those of the innermost `recording_inputs`."""
+    return tuple(_recorded.get() or ())
+
+
 @contextlib.contextmanager
 def recording_inputs() -> Iterator[list[str]]:
     """A list that gets each file that is read within the block."""

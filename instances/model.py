@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,12 +10,20 @@ from numpy.typing import NDArray
 from supplynet.instances.catalogue import Catalogue
 from supplynet.instances.files import SourceFile
 from supplynet.instances.moments import CorrelatedDemand, with_noise
-from supplynet.instances.units import StatedUnits
+from supplynet.instances.units.stated import ColumnUnits, StatedUnits
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 DEGREES = "EPSG:4326"  # the CRS of longitudes and latitudes that name no other
+
+
+class AsRead(NamedTuple):
+    """How an instance's files were read, so that a catalogue that comes later is read alike."""
+
+    encoding: str | None = None
+    decimal: str | None = None
+    assumed_units: frozenset[str] = frozenset()  # those of `units` that were taken over from another column
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,8 +79,8 @@ class Instance:
         What the reader assumed.
     inputs : tuple of str
         The files that it was read from. Nothing that is made from it can be saved over one of them.
-    power_case
-        This is internal.
+    power_case, column_units, as_read
+        These are internal.
 
     Examples
     --------
@@ -121,6 +130,8 @@ class Instance:
     sinks: str | None = None
     correlation_length: float | None = None
     power_case: SourceFile | None = None  # the MATPOWER file that it was read from, for AC power flows; not saved
+    column_units: ColumnUnits = field(default_factory=ColumnUnits)
+    as_read: AsRead = field(default_factory=AsRead)  # not saved
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -256,15 +267,15 @@ class Instance:
         self,
         *,
         gamma: float | None = None,
-        sigma: float | None = None,
-        damage: float | None = None,
+        sigma: float | str | None = None,
+        damage: float | str | None = None,
         budget: float | None = None,
         max_dissipation: float | str | None = None,
         max_cost: float | str | None = None,
         reinforce: bool | None = None,
-        fixed_cost: float | None = None,
+        fixed_cost: float | str | None = None,
         sinks: str | None = None,
-        correlation_length: float | None = None,
+        correlation_length: float | str | None = None,
     ) -> "Instance":
         """A validated copy with other parameters. One kind of budget replaces another.
 

@@ -1,17 +1,20 @@
 """The parameters that a user may give in place of an instance's own."""
 
 import dataclasses
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from supplynet.instances.completion import Completion
-from supplynet.instances.document import Document, build
+from supplynet.instances.document import Document, build, units_of
 from supplynet.instances.errors import InputError
 from supplynet.instances.inputs import Inputs
 from supplynet.instances.model import Instance
 from supplynet.instances.percentages import is_percentage, one_percent, percentage
 from supplynet.instances.sinks import require_room_for_sinks
+from supplynet.instances.units.amounts import as_fraction, as_money, as_price_of_length, in_unit
+from supplynet.instances.units.stated import StatedUnits
 from supplynet.instances.validation import (
     BUDGETS,
     GAMMAS,
@@ -30,15 +33,28 @@ class Parameters(NamedTuple):
     """None leaves a parameter as it is. `Instance.replace` explains each."""
 
     gamma: float | None = None
-    sigma: float | None = None
-    damage: float | None = None
+    sigma: float | str | None = None
+    damage: float | str | None = None
     budget: float | None = None
     max_dissipation: float | str | None = None
     max_cost: float | str | None = None
     reinforce: bool | None = None
-    fixed_cost: float | None = None
+    fixed_cost: float | str | None = None
     sinks: str | None = None
-    correlation_length: float | None = None
+    correlation_length: float | str | None = None
+
+    def in_units(self, units: StatedUnits, position: str | None, origin: str) -> "Parameters":
+        """With each that names a unit turned into the instance's own. `position` is the unit of x and y."""
+        max_cost = self.max_cost
+        if not is_percentage(max_cost):
+            max_cost = as_money(max_cost, None, units.money, f"{origin}: max_cost")
+        return self._replace(
+            sigma=as_fraction(self.sigma, f"{origin}: sigma"),
+            damage=as_fraction(self.damage, f"{origin}: damage"),
+            max_cost=max_cost,
+            fixed_cost=as_price_of_length(self.fixed_cost, units, f"{origin}: fixed_cost"),
+            correlation_length=in_unit(self.correlation_length, position, f"{origin}: correlation_length", "x and y"),
+        )
 
     @property
     def percentages(self) -> dict[str, Any]:
@@ -61,6 +77,8 @@ class Parameters(NamedTuple):
 
 def with_parameters(instance: Instance, parameters: Parameters) -> Instance:
     """A validated copy, or the instance itself if no parameter is given."""
+    position = "m" if instance.map_scale else instance.column_units.position
+    parameters = parameters.in_units(instance.units, position, instance.name)
     changes = parameters.plain_fields
     if parameters.gamma is not None:
         parameter(instance.name, "gamma", parameters.gamma, *GAMMAS)  # since NaN would stand for none
@@ -87,11 +105,28 @@ def with_parameters(instance: Instance, parameters: Parameters) -> Instance:
     return with_parameters(changed, Parameters(**amounts))
 
 
+def _notes_on_overruled(data: dict, parameters: Parameters) -> Iterator[str]:
+    """For each column of the files that a parameter takes the place of."""
+    for name, table, column in (
+        ("sigma", "nodes", "std"),
+        ("sinks", "nodes", "std"),
+        ("fixed_cost", "edges", "fixed_cost"),
+    ):
+        records = data[table] if isinstance(data.get(table), list) else []
+        is_given = getattr(parameters, name) is not None
+        if is_given and any(isinstance(record, dict) and record.get(column) for record in records):
+            yield f"--{name.replace('_', '-')} takes the place of the {table}' own {column}."
+
+
 def build_with(
     document: Document, parameters: Parameters, notes: list[str], name: str, inputs: Inputs, completion: Completion
 ) -> Instance:
     """The parameters go in before the document is validated, since they may be what makes it valid."""
     data = document.data
+    origin = document.places.origin
+    units, column_units = units_of(data, origin)
+    parameters = parameters.in_units(units, "m" if "map_scale" in data else column_units.position, origin)
+    notes = [*notes, *_notes_on_overruled(data, parameters)]
     for key, value in parameters.plain_fields.items():
         if value is None:
             data.pop(key, None)

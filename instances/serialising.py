@@ -9,6 +9,7 @@ import numpy as np
 from supplynet.instances.catalogue import catalogue_to_json
 from supplynet.instances.document import EDGE_LIMITS, EDGE_NUMBERS, NODE_EXTRAS, NODE_NUMBERS
 from supplynet.instances.model import Instance
+from supplynet.instances.units.stated import ColumnUnits, StatedUnits
 
 
 def _fill(records: list[dict], key: str, values: np.ndarray, default: float) -> None:
@@ -49,6 +50,10 @@ def _edges(instance: Instance) -> list[dict]:
     return edges
 
 
+def units_to_json(units: StatedUnits, of_columns: ColumnUnits) -> dict[str, str]:
+    return {key: unit for key, unit in (units._asdict() | of_columns._asdict()).items() if unit}
+
+
 def to_dict(instance: Instance) -> dict[str, Any]:
     ids = instance.ids
     data: dict[str, Any] = {"format": 1, "name": instance.name}
@@ -71,7 +76,7 @@ def to_dict(instance: Instance) -> dict[str, Any]:
         del data["gamma"]
     if instance.catalogue:
         data["catalogue"] = catalogue_to_json(instance.catalogue)
-    if units := {key: unit for key, unit in instance.units._asdict().items() if unit}:
+    if units := units_to_json(instance.units, instance.column_units):
         data["units"] = units
     if instance.reinforce:
         data["reinforce"] = True

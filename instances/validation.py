@@ -9,7 +9,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from supplynet.instances.errors import InputError, quoted
+from supplynet.instances.errors import InputError, idle_flag, quoted
 from supplynet.instances.model import Flags, Instance
 from supplynet.instances.sinks import with_derived_demand
 from supplynet.instances.topology import reached
@@ -74,6 +74,13 @@ def parameter(origin: str, name: str, value: object, low: float, high: float) ->
             wanted += ", without quotes"
         raise InputError(f"{origin}: {name} is {quoted(value)}. Give {wanted}.")
     return float(value)
+
+
+def switch(name: str, value: object) -> bool:
+    """An argument that is on or off. To Python any text is true, and so one such as "no" is refused."""
+    if isinstance(value, str) and value.strip().casefold() not in ("", "yes", "y", "true", "on", "1"):
+        raise InputError(f"{name} is {quoted(value)}. Give True or False, without quotes.")
+    return bool(value)
 
 
 def whole_number(name: str, value: object, least: int, most: float = math.inf) -> int:
@@ -153,9 +160,9 @@ def _without_power_law(instance: Instance) -> Instance:
         given.insert(0, "gamma")
     if not given:
         return instance
-    note = f"The catalogue sets the costs, so {' and '.join(given)} {'is' if len(given) == 1 else 'are'} not used."
+    notes = (idle_flag(f"--{name.replace('_', '-')}", "the catalogue sets the costs") for name in given)
     unset: dict = dict.fromkeys(BUDGETS)
-    return dataclasses.replace(instance, gamma=math.nan, notes=(*instance.notes, note), **unset)
+    return dataclasses.replace(instance, gamma=math.nan, notes=(*instance.notes, *notes), **unset)
 
 
 def _check_values(instance: Instance, places: Places) -> None:

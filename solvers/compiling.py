@@ -11,6 +11,7 @@ from typing import Any
 
 from numba.core import event
 
+from supplynet.solvers.interrupts import uninterrupted
 from supplynet.solvers.multistart.pool import Workers
 
 Loader = Callable[[], object]
@@ -42,7 +43,7 @@ def _run_all(loaders: Sequence[Loader]) -> None:
 def _are_cached(loaders: Sequence[Loader]) -> bool:
     try:
         with event.install_listener("numba:compile", _RefuseToCompile()):
-            _run_all(loaders)
+            uninterrupted(_run_all, loaders)  # LLVM calls back into Python for the cache, and would drop a Ctrl-C
     except _NotCached:
         return False
     return True

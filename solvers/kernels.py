@@ -18,6 +18,8 @@ from numba import njit
 from numba.core.types import BaseNamedTuple
 from numba.extending import overload_method, register_jitable
 
+from supplynet.solvers.interrupts import uninterrupted
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -99,7 +101,7 @@ def _returning_no_array(function: _Function) -> _Function:
     return function
 
 
-def kernel(function: Callable[..., Any], **options: Any) -> Any:
+def _compiled(function: Callable[..., Any], **options: Any) -> Any:
     """Compile with Numba on first use. Where no folder can hold the cache, each process compiles anew."""
     function.__qualname__ += f"_{_edition()}"  # it names the files of the cache
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}  # no C code calls a kernel
@@ -112,9 +114,30 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
     return compiled
 
 
+class _Kernel:
+    """A compiled function that Ctrl-C waits for. To Numba it is that function, so that other kernels can call it."""
+
+    def __init__(self, compiled: Any) -> None:
+        self._compiled = compiled
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._compiled, name)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return uninterrupted(self._compiled, *arguments)
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """A kernel that may make and return arrays."""
+    return _Kernel(_compiled(function))
+
+
 def kernel_in_place(function: Callable[..., Any]) -> Any:
-    """A kernel that makes no array, and so need not count references to those that it passes on to its steps."""
-    return kernel(_returning_no_array(function), forceinline=True, **_without_reference_counts())
+    """A kernel that makes no array, and so need not count references to those that it passes on to its steps.
+
+    No Python runs while it hands back its result, so Ctrl-C cannot harm it.
+    """
+    return _compiled(_returning_no_array(function), forceinline=True, **_without_reference_counts())
 
 
 def _step_options(**options: Any) -> dict[str, Any]:

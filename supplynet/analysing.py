@@ -8,10 +8,11 @@ from threadpoolctl import threadpool_limits
 
 from supplynet.arguments import require_any_instance
 from supplynet.checks.verdicts import check
-from supplynet.instances.errors import InputError, listed, quoted
+from supplynet.instances.errors import InputError, idle_flag, listed, quoted
 from supplynet.instances.files import PathLike
 from supplynet.instances.model import Floats, Instance
 from supplynet.instances.topology import count_loops
+from supplynet.instances.unheeded import notes_for_an_analysis
 from supplynet.instances.validation import GAMMAS, parameter, whole_number
 from supplynet.measured import Model, explained, fit_record, measured_of, resizing_saves, sigma_of
 from supplynet.records.analysis import AnalysisRecord, read_analysis
@@ -19,6 +20,7 @@ from supplynet.result import Result
 from supplynet.runs import library_versions
 from supplynet.solvers.inference.explanation import law_of
 from supplynet.solvers.inference.state import state_of
+from supplynet.solvers.interrupts import gated_signals
 from supplynet.writers.analysis import analysis_summary, save_analysis
 
 if TYPE_CHECKING:
@@ -124,7 +126,7 @@ def _model(instance: Instance, fit: str, gamma: float | None, sigma: float | Non
 
 
 def _remarks(instance: Instance, model: Model) -> list[str]:
-    notes = []
+    notes = notes_for_an_analysis(instance)
     own = {"gamma": instance.has_gamma, "sigma": instance.std.any(), "damage": instance.damage > 0}
     if refitted := [name for name, is_there in own.items() if is_there and name not in model.held]:
         notes.append(f"The network's own {' and '.join(refitted)} played no part in the fit. A flag holds a value.")
@@ -195,9 +197,11 @@ def analyse(
     seed = whole_number("seed", seed, 0)
     instance = instance.replace(sigma=sigma, damage=damage)
     model = _model(instance, fit, gamma, sigma, damage)
-    with threadpool_limits(1):  # so that the sums are the same on any machine, and since the matrices are thin
+    # One thread, so that the sums are the same on any machine, and since the matrices are thin.
+    with threadpool_limits(1), gated_signals():
         analysis = _analysis_of(instance, model, seed)
-    notes = (*_warn_of_the_root(analysis), *_remarks(instance, model))
+    idle = [idle_flag("--fit damage", "--damage holds it")] * (fit == "damage" and damage is not None)
+    notes = (*idle, *_warn_of_the_root(analysis), *_remarks(instance, model))
     return dataclasses.replace(analysis, checks=tuple(check(analysis)), notes=notes)
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from supplynet.formulations.network import Network
-from supplynet.instances.errors import InputError, quoted, suggestion
+from supplynet.instances.errors import InputError, quoted, require_kind, suggestion
 from supplynet.instances.model import Floats, Instance
 from supplynet.instances.validation import require_gamma
 from supplynet.result import Result
@@ -16,8 +16,7 @@ from supplynet.solvers.problem import Problem
 
 
 def require_any_instance(instance: object) -> None:
-    if not isinstance(instance, Instance):
-        raise InputError(f"Expected an Instance, found {quoted(instance)}. Get one from supplynet.load().")
+    require_kind(instance, Instance, "an Instance", "load")
 
 
 def require_instance(instance: Instance) -> None:

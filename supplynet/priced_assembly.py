@@ -9,15 +9,10 @@ from supplynet.assembly import search_record, with_checks
 from supplynet.checks.verdicts import false_bound_check
 from supplynet.formulations.priced.bills import NO_SIZE, bill_of
 from supplynet.instances.model import Floats, Instance
+from supplynet.instances.unheeded import warnings_for_a_design
 from supplynet.result import Result
 from supplynet.runs import record_of, versions
 from supplynet.solvers.priced.driver import PricedRun
-
-
-def _remarks(instance: Instance) -> list[str]:
-    if instance.built is None:
-        return []
-    return ["The network is priced as if built from nothing. The capacities that the edges have today are not used."]
 
 
 def result_of_priced(instance: Instance, run: PricedRun, formulation: str) -> Result:
@@ -53,6 +48,8 @@ def result_of_priced(instance: Instance, run: PricedRun, formulation: str) -> Re
         design_flow=on_all_edges(bill.design_flow * network.demand_unit),
         edge_cost=on_all_edges(bill.cost),
         checks=tuple(false_bound_check(method, bound, cost) for method, bound in certificate.false_bounds.items()),
-        **record_of(run, functools.partial(search_record, network), [*notes, *_remarks(instance)], versions()),
+        **record_of(
+            run, functools.partial(search_record, network), [*notes, *warnings_for_a_design(instance)], versions()
+        ),
     )
     return with_checks(result)

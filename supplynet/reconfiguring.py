@@ -8,6 +8,7 @@ from supplynet.instances.files import PathLike
 from supplynet.instances.readers.id_lists import IdList
 from supplynet.instances.readers.options import Reading, require_decimal
 from supplynet.instances.readers.switching import switching_problem
+from supplynet.instances.validation import switch
 from supplynet.progress import despite_interrupt
 from supplynet.records.switching import SwitchingRecord, read_switching
 from supplynet.runs import SMALL_EDGES, RunRequest
@@ -157,12 +158,12 @@ def reconfigure(
     *,
     switchable: IdList | None = None,
     max_changes: int | None = None,
-    min_voltage: float | None = None,
+    min_voltage: float | str | None = None,
     scenarios: PathLike | None = None,
     certify: bool = False,
     starts: int | None = None,
     seed: int = 0,
-    time_limit: float | None = None,
+    time_limit: float | str | None = None,
     workers: int | None = None,
     executor: Executor | str | None = None,
     progress: bool = False,
@@ -217,7 +218,7 @@ def reconfigure(
     """
     request = RunRequest.checked("reconfigure", starts, seed, time_limit, workers, executor, progress)
     require_decimal(decimal)
-    if certify:
+    if certify := switch("certify", certify):
         import_extra("pyscipopt", "certify", "A bound on a feeder's losses")
     reading = Reading(encoding, decimal, [])
     problem = switching_problem(path, switchable, max_changes, min_voltage, scenarios, reading)

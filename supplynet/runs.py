@@ -13,11 +13,13 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from supplynet import __version__
-from supplynet.instances.validation import parameter, whole_number
+from supplynet.instances.units.amounts import in_unit
+from supplynet.instances.validation import parameter, switch, whole_number
 from supplynet.progress import starts_bar
 from supplynet.records.run import RunRecord
 from supplynet.solvers.backends.ipopt import ipopt_route, ipopt_version
 from supplynet.solvers.compiling import Loader, load_kernels
+from supplynet.solvers.interrupts import gated_signals
 from supplynet.solvers.multistart.cluster import dask_executor
 from supplynet.solvers.multistart.loop import Multistart, RunOptions
 from supplynet.solvers.multistart.pool import MOST_WORKERS, Workers, available_cores
@@ -29,7 +31,8 @@ _TIME_LIMITS = (1e-300, 1e9)  # any positive number of seconds, up to about thir
 _LIBRARIES = ("numpy", "scipy", "numba", "pyomo", "cvxpy")  # whose versions a record names
 
 
-def seconds_of(command: str, time_limit: float | None) -> float:
+def seconds_of(command: str, time_limit: float | str | None) -> float:
+    time_limit = in_unit(time_limit, "s", "time_limit")
     return math.inf if time_limit is None else parameter(command, "time_limit", time_limit, *_TIME_LIMITS)
 
 
@@ -48,7 +51,7 @@ def open_workers(
     """
     count = _worker_count(workers, available_cores())
     at_first = None
-    with contextlib.ExitStack() as stack:
+    with gated_signals(), contextlib.ExitStack() as stack:
         if isinstance(executor, str):
             executor, slots = stack.enter_context(dask_executor(executor))
             count = _worker_count(workers, slots)
@@ -77,7 +80,7 @@ class RunRequest:
         command: str,
         starts: int | None,
         seed: int,
-        time_limit: float | None,
+        time_limit: float | str | None,
         workers: int | None,
         executor: Executor | str | None,
         progress: bool,
@@ -89,7 +92,7 @@ class RunRequest:
             seconds=seconds_of(command, time_limit),
             workers=workers,
             executor=executor,
-            progress=progress,
+            progress=switch("progress", progress),
         )
 
     @contextlib.contextmanager

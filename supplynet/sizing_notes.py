@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from supplynet.instances.errors import listed
+from supplynet.instances.errors import idle_flag, listed
 from supplynet.instances.model import Ints
 from supplynet.instances.water.choices import NO_NEW_PIPE
 from supplynet.instances.water.codes import LinkKind
@@ -75,7 +75,7 @@ def _on_tanks(problem: SizingProblem, sized: Verdict, today: Verdict) -> Iterato
 def _on_pumping(problem: SizingProblem, sized: Verdict, today: Verdict | None) -> Iterator[str]:
     if problem.request.energy_price is not None:
         if not (problem.link_kind == LinkKind.PUMP).any():
-            yield "The network has no pump, so the price of energy changes nothing."
+            yield idle_flag("--energy-price", "the network has no pump")
     elif today is not None and sized.operation.mean_power > _MORE_PUMPING * today.operation.mean_power > 0:
         more = sized.operation.mean_power / today.operation.mean_power - 1
         yield f"Warning: the pumps use {more:.0%} more energy, which is not in the cost. --energy-price adds it."

@@ -26,6 +26,7 @@ from supplynet.instances.errors import InputError, quoted
 from supplynet.instances.files import PathLike
 from supplynet.instances.model import Floats, Instance
 from supplynet.instances.readers.catalogued import with_catalogue
+from supplynet.instances.validation import switch
 from supplynet.model_assembly import result_of_custom_run
 from supplynet.plan_flows import power_flow_seconds, with_power_flows
 from supplynet.priced_assembly import result_of_priced
@@ -61,7 +62,7 @@ def solve(
     extend: Callable[[Any], object] | None = None,
     starts: int | None = None,
     seed: int = 0,
-    time_limit: float | None = None,
+    time_limit: float | str | None = None,
     workers: int | None = None,
     certify: bool = False,
     executor: Executor | str | None = None,
@@ -145,6 +146,7 @@ def solve(
     """
     request = RunRequest.checked("solve", starts, seed, time_limit, workers, executor, progress)
     require_any_instance(instance)
+    certify = switch("certify", certify)
     is_custom = extend is not None or isinstance(formulation, Formulation)
     if not isinstance(formulation, Formulation):
         require_formulation(formulation)

@@ -3,17 +3,14 @@
 import dataclasses
 import importlib.metadata
 import math
-from collections.abc import Iterator
 from typing import Any, NamedTuple, TypeVar
-
-import numpy as np
 
 from supplynet.checks.switching import Verdict, judge, operation_checks, switching_checks
 from supplynet.checks.verdicts import false_bound_check
 from supplynet.formulations.feeders.linking import Linking
 from supplynet.instances.model import Flags
 from supplynet.instances.power.case import NEGLIGIBLE_KW, Operation
-from supplynet.instances.power.figures import figures_of
+from supplynet.instances.power.figures import number_or_none, switching_figures
 from supplynet.instances.power.problem import SwitchingProblem
 from supplynet.records.run import Record
 from supplynet.records.switching import SwitchingRecord
@@ -34,10 +31,6 @@ class _Passed(NamedTuple):
     closed: Flags
     verdict: Verdict
     operation: Operation
-
-
-def _number(value: float) -> float | None:
-    return None if math.isnan(value) else value
 
 
 def _best_that_passes(problem: SwitchingProblem, run: SwitchingRun) -> _Passed:
@@ -88,37 +81,10 @@ def _step_record(step: Step, base_kw: float) -> Record:
     return {
         "close": list(step.to_close),
         "open": list(step.to_open),
-        "loss_kw": _number(step.loss * base_kw),
-        "min_voltage": _number(step.min_voltage),
+        "loss_kw": number_or_none(step.loss * base_kw),
+        "min_voltage": number_or_none(step.min_voltage),
         "meets_limits": step.meets_limits,
     }
-
-
-def _bus_records(problem: SwitchingProblem, after: Operation) -> Iterator[Record]:
-    buses = problem.grid.buses
-    numbers = np.column_stack([buses.position, after.lowest, problem.today.lowest]).tolist()
-    for name, row in zip(buses.ids, numbers, strict=True):
-        yield {"id": name, **dict(zip(("x", "y", "voltage", "voltage_today"), map(_number, row), strict=True))}
-
-
-def _branch_records(problem: SwitchingProblem, best: _Passed) -> Iterator[Record]:
-    grid = problem.grid
-    columns = {
-        "name": grid.branches.names,
-        "from": [grid.buses.ids[bus] for bus in grid.branches.tail.tolist()],
-        "to": [grid.buses.ids[bus] for bus in grid.branches.head.tolist()],
-        "closed": best.verdict.grid.conducting().tolist(),
-        "closed_today": grid.conducting().tolist(),
-        "loading": best.operation.loading.tolist(),
-        "loading_today": problem.today.loading.tolist(),
-    }
-    return (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
-
-
-def _substation_records(problem: SwitchingProblem, after: Operation) -> Iterator[Record]:
-    for bus in np.flatnonzero(problem.grid.buses.is_substation):
-        supplies = {"supply_kw": float(after.supply_kw[bus]), "supply_kw_today": float(problem.today.supply_kw[bus])}
-        yield {"bus": problem.grid.buses.ids[bus], **supplies}
 
 
 def reconfiguration_of(problem: SwitchingProblem, linking: Linking, run: SwitchingRun, kind: type[_R]) -> _R:
@@ -134,7 +100,7 @@ def reconfiguration_of(problem: SwitchingProblem, linking: Linking, run: Switchi
     notes += notes_on(problem, linking, best.operation)
     today = set(problem.grid.open_switches)
     after = set(best.verdict.grid.open_switches)
-    figures = figures_of(problem.grid, best.operation)
+    figures = switching_figures(problem, best.verdict.grid, best.operation)
     versions = library_versions() | {library.lower(): importlib.metadata.version(library)}
     result = kind(
         source=problem.case.source,
@@ -144,24 +110,15 @@ def reconfiguration_of(problem: SwitchingProblem, linking: Linking, run: Switchi
         to_close=sorted(today - after),
         loss_kw=best.operation.loss_kw,
         loss_kw_today=problem.today.loss_kw,
-        min_voltage=figures["min_voltage"],
+        min_voltage=figures["after"]["min_voltage"],
         library=library,
-        after=figures,
-        before=figures_of(problem.grid, problem.today),
         steps=tuple(_step_record(step, base_kw) for step in switching_order(run.feeder, best.closed)),
-        substations=tuple(_substation_records(problem, best.operation)),
-        switches=tuple(
-            {"id": switch.id, "name": switch.name, "branch": int(switch.branch), "place": switch.place.value}
-            for switch in problem.grid.switches
-            if switch.id in today or switch.id in after
-        ),
-        buses=tuple(_bus_records(problem, best.operation)),
-        branches=tuple(_branch_records(problem, best)),
         checks=tuple(
             false_bound_check(method, bound * base_kw, best.operation.loss_kw)
             for method, bound in run.certificate.false_bounds.items()
         ),
         inputs=problem.inputs,
+        **figures,
         **claims,
         **record_of(run, start_record, notes, versions),
     )

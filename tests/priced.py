@@ -67,8 +67,6 @@ def flows_for(instance, nodes):
 
 
 def price_of(instance, edge, flow, mean_square):
-    if flow < 1e-9:
-        return 0.0
     most = math.inf if instance.max_capacity is None else instance.max_capacity[edge]
     fixed = 0.0 if instance.fixed_cost is None else instance.fixed_cost[edge]
     prices = [
@@ -89,7 +87,10 @@ def cost_of(instance, edges):
     tree = nx.bfs_tree(graph, "ground")
     total = 0.0
     for feeder, fed in tree.edges:
-        flow, mean_square = flows_for(instance, nx.descendants(tree, fed) | {fed})
+        behind = nx.descendants(tree, fed) | {fed}
+        flow, mean_square = flows_for(instance, behind)
+        if not instance.has_demand[list(behind)].any():
+            continue
         if feeder != "ground":
             total += price_of(instance, graph[feeder][fed][0]["edge"], flow, mean_square)
         elif instance.max_supply is not None and flow > instance.max_supply[fed] + 1e-9:

@@ -10,7 +10,8 @@ from supplynet.formulations.rounding import negligible_flow, without_rounding
 from supplynet.formulations.score import Score
 from supplynet.instances.model import Flags, Floats, Ints
 
-NO_SIZE = -1  # of an edge without a flow, and of a supply edge
+NO_SIZE = -1  # of an edge that leads to no demand, and of a supply edge
+_ANY_FLOW = 1e-300  # which the smallest size carries
 
 
 class Bill(NamedTuple):
@@ -63,10 +64,21 @@ def edge_loads(network: PricedNetwork, tree: Flags) -> tuple[Floats, Ints]:
     return loads, fed
 
 
+def _leads_to_a_demand(network: PricedNetwork, tree: Flags) -> Flags:
+    """Such an edge is built even if generators behind it cancel the loads. A house needs its station at night."""
+    order, parent, link = root_tree(network, tree)
+    leads = np.zeros(len(tree), dtype=bool)
+    leads[link[order]] = subtree_sums(order, parent, network.has_demand[:, None].astype(float))[order, 0] > 0
+    return leads
+
+
 def bill_of(network: PricedNetwork, tree: Flags) -> Bill:
     """A tree that leaves out a supply edge joins two sources, which counts as an overload of one demand."""
     design_square, mean_square = network.squares(edge_loads(network, tree)[0])
     design_flow = np.sqrt(design_square)
-    size, cost = cheapest_sizes(network, np.arange(len(tree)), design_flow, mean_square)
+    needed = design_flow
+    if network.demands_cancel:
+        needed = np.maximum(design_flow, _ANY_FLOW * _leads_to_a_demand(network, tree))
+    size, cost = cheapest_sizes(network, np.arange(len(tree)), needed, mean_square)
     overload = np.maximum(design_flow - network.flow_limit, 0.0) + (network.is_supply & ~tree)
     return Bill(design_flow, mean_square, size, cost, overload)

@@ -8,6 +8,7 @@ once the model has the tangents at the flows of its own solution. Without fluctu
 from collections import defaultdict
 from typing import NamedTuple
 
+import numpy as np
 import pyomo.environ as pyo
 
 from supplynet.formulations.priced.bills import NO_SIZE
@@ -104,6 +105,13 @@ def _add_tree(model: pyo.ConcreteModel, network: PricedNetwork, feeder_of: dict[
     def behind_used_arcs(m: pyo.ConcreteModel, e: int, v: int) -> object:
         return m.nodes_behind[e, v] <= network.size * m.used[e, v]
 
+    @model.Constraint(model.arcs)
+    def built_from_the_source(m: pyo.ConcreteModel, e: int, v: int) -> object:
+        feeding = (arc for arc in entering[feeder_of[e, v]] if not network.is_supply[arc[0]])
+        idle = [m.chosen[*arc, NO_SIZE] for arc in feeding if (*arc, NO_SIZE) in m.chosen]
+        is_built = m.used[e, v] - sum(m.chosen[key] for key in [(e, v, NO_SIZE)] if key in m.chosen)
+        return is_built + sum(idle) <= 1 if idle else pyo.Constraint.Skip
+
 
 def _add_capacities(model: pyo.ConcreteModel, network: PricedNetwork, options: list[dict[int, Option]]) -> None:
     """No single column may exceed the size's flow, in either direction. The last column is a variance."""
@@ -165,7 +173,7 @@ def priced_model(network: PricedNetwork) -> pyo.ConcreteModel:
     """chosen[e, v, k] is 1 if edge e feeds node v, and has size k. An arc with NO_SIZE is free, and carries nothing."""
     options = options_of(network)
     feeder_of = _arcs_of(network)
-    may_idle = ((network.mean_square == 0) | network.demands_cancel).tolist()
+    may_idle = (~network.has_demand | np.isin(np.arange(network.size), network.hubs)).tolist()
     choices = {(e, v): [*options[e], *([NO_SIZE] if may_idle[v] else [])] for e, v in feeder_of}
 
     model = pyo.ConcreteModel("priced")

@@ -58,6 +58,11 @@ class PricedNetwork(Network):
         return np.column_stack([self.factors, self.variance])
 
     @property
+    def has_demand(self) -> Flags:
+        """The nodes that draw or generate, in any scenario."""
+        return np.abs(self.loads).sum(axis=1) > 0
+
+    @property
     def demands_cancel(self) -> bool:
         """Whether some column has both signs, so that more load can mean less flow."""
         return bool(((self.factors < 0).any(axis=0) & (self.factors > 0).any(axis=0)).any())

@@ -4,7 +4,11 @@ import difflib
 import re
 from collections.abc import Sequence
 
-from supplynet.instances.errors import InputError, listed, quoted
+from supplynet.instances.errors import InputError, quoted
+from supplynet.instances.readers.headings import endings, split_heading
+from supplynet.instances.readers.unused import unused_notes
+from supplynet.instances.units.conversion import DEMAND, DEVIATION, FLOW, LENGTH, PRESSURE, is_of_kind
+from supplynet.instances.units.money import per_length
 
 Synonyms = dict[str, tuple[str, ...]]
 # What GIS programs call the length of a line. Several may stand in one table, and a length of the user's comes first.
@@ -15,8 +19,8 @@ _NORTH = ("utmy", "yutm", "utmn", "utmnorth", "utmnorthing", "north", "coordy", 
 _ELEVATION = ("elev", "groundlevel", "altitude", "ele")
 _HEAD = ("totalhead", "hydraulichead")
 HEIGHTS: Synonyms = {"elevation": _ELEVATION, "head": _HEAD}
-_LAST_RESORT = {*_MEASURED, *_EAST, *_NORTH, *_ELEVATION, *_HEAD}
-MOST_LISTED = 60  # columns that are named in a note
+_SUPPLY = ("maxcapacity", "maximumcapacity")  # of a source
+_LAST_RESORT = {*_MEASURED, *_EAST, *_NORTH, *_ELEVATION, *_HEAD, *_SUPPLY}
 EDGE_VALUES: Synonyms = {  # a Shapefile cuts names to ten letters
     "length": ("len", "distance", "dist", "pipelength", "edgelength", "branchdistance", "branchlength", *_MEASURED),
     "unit_cost": ("cost", "costperlength", "price", "unitprice"),
@@ -45,14 +49,24 @@ NODE_VALUES: Synonyms = {
     "std": ("sd", "stdev", "stddev", "standarddeviation", "sigma", "demandstd"),
     "x": ("xcoord", "lon", "long", "lng", "longitude", "easting", "pointx", *_EAST),
     "y": ("ycoord", "lat", "latitude", "northing", "pointy", *_NORTH),
-    "max_supply": ("maximumsupply", "supplymax", "supplylimit"),
+    "max_supply": ("maximumsupply", "supplymax", "supplylimit", *_SUPPLY),
     **HEIGHTS,
 }
 NODE_ID = ("nodeid", "node", "name", "label", "bus", "junction", "osmid", "objectid", "fid")
 NODE_COLUMNS: Synonyms = {"id": NODE_ID, **NODE_VALUES}
 
+# What each field is measured in. A price has a unit of its own making.
+KINDS = {
+    **dict.fromkeys(("demand", "max_supply", "max_flow", "capacity", "min_capacity", "max_capacity"), DEMAND),
+    **dict.fromkeys(("length", "x", "y", "radius", "diameter", "bore", "wall", "OD", *HEIGHTS), LENGTH),
+    **dict.fromkeys(("min_pressure", "max_pressure"), PRESSURE),
+    "std": DEVIATION,
+    "fire_flow": FLOW,
+}
+PRICES = ("unit_cost", "fixed_cost")
+
 _SUFFIXES = "k?m|[cmuµμn]m|microns?|px|pixels?|voxels?|ft|mi|[km]w|lps|l/s|m3/?[sh]|gpm|eur|usd"
-_UNIT = re.compile(rf"\s*[(\[].*[)\]]\s*$|[_ ](in[_ ])?({_SUFFIXES})$")
+_UNIT = re.compile(rf"\s*[(\[（［].*[)\]）］]\s*$|[_ ](in[_ ])?({_SUFFIXES})$")
 _MISSPELT = 0.8  # the likeness from which an unknown name is taken for a slip
 _MISSPELT_LIMIT = 0.9  # since any other kind of capacity is near to min_capacity and max_capacity
 _SHORTEST_MISSPELT = 4  # letters; too much is near to a shorter name
@@ -63,10 +77,22 @@ def fold(name: object) -> str:
     return re.sub(r"[\W_]", "", _UNIT.sub("", str(name).strip().casefold()))
 
 
-def unit_in(name: object) -> str | None:
-    """The unit that `fold` takes off, without its brackets."""
-    found = re.search(_UNIT.pattern, str(name).strip(), re.IGNORECASE)
-    return found and (found[2] or found[0].strip(" ()[]"))
+def _without_unit(name: object, field: str, spellings: set[str]) -> str:
+    """As `fold`, but with any unit of the field's kind at the end, as in demand_W. Empty if it is no such spelling."""
+    if field in PRICES:
+        stem, unit = split_heading(name)
+        price = per_length(unit) if unit and fold(stem) in spellings else None
+        return fold(stem) if price and (price.currency or price.per) else ""
+    stems = ((fold(stem), unit) for stem, unit in endings(str(name)))
+    return next((stem for stem, unit in stems if stem in spellings and is_of_kind(unit, KINDS[field])), "")
+
+
+def _positions(folded: list[str], field: str, others: tuple[str, ...]) -> list[int]:
+    ranked = others if field == "id" else [other for other in others if other in _LAST_RESORT]
+    for spellings in [{fold(field)}, set(others) - set(ranked), *({other} for other in ranked)]:
+        if positions := [i for i, name in enumerate(folded) if name in spellings]:
+            return positions
+    return []
 
 
 def find_columns(names: Sequence[object], synonyms: Synonyms) -> dict[str, list[int]]:
@@ -77,11 +103,12 @@ def find_columns(names: Sequence[object], synonyms: Synonyms) -> dict[str, list[
     folded = [fold(name) for name in names]
     found = {}
     for field, others in synonyms.items():
-        ranked = others if field == "id" else [other for other in others if other in _LAST_RESORT]
-        for spellings in [{fold(field)}, set(others) - set(ranked), *({other} for other in ranked)]:
-            if positions := [i for i, name in enumerate(folded) if name in spellings]:
-                found[field] = positions
-                break
+        positions = _positions(folded, field, others)
+        if not positions and (field in KINDS or field in PRICES):
+            spellings = {fold(field), *others}
+            positions = _positions([_without_unit(name, field, spellings) for name in names], field, others)
+        if positions:
+            found[field] = positions
     return found
 
 
@@ -112,8 +139,7 @@ def match_columns(names: Sequence[object], synonyms: Synonyms, place: str, notes
     renamed = [f"{quoted(names[i])} as {field}" for field, i in columns.items() if fold(names[i]) != fold(field)]
     if renamed:
         notes.append(f"{place}: read {', '.join(renamed)}.")
-    if unused:
-        notes.append(f"{place}: did not use {listed(map(quoted, unused), MOST_LISTED)}.")
+    notes += unused_notes(unused, place)
     return columns
 
 

@@ -5,16 +5,14 @@ from typing import Any
 
 from supplynet.instances.errors import InputError, quoted
 from supplynet.instances.readers.values import NumberReader, is_missing, is_no_data
-from supplynet.instances.units import METRES
-
-_ABOVE_SEA = {"masl", "ma.s.l.", "mamsl", "maod", "mnn", "müm", "mü.nn", "münn", "mnhn"}  # all in metres
+from supplynet.instances.units.conversion import converted, factor_between
 
 
 def _metres_in(unit: str | None, field: str, top: str) -> float:
-    plain = (unit or "m").casefold().replace(" ", "").lstrip("/")
-    if plain not in METRES and plain not in _ABOVE_SEA:
+    metres = factor_between(unit or "m", "m")
+    if metres is None:
         raise InputError(f"{top}: {field} is in {quoted(unit)}. Give it in m or ft.")
-    return METRES.get(plain, 1.0)
+    return metres
 
 
 def read_heights(
@@ -32,4 +30,4 @@ def read_heights(
         return {}
     if unknown := [height for height in heights.values() if is_no_data(height)]:
         notes.append(f"{top}: {field} {unknown[0]:g} is taken to mean no data.")
-    return {i: height * metres for i, height in heights.items() if not is_no_data(height)}
+    return {i: converted(height, metres) for i, height in heights.items() if not is_no_data(height)}

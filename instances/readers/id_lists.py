@@ -11,6 +11,7 @@ from supplynet.instances.readers.columns import Synonyms, find_columns
 from supplynet.instances.readers.options import Reading
 from supplynet.instances.readers.tables.files import read_sheet
 from supplynet.instances.readers.tables.sheets import as_text
+from supplynet.instances.readers.unused import unused_notes
 
 IdList = PathLike | Iterable[object]  # ids in a list, or in one text with commas; or a table of them
 _TABLE_TYPES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
@@ -36,6 +37,7 @@ def _ids_in_table(path: PathLike, known: Collection[str], element: Element, read
     if sheet is None:
         raise InputError(f"{path}, line 1: no column id was found. Put the heading id above the ids.")
     column = find_columns(sheet.header, synonyms)["id"][0]
+    reading.notes.extend(unused_notes((name for i, name in enumerate(sheet.header) if name and i != column), sheet.top))
     names = []
     for line, cells in sheet.rows:
         name = as_text(cells[column])

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 from supplynet.instances import strict_json
 from supplynet.instances.completion import Completion
-from supplynet.instances.document import Document
-from supplynet.instances.errors import InputError, NotAnInstanceError, quoted, suggestion
+from supplynet.instances.document import Document, units_of
+from supplynet.instances.errors import InputError, NotAnInstanceError, idle_flag, quoted, suggestion
 from supplynet.instances.files import PathLike, name_of, read_text
 from supplynet.instances.generators import EXAMPLES, example
 from supplynet.instances.inputs import recording_inputs
 from supplynet.instances.model import Instance
 from supplynet.instances.parameters import Parameters, build_with
-from supplynet.instances.readers.catalogued import add_units_and_catalogue
+from supplynet.instances.readers.catalogued import add_units_and_catalogue, as_finally_read
 from supplynet.instances.readers.graphs.instance import graph_document
 from supplynet.instances.readers.maps.instance import located, read_map
 from supplynet.instances.readers.maps.stored import LAYER_TYPES
@@ -24,7 +24,8 @@ from supplynet.instances.readers.roles import NamedColumns
 from supplynet.instances.readers.tables.instance import read_tables
 from supplynet.instances.readers.tables.series import read_scenarios
 from supplynet.instances.serialising import to_dict
-from supplynet.instances.validation import Places
+from supplynet.instances.units.amounts import in_unit
+from supplynet.instances.validation import Places, switch
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -106,21 +107,35 @@ def _require_no_map_options(path: PathLike, options: LoadOptions) -> None:
 
 
 def _read_document(path: PathLike, options: LoadOptions) -> Document:
+    reading = options.reading
     document = _read_network(path, options)
     if document is None:
         document = read_map(path, options)
     else:
         _require_no_map_options(path, options)
+        reading.units.adopt(*units_of(document.data, str(path)))
         if options.crs is not None:
             document.data.pop("crs", None)
-            document.data.update(located(document, options.crs))
-    options.reading.columns.require_found(str(path))
+            document.data.update(located(document, options.crs, reading.units.take_position()))
+    if options.tanks_supply and Path(path).suffix.lower() != ".inp":
+        reading.notes.append(idle_flag("--tanks-supply", "only an EPANET file has tanks"))
+    reading.columns.require_found(str(path))
     if options.scenarios is not None:
         nodes = strict_json.items(document.data.get("nodes"), f"{path}: nodes")
         ids = {str(node.get("id")) for node in nodes if isinstance(node, dict)}
-        document.data["scenarios"] = read_scenarios(options.scenarios, ids, options.reading)
+        if "scenarios" in document.data:
+            reading.notes.append(f"{options.scenarios} takes the place of the file's own scenarios.")
+        document.data["scenarios"] = read_scenarios(options.scenarios, ids, reading)
     add_units_and_catalogue(document, options)
     return document
+
+
+def _instance_of(
+    document: Document, parameters: Parameters, reading: Reading, name: str, inputs: list[str]
+) -> Instance:
+    reading.note_what_is_left(inputs)
+    instance = build_with(document, parameters, reading.notes, name, tuple(inputs), reading.completion)
+    return as_finally_read(instance, reading)
 
 
 def load(
@@ -129,13 +144,13 @@ def load(
     nodes: PathLike | None = None,
     scenarios: PathLike | None = None,
     gamma: float | None = None,
-    sigma: float | None = None,
-    damage: float | None = None,
+    sigma: float | str | None = None,
+    damage: float | str | None = None,
     budget: float | None = None,
     max_dissipation: float | str | None = None,
     max_cost: float | str | None = None,
     reinforce: bool | None = None,
-    fixed_cost: float | None = None,
+    fixed_cost: float | str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     tanks_supply: bool = False,
@@ -145,15 +160,15 @@ def load(
     crs: str | None = None,
     layers: Mapping[str, str] | None = None,
     join_crossings: bool = False,
-    snap: float | None = None,
+    snap: float | str | None = None,
     catalogue: PathLike | None = None,
     max_velocity: float | str | None = None,
     columns: Mapping[str, str] | None = None,
     root: Any = None,
-    uniform_demand: float | None = None,
+    uniform_demand: float | str | None = None,
     drop_islands: bool = False,
     sinks: str | None = None,
-    correlation_length: float | None = None,
+    correlation_length: float | str | None = None,
 ) -> Instance:
     """Read an instance from a file, or take an example by its name.
 
@@ -209,7 +224,8 @@ def load(
     Returns
     -------
     Instance
-        Its `notes` say what the reader assumed.
+        Its `notes` say what the reader assumed, converted or did not use. Units in headings are converted, and so are
+        those in arguments, such as ``fixed_cost="2 kEUR/km"``.
 
     Raises
     ------
@@ -225,7 +241,9 @@ def load(
     0.1
     """
     require_decimal(decimal)
-    map_options = MapOptions(sources, streets, demand_column, layers or None, bool(join_crossings), snap)
+    joins = switch("join_crossings", join_crossings)
+    tanks_supply = switch("tanks_supply", tanks_supply)
+    map_options = MapOptions(sources, streets, demand_column, layers or None, joins, in_unit(snap, "m", "snap"))
     named = NamedColumns.of(columns, takes_widths=gamma is None and catalogue is None, origin=str(path))
     reading = Reading(
         encoding, decimal, [], columns=named, completion=Completion.of(root, uniform_demand, drop_islands)
@@ -235,7 +253,7 @@ def load(
     parameters = Parameters(gamma, sigma, damage, *budgets, reinforce, fixed_cost, sinks, correlation_length)
     with recording_inputs() as inputs:
         document = _read_document(path, options)
-    return build_with(document, parameters, options.reading.notes, name_of(path), tuple(inputs), reading.completion)
+    return _instance_of(document, parameters, reading, name_of(path), inputs)
 
 
 def _mark_sources(document: Document, graph: "nx.Graph", sources: Any) -> None:
@@ -254,21 +272,21 @@ def from_networkx(
     *,
     gamma: float | None = None,
     sources: Iterable[Any] | None = None,
-    sigma: float | None = None,
-    damage: float | None = None,
+    sigma: float | str | None = None,
+    damage: float | str | None = None,
     budget: float | None = None,
     max_dissipation: float | str | None = None,
     max_cost: float | str | None = None,
     reinforce: bool | None = None,
-    fixed_cost: float | None = None,
+    fixed_cost: float | str | None = None,
     catalogue: PathLike | None = None,
     max_velocity: float | str | None = None,
     columns: Mapping[str, str] | None = None,
     root: Any = None,
-    uniform_demand: float | None = None,
+    uniform_demand: float | str | None = None,
     drop_islands: bool = False,
     sinks: str | None = None,
-    correlation_length: float | None = None,
+    correlation_length: float | str | None = None,
 ) -> Instance:
     """An instance from a NetworkX graph.
 
@@ -311,4 +329,4 @@ def from_networkx(
     parameters = Parameters(gamma, sigma, damage, *budgets, reinforce, fixed_cost, sinks, correlation_length)
     with recording_inputs() as inputs:
         add_units_and_catalogue(document, LoadOptions(reading, catalogue=catalogue, max_velocity=max_velocity))
-    return build_with(document, parameters, reading.notes, "graph", tuple(inputs), reading.completion)
+    return _instance_of(document, parameters, reading, "graph", inputs)

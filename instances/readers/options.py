@@ -1,13 +1,15 @@
 """What a user can say about the files that are read."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from supplynet.instances.completion import Completion
-from supplynet.instances.errors import InputError, quoted, suggestion
-from supplynet.instances.files import PathLike
+from supplynet.instances.errors import InputError, idle_flag, quoted, suggestion
+from supplynet.instances.files import PathLike, needs_encoding
+from supplynet.instances.readers.file_units import FileUnits
 from supplynet.instances.readers.roles import NamedColumns
+from supplynet.instances.readers.unused import unused_notes
 from supplynet.instances.validation import parameter
 
 # The roles that a layer of a map can have, and how the names of such layers and sheets usually run.
@@ -21,18 +23,36 @@ _WIDEST_SNAP = 1000.0  # m; more is surely a mistake of units
 
 @dataclass(frozen=True)
 class Reading:
-    """How text is read, and where what is assumed gets noted."""
+    """How text is read, and where what is assumed gets noted. It remembers what no reader has asked for."""
 
     encoding: str | None
-    decimal: str | None
+    given_decimal: str | None
     notes: list[str]
-    units: dict[str, str] = field(default_factory=dict)  # of the fields whose headings named one
+    units: FileUnits = field(default_factory=FileUnits)
     columns: NamedColumns = field(default_factory=NamedColumns)
     completion: Completion = field(default_factory=Completion)
+    heeded: set[str] = field(default_factory=set)  # the names of options
+    unread_sheets: dict[str, list[str]] = field(default_factory=dict)  # of each workbook
 
-    def state_unit(self, field: str, unit: str | None) -> None:
-        if unit:
-            self.units.setdefault(field, unit)
+    def __post_init__(self) -> None:
+        self.units.notes = self.notes
+
+    @property
+    def decimal(self) -> str | None:
+        self.heeded.add("decimal")
+        return self.given_decimal
+
+    def note_unread_sheets(self) -> None:
+        for origin, sheets in self.unread_sheets.items():
+            self.notes.extend(unused_notes(sheets, origin, "the sheet "))
+
+    def note_what_is_left(self, inputs: Iterable[str]) -> None:
+        """Call this when all files have been read."""
+        self.note_unread_sheets()
+        if self.encoding is not None and not any(map(needs_encoding, inputs)):
+            self.notes.append(idle_flag("--encoding", "no file that was read is text with letters beyond ASCII"))
+        if self.given_decimal is not None and "decimal" not in self.heeded:
+            self.notes.append(idle_flag("--decimal", "no numbers were read from a table or a graph"))
 
 
 class MapOptions(NamedTuple):

@@ -7,13 +7,15 @@ from typing import Any
 from supplynet.instances.errors import InputError, listed, quoted, suggestion
 from supplynet.instances.readers.columns import (
     EDGE_COLUMNS,
-    MOST_LISTED,
+    KINDS,
     NODE_COLUMNS,
+    PRICES,
     Synonyms,
     find_columns,
     fold,
-    unit_in,
 )
+from supplynet.instances.readers.headings import unit_in_heading
+from supplynet.instances.readers.unused import MOST_LISTED
 
 MEASURES = ("radius", "diameter", "conductance")
 EDGE_ROLES = (*EDGE_COLUMNS, *MEASURES)
@@ -23,6 +25,12 @@ _WIDTHS: Synonyms = {
     "diameter": ("width", "meandiameter", "avgdiameter", "averagediameter", "diametermean", "meanwidth", "avgwidth"),
 }
 _MOST_WIDTH = 1e70  # whose fourth power still fits a float
+
+
+def heading_for(role: str, heading: Any) -> str:
+    """The role's own name, with the unit of the column that is to play it."""
+    unit = unit_in_heading(heading, KINDS.get(role)) if role in KINDS or role in PRICES else None
+    return f"{role} ({unit})" if unit else role
 
 
 @dataclass(frozen=True)
@@ -64,8 +72,7 @@ class NamedColumns:
         taken = {fold(role) for role in named.values()}
         renamed = [f"other {heading}" if fold(heading) in taken else heading for heading in header]
         for i, role in named.items():
-            unit = unit_in(header[i])
-            renamed[i] = f"{role} ({unit})" if unit else role
+            renamed[i] = heading_for(role, header[i])
         return renamed
 
     def take(self, header: Sequence[Any], roles: Collection[str]) -> list[Any]:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from supplynet.instances.errors import InputError, listed, quoted
+from supplynet.instances.errors import InputError, listed
 from supplynet.instances.files import PathLike, SourceFile, source_file
 from supplynet.instances.inputs import recording_inputs
 from supplynet.instances.model import Floats
@@ -16,12 +16,13 @@ from supplynet.instances.readers.matpower.ac_case import MatpowerCase
 from supplynet.instances.readers.options import Reading
 from supplynet.instances.readers.pandapower.ac_case import PandapowerCase
 from supplynet.instances.readers.tables.series import read_scenarios
+from supplynet.instances.units.amounts import as_fraction
+from supplynet.instances.units.stated import StatedUnits
 from supplynet.instances.validation import check_size, parameter, whole_number
 
 CASE_KINDS: dict[str, type[PowerCase]] = {".m": MatpowerCase, ".mat": MatpowerCase, ".json": PandapowerCase}
 _SWITCH_HEADINGS = ("switch", "switchid", "branch", "branchid", "line", "lineid", "row", "index")
 _MIN_VOLTAGES = (0.1, 1.5)  # per unit; a number outside is in percent or in kV
-_MW_IN = {"w": 1e-6, "kw": 1e-3, "mw": 1.0, "gw": 1e3}
 
 
 def require_case_type(path: PathLike) -> str:
@@ -48,11 +49,9 @@ def _demands(case: PowerCase, path: PathLike, reading: Reading) -> tuple[Floats,
     """Each bus's demand in each scenario, in MW, and the scenarios' weights."""
     buses = case.grid.buses
     index = {name: i for i, name in enumerate(buses.ids)}
+    reading.units.adopt(StatedUnits(demand="MW"))
     scenarios = read_scenarios(path, set(index), reading) or []
     check_size(str(path), len(index), 0, len(scenarios))
-    unit = reading.units.get("demand", "MW")
-    if unit.casefold() not in _MW_IN:
-        raise InputError(f"{path}: the demands are in {quoted(unit)}. Give real power, in MW or kW.")
     demands = np.zeros((len(scenarios), len(index)))
     is_named = np.zeros(len(index), dtype=bool)
     for row, scenario in zip(demands, scenarios, strict=True):
@@ -69,7 +68,7 @@ def _demands(case: PowerCase, path: PathLike, reading: Reading) -> tuple[Floats,
             f"Warning: the scenarios leave out bus {names}. The {own[left_out].sum():.4g} MW that the case has there "
             "are taken as 0. Add a column for each bus that is to keep its demand."
         )
-    return demands * _MW_IN[unit.casefold()], weights
+    return demands, weights
 
 
 def operation_today(case: PowerCase, request: SwitchingRequest) -> Operation:
@@ -92,12 +91,13 @@ def switching_problem(
     path: PathLike,
     switchable: IdList | None,
     max_changes: int | None,
-    min_voltage: float | None,
+    min_voltage: float | str | None,
     scenarios: PathLike | None,
     reading: Reading,
 ) -> SwitchingProblem:
     origin = str(path)
     require_case_type(path)
+    min_voltage = as_fraction(min_voltage, f"{origin}: min_voltage")
     request = SwitchingRequest(
         max_changes=None if max_changes is None else whole_number("max_changes", max_changes, 0),
         min_voltage=None if min_voltage is None else parameter(origin, "min_voltage", min_voltage, *_MIN_VOLTAGES),
@@ -109,7 +109,8 @@ def switching_problem(
         if scenarios is not None:
             demands, weights = _demands(case, scenarios, reading)
             request = request._replace(demands=demands, weights=weights)
+    reading.note_what_is_left(inputs)
     begun = time.time()
     today = operation_today(case, request)
     seconds = case.seconds_to_read + time.time() - begun
-    return SwitchingProblem(case, request, today, (*case.notes, *reading.notes), tuple(inputs), seconds)
+    return SwitchingProblem(case, request, today, (*case.notes, *dict.fromkeys(reading.notes)), tuple(inputs), seconds)

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from supplynet.instances.errors import InputError, missing_extra
+from supplynet.instances.files import using_temporary_files
 from supplynet.instances.model import Floats
 from supplynet.instances.water.codes import Count, Link, Node, Option, Time
 from supplynet.instances.water.units import as_written
@@ -90,10 +91,15 @@ class Project:
     def __init__(self, content: bytes) -> None:
         self._library = library()
         self._handle = ctypes.c_void_p()
-        self._folder = tempfile.TemporaryDirectory()
-        source = Path(self._folder.name, "network.inp")
+        with using_temporary_files("EPANET"):
+            self._folder = tempfile.TemporaryDirectory()
+            source = Path(self._folder.name, "network.inp")
+            try:
+                source.write_bytes(content)
+            except OSError:
+                self._folder.cleanup()
+                raise
         report = Path(self._folder.name, "network.rpt")
-        source.write_bytes(content)
         with _OPENING:
             self._library.EN_createproject(ctypes.byref(self._handle))
             code = self._library.EN_open(self._handle, os.fsencode(source), os.fsencode(report), b"")

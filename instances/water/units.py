@@ -1,10 +1,10 @@
-"""EPANET's systems of units, in SI."""
+"""EPANET's systems of units, in SI, with the sizes that its engine gives them."""
 
 from typing import NamedTuple
 
-from supplynet.instances.units import FOOT, GALLON
-
+FOOT = 0.3048  # m
 INCH = 0.0254
+_GALLON = 0.003785411784  # m³
 PLACEHOLDER = 0.00099  # m. A thinner pipe, such as one of 0.0001 inches, marks a place and is no size.
 
 
@@ -19,8 +19,8 @@ class Units(NamedTuple):
 
 UNITS = (  # by the engine's number
     Units("CFS", 0.0283168466, FOOT, INCH),
-    Units("GPM", GALLON / 60, FOOT, INCH),
-    Units("MGD", 1e6 * GALLON / 86400, FOOT, INCH),
+    Units("GPM", _GALLON / 60, FOOT, INCH),
+    Units("MGD", 1e6 * _GALLON / 86400, FOOT, INCH),
     Units("IMGD", 1e6 * 0.00454609 / 86400, FOOT, INCH),
     Units("AFD", 1233.48184 / 86400, FOOT, INCH),
     Units("LPS", 0.001, 1.0, 0.001),
@@ -39,19 +39,6 @@ def as_written(value: float) -> float:
 
 _PSI = FOOT / 0.4333  # m of water, as EPANET has it
 PRESSURES = {"psi": _PSI, "kPa": _PSI / 6.895, "m": 1.0, "bar": _PSI / 0.068948, "ft": FOOT}  # by the engine's number
-VELOCITIES = {"m/s": 1.0, "ft/s": FOOT, "fps": FOOT}
-FLOWS = {
-    "L/s": 0.001,
-    "gpm": GALLON / 60,
-    "m3/h": 1 / 3600,
-    "L/min": 0.001 / 60,
-    "m3/s": 1.0,
-    "m3/d": 1 / 86400,
-    "gal/min": GALLON / 60,
-    "ft3/s": FOOT**3,
-    **{units.name: units.flow for units in UNITS if units.name != "GPM"},
-}
-DIAMETERS = {"mm": 0.001, "in": INCH, "m": 1.0, "cm": 0.01, "ft": FOOT, "inch": INCH, "inches": INCH, '"': INCH}
 HAZEN_WILLIAMS = 0
 DARCY_WEISBACH = 1
 CHEZY_MANNING = 2

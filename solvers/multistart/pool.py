@@ -45,11 +45,6 @@ def _run_here(task: Task) -> Future:
     try:
         future.set_result(function(*arguments))
     except Exception as error:
-        cause: BaseException | None = error
-        while isinstance(cause, SystemError):  # how Ctrl-C comes out of a compiled kernel
-            cause = cause.__cause__
-        if isinstance(cause, KeyboardInterrupt):
-            raise cause from None
         future.set_exception(error)
     return future
 

@@ -8,6 +8,8 @@ import threading
 import time
 from concurrent.futures import ProcessPoolExecutor
 
+from supplynet.solvers.interrupts import uninterrupted
+
 _WATCH_SECONDS = 0.5  # between a worker's looks at whether its parent lives
 
 
@@ -48,7 +50,8 @@ def start_process() -> ProcessPoolExecutor:
     """A pool of one running process. A fork inherits the loaded kernels, and needs no guard in the user's script."""
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     pool = ProcessPoolExecutor(1, context, _prepare_worker, (os.getpid(),))
-    pool.submit(os.getpid)  # a pool starts its process with its first task
+    # A pool starts its process with its first task. The hooks that run around a fork would drop a Ctrl-C.
+    uninterrupted(pool.submit, os.getpid)
     _close_workers_pipe_ends(pool)
     return pool
 

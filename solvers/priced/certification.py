@@ -24,6 +24,7 @@ _GRACE = 0.3  # seconds that HiGHS takes to stop
 # A model's size is its edges times the sum of its sizes and its columns of demand.
 _SMALL_MODEL = 400  # up to which HiGHS mostly closes the gap in seconds, and goes first
 _LARGEST_MODEL = 100_000  # beyond which it does not solve even the linear relaxation in a minute
+_LEAST_DEMAND = 1e-7  # of the greatest flow
 _FIRST_SHARE = 0.2  # of a block's time, for HiGHS if it goes first
 _FIRST_SECONDS = 3.0  # at most; if it needs more, the ascent is the quicker
 _LOAD_COLUMN_WEIGHT = 3  # a column brings about so many times the rows of a size
@@ -31,6 +32,12 @@ _LOAD_COLUMN_WEIGHT = 3  # a column brings about so many times the rows of a siz
 
 def _model_size(network: PricedNetwork) -> int:
     return len(network.tail) * (len(network.sizes.cost) + _LOAD_COLUMN_WEIGHT * network.factors.shape[1])
+
+
+def _suits_highs(network: PricedNetwork) -> bool:
+    """Its tolerances are absolute. A demand that drowns in them can make it cut off the best tree."""
+    own_flow = np.sqrt(network.squares(network.loads)[0])
+    return bool(own_flow[own_flow > 0].min(initial=np.inf) > _LEAST_DEMAND * network.greatest_flow)
 
 
 def _on_a_worker(network: PricedNetwork, known: Flags | None, options: RunOptions, until: float) -> Outcome:
@@ -91,6 +98,9 @@ class _BlockBound:
     def close(self, options: RunOptions, until: float, by_model_only: bool) -> None:
         size = _model_size(self.network)
         can_ascend = not by_model_only and CatalogueChainCosts.applies_to(self.network)
+        if can_ascend and not _suits_highs(self.network):
+            self.by_ascent(until)
+            return
         goes_first = size <= _SMALL_MODEL or not can_ascend
         if goes_first and size <= _LARGEST_MODEL:
             seconds = min(_FIRST_SHARE * (until - time.time()), _FIRST_SECONDS)

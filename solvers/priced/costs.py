@@ -28,6 +28,7 @@ _PACKED_MASK = (_FACTOR_STEPS << _SIZE_BITS) | _SIZE_MASK
 _SLICE_SHIFT = 48  # leaves a float's exponent and four bits more, which choose a slice with few sizes in it
 _HEADROOM = 1.01  # over the greatest possible flow, to which larger sizes are cut
 _HUB_FLOW = 2.0  # times that flow: the made-up fluctuation of a source that has a limit
+_FAINT = 64  # times the flow that counts as none, or the last digit of a sum of variances
 _LEAST_OVERLOAD = 0.3  # of a typical demand is charged for any overload, since a small one is no better than a large
 
 
@@ -140,9 +141,15 @@ class CatalogueLaw(CostLaw):
         return (_HUB_FLOW * self.greatest_flow) ** 2
 
     def searchable(self, network: PricedNetwork) -> PricedNetwork:
-        """Each source with a limit gets a fluctuation that overloads any real edge, so no tree feeds it through one."""
+        """Each source with a limit gets a fluctuation that overloads any real edge, so no tree feeds it through one.
+
+        Where demands can cancel, each gets a faint one, so that the edges which lead to it are paid for.
+        """
         variance = network.variance.copy()
         variance[network.hubs] = self.hub_variance
+        if network.demands_cancel:
+            faint = max((_FAINT * negligible_flow(network)) ** 2, _FAINT * np.spacing(variance.sum()))
+            variance += faint * network.has_demand
         return dataclasses.replace(network, variance=variance)
 
     def with_strictness(self, strictness: float) -> "CatalogueLaw":

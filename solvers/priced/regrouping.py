@@ -9,6 +9,7 @@ import time
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from supplynet.formulations.closed_forms import root_tree, subtree_sums
@@ -273,7 +274,8 @@ def _site_of(annealer: Annealer, cut: _Cut, pull: float) -> _Site:
     distance = np.where(edge == _NO_EDGE, np.inf, annealer.length[edge])
     neighbours = np.argsort(distance[:count, :count], axis=1, kind="stable")[:, : Regroup.NEIGHBOURS]
     if pull:
-        distance += pull * dijkstra(np.nan_to_num(distance, posinf=0.0), indices=count)[:, None]
+        graph = csr_array(np.nan_to_num(distance, posinf=0.0))  # in a dense one, SciPy takes a short edge for none
+        distance += pull * dijkstra(graph, indices=count)[:, None]
     demand = annealer.graph.demand[[*cut.nodes, cut.root]]
     return _Site(edge, distance, np.ascontiguousarray(neighbours), demand)
 

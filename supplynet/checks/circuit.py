@@ -16,6 +16,7 @@ from supplynet.instances.model import Flags, Floats, Instance, Ints
 from supplynet.instances.topology import grounded_ends
 
 EXACT_WORK = 2e8  # nodes times built edges, past which the noise on a loopy network is sampled
+_SPARE_WORK = EXACT_WORK / 10  # likewise, for networks that lack one edge
 SAMPLE = 200  # edges; a wrong result is wrong on far more than one edge in so many
 CURVATURE_EDGES = 1500  # up to which the dense Hessian takes about a second
 _DAMAGED_CURVATURE_EDGES = 500  # likewise under damage, where each case has a Hessian of its own
@@ -196,3 +197,8 @@ def recompute(instance: Instance, capacity: Floats) -> Physics:
     if edges == nodes:
         return _forest(network, damage_to(instance)[capacity > 0], len(capacity))
     return _meshed(instance, capacity, network)
+
+
+def spare_solves(instance: Instance, capacity: Floats) -> int:
+    """How many more networks of this size the checks can afford to recompute."""
+    return int(_SPARE_WORK / (len(instance.ids) * np.count_nonzero(capacity)))

@@ -35,21 +35,33 @@ def limits_check(result: Design) -> Check:
     return entry("limits", worst < _ROUNDING, breach=worst)
 
 
-def additions_check(result: Design) -> Check:
-    """The listed additions are the design's, and the rise without the first is right."""
+def _dissipation_without(result: Design, edge: int) -> float:
+    instance = result.instance
+    physics = recompute(instance, np.where(np.arange(len(instance.tail)) == edge, instance.kept, result.capacity))
+    return np.inf if physics.loss is None or physics.imbalance > _CUT_OFF else float(physics.loss.sum())
+
+
+def additions_check(result: Design, most: int) -> Check:
+    """The listed additions are the design's, and the rise without each of the first `most` is right."""
     instance = result.instance
     added = added_by(result)
     cost = instance.spending(added)
     are_listed = all(
-        close(float(added[listed["edge"]]), listed["added"]) and close(float(cost[listed["edge"]]), listed["cost"])
+        close(float(added[listed["edge"]]), listed["added"])
+        and close(float(cost[listed["edge"]]), listed["cost"])
+        and (listed.get("from"), listed.get("to")) == instance.ends(listed["edge"])
         for listed in result.additions
     )
-    first = result.additions[0]
-    physics = recompute(instance, np.where(np.arange(len(added)) == first["edge"], instance.kept, result.capacity))
-    without = np.inf if physics.loss is None or physics.imbalance > _CUT_OFF else float(physics.loss.sum())
-    stated = np.inf if first["rise_without"] is None else result.dissipation + first["rise_without"]
-    agrees = without == stated or close(without, stated, NEARLY_EQUAL)
-    return entry("additions", are_listed and agrees, recomputed=without, reported=stated)
+    tried = result.additions[:most]
+    pairs = []
+    for addition in tried:
+        rise = addition["rise_without"]
+        pairs.append(
+            (_dissipation_without(result, addition["edge"]), result.dissipation + (np.inf if rise is None else rise))
+        )
+    wrong = [pair for pair in pairs if not (pair[0] == pair[1] or close(*pair, NEARLY_EQUAL))]
+    shown = dict(zip(("recomputed", "reported"), (wrong or pairs)[0], strict=True)) if pairs else {}
+    return entry("additions", are_listed and not wrong, **shown, tried=len(tried))
 
 
 class _Slopes(NamedTuple):

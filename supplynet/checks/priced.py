@@ -8,9 +8,9 @@ import numpy as np
 
 from supplynet.checks.entries import EQUAL, TINY, Check, close, entry
 from supplynet.instances.catalogue import FLOW_ROUNDING
-from supplynet.instances.model import Floats, Instance
+from supplynet.instances.model import Flags, Floats, Instance
 from supplynet.instances.radial import Forest, forest_of
-from supplynet.instances.topology import count_loops
+from supplynet.instances.topology import count_loops, reached
 from supplynet.records.design import Design
 
 _CARRIES = 1 + 2 * FLOW_ROUNDING  # a sum in another order may differ by a little more
@@ -38,8 +38,8 @@ def _flows(instance: Instance, forest: Forest) -> _Flows:
     return _Flows(np.sqrt(by_scenario.max(axis=1) + variance), mean_square)
 
 
-def _supply_check(instance: Instance, forest: Forest, flows: _Flows) -> Check:
-    """Nothing is left over at a node that no edge feeds, and no source gives more than it may."""
+def _supply_check(instance: Instance, built: Flags, forest: Forest, flows: _Flows) -> Check:
+    """Every demand is joined to a source, nothing is left over, and no source gives more than it may."""
     is_unfed = ~instance.source
     is_unfed[forest.fed] = False
     demands = instance.demand if instance.scenarios is None else np.abs(instance.scenarios).max(axis=0)
@@ -47,7 +47,9 @@ def _supply_check(instance: Instance, forest: Forest, flows: _Flows) -> Check:
     allowed = math.sqrt(_IMBALANCE) if instance.covariance is not None else _IMBALANCE  # its sums are of squares
     unmet = float(flows.design[is_unfed].max(initial=0.0))
     excess = float(np.max(flows.design - instance.supply_limit * _CARRIES, initial=0.0))
-    return entry("supply", unmet <= allowed * all_demand and excess == 0, unmet=unmet, over_max_supply=excess)
+    cut_off = int(np.count_nonzero(instance.has_demand & ~reached(instance, built)))
+    is_met = unmet <= allowed * all_demand and excess == 0 and not cut_off
+    return entry("supply", is_met, unmet=unmet, over_max_supply=excess, cut_off=cut_off)
 
 
 def _flows_check(result: Design, design_flow: Floats, mean_square: Floats) -> Check:
@@ -94,7 +96,7 @@ def priced_checks(result: Design) -> Iterator[Check]:
     yield entry("radial", loops == result.loops == 0, counted=loops, reported=result.loops)
     forest = forest_of(instance, built)
     flows = _flows(instance, forest)
-    yield _supply_check(instance, forest, flows)
+    yield _supply_check(instance, built, forest, flows)
     design_flow = np.zeros(len(built))
     mean_square = np.zeros(len(built))
     design_flow[forest.edges] = flows.design[forest.fed]

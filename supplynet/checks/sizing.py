@@ -5,6 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from supplynet.checks.entries import Check, close, entry
+from supplynet.checks.figures import Leeway, figures_check
+from supplynet.instances.water.engine import engine_version
+from supplynet.instances.water.figures import figures_of, todays_verdict
 from supplynet.instances.water.limits import Margins, all_margins, is_sound_run
 from supplynet.instances.water.problem import SizingProblem
 from supplynet.instances.water.trial import Trial, Verdict, judge
@@ -12,6 +15,7 @@ from supplynet.instances.water.units import as_written
 from supplynet.records.sizing import SizingRecord
 
 _COST_ROUNDING = 1e-9
+_PROOF = ("enumeration", "converged")  # the kind of a start, and how it ended
 _SAME_ENERGY = 1e-3  # versions of EPANET differ by less
 _SAME_PRESSURE = 0.01  # in the network's unit, likewise
 
@@ -60,7 +64,7 @@ def _closures_check(problem: SizingProblem, verdict: Verdict, margins: list[Marg
 
     closures = [found for found in margins if found.closed is not None]
     if not closures:
-        return entry("closures", True, tried=0, margin=None)
+        return entry("closures", True, skipped=True, tried=0, margin=None)
     worst = min(closures, key=lambda found: (least(found), found.closed))
     margin = least(worst) / problem.pressure_head
     at = problem.ids[int(worst.values.argmin())]
@@ -74,10 +78,28 @@ def _pressures_check(sizing: SizingRecord, trial: Trial) -> Check:
     return entry("pressures", error < _SAME_PRESSURE, error=float(error))
 
 
-def check_sizing(sizing: SizingRecord, verdict: Verdict | None = None) -> list[Check]:
-    """`verdict` is that of this sizing's file, if it has just been run."""
+def _figures_check(sizing: SizingRecord, verdict: Verdict, today: Verdict | None) -> Check:
+    true = figures_of(sizing.works, sizing.design, verdict, today)
+    stored = {name: getattr(sizing, name) for name in true if name != "sources" or sizing.sources}
+    is_same_engine = sizing.versions.get("epanet") == ".".join(map(str, engine_version()))
+    return figures_check("figures", stored, true, Leeway(_SAME_ENERGY, _SAME_PRESSURE, is_same_engine))
+
+
+def _status_check(sizing: SizingRecord) -> Check:
+    """Only a cost of 0, or a run through all cheaper sizings, is a proof. An interrupted search has not ended."""
+    is_free = (sizing.total_cost or sizing.cost) == 0
+    has_proof = is_free or any((start.get("kind"), start.get("ended")) == _PROOF for start in sizing.starts)
+    holds = {"optimal": has_proof, "local": not sizing.interrupted}.get(sizing.status, True)
+    return entry("status", holds, reported=sizing.status)
+
+
+def check_sizing(sizing: SizingRecord) -> list[Check]:
+    return sizing_checks(sizing, judge(sizing.works, sizing.design), todays_verdict(sizing.works))
+
+
+def sizing_checks(sizing: SizingRecord, verdict: Verdict, today: Verdict | None) -> list[Check]:
+    """From EPANET's verdicts on the sizing's file, and on today's pipes."""
     problem = sizing.works
-    verdict = verdict or judge(problem, sizing.design)
     checks = [
         _catalogue_check(sizing),
         _cost_check(sizing),
@@ -91,4 +113,5 @@ def check_sizing(sizing: SizingRecord, verdict: Verdict | None = None) -> list[C
         checks.append(_closures_check(problem, verdict, margins))
     if problem.request.energy_price is not None:
         checks.append(_energy_check(sizing, verdict))
-    return [*checks, _pressures_check(sizing, verdict.stated)]
+    checks.append(_pressures_check(sizing, verdict.stated))
+    return [*checks, _figures_check(sizing, verdict, today), _status_check(sizing)]

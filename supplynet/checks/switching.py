@@ -6,14 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from supplynet.checks.entries import NEARLY_EQUAL, Check, close, entry
+from supplynet.checks.figures import Leeway, figures_check
 from supplynet.instances.errors import InputError
 from supplynet.instances.power.case import NEGLIGIBLE_KW, NoConvergenceError, Operation
+from supplynet.instances.power.figures import figures_of, switching_figures
 from supplynet.instances.power.grid import Grid
 from supplynet.instances.power.problem import ROUNDING, SwitchingProblem
 from supplynet.instances.topology import components, loops_between_nodes
 from supplynet.records.switching import SwitchingRecord
 
 _OPTIMAL_GAP = 1e-4  # stated here apart from the solver's own
+SAME_POWER_FLOW = Leeway(NEARLY_EQUAL, NEARLY_EQUAL)
+_SAME_IN_A_STEP = Leeway(1e-4, NEGLIGIBLE_KW)  # whose figures are from the search's own power flow
+_STEPS_WORK = 200_000  # buses times scenarios times steps, which take some seconds
+_BUSES_OF_OVERHEAD = 300  # a power flow takes no less time for fewer
 
 
 class Verdict(NamedTuple):
@@ -85,6 +91,32 @@ def same_loss_check(name: str, recomputed: float, reported: float) -> Check:
     return entry(name, is_same, recomputed=recomputed, reported=reported)
 
 
+def _steps_check(result: SwitchingRecord) -> Check:
+    """Together the steps make the changes, and they touch no switch twice."""
+    closed, opened = (sorted(str(switch) for step in result.steps for switch in step[key]) for key in ("close", "open"))
+    agrees = (closed, opened) == (sorted(map(str, result.to_close)), sorted(map(str, result.to_open)))
+    return entry("steps", agrees, steps=len(result.steps))
+
+
+def _step_flows_check(result: SwitchingRecord, problem: SwitchingProblem) -> Check:
+    """The feeder is radial after each of the first steps, and has the figures that are stated for it."""
+    work = max(len(problem.grid.buses.ids), _BUSES_OF_OVERHEAD) * len(problem.scenarios.weights)
+    steps = result.steps[: _STEPS_WORK // work]
+    changed: set[int] = set()
+    stored = []
+    true = []
+    for step in steps:
+        changed |= {*step["close"], *step["open"]}
+        verdict = judge(problem, changed)
+        passed = {found["name"]: found["passed"] for found in operation_checks(problem, verdict)}
+        stored.append(step | {"radial": True})
+        true.append({"radial": passed["radial"]})
+        if verdict.operation is not None and step["loss_kw"] is not None:
+            true[-1] |= figures_of(problem.grid, verdict.operation) | {"meets_limits": all(passed.values())}
+    found = figures_check("step_flows", {"steps": stored}, {"steps": true}, _SAME_IN_A_STEP)
+    return found | {"tried": len(steps)} | ({} if steps else {"skipped": True})
+
+
 def switching_checks(result: SwitchingRecord, problem: SwitchingProblem, verdict: Verdict) -> Iterator[Check]:
     yield _switches_check(result, problem, verdict.grid)
     yield from operation_checks(problem, verdict)
@@ -93,6 +125,9 @@ def switching_checks(result: SwitchingRecord, problem: SwitchingProblem, verdict
         lowest = float(np.nanmin(verdict.operation.lowest))
         is_same = close(lowest, result.min_voltage, NEARLY_EQUAL)
         yield entry("voltage", is_same, recomputed=lowest, reported=result.min_voltage)
+        true = switching_figures(problem, verdict.grid, verdict.operation)
+        yield figures_check("figures", {name: getattr(result, name) for name in true}, true, SAME_POWER_FLOW)
+    yield _steps_check(result)
     yield same_loss_check("loss_today", problem.today.loss_kw, result.loss_kw_today)
     if result.lower_bound is not None or result.status == "optimal":
         allowed = _OPTIMAL_GAP if result.status == "optimal" else np.inf
@@ -113,4 +148,7 @@ def check_switching(result: SwitchingRecord) -> list[Check]:
             f"{result.source.name}: the result does not fit the case that it holds. Run reconfigure again."
         )
     problem = SwitchingProblem(case, result.request, operation_today(case, result.request))
-    return list(switching_checks(result, problem, judge(problem, changed)))
+    checks = list(switching_checks(result, problem, judge(problem, changed)))
+    if result.steps and _steps_check(result)["passed"]:  # a search has no time for these power flows
+        checks.append(_step_flows_check(result, problem))
+    return checks

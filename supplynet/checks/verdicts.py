@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from supplynet.checks.analysis import analysis_checks
-from supplynet.checks.circuit import EXACT_WORK, Physics, recompute
+from supplynet.checks.circuit import Physics, recompute, spare_solves
 from supplynet.checks.entries import EQUAL, NEARLY_EQUAL, STATIONARY, Check, close, entry
 from supplynet.checks.flows import flows_check, loss_of
 from supplynet.checks.limits import added_by, additions_check, limits_check, optimality_with_limits
@@ -15,6 +15,7 @@ from supplynet.checks.plan_flows import plan_flow_check
 from supplynet.checks.priced import priced_checks
 from supplynet.checks.sizing import check_sizing
 from supplynet.checks.switching import check_switching
+from supplynet.instances.errors import require_kind
 from supplynet.instances.model import Floats
 from supplynet.instances.topology import count_loops
 from supplynet.records.analysis import AnalysisRecord
@@ -23,7 +24,6 @@ from supplynet.records.sizing import SizingRecord
 from supplynet.records.switching import SwitchingRecord
 
 _UNCOMPUTABLE = (RuntimeError, OverflowError, np.linalg.LinAlgError)
-_ADDITIONS_WORK = EXACT_WORK / 10  # nodes times built edges; that check takes as long as all the rest
 # The gaps that a design may have and be called optimal. They are stated here apart from the solvers' own.
 _CONVEX_GAP = 1e-6
 _GLOBAL_GAP = 1e-4
@@ -37,6 +37,8 @@ def constraints_check(violations: dict[str, float]) -> Check:
     worst = max(violations, key=lambda name: np.nan_to_num(violations[name], nan=np.inf), default=None)
     violation = 0.0 if worst is None else violations[worst]
     place = {"worst": worst} if violation else {}
+    if not violations:
+        return entry("constraints", True, skipped=True, breach=0.0)
     return entry("constraints", violation < NEARLY_EQUAL, breach=violation, **place)
 
 
@@ -151,8 +153,8 @@ def _all_checks(result: Design) -> Iterator[Check]:
     yield from _claims(result)
     if instance.has_limits:
         yield limits_check(result)
-    if result.additions and len(instance.ids) * np.count_nonzero(capacity) < _ADDITIONS_WORK:
-        yield additions_check(result)
+    if result.additions:
+        yield additions_check(result, spare_solves(instance, capacity))
     yield from (found for found in result.checks if found["name"] in _PASSED_ON)
     yield from _models_claim(result, dissipation)
     yield from _optimality(result, loss, physics, sampled)
@@ -171,6 +173,13 @@ def check(result: "Design | SizingRecord | AnalysisRecord | SwitchingRecord") ->
     -------
     list of dict
         Each has a `name`, whether it `passed`, and the values that were compared. A check that fails raises nothing.
+        One that had nothing to try has ``skipped``. Lower bounds, the fit of an analysis and the record of the run are
+        taken on trust.
+
+    Raises
+    ------
+    InputError
+        If it is given something else, such as the name of a file.
 
     Examples
     --------
@@ -178,6 +187,7 @@ def check(result: "Design | SizingRecord | AnalysisRecord | SwitchingRecord") ->
     >>> [found["name"] for found in checks if found["passed"]][-3:]
     ['stationarity', 'tree_closed_form', 'betweenness']
     """
+    require_kind(result, (Design, SizingRecord, AnalysisRecord, SwitchingRecord), "a result", "load_result")
     if isinstance(result, SizingRecord):
         return check_sizing(result)
     if isinstance(result, SwitchingRecord):

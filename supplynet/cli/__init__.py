@@ -4,20 +4,46 @@ May import everything; nothing imports it.
 """
 
 import atexit
+import contextlib
 import gc
 import io
 import os
 import signal
 import sys
+import threading
 import time
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from supplynet.cli.parser import make_parser
 from supplynet.instances.errors import InputError, SolverError
 from supplynet.instances.inputs import reserving_outputs
 
+_REPEAT_AFTER = 0.01  # seconds, by when the hook that hears of a lost Ctrl-C has returned
 _COLLECT_AFTER = 200_000  # new objects; at Python's default, collecting takes a third of the start-up
+
+
+def _give_up_output() -> None:
+    """Python would otherwise try to write the rest as it exits, and print that error too."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+@contextlib.contextmanager
+def _repeating_lost_interrupts() -> Iterator[None]:
+    """Python prints and drops a Ctrl-C that comes while an object is being finalised. It is then pressed again."""
+    usual = sys.unraisablehook
+
+    def hook(lost: "sys.UnraisableHookArgs") -> None:
+        if lost.exc_type is KeyboardInterrupt:
+            threading.Timer(_REPEAT_AFTER, signal.raise_signal, (signal.SIGINT,)).start()
+        else:
+            usual(lost)
+
+    sys.unraisablehook = hook
+    try:
+        yield
+    finally:
+        sys.unraisablehook = usual
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -29,10 +55,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         gc.set_threshold(_COLLECT_AFTER)
         atexit.register(gc.freeze)  # a last collection would only delay the exit
     try:
-        from supplynet.cli import commands
+        with _repeating_lost_interrupts():
+            from supplynet.cli import commands
 
-        with reserving_outputs(commands.outputs_of(arguments)):
-            status = getattr(commands, arguments.command)(arguments)
+            with reserving_outputs(commands.outputs_of(arguments)):
+                commands.protect_named_files(arguments)
+                status = getattr(commands, arguments.command)(arguments)
         sys.stdout.flush()
         return status
     except (InputError, SolverError) as error:
@@ -45,5 +73,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"supplynet: interrupted. {interrupt}".strip(), file=sys.stderr)
         return 130
     except BrokenPipeError:  # the reader of our output has gone, as with | head
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _give_up_output()
         return 0
+    except OSError as error:  # such as a full disk under the output, or under a library's own files
+        print(f"supplynet: error: {error.filename or 'cannot write'}: {error.strerror or error}.", file=sys.stderr)
+        try:
+            sys.stdout.flush()
+        except OSError:
+            _give_up_output()
+        return 2

@@ -5,21 +5,25 @@ What needs the solvers is imported where it is used, so that a bad argument is r
 
 import contextlib
 import dataclasses
+import os
 import time
 from argparse import Namespace
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import supplynet
 from supplynet.cli.start_up import import_pyomo_without_statistics
-from supplynet.instances.errors import InputError, NotAnInstanceError
+from supplynet.instances.errors import InputError, NotAnInstanceError, idle_flag
 from supplynet.instances.files import check_target, read_bytes
+from supplynet.instances.inputs import note_input
 from supplynet.instances.model import Instance
 from supplynet.instances.parameters import BOUNDLESS_BUDGET, Parameters
 from supplynet.instances.readers.epanet.sizing_options import SizingOptions
 from supplynet.instances.readers.epanet.water_file import WaterFile
 from supplynet.instances.readers.pandapower.network_file import is_network
+from supplynet.instances.unheeded import warnings_for_a_design
+from supplynet.instances.units.amounts import in_unit
 from supplynet.instances.validation import BUDGETS, GAMMAS, MissingGammaError, require_gamma
 from supplynet.records.analysis import NO_MEASUREMENT, AnalysisRecord
 from supplynet.records.run import StoredFile
@@ -34,8 +38,9 @@ from supplynet.writers.routes import MAP_TYPES, require_map
 from supplynet.writers.sizing import SIZING_TYPES, require_pipe_map
 from supplynet.writers.sizing_summary import describe_sizing
 from supplynet.writers.switching import SWITCHING_TYPES, case_outputs, describe_switching
-from supplynet.writers.text import check_line, checks_verdict, noted, printable
+from supplynet.writers.text import check_line, checks_verdict, note_line, printable, with_notes
 
+_OUTPUT_FLAGS = ("out", "plot", "log")
 _FILE_FLAGS = ("nodes", "scenarios", "encoding", "decimal", "tanks_supply", "catalogue", "max_velocity")
 _MAP_FLAGS = ("sources", "streets", "demand_column", "crs", "join_crossings", "snap")
 _MEASURED_FLAGS = ("root", "uniform_demand", "drop_islands")
@@ -66,7 +71,15 @@ def _paths(arguments: Namespace, flag: str) -> list[str]:
 
 
 def outputs_of(arguments: Namespace) -> list[str]:
-    return _paths(arguments, "out") + _paths(arguments, "plot") + _paths(arguments, "log")
+    return [path for flag in _OUTPUT_FLAGS for path in _paths(arguments, flag)]
+
+
+def protect_named_files(arguments: Namespace) -> None:
+    """Refuse to write over a file that any other argument names, even one that this command will not read."""
+    for flag in vars(arguments).keys() - _OUTPUT_FLAGS:
+        for value in _paths(arguments, flag):
+            if isinstance(value, str) and os.path.isfile(value):
+                note_input(value)
 
 
 def _check_targets(arguments: Namespace, out: tuple[str, ...], plot: tuple[str, ...] = PICTURE_TYPES) -> None:
@@ -89,12 +102,13 @@ def _load(arguments: Namespace, **defaults: Any) -> Instance:
     return instance
 
 
-def _assumptions(instance: Instance) -> str:
-    """The reader's notes, as further lines of a summary."""
-    return "".join(f"\n  {noted(note, 'assumed')}" for note in instance.notes)
+def _with_assumptions(summary: str, notes: Sequence[str]) -> str:
+    """With those of the reader's notes that the summary lacks."""
+    lines = summary.split("\n")
+    return with_notes(lines, [note for note in notes if note_line(note, "note") not in lines], "assumed")
 
 
-def _deliver(arguments: Namespace, product: Any, instance: Instance | None = None, cases: Collection[str] = ()) -> None:
+def _deliver(arguments: Namespace, product: Any, notes: Sequence[str] = (), cases: Collection[str] = ()) -> None:
     """Files come first: they must not be lost to a closed pipe. The outputs in `cases` get a switched case."""
     from supplynet.progress import despite_interrupt
 
@@ -104,7 +118,7 @@ def _deliver(arguments: Namespace, product: Any, instance: Instance | None = Non
         for path in _paths(arguments, "plot"):
             product.plot(path)
     finally:
-        print(product.summary() + (_assumptions(instance) if instance else ""))
+        print(_with_assumptions(product.summary(), notes))
     if written := outputs_of(arguments):
         print(f"Wrote {', '.join(path + ' (the switched case)' * (path in cases) for path in written)}")
 
@@ -123,8 +137,8 @@ def _time_left(arguments: Namespace, instance: Instance | None = None) -> float 
     """The limit covers the whole command, so starting and reading come off it, and so does a guess at what follows."""
     from supplynet.solvers.clock import slowness
 
-    limit = arguments.time_limit
-    if limit is None or not limit > 0:
+    limit = in_unit(arguments.time_limit, "s", "time_limit")
+    if not (isinstance(limit, float) and limit > 0):
         return limit
     edges = 0 if instance is None else len(instance.tail)
     demands = 0 if instance is None or instance.scenarios is None or instance.sinks else instance.scenarios.size
@@ -150,7 +164,7 @@ def solve(arguments: Namespace) -> int:
     method["solver_options"] = dict(arguments.solver_option or ())
     with _work(arguments) as work:
         result = supplynet.solve(instance, time_limit=_time_left(arguments, instance), **method, **work)
-    _deliver(arguments, result, instance)
+    _deliver(arguments, result, instance.notes)
     if for_epanet := [path for path in _paths(arguments, "out") if Path(path).suffix.lower() == ".inp"]:
         print(f"In {for_epanet[0]}: {' '.join(epanet_notes(instance))}")
     if instance.medium == "water" or for_epanet:
@@ -167,7 +181,9 @@ def size(arguments: Namespace) -> int:
     problem = _given(arguments, *SizingOptions._fields, "encoding")
     with _work(arguments) as work:
         sizing = supplynet.size(arguments.instance, time_limit=_time_left(arguments), **problem, **work)
-    _deliver(arguments, sizing)
+    has_map = any(Path(path).suffix.lower() in MAP_TYPES for path in _paths(arguments, "out"))
+    is_idle = arguments.crs is not None and not has_map
+    _deliver(arguments, sizing, [idle_flag("--crs", "no .geojson or .gpkg file is written")] * is_idle)
     return 0
 
 
@@ -195,7 +211,11 @@ def _measured(arguments: Namespace) -> "Instance | supplynet.Result":
         if "status" not in StoredFile(path).data:
             raise
     result = supplynet.load_result(path)
-    return dataclasses.replace(result, instance=result.instance.replace(**sinks))
+    given = _given(arguments, *_FILE_FLAGS, *_MAP_FLAGS, *_MEASURED_FLAGS, "layer", "column")
+    idle = (name.replace("_", "-") for name, value in given.items() if value is not False)
+    warnings = tuple(idle_flag(f"--{name}", "a stored result holds its whole network") for name in idle)
+    instance = result.instance.replace(**sinks)
+    return dataclasses.replace(result, instance=dataclasses.replace(instance, notes=instance.notes + warnings))
 
 
 def analyse(arguments: Namespace) -> int:
@@ -205,7 +225,7 @@ def analyse(arguments: Namespace) -> int:
     network = _measured(arguments)
     with saying_if_compiling():
         analysis = supplynet.analyse(network, **_given(arguments, "fit", "gamma", "sigma", "damage", "seed"))
-    _deliver(arguments, analysis, analysis.instance)
+    _deliver(arguments, analysis, analysis.instance.notes)
     return 0 if analysis.passed else 1
 
 
@@ -224,6 +244,8 @@ def _stored(path: str) -> Any:
 
 
 def check(arguments: Namespace) -> int:
+    from supplynet.checks.trust import taken_on_trust
+
     result = _stored(arguments.result)
     if not hasattr(result, "checks"):
         raise InputError(f"{arguments.result}: this is a sweep, not a result. Its points were checked as it ran.")
@@ -236,6 +258,7 @@ def check(arguments: Namespace) -> int:
         print((describe_analysed if isinstance(result, AnalysisRecord) else describe)(result.instance))
     for found in checks:
         print(f"  {printable(check_line(found))}")
+    print(f"Not checked, and so taken on trust: {'; '.join(taken_on_trust(result, checks))}.")
     print(f"Checks: {checks_verdict(checks)}")
     return 0 if all(found["passed"] for found in checks) else 1
 
@@ -249,7 +272,7 @@ def plot(arguments: Namespace) -> int:
 
 def _write_instance(instance: Instance, path: str) -> int:
     supplynet.save_instance(instance, path)
-    print(f"{describe(instance)}{_assumptions(instance)}\nWrote {path}")
+    print(f"{_with_assumptions(describe(instance), instance.notes)}\nWrote {path}")
     return 0
 
 
@@ -269,6 +292,11 @@ def convert(arguments: Namespace) -> int:
     return _write_instance(instance, arguments.out)
 
 
+def _notes_on(instance: Instance) -> list[str]:
+    """For a study, whose summary has none of them."""
+    return list(dict.fromkeys([*instance.notes, *warnings_for_a_design(instance)]))
+
+
 def compare(arguments: Namespace) -> int:
     _check_targets(arguments, TABLE_TYPES)
     instance = _load(arguments)
@@ -276,7 +304,7 @@ def compare(arguments: Namespace) -> int:
         seconds = _time_left(arguments, instance)
         method = {"formulations": arguments.formulation, "start_from": arguments.start_from}
         comparison = supplynet.compare(instance, time_limit=seconds, **method, **work)
-    _deliver(arguments, comparison, instance)
+    _deliver(arguments, comparison, _notes_on(instance))
     return 0 if comparison.passed else 1
 
 
@@ -306,7 +334,7 @@ def sweep(arguments: Namespace) -> int:
         if checkpoint:
             raise KeyboardInterrupt(f"Finished work is in {checkpoint}; the same command resumes.") from None
         raise KeyboardInterrupt("With --out, a sweep can be resumed.") from None
-    _deliver(arguments, study, instance)
+    _deliver(arguments, study, _notes_on(instance))
     if checkpoint and not arguments.checkpoint:
         Path(checkpoint).unlink(missing_ok=True)
     return 0 if study.passed else 1
@@ -315,7 +343,7 @@ def sweep(arguments: Namespace) -> int:
 def loops(arguments: Namespace) -> int:
     _check_targets(arguments, TABLE_TYPES)
     result = supplynet.load_result(arguments.result)
-    _deliver(arguments, supplynet.rank_loops(result, top=arguments.top), result.instance)
+    _deliver(arguments, supplynet.rank_loops(result, top=arguments.top), result.instance.notes)
     return 0
 
 

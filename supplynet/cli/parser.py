@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import re
 
 from supplynet import __version__
 
@@ -16,12 +17,12 @@ _PICTURE = ".png, .svg or .pdf"
 
 
 def _amount(text: str) -> float | str:
-    """A number, or a percentage as it was written."""
-    try:
-        number = float(text.strip().removesuffix("%"))
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor a percentage such as 10%") from None
-    return text if text.strip().endswith("%") else number
+    """A number. With a unit or a percent sign it stays as it was written."""
+    with contextlib.suppress(ValueError):
+        return float(text)
+    if not re.match(r"\s*[-+]?\.?\d", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor a percentage, nor a number with a unit")
+    return text
 
 
 def _role_and_name(text: str) -> tuple[str, str]:
@@ -78,7 +79,7 @@ def _add_sinks(group: argparse._ArgumentGroup) -> None:
         choices=("moving", "correlated"),
         help="in place of --sigma: one sink at a time draws the whole demand, or one patch of sinks",
     )
-    group.add_argument("--correlation-length", type=float, metavar="L", help="the radius of such a patch")
+    group.add_argument("--correlation-length", type=_amount, metavar="L", help="the radius of such a patch")
 
 
 def _add_parameters(parser: argparse.ArgumentParser) -> None:
@@ -87,10 +88,10 @@ def _add_parameters(parser: argparse.ArgumentParser) -> None:
         "--gamma", type=float, metavar="G", help="an edge costs capacity^G; 0.05 to 10, and 0.5 for pipe volume"
     )
     group.add_argument(
-        "--sigma", type=float, metavar="S", help="each node's std becomes S times the size of its mean demand"
+        "--sigma", type=_amount, metavar="S", help="each node's std becomes S times the size of its mean demand"
     )
     group.add_argument(
-        "--damage", type=float, metavar="X", help="the fraction of one edge's capacity that is lost; 0 to 1"
+        "--damage", type=_amount, metavar="X", help="the fraction of one edge's capacity that is lost; 0 to 1"
     )
     _add_sinks(group)
     budget = group.add_mutually_exclusive_group()
@@ -110,7 +111,7 @@ def _add_parameters(parser: argparse.ArgumentParser) -> None:
         "--reinforce", action="store_true", default=None, help="keep today's capacities, free, and add to them"
     )
     group.add_argument(
-        "--fixed-cost", type=float, metavar="F", help="paid per unit length of every edge that is built or added to"
+        "--fixed-cost", type=_amount, metavar="F", help="paid per unit length of every edge that is built or added to"
     )
 
 
@@ -137,7 +138,7 @@ def _add_measured(parser: argparse.ArgumentParser) -> None:
         help="the column for from, to, length, radius, diameter, conductance or another role; may be repeated",
     )
     add("--root", action="append", metavar="ID", help="a node that supplies, or widest; may be repeated")
-    add("--uniform-demand", type=float, metavar="D", help="the demand of every node that is no source")
+    add("--uniform-demand", type=_amount, metavar="D", help="the demand of every node that is no source")
     add("--drop-islands", action="store_true", help="leave out the parts that no source reaches")
 
 
@@ -168,7 +169,7 @@ def _add_files(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--join-crossings", action="store_true", help="join streets that cross (default: a bridge)")
     group.add_argument(
-        "--snap", type=float, metavar="METRES", help="join a street that ends so near another (default: 0.5)"
+        "--snap", type=_amount, metavar="METRES", help="join a street that ends so near another (default: 0.5)"
     )
 
 
@@ -177,7 +178,7 @@ def _add_work(parser: argparse.ArgumentParser, starts: str | None, time_limit: s
     if starts:
         group.add_argument("--starts", type=int, metavar="N", help=starts)
     if time_limit:
-        group.add_argument("--time-limit", type=float, metavar="SECONDS", help=time_limit)
+        group.add_argument("--time-limit", type=_amount, metavar="SECONDS", help=time_limit)
     group.add_argument(
         "--seed", type=int, default=0, metavar="N", help="the same seed and starts give the same answer (default: 0)"
     )
@@ -228,9 +229,9 @@ def _add_sizing_limits(size: argparse.ArgumentParser) -> None:
     add("--fire-flow", metavar="Q", help="drawn by each consumer in turn, at the peak hour: as 30L/s or 500gpm")
     add("--fire-pressure", metavar="P", help="the least of any consumer during a fire (default: 14m)")
     add("--limits", metavar="FILE", help="a table of id, and any of min_pressure, max_pressure and fire_flow")
-    add("--damage", type=float, metavar="1", help="the pressure limits hold with any one pipe closed")
-    add("--demand-factor", type=float, metavar="F", help="design for so many times the file's demands")
-    add("--duration", type=float, metavar="HOURS", help="run for this long, and not the file's; 0 is a steady state")
+    add("--damage", type=_amount, metavar="1", help="the pressure limits hold with any one pipe closed")
+    add("--demand-factor", type=_amount, metavar="F", help="design for so many times the file's demands")
+    add("--duration", type=_amount, metavar="HOURS", help="run for this long, and not the file's; 0 is a steady state")
 
 
 def _add_sizing_choices(size: argparse.ArgumentParser) -> None:
@@ -240,8 +241,8 @@ def _add_sizing_choices(size: argparse.ArgumentParser) -> None:
     add("--reinforce", action="store_true", help="all pipes stay, and each may get a new one beside it")
     add("--only", metavar="ID,ID", action="append", help="size only these pipes, or those in a table with a column id")
     add("--keep", metavar="ID,ID", action="append", help="pipes that stay as they are, and cost nothing; or a table")
-    add("--energy-price", type=float, metavar="P", help="of a kWh, so that pumping is part of the cost")
-    add("--years", type=float, metavar="N", help="for which the pumping is paid")
+    add("--energy-price", type=_amount, metavar="P", help="of a kWh, so that pumping is part of the cost")
+    add("--years", type=_amount, metavar="N", help="for which the pumping is paid")
     add("--interest", metavar="R", help="by which later years count for less: as 4%% or 0.04 (default: 0)")
 
 
@@ -286,7 +287,7 @@ def _add_reconfigure(commands: Commands) -> None:
         help="only these may change: rows of branches from 1, or indices of switches; or a table with a column id",
     )
     add("--max-changes", type=int, metavar="N", help="the most switches that change; moving an open point takes 2")
-    add("--min-voltage", type=float, metavar="PU", help="for every bus, in place of the file's limits, as 0.95")
+    add("--min-voltage", type=_amount, metavar="PU", help="for every bus, in place of the file's limits, as 0.95")
     add("--scenarios", metavar="FILE", help="a table of each bus's demand over time, in MW")
     _add_reading(reconfigure.add_argument_group("reading the files"))
     _add_work(reconfigure, "how many starts to run (default: by size)", "search for this long, and end within it")
@@ -315,8 +316,8 @@ def _add_analyse(commands: Commands) -> None:
     add = group.add_argument
     add("--fit", choices=("sigma", "damage"), default="sigma", help="what is fitted besides gamma (default: sigma)")
     add("--gamma", type=float, metavar="G", help="hold the cost exponent at this value")
-    add("--sigma", type=float, metavar="S", help="hold each node's std at S times its mean demand")
-    add("--damage", type=float, metavar="X", help="hold the fraction of one edge's capacity that is lost")
+    add("--sigma", type=_amount, metavar="S", help="hold each node's std at S times its mean demand")
+    add("--damage", type=_amount, metavar="X", help="hold the fraction of one edge's capacity that is lost")
     _add_sinks(group)
     add("--seed", type=int, default=0, metavar="N", help="of the simulated errors behind the intervals (default: 0)")
     _add_files(analyse)

@@ -1,6 +1,7 @@
 """The look that all pictures share, and how they are saved."""
 
 import contextlib
+import io
 import warnings
 from collections.abc import Iterator
 
@@ -9,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from supplynet.instances.errors import InputError
-from supplynet.instances.files import PathLike, check_target, replacing
+from supplynet.instances.files import PathLike, check_target, write_bytes
 from supplynet.instances.inputs import Inputs
 from supplynet.instances.model import Floats
 from supplynet.writers.exports import PICTURE_TYPES
@@ -46,8 +47,9 @@ def canvas(path: PathLike, inputs: Inputs, width: float, height: float) -> Itera
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=(width, height), layout="constrained")
         yield figure
-        with replacing(path) as scratch:
-            figure.savefig(scratch, format=kind[1:], dpi=170)
+        picture = io.BytesIO()  # on a full disk, the writer of PDFs would fail again as it tidies up
+        figure.savefig(picture, format=kind[1:], dpi=170)
+        write_bytes(path, picture.getvalue())
 
 
 def require_target(path: PathLike | None, ax: Axes | None) -> None:

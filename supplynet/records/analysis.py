@@ -123,6 +123,9 @@ def read_analysis(path: PathLike, kind: type[_A]) -> _A:
     edges = file.records("edges", _OF_EDGES)
     if len(edges) != len(instance.tail):
         raise InputError(f"{origin}: edges: {len(edges)} for {len(instance.tail)} in the instance. Analyse it again.")
+    for e, (edge, capacity) in enumerate(zip(edges, np.nan_to_num(instance.capacity).tolist(), strict=True)):
+        if edge.get("capacity", capacity) != capacity:
+            raise InputError(f"{origin}: edges[{e}]: its capacity differs from that in the instance. Analyse it again.")
     arrays: dict[str, Any] = {}
     for key, null in _OF_EDGES.items():
         values = (strict_json.optional_number(edge, f"{origin}: edges", key) for edge in edges)

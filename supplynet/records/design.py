@@ -212,6 +212,11 @@ def read_design(path: PathLike, kind: type[_D]) -> _D:
     file = StoredFile(path)
     origin = file.origin
     data = file.data
+    if (kind_stored := data.get("kind")) in ("sizing", "reconfiguration", "analysis"):
+        raise InputError(
+            f"{origin}: this is a stored {kind_stored}, and a result of solve is wanted. In Python, "
+            f"load_{kind_stored} opens it."
+        )
     if "status" not in data:
         raise InputError(f"{origin}: this is not a result. Make one with: supplynet solve INSTANCE --out result.json")
     file.require("instance", "dissipation", "cost", "budget", "loops", "edges")

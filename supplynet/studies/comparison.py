@@ -163,7 +163,7 @@ def compare(
     start_from: str | None = None,
     starts: int | None = None,
     seed: int = 0,
-    time_limit: float | None = None,
+    time_limit: float | str | None = None,
     workers: int | None = None,
     executor: Executor | str | None = None,
     progress: bool = False,

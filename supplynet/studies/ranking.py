@@ -8,6 +8,7 @@ import numpy as np
 from supplynet.arguments import given_design, require_instance
 from supplynet.formulations.grounding import network_of
 from supplynet.formulations.network import Network
+from supplynet.instances.errors import require_kind
 from supplynet.instances.files import PathLike
 from supplynet.instances.model import Floats, Instance, Ints
 from supplynet.instances.topology import components
@@ -175,6 +176,7 @@ def rank_loops(result: Result, *, top: int = 10) -> LoopRanking:
     >>> round(supplynet.rank_loops(tree, top=1).rows[0]["gamma"], 3)
     0.888
     """
+    require_kind(result, Result, "a Result", "solve")
     instance = result.instance
     require_instance(instance)
     top = whole_number("top", top, 0)

@@ -12,8 +12,8 @@ from supplynet.instances.files import PathLike
 from supplynet.instances.inputs import inputs_of, require_no_input
 from supplynet.instances.model import Floats, Instance
 from supplynet.instances.serialising import to_dict
-from supplynet.instances.units import StatedUnits
-from supplynet.instances.validation import BUDGETS, whole_number
+from supplynet.instances.units.stated import ColumnUnits, StatedUnits
+from supplynet.instances.validation import BUDGETS, switch, whole_number
 from supplynet.records.run import Record
 from supplynet.result import Result
 from supplynet.runs import open_workers
@@ -77,7 +77,7 @@ def _identity(instance: Instance, grids: dict[str, list[float]], starts: int, se
     """What must be the same for a checkpoint to be resumed. Labels change no result, and are left out."""
     at_first_point = instance.replace(**_settings(grids)[0])
     labels: dict = dict.fromkeys(("medium", "edge_kinds", "elevation", "source_head", "max_supply"))
-    unlabelled = dataclasses.replace(at_first_point, units=StatedUnits(), **labels)
+    unlabelled = dataclasses.replace(at_first_point, units=StatedUnits(), column_units=ColumnUnits(), **labels)
     vary = list(grids.items())
     return {"instance": to_dict(unlabelled), "vary": vary, "starts": starts, "seed": seed, "onsets": onsets}
 
@@ -132,6 +132,7 @@ def sweep(
     [('fold', 0.875), ('crossing', 0.888)]
     """
     require_instance(instance)
+    onsets = switch("onsets", onsets)
     grids = checked_grids(instance, vary)
     starts = whole_number("starts", starts, 1)
     seed = whole_number("seed", seed, 0)

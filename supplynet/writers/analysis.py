@@ -8,7 +8,7 @@ from supplynet.records.analysis import AnalysisRecord
 from supplynet.records.run import Record
 from supplynet.writers.exports import write_csv, write_json, write_xlsx
 from supplynet.writers.reports import sinks_in_words
-from supplynet.writers.text import checks_verdict, counted, indented, labelled, note_lines, printable, table
+from supplynet.writers.text import checks_verdict, counted, indented, labelled, printable, table, with_notes
 
 ANALYSIS_TYPES = (".json", ".csv", ".xlsx")
 _WORST_LOSSES = 5
@@ -110,8 +110,8 @@ def analysis_summary(analysis: AnalysisRecord) -> str:
         "checks": checks_verdict(analysis.checks),
         "losses": f"{counted(bridges, 'edge')} with no second route; these would hurt most",
     }
-    notes = note_lines([*_warnings(analysis.fit), *analysis.notes])
-    return "\n".join([describe_analysed(analysis.instance), *labelled(lines, 13), *_loss_table(analysis), *notes])
+    notes = [*_warnings(analysis.fit), *analysis.notes]
+    return with_notes([describe_analysed(analysis.instance), *labelled(lines, 13), *_loss_table(analysis)], notes)
 
 
 def save_analysis(analysis: AnalysisRecord, path: PathLike) -> None:

@@ -13,7 +13,8 @@ from supplynet.instances.errors import InputError, listed, quoted
 from supplynet.instances.files import PathLike, write_text
 from supplynet.instances.model import Flags, Floats, Instance
 from supplynet.instances.topology import components, reached
-from supplynet.instances.units import METRES, litres_per_second
+from supplynet.instances.units.amounts import unit_factor
+from supplynet.instances.units.conversion import factor_between
 from supplynet.records.design import Design
 from supplynet.writers.routes import directed_edges
 from supplynet.writers.text import printable
@@ -38,11 +39,16 @@ def require_epanet(instance: Instance, path: PathLike) -> None:
             + "".join(f" So far {note}" for note in unread)
         )
     unit = instance.units.demand
-    if unit is not None and litres_per_second(unit) is None:
+    if unit is not None and factor_between(unit, "L/s") is None:
         raise InputError(
             f"{path}: EPANET needs flows of water, and the demands are in {unit}. Give them in L/s or m3/h, "
             "or write .csv."
         )
+    _metres_in_length(instance)
+
+
+def _metres_in_length(instance: Instance) -> float:
+    return unit_factor(instance.units.length or "m", {"m": 1.0}, f"{instance.name}: the lengths, for EPANET")
 
 
 def epanet_notes(instance: Instance) -> list[str]:
@@ -165,7 +171,7 @@ def _pipe_sections(result: Design, ids: dict[int, str], litres: float) -> list[s
     instance = result.instance
     edges = directed_edges(result)
     names = _valid_ids((instance.edge_ids[e] if instance.edge_ids else "") or f"P{e + 1}" for e, *_ in edges)
-    length = instance.length * METRES[instance.units.length or "m"]
+    length = instance.length * _metres_in_length(instance)
     diameter = _diameters(result, litres)
     pipes: list[Row] = []
     vertices: list[Row] = []
@@ -193,7 +199,7 @@ def write_epanet(result: Design, path: PathLike) -> None:
             "such a part. Make one of its generators a source, or write .csv."
         )
     ids = dict(zip(nodes.tolist(), _valid_ids(instance.ids[v] for v in nodes), strict=True))
-    litres = litres_per_second(instance.units.demand or "L/s") or 1.0
+    litres = factor_between(instance.units.demand or "L/s", "L/s") or 1.0
     hours = 0 if instance.scenarios is None or instance.sinks else len(instance.scenarios) - 1
     title = [f"Design by supplynet: {_remark(instance.name)}", *(f";{note}" for note in epanet_notes(instance))]
     times = [("Duration", f"{hours}:00"), ("Hydraulic Timestep", "1:00"), ("Pattern Timestep", "1:00")]

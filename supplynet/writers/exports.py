@@ -1,5 +1,6 @@
 """Results and instances in the files that other programs read."""
 
+import contextlib
 import csv
 import io
 import math
@@ -9,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from supplynet.instances import strict_json
-from supplynet.instances.files import PathLike, check_target, replacing, write_text
+from supplynet.instances.errors import require_kind
+from supplynet.instances.files import PathLike, check_target, replacing, using_temporary_files, write_bytes, write_text
 from supplynet.instances.inputs import Inputs
 from supplynet.instances.model import Instance
 from supplynet.instances.readers.tables.sheets import FORMULA_STARTS
@@ -68,11 +70,19 @@ def write_xlsx(path: PathLike, rows: Sequence[dict[str, Any]]) -> None:
             value.data_type = "s"
         return value
 
-    sheet.append(list(rows[0]))
-    for row in rows:
-        sheet.append([cell(value) for value in row.values()])
-    with replacing(path) as scratch:
-        book.save(scratch)
+    content = io.BytesIO()
+    with using_temporary_files(str(path)):
+        try:
+            sheet.append(list(rows[0]))
+            for row in rows:
+                sheet.append([cell(value) for value in row.values()])
+            sheet.close()
+        except OSError:
+            with contextlib.suppress(Exception):  # left open, the sheet would print its own error when it is collected
+                sheet.close()
+            raise
+        book.save(content)
+    write_bytes(path, content.getvalue())
 
 
 def _edge_rows(result: Design) -> list[dict[str, Any]]:
@@ -168,5 +178,6 @@ def save_instance(instance: Instance, path: PathLike) -> None:
     >>> supplynet.load("ring.json")
     <Instance 'ring-6': 6 nodes, 6 edges, gamma=0.5>
     """
+    require_kind(instance, Instance, "an Instance", "load")
     check_target(path, (".json",), instance.inputs)
     write_json(path, to_dict(instance))

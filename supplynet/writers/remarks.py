@@ -5,6 +5,7 @@ import numpy as np
 from supplynet.instances.errors import listed
 from supplynet.instances.model import Floats, Instance, Ints
 from supplynet.instances.topology import only_routes
+from supplynet.instances.unheeded import warnings_for_a_design
 from supplynet.records.design import Design
 
 _FEW = 5  # edges
@@ -27,13 +28,11 @@ def dominant(amount: Floats) -> Ints:
 
 def remarks(instance: Instance, built_loss: Floats | None) -> list[str]:
     """Notes on the instance. `built_loss` is each edge's dissipation in today's network, in any unit."""
-    notes = []
+    notes = warnings_for_a_design(instance)
     if instance.damage == 1 and (spared := int(only_routes(instance).sum())):
         notes.append(
             f"Candidates that are a demand's only route ({spared:,}) are spared: their cases count as undamaged."
         )
-    if (instance.supply_limit < np.inf).any():
-        notes.append("Warning: the sources' max_supply is heeded only with --catalogue, and is not used here.")
     built = instance.built
     cost = None if built is None else instance.spending(built)
     for name, amount in (("cost", cost), ("dissipation", built_loss)):

@@ -13,10 +13,10 @@ from supplynet.writers.text import (
     failed_starts,
     indented,
     labelled,
-    note_lines,
     percent_rounded_up,
     printable,
     table,
+    with_notes,
 )
 
 _MEANING = {
@@ -191,7 +191,7 @@ def _priced_summary(result: Design) -> str:
         lines["unused"] = idle
     lines["quantities"] = "what is built, by size"
     bill = [f"    {line}" for line in bill_of_quantities(result)]
-    return "\n".join([describe(instance), *labelled(lines, 13), *bill, *note_lines(result.notes)])
+    return with_notes([describe(instance), *labelled(lines, 13), *bill], result.notes)
 
 
 def result_summary(result: Design) -> str:
@@ -220,6 +220,6 @@ def result_summary(result: Design) -> str:
     if result.additions:
         lines["plan"] = "the largest additions, by cost"
         plan = _plan_table(result)
-    return "\n".join(
-        [describe(result.instance), *labelled(lines, 13), *plan, *_power_flow_lines(result), *note_lines(result.notes)]
+    return with_notes(
+        [describe(result.instance), *labelled(lines, 13), *plan, *_power_flow_lines(result)], result.notes
     )

@@ -5,7 +5,7 @@ import math
 from supplynet.instances.errors import listed
 from supplynet.records.run import Record
 from supplynet.records.sizing import SizingRecord
-from supplynet.writers.text import checks_verdict, counted, failed_starts, labelled, note_lines, printable, table
+from supplynet.writers.text import checks_verdict, counted, failed_starts, labelled, printable, table, with_notes
 
 # m. EPANET forces every demand through, so a pressure this low only says that the water does not get there.
 NO_SUPPLY_BELOW = -100.0
@@ -83,6 +83,11 @@ def _idle_lines(sizing: SizingRecord) -> dict[str, str]:
     return {"idle pipes": f"{len(sizing.idle):,} kept, since no water flows in: {listed(sizing.idle, _MOST_NAMES)}"}
 
 
+def _pipe_count(sizing: SizingRecord) -> int:
+    """Of the file's own."""
+    return int(sizing.works.is_pipe.sum()) - sum(pipe.is_new for pipe in sizing.works.design_pipes)
+
+
 def _limits_line(sizing: SizingRecord) -> str:
     request = sizing.works.request
     unit = sizing.units["pressure"]
@@ -98,7 +103,7 @@ def _limits_line(sizing: SizingRecord) -> str:
     if request.max_velocity is not None:
         parts.append(f"at most {request.max_velocity:.6g} {sizing.units['velocity']}")
     if request.damage:
-        parts.append("with any one pipe closed")
+        parts.append(f"with any one pipe closed ({len(sizing.works.closures):,} of {_pipe_count(sizing):,} tried)")
     if request.demand_factor != 1:
         parts.append(f"at {request.demand_factor:g} times the demands")
     return "; ".join(parts)
@@ -202,12 +207,12 @@ def sizing_summary(sizing: SizingRecord) -> str:
         "checks": f"{checks_verdict(sizing.checks)}, in EPANET {sizing.versions.get('epanet', '')} on the sized file",
         "units": _units_line(sizing.units),
     }
-    parts = [describe_sizing(sizing), *labelled(lines, _LABEL_WIDTH), *note_lines(sizing.notes), *_replacements(sizing)]
-    return "\n".join(parts)
+    figures = with_notes([describe_sizing(sizing), *labelled(lines, _LABEL_WIDTH)], sizing.notes)
+    return "\n".join([figures, *_replacements(sizing)])
 
 
 def describe_sizing(sizing: SizingRecord) -> str:
     problem = sizing.works
-    pipes = int(problem.is_pipe.sum()) - sum(pipe.is_new for pipe in problem.design_pipes)
+    pipes = _pipe_count(sizing)
     run = f"{problem.duration / 3600:g} hours" if problem.duration else "steady"
     return f"{printable(problem.name)}: {counted(len(sizing.junctions), 'junction')}, {counted(pipes, 'pipe')}, {run}"

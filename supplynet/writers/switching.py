@@ -14,10 +14,10 @@ from supplynet.writers.text import (
     failed_starts,
     indented,
     labelled,
-    note_lines,
     percent_rounded_up,
     printable,
     table,
+    with_notes,
 )
 
 SWITCHING_TYPES = (*MATPOWER_TYPES, ".json", ".csv")
@@ -140,13 +140,13 @@ def switching_summary(result: SwitchingRecord) -> str:
     if len(result.starts) > 1:
         run["starts"] = _starts_line(result)
     run["checks"] = checks_verdict(result.checks)
-    return "\n".join(
+    return with_notes(
         [
             describe_switching(result),
             *labelled({"status": status, "power flow": f"by {result.library}{over}"}, 13),
             *_figures_table(result),
             *_steps_lines(result),
             *labelled(run, 13),
-            *note_lines(result.notes),
-        ]
+        ],
+        result.notes,
     )

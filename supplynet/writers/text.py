@@ -4,6 +4,10 @@ import decimal
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from supplynet.instances.errors import WARNING, is_warning
+
+_CANNOT_FAIL = ("estimate", "skipped")  # the marks of such checks
+
 
 def printable(text: str) -> str:
     """A user's text without the control characters that would steer a terminal or break XML."""
@@ -45,14 +49,16 @@ def labelled(lines: Mapping[str, str], width: int) -> list[str]:
     return [f"  {label:<{width}}{printable(text)}" for label, text in lines.items()]
 
 
-def noted(note: str, label: str) -> str:
+def note_line(note: str, label: str) -> str:
     """A note after its label, unless it is a warning."""
-    warning = note.removeprefix("Warning: ")
-    return f"{label if warning == note else 'warning'}: {printable(warning)}"
+    return f"  {'warning' if is_warning(note) else label}: {printable(note.removeprefix(WARNING))}"
 
 
-def note_lines(notes: Iterable[str]) -> list[str]:
-    return [f"  {noted(note, 'note')}" for note in notes]
+def with_notes(lines: Sequence[str], notes: Sequence[str], label: str = "note") -> str:
+    """A summary, of which the first line names the problem. Warnings stand above the result, and other notes below."""
+    warnings = [note_line(note, label) for note in notes if is_warning(note)]
+    others = [note_line(note, label) for note in notes if not is_warning(note)]
+    return "\n".join([lines[0], *warnings, *lines[1:], *others])
 
 
 def failed_starts(starts: Sequence[dict[str, Any]]) -> str:
@@ -62,21 +68,23 @@ def failed_starts(starts: Sequence[dict[str, Any]]) -> str:
 
 
 def check_line(check: dict[str, Any]) -> str:
-    verdict = "estimate" if check.get("estimate") else "passed"
+    verdict = next((mark for mark in _CANNOT_FAIL if check.get(mark)), "passed")
     values = [
         f"{key} {value:.9g}" if isinstance(value, float) else f"{key} {value}"
         for key, value in check.items()
-        if key not in ("name", "passed", "estimate")
+        if key not in ("name", "passed", *_CANNOT_FAIL)
     ]
     return f"{verdict if check['passed'] else 'FAILED':<9}{check['name']:<18}{', '.join(values)}"
 
 
 def checks_verdict(checks: Sequence[dict[str, Any]]) -> str:
-    """An estimate cannot fail, and so is not counted."""
+    """An estimate cannot fail, and so is not counted. Those that had nothing to try are counted apart."""
     if failed := [check["name"] for check in checks if not check["passed"]]:
         verdict = f"FAILED: {', '.join(failed)}"
     else:
-        verdict = f"all {sum(not check.get('estimate') for check in checks)} passed"
+        verdict = f"all {sum(not any(map(check.get, _CANNOT_FAIL)) for check in checks)} passed"
+    if skipped := [check["name"] for check in checks if check.get("skipped")]:
+        verdict += f", and {len(skipped)} skipped ({', '.join(skipped)})"
     if sampled := max((check.get("sampled_edges", 0) for check in checks), default=0):
         verdict += f" (flows recomputed on a sample of {sampled} edges)"
     return verdict

@@ -7,10 +7,9 @@ import numpy as np
 from supplynet.instances.errors import InputError
 from supplynet.instances.readers.columns import Synonyms
 from supplynet.instances.readers.epanet.requests import UnitTable, quantity
-from supplynet.instances.readers.tables.units import split_heading
+from supplynet.instances.readers.headings import split_heading
 from supplynet.instances.readers.values import is_missing
-from supplynet.instances.units import FOOT
-from supplynet.instances.water.units import DIAMETERS, Units, as_written
+from supplynet.instances.water.units import FOOT, INCH, Units, as_written
 
 DIAMETER_COLUMNS: Synonyms = {
     "bore": (
@@ -30,6 +29,7 @@ WALL_COLUMNS: Synonyms = {
     "wall": ("wallthickness", "thickness", "minwall", "wt", "en", "wanddicke", "wandstärke"),
     "SDR": ("dr", "dimensionratio"),  # the outer diameter over the wall's thickness
 }
+_DIAMETERS = {"mm": 0.001, "in": INCH, "m": 1.0}  # the units that a catalogue may mean without naming one
 _STATED = ("diameter", "size", "DN", "OD")  # what gives the size, if no inner diameter does; the likeliest bore first
 _BORE_OVER_SIZE = (0.55, 1.3)  # from the thickest plastic to thin steel of a small nominal size
 # The middle of a catalogue, in m.
@@ -43,7 +43,7 @@ _SAME_SIZE = 0.01  # of a diameter, for two columns that were rounded apart
 
 def _lengths(table: UnitTable, field: str, units: Units, unit: str | None) -> list[float]:
     """A column in the network's unit of diameters. `unit` serves where the column names none."""
-    known = {name: size / units.diameter for name, size in DIAMETERS.items()}
+    known = {name: size / units.diameter for name, size in _DIAMETERS.items()}
     name = "diameter" if field in DIAMETER_COLUMNS else field
     lengths = []
     for (line, cells), cell in zip(table.sheet.rows, table.cells(field), strict=True):
@@ -136,10 +136,10 @@ def _require_own_unit(diameters: list[float], units: Units, typical: float, head
     middle = math.exp(np.log(diameters).mean())
 
     def distance(unit: str) -> float:
-        return abs(math.log(middle * DIAMETERS[unit] / np.clip(typical, *_USUAL)))
+        return abs(math.log(middle * _DIAMETERS[unit] / np.clip(typical, *_USUAL)))
 
     own = "in" if units.length == FOOT else "mm"
-    others = [unit for unit in ("mm", "in", "m") if _POSSIBLE[0] < middle * DIAMETERS[unit] < _POSSIBLE[1]]
+    others = [unit for unit in _DIAMETERS if _POSSIBLE[0] < middle * _DIAMETERS[unit] < _POSSIBLE[1]]
     other = min(others, key=distance, default=own)
     if distance(own) > max(math.log(_FAR_OFF), distance(other) + math.log(_MUCH_NEARER)):
         raise InputError(
@@ -169,6 +169,7 @@ def read_bores(table: UnitTable, units: Units, typical: float, notes: list[str])
         unit = table.units[inner] or (table.units[stated] if stated else None)
         bores = _lengths(table, inner, units, unit)
         if stated:
+            table.asked.add(stated)
             notes.append(f"The catalogue's bores are {table.heading(inner)}, and not {table.heading(stated)}.")
     if not (real := [bore for bore in bores if bore > 0]):
         raise InputError(f"{table.top}: there is no size above 0. Add one.")

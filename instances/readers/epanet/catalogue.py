@@ -9,9 +9,10 @@ from supplynet.instances.readers.epanet.bores import DIAMETER_COLUMNS, WALL_COLU
 from supplynet.instances.readers.epanet.requests import UnitTable, read_table
 from supplynet.instances.readers.epanet.roughness import ROUGHNESS_COLUMNS, read_roughness
 from supplynet.instances.readers.options import Reading
-from supplynet.instances.readers.prices import COST_COLUMNS, price_unit, require_no_column_of_units
-from supplynet.instances.units import FOOT
-from supplynet.instances.water.units import Units
+from supplynet.instances.readers.prices import COST_COLUMNS, require_no_column_of_units
+from supplynet.instances.units.amounts import unit_factor
+from supplynet.instances.units.money import require_per_length
+from supplynet.instances.water.units import FOOT, Units
 
 _COLUMNS: Synonyms = {
     **DIAMETER_COLUMNS,
@@ -25,11 +26,11 @@ def _price_factor(table: UnitTable, units: Units, notes: list[str]) -> float:
     """What turns a price as written into that of the network's unit of length."""
     unit = table.units["cost"]
     own = "ft" if units.length == FOOT else "m"
-    price = price_unit(unit or "", table.top)
-    factor = price.multiple * (1.0 if price.metres is None else units.length / price.metres)
+    price = require_per_length(unit or "", table.top)
+    factor = price.multiple / unit_factor(price.per or own, {own: 1.0}, table.top)
     if factor != 1:
         notes.append(f"The catalogue's prices, in {unit}, were multiplied by {factor:.6g} to be per {own}.")
-    elif price.metres is None:
+    elif price.per is None:
         notes.append(f"The catalogue's prices name no length, and are taken per {own}.")
     return factor
 
@@ -70,4 +71,5 @@ def read_catalogue(path: PathLike, units: Units, formula: int, typical: float, r
         if lines.setdefault(bore, line) != line:
             raise InputError(f"{place}: this diameter is also in {sheet.word} {lines[bore]}. Keep one.")
         rows.append(row)
+    notes += table.notes_on_unused()
     return sorted(rows, key=lambda row: row["diameter"])

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from supplynet.instances.document import Document
-from supplynet.instances.errors import listed
+from supplynet.instances.errors import idle_flag, listed
 from supplynet.instances.files import PathLike, read_bytes
 from supplynet.instances.model import Flags, Floats, Ints
 from supplynet.instances.readers.epanet.layout import Layout
+from supplynet.instances.readers.epanet.sections import notes_on_unused
 from supplynet.instances.readers.epanet.text import LINKS, NODES, InpFile, is_number
 from supplynet.instances.readers.options import Reading
 from supplynet.instances.topology import components
@@ -56,6 +57,8 @@ def _sources(project: Project, names: list[str], tanks_supply: bool, notes: list
     stores = is_tank & np.isin(part, part[kind == NodeKind.RESERVOIR]) & (not tanks_supply)
     meaning = "store water and supply none, so they are nodes without demand. --tanks-supply makes them sources"
     _note(notes, names, stores, f"Tanks ({{}}) {meaning}.")
+    if tanks_supply and not is_tank.any():
+        notes.append(idle_flag("--tanks-supply", "the network has no tank"))
     reason = "" if tanks_supply else ", since no reservoir reaches them"
     _note(notes, names, is_tank & ~stores, f"Tanks ({{}}) are sources{reason}.")
     return (kind != NodeKind.JUNCTION) & ~stores
@@ -142,6 +145,7 @@ def read_epanet(path: PathLike, tanks_supply: bool, reading: Reading) -> Documen
         _add_heights(project, units, nodes)
         edges = _edges(project, units, names, layout.names(project, "link"), notes)
     _note_other_outflow(file, notes)
+    notes += notes_on_unused(file, for_sizing=False)
     data: dict[str, Any] = {
         "medium": "water",
         "units": {"demand": "m3/s", "length": "m"},

@@ -1,18 +1,20 @@
 """What a user asks of a sizing: quantities with units, tables whose columns have units, and the table of limits."""
 
 import math
-import re
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
 from supplynet.instances.errors import InputError, quoted, suggestion
 from supplynet.instances.files import PathLike
-from supplynet.instances.readers.columns import NODE_ID, Synonyms, find_columns, match_columns
+from supplynet.instances.readers.columns import KINDS, NODE_ID, Synonyms, find_columns, match_columns
+from supplynet.instances.readers.headings import split_heading, unit_in_heading
 from supplynet.instances.readers.options import Reading
 from supplynet.instances.readers.tables.files import read_sheet
 from supplynet.instances.readers.tables.sheets import Sheet, as_text
-from supplynet.instances.readers.tables.units import fuller_unit, split_heading, take_row_of_units
+from supplynet.instances.readers.tables.units import move_units_into_header
+from supplynet.instances.readers.unused import unused_notes
 from supplynet.instances.readers.values import NumberReader, is_missing
+from supplynet.instances.units.amounts import split_amount, unit_factor
 from supplynet.instances.water.units import as_written
 
 _LIMITS: Synonyms = {
@@ -21,16 +23,16 @@ _LIMITS: Synonyms = {
     "max_pressure": ("maximumpressure", "pmax", "max"),
     "fire_flow": ("fire", "firedemand", "neededfireflow", "requiredfireflow"),
 }
-_QUANTITY = re.compile(r"(.*?[\d.])\s*([A-Za-zµμ\"][A-Za-z/3³]*)")
 
 
 class UnitTable(NamedTuple):
-    """A table whose columns may each name a unit."""
+    """A table whose columns may each name a unit. It remembers which of them were asked for."""
 
     sheet: Sheet
     columns: dict[str, int]  # where each field is
     units: dict[str, str | None]  # of each field, from its heading or from a row of units
     number: NumberReader
+    asked: set[str]
 
     @property
     def top(self) -> str:
@@ -40,19 +42,18 @@ class UnitTable(NamedTuple):
         return quoted(self.sheet.header[self.columns[field]])
 
     def cells(self, field: str) -> list[Any]:
+        self.asked.add(field)
         return [cells[self.columns[field]] for _, cells in self.sheet.rows]
+
+    def notes_on_unused(self) -> list[str]:
+        """For the columns that have a meaning, and yet were not needed."""
+        return unused_notes(
+            (self.sheet.header[i] for field, i in self.columns.items() if field not in self.asked), self.top
+        )
 
     def names_unit(self, field: str) -> bool:
         """Whether the column, or any of its cells, states a unit."""
-        return self.units[field] is not None or any(_QUANTITY.fullmatch(str(cell)) for cell in self.cells(field))
-
-
-def unit_factor(unit: str, known: Mapping[str, float], place: str) -> float:
-    factors = {name.casefold(): factor for name, factor in known.items()}
-    unit = unit.lstrip("/ ").replace("³", "3")  # as in diameter/mm
-    if unit.casefold() not in factors:
-        raise InputError(f"{place}: unknown unit {quoted(unit)}. Use one of: {', '.join(list(known)[:5])}.")
-    return factors[unit.casefold()]
+        return self.units[field] is not None or any(map(split_amount, self.cells(field)))
 
 
 def quantity(
@@ -63,26 +64,10 @@ def quantity(
     number: NumberReader | None = None,
     unit: str | None = None,
 ) -> float:
-    """A number such as 30 or 30m, in the network's unit. `known` says how many of that each unit is."""
-    if isinstance(value, str) and (parts := _QUANTITY.fullmatch(value.strip())):
-        value, unit = parts.groups()
+    """A number such as 30 or 30m, in the network's unit. `known` says how many of that some units are."""
+    value, unit = split_amount(value) or (value, unit)
     found = (number or NumberReader((), "."))(value, place, name)
     return found if unit is None else as_written(found * unit_factor(unit, known, f"{place}: {name}"))
-
-
-def _units_of(sheet: Sheet, columns: dict[str, int], in_row: dict[int, str]) -> dict[str, str | None]:
-    """Each field's unit, from its heading and from the row of units under that."""
-    units = {}
-    for field, i in columns.items():
-        _, unit = split_heading(sheet.header[i])
-        if i in in_row:
-            unit = fuller_unit(in_row[i], unit or "")
-            if unit is None:
-                raise InputError(
-                    f"{sheet.top}: {quoted(sheet.header[i])} has the unit {quoted(in_row[i])} under it. Keep one unit."
-                )
-        units[field] = unit
-    return units
 
 
 def read_table(
@@ -100,11 +85,12 @@ def read_table(
     if sheet is None:
         raise InputError(f"{path}, line 1: no header with rows under it was found. Begin with: {example}")
     columns = match_columns(names(sheet.header), synonyms, sheet.top, reading.notes)
-    numeric = [i for field, i in columns.items() if field != "id"]
-    in_row = take_row_of_units(sheet, numeric, [i for i in columns.values() if i not in numeric], reading.notes)
+    numeric = [i for field, i in columns.items() if field not in ("id", "name")]
+    move_units_into_header(sheet, numeric, [i for i in columns.values() if i not in numeric], reading.notes)
     if not sheet.rows:
         raise InputError(f"{sheet.top}: no header with rows under it was found. Add the rows.")
-    return UnitTable(sheet, columns, _units_of(sheet, columns, in_row), sheet.number_reader(numeric, reading.decimal))
+    units = {field: unit_in_heading(sheet.header[i], KINDS.get(field)) for field, i in columns.items()}
+    return UnitTable(sheet, columns, units, sheet.number_reader(numeric, reading.decimal), set())
 
 
 def read_limits(

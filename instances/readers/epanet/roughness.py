@@ -1,5 +1,6 @@
 """The roughness of each pipe in a catalogue. It means something else in each formula of head loss."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -7,8 +8,8 @@ from supplynet.instances.errors import InputError
 from supplynet.instances.readers.columns import Synonyms, fold
 from supplynet.instances.readers.epanet.requests import UnitTable, quantity
 from supplynet.instances.readers.values import is_missing
-from supplynet.instances.units import FOOT
-from supplynet.instances.water.units import DIAMETERS, FORMULAS, Units
+from supplynet.instances.units.conversion import LENGTH, factor_between, is_of_kind
+from supplynet.instances.water.units import FOOT, FORMULAS, Units
 
 _HAZEN_WILLIAMS, _DARCY_WEISBACH, _CHEZY_MANNING = FORMULAS
 ROUGHNESS_COLUMNS: Synonyms = {
@@ -17,12 +18,7 @@ ROUGHNESS_COLUMNS: Synonyms = {
     _DARCY_WEISBACH: ("k", "ks", "kb", "epsilon", "dw", "absoluteroughness", "roughnessheight", "dwroughness"),
     _CHEZY_MANNING: ("n", "manning", "manningn", "manningsn"),
 }
-_MILLIFOOT = FOOT / 1000
-_HEIGHTS = {
-    **DIAMETERS,
-    **dict.fromkeys(("millifeet", "millifoot", "mft", "0.001 ft", "10^-3 ft", "1e-3 ft"), _MILLIFOOT),
-    **dict.fromkeys(("µm", "um"), 1e-6),
-}
+_HEIGHTS = {"mm": 0.001, "millifeet": FOOT / 1000}  # the two that EPANET has
 _WANTED = {
     _HAZEN_WILLIAMS: "a C factor, such as 140",
     _DARCY_WEISBACH: "a height, such as 0.1 under the heading roughness (mm)",
@@ -40,7 +36,8 @@ def _formula_of(table: UnitTable, field: str) -> str | None:
     for formula in FORMULAS:
         if unit in (fold(formula), *ROUGHNESS_COLUMNS[formula]):
             return formula
-    is_height = unit in map(fold, _HEIGHTS) if table.units[field] else table.names_unit(field)
+    stated = table.units[field]
+    is_height = is_of_kind(stated.lstrip("/ "), LENGTH) if stated else table.names_unit(field)
     return _DARCY_WEISBACH if is_height else None
 
 
@@ -59,6 +56,10 @@ def _column_for(table: UnitTable, formula: str) -> str | None:
     return fitting[0] if fitting else None
 
 
+def _is_metric(unit: str) -> bool:
+    return math.log10(factor_between(unit.lstrip("/ "), "m") or 1.0).is_integer()
+
+
 def _height_reader(
     table: UnitTable, field: str, units: Units, bore_unit: str | None, notes: list[str]
 ) -> Callable[[Any, str, str], float]:
@@ -69,7 +70,7 @@ def _height_reader(
     if unit is not None and fold(unit) in (fold(_DARCY_WEISBACH), *ROUGHNESS_COLUMNS[_DARCY_WEISBACH]):
         unit = None  # it names the formula
     if not table.names_unit(field):
-        if bore_unit is not None and (bore_unit.lstrip("/ ").casefold() in ("mm", "cm", "m")) != (own == "mm"):
+        if bore_unit is not None and _is_metric(bore_unit) != (own == "mm"):
             raise InputError(
                 f"{table.top}: {table.heading(field)} names no unit, and the diameters' differs from the network's. "
                 f"For {_DARCY_WEISBACH}, head it roughness (mm) or roughness (millifeet)."

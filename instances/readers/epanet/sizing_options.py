@@ -1,21 +1,24 @@
 """The arguments of `size` that pose the problem, checked and turned into the network's own units."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from supplynet.instances.errors import InputError, quoted
+from supplynet.instances.errors import InputError, idle_flag, quoted
 from supplynet.instances.files import PathLike
+from supplynet.instances.inputs import inputs_so_far
 from supplynet.instances.readers.epanet.catalogue import read_catalogue
 from supplynet.instances.readers.epanet.requests import quantity, read_limits
+from supplynet.instances.readers.epanet.sections import notes_on_tariffs, notes_on_unused
 from supplynet.instances.readers.epanet.water_file import WaterFile
 from supplynet.instances.readers.id_lists import Element, IdList, chosen_ids
 from supplynet.instances.readers.options import Reading
-from supplynet.instances.validation import parameter
+from supplynet.instances.units.amounts import as_fraction, as_money, in_unit
+from supplynet.instances.validation import parameter, switch
 from supplynet.instances.water.codes import LinkKind, NodeKind
 from supplynet.instances.water.request import Request
-from supplynet.instances.water.units import FLOWS, PRESSURES, VELOCITIES, as_written, head_of
+from supplynet.instances.water.units import as_written, head_of
 
 Pipes = IdList
 _PIPE = Element("pipe", ("pipeid", "pipe", "linkid", "link", "name", "label"))
@@ -38,13 +41,13 @@ class SizingOptions(NamedTuple):
     only: Pipes | None = None
     reinforce: bool = False
     replace: bool = False
-    damage: float = 0.0
+    damage: Any = 0.0
     fire_flow: float | str | None = None
     fire_pressure: float | str | None = None
-    demand_factor: float = 1.0
-    duration: float | None = None
-    energy_price: float | None = None
-    years: float | None = None
+    demand_factor: Any = 1.0
+    duration: Any = None
+    energy_price: Any = None
+    years: Any = None
     interest: float | str | None = None
     crs: str | None = None
     decimal: str | None = None
@@ -67,6 +70,15 @@ def _interest(given: float | str | None) -> float:
 
 def checked(options: SizingOptions) -> SizingOptions:
     """Refuse what is wrong whatever the network, before any file is read."""
+    options = options._replace(
+        damage=as_fraction(options.damage, "damage"),
+        demand_factor=as_fraction(options.demand_factor, "demand_factor"),
+        duration=in_unit(options.duration, "h", "duration"),
+        energy_price=as_money(options.energy_price, "kWh", None, "energy_price"),
+        years=in_unit(options.years, "years", "years"),
+        reinforce=switch("reinforce", options.reinforce),
+        replace=switch("replace", options.replace),
+    )
     if options.damage not in (0, 1):
         raise InputError(f"damage is {quoted(options.damage)}. A real pipe is open or closed: give 0 or 1.")
     if options.replace and options.reinforce:
@@ -110,13 +122,14 @@ class _Quantities:
     def __init__(self, file: WaterFile, options: SizingOptions) -> None:
         self._origin = str(file.path)
         self._options = options
-        pressures = {unit: head_of(unit, file.gravity) / file.pressure_head for unit in PRESSURES}
+        own_first = dict.fromkeys((file.pressure_unit, "m", "psi"))
+        pressures = {unit: head_of(unit, file.gravity) / file.pressure_head for unit in own_first}
         self.units = {
             "min_pressure": pressures,
             "max_pressure": pressures,
             "fire_pressure": pressures,
-            "max_velocity": {unit: size / file.units.length for unit, size in VELOCITIES.items()},
-            "fire_flow": {unit: size / file.units.flow for unit, size in FLOWS.items()},
+            "max_velocity": {"m/s": 1 / file.units.length},
+            "fire_flow": {file.units.name: 1.0},
         }
 
     def any_sign(self, name: str, default: str | None = None) -> float | None:
@@ -187,4 +200,8 @@ def request_of(file: WaterFile, options: SizingOptions) -> Request:
         crs=options.crs,
     )
     _require_consistent(file, request, options)
+    if request.keep and request.only is not None:
+        file.notes.append(idle_flag("--keep", "--only already keeps all other pipes"))
+    reading.note_what_is_left(inputs_so_far())
+    file.notes += notes_on_unused(file.text, for_sizing=True) + notes_on_tariffs(file.text, request.energy_price)
     return request

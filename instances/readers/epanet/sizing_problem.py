@@ -50,6 +50,22 @@ def _closures(nodes: Nodes, links: Links, usable: Flags) -> Ints:
     return np.flatnonzero(links.is_pipe & ~only_route & ~links.is_shut)
 
 
+def _on_single_routes(nodes: Nodes, links: Links, usable: Flags, closures: Ints, consumer: Flags) -> list[str]:
+    """The warning for the consumers that a pipe which is never closed would cut off."""
+    has_detour = ~links.is_pipe
+    has_detour[closures] = True
+    tail, head, source = _with_one_source(nodes, links, usable)
+    is_kept = has_detour[usable]
+    part = components(len(nodes.ids), tail[is_kept], head[is_kept])
+    exposed = list(itertools.compress(nodes.ids, consumer & (part != part[source])))
+    if not exposed:
+        return []
+    return [
+        f"Warning: these consumers have no second route: {listed(exposed)}. "
+        "--damage does not close the pipes that they depend on."
+    ]
+
+
 def _choices(file: WaterFile, request: Request, pipes: list[DesignPipe], links: Links) -> Choices:
     leaves_out = request.reinforce or request.replace or request.catalogue[0]["diameter"] == 0
     can_be_closed = np.array([pipe.placeholder or not links.is_controlled[pipe.link] for pipe in pipes])
@@ -76,6 +92,8 @@ def _as_asked(file: WaterFile, request: Request) -> SizingProblem:
         junction = quoted(nodes.ids[int(np.argmax(lost))])
         raise InputError(f"{file.path}: no open link leads to junction {junction}. Add one, or open it.")
     exists_today = in_file & (~links.is_pipe | (links.diameter > 0))
+    closures = _closures(nodes, links, in_file) if request.damage else np.zeros(0, dtype=np.int64)
+    notes = [*file.notes, *(_on_single_routes(nodes, links, in_file, closures, consumer) if request.damage else ())]
     is_junction = nodes.kind == NodeKind.JUNCTION
     tanks = int(np.count_nonzero(nodes.kind == NodeKind.TANK))
     return SizingProblem(
@@ -112,10 +130,10 @@ def _as_asked(file: WaterFile, request: Request) -> SizingProblem:
         is_shut=links.is_shut,
         design_pipes=tuple(pipes),
         choices=_choices(file, request, pipes, links),
-        closures=_closures(nodes, links, in_file) if request.damage else np.zeros(0, dtype=np.int64),
+        closures=closures,
         supplies_today=not (_cut_off(nodes, links, exists_today) & consumer).any(),
         duties=no_duties(file.duration, len(nodes.ids), tanks, int(np.count_nonzero(~links.is_pipe))),
-        notes=tuple(dict.fromkeys(file.notes)),
+        notes=tuple(dict.fromkeys(notes)),
     )
 
 

@@ -11,11 +11,10 @@ from supplynet.instances.model import Flags, Floats, Ints
 from supplynet.instances.readers.epanet.equipment import equipment_of
 from supplynet.instances.readers.epanet.layout import Layout
 from supplynet.instances.readers.epanet.text import InpFile
-from supplynet.instances.units import FOOT
 from supplynet.instances.water.codes import Link, LinkKind, Node, NodeKind, Option, Time
 from supplynet.instances.water.engine import EngineError, Project, engine_version
 from supplynet.instances.water.rewriting import for_engine
-from supplynet.instances.water.units import PLACEHOLDER, PRESSURES, UNITS, head_of
+from supplynet.instances.water.units import FOOT, PLACEHOLDER, PRESSURES, UNITS, head_of
 
 _LONGEST_CYCLE = 168  # steps, which is a week of hours, unless one pattern is longer
 _VISCOSITY_OF_WATER = 1.1e-5 * FOOT**2  # kinematic, as EPANET has it

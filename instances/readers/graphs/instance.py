@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from supplynet.instances.document import Document
 from supplynet.instances.errors import quoted
-from supplynet.instances.readers.columns import EDGE_VALUES, HEIGHTS, NODE_VALUES, fold, match_columns
+from supplynet.instances.readers.columns import EDGE_VALUES, HEIGHTS, KINDS, NODE_VALUES, fold, match_columns
 from supplynet.instances.readers.edge_lists import plain_edges
+from supplynet.instances.readers.file_units import in_order
+from supplynet.instances.readers.headings import unit_in_heading
 from supplynet.instances.readers.heights import read_heights
 from supplynet.instances.readers.options import Reading
 from supplynet.instances.readers.roles import MEASURES, with_capacities, with_measure
-from supplynet.instances.readers.tables.instance import state_units
-from supplynet.instances.readers.tables.units import split_heading
+from supplynet.instances.readers.unused import unused_notes
 from supplynet.instances.readers.values import NumberReader, flag, is_missing
 from supplynet.instances.validation import Places, check_size
 
@@ -20,7 +21,8 @@ if TYPE_CHECKING:
     import networkx as nx
 
 _PARAMETERS = ("gamma", "budget", "max_dissipation", "max_cost", "damage")
-_STRUCTURE = ("id", "label", "key", "pos", "graphics", "shapetype")  # attributes that hold no value of ours
+_OF_THE_GRAPH = {*map(fold, _PARAMETERS), "reinforce", "name", "nodedefault", "edgedefault", "directed", "multigraph"}
+_STRUCTURE = ("id", "key", "pos", "graphics", "shapetype")  # attributes that a file's format adds, or that draw it
 
 
 class _Items(NamedTuple):
@@ -40,6 +42,12 @@ class _Items(NamedTuple):
             if field is not None and field not in HEIGHTS and not is_missing(value, field):
                 record[field] = flag(value, place) if field == "source" else number(value, place, field)
         return record
+
+    def convert(self, records: list[dict], place: str, reading: Reading) -> None:
+        """Each spelling of an attribute may name another unit."""
+        for key, field in in_order(self.fields):
+            own = [record for record, values in zip(records, self.attributes, strict=True) if key in values]
+            reading.units.convert(own, field, key, place)
 
 
 def _items(own: Iterable[dict], defaults: dict, of_edges: bool, place: str, reading: Reading) -> _Items:
@@ -105,13 +113,17 @@ def graph_document(graph: "nx.Graph", origin: str, reading: Reading) -> Document
         node |= node_items.record(i, node_place(i), number)
     for e, edge in enumerate(edges):
         edge |= edge_items.record(e, edge_place(e), number)
-    state_units({field: (key, None) for key, field in (node_items.fields | edge_items.fields).items()}, reading)
+    node_items.convert(nodes, f"{origin}: node attributes", reading)
+    edge_items.convert(edges, f"{origin}: edge attributes", reading)
     for key, field in node_items.fields.items():
         if field in HEIGHTS:
             cells = ((node_place(i), values.get(key)) for i, values in enumerate(node_items.attributes))
-            for i, height in read_heights(cells, field, split_heading(key)[1], origin, number, notes).items():
+            for i, height in read_heights(
+                cells, field, unit_in_heading(key, KINDS[field]), origin, number, notes
+            ).items():
                 nodes[i][field] = height
     with_capacities(edges, edge_place)
     kept = plain_edges(edges, origin, edge_place, graph.is_directed(), notes)
+    notes += unused_notes((key for key in graph.graph if fold(key) not in _OF_THE_GRAPH), f"{origin}: graph attributes")
     data = _parameters(graph, origin, number) | {"nodes": nodes, "edges": [edges[e] for e in kept]}
     return Document(data, Places(origin, node_place, lambda e: edge_place(kept[e])))

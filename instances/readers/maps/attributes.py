@@ -4,11 +4,13 @@ import dataclasses
 from collections.abc import Collection
 
 from supplynet.instances.errors import InputError, listed, quoted, suggestion
-from supplynet.instances.readers.columns import HEIGHTS, MOST_LISTED, NODE_COLUMNS, Synonyms, find_columns, fold
+from supplynet.instances.readers.columns import HEIGHTS, NODE_COLUMNS, Synonyms, find_columns, fold
 from supplynet.instances.readers.maps.features import Layer
 from supplynet.instances.readers.options import Reading
+from supplynet.instances.readers.roles import heading_for
 from supplynet.instances.readers.tables.instance import records_of
 from supplynet.instances.readers.tables.sheets import Sheet, as_text
+from supplynet.instances.readers.unused import unused_notes
 
 
 def texts_of(sheet: Sheet, column: int) -> list[str]:
@@ -50,14 +52,13 @@ def read_values(
     unused = [i for i, name in enumerate(free) if i not in used and fold(name)]
     header = [name if i in used else "" for i, name in enumerate(free)]
     for field, i in named.items():
-        header[i] = field
+        header[i] = heading_for(field, sheet.header[i])
     if refuses_misspelling and not named:  # then the reader of tables judges the other columns, and notes them
         header = free
     elif unused:
-        names = listed((quoted(sheet.header[i]) for i in unused), MOST_LISTED)
         missing = [field for field in synonyms if field not in (*found, *named, *HEIGHTS)]
         hint = next(filter(None, (_resemblance(sheet.header[i], missing) for i in unused)), "")
-        reading.notes.append(f"{sheet.origin}: did not use {names}.{hint}")
+        reading.notes.extend(unused_notes((sheet.header[i] for i in unused), sheet.origin, hint=hint))
     return records_of(dataclasses.replace(sheet, header=header), synonyms, (), reading)
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from supplynet.instances.errors import InputError, import_extra, quoted
+from supplynet.instances.errors import InputError, idle_flag, import_extra, quoted
 from supplynet.instances.model import DEGREES, Floats
 from supplynet.instances.readers.maps.features import Layer, in_degrees
 
@@ -82,18 +82,22 @@ def require_fit(points: Floats, crs: Any, origin: str) -> None:
         raise InputError(f"{origin}: coordinates such as {where} lie outside {crs.name}. {remedy}")
 
 
-def _in_units_of(crs: Any, layer: Layer) -> Floats:
-    """The coordinates in the unit of their CRS, or on a plane in metres, where a table's heading names their own."""
-    if layer.unit is None:
-        return layer.coordinates
+def coordinate_factor(crs: Any, metres: float | None, origin: str) -> float:
+    """From the unit of so many metres, which a heading names, to that of the CRS, or on a plane to metres."""
+    if metres is None:
+        return 1.0
     if crs is not None and crs.is_geographic:
         raise InputError(
-            f"{layer.sheet.origin}: the coordinates' heading names a unit of length, and {crs.name} is in degrees. "
+            f"{origin}: the coordinates' heading names a unit of length, and {crs.name} is in degrees. "
             "Correct the heading, or the CRS."
         )
-    factor = layer.unit / (1.0 if crs is None else crs.axis_info[0].unit_conversion_factor)
+    factor = metres / (1.0 if crs is None else crs.axis_info[0].unit_conversion_factor)
     is_own_foot = abs(factor - 1) < _SURVEY_FOOT
-    return layer.coordinates * (1.0 if is_own_foot else factor)
+    return 1.0 if is_own_foot else factor
+
+
+def _in_units_of(crs: Any, layer: Layer) -> Floats:
+    return layer.coordinates * coordinate_factor(crs, layer.unit, layer.sheet.origin)
 
 
 def _inferred_crs(layer: Layer, layers: list[Layer], stated: list[Any], notes: list[str]) -> Any:
@@ -124,7 +128,7 @@ def _crs_of_each(layers: list[Layer], given: str | None, notes: list[str]) -> li
     for layer, own in zip(layers, stated, strict=True):
         origin = layer.sheet.origin
         if flagged is not None and all(stated) and own != flagged:
-            notes.append(f"{origin} says that it is in {own.name}, so --crs was not used for it.")
+            notes.append(idle_flag("--crs", f"{origin} says that it is in {own.name}"))
         crs = own or flagged or _inferred_crs(layer, layers, stated, notes)
         if crs is not None:
             require_fit(_in_units_of(crs, layer), crs, origin)

@@ -11,15 +11,17 @@ from supplynet.instances.files import PathLike
 from supplynet.instances.model import Flags, Floats
 from supplynet.instances.readers.columns import HEIGHTS
 from supplynet.instances.readers.maps.features import LINES, Layer
-from supplynet.instances.readers.maps.frames import Frame, map_keys, parse_crs, require_fit
+from supplynet.instances.readers.maps.frames import Frame, coordinate_factor, map_keys, parse_crs, require_fit
 from supplynet.instances.readers.maps.grid import Taps, taps_for_places, taps_for_streets
 from supplynet.instances.readers.maps.layers import read_layer
 from supplynet.instances.readers.maps.links import centres, link, repaired
 from supplynet.instances.readers.maps.neighbours import between_neighbours
-from supplynet.instances.readers.maps.places import read_node_table, read_places, read_sources
+from supplynet.instances.readers.maps.places import read_node_table, read_places, read_sources, source_ids
 from supplynet.instances.readers.maps.segments import NO_STREET, SAME, Chain, Segments, chains, distinct, unjoined
 from supplynet.instances.readers.maps.streets import Streets, read_streets
-from supplynet.instances.readers.options import LoadOptions
+from supplynet.instances.readers.options import LoadOptions, Reading
+from supplynet.instances.units.conversion import factor_between
+from supplynet.instances.units.stated import StatedUnits
 from supplynet.instances.validation import Places, check_size
 
 _FAR = 100.0  # m from any street: a longer link is more likely a gap in the map than a drive
@@ -119,8 +121,9 @@ def _straight(sites: _Sites, grid: _Sites | None, notes: list[str]) -> tuple[_Si
     return sites, distinct(unjoined(at).with_links(ends))
 
 
-def _along_streets(sites: _Sites, grid: _Sites | None, streets: Streets, notes: list[str]) -> tuple[_Sites, Segments]:
+def _along_streets(sites: _Sites, grid: _Sites | None, streets: Streets, reading: Reading) -> tuple[_Sites, Segments]:
     """The sites with any taps of a grid, and the streets with a link to each."""
+    notes = reading.notes
     count = len(sites.nodes)
     direct = np.zeros((0, 2), dtype=np.int64)
     if grid is not None:
@@ -129,7 +132,7 @@ def _along_streets(sites: _Sites, grid: _Sites | None, streets: Streets, notes: 
         taps = taps_for_streets(grid.shapes, usable.as_lines(), usable.points[points[degree != 2]], sites.shapes)
         direct = taps.direct + np.array([0, count])
         sites = sites.followed_by(_tap_sites(grid, taps, sites.nodes, notes))
-    is_source = np.array([bool(node.get("source")) for node in sites.nodes])
+    is_source = np.array([bool(node.get("source")) or node["id"] in reading.completion.roots for node in sites.nodes])
     segments, distance, moved = link(streets.segments, streets.allowed, sites.shapes, is_source)
 
     def farthest_first(chosen: Flags) -> str:
@@ -206,12 +209,12 @@ def _read_layers(path: PathLike, options: LoadOptions) -> dict[str, Layer]:
 def read_map(path: PathLike, options: LoadOptions) -> Document:
     reading = options.reading
     options.map.validate(str(path))
-    reading.state_unit("length", "m")
+    reading.units.adopt(StatedUnits(length="m"))
     layers = _read_layers(path, options)
     table = None if options.nodes is None else read_node_table(options.nodes, options.map, reading)
-    sources = read_sources(layers["sources"], reading) if "sources" in layers else []
-    source_ids = {node["id"] for node in sources}
-    places = read_places(layers["places"], table, source_ids, options.map, options.scenarios is not None, reading)
+    of_sources = source_ids(layers["sources"]) if "sources" in layers else set()
+    places = read_places(layers["places"], table, of_sources, options.map, options.scenarios is not None, reading)
+    sources = read_sources(layers["sources"], reading) if "sources" in layers else []  # in the unit of the demands
     check_size(str(path), len(places) + len(sources), 0)
 
     frame = Frame(list(layers.values()), options.crs, reading.notes)
@@ -227,20 +230,24 @@ def read_map(path: PathLike, options: LoadOptions) -> Document:
     if "streets" in layers:
         shapes = _shapes(layers["streets"], points["streets"])
         streets = read_streets(layers["streets"], shapes, frame, options.map, reading)
-        sites, segments = _along_streets(sites, grid, streets, reading.notes)
+        sites, segments = _along_streets(sites, grid, streets, reading)
     else:
         sites, segments = _straight(sites, grid, reading.notes)
     return _document(sites, segments, streets, frame, str(path), reading.notes)
 
 
-def located(document: Document, crs: str) -> dict[str, Any]:
-    """The keys that put another kind of file on the map. Its lengths stay."""
+def located(document: Document, crs: str, unit: str | None) -> dict[str, Any]:
+    """The keys that put another kind of file on the map. Coordinates in a `unit` are converted to the CRS's."""
     origin = document.places.origin
     nodes = document.data.get("nodes")
     points = [[n.get("x"), n.get("y")] for n in nodes if isinstance(n, dict)] if isinstance(nodes, list) else []
     known = np.array([point for point in points if all(isinstance(v, int | float) for v in point)], dtype=float)
     if not len(known):
         raise InputError(f"{origin}: --crs is for coordinates, and no node has x and y. Leave it out.")
-    if (system := parse_crs(crs, "--crs")) is not None:
-        require_fit(known, system, origin)
-    return map_keys(system, known)
+    system = parse_crs(crs, "--crs")
+    factor = coordinate_factor(system, factor_between(unit, "m") if unit else None, origin)
+    for node in nodes if factor != 1 else ():
+        node |= {axis: factor * node[axis] for axis in "xy" if axis in node}
+    if system is not None:
+        require_fit(factor * known, system, origin)
+    return map_keys(system, factor * known)

@@ -10,7 +10,7 @@ import numpy as np
 
 from supplynet.instances.errors import InputError, import_extra, listed, quoted, suggestion
 from supplynet.instances.files import PathLike
-from supplynet.instances.readers.columns import MOST_LISTED, NODE_VALUES, find_columns, fold
+from supplynet.instances.readers.columns import NODE_VALUES, find_columns, fold
 from supplynet.instances.readers.maps.features import (
     LINES,
     NODE_LAYER_COLUMNS,
@@ -24,6 +24,7 @@ from supplynet.instances.readers.maps.stored import LAYER_TYPES, stored_layers
 from supplynet.instances.readers.maps.tables import roles_of, table_layer
 from supplynet.instances.readers.options import TITLES, MapOptions, Reading
 from supplynet.instances.readers.tables.sheets import Sheet, tidied
+from supplynet.instances.readers.unused import MOST_LISTED
 from supplynet.instances.readers.values import is_missing
 
 _DIMENSIONS = {"places": {POINTS, OUTLINES}, "sources": {POINTS, LINES, OUTLINES}, "streets": {LINES}}

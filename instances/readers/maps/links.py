@@ -56,6 +56,8 @@ def _supplied_streets(streets: Segments, lines: Any, shapes: Any, is_source: Fla
     """
     label = components(len(streets.points), *streets.ends.T)[streets.ends[:, 0]]
     part = label[nearest]
+    if not is_source.any():  # --root names a fork of the streets, or no node at all
+        return label == np.bincount(part).argmax()
     supplied = np.isin(label, part[is_source])
     stranded = ~supplied[nearest]
     if not stranded.any():

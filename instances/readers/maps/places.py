@@ -15,7 +15,7 @@ from supplynet.instances.readers.options import MapOptions, Reading
 from supplynet.instances.readers.roles import NODE_ROLES
 from supplynet.instances.readers.tables.instance import sheet_with_roles
 from supplynet.instances.readers.tables.sheets import Sheet
-from supplynet.instances.readers.tables.units import take_row_of_units, unit_of_demand, with_unit
+from supplynet.instances.readers.tables.units import move_units_into_header
 from supplynet.instances.readers.values import flag, is_flag, is_no_data
 
 _VALUES = {field: NODE_VALUES[field] for field in NODE_VALUES if field not in ("x", "y")}
@@ -81,8 +81,6 @@ def _values(
     if has_sources and not _marks_sources(sheet):
         del synonyms["source"]
     named = {} if demand is None else {"demand": demand_column(sheet, demand)}
-    for column in named.values():
-        reading.state_unit("demand", unit_of_demand(sheet.header[column]))
     records = read_values(sheet, synonyms, reading, taken=taken, named=named, refuses_misspelling=is_table)
     for (line, _), record in zip(sheet.rows, records, strict=True):
         if is_no_data(record.get("demand", 0.0)) and not record.get("source"):
@@ -107,8 +105,9 @@ def read_node_table(path: PathLike, options: MapOptions, reading: Reading) -> Sh
     if sheet is None:
         raise InputError(f"{path}, line 1: no header with an id and a demand was found. Add one, such as: id,demand")
     values = [i for field, columns in find_columns(sheet.header, _VALUES).items() if field != "source" for i in columns]
-    for i, unit in take_row_of_units(sheet, values, id_columns(sheet.header), reading.notes).items():
-        sheet.header[i] = with_unit(sheet.header[i], unit)
+    if options.demand_column is not None:
+        values.append(demand_column(sheet, options.demand_column))
+    move_units_into_header(sheet, values, id_columns(sheet.header), reading.notes)
     return sheet
 
 
@@ -168,7 +167,7 @@ def _check_demands(nodes: list[dict], sheet: Sheet, needs_demand: bool, notes: l
 def read_places(
     layer: Layer,
     table: Sheet | None,
-    source_ids: Collection[str],
+    of_sources: Collection[str],
     options: MapOptions,
     has_scenarios: bool,
     reading: Reading,
@@ -182,7 +181,7 @@ def read_places(
     else:
         column, key = _join_columns(layer, table)
         ids = texts_of(sheet, column)
-        joined = _joined(ids, table, key, source_ids, options, reading)
+        joined = _joined(ids, table, key, of_sources, options, reading)
         reading.notes.append(
             f"{table.origin}: its rows are joined to the places, where {quoted(table.header[key])} is their "
             f"{quoted(sheet.header[column])}. Its values overrule theirs."
@@ -197,6 +196,10 @@ def read_places(
     if not (has_sources or reading.completion.roots) and not any(node.get("source") for node in nodes):
         raise InputError(f"{sheet.origin}: there is no source. Put yes in a column named source, or give --sources.")
     return nodes
+
+
+def source_ids(layer: Layer) -> set[str]:
+    return set(_ids(layer, False, [])[0])
 
 
 def read_sources(layer: Layer, reading: Reading) -> list[dict]:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from supplynet.instances.errors import InputError
+from supplynet.instances.errors import InputError, idle_flag
 from supplynet.instances.model import Flags, Floats
 from supplynet.instances.readers.columns import EDGE_COLUMNS, EDGE_VALUES, find_columns, fold
 from supplynet.instances.readers.maps.attributes import id_columns, own_columns, read_values, texts_of
@@ -42,7 +42,9 @@ def _attributes(layer: Layer, reading: Reading) -> tuple[list[dict], list[str], 
     named = id_columns(sheet.header, _ID)[:1]
     off_grade = id_columns(sheet.header, _OFF_GRADE)
     values = read_values(sheet, _VALUES, reading, taken=[*named, *off_grade, *own_columns(layer)])
-    if "length" in find_columns(sheet.header, EDGE_VALUES):
+    if "length" in reading.columns.names:
+        reading.notes.append(idle_flag("--column length", "lengths are measured on the map"))
+    elif "length" in find_columns(sheet.header, EDGE_VALUES):
         reading.notes.append(f"{sheet.origin}: lengths are measured on the map, and not read from an attribute.")
     for field in _VALUES:
         if given := sum(field in record for record in values):
@@ -83,6 +85,8 @@ def _with_crossings(
     if count and wanted:
         notes.append(f"{layer.sheet.origin}: streets that cross were joined, in {_places(count)}.")
         return join(segments, found)
+    if wanted:
+        notes.append(idle_flag("--join-crossings", "no two streets cross without joining"))
     if count:
         notes.append(
             f"Warning: {layer.sheet.origin}: streets cross without joining in {_places(count)}, such as "
@@ -121,7 +125,10 @@ def read_streets(layer: Layer, shapes: Any, frame: Frame, options: MapOptions, r
     if not len(segments.ends):
         raise InputError(f"{sheet.origin}: every street has a length of 0. Check its CRS.")
     segments = _with_crossings(segments, at_grade, layer, frame, options.join_crossings, reading.notes)
+    with_gaps = segments
     segments = _with_gaps_closed(segments, tips, at_grade, layer, frame, snap, reading.notes)
+    if snap > SNAP and segments is with_gaps:
+        reading.notes.append(idle_flag("--snap", f"no street ends within {snap:g} m of another"))
     if repeated := len(segments.ends) - len(np.unique(segments.ends, axis=0)):
         reading.notes.append(
             f"Warning: {sheet.origin}: stretches that are drawn again with other costs or limits ({repeated:,}) are "

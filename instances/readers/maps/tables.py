@@ -10,6 +10,7 @@ from supplynet.instances.errors import InputError, import_extra, quoted
 from supplynet.instances.files import PathLike, read_text
 from supplynet.instances.model import DEGREES
 from supplynet.instances.readers.columns import (
+    EDGE_COLUMNS,
     EDGE_VALUES,
     NODE_COLUMNS,
     NODE_VALUES,
@@ -17,13 +18,16 @@ from supplynet.instances.readers.columns import (
     find_columns,
     names_degrees,
 )
+from supplynet.instances.readers.file_units import Column, checked_unit
 from supplynet.instances.readers.maps.features import Layer
 from supplynet.instances.readers.options import TITLES, Reading
 from supplynet.instances.readers.roles import NODE_ROLES
+from supplynet.instances.readers.tables.files import require_few_rows
 from supplynet.instances.readers.tables.instance import sheet_with_roles
 from supplynet.instances.readers.tables.sheets import Sheet
-from supplynet.instances.readers.tables.units import split_heading, take_row_of_units, with_unit
+from supplynet.instances.readers.tables.units import columns_with_units, move_units_into_header
 from supplynet.instances.readers.values import is_missing
+from supplynet.instances.units.conversion import factor_between
 
 _WKT: Synonyms = {
     "wkt": (
@@ -32,12 +36,6 @@ _WKT: Synonyms = {
     )
 }
 _BEGINS = re.compile(r"(?i)SRID=|(MULTI)?(POINT|LINE|POLYGON)|0[01][0-9A-F]{20}")
-_METRES = {
-    **dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0),
-    **dict.fromkeys(("ft", "feet", "foot"), 0.3048),
-    **dict.fromkeys(("ftus", "usft", "us-ft", "us ft", "us survey feet"), 1200 / 3937),
-    **{"km": 1000.0, "cm": 0.01, "mm": 0.001, "yd": 0.9144, "mi": 1609.344, "miles": 1609.344},
-}
 _NO_HEADER = {
     "places": "no header with the columns from and to, nor one with coordinates was found. Add one, such as: "
     "from,to,length for edges, or id,x,y,demand,source or id,WKT,demand,source for places. "
@@ -51,34 +49,40 @@ def _has_coordinates(cells: list[Any], role: str) -> bool:
     return role != "streets" and {"x", "y"} <= find_columns(cells, NODE_VALUES).keys()
 
 
-def _unit(sheet: Sheet, columns: list[int], in_row: dict[int, str]) -> float | None:
-    """The metres in the unit that the coordinates' headings name, if any."""
-    units = {(split_heading(sheet.header[i])[1] or in_row.get(i, "")).lstrip("/ ").casefold() for i in columns}
-    sizes = {_METRES[unit] for unit in units if unit in _METRES}
-    if len(sizes) > 1:
-        raise InputError(f"{sheet.top}: x and y are in different units. Give both in one.")
-    return sizes.pop() if sizes else None
+def _metres_of_axes(sheet: Sheet, columns: list[int], notes: list[str]) -> list[float] | None:
+    """The metres in the units that the coordinates' headings name. One that names none takes the other's."""
+    units = [checked_unit("x", Column.headed(sheet.header[i], "x", sheet.top), notes) for i in columns]
+    x, y = (factor_between(unit, "m") if unit else None for unit in units)
+    either = x or y
+    return None if either is None else [x or either, y or either]
 
 
-def _points(sheet: Sheet, reading: Reading) -> Layer:
+def _take_units(sheet: Sheet, spatial: list[int], role: str, notes: list[str]) -> None:
+    """A row of units has no coordinates, and may give one to any column, such as that of --demand-column."""
+    found = find_columns(sheet.header, EDGE_COLUMNS if role == "streets" else NODE_COLUMNS)
+    labels = [*found.pop("id", []), *found.pop("source", [])]
+    known = [i for columns in found.values() for i in columns]
+    numeric = [i for i in (*spatial, *known, *columns_with_units(sheet)) if i not in labels]
+    move_units_into_header(sheet, numeric, labels, notes)
+
+
+def _points(sheet: Sheet, role: str, reading: Reading) -> Layer:
     found = find_columns(sheet.header, NODE_VALUES)
     for axis in "xy":
         if len(found[axis]) > 1:
             both = " and ".join(quoted(sheet.header[i]) for i in found[axis])
             raise InputError(f"{sheet.top}: {both} all mean {axis}. Keep one, and rename the others.")
     columns = [found[axis][0] for axis in "xy"]
-    others = [i for named in find_columns(sheet.header, NODE_COLUMNS).values() for i in named if i not in columns]
-    first_row = sheet.rows[:1]
-    unit = _unit(sheet, columns, take_row_of_units(sheet, columns, others, reading.notes))
-    if sheet.rows[:1] != first_row:  # it held units, which the other columns will need
-        for i in others:
-            if stated := str(first_row[0][1][i]).strip("()[]- "):
-                sheet.header[i] = with_unit(sheet.header[i], stated)
+    _take_units(sheet, columns, role, reading.notes)
     sheet.require_rows()
     number = sheet.number_reader(columns, reading.decimal)
     points = [[number(cells[i], sheet.place(line), sheet.header[i]) for i in columns] for line, cells in sheet.rows]
     crs = DEGREES if names_degrees(sheet.header) else None
-    return Layer(sheet, np.array(points), None, crs, unit, spatial=tuple(columns))
+    metres = _metres_of_axes(sheet, columns, reading.notes)
+    if metres is None:
+        return Layer(sheet, np.array(points), None, crs, spatial=tuple(columns))
+    in_unit_of_x = np.array(points) * (1.0, metres[1] / metres[0])
+    return Layer(sheet, in_unit_of_x, None, crs, metres[0], spatial=tuple(columns))
 
 
 def _geometry(cell: Any, place: str) -> tuple[Any, str | None]:
@@ -97,10 +101,11 @@ def _geometry(cell: Any, place: str) -> tuple[Any, str | None]:
     return shape, f"EPSG:{code}" if code else None
 
 
-def _geometries(path: PathLike, sheet: Sheet, reading: Reading) -> Layer:
+def _geometries(path: PathLike, sheet: Sheet, role: str, reading: Reading) -> Layer:
     shapely = import_extra("shapely", "maps", f"Reading the geometries of {path}")
-    sheet.require_rows()
     named = find_columns(sheet.header, _WKT)["wkt"]
+    _take_units(sheet, named, role, reading.notes)
+    sheet.require_rows()
     column = next((i for i in named if any(_BEGINS.match(str(cells[i])) for _, cells in sheet.rows)), named[0])
     shapes, stated = zip(*(_geometry(cells[column], sheet.place(line)) for line, cells in sheet.rows), strict=True)
     systems = set(stated) - {None}
@@ -122,7 +127,10 @@ def table_layer(path: PathLike, role: str, reading: Reading) -> Layer:
     def is_header(cells: list[Any]) -> bool:
         return _has_coordinates(cells, role) or bool(find_columns(cells, _WKT))
 
+    require_few_rows(path, "edges" if role == "streets" else "nodes")
     sheet = sheet_with_roles(path, is_header, TITLES[role], roles_of(role), reading, with_geometry=True)
     if sheet is None:
         raise InputError(f"{path}, line 1: {_NO_HEADER[role]}")
-    return _points(sheet, reading) if _has_coordinates(sheet.header, role) else _geometries(path, sheet, reading)
+    if _has_coordinates(sheet.header, role):
+        return _points(sheet, role, reading)
+    return _geometries(path, sheet, role, reading)

@@ -82,6 +82,7 @@ class MatpowerCase(PowerCase):
         bus = self.tables["bus"]
         gen = self.tables["gen"]
         count = len(self._index)
+        self.notes.append("RATE_B, RATE_C, and the limits on angles and on generators' output are not used.")
         is_substation = source_buses(self.tables, self.origin, self.notes)
         has_generator = np.isin(np.arange(count), self._gen_bus)
         voltage = bus["VM"]

@@ -199,6 +199,9 @@ def read_matpower(path: PathLike, reading: Reading) -> Document:
     links = connections(tables, notes)
     notes.append("Reference buses are sources. Demand is load and shunt less the running generators' output, in MW.")
     notes.append("A branch has length 1 and capacity 1/reactance; taps and phase shifts are left out.")
+    notes.append(
+        "Warning: the design heeds no rating, resistance, reactive power or limit on a voltage or a generator."
+    )
     isolated = {number for _, number, kind, *_ in _rows(tables, "bus") if kind == BusType.ISOLATED}
     nodes = _nodes(tables, path, notes)
     data = {"medium": "power", "units": {"demand": "MW"}, "nodes": nodes, "edges": _edges(links, isolated, notes)}

@@ -31,7 +31,7 @@ Columns = dict[str, tuple[str, ...]]  # those that are wanted of each table
 _SWITCH_COLUMNS = ["F_BUS", "T_BUS", "PSW", "QSW", "STATE", "THERMAL_RATING", "STATUS"]
 # Prices, names, and what a solver leaves behind. None of them says what is connected, or what is demanded.
 _HARMLESS = {
-    *("version", "basemva", "gencost", "dclinecost", "areas", "gentype", "genfuel"),
+    *("gencost", "dclinecost", "areas", "gentype", "genfuel"),
     *("bus_name", "gen_name", "branch_name", "order", "et", "success", "iterations", "f", "x", "mu", "raw", "var"),
 }
 
@@ -73,7 +73,9 @@ def column_names(path: PathLike) -> dict[str, list[str]]:
 
 
 def note_on_table(name: str) -> list[str]:
-    """What to say of a table that is not used: one note, or none if it cannot change the network."""
+    """What to say of a table that is not used: one note, or none for what only describes the file."""
     if name.lower() == "dcline":
         return ["DC lines are left out."]
-    return [] if name.lower() in _HARMLESS else [f"mpc.{name} is not used, though it may change the network."]
+    if name.lower() in ("version", "basemva"):
+        return []
+    return [f"mpc.{name} is not used{'' if name.lower() in _HARMLESS else ', though it may change the network'}."]

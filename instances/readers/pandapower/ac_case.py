@@ -17,6 +17,7 @@ from supplynet.instances.readers.pandapower.grid import WINDINGS, GridReader, al
 from supplynet.instances.readers.pandapower.network_file import NetworkFile
 
 _UNMODELLED = ("xward", "dcline", "svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar")
+_OF_OTHER_STUDIES = ("poly_cost", "pwl_cost", "measurement", "group")
 _WITH_LOSSES = ("res_line", "res_trafo", "res_trafo3w", "res_impedance")
 
 
@@ -42,6 +43,8 @@ class PandapowerCase(PowerCase):
         self.numbering = f"A {self._state[0]} is named by its index in net.{self._state[0]}."
         if controllers := len(self._file.column("controller", "object")):
             self.notes.append(f"Controllers ({controllers:,}) are not run, so taps and set points stay as they are.")
+        if unused := [name for name in _OF_OTHER_STUDIES if len(self._net.get(name, ()))]:
+            self.notes.append(f"The tables {', '.join(unused)} are not used.")
 
     @contextlib.contextmanager
     def _in_pandapower(self) -> Iterator[None]:

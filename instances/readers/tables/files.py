@@ -1,5 +1,6 @@
 """A table from a file: text with any usual separator, or a workbook."""
 
+import contextlib
 import csv
 import io
 import itertools
@@ -9,10 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from supplynet.instances.errors import InputError
-from supplynet.instances.files import PathLike, decode, read_bytes
+from supplynet.instances.files import PathLike, codec_of, decode, read_bytes
 from supplynet.instances.readers.options import Reading
 from supplynet.instances.readers.tables.sheets import HEADER_WITHIN, IsHeader, Row, Sheet, cleaned, is_comment, sheet_of
 from supplynet.instances.readers.tables.workbooks import workbook_sheet
+from supplynet.instances.validation import MAX_EDGES, MAX_NODES
 
 _SEPARATORS = ",;\t| "  # in the order in which they are tried
 _TRIED_CHARACTERS = 200_000  # on which a separator is tried
@@ -88,6 +90,21 @@ def _text_sheet_with_geometry(text: str, is_header: IsHeader, origin: str) -> Sh
     return sheet
 
 
+def require_few_rows(path: PathLike, what: str) -> None:
+    """Refuse a text table of far too many "nodes" or "edges" at once. To read all its cells would take long."""
+    data = read_bytes(path)
+    most = (MAX_NODES if what == "nodes" else MAX_EDGES) + HEADER_WITHIN
+    if data.startswith(_ZIP) or data.count(b"\n") <= most:
+        return
+    lines = io.TextIOWrapper(io.BytesIO(data), codec_of(data), errors="replace", newline="")
+    with contextlib.suppress(csv.Error):  # the reader itself will say what is wrong
+        rows = sum(
+            1 for cells in csv.reader(lines) if not is_comment(cells or ["#"]) and re.search(r"\w", "".join(cells))
+        )
+        if rows > most:
+            raise InputError(f"{path}: {rows:,} rows are past the limit of {most - HEADER_WITHIN:,} {what}. Use fewer.")
+
+
 def read_sheet(
     path: PathLike,
     is_header: IsHeader,
@@ -104,7 +121,7 @@ def read_sheet(
     """
     data = read_bytes(path)
     if data.startswith(_ZIP) or Path(path).suffix.lower() in (".xlsx", ".xlsm"):
-        return workbook_sheet(data, is_header, str(path), title, by_title)
+        return workbook_sheet(data, is_header, str(path), title, by_title, reading.unread_sheets)
     if by_title:
         return None
     text = decode(data, path, reading.encoding, reading.notes)

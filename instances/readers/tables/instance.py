@@ -14,7 +14,7 @@ from supplynet.instances.model import DEGREES
 from supplynet.instances.readers.columns import (
     EDGE_COLUMNS,
     HEIGHTS,
-    MOST_LISTED,
+    KINDS,
     NODE_COLUMNS,
     Synonyms,
     find_columns,
@@ -23,13 +23,16 @@ from supplynet.instances.readers.columns import (
     names_degrees,
 )
 from supplynet.instances.readers.edge_lists import plain_edges
+from supplynet.instances.readers.file_units import in_order
+from supplynet.instances.readers.headings import unit_in_heading
 from supplynet.instances.readers.heights import read_heights
 from supplynet.instances.readers.options import Reading
 from supplynet.instances.readers.roles import EDGE_ROLES, NODE_ROLES, with_capacities, with_measure
-from supplynet.instances.readers.tables.files import read_sheet
+from supplynet.instances.readers.tables.files import read_sheet, require_few_rows
 from supplynet.instances.readers.tables.series import read_scenarios
 from supplynet.instances.readers.tables.sheets import IsHeader, Sheet, as_text
-from supplynet.instances.readers.tables.units import split_heading, take_row_of_units, unit_of_demand, unit_of_length
+from supplynet.instances.readers.tables.units import move_units_into_header
+from supplynet.instances.readers.unused import MOST_LISTED
 from supplynet.instances.readers.values import NumberReader, flag, is_missing, warn_of_no_data
 from supplynet.instances.validation import ROOT_ADVICE, Places, check_size
 
@@ -58,23 +61,13 @@ def _value(cell: Any, field: str, place: str, number: NumberReader) -> Any:
     return flag(cell, place) if field == "source" else number(cell, place, field)
 
 
-def state_units(headings: dict[str, tuple[Any, str | None]], reading: Reading) -> None:
-    """Keep the units that prices and EPANET files need. Each field has a heading, and perhaps a unit under that."""
-    for field, unit_of in (("demand", unit_of_demand), ("max_supply", unit_of_demand), ("length", unit_of_length)):
-        if field in headings:
-            reading.state_unit(field, unit_of(*headings[field]))
-
-
 def records_of(sheet: Sheet, synonyms: Synonyms, required: tuple[str, ...], reading: Reading) -> list[dict]:
     """For each row, the fields that have a value."""
     columns = match_columns(sheet.header, synonyms, sheet.top, reading.notes)
     heights = {field: columns.pop(field) for field in HEIGHTS if field in columns}
     numeric = [i for field, i in columns.items() if field not in (*_TEXT, "source")]
-    first_row = sheet.rows[0][1] if sheet.rows else []
-    in_row = take_row_of_units(sheet, numeric, [i for i in columns.values() if i not in numeric], reading.notes)
-    if in_row:
-        reading.notes.append(f"{sheet.origin}: demands and lengths stay in their units.")
-    state_units({field: (sheet.header[i], in_row.get(i)) for field, i in columns.items()}, reading)
+    others = [i for i in columns.values() if i not in numeric]
+    move_units_into_header(sheet, [*numeric, *heights.values()] if numeric else [], others, reading.notes)
     number = sheet.number_reader(numeric, reading.decimal)
     sheet.require_rows()
     records = []
@@ -90,8 +83,10 @@ def records_of(sheet: Sheet, synonyms: Synonyms, required: tuple[str, ...], read
         records.append(record)
         demands.append((place, record.get("demand", 0.0)))
     warn_of_no_data(demands, reading.notes)
+    for i, field in in_order({i: field for field, i in columns.items()}):
+        reading.units.convert(records, field, sheet.header[i], sheet.top)
     for field, i in heights.items():
-        unit = split_heading(sheet.header[i])[1] or (str(first_row[i]).strip("()[]- ") if in_row else None)
+        unit = unit_in_heading(sheet.header[i], KINDS[field])
         cells_of_field = ((sheet.place(line), cells[i]) for line, cells in sheet.rows)
         for row, height in read_heights(cells_of_field, field, unit, sheet.top, number, reading.notes).items():
             records[row][field] = height
@@ -148,6 +143,11 @@ def _require_ends_as_named(path: PathLike, reading: Reading) -> None:
         )
 
 
+def _count_of_ends(sheet: Sheet) -> int:
+    found = find_columns(sheet.header, EDGE_COLUMNS)
+    return len({cells[found[end][0]] for _, cells in sheet.rows for end in ("from", "to")})
+
+
 def _nodes_of_edges(edges: list[dict]) -> dict[str, int]:
     """Each id, with the first edge that names it."""
     first: dict[str, int] = {}
@@ -171,12 +171,15 @@ def read_tables(path: PathLike, node_table: PathLike | None, reading: Reading) -
 
     None if there is no edge table, so that the file may hold the places of a map.
     """
+    require_few_rows(path, "edges")
+    if node_table is not None:
+        require_few_rows(node_table, "nodes")
     edge_sheet = sheet_with_roles(path, _is_edge_header, "edge|link|pipe|branch", EDGE_ROLES, reading)
     if edge_sheet is None:
         _require_ends_as_named(path, reading)
         return None
     node_sheet = _node_sheet(path, node_table, reading)
-    check_size(str(path), len(node_sheet.rows) if node_sheet else 0, len(edge_sheet.rows))
+    check_size(str(path), len(node_sheet.rows) if node_sheet else _count_of_ends(edge_sheet), len(edge_sheet.rows))
     nodes = records_of(node_sheet, NODE_COLUMNS, ("id",), reading) if node_sheet else []
     measure = reading.columns.measure_in(edge_sheet.header, edge_sheet.top, reading.notes)
     edges = records_of(edge_sheet, with_measure(EDGE_COLUMNS, measure), ("from", "to"), reading)

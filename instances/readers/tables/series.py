@@ -1,15 +1,20 @@
 """Scenarios from a table of demand over time."""
 
+import re
 from typing import Any
 
 from supplynet.instances.errors import InputError, quoted, suggestion
 from supplynet.instances.files import PathLike
 from supplynet.instances.readers.columns import NODE_COLUMNS, NODE_VALUES, Synonyms, find_columns, fold
+from supplynet.instances.readers.file_units import Column
+from supplynet.instances.readers.headings import endings, split_brackets, unit_in_heading, with_unit
 from supplynet.instances.readers.options import Reading
 from supplynet.instances.readers.tables.files import read_sheet
 from supplynet.instances.readers.tables.sheets import Sheet, as_text
-from supplynet.instances.readers.tables.units import unit_of_demand
+from supplynet.instances.readers.tables.units import take_row_of_units, two_units
+from supplynet.instances.readers.unused import unused_notes
 from supplynet.instances.readers.values import is_no_data, warn_of_no_data
+from supplynet.instances.units.conversion import DEMAND, converted, is_of_kind
 from supplynet.instances.validation import check_size
 
 _SERIES: Synonyms = {
@@ -27,27 +32,63 @@ _TRIED_HEADINGS = 200  # are enough to tell a header
 
 
 def _spelling(name: str, ids: set[str]) -> str:
-    """The id that a heading stands for, if only its case differs from that of exactly one."""
-    matches = [name] if name in ids else [known for known in ids if known.casefold() == name.casefold()]
-    return matches[0] if len(matches) == 1 else name
+    """The id that a heading stands for, with a unit after it or in another case. Otherwise the heading itself."""
+    if name in ids:
+        return name
+    stems = [name, re.sub(r"\s*[(\[][^(\[]*$", "", name), split_brackets(name)[0], *(stem for stem, _ in endings(name))]
+    for stem in dict.fromkeys(stems):
+        matches = [stem] if stem in ids else [known for known in ids if known.casefold() == stem.casefold()]
+        if len(matches) == 1 and (stem == name or _names_unit_of_demand(name[len(stem) :])):
+            return matches[0]
+    return name
+
+
+def _names_unit_of_demand(heading: str) -> bool:
+    return is_of_kind(unit_in_heading(f"demand {heading}", DEMAND) or "", DEMAND)
 
 
 class _Series:
     """A table with a column for each node, or a row for each node, or a row for each time and node."""
 
-    def __init__(self, sheet: Sheet, ids: set[str], decimal: str | None) -> None:
+    def __init__(self, sheet: Sheet, ids: set[str], reading: Reading) -> None:
         self._sheet = sheet
         self._ids = ids
+        self._reading = reading
         self._header = [_spelling(name, ids) for name in sheet.header]
         found = find_columns([name if name not in ids else "" for name in self._header], _SERIES)
         self._columns = {field: positions[0] for field, positions in found.items()}
         self._has_row_for_each_node = "id" in found and not {"time", "demand"} <= found.keys()
         labels = self._labels(found)
         self._require_no_summary_row(labels)
-        labels |= {i for i, name in enumerate(self._header) if fold(name) in _REMARKS and name not in ids}
-        self._numeric = [i for i in range(len(self._header)) if i not in labels]
-        self._number = sheet.number_reader(self._numeric, decimal)
+        unused = self._unused(labels)
+        reading.notes.extend(unused_notes((sheet.header[i] for i in unused if sheet.header[i]), sheet.top))
+        self._numeric = [i for i in range(len(self._header)) if i not in labels and i not in unused]
+        self._in_row = take_row_of_units(
+            sheet, self._numeric, sorted(labels & {self._columns.get("id")}), reading.notes
+        )
+        self._number = sheet.number_reader(self._numeric, reading.decimal)
         check_size(sheet.origin, len(self._header), 0, len(sheet.rows))
+
+    def _unused(self, labels: set[int]) -> list[int]:
+        """Remarks; and with a row for each time and node, all but the four columns that such a table needs."""
+        if "id" in self._columns and not self._has_row_for_each_node:
+            return [i for i in range(len(self._header)) if i not in self._columns.values()]
+        remarks = (i for i, name in enumerate(self._header) if fold(name) in _REMARKS and name not in self._ids)
+        return [i for i in remarks if i not in labels]
+
+    def _factor(self, i: int) -> float:
+        """What turns a column into the demands' unit. An id names no unit, whatever it ends in."""
+        sheet = self._sheet
+        heading = sheet.header[i]
+        if self._header[i] in self._ids:
+            heading = f"demand {heading[len(self._header[i]) :]}"
+        elif self._has_row_for_each_node and not _names_unit_of_demand(heading):
+            heading = "demand"  # it names a step
+        stated = with_unit(heading, self._in_row[i]) if i in self._in_row else heading
+        if stated is None:
+            raise two_units(sheet, i, self._in_row[i])
+        column = Column(sheet.top, "a column of demands", unit_in_heading(stated, DEMAND))
+        return self._reading.units.factor("demand", column)
 
     def _labels(self, found: dict[str, list[int]]) -> set[int]:
         """The columns that name a row."""
@@ -81,6 +122,7 @@ class _Series:
 
     def _by_time_and_node(self) -> list[dict]:
         scenarios: dict[str, dict] = {}
+        factor = self._factor(self._columns["demand"])
         for (line, cells), node in zip(self._sheet.rows, self._node_of_each_row(), strict=True):
             place = self._sheet.place(line)
             weight = self._weight(cells, place)
@@ -89,7 +131,7 @@ class _Series:
                 raise InputError(
                     f"{place}: this time already has another weight, or a demand for {quoted(node)}. Keep one."
                 )
-            scenario["demand"][node] = self._number(cells[self._columns["demand"]], place, "demand")
+            scenario["demand"][node] = converted(self._number(cells[self._columns["demand"]], place, "demand"), factor)
         return list(scenarios.values())
 
     def _by_node(self) -> list[dict]:
@@ -101,7 +143,10 @@ class _Series:
             heading = self._header[i]
             if fold(heading) in _SUMMARIES:
                 raise InputError(f"{sheet.top}: {quoted(heading)} sums up the others, and is no scenario. Remove it.")
-            demands = [self._number(cells[i], sheet.place(line), heading) for line, cells in sheet.rows]
+            factor = self._factor(i)
+            demands = [
+                converted(self._number(cells[i], sheet.place(line), heading), factor) for line, cells in sheet.rows
+            ]
             scenarios.append({"weight": 1.0, "demand": dict(zip(nodes, demands, strict=True))})
         return scenarios
 
@@ -109,10 +154,11 @@ class _Series:
         sheet = self._sheet
         nodes = {i: self._known(self._header[i], sheet.top) for i in self._numeric if i != self._columns.get("weight")}
         self._require_distinct(list(nodes.values()))
+        factors = {i: self._factor(i) for i in nodes}
         scenarios = []
         for line, cells in sheet.rows:
             place = sheet.place(line)
-            demand = {node: self._number(cells[i], place, node) for i, node in nodes.items()}
+            demand = {node: converted(self._number(cells[i], place, node), factors[i]) for i, node in nodes.items()}
             scenarios.append({"weight": self._weight(cells, place), "demand": demand})
         return scenarios
 
@@ -137,9 +183,7 @@ def read_scenarios(path: PathLike, ids: set[str], reading: Reading, by_title: bo
         return None
     if sheet is None or not sheet.rows:
         raise InputError(f"{path}: no demand over time was found. Give a header of node ids, and a row for each time.")
-    scenarios = _Series(sheet, ids, reading.decimal).scenarios()
-    for column in find_columns(sheet.header, _SERIES).get("demand", []):
-        reading.state_unit("demand", unit_of_demand(sheet.header[column]))
+    scenarios = _Series(sheet, ids, reading).scenarios()
     generation = ((node, d) for scenario in scenarios for node, d in scenario["demand"].items() if d < 0)
     suspects = ((f"{sheet.origin}, node {quoted(node)}", demand) for node, demand in generation if is_no_data(demand))
     warn_of_no_data(suspects, reading.notes)

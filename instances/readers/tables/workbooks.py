@@ -38,6 +38,10 @@ class _Workbook:
             return str(value).zfill(len(stored.number_format))  # 7, shown as 007
         return value
 
+    def has(self, name: str) -> bool:
+        """Whether there is anything in a sheet."""
+        return any(cell != "" for _, cells in self.rows(name) for cell in cells)
+
     def rows(self, name: str) -> Iterator[Row]:
         stored = self._stored[name]
         written = self._written[name]
@@ -47,8 +51,13 @@ class _Workbook:
             yield number, list(map(self._cell, *pair))
 
 
-def workbook_sheet(data: bytes, is_header: IsHeader, origin: str, title: str, by_title: bool) -> Sheet | None:
-    """The one sheet whose header passes the test. Those whose name matches `title` come first, or alone `by_title`."""
+def workbook_sheet(
+    data: bytes, is_header: IsHeader, origin: str, title: str, by_title: bool, unread: dict[str, list[str]]
+) -> Sheet | None:
+    """The one sheet whose header passes the test. Those whose name matches `title` come first, or alone `by_title`.
+
+    `unread` keeps the names of each workbook's sheets that hold something, and that no call has returned.
+    """
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions
@@ -56,6 +65,8 @@ def workbook_sheet(data: bytes, is_header: IsHeader, origin: str, title: str, by
             named = [name for name in book.names if re.match(title, name.strip().casefold())]
             tried = named if named or by_title else book.names
             found = [sheet_of(book.rows(name), is_header, f"{origin}, sheet {name}", "row", ".") for name in tried]
+            taken = {name for name, sheet in zip(tried, found, strict=True) if sheet}
+            unread[origin] = [name for name in unread.get(origin, book.names) if name not in taken and book.has(name)]
     except InputError:
         raise
     except Exception as error:  # a damaged workbook fails in any layer: zip, XML or openpyxl

@@ -237,7 +237,8 @@ def test_a_bridge_is_not_joined_and_a_short_dead_end_is_no_gap():
     write("s.geojson", map(LineString, lines), bridge=[None, "yes", "no"])
     instance = load(streets="s.geojson", join_crossings=True, snap=4)
     assert instance.length.sum() * SCALE == pytest.approx(237 + 29 + 3, abs=0.01)
-    assert not said(instance, "Warning") and not said(instance, "joined")
+    warnings = [note.split()[1:4] for note in instance.notes if note.startswith("Warning")]
+    assert warnings == [["--join-crossings", "has", "no"], ["--snap", "has", "no"]]
 
 
 @pytest.mark.parametrize("kind", ["geojson", "shp"])

@@ -135,10 +135,13 @@ def test_powermodels_candidate_lines_are_edges_that_are_not_built(tmp_path):
     assert [instance.ends(e) for e in range(2, len(instance.tail))] == [("1", "3")]
 
 
-def test_any_other_table_that_could_change_the_network_gets_a_note(tmp_path):
+def test_any_other_table_gets_a_note(tmp_path):
     more = "mpc.storage = [2 1 1];\nmpc.gencost = [2 0 0 1 1];\nmpc.bus_name = {'a';'b'};\nmpc.convdc = [];\nmpc.gen ="
     notes = [note for note in with_lines(tmp_path, "tie.m", "mpc.gen =", more).notes if "not used" in note]
-    assert notes == ["Line 9: mpc.storage is not used, though it may change the network."]
+    assert notes == [
+        "Line 9: mpc.storage is not used, though it may change the network.",
+        "Line 10: mpc.gencost is not used.",
+    ]
 
 
 def test_a_self_loop_is_dropped_with_a_note():

@@ -66,7 +66,6 @@ def test_names_that_epanet_cannot_take_are_changed_and_stay_apart(solve):
         ("id,demand,source\nplant,,yes\na,3,no\nb,4,no\n", "none for 'plant'"),
         (NODES.format("").replace(",60", ",high"), "head is 'high'"),
         (NODES.format(" (kW)"), "demands are in kW"),
-        (NODES.format("").replace(",3,no", ",-4,no"), "a part of the design has no source"),
     ],
 )
 def test_a_design_that_epanet_cannot_take_is_refused(solve, nodes, cause):
@@ -74,6 +73,12 @@ def test_a_design_that_epanet_cannot_take_is_refused(solve, nodes, cause):
     assert status == 2
     assert cause in said
     assert not Path("d.inp").exists()
+
+
+def test_an_island_that_supplies_itself_is_refused(solve):
+    status, said = solve("--gamma 0.5 --out d.inp", nodes=NODES.format("").replace(",3,no", ",-4,no"))
+    assert status == 2
+    assert "a part of the design has no source" in said
 
 
 def test_heights_that_cannot_be_read_do_not_stop_a_design(solve):

@@ -87,7 +87,7 @@ def test_a_catalogue_is_read_as_people_write_it(solve, texts, flags):
     assert cost_in() == pytest.approx(LEAST, rel=1e-12)
 
 
-IN_MW = "size,max_flow (MW),cost\nsmall,4,10\nlarge,8,15\n"
+IN_LITRES = "size,max_flow (L/s),cost\nsmall,4,10\nlarge,8,15\n"
 
 
 @pytest.mark.parametrize(
@@ -111,13 +111,13 @@ IN_MW = "size,max_flow (MW),cost\nsmall,4,10\nlarge,8,15\n"
         ),
         ({"edges": "from,to,max_capacity\nplant,a,1\na,b,\n"}, "", "below the smallest size"),
         ({"edges": "from,to,min_capacity\nplant,a,1\na,b,\n"}, "", "line 2: .* none can be forced"),
-        ({"nodes": "id,demand (kW),source\nplant,,yes\na,3,no\nb,4,no\n", "sizes": IN_MW}, "", "in MW, .* in kW"),
-        ({"nodes": "id,load_kw,source\nplant,,yes\na,3,no\nb,4,no\n", "sizes": IN_MW}, "", "in MW"),
-        ({"nodes": "id,demand,source\n,kW,\nplant,,yes\na,3,no\nb,4,no\n", "sizes": IN_MW}, "", "in MW, .* in kW"),
+        ({"nodes": "id,demand (kW),source\nplant,,yes\na,3,no\nb,4,no\n", "sizes": IN_LITRES}, "", "in L/s, .* in kW"),
+        ({"nodes": "id,load_kw,source\nplant,,yes\na,3,no\nb,4,no\n", "sizes": IN_LITRES}, "", "in L/s"),
+        ({"nodes": "id,demand,source\n,kW,\nplant,,yes\na,3,no\nb,4,no\n", "sizes": IN_LITRES}, "", "in L/s, .* in kW"),
         (
-            {"nodes": "id,demand (kW),source,max_supply (MW)\nplant,,yes,1\na,3,no,\nb,4,no,\n"},
+            {"nodes": "id,demand (kW),source,max_supply (kVA)\nplant,,yes,1\na,3,no,\nb,4,no,\n"},
             "",
-            "max_supply is in MW",
+            "max_supply .* is in kVA",
         ),
         (
             {"nodes": "id,demand (kW),source\nplant,,yes\na,3,no\nb,4,no\n", "sizes": "diameter,cost\n100,9\n"},
@@ -156,7 +156,8 @@ def test_python_takes_the_catalogue_in_load_or_in_solve(solve):
     plain = supplynet.load("edges.csv", nodes="nodes.csv", gamma=0.5, max_cost=9)
     result = supplynet.solve(plain, catalogue="sizes.csv", formulation="tree", workers=1)
     assert (result.cost, result.status, result.size) == (LEAST, "optimal", ("large", "small", None))
-    assert "gamma and max_cost are not used" in result.instance.notes[-1]
+    assert "--gamma has no effect" in result.summary()
+    assert "--max-cost has no effect" in result.summary()
     with pytest.raises(supplynet.InputError, match="overwrite the input"):
         result.save("sizes.csv")
     for refused in (supplynet.compare, supplynet.pyomo_model, lambda _: supplynet.rank_loops(result)):

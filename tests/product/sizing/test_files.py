@@ -65,7 +65,7 @@ def test_a_stored_sizing_of_format_1_opens_whole():
         ("--max-velocity 0.1", CATALOGUE, ["velocity in pipe 'p0'"]),
         ("--keep p9", CATALOGUE, ["'p9'"]),
         ("--limits limits.csv", CATALOGUE, ["limits.csv, line 3", "unknown junction 'z'"]),
-        ("--min-pressure 3furlongs", CATALOGUE, ["unknown unit"]),
+        ("--min-pressure 3buckets", CATALOGUE, ["unknown unit"]),
         ("--damage 0.5", CATALOGUE, ["0 or 1"]),
         ("", "diameter,cost\n3,20\n6,34\n8,61\n", ["look like inches", "diameter (in)"]),
         ("", "diameter,cost\n80,20\n125,cheap\n", ["sizes.csv, line 3"]),
