@@ -1,7 +1,8 @@
-"""Keeping Ctrl-C out of a kernel.
+"""Keeping Ctrl-C out of native code that calls back into Python.
 
 To hand back an array, a kernel's wrapper runs a little Python, and does not check whether that has raised. A Ctrl-C
 that came while the kernel ran is raised just there, and the interpreter then reads an array that was never made.
+Likewise, IPOPT reads the structure of a matrix even if the callback that was to fill it in has raised.
 """
 
 import contextlib
@@ -29,11 +30,11 @@ class _Gate:
         self._handlers: dict[int, Any] = {number: signal.getsignal(number) for number in _SIGNALS}
         self.numbers = [number for number, handler in self._handlers.items() if callable(handler)]
         self._is_shut = False
-        self._held: list[int] = []
+        self.held: list[int] = []
 
     def __call__(self, number: int, frame: FrameType | None) -> None:
         if self._is_shut and not _is_compiling(frame):
-            self._held.append(number)
+            self.held.append(number)
         else:
             self._handlers[number](number, frame)
 
@@ -44,8 +45,8 @@ class _Gate:
             return function(*arguments)
         finally:
             self._is_shut = was_shut
-            while self._held and not was_shut:
-                self(self._held.pop(), None)
+            while self.held and not was_shut:
+                self(self.held.pop(), None)
 
     def remove(self) -> None:
         for number in self.numbers:
@@ -88,3 +89,8 @@ def uninterrupted(function: Callable[..., _T], *arguments: Any) -> _T:
         return _gate.shut_during(function, arguments)
     with gated_signals():
         return uninterrupted(function, *arguments)
+
+
+def is_interrupt_waiting() -> bool:
+    """Whether a signal is being held. A long uninterrupted call asks this, and then ends early."""
+    return _gate is not None and bool(_gate.held) and _is_main_thread()

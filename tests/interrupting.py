@@ -3,6 +3,7 @@
 Run it in a copy of docs/examples, with the number of interrupts. Each run is a fork, and so need not start Python anew.
 """
 
+import faulthandler
 import itertools
 import os
 import random
@@ -51,6 +52,7 @@ def run_quietly(command):
 
 def run_until_interrupted(command, wait):
     """In a fork. The command begins again if it ends too soon."""
+    faulthandler.enable()
     signal.alarm(PATIENCE)
     parent = os.getpid()
     if not os.fork():
@@ -78,7 +80,7 @@ def fault_of(command, wait):
             os._exit(status)
     status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
     printed = OUTPUT.read_text()
-    return None if status in (0, 130) and "Traceback" not in printed else f"exit status {status}\n{printed[-1500:]}"
+    return None if status in (0, 130) and "Traceback" not in printed else f"exit status {status}\n{printed[:3000]}"
 
 
 def interrupt(count):

@@ -25,6 +25,13 @@ _FILE_NAME = re.compile(r"# (\w+\.py)\n")
 _ROUTE = re.compile(r" through (cyipopt|CasADi)")  # which depends on what the reader has installed
 
 
+def _pattern_of(line: str) -> str:
+    """A line that has matched is not tried again, or a block that disagrees would take exponential time."""
+    if line == "...":
+        return r"(?:.*\n)*?"
+    return "(?>" + ".*".join(map(re.escape, re.split(r"\.\.\. *", line))) + "\n)"
+
+
 class Shown(NamedTuple):
     """A block of text on a page, and what was printed for it."""
 
@@ -34,10 +41,7 @@ class Shown(NamedTuple):
 
     @property
     def agrees(self) -> bool:
-        lines = (
-            r"(?:.*\n)*?" if line == "..." else ".*".join(map(re.escape, re.split(r"\.\.\. *", line))) + "\n"
-            for line in _ROUTE.sub("", self.text).splitlines()
-        )
+        lines = map(_pattern_of, _ROUTE.sub("", self.text).splitlines())
         return re.fullmatch("".join(lines), _ROUTE.sub("", self.printed)) is not None
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from supplynet.instances.model import Floats, Ints
 from supplynet.solvers.backends import nonlinear
 from supplynet.solvers.backends.nonlinear import IpoptRun, NonlinearProgram
+from supplynet.solvers.interrupts import is_interrupt_waiting
 
 _CODES = {
     "Solve_Succeeded": nonlinear.SOLVED,
@@ -63,6 +64,8 @@ class _Function(casadi.Callback):
 
     def eval_buffer(self, arguments: Sequence[Any], results: Sequence[Any]) -> int:
         """Returns 0 for success."""
+        if is_interrupt_waiting() and not self.raised:
+            self.raised.append(KeyboardInterrupt())
         if self.raised:
             return 1
         try:

@@ -20,6 +20,7 @@ from supplynet.solvers.backends.nonlinear import (
     NonlinearProgram,
 )
 from supplynet.solvers.backends.solver import BUNDLED, Solver, printed_text
+from supplynet.solvers.interrupts import uninterrupted
 
 _LEAST_SECONDS = 1e-3  # IPOPT wants a positive time limit
 _MOST_BREACH = 0.1  # of the scaled constraints, in all
@@ -152,11 +153,11 @@ def run_ipopt(
     options |= solver.options
     with np.errstate(all="ignore"):
         if ipopt_route() == "cyipopt":
-            run = _through_cyipopt(program, options)
+            run = uninterrupted(_through_cyipopt, program, options)
         else:
             from supplynet.solvers.backends.casadi_ipopt import through_casadi
 
-            run = through_casadi(program, options)
+            run = uninterrupted(through_casadi, program, options)
     return run._replace(message="Time limit reached.") if run.timed_out else run
 
 

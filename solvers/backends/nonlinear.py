@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from supplynet.instances.model import Flags, Floats, Ints
+from supplynet.solvers.interrupts import is_interrupt_waiting
 
 # IPOPT's own return codes.
 SOLVED = 0
@@ -36,8 +37,9 @@ class Callbacks:
     iterations = 0
 
     def intermediate(self, _mode: int, iteration: int, *_: float) -> bool:
+        """Returns whether IPOPT is to go on."""
         self.iterations = iteration
-        return True
+        return not is_interrupt_waiting()
 
 
 class NonlinearProgram(NamedTuple):

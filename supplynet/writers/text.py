@@ -74,7 +74,7 @@ def check_line(check: dict[str, Any]) -> str:
         for key, value in check.items()
         if key not in ("name", "passed", *_CANNOT_FAIL)
     ]
-    return f"{verdict if check['passed'] else 'FAILED':<9}{check['name']:<18}{', '.join(values)}"
+    return f"{verdict if check['passed'] else 'FAILED':<9}{check['name']:<18}{', '.join(values)}".rstrip()
 
 
 def checks_verdict(checks: Sequence[dict[str, Any]]) -> str:

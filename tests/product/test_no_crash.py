@@ -133,3 +133,36 @@ def test_a_full_disk_gives_one_line(line, tmp_path):
     assert done.stderr.startswith("supplynet: error: ")
     assert done.stderr.count("\n") == 1, done.stderr
     assert {file.name for file in tmp_path.iterdir()} == {file.name for file in EXAMPLES.iterdir()}
+
+
+@posix_only
+@pytest.mark.parametrize("route", ["cyipopt", "casadi"])
+def test_a_signal_while_ipopt_asks_for_a_structure_is_raised_after_it(route):
+    script = """
+import signal, numpy as np
+from supplynet.solvers.backends import ipopt, nonlinear
+
+class Interrupting(ipopt._Parabola):
+    calls = 0
+
+    def hessianstructure(self):
+        self.calls += 1
+        if self.calls == self.at_call:
+            signal.raise_signal(signal.SIGINT)
+        return super().hessianstructure()
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+free = nonlinear.Bounds(np.full(1, -np.inf), np.full(1, np.inf))
+for at_call in (1, 2, 3):
+    model = Interrupting()
+    model.at_call = at_call
+    try:
+        ipopt.run_ipopt(nonlinear.NonlinearProgram(model, np.ones(1), free, free.of([])), warm=False, scale=1)
+        assert model.calls < at_call
+    except KeyboardInterrupt:
+        assert model.calls >= at_call
+"""
+    pytest.importorskip(route)
+    environment = os.environ | {"SUPPLYNET_IPOPT": route}
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, env=environment)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
