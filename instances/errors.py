@@ -73,7 +73,7 @@ def is_warning(note: str) -> bool:
 
 def idle_flag(flag: str, reason: str) -> str:
     """The warning for a flag that can have no effect on this input."""
-    return f"Warning: {flag} has no effect, since {reason}."
+    return f"{WARNING}{flag} has no effect, since {reason}."
 
 
 def missing_extra(extra: str, purpose: str, cause: object) -> InputError:

@@ -66,12 +66,14 @@ def marked_encoding(data: bytes) -> str | None:
 
 def needs_encoding(path: PathLike) -> bool:
     """Whether a file's encoding could matter. A workbook and a GeoPackage have their own."""
+    if Path(path).suffix.lower() in (".xlsx", ".xlsm", ".gpkg"):
+        return False
     try:
         with open(path, "rb") as stream:
             data = stream.read(MAX_BYTES)
     except OSError:  # a Shapefile need not have all its parts
         return False
-    return Path(path).suffix.lower() not in (".xlsx", ".xlsm", ".gpkg") and (not data.isascii() or b"\0" in data)
+    return not data.isascii() or b"\0" in data
 
 
 def codec_of(content: bytes) -> str:

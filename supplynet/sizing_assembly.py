@@ -6,7 +6,7 @@ from typing import TypeVar
 from supplynet.checks.sizing import sizing_checks
 from supplynet.instances.errors import SolverError
 from supplynet.instances.model import Ints
-from supplynet.instances.water.engine import engine_version
+from supplynet.instances.water.engine import engine_release
 from supplynet.instances.water.figures import figures_of, todays_verdict
 from supplynet.instances.water.trial import judge
 from supplynet.records.run import Record
@@ -42,7 +42,7 @@ def sizing_of(run: SizingRun, design: Ints, kind: type[_S]) -> _S:
         total_cost=cost + after["energy_cost"] if "energy_cost" in after else None,
         idle=tuple(problem.request.idle or ()),
         **figures,
-        **record_of(run, _start_record, notes, versions() | {"epanet": ".".join(map(str, engine_version()))}),
+        **record_of(run, _start_record, notes, versions() | {"epanet": engine_release()}),
     )
     sizing = dataclasses.replace(sizing, checks=tuple(sizing_checks(sizing, verdict, today)))
     if not sizing.passed:

@@ -85,6 +85,11 @@ def engine_version() -> tuple[int, int, int]:
     return number.value // 10_000, number.value // 100 % 100, number.value % 100
 
 
+def engine_release() -> str:
+    """The engine's version as a sizing records it."""
+    return ".".join(map(str, engine_version()))
+
+
 class Project:
     """One open network. Use it in a `with` block."""
 

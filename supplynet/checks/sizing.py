@@ -6,7 +6,7 @@ import numpy as np
 
 from supplynet.checks.entries import Check, close, entry
 from supplynet.checks.figures import Leeway, figures_check
-from supplynet.instances.water.engine import engine_version
+from supplynet.instances.water.engine import engine_release
 from supplynet.instances.water.figures import figures_of, todays_verdict
 from supplynet.instances.water.limits import Margins, all_margins, is_sound_run
 from supplynet.instances.water.problem import SizingProblem
@@ -81,7 +81,7 @@ def _pressures_check(sizing: SizingRecord, trial: Trial) -> Check:
 def _figures_check(sizing: SizingRecord, verdict: Verdict, today: Verdict | None) -> Check:
     true = figures_of(sizing.works, sizing.design, verdict, today)
     stored = {name: getattr(sizing, name) for name in true if name != "sources" or sizing.sources}
-    is_same_engine = sizing.versions.get("epanet") == ".".join(map(str, engine_version()))
+    is_same_engine = sizing.versions.get("epanet") == engine_release()
     return figures_check("figures", stored, true, Leeway(_SAME_ENERGY, _SAME_PRESSURE, is_same_engine))
 
 
