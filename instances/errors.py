@@ -57,7 +57,9 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     """' Did you mean ...?' when a known word is near, and otherwise nothing."""
     folded = {name.casefold(): name for name in known}
     key = word.strip().casefold()
-    near = [key] if key in folded else difflib.get_close_matches(key[:_LONGEST_WORD], list(folded)[:_MOST_WORDS], n=1)
+    spellings = (key, key.removesuffix(".0"), f"{key}.0")  # a data frame may write the id 7 as 7.0
+    near = [spelling for spelling in spellings if spelling in folded]
+    near = near or difflib.get_close_matches(key[:_LONGEST_WORD], list(folded)[:_MOST_WORDS], n=1)
     return f" Did you mean {quoted(folded[near[0]])}?" if near else ""
 
 

@@ -13,7 +13,7 @@ from supplynet.instances.inputs import Inputs
 from supplynet.instances.model import Instance
 from supplynet.instances.percentages import is_percentage, one_percent, percentage
 from supplynet.instances.sinks import require_room_for_sinks
-from supplynet.instances.units.amounts import as_fraction, as_money, as_price_of_length, in_unit
+from supplynet.instances.units.amounts import as_fraction, as_money, as_price_of_length, in_unit, require_plain
 from supplynet.instances.units.stated import StatedUnits
 from supplynet.instances.validation import (
     BUDGETS,
@@ -45,6 +45,10 @@ class Parameters(NamedTuple):
 
     def in_units(self, units: StatedUnits, position: str | None, origin: str) -> "Parameters":
         """With each that names a unit turned into the instance's own. `position` is the unit of x and y."""
+        require_plain(self.gamma, f"{origin}: gamma")
+        require_plain(self.budget, f"{origin}: budget", ", or a sum of money as --max-cost")
+        if not is_percentage(self.max_dissipation):
+            require_plain(self.max_dissipation, f"{origin}: max_dissipation", ", or a percentage of today's")
         max_cost = self.max_cost
         if not is_percentage(max_cost):
             max_cost = as_money(max_cost, None, units.money, f"{origin}: max_cost")
@@ -75,10 +79,14 @@ class Parameters(NamedTuple):
         return fields
 
 
+def in_units_of(instance: Instance, parameters: Parameters) -> Parameters:
+    position = "m" if instance.map_scale else instance.column_units.position
+    return parameters.in_units(instance.units, position, instance.name)
+
+
 def with_parameters(instance: Instance, parameters: Parameters) -> Instance:
     """A validated copy, or the instance itself if no parameter is given."""
-    position = "m" if instance.map_scale else instance.column_units.position
-    parameters = parameters.in_units(instance.units, position, instance.name)
+    parameters = in_units_of(instance, parameters)
     changes = parameters.plain_fields
     if parameters.gamma is not None:
         parameter(instance.name, "gamma", parameters.gamma, *GAMMAS)  # since NaN would stand for none

@@ -2,6 +2,8 @@
 
 import dataclasses
 
+import numpy as np
+
 from supplynet.instances.catalogue import catalogue_to_json
 from supplynet.instances.document import Document
 from supplynet.instances.errors import InputError
@@ -68,7 +70,7 @@ def _with_prices_added(instance: Instance, reading: Reading) -> Instance:
     return dataclasses.replace(
         instance,
         fixed_cost=own_price + (0.0 if instance.fixed_cost is None else instance.fixed_cost),
-        unit_cost=instance.unit_cost**0,
+        unit_cost=np.ones_like(instance.unit_cost),
         column_units=instance.column_units._replace(unit_cost=None),
     )
 

@@ -56,7 +56,8 @@ def plain_edges(
     for field in ("length", "unit_cost"):
         empty = [e for e in kept if field not in edges[e]]
         if 0 < len(empty) < len(kept):
-            notes.append(f"{place(empty[0])}: {field} is empty, and taken as 1 (in {len(empty)} edges in all).")
+            others = f" So it is in {len(empty) - 1:,} more." if len(empty) > 1 else ""
+            notes.append(f"Warning: {place(empty[0])}: {field} is empty, and taken as 1.{others}")
         elif empty and field == "length":
             notes.append(f"{origin}: no edge has a length, so every length is taken as 1.")
     return kept

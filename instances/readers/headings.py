@@ -5,10 +5,10 @@ import re
 from typing import Any
 
 from supplynet.instances.units.conversion import Kind, factor_between, is_of_kind
-from supplynet.instances.units.money import price_of
+from supplynet.instances.units.money import CODES, price_of
 from supplynet.instances.units.spellings import is_usual_unit
 
-MONEY = r"[kM]?(?:eur|usd|gbp|chf|cad|aud|inr|[€$£¥₹])"
+MONEY = rf"[kM]?(?:{CODES}|[€$£¥₹])"
 _SYMBOL = r"[kcmµμu]?m|in|inch|inches|ft|feet|foot|yd|mi|lf|mft|millifeet|psi|[km]?pa|m?bar|\""
 _HEADINGS = (
     re.compile(r"(.*?)\s*[(\[]\s*([^()\[\]]*?)\s*[)\]]"),  # cost (EUR/m)

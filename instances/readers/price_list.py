@@ -14,10 +14,10 @@ from supplynet.instances.readers.options import Reading
 from supplynet.instances.readers.prices import COST_COLUMNS, require_no_column_of_units
 from supplynet.instances.readers.tables.sheets import as_text
 from supplynet.instances.readers.values import is_missing
-from supplynet.instances.units.conversion import converted, factor_between, factor_to_product
+from supplynet.instances.units.conversion import as_written, converted, factor_between, factor_to_product
 from supplynet.instances.units.money import Price, price_of, require_per_length
 from supplynet.instances.units.stated import StatedUnits
-from supplynet.instances.water.units import UNITS, as_written
+from supplynet.instances.water.units import UNITS
 
 _COLUMNS: Synonyms = {
     "name": ("type", "label", "cable", "cabletype", "pipetype", "sizename"),

@@ -51,6 +51,12 @@ def in_unit(value: Any, wanted: str | None, place: str, whose: str = "") -> Any:
     return converted(amount[0], unit_factor(amount[1], {wanted: 1.0}, place))
 
 
+def require_plain(value: Any, place: str, remedy: str = "") -> None:
+    """For an argument that has no unit to convert to."""
+    if amount := split_amount(value):
+        raise InputError(f"{place}: {quoted(amount[1])} is no unit for it. Give a plain number{remedy}.")
+
+
 def as_fraction(value: Any, place: str) -> Any:
     """An argument that may be given in percent, or per unit."""
     amount = _number_and_unit(value, place)

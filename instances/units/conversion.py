@@ -110,6 +110,11 @@ def is_of_kind(text: str, kind: Kind) -> bool:
     return any(_ratio(spelled(text), spelled(unit)) for unit in kind.units if unit != "%")  # to Pint an angle is one
 
 
+def as_written(value: float) -> float:
+    """A number without the rounding of its way through other units."""
+    return float(f"{value:.14g}")
+
+
 def converted(value: float, factor: float) -> float:
-    """The product without its rounding, so that 0.07 km and 70 m are the same number."""
-    return value if factor == 1 else float(f"{value * factor:.14g}")
+    """So that 0.07 km and 70 m are the same number."""
+    return value if factor == 1 else as_written(value * factor)

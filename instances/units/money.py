@@ -7,11 +7,11 @@ from supplynet.instances.errors import InputError, quoted
 from supplynet.instances.units.conversion import factor_between
 from supplynet.instances.units.spellings import is_usual_unit
 
-_CODES = "eur|usd|gbp|chf|cad|aud|inr"
+CODES = "eur|usd|gbp|chf|cad|aud|inr"
 _SIGNS = {"€": {"EUR"}, "£": {"GBP"}, "₹": {"INR"}, "¥": {"JPY", "CNY"}, "$": {"USD", "CAD", "AUD", "NZD", "MXN"}}
-_MONEY = rf"(?:[€$£¥₹]|[A-Z]{{3}}\b|(?i:{_CODES}))"
+_MONEY = rf"(?:[€$£¥₹]|[A-Z]{{3}}\b|(?i:{CODES}))"
 _MULTIPLES = {
-    1e6: re.compile(rf"\bM\s?{_MONEY}|[€$£]M\b|(?i:\bm(?:{_CODES})\b|million|\bmio\b)"),
+    1e6: re.compile(rf"\bM\s?{_MONEY}|[€$£]M\b|(?i:\bm(?:{CODES})\b|million|\bmio\b)"),
     1e3: re.compile(rf"\b[kK]\s?{_MONEY}|[€$£][kK]\b|\bT(?:EUR\b|€)|(?i:thousand|\btsd\b)|\b1[, ]?000\b"),
     0.01: re.compile(r"(?i)\b(?:ct|cents?|pence)\b|¢"),
 }

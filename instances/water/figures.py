@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from supplynet.instances.model import Ints
+from supplynet.instances.units.conversion import as_written
 from supplynet.instances.water.choices import NO_NEW_PIPE
 from supplynet.instances.water.codes import LinkKind, NodeKind
 from supplynet.instances.water.limits import fire_margins
 from supplynet.instances.water.problem import SizingProblem
 from supplynet.instances.water.tank_duties import source_tanks
 from supplynet.instances.water.trial import FireTrial, Verdict, judge_today
-from supplynet.instances.water.units import as_written
 
 Record = dict[str, Any]
 

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from supplynet.instances.model import Flags, Floats, Ints
+from supplynet.instances.units.conversion import as_written
 from supplynet.instances.water.choices import NO_NEW_PIPE, Choices, DesignPipe
 from supplynet.instances.water.codes import LinkKind, LinkState, NodeKind
 from supplynet.instances.water.request import Request
-from supplynet.instances.water.units import Units, as_written
+from supplynet.instances.water.units import Units
 
 _TIE = 1e-9  # of a diameter: one that lies halfway between two sizes goes to the larger
 

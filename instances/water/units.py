@@ -32,11 +32,6 @@ UNITS = (  # by the engine's number
 )
 
 
-def as_written(value: float) -> float:
-    """A number of the file, without the rounding of its way through the engine's units."""
-    return float(f"{value:.14g}")
-
-
 _PSI = FOOT / 0.4333  # m of water, as EPANET has it
 PRESSURES = {"psi": _PSI, "kPa": _PSI / 6.895, "m": 1.0, "bar": _PSI / 0.068948, "ft": FOOT}  # by the engine's number
 HAZEN_WILLIAMS = 0

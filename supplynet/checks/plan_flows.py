@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from supplynet.checks.entries import Check
+from supplynet.checks.entries import Check, entry
 from supplynet.checks.figures import figures_check
 from supplynet.checks.switching import SAME_POWER_FLOW, same_loss_check
 from supplynet.instances.power.figures import own_figures
@@ -18,4 +18,7 @@ def plan_flow_check(flows: PlanFlows | None) -> Iterator[Check]:
         figures = own_figures(MatpowerCase(flows.case, flows.case.name))
         yield same_loss_check("ac_loss", math.nan if figures is None else figures["loss_kw"], flows.after["loss_kw"])
         others = {name: value for name, value in flows.after.items() if name != "loss_kw"}
-        yield figures_check("ac_figures", others, figures or {}, SAME_POWER_FLOW)
+        if figures is None:
+            yield entry("ac_figures", True, skipped=True)
+        else:
+            yield figures_check("ac_figures", others, figures, SAME_POWER_FLOW)

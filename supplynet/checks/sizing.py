@@ -6,12 +6,12 @@ import numpy as np
 
 from supplynet.checks.entries import Check, close, entry
 from supplynet.checks.figures import Leeway, figures_check
+from supplynet.instances.units.conversion import as_written
 from supplynet.instances.water.engine import engine_release
 from supplynet.instances.water.figures import figures_of, todays_verdict
 from supplynet.instances.water.limits import Margins, all_margins, is_sound_run
 from supplynet.instances.water.problem import SizingProblem
 from supplynet.instances.water.trial import Trial, Verdict, judge
-from supplynet.instances.water.units import as_written
 from supplynet.records.sizing import SizingRecord
 
 _COST_ROUNDING = 1e-9

@@ -46,7 +46,7 @@ def _repeating_lost_interrupts() -> Iterator[None]:
         sys.unraisablehook = usual
 
 
-def main(argv: Sequence[str] | None = None) -> int:
+def _run(argv: Sequence[str] | None) -> int:
     arguments = make_parser().parse_args(argv, Namespace(begun=time.time()))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
@@ -54,15 +54,19 @@ def main(argv: Sequence[str] | None = None) -> int:
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         gc.set_threshold(_COLLECT_AFTER)
         atexit.register(gc.freeze)  # a last collection would only delay the exit
+    from supplynet.cli import commands
+
+    with reserving_outputs(commands.outputs_of(arguments)):
+        commands.protect_named_files(arguments)
+        status = getattr(commands, arguments.command)(arguments)
+    sys.stdout.flush()
+    return status
+
+
+def main(argv: Sequence[str] | None = None) -> int:
     try:
         with _repeating_lost_interrupts():
-            from supplynet.cli import commands
-
-            with reserving_outputs(commands.outputs_of(arguments)):
-                commands.protect_named_files(arguments)
-                status = getattr(commands, arguments.command)(arguments)
-        sys.stdout.flush()
-        return status
+            return _run(argv)
     except (InputError, SolverError) as error:
         print(f"supplynet: error: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1

@@ -22,8 +22,7 @@ from supplynet.instances.parameters import BOUNDLESS_BUDGET, Parameters
 from supplynet.instances.readers.epanet.sizing_options import SizingOptions
 from supplynet.instances.readers.epanet.water_file import WaterFile
 from supplynet.instances.readers.pandapower.network_file import is_network
-from supplynet.instances.unheeded import warnings_for_a_design
-from supplynet.instances.units.amounts import in_unit
+from supplynet.instances.units.amounts import in_unit, require_plain
 from supplynet.instances.validation import BUDGETS, GAMMAS, MissingGammaError, require_gamma
 from supplynet.records.analysis import NO_MEASUREMENT, AnalysisRecord
 from supplynet.records.run import StoredFile
@@ -292,11 +291,6 @@ def convert(arguments: Namespace) -> int:
     return _write_instance(instance, arguments.out)
 
 
-def _notes_on(instance: Instance) -> list[str]:
-    """For a study, whose summary has none of them."""
-    return list(dict.fromkeys([*instance.notes, *warnings_for_a_design(instance)]))
-
-
 def compare(arguments: Namespace) -> int:
     _check_targets(arguments, TABLE_TYPES)
     instance = _load(arguments)
@@ -304,7 +298,7 @@ def compare(arguments: Namespace) -> int:
         seconds = _time_left(arguments, instance)
         method = {"formulations": arguments.formulation, "start_from": arguments.start_from}
         comparison = supplynet.compare(instance, time_limit=seconds, **method, **work)
-    _deliver(arguments, comparison, _notes_on(instance))
+    _deliver(arguments, comparison, instance.notes)
     return 0 if comparison.passed else 1
 
 
@@ -315,6 +309,7 @@ def _load_for_sweep(arguments: Namespace, vary: dict[str, list]) -> Instance:
         raise InputError(f"{name} is both varied and fixed. Leave out --{name.replace('_', '-')}.")
     stand_ins = dict.fromkeys(budgets[:1], BOUNDLESS_BUDGET)
     if "gamma" in vary:
+        require_plain(vary["gamma"][0], "gamma")
         stand_ins["gamma"] = min(max(float(vary["gamma"][0]), GAMMAS[0]), GAMMAS[1])
     return _load(arguments, **stand_ins)
 
@@ -334,7 +329,7 @@ def sweep(arguments: Namespace) -> int:
         if checkpoint:
             raise KeyboardInterrupt(f"Finished work is in {checkpoint}; the same command resumes.") from None
         raise KeyboardInterrupt("With --out, a sweep can be resumed.") from None
-    _deliver(arguments, study, _notes_on(instance))
+    _deliver(arguments, study, instance.notes)
     if checkpoint and not arguments.checkpoint:
         Path(checkpoint).unlink(missing_ok=True)
     return 0 if study.passed else 1

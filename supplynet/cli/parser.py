@@ -96,7 +96,7 @@ def _add_parameters(parser: argparse.ArgumentParser) -> None:
     _add_sinks(group)
     budget = group.add_mutually_exclusive_group()
     budget.add_argument(
-        "--budget", type=float, metavar="K", help="least dissipation at a cost of K^G (default: as built, or 1)"
+        "--budget", type=_amount, metavar="K", help="least dissipation at a cost of K^G (default: as built, or 1)"
     )
     budget.add_argument(
         "--max-cost",
@@ -381,8 +381,8 @@ def _add_sweep(commands: Commands) -> None:
         action="append",
         required=True,
         metavar="NAME=FROM:TO:POINTS",
-        help="gamma, sigma, damage, max_cost or max_dissipation, the last two also as 1%%:50%%:20; twice for "
-        "a phase diagram",
+        help="gamma, sigma, damage, max_cost or max_dissipation, also with a unit, as 1%%:50%%:20 or 1MEUR:5MEUR:9; "
+        "twice for a phase diagram",
     )
     sweep.add_argument(
         "--onsets", action="store_true", help="also run the paper's seeding protocol, for the order of the loops"

@@ -12,6 +12,7 @@ from supplynet.instances.errors import SolverError
 from supplynet.instances.files import PathLike
 from supplynet.instances.model import Instance
 from supplynet.instances.serialising import to_dict
+from supplynet.instances.unheeded import warnings_for_a_design
 from supplynet.instances.validation import whole_number
 from supplynet.records.run import Record
 from supplynet.result import Result
@@ -23,7 +24,7 @@ from supplynet.solvers.warm_up import loaders_for
 from supplynet.solving import solve
 from supplynet.writers.exports import save_table
 from supplynet.writers.reports import describe
-from supplynet.writers.text import checks_verdict, table
+from supplynet.writers.text import checks_verdict, table, with_notes
 
 _FORMATS = {
     "formulation": "",
@@ -86,7 +87,8 @@ class Comparison:
         headings = {"objective": objective, "gap": "gap to best"}
         header = [headings.get(name, name) for name in _FORMATS]
         notes = [f"{row['formulation']}: {row['note']}" for row in self.rows if row["note"] and row["objective"]]
-        return "\n".join([describe(self.instance), table(header, map(_cells, self.rows)), *notes])
+        lines = [describe(self.instance), table(header, map(_cells, self.rows)), *notes]
+        return with_notes(lines, warnings_for_a_design(self.instance))
 
     def save(self, path: PathLike) -> None:
         """Write the rows to a file, atomically.
@@ -129,7 +131,8 @@ def _cells(row: Record) -> list[str]:
 
 
 def _measures(result: Result, seconds: float) -> Record:
-    notes = list(result.notes)
+    of_the_instance = warnings_for_a_design(result.instance)  # the summary gives these once
+    notes = [note for note in result.notes if note not in of_the_instance]
     if failed := sum(start["ended"].startswith("failed") for start in result.starts):
         notes.append(f"{failed} of {len(result.starts)} starts failed.")
     return {

@@ -8,7 +8,10 @@ import numpy as np
 
 from supplynet.instances.errors import InputError, quoted, suggestion
 from supplynet.instances.model import Instance
+from supplynet.instances.parameters import Parameters, in_units_of
 from supplynet.instances.percentages import is_percentage, one_percent, percentage
+from supplynet.instances.units.amounts import split_amount
+from supplynet.instances.validation import BUDGETS
 from supplynet.records.sweep import PARAMETERS
 from supplynet.solvers.choice import problem_of
 
@@ -17,17 +20,24 @@ MAX_POINTS = 100_000
 _EXAMPLE = "Write NAME=FROM:TO:POINTS, as in --vary gamma=0.8:1.0:41"
 
 
+def _ends(first: str, last: str) -> tuple[float, float, str]:
+    """The two numbers, and the unit that both name, if any."""
+    low, unit = split_amount(first) or (first, "")
+    high, other_unit = split_amount(last) or (last, "")
+    if unit != other_unit:
+        raise InputError(f"--vary runs from {quoted(first)} to {quoted(last)}. Give both ends in one unit.")
+    return float(low), float(high), unit
+
+
 def _parse_range(text: str, already_varied: Iterable[str]) -> tuple[str, list[Any]]:
-    name, _, limits = (part.strip() for part in text.lower().partition("="))
-    name = name.replace("-", "_")
+    name, _, limits = (part.strip() for part in text.partition("="))
+    name = name.lower().replace("-", "_")
     try:
         first, last, count = limits.split(":")
-        low = float(first.removesuffix("%"))
-        high = float(last.removesuffix("%"))
+        low, high, unit = _ends(first, last)
         points = int(count)
-        in_percent = is_percentage(first)
-        if in_percent != is_percentage(last) or (in_percent and not name.startswith("max_")):
-            raise ValueError
+    except InputError:
+        raise
     except ValueError:
         raise InputError(f"--vary {quoted(text)} is malformed. {_EXAMPLE}") from None
     if name not in PARAMETERS or name in already_varied:
@@ -36,11 +46,11 @@ def _parse_range(text: str, already_varied: Iterable[str]) -> tuple[str, list[An
     if not (math.isfinite(low + high) and low != high and 2 <= points <= MAX_POINTS):
         raise InputError(f"--vary {quoted(text)} needs two different ends and 2 to {MAX_POINTS:,} points. {_EXAMPLE}")
     rounded = [f"{value:.15g}" for value in np.linspace(low, high, points)]  # so that 0.8 stays 0.8
-    return name, [f"{value}%" if in_percent else float(value) for value in rounded]
+    return name, [value + unit if unit else float(value) for value in rounded]
 
 
 def parse_vary(texts: Sequence[str]) -> dict[str, list[Any]]:
-    """The grids of one or two --vary flags. Percentages stay text."""
+    """The grids of one or two --vary flags. Values with a unit or a percent sign stay text."""
     grids: dict[str, list[Any]] = {}
     for text in texts:
         name, values = _parse_range(text, grids)
@@ -51,9 +61,10 @@ def parse_vary(texts: Sequence[str]) -> dict[str, list[Any]]:
 def _as_numbers(instance: Instance, name: str, values: Iterable[Any]) -> list[float]:
     """In ascending order, and each once."""
     try:
-        given = list(values)
-        unit = one_percent(instance, name) if any(map(is_percentage, given)) else 1.0
-        numbers = (percentage(value, name) * unit if is_percentage(value) else value for value in given)
+        given = [getattr(in_units_of(instance, Parameters(**{name: value})), name) for value in values]
+        is_share = name in BUDGETS and any(map(is_percentage, given))
+        unit = one_percent(instance, name) if is_share else 1.0
+        numbers = (percentage(value, name) * unit if is_share and is_percentage(value) else value for value in given)
         return np.unique(np.fromiter(numbers, dtype=float)).tolist()
     except InputError:
         raise

@@ -12,6 +12,7 @@ from supplynet.instances.errors import require_kind
 from supplynet.instances.files import PathLike
 from supplynet.instances.model import Floats, Instance, Ints
 from supplynet.instances.topology import components
+from supplynet.instances.unheeded import warnings_for_a_design
 from supplynet.instances.validation import whole_number
 from supplynet.records.run import Record
 from supplynet.result import Result
@@ -22,7 +23,7 @@ from supplynet.solvers.transitions.plans import continuation_of
 from supplynet.studies.sweep_tasks import in_users_units
 from supplynet.writers.exports import save_table
 from supplynet.writers.reports import describe
-from supplynet.writers.text import table
+from supplynet.writers.text import table, with_notes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -72,14 +73,15 @@ class LoopRanking:
             A table of the first rows.
         """
         title = describe(self.result.instance)
+        warnings = warnings_for_a_design(self.result.instance)
         if not self.rows:
-            return f"{title}\nNo edge that is not built would close a loop."
+            return with_notes([title, "No edge that is not built would close a loop."], warnings)
         shown = self.rows[: self.top or _SHOWN_WITHOUT_THRESHOLDS]
         remark = f"{len(shown)} of {len(self.rows):,} edges that would close a loop, each tried alone."
         if any(row[name] is None for row in shown for name in _NUMBERS):
             never = f"the loop does not pay at any gamma below 1, or any sigma up to {_SIGMA_RUNGS[-1]:g}"
             remark += f" A dash: {never if self.top else 'not sought'}."
-        return "\n".join([title, table(_HEADER, map(_cells, shown)), remark])
+        return with_notes([title, table(_HEADER, map(_cells, shown)), remark], warnings)
 
     def save(self, path: PathLike) -> None:
         """Write every row to a file, atomically.

@@ -6,13 +6,14 @@ import numpy as np
 
 from supplynet.instances.errors import listed
 from supplynet.instances.files import PathLike
+from supplynet.instances.unheeded import warnings_for_a_design
 from supplynet.instances.validation import BUDGETS
 from supplynet.records.run import Record
 from supplynet.records.sweep import SweepRecord
 from supplynet.writers.analysis import estimate_in_words
 from supplynet.writers.exports import save_table
 from supplynet.writers.reports import describe
-from supplynet.writers.text import counted, table
+from supplynet.writers.text import counted, table, with_notes
 
 _LISTED_ROWS = 40
 _LISTED_EDGES = 3
@@ -92,7 +93,7 @@ def sweep_summary(sweep: SweepRecord) -> str:
             lines.append(f"... and {len(sweep.transitions) - _LISTED_ROWS} more, which --out saves.")
     elif isinstance(sweep.parameter, str):
         lines.append("No transition was found in this range. Try a wider one.")
-    return "\n".join([*lines, *(f"note: {note}" for note in sweep.notes)])
+    return with_notes(lines, [*warnings_for_a_design(sweep.instance), *sweep.notes])
 
 
 def save_sweep(sweep: SweepRecord, path: PathLike) -> None:

@@ -9,7 +9,8 @@ from supplynet.instances.readers.columns import Synonyms
 from supplynet.instances.readers.epanet.requests import UnitTable, quantity
 from supplynet.instances.readers.headings import split_heading
 from supplynet.instances.readers.values import is_missing
-from supplynet.instances.water.units import FOOT, INCH, Units, as_written
+from supplynet.instances.units.conversion import as_written
+from supplynet.instances.water.units import FOOT, INCH, Units
 
 DIAMETER_COLUMNS: Synonyms = {
     "bore": (

@@ -14,10 +14,11 @@ from supplynet.instances.readers.epanet.sections import notes_on_unused
 from supplynet.instances.readers.epanet.text import LINKS, NODES, InpFile, is_number
 from supplynet.instances.readers.options import Reading
 from supplynet.instances.topology import components
+from supplynet.instances.units.conversion import as_written
 from supplynet.instances.validation import Places, check_size
 from supplynet.instances.water.codes import Link, LinkKind, Node, NodeKind, Option
 from supplynet.instances.water.engine import Project
-from supplynet.instances.water.units import PLACEHOLDER, UNITS, Units, as_written
+from supplynet.instances.water.units import PLACEHOLDER, UNITS, Units
 
 _MOST_STEPS = 8784  # the hours of a leap year, unless one pattern is longer
 

@@ -15,7 +15,7 @@ from supplynet.instances.readers.tables.units import move_units_into_header
 from supplynet.instances.readers.unused import unused_notes
 from supplynet.instances.readers.values import NumberReader, is_missing
 from supplynet.instances.units.amounts import split_amount, unit_factor
-from supplynet.instances.water.units import as_written
+from supplynet.instances.units.conversion import as_written
 
 _LIMITS: Synonyms = {
     "id": NODE_ID,

@@ -15,10 +15,11 @@ from supplynet.instances.readers.epanet.water_file import WaterFile
 from supplynet.instances.readers.id_lists import Element, IdList, chosen_ids
 from supplynet.instances.readers.options import Reading
 from supplynet.instances.units.amounts import as_fraction, as_money, in_unit
+from supplynet.instances.units.conversion import as_written
 from supplynet.instances.validation import parameter, switch
 from supplynet.instances.water.codes import LinkKind, NodeKind
 from supplynet.instances.water.request import Request
-from supplynet.instances.water.units import as_written, head_of
+from supplynet.instances.water.units import head_of
 
 Pipes = IdList
 _PIPE = Element("pipe", ("pipeid", "pipe", "linkid", "link", "name", "label"))
@@ -58,9 +59,9 @@ def _interest(given: float | str | None) -> float:
     if given is None:
         return 0.0
     try:
-        rate = (
-            float(given.strip()[:-1]) / 100 if isinstance(given, str) and given.strip().endswith("%") else float(given)
-        )
+        rate = float(as_fraction(given, "interest"))
+    except InputError:
+        raise
     except (TypeError, ValueError):
         rate = math.nan
     if not 0 <= rate < 1:

@@ -14,7 +14,7 @@ from supplynet.instances.power.case import MOST_ITERATIONS, NoConvergenceError, 
 from supplynet.instances.power.grid import Branches, Buses, Complexes, Grid, Place, Switch
 from supplynet.instances.readers.matpower.instance import read_case_tables, source_buses
 from supplynet.instances.readers.matpower.rewriting import Cell, rewritten
-from supplynet.instances.readers.matpower.tables import USED_FOR_AC, BusType, Table, column_names
+from supplynet.instances.readers.matpower.tables import USED_FOR_AC, BusType, Table, column_names, notes_on_columns
 from supplynet.instances.readers.tables.sheets import as_text
 
 _SWITCH_REACTANCE = 1e-6  # per unit, for a switch or a branch without impedance; PYPOWER divides by it
@@ -40,6 +40,7 @@ class MatpowerCase(PowerCase):
         self.tables, base_mva = read_case_tables(source, origin, self.notes, USED_FOR_AC)
         if base_mva is None or not 0 < base_mva < math.inf:
             raise InputError(f"{origin}: mpc.baseMVA is missing, or is no positive number. Set it, as to 100.")
+        self.notes += notes_on_columns(self.tables, origin)
         self._base = base_mva
         self._index = self._bus_index()
         self._switches = self.tables.get("switch") or Table(columns={name: [] for name in USED_FOR_AC["switch"]})
@@ -82,7 +83,6 @@ class MatpowerCase(PowerCase):
         bus = self.tables["bus"]
         gen = self.tables["gen"]
         count = len(self._index)
-        self.notes.append("RATE_B, RATE_C, and the limits on angles and on generators' output are not used.")
         is_substation = source_buses(self.tables, self.origin, self.notes)
         has_generator = np.isin(np.arange(count), self._gen_bus)
         voltage = bus["VM"]

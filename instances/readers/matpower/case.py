@@ -15,6 +15,7 @@ from supplynet.instances.readers.matpower.tables import (
     Table,
     column_names,
     note_on_table,
+    says_something,
 )
 
 # The columns that files convert from other units.
@@ -145,11 +146,18 @@ class CaseFile:
                     if value is None:
                         raise InputError(f"{place}: {column} is {quoted(row[i])}. Give a plain number.")
                     table.columns[column].append(value)
+                table.filled |= self._filled(name, row, table)
                 table.first = table.first or dict(zip(self._columns[name], row, strict=False))
                 table.places.append(f"line {line}")
             line += 1 + text.count(CONTINUED)
         self.tables[name] = table
         return True
+
+    def _filled(self, name: str, row: list[str], table: Table) -> set[str]:
+        """The columns in which this row is the first to say something."""
+        cells = zip(self._columns[name], row, strict=False)
+        values = ((column, self._value(text)) for column, text in cells if column not in table.filled and text != "0")
+        return {column for column, value in values if value is None or says_something(column, value)}
 
     def _value(self, text: str) -> float | None:
         return float(text.lower().replace("d", "e")) if _NUMBER.fullmatch(text) else arithmetic(text, self._look_up)

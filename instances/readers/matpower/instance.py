@@ -12,7 +12,7 @@ from supplynet.instances.model import Flags, Ints
 from supplynet.instances.readers.matpower.case import CaseFile
 from supplynet.instances.readers.matpower.matfile import read_mat
 from supplynet.instances.readers.matpower.rewriting import is_mat_file
-from supplynet.instances.readers.matpower.tables import USED, BusType, CaseTables, Columns, Table
+from supplynet.instances.readers.matpower.tables import USED, BusType, CaseTables, Columns, Table, notes_on_columns
 from supplynet.instances.readers.options import Reading
 from supplynet.instances.readers.tables.sheets import as_text
 from supplynet.instances.topology import components
@@ -199,9 +199,7 @@ def read_matpower(path: PathLike, reading: Reading) -> Document:
     links = connections(tables, notes)
     notes.append("Reference buses are sources. Demand is load and shunt less the running generators' output, in MW.")
     notes.append("A branch has length 1 and capacity 1/reactance; taps and phase shifts are left out.")
-    notes.append(
-        "Warning: the design heeds no rating, resistance, reactive power or limit on a voltage or a generator."
-    )
+    notes += notes_on_columns(tables, path)
     isolated = {number for _, number, kind, *_ in _rows(tables, "bus") if kind == BusType.ISOLATED}
     nodes = _nodes(tables, path, notes)
     data = {"medium": "power", "units": {"demand": "MW"}, "nodes": nodes, "edges": _edges(links, isolated, notes)}

@@ -17,6 +17,7 @@ from supplynet.instances.readers.matpower.tables import (
     Table,
     column_names,
     note_on_table,
+    says_something,
 )
 
 
@@ -63,6 +64,11 @@ def _table(name: str, value: Any, wanted: dict[str, int], path: PathLike) -> Tab
     return table
 
 
+def _filled(columns: list[str], value: Any) -> set[str]:
+    cells = zip(columns, np.atleast_2d(value).T, strict=False)
+    return {column for column, values in cells if any(says_something(column, cell) for cell in np.unique(values))}
+
+
 def read_mat(content: bytes, path: PathLike, notes: list[str], used: Columns = USED) -> CaseTables:
     names = column_names(path)
     case = _case(_variables(content, path), path)
@@ -73,5 +79,6 @@ def read_mat(content: bytes, path: PathLike, notes: list[str], used: Columns = U
     for name in filter(case.__contains__, used):
         wanted = {column: names[name].index(column) for column in used[name]}
         tables[name] = _table(name, case[name], wanted, path)
+        tables[name].filled = _filled(names[name], case[name])
     base = case.get("baseMVA")
     return CaseTables(tables, float(base) if isinstance(base, int | float) else None)

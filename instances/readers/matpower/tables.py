@@ -9,6 +9,7 @@ import numpy as np
 from supplynet.instances.errors import import_extra
 from supplynet.instances.files import PathLike
 from supplynet.instances.model import Floats
+from supplynet.instances.readers.unused import unused_notes
 
 REQUIRED = ("bus", "gen", "branch")
 USED = {  # by the linear model
@@ -29,6 +30,9 @@ USED_FOR_AC = {
 MAY_BE_INFINITE = ("RATE_A", "THERMAL_RATING", "VMAX")
 Columns = dict[str, tuple[str, ...]]  # those that are wanted of each table
 _SWITCH_COLUMNS = ["F_BUS", "T_BUS", "PSW", "QSW", "STATE", "THERMAL_RATING", "STATUS"]
+_LIMITS = ("RATE_A", "RATE_B", "RATE_C", "THERMAL_RATING", "VMAX", "VMIN", "PMAX", "PMIN", "QMAX", "QMIN")
+_LIMITS_ON_ANGLES = ("ANGMIN", "ANGMAX")
+_ANY_ANGLE = 360  # degrees, by which MATPOWER says that there is no limit
 # Prices, names, and what a solver leaves behind. None of them says what is connected, or what is demanded.
 _HARMLESS = {
     *("gencost", "dclinecost", "areas", "gentype", "genfuel"),
@@ -52,6 +56,7 @@ class Table:
     places: list[str] = field(default_factory=list)
     columns: dict[str, list[float]] = field(default_factory=dict)
     first: dict[str, str] = field(default_factory=dict)
+    filled: set[str] = field(default_factory=set)  # of all its columns, those with anything but 0 in some row
     factors: dict[str, float] = field(default_factory=dict)  # by which the file's own statements convert a column
 
     def __getitem__(self, column: str) -> Floats:
@@ -79,3 +84,23 @@ def note_on_table(name: str) -> list[str]:
     if name.lower() in ("version", "basemva"):
         return []
     return [f"mpc.{name} is not used{'' if name.lower() in _HARMLESS else ', though it may change the network'}."]
+
+
+def says_something(column: str, value: float) -> bool:
+    return value != 0 and not (column in _LIMITS_ON_ANGLES and abs(value) >= _ANY_ANGLE)
+
+
+def notes_on_columns(tables: dict[str, Table], path: PathLike) -> list[str]:
+    """For the columns that hold something, and were not read."""
+    names = column_names(path)
+    unused = [
+        f"{name}.{column}"
+        for name, table in tables.items()
+        for column in names[name]
+        if column in table.filled and column not in table.columns
+    ]
+
+    def is_limit(column: str) -> bool:
+        return column.partition(".")[2] in (*_LIMITS, *_LIMITS_ON_ANGLES)
+
+    return unused_notes(unused, str(path), is_weighty=is_limit)

@@ -15,9 +15,9 @@ from supplynet.instances.power.case import MOST_ITERATIONS, NoConvergenceError, 
 from supplynet.instances.power.grid import Complexes
 from supplynet.instances.readers.pandapower.grid import WINDINGS, GridReader, allowed_loading
 from supplynet.instances.readers.pandapower.network_file import NetworkFile
+from supplynet.instances.readers.pandapower.unused import notes_on_unused
 
 _UNMODELLED = ("xward", "dcline", "svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar")
-_OF_OTHER_STUDIES = ("poly_cost", "pwl_cost", "measurement", "group")
 _WITH_LOSSES = ("res_line", "res_trafo", "res_trafo3w", "res_impedance")
 
 
@@ -43,8 +43,7 @@ class PandapowerCase(PowerCase):
         self.numbering = f"A {self._state[0]} is named by its index in net.{self._state[0]}."
         if controllers := len(self._file.column("controller", "object")):
             self.notes.append(f"Controllers ({controllers:,}) are not run, so taps and set points stay as they are.")
-        if unused := [name for name in _OF_OTHER_STUDIES if len(self._net.get(name, ()))]:
-            self.notes.append(f"The tables {', '.join(unused)} are not used.")
+        self.notes += notes_on_unused(self._file, self._net.user_pf_options, origin)
 
     @contextlib.contextmanager
     def _in_pandapower(self) -> Iterator[None]:

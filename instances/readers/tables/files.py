@@ -12,9 +12,18 @@ from typing import Any
 from supplynet.instances.errors import InputError
 from supplynet.instances.files import PathLike, codec_of, decode, read_bytes
 from supplynet.instances.readers.options import Reading
-from supplynet.instances.readers.tables.sheets import HEADER_WITHIN, IsHeader, Row, Sheet, cleaned, is_comment, sheet_of
+from supplynet.instances.readers.tables.sheets import (
+    HEADER_WITHIN,
+    MOST_ROWS,
+    IsHeader,
+    Row,
+    Sheet,
+    cleaned,
+    is_comment,
+    refuse_too_many_rows,
+    sheet_of,
+)
 from supplynet.instances.readers.tables.workbooks import workbook_sheet
-from supplynet.instances.validation import MAX_EDGES, MAX_NODES
 
 _SEPARATORS = ",;\t| "  # in the order in which they are tried
 _TRIED_CHARACTERS = 200_000  # on which a separator is tried
@@ -93,16 +102,14 @@ def _text_sheet_with_geometry(text: str, is_header: IsHeader, origin: str) -> Sh
 def require_few_rows(path: PathLike, what: str) -> None:
     """Refuse a text table of far too many "nodes" or "edges" at once. To read all its cells would take long."""
     data = read_bytes(path)
-    most = (MAX_NODES if what == "nodes" else MAX_EDGES) + HEADER_WITHIN
-    if data.startswith(_ZIP) or data.count(b"\n") <= most:
+    if data.startswith(_ZIP) or data.count(b"\n") <= MOST_ROWS[what]:
         return
     lines = io.TextIOWrapper(io.BytesIO(data), codec_of(data), errors="replace", newline="")
     with contextlib.suppress(csv.Error):  # the reader itself will say what is wrong
         rows = sum(
             1 for cells in csv.reader(lines) if not is_comment(cells or ["#"]) and re.search(r"\w", "".join(cells))
         )
-        if rows > most:
-            raise InputError(f"{path}: {rows:,} rows are past the limit of {most - HEADER_WITHIN:,} {what}. Use fewer.")
+        refuse_too_many_rows(str(path), rows, what)
 
 
 def read_sheet(
@@ -114,6 +121,7 @@ def read_sheet(
     by_title: bool = False,
     with_geometry: bool = False,
     fewest_columns: int = 2,
+    holds_nodes: bool = False,
 ) -> Sheet | None:
     """The table whose header passes the test, or None. In a workbook, sheets whose name matches `title` come first.
 
@@ -121,7 +129,7 @@ def read_sheet(
     """
     data = read_bytes(path)
     if data.startswith(_ZIP) or Path(path).suffix.lower() in (".xlsx", ".xlsm"):
-        return workbook_sheet(data, is_header, str(path), title, by_title, reading.unread_sheets)
+        return workbook_sheet(data, is_header, str(path), title, by_title, reading.unread_sheets, holds_nodes)
     if by_title:
         return None
     text = decode(data, path, reading.encoding, reading.notes)

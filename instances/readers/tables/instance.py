@@ -107,7 +107,8 @@ def sheet_with_roles(
     def is_header_as_named(cells: list[Any]) -> bool:
         return is_header(columns.renamed(cells, roles))
 
-    sheet = read_sheet(path, is_header_as_named, title, reading, with_geometry=with_geometry)
+    holds_nodes = roles == NODE_ROLES
+    sheet = read_sheet(path, is_header_as_named, title, reading, with_geometry=with_geometry, holds_nodes=holds_nodes)
     return sheet and dataclasses.replace(sheet, header=columns.take(sheet.header, roles))
 
 

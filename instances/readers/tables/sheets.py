@@ -8,9 +8,11 @@ from typing import Any
 
 from supplynet.instances.errors import InputError
 from supplynet.instances.readers.values import NumberReader
+from supplynet.instances.validation import MAX_EDGES, MAX_NODES
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 HEADER_WITHIN = 50  # rows that are not empty, which leaves room for a title and remarks
+MOST_ROWS = {"nodes": MAX_NODES, "edges": MAX_EDGES}
 Row = tuple[int, list[Any]]  # its number, and its cells
 IsHeader = Callable[[list[Any]], bool]
 
@@ -62,6 +64,12 @@ def cleaned(cell: str) -> str:
 def is_comment(cells: list[Any]) -> bool:
     first = str(cells[0])
     return first.startswith("# ") or (first.startswith("#") and all(cell == "" for cell in cells[1:]))
+
+
+def refuse_too_many_rows(origin: str, rows: int, what: str) -> None:
+    """For rows of "nodes" or "edges" that are counted before they are read, and so include any title."""
+    if rows > MOST_ROWS[what] + HEADER_WITHIN:
+        raise InputError(f"{origin}: {rows:,} rows are past the limit of {MOST_ROWS[what]:,} {what}. Use fewer.")
 
 
 def sheet_of(rows: Iterator[Row], is_header: IsHeader, origin: str, word: str, usual: str | None) -> Sheet | None:

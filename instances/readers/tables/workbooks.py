@@ -9,7 +9,7 @@ from typing import Any
 
 from supplynet.instances.errors import InputError
 from supplynet.instances.files import MAX_BYTES
-from supplynet.instances.readers.tables.sheets import IsHeader, Row, Sheet, cleaned, sheet_of
+from supplynet.instances.readers.tables.sheets import IsHeader, Row, Sheet, cleaned, refuse_too_many_rows, sheet_of
 
 
 class _Workbook:
@@ -24,6 +24,7 @@ class _Workbook:
         settings = b"".join(archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml"))
         # A program that does not calculate sets this, and stores a 0 for each formula.
         self._is_stale = bool(re.search(rb'fullCalcOnLoad="(1|true)"', settings))
+        self._archive = archive
         self._stored = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
         self._written = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=False)
         self.names = [sheet.title for sheet in self._stored.worksheets]
@@ -42,6 +43,11 @@ class _Workbook:
         """Whether there is anything in a sheet."""
         return any(cell != "" for _, cells in self.rows(name) for cell in cells)
 
+    def filled_rows(self, name: str) -> int:
+        """Counted in the sheet's XML, which takes a hundredth of the time that its cells do."""
+        rows = self._archive.read(self._stored[name]._worksheet_path).split(b"row>")
+        return sum(b"v>" in row or b"is>" in row for row in rows)
+
     def rows(self, name: str) -> Iterator[Row]:
         stored = self._stored[name]
         written = self._written[name]
@@ -51,8 +57,27 @@ class _Workbook:
             yield number, list(map(self._cell, *pair))
 
 
+def _sheet(book: _Workbook, name: str, is_header: IsHeader, origin: str, holds_nodes: bool) -> Sheet | None:
+    """A sheet cannot hold too many edges, but it can hold too many nodes."""
+    origin = f"{origin}, sheet {name}"
+
+    def is_header_of_few_rows(cells: list[Any]) -> bool:
+        found = is_header(cells)
+        if found and holds_nodes:
+            refuse_too_many_rows(origin, book.filled_rows(name), "nodes")
+        return found
+
+    return sheet_of(book.rows(name), is_header_of_few_rows, origin, "row", ".")
+
+
 def workbook_sheet(
-    data: bytes, is_header: IsHeader, origin: str, title: str, by_title: bool, unread: dict[str, list[str]]
+    data: bytes,
+    is_header: IsHeader,
+    origin: str,
+    title: str,
+    by_title: bool,
+    unread: dict[str, list[str]],
+    holds_nodes: bool,
 ) -> Sheet | None:
     """The one sheet whose header passes the test. Those whose name matches `title` come first, or alone `by_title`.
 
@@ -64,7 +89,7 @@ def workbook_sheet(
             book = _Workbook(data, origin)
             named = [name for name in book.names if re.match(title, name.strip().casefold())]
             tried = named if named or by_title else book.names
-            found = [sheet_of(book.rows(name), is_header, f"{origin}, sheet {name}", "row", ".") for name in tried]
+            found = [_sheet(book, name, is_header, origin, holds_nodes) for name in tried]
             taken = {name for name, sheet in zip(tried, found, strict=True) if sheet}
             unread[origin] = [name for name in unread.get(origin, book.names) if name not in taken and book.has(name)]
     except InputError:

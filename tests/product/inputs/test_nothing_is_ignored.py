@@ -6,9 +6,11 @@ from pathlib import Path
 import networkx as nx
 import openpyxl
 import pytest
+import scipy.io
 
 import supplynet
 from supplynet import InputError
+from supplynet.instances.readers.tables.sheets import MOST_ROWS
 from truth import CASES
 
 EXAMPLES = Path(__file__).parents[3] / "docs" / "examples"
@@ -173,3 +175,82 @@ def test_a_table_of_too_many_nodes_is_refused_before_its_cells_are_read(run, fla
     status, text = run(f"solve {flags} --gamma 0.5")
     assert status == 2
     assert "600,002 rows are past the limit of 500,000 nodes" in text
+
+
+def test_a_sheet_of_too_many_nodes_is_refused_before_its_cells_are_read(run, monkeypatch):
+    monkeypatch.setitem(MOST_ROWS, "nodes", 10)
+    book = openpyxl.Workbook()
+    for row in [("id", "x", "y", "demand"), *[("a", "b", 1, 2)] * 70]:
+        book.active.append(row)
+    book.active.row_dimensions[200].height = 30  # an empty row that has a style does not count
+    book.save("places.xlsx")
+    status, text = run("solve places.xlsx --gamma 0.5")
+    assert status == 2
+    assert "sheet Sheet: 71 rows are past the limit of 10 nodes" in text
+
+
+@pytest.mark.parametrize("suffix", [".m", ".mat"])
+def test_the_columns_of_a_matpower_case_are_named_if_they_hold_something(tmp_path, suffix):
+    path = tmp_path / f"case{suffix}"
+    tables = {
+        "bus": [[1, 3, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0], [2, 1, 5, 2, 0, 0, 0, 0, 0, 0, 0, 0, 0.9]],
+        "gen": [[1, 0, 0, 0, 0, 0, 0, 1, 0, 0]],
+        "branch": [[1, 2, 0, 0.1, 0, 0, 7, 0, 0, 0, 1, -360, 30]],
+    }
+    if suffix == ".mat":
+        scipy.io.savemat(path, {"mpc": tables})
+    else:
+        rows = {name: "; ".join(" ".join(map(str, row)) for row in table) for name, table in tables.items()}
+        path.write_text("".join(f"mpc.{name} = [{text}];\n" for name, text in rows.items()))
+    notes = supplynet.load(path, gamma=0.5).notes
+    limits = "'bus.VMIN', 'branch.RATE_B', 'branch.ANGMAX'"
+    assert f"Warning: {path}: did not use {limits}, so no limit or price there is heeded." in notes
+    assert f"{path}: did not use 'bus.QD'." in notes
+
+
+def test_a_study_in_python_warns_as_the_command_does():
+    instance = supplynet.load(CASES / "routes/ridge/edges.csv", nodes=CASES / "routes/ridge/nodes.csv", gamma=0.5)
+    studies = [
+        supplynet.compare(instance, formulations=["tree"], starts=1, workers=1),
+        supplynet.sweep(instance, {"gamma": [0.5, 0.6]}, starts=1, workers=1),
+        supplynet.rank_loops(supplynet.solve(instance, starts=1, workers=1), top=0),
+    ]
+    for study in studies:
+        assert "the heights" in warnings_above(study.summary())
+        assert study.summary().count("the heights") == 1
+
+
+@pytest.mark.parametrize(
+    ("vary", "values"), [("max_cost=1kEUR:3kEUR:3", [1000, 2000, 3000]), ("sigma=10%:30%:3", [0.1, 0.2, 0.3])]
+)
+def test_a_range_may_have_a_unit(vary, values):
+    sweep = supplynet.sweep(supplynet.load("five-node"), vary, starts=1, workers=1)
+    assert [point["value"] for point in sweep.points] == values
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("sweep five-node --vary max_cost=1kEUR:3MEUR:3", "both ends in one unit"),
+        ("sweep five-node --vary gamma=10%:90%:3", "'%' is no unit for it"),
+        ("sweep five-node --vary max_dissipation=1kW:2kW:3", "'kW' is no unit for it"),
+        ("solve five-node --budget 5kEUR", "a sum of money as --max-cost"),
+    ],
+)
+def test_a_unit_that_cannot_be_converted_is_refused_by_name(run, command, cause):
+    status, text = run(command)
+    assert status == 2
+    assert cause in text
+
+
+def test_an_id_that_was_written_as_a_decimal_is_pointed_to_its_node(run):
+    Path("edges.csv").write_text("from,to\n0.0,200\n")
+    Path("nodes.csv").write_text("id,source,demand\n0,yes,\n200,no,1\n")
+    assert "unknown node '0.0'. Did you mean '0'?" in run(f"solve {TABLES} --gamma 0.5")[1]
+
+
+def test_an_empty_length_beside_others_gets_a_warning(run):
+    Path("edges.csv").write_text("from,to,length\na,b,120\nb,c,\n")
+    Path("nodes.csv").write_text("id,source,demand\na,yes,\nb,no,1\nc,no,1\n")
+    text = run(f"solve {TABLES} --gamma 0.5 --starts 1 --workers 1")[1]
+    assert "line 3: length is empty, and taken as 1." in warnings_above(text)

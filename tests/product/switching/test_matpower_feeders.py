@@ -247,7 +247,7 @@ def test_a_line_to_an_isolated_bus_draws_no_charging_current(tmp_path):
     text = (CASES / "tie.m").read_text().replace("mpc.bus = [", "mpc.bus = [9 4 0 0 0 0 1 1 0 110 1 1.1 0.9;")
     (tmp_path / "c.m").write_text(text.replace("0 0 0 -360 360;", "0 0 0 -360 360; 2 9 1 1 0.5 0 0 0 0 0 1 0 0;"))
     found = supplynet.reconfigure(tmp_path / "c.m", switchable=[2, 3], **QUICK)
-    assert not any(note.startswith("Warning") for note in found.notes)
+    assert not any("own power flow" in note for note in found.notes)
     assert found.loss_kw == pytest.approx(supplynet.reconfigure(CASES / "tie.m", **QUICK).loss_kw)
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 
 import networkx as nx
 import numpy as np
@@ -143,3 +144,29 @@ def test_a_network_that_cannot_be_used_is_refused_with_its_cause(pp, tmp_path):
     assert "does not converge" in refusal(lambda net: pp.create_load(net, 4, 900))
     assert "has a dcline in service" in refusal(lambda net: pp.create_dcline(net, 2, 6, 1, 0, 0, 1, 1))
     assert "Put a switch on each such loop" in refusal(lambda net: pp.create_line(net, 1, 3, 1, CABLE))
+
+
+def test_a_column_is_named_as_unused_exactly_if_no_power_flow_reads_it(pp, tmp_path):
+    net = ring(pp)
+    net.switch["in_ka"] = 0.4
+    net.load["tariff_zone"] = 3.0
+    net.load["sn_mva"] = 5.0
+    net.sgen["max_q_mvar"] = 0.1
+    pp.create_poly_cost(net, 0, "sgen", 10)
+    pp.to_json(net, tmp_path / "net.json")
+    notes = supplynet.reconfigure(tmp_path / "net.json", **QUICK).notes
+    warned = " ".join(note for note in notes if note.startswith("Warning"))
+    named = set(re.findall(r"'(\w+)\.(\w+)'", " ".join(notes)))
+    assert all(name in warned for name in ("switch.in_ka", "load.tariff_zone", "sgen.max_q_mvar", "poly_cost"))
+    assert "tap_max" not in warned
+    assert {("load", "sn_mva"), ("trafo", "tap_max")} <= named
+
+    def flow(network):
+        pp.runpp(network, numba=False)
+        return [*network.res_bus.vm_pu, *network.res_line.loading_percent, *network.res_trafo.loading_percent]
+
+    before = flow(net)
+    for table, column in named:
+        if net[table][column].dtype.kind in "if":
+            net[table][column] *= 2
+    assert flow(net) == pytest.approx(before)
