@@ -11,9 +11,9 @@ from scipy.optimize import differential_evolution
 from sizing_cases import HEADER, Case, Runs
 
 from harness import WORKERS, Store, table, write_page
-from supplynet.instances.readers.epanet.sizing_options import SizingOptions, request_of
-from supplynet.instances.readers.epanet.sizing_problem import sizing_problem
-from supplynet.instances.readers.epanet.water_file import WaterFile
+from supplynet.instances.sizing.arguments import SizingOptions, request_of
+from supplynet.instances.sizing.posing import sizing_problem
+from supplynet.instances.sizing.water_file import WaterFile
 from supplynet.solvers.sizing.simulator import Simulator
 from supplynet.solvers.sizing.sized_network import OutOfTime
 

@@ -11,28 +11,28 @@ from supplynet.instances import percentages as _percentages
 __version__ = "0.2.0"
 
 if TYPE_CHECKING:
-    from supplynet.analysing import Analysis, analyse, load_analysis
-    from supplynet.checks.verdicts import check
-    from supplynet.formulation import Formulation
+    from supplynet.analysis.solving import Analysis, analyse, load_analysis
+    from supplynet.design.checks.verdicts import check
+    from supplynet.design.result import Result, load_result
     from supplynet.instances.document import from_dict
     from supplynet.instances.errors import InputError, SolverError
     from supplynet.instances.generators import generate
+    from supplynet.instances.loading import from_networkx, load
     from supplynet.instances.model import Instance
-    from supplynet.instances.readers.loading import from_networkx, load
     from supplynet.models.ampl_files import write_nl
+    from supplynet.models.formulation import Formulation
     from supplynet.models.handing_out import cvxpy_model, pyomo_model
     from supplynet.models.near_tree import near_tree_points
     from supplynet.models.solutions import evaluate, result_from, solve_model
-    from supplynet.reconfiguring import Reconfiguration, load_reconfiguration, reconfigure
-    from supplynet.result import Result, load_result
-    from supplynet.sizing import Sizing, load_sizing, size
+    from supplynet.output.tables import save_instance
+    from supplynet.sizing.solving import Sizing, load_sizing, size
     from supplynet.solving import relax, solve
     from supplynet.studies.comparison import Comparison, compare
     from supplynet.studies.figures import reproduce
     from supplynet.studies.ranking import LoopRanking, rank_loops
     from supplynet.studies.sweep_result import Sweep, load_sweep
     from supplynet.studies.sweeping import loop_onsets, sweep
-    from supplynet.writers.exports import save_instance
+    from supplynet.switching.solving import Reconfiguration, load_reconfiguration, reconfigure
 
 # Each name is imported when first used, so that `supplynet --help` does not wait for the solvers.
 _HOMES = {
@@ -104,7 +104,7 @@ __all__ = [
 
 
 def _dissipation_today(instance: "Instance") -> float | None:
-    from supplynet.as_built import dissipation_as_built
+    from supplynet.design.as_built import dissipation_as_built
 
     return dissipation_as_built(instance)
 

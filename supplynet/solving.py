@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from supplynet.arguments import (
+from supplynet.design.arguments import (
     given_design,
     require_any_instance,
     require_fit,
@@ -17,39 +17,39 @@ from supplynet.arguments import (
     require_instance,
     require_start_kind,
 )
-from supplynet.as_built import design_as_built
-from supplynet.assembly import result_of, result_of_solve, start_record
-from supplynet.checks.duration import check_seconds
-from supplynet.formulation import Formulation
-from supplynet.formulations.priced.network import priced_network_of
+from supplynet.design.as_built import design_as_built
+from supplynet.design.assembly import result_of, result_of_solve, start_record
+from supplynet.design.checks.duration import check_seconds
+from supplynet.design.plan_flows import power_flow_seconds, with_power_flows
+from supplynet.design.result import Result
+from supplynet.design.solver_choice import Log, Writer, logging_to, solver_of
+from supplynet.formulations.routing.network import routing_network_of
 from supplynet.instances.errors import InputError, quoted
 from supplynet.instances.files import PathLike
 from supplynet.instances.model import Floats, Instance
-from supplynet.instances.readers.catalogued import with_catalogue
+from supplynet.instances.routing.with_catalogue import with_catalogue
 from supplynet.instances.validation import switch
-from supplynet.model_assembly import result_of_custom_run
-from supplynet.plan_flows import power_flow_seconds, with_power_flows
-from supplynet.priced_assembly import result_of_priced
-from supplynet.progress import despite_interrupt
-from supplynet.result import Result
-from supplynet.runs import SMALL_EDGES, RunRequest
-from supplynet.solver_choice import Log, Writer, logging_to, solver_of
-from supplynet.solvers.backends.solver import BUNDLED, Solver
-from supplynet.solvers.choice import problem_of
-from supplynet.solvers.custom_run import CustomRun
-from supplynet.solvers.driver import SolveRequest, SolveRun
-from supplynet.solvers.methods.custom import Custom
-from supplynet.solvers.methods.interface import ANNEALED, SMOOTHED, Settings
-from supplynet.solvers.methods.named import Kron
-from supplynet.solvers.methods.table import formulation_for, method_for
+from supplynet.models.assembly import result_of_custom_run
+from supplynet.models.formulation import Formulation
+from supplynet.routing.assembly import routes_of
+from supplynet.runs.progress import despite_interrupt
+from supplynet.runs.request import SMALL_EDGES, RunRequest
+from supplynet.solvers.bridges.solver import BUNDLED, Solver
+from supplynet.solvers.design.choice import problem_of
+from supplynet.solvers.design.custom_run import CustomRun
+from supplynet.solvers.design.driver import SolveRequest, SolveRun
+from supplynet.solvers.design.methods.custom import Custom
+from supplynet.solvers.design.methods.interface import ANNEALED, SMOOTHED, Settings
+from supplynet.solvers.design.methods.named import Kron
+from supplynet.solvers.design.methods.table import formulation_for, method_for
+from supplynet.solvers.design.problem import Problem
+from supplynet.solvers.design.warm_up import loaders_for
 from supplynet.solvers.multistart.portable import Portable, raising_users_errors
 from supplynet.solvers.outcome import Outcome
 from supplynet.solvers.physics.descent import TIGHT
-from supplynet.solvers.priced.driver import PricedRun
-from supplynet.solvers.priced.feasibility import Obstacles, require_routes
-from supplynet.solvers.priced.warm_up import priced_loaders
-from supplynet.solvers.problem import Problem
-from supplynet.solvers.warm_up import loaders_for
+from supplynet.solvers.routing.driver import RoutingRun
+from supplynet.solvers.routing.feasibility import Obstacles, require_routes
+from supplynet.solvers.routing.warm_up import routing_loaders
 
 _TINY_EDGES = 50  # up to which a start of any formulation takes a fraction of a second
 
@@ -245,14 +245,14 @@ def _solve_at_prices(instance: Instance, request: RunRequest, formulation: str, 
     if formulation not in ("auto", "tree"):
         raise InputError(f"{instance.name}: formulation {formulation} does not apply to a catalogue. Use auto or tree.")
     require_routes(instance)
-    network = priced_network_of(instance)
+    network = routing_network_of(instance)
     by_model = formulation == "tree"
     obstacles = Obstacles(instance, network)
     obstacles.require_none_evident()
     is_small = len(network.tail) <= SMALL_EDGES
-    with request.running(priced_loaders(network, certify), network.objective, is_small=is_small) as options:
-        run = PricedRun(network, obstacles, options, certify, by_model).run()
-        return despite_interrupt(result_of_priced, instance, run, "tree" if by_model else "tree search")
+    with request.running(routing_loaders(network, certify), network.objective, is_small=is_small) as options:
+        run = RoutingRun(network, obstacles, options, certify, by_model).run()
+        return despite_interrupt(routes_of, instance, run, "tree" if by_model else "tree search")
 
 
 def relax(instance: Instance, start: Result | Floats) -> Result:

@@ -13,7 +13,7 @@ from scipy.optimize import minimize
 
 import supplynet
 from supplynet.instances.serialising import to_dict
-from supplynet.solvers.design.relaxation import FixedPoint
+from supplynet.solvers.design.search.relaxation import FixedPoint
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 CASES = Path(__file__).parent / "cases"

@@ -5,7 +5,7 @@ from statistics import median
 
 from harness import Record, table, write_page
 from starts.contest import Contest
-from supplynet.solvers.backends.ipopt import ipopt_route
+from supplynet.solvers.bridges.ipopt import ipopt_route
 
 _KINDS = ("smoothed", "random", "peer")
 _HEADS = ("`smoothed`", "`random`", "`multistart`")

@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 
 from supplynet.formulations.sizing.fits import CatalogueFit, fit_catalogue, log_sizes, polynomial
 from supplynet.formulations.sizing.loading_condition import LoadingCondition
-from supplynet.instances.water.problem import SizingProblem
+from supplynet.instances.sizing.problem import SizingProblem
 
 _STEEPNESS = 0.25  # of log diameter, over which the price of replacing a pipe rises from 0 to about its full amount
 _CREEP = 0.02  # m/s, below which head loss is smoothed

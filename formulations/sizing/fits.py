@@ -6,7 +6,7 @@ import numpy as np
 
 from supplynet.formulations.sizing.head_loss import area, head_loss
 from supplynet.instances.model import Floats
-from supplynet.instances.water.problem import SizingProblem
+from supplynet.instances.sizing.problem import SizingProblem
 
 NEXT_TO_NONE = 0.25  # of the smallest size: the diameter that stands for a pipe left out
 _LOSS_EXPONENT = 5  # a given flow loses head about like the diameter to minus this power, under any of the three laws

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from supplynet.instances.epanet.units import CHEZY_MANNING, HAZEN_WILLIAMS
 from supplynet.instances.model import Floats, Ints
-from supplynet.instances.water.problem import SizingProblem
-from supplynet.instances.water.units import CHEZY_MANNING, HAZEN_WILLIAMS
+from supplynet.instances.sizing.problem import SizingProblem
 
 _TWO_G = 2 * 32.2 * 0.3048
 _LEAST_FLOW = 1e-12  # m³/s, which keeps the slope finite

@@ -9,7 +9,7 @@ import numpy as np
 from supplynet.instances import strict_json
 from supplynet.instances.power.case import NoConvergenceError, Operation, PowerCase, Scenarios
 from supplynet.instances.power.grid import Grid
-from supplynet.instances.power.problem import ROUNDING, SwitchingProblem
+from supplynet.instances.switching.problem import ROUNDING, SwitchingProblem
 
 
 def figures_of(grid: Grid, operation: Operation) -> dict[str, Any]:

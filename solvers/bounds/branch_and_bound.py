@@ -3,10 +3,10 @@
 import numpy as np
 
 from supplynet.formulations.closed_forms import tree_capacity
-from supplynet.formulations.dominance import without_dominated
-from supplynet.formulations.epigraph import epigraph_model
+from supplynet.formulations.design.dominance import without_dominated
+from supplynet.formulations.design.epigraph import epigraph_model
 from supplynet.formulations.network import Network
-from supplynet.solvers.backends.scip import STATUSES_WITH_A_BOUND, ScipModel
+from supplynet.solvers.bridges.scip import STATUSES_WITH_A_BOUND, ScipModel
 from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, Outcome, failure
 from supplynet.solvers.physics.evaluator import score_of
 

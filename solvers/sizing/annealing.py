@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from supplynet.instances.model import Ints
-from supplynet.instances.water.problem import SizingProblem
+from supplynet.instances.sizing.problem import SizingProblem
 from supplynet.solvers.randomness import log_uniform
 from supplynet.solvers.sizing.local_search import SizeSearch
 from supplynet.solvers.sizing.perturbations import ends_of_design_pipes, meeting

@@ -11,8 +11,8 @@ from supplynet.formulations.sizing.fits import log_sizes
 from supplynet.formulations.sizing.head_loss import area
 from supplynet.formulations.sizing.loading_condition import LoadingCondition
 from supplynet.instances.model import Floats, Ints
-from supplynet.instances.water.problem import SizingProblem
-from supplynet.solvers.backends.pyomo_ipopt import CompiledModel, solve_compiled
+from supplynet.instances.sizing.problem import SizingProblem
+from supplynet.solvers.bridges.pyomo_ipopt import CompiledModel, solve_compiled
 from supplynet.solvers.randomness import log_uniform
 from supplynet.solvers.sizing.perturbations import swapped
 from supplynet.solvers.sizing.simulator import Simulation, Simulator

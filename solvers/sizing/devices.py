@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from supplynet.formulations.sizing.loading_condition import Devices
+from supplynet.instances.epanet.codes import LinkKind, LinkState
 from supplynet.instances.model import Flags, Floats
-from supplynet.instances.water.codes import LinkKind, LinkState
-from supplynet.instances.water.problem import SizingProblem
+from supplynet.instances.sizing.problem import SizingProblem
 
 _PUMP_EXPONENT = 0.8  # of a pump's head in its flow: between a usual curve's 2/3 and a constant power's 1
 _VALVE_EXPONENT = 2  # of an open valve's loss in its flow

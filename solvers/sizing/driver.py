@@ -7,10 +7,10 @@ import time
 import numpy as np
 
 from supplynet.instances.model import Ints
-from supplynet.instances.water.problem import SizingProblem
-from supplynet.instances.water.static_head import too_high
-from supplynet.instances.water.today import liftable, lifted
-from supplynet.instances.water.trial import judge
+from supplynet.instances.sizing.problem import SizingProblem
+from supplynet.instances.sizing.static_head import too_high
+from supplynet.instances.sizing.today import liftable, lifted
+from supplynet.instances.sizing.trial import judge
 from supplynet.solvers.multistart.history import Entry, Stage, by_score
 from supplynet.solvers.multistart.loop import Multistart, RunOptions
 from supplynet.solvers.multistart.population import Population

@@ -4,7 +4,7 @@ import numpy as np
 
 from supplynet.formulations.sizing.whole_sizes import Changes, LinearLimits, whole_size_model
 from supplynet.instances.model import Floats, Ints
-from supplynet.solvers.backends.highs import run_highs
+from supplynet.solvers.bridges.highs import run_highs
 from supplynet.solvers.sizing.tuning import Whole
 
 _TINY = 1e-300  # keeps a divisor positive

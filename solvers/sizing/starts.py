@@ -9,10 +9,10 @@ import numpy as np
 
 from supplynet.formulations.score import Score
 from supplynet.instances.model import Ints
-from supplynet.instances.water.idle import with_standby_routes
-from supplynet.instances.water.limits import passes
-from supplynet.instances.water.problem import SizingProblem
-from supplynet.instances.water.trial import judge
+from supplynet.instances.sizing.idle import with_standby_routes
+from supplynet.instances.sizing.limits import passes
+from supplynet.instances.sizing.problem import SizingProblem
+from supplynet.instances.sizing.trial import judge
 from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, Outcome, failure
 from supplynet.solvers.randomness import generator, log_uniform
 from supplynet.solvers.sizing.annealing import affordable_moves, anneal, anneal_snapshots, can_anneal_snapshots

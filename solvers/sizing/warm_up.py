@@ -1,6 +1,6 @@
 """Loaders for the kernels of a sizing."""
 
-from supplynet.solvers.backends.ipopt import ipopt_route
+from supplynet.solvers.bridges.ipopt import ipopt_route
 from supplynet.solvers.compiling import Loader
 from supplynet.solvers.physics.warm_up import load_elimination, load_pattern
 from supplynet.solvers.sizing.snapshots import load_snapshot_kernels

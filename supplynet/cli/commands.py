@@ -13,31 +13,31 @@ from pathlib import Path
 from typing import Any
 
 import supplynet
+from supplynet.analysis.record import NO_MEASUREMENT, AnalysisRecord
+from supplynet.analysis.summary import ANALYSIS_TYPES, describe_analysed
 from supplynet.cli.start_up import import_pyomo_without_statistics
+from supplynet.design.summary import describe
+from supplynet.design.writers.epanet import epanet_notes, require_epanet
 from supplynet.instances.errors import InputError, NotAnInstanceError, idle_flag
 from supplynet.instances.files import check_target, read_bytes
 from supplynet.instances.inputs import note_input
 from supplynet.instances.model import Instance
 from supplynet.instances.parameters import BOUNDLESS_BUDGET, Parameters
-from supplynet.instances.readers.epanet.sizing_options import SizingOptions
-from supplynet.instances.readers.epanet.water_file import WaterFile
 from supplynet.instances.readers.pandapower.network_file import is_network
+from supplynet.instances.sizing.arguments import SizingOptions
+from supplynet.instances.sizing.water_file import WaterFile
 from supplynet.instances.units.amounts import in_unit, require_plain
 from supplynet.instances.validation import BUDGETS, GAMMAS, MissingGammaError, require_gamma
-from supplynet.records.analysis import NO_MEASUREMENT, AnalysisRecord
-from supplynet.records.run import StoredFile
-from supplynet.records.sizing import SizingRecord
-from supplynet.records.switching import SwitchingRecord
-from supplynet.writers.analysis import ANALYSIS_TYPES, describe_analysed
-from supplynet.writers.epanet import epanet_notes, require_epanet
-from supplynet.writers.exports import DESIGN_PICTURE_TYPES, PICTURE_TYPES, RESULT_TYPES, TABLE_TYPES
-from supplynet.writers.power import MATPOWER_TYPES, require_case_fits, require_plan
-from supplynet.writers.reports import describe
-from supplynet.writers.routes import MAP_TYPES, require_map
-from supplynet.writers.sizing import SIZING_TYPES, require_pipe_map
-from supplynet.writers.sizing_summary import describe_sizing
-from supplynet.writers.switching import SWITCHING_TYPES, case_outputs, describe_switching
-from supplynet.writers.text import check_line, checks_verdict, note_line, printable, with_notes
+from supplynet.output.maps import MAP_TYPES, require_map
+from supplynet.output.power import MATPOWER_TYPES, require_case_fits, require_plan
+from supplynet.output.tables import DESIGN_PICTURE_TYPES, PICTURE_TYPES, RESULT_TYPES, TABLE_TYPES
+from supplynet.output.text import check_line, checks_verdict, note_line, printable, with_notes
+from supplynet.results.storing import StoredFile
+from supplynet.sizing.record import SizingRecord
+from supplynet.sizing.summary import describe_sizing
+from supplynet.sizing.writers import SIZING_TYPES, require_pipe_map
+from supplynet.switching.record import SwitchingRecord
+from supplynet.switching.summary import SWITCHING_TYPES, case_outputs, describe_switching
 
 _OUTPUT_FLAGS = ("out", "plot", "log")
 _FILE_FLAGS = ("nodes", "scenarios", "encoding", "decimal", "tanks_supply", "catalogue", "max_velocity")
@@ -109,7 +109,7 @@ def _with_assumptions(summary: str, notes: Sequence[str]) -> str:
 
 def _deliver(arguments: Namespace, product: Any, notes: Sequence[str] = (), cases: Collection[str] = ()) -> None:
     """Files come first: they must not be lost to a closed pipe. The outputs in `cases` get a switched case."""
-    from supplynet.progress import despite_interrupt
+    from supplynet.runs.progress import despite_interrupt
 
     try:
         for path in _paths(arguments, "out"):
@@ -125,7 +125,7 @@ def _deliver(arguments: Namespace, product: Any, notes: Sequence[str] = (), case
 @contextlib.contextmanager
 def _work(arguments: Namespace) -> Iterator[dict[str, Any]]:
     """The arguments that say how a search is run."""
-    from supplynet.progress import saying_if_compiling
+    from supplynet.runs.progress import saying_if_compiling
 
     import_pyomo_without_statistics()
     with saying_if_compiling():
@@ -218,7 +218,7 @@ def _measured(arguments: Namespace) -> "Instance | supplynet.Result":
 
 
 def analyse(arguments: Namespace) -> int:
-    from supplynet.progress import saying_if_compiling
+    from supplynet.runs.progress import saying_if_compiling
 
     _check_targets(arguments, ANALYSIS_TYPES)
     network = _measured(arguments)
@@ -243,7 +243,7 @@ def _stored(path: str) -> Any:
 
 
 def check(arguments: Namespace) -> int:
-    from supplynet.checks.trust import taken_on_trust
+    from supplynet.results.trust import taken_on_trust
 
     result = _stored(arguments.result)
     if not hasattr(result, "checks"):

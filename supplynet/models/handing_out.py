@@ -3,24 +3,24 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from supplynet.arguments import given_design, require_instance
+from supplynet.design.arguments import given_design, require_instance
+from supplynet.design.result import Result
 from supplynet.formulations.closed_forms import tree_capacity
 from supplynet.instances.errors import InputError, quoted
 from supplynet.instances.model import Floats, Instance
 from supplynet.models.near_tree import EdgeName, tree_and_edge
-from supplynet.result import Result
-from supplynet.solvers.backends.built_edges import scaling_on
-from supplynet.solvers.choice import problem_of
-from supplynet.solvers.methods.table import obstacle
-from supplynet.solvers.models.building import open_model
-from supplynet.solvers.problem import Problem
+from supplynet.solvers.design.choice import problem_of
+from supplynet.solvers.design.drivers.built_edges import scaling_on
+from supplynet.solvers.design.methods.table import obstacle
+from supplynet.solvers.design.models.building import open_model
+from supplynet.solvers.design.problem import Problem
 from supplynet.solvers.randomness import generator
 from supplynet.solving import solve
 
 if TYPE_CHECKING:
     import pyomo.environ as pyo
 
-    from supplynet.formulations.conic import ConicModel
+    from supplynet.formulations.design.conic import ConicModel
 
 _PYOMO_MODELS = ("flow", "kron", "near-tree", "tree")
 
@@ -47,8 +47,8 @@ def _near_tree_model(
     tree: Result | Iterable[EdgeName],
     edge: EdgeName,
 ) -> "pyo.ConcreteModel":
-    from supplynet.formulations.near_tree import close_loop
-    from supplynet.solvers.backends.near_tree import first_capacities, loop_on
+    from supplynet.formulations.design.near_tree import close_loop
+    from supplynet.solvers.design.drivers.near_tree import first_capacities, loop_on
 
     network = problem.network
     loop = close_loop(network, *tree_and_edge(instance, problem, tree, edge))
@@ -65,7 +65,7 @@ def _near_tree_model(
 
 
 def _tree_model(instance: Instance, problem: Problem, start: Result | Floats | None) -> "pyo.ConcreteModel":
-    from supplynet.solvers.models.own_tree import OwnTreeModel
+    from supplynet.solvers.design.models.own_tree import OwnTreeModel
 
     if start is not None:
         raise InputError("The tree model holds every candidate, and needs no start. Leave that out.")

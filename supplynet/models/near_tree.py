@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from supplynet.arguments import require_instance
+from supplynet.design.arguments import require_instance
+from supplynet.design.result import Result
 from supplynet.formulations.network import Network
 from supplynet.instances.errors import InputError, quoted
 from supplynet.instances.model import Flags, Instance
 from supplynet.instances.topology import components, cycle_count
-from supplynet.result import Result
-from supplynet.solvers.choice import problem_of
-from supplynet.solvers.methods.table import obstacle
-from supplynet.solvers.problem import Problem
+from supplynet.solvers.design.choice import problem_of
+from supplynet.solvers.design.methods.table import obstacle
+from supplynet.solvers.design.problem import Problem
 
 if TYPE_CHECKING:  # Pyomo is slow to import
-    from supplynet.solvers.backends.kkt_points import KKTPoint
+    from supplynet.solvers.design.drivers.kkt_points import KKTPoint
 
 EdgeName = int | tuple[Any, Any]
 
@@ -94,8 +94,8 @@ def near_tree_points(instance: Instance, tree: Result | Iterable[EdgeName], edge
     >>> [point.kind for point in points]
     ['minimum', 'saddle', 'minimum']
     """
-    from supplynet.solvers.backends.kkt_points import kkt_points
-    from supplynet.solvers.backends.near_tree import TreeWithLoop
+    from supplynet.solvers.design.drivers.kkt_points import kkt_points
+    from supplynet.solvers.design.drivers.near_tree import TreeWithLoop
 
     require_instance(instance)
     problem = problem_of(instance)

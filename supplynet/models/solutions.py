@@ -8,25 +8,25 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from supplynet.arguments import given_capacity, require_instance
-from supplynet.assembly import result_as_given
+from supplynet.design.arguments import given_capacity, require_instance
+from supplynet.design.assembly import result_as_given
+from supplynet.design.result import Result
+from supplynet.design.solver_choice import Log, logging_to, solver_of
 from supplynet.instances.errors import InputError, SolverError
 from supplynet.instances.files import PathLike
 from supplynet.instances.model import Floats, Instance
 from supplynet.instances.validation import BUDGETS
-from supplynet.model_assembly import model_start_record, result_of_model
-from supplynet.result import Result
-from supplynet.runs import seconds_of
-from supplynet.solver_choice import Log, logging_to, solver_of
-from supplynet.solvers.backends.solver import BUNDLED, printed_text
-from supplynet.solvers.custom_run import report_of
-from supplynet.solvers.models.held import Origin, remedy_for
+from supplynet.models.assembly import model_start_record, result_of_model
+from supplynet.runs.request import seconds_of
+from supplynet.solvers.bridges.solver import BUNDLED, printed_text
+from supplynet.solvers.design.custom_run import report_of
+from supplynet.solvers.design.models.held import Origin, remedy_for
 from supplynet.solvers.outcome import CONVERGED, Outcome
 
 if TYPE_CHECKING:  # Pyomo and CVXPY are slow to import
     import pyomo.environ as pyo
 
-    from supplynet.formulations.conic import ConicModel
+    from supplynet.formulations.design.conic import ConicModel
 
 _ALL_CANDIDATES = (
     "To let the solver choose among all, give your change to solve as extend=. Or make the model with start=, an array "

@@ -12,7 +12,7 @@ from supplynet.instances.errors import InputError, SolverError
 from supplynet.instances.files import PathLike, write_text
 from supplynet.instances.inputs import note_input
 from supplynet.instances.strict_json import check_format
-from supplynet.progress import progress_bar
+from supplynet.runs.progress import progress_bar
 from supplynet.solvers.multistart.pool import Workers
 from supplynet.solvers.outcome import Task
 

@@ -7,24 +7,24 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
-from supplynet.arguments import require_formulation, require_instance, require_start_kind
+from supplynet.design.arguments import require_formulation, require_instance, require_start_kind
+from supplynet.design.result import Result
+from supplynet.design.summary import describe
 from supplynet.instances.errors import SolverError
 from supplynet.instances.files import PathLike
 from supplynet.instances.model import Instance
 from supplynet.instances.serialising import to_dict
 from supplynet.instances.unheeded import warnings_for_a_design
 from supplynet.instances.validation import whole_number
-from supplynet.records.run import Record
-from supplynet.result import Result
-from supplynet.runs import open_workers, seconds_of
-from supplynet.solvers.choice import problem_of
+from supplynet.output.tables import save_table
+from supplynet.output.text import checks_verdict, table, with_notes
+from supplynet.results.storing import Record
+from supplynet.runs.request import open_workers, seconds_of
 from supplynet.solvers.compiling import load_kernels
-from supplynet.solvers.methods.table import FORMULATIONS, obstacle
-from supplynet.solvers.warm_up import loaders_for
+from supplynet.solvers.design.choice import problem_of
+from supplynet.solvers.design.methods.table import FORMULATIONS, obstacle
+from supplynet.solvers.design.warm_up import loaders_for
 from supplynet.solving import solve
-from supplynet.writers.exports import save_table
-from supplynet.writers.reports import describe
-from supplynet.writers.text import checks_verdict, table, with_notes
 
 _FORMATS = {
     "formulation": "",
@@ -119,7 +119,7 @@ class Comparison:
         InputError
             If no formulation gave a design, or the file cannot be written.
         """
-        from supplynet.plots.studies import plot_side_by_side  # matplotlib is slow to import
+        from supplynet.studies.plots.designs import plot_side_by_side  # matplotlib is slow to import
 
         plot_side_by_side(self.instance, self.results, path)
 

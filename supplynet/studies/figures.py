@@ -10,16 +10,16 @@ import numpy as np
 from scipy.stats import pearsonr, spearmanr
 
 import supplynet
+from supplynet.design.result import Result
 from supplynet.instances.errors import InputError, quoted, suggestion
 from supplynet.instances.files import PathLike
 from supplynet.instances.model import Floats, Instance
-from supplynet.plots import paper
-from supplynet.plots.studies import plot_side_by_side
-from supplynet.result import Result
-from supplynet.runs import open_workers
+from supplynet.output.tables import write_json
+from supplynet.runs.request import open_workers
 from supplynet.studies.checkpoint import Study
+from supplynet.studies.plots import paper
+from supplynet.studies.plots.designs import plot_side_by_side
 from supplynet.studies.sweep_result import Sweep
-from supplynet.writers.exports import write_json
 
 Numbers = dict[str, Any]
 _FIVE_NODE = (  # what is fixed, what is varied, and over which range

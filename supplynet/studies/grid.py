@@ -12,8 +12,8 @@ from supplynet.instances.parameters import Parameters, in_units_of
 from supplynet.instances.percentages import is_percentage, one_percent, percentage
 from supplynet.instances.units.amounts import split_amount
 from supplynet.instances.validation import BUDGETS
-from supplynet.records.sweep import PARAMETERS
-from supplynet.solvers.choice import problem_of
+from supplynet.solvers.design.choice import problem_of
+from supplynet.studies.sweep_record import PARAMETERS
 
 Vary = Mapping[str, Iterable[float | str]] | str | Sequence[str]
 MAX_POINTS = 100_000

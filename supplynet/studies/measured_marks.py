@@ -3,13 +3,13 @@
 import dataclasses
 import math
 
-from supplynet.as_built import dissipation_as_built
+from supplynet.analysis.measured import Model, explained, fit_record, measured_of, sigma_of
+from supplynet.design.as_built import dissipation_as_built
 from supplynet.instances.errors import InputError
 from supplynet.instances.model import Instance
 from supplynet.instances.topology import count_loops
-from supplynet.measured import Model, explained, fit_record, measured_of, sigma_of
-from supplynet.records.run import Record
-from supplynet.records.sweep import SweepRecord
+from supplynet.results.storing import Record
+from supplynet.studies.sweep_record import SweepRecord
 
 _LARGEST_LOGARITHM = 600  # of a number that fits a float
 

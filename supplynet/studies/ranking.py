@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from supplynet.arguments import given_design, require_instance
+from supplynet.design.arguments import given_design, require_instance
+from supplynet.design.result import Result
+from supplynet.design.summary import describe
 from supplynet.formulations.grounding import network_of
 from supplynet.formulations.network import Network
 from supplynet.instances.errors import require_kind
@@ -14,16 +16,14 @@ from supplynet.instances.model import Floats, Instance, Ints
 from supplynet.instances.topology import components
 from supplynet.instances.unheeded import warnings_for_a_design
 from supplynet.instances.validation import whole_number
-from supplynet.records.run import Record
-from supplynet.result import Result
+from supplynet.output.tables import save_table
+from supplynet.output.text import table, with_notes
+from supplynet.results.storing import Record
+from supplynet.solvers.design.transitions.break_even import break_even
+from supplynet.solvers.design.transitions.continuation import ALMOST_CONVEX
+from supplynet.solvers.design.transitions.plans import continuation_of
 from supplynet.solvers.physics.evaluator import Evaluator
-from supplynet.solvers.transitions.break_even import break_even
-from supplynet.solvers.transitions.continuation import ALMOST_CONVEX
-from supplynet.solvers.transitions.plans import continuation_of
 from supplynet.studies.sweep_tasks import in_users_units
-from supplynet.writers.exports import save_table
-from supplynet.writers.reports import describe
-from supplynet.writers.text import table, with_notes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -114,7 +114,7 @@ class LoopRanking:
         InputError
             If neither is given, or the file cannot be written.
         """
-        from supplynet.plots.studies import plot_drops  # matplotlib is slow to import
+        from supplynet.studies.plots.designs import plot_drops  # matplotlib is slow to import
 
         plot_drops(self.result, self.rows, path, ax)
 

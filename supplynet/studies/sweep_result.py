@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING
 
 from supplynet.instances.files import PathLike
-from supplynet.records.sweep import SweepRecord, read_sweep
-from supplynet.writers.sweeps import save_sweep, sweep_summary
+from supplynet.studies.sweep_record import SweepRecord, read_sweep
+from supplynet.studies.sweep_summary import save_sweep, sweep_summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -84,7 +84,7 @@ class Sweep(SweepRecord):
         InputError
             If neither is given, or the file cannot be written.
         """
-        from supplynet.plots.sweeps import plot_sweep  # matplotlib is slow to import
+        from supplynet.studies.plots.sweeps import plot_sweep  # matplotlib is slow to import
 
         plot_sweep(self, path, ax)
 

@@ -8,7 +8,7 @@ import numpy as np
 from supplynet.formulations.grounding import network_of
 from supplynet.instances.model import Floats, Instance
 from supplynet.instances.topology import spanning_forest
-from supplynet.records.run import Record
+from supplynet.results.storing import Record
 from supplynet.studies import sweep_tasks as tasks
 from supplynet.studies.checkpoint import Study
 from supplynet.studies.sweep_tasks import Design

@@ -4,18 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from supplynet.assembly import result_of, whole_capacity
+from supplynet.design.assembly import result_of, whole_capacity
 from supplynet.formulations.grounding import network_of
 from supplynet.instances.model import Flags, Floats, Instance
-from supplynet.records.run import Record
+from supplynet.results.storing import Record
+from supplynet.solvers.design.transitions.break_even import LOOP_SIZES
+from supplynet.solvers.design.transitions.continuation import ALMOST_CONVEX, Crossing, Point, same_edges
+from supplynet.solvers.design.transitions.exchange import exchanged
+from supplynet.solvers.design.transitions.folds import fold_of, saddle_of
+from supplynet.solvers.design.transitions.onsets import onsets_of, seeded
+from supplynet.solvers.design.transitions.plans import continuation_of
 from supplynet.solvers.physics.evaluator import evaluate_design, score_of
 from supplynet.solvers.randomness import generator
-from supplynet.solvers.transitions.break_even import LOOP_SIZES
-from supplynet.solvers.transitions.continuation import ALMOST_CONVEX, Crossing, Point, same_edges
-from supplynet.solvers.transitions.exchange import exchanged
-from supplynet.solvers.transitions.folds import fold_of, saddle_of
-from supplynet.solvers.transitions.onsets import onsets_of, seeded
-from supplynet.solvers.transitions.plans import continuation_of
 from supplynet.solving import solve
 
 Setting = dict[str, Any]  # a value for each parameter that is varied

@@ -6,7 +6,8 @@ from concurrent.futures import Executor
 
 import numpy as np
 
-from supplynet.arguments import given_design, require_instance
+from supplynet.design.arguments import given_design, require_instance
+from supplynet.design.result import Result
 from supplynet.instances.errors import InputError
 from supplynet.instances.files import PathLike
 from supplynet.instances.inputs import inputs_of, require_no_input
@@ -14,12 +15,11 @@ from supplynet.instances.model import Floats, Instance
 from supplynet.instances.serialising import to_dict
 from supplynet.instances.units.stated import ColumnUnits, StatedUnits
 from supplynet.instances.validation import BUDGETS, switch, whole_number
-from supplynet.records.run import Record
-from supplynet.result import Result
-from supplynet.runs import open_workers
-from supplynet.solvers.choice import problem_of
+from supplynet.results.storing import Record
+from supplynet.runs.request import open_workers
 from supplynet.solvers.compiling import Loader, load_kernels
-from supplynet.solvers.warm_up import loaders_for
+from supplynet.solvers.design.choice import problem_of
+from supplynet.solvers.design.warm_up import loaders_for
 from supplynet.studies import sweep_tasks as tasks
 from supplynet.studies.checkpoint import Study
 from supplynet.studies.grid import Vary, checked_grids

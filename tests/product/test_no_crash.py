@@ -7,9 +7,9 @@ import sys
 from pathlib import Path
 
 import numpy as np
-import priced
 import pytest
 
+import routing_truth as priced
 import supplynet
 from truth import CASES
 
@@ -140,7 +140,8 @@ def test_a_full_disk_gives_one_line(line, tmp_path):
 def test_a_signal_while_ipopt_asks_for_a_structure_is_raised_after_it(route):
     script = """
 import signal, numpy as np
-from supplynet.solvers.backends import ipopt, nonlinear
+from supplynet.solvers.bridges import ipopt
+from supplynet.solvers.bridges import nonlinear
 
 class Interrupting(ipopt._Parabola):
     calls = 0

@@ -12,7 +12,7 @@ SCRIPT = """
 import gc, sys
 from numba.core.registry import CPUDispatcher
 import supplynet
-from supplynet import runs
+from supplynet.runs import request as runs
 from supplynet.solvers.multistart.pool import Workers
 
 def loaded():

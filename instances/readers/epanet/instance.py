@@ -6,6 +6,9 @@ from typing import Any
 import numpy as np
 
 from supplynet.instances.document import Document
+from supplynet.instances.epanet.codes import Link, LinkKind, Node, NodeKind, Option
+from supplynet.instances.epanet.engine import Project
+from supplynet.instances.epanet.units import PLACEHOLDER, UNITS, Units
 from supplynet.instances.errors import idle_flag, listed
 from supplynet.instances.files import PathLike, read_bytes
 from supplynet.instances.model import Flags, Floats, Ints
@@ -16,9 +19,6 @@ from supplynet.instances.readers.options import Reading
 from supplynet.instances.topology import components
 from supplynet.instances.units.conversion import as_written
 from supplynet.instances.validation import Places, check_size
-from supplynet.instances.water.codes import Link, LinkKind, Node, NodeKind, Option
-from supplynet.instances.water.engine import Project
-from supplynet.instances.water.units import PLACEHOLDER, UNITS, Units
 
 _MOST_STEPS = 8784  # the hours of a leap year, unless one pattern is longer
 

@@ -6,9 +6,9 @@ A fault in what is of no use to the linear model does not stop the reading.
 import re
 from typing import NamedTuple
 
+from supplynet.instances.epanet.engine import EngineError, Fault, Project
 from supplynet.instances.errors import InputError, quoted, suggestion
 from supplynet.instances.readers.epanet.text import LAYOUT, LINKS, NODES, InpFile, is_number
-from supplynet.instances.water.engine import EngineError, Fault, Project
 
 _MOST_WORDS = 40  # that the engine reads on a line
 _LONGEST_ID = 31

@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sizing_truth import ROUGHNESS, Epanet, sizing_problem_of, town
 from supplynet.formulations.sizing.whole_sizes import Changes, LinearLimits, whole_size_model
-from supplynet.solvers.backends.highs import run_highs
+from supplynet.solvers.bridges.highs import run_highs
 from supplynet.solvers.sizing.continuous import ContinuousSizer
 from supplynet.solvers.sizing.simulator import Simulator
 from truth import seeds
-from water import ROUGHNESS, Epanet, sizing_problem_of, town
 
 POWER_LAW_PRICES = "diameter,cost\n" + "".join(f"{size},{size**1.5}\n" for size in (50, 80, 125, 200, 300, 400))
 MAIN = """[JUNCTIONS]

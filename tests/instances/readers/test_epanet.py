@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import supplynet
-from supplynet.instances.water import engine as epanet_engine
+from supplynet.instances.epanet import engine as epanet_engine
 from truth import CASES, SAVED, SHARED, load_bytes, load_case, needs_shared
 
 INP = """[TITLE]

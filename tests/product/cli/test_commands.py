@@ -18,7 +18,7 @@ import pytest
 import supplynet
 from supplynet.instances.files import replacing
 from supplynet.instances.generators import EXAMPLES
-from supplynet.solvers.methods.table import FORMULATIONS
+from supplynet.solvers.design.methods.table import FORMULATIONS
 
 ROOT = Path(__file__).parents[3]
 IDS = ["=SUM(A1)", "$x$", "<b>&</script>", "007", "Köln, 東京"]

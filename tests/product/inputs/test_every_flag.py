@@ -143,8 +143,8 @@ def pose(run, monkeypatch):
     for name in ("solve", "compare", "sweep", "save_instance"):
         monkeypatch.setitem(vars(supplynet), name, stop_with_instance)
     monkeypatch.setitem(vars(supplynet), "analyse", stop_with_analysis)
-    monkeypatch.setattr("supplynet.sizing._search", stop_with_request)
-    monkeypatch.setattr("supplynet.reconfiguring.Linking", stop_with_request)
+    monkeypatch.setattr("supplynet.sizing.solving._search", stop_with_request)
+    monkeypatch.setattr("supplynet.switching.solving.Linking", stop_with_request)
 
     def posed(line):
         try:

@@ -6,7 +6,7 @@ from pyomo.gdp import Disjunction
 from pyomo.mpec import Complementarity, complements
 
 import supplynet
-from supplynet.solvers.backends.rescaled import Rescaled
+from supplynet.solvers.bridges.rescaled import Rescaled
 from truth import dense_dissipation
 
 

@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 import pytest
 
 import supplynet
-from supplynet.solvers.models import descent, engines
+from supplynet.solvers.design.models import descent, engines
 from truth import dense_dissipation, random_instance
 from users import mean_square_flows, objective_nearby
 

@@ -1,7 +1,7 @@
 import pytest
 
 import supplynet
-from water import CATALOGUE, town
+from sizing_truth import CATALOGUE, town
 
 
 @pytest.fixture

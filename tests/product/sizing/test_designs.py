@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import supplynet
+from sizing_truth import CATALOGUE, ROUGHNESS, Epanet, town
 from supplynet.formulations.sizing.head_loss import head_loss
 from supplynet.solvers.multistart.population import Population
 from supplynet.solvers.sizing.simulator import Simulator
 from supplynet.solvers.sizing.tuning import Starts
 from truth import SHARED, needs_shared
-from water import CATALOGUE, ROUGHNESS, Epanet, town
 
 PUMPED = """[JUNCTIONS]
  low 0 0

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 import supplynet
+from sizing_truth import run_in_epanet, sized_text
 from truth import CASES
-from water import run_in_epanet, sized_text
 
 WATER = CASES / "water"
 SIZES = (WATER / "si.csv").read_text()

@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 import pytest
 
 import supplynet
-from water import CATALOGUE, town
+from sizing_truth import CATALOGUE, town
 
 SIZE = "size town.inp --catalogue sizes.csv --min-pressure 30 --workers 1"
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 import supplynet
+from sizing_truth import run_in_epanet, sized_text
 from supplynet.solvers.sizing.tuning import Starts
-from water import run_in_epanet, sized_text
 
 CATALOGUE = {80: 20, 125: 34, 200: 61}
 SIZES = "diameter,cost,roughness\n" + "".join(f"{size},{price},140\n" for size, price in CATALOGUE.items())

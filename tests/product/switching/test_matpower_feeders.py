@@ -9,8 +9,8 @@ import pytest
 from scipy.io import loadmat, savemat
 
 import supplynet
-from feeders import random_case
-from supplynet.solvers.feeders import starts
+from supplynet.solvers.switching import starts
+from switching_truth import random_case
 from truth import SHARED, needs_shared
 
 ROOT = Path(__file__).parents[3]

@@ -8,14 +8,14 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import supplynet
-from supplynet.formulations.dominance import without_dominated
+from supplynet.formulations.design.dominance import without_dominated
 from supplynet.formulations.grounding import network_of
 from supplynet.solvers.bounds import lagrangian
 from supplynet.solvers.bounds.branch_and_bound import branch_and_bound
 from supplynet.solvers.bounds.tangent import tangent_bound
-from supplynet.solvers.design.problem import DesignProblem
-from supplynet.solvers.design.relaxation import FixedPoint
-from supplynet.solvers.methods.convex import descend
+from supplynet.solvers.design.methods.convex import descend
+from supplynet.solvers.design.search.problem import DesignProblem
+from supplynet.solvers.design.search.relaxation import FixedPoint
 from supplynet.solvers.outcome import Outcome
 from supplynet.solvers.physics.evaluator import Evaluator
 from truth import best_score, best_tree, instance_of, load_case, random_instance, reference, seeds, wide_instance

@@ -7,18 +7,18 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from priced import FEATURES, least_cost, random_data, random_instance
 
 import supplynet
+from routing_truth import FEATURES, least_cost, random_data, random_instance
 from supplynet.formulations.blocks import blocks_of
-from supplynet.formulations.priced.bills import bill_of
-from supplynet.formulations.priced.network import priced_network_of
+from supplynet.formulations.routing.bills import bill_of
+from supplynet.formulations.routing.network import routing_network_of
 from supplynet.instances.topology import cycle_count
 from supplynet.solvers.bounds.chain_ascent import ascend_on_chains
-from supplynet.solvers.choice import problem_of
+from supplynet.solvers.design.choice import problem_of
+from supplynet.solvers.design.plans.fixed_cost_bound import bound_with_fixed_costs
 from supplynet.solvers.physics.descent import TIGHT
-from supplynet.solvers.plans.fixed_cost_bound import bound_with_fixed_costs
-from supplynet.solvers.priced.chain_costs import CatalogueChainCosts
+from supplynet.solvers.routing.chain_costs import CatalogueChainCosts
 
 SEEDS = st.integers(0, 10**6)
 
@@ -36,7 +36,7 @@ def trees_by_cost(network):
 @settings(max_examples=40)
 @given(SEEDS, st.sets(st.sampled_from(FEATURES), max_size=3))
 def test_from_the_worst_tree_the_branching_finds_and_proves_the_best(seed, features):
-    meshes = blocks_of(priced_network_of(random_instance(seed, features, nodes=8))).meshes
+    meshes = blocks_of(routing_network_of(random_instance(seed, features, nodes=8))).meshes
     assume(meshes and CatalogueChainCosts.applies_to(meshes[0].network))
     block = meshes[0].network
     trees = trees_by_cost(block)

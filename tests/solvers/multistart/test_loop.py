@@ -6,7 +6,7 @@ import pytest
 
 import supplynet
 from supplynet.formulations.score import Score
-from supplynet.solvers.methods import auto
+from supplynet.solvers.design.methods import auto
 from supplynet.solvers.multistart.population import Population
 from supplynet.solvers.outcome import Outcome
 from truth import untimed

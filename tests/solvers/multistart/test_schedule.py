@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import supplynet
-from supplynet.checks.duration import check_seconds
-from supplynet.solvers import driver
-from supplynet.solvers.choice import problem_of
-from supplynet.solvers.methods.auto import Search
+from supplynet.design.checks.duration import check_seconds
+from supplynet.solvers.design import driver
+from supplynet.solvers.design.choice import problem_of
+from supplynet.solvers.design.methods.auto import Search
 from supplynet.solvers.multistart.loop import RunOptions
 from supplynet.solvers.multistart.schedule import Schedule
 from supplynet.solvers.trees.power_law import on_shortest_paths

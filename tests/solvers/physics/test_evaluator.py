@@ -4,13 +4,13 @@ from hypothesis import given
 
 import supplynet
 from supplynet.formulations.grounding import network_of
-from supplynet.solvers.backends.built_edges import scaling_on
-from supplynet.solvers.backends.flow import started_flow_model
-from supplynet.solvers.backends.kron import started_kron_model
-from supplynet.solvers.backends.pyomo_ipopt import CompiledModel
-from supplynet.solvers.backends.reduced import ReducedModel
-from supplynet.solvers.design.problem import DesignProblem
-from supplynet.solvers.design.relaxation import FixedPoint
+from supplynet.solvers.bridges.pyomo_ipopt import CompiledModel
+from supplynet.solvers.design.drivers.built_edges import scaling_on
+from supplynet.solvers.design.drivers.flow import started_flow_model
+from supplynet.solvers.design.drivers.kron import started_kron_model
+from supplynet.solvers.design.drivers.reduced import ReducedModel
+from supplynet.solvers.design.search.problem import DesignProblem
+from supplynet.solvers.design.search.relaxation import FixedPoint
 from supplynet.solvers.physics.evaluator import Evaluator, evaluate_design
 from truth import dense_dissipation, dense_inverse, incidence, moments, random_instance, seeds
 

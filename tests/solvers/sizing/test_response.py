@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
+from sizing_truth import ROUGHNESS, sizing_problem_of, town
 from supplynet.formulations.sizing.whole_sizes import Changes
 from supplynet.solvers.sizing.response import Response
 from supplynet.solvers.sizing.simulator import Simulator
-from water import ROUGHNESS, sizing_problem_of, town
 
 CLOSE_SIZES = "diameter,cost\n147,1\n150,2\n153,3\n"
 FAR_SIZES = "diameter,cost\n100,1\n150,2\n200,3\n"

@@ -3,9 +3,9 @@ import math
 import numpy as np
 import pytest
 
+from sizing_truth import CATALOGUE, sizing_problem_of, town
 from supplynet.solvers.sizing.simulator import Simulator
 from supplynet.solvers.sizing.snapshots import Snapshots
-from water import CATALOGUE, sizing_problem_of, town
 
 
 @pytest.mark.parametrize("cases", [{"fire_flow": 20}, {"damage": 1.0}, {"fire_flow": 10, "max_velocity": 1}])

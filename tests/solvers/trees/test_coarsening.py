@@ -11,7 +11,7 @@ import supplynet
 from supplynet.formulations.closed_forms import tree_weight
 from supplynet.formulations.grounding import network_of
 from supplynet.instances.topology import cycle_count
-from supplynet.solvers.plans.costs import LimitedLaw
+from supplynet.solvers.design.plans.costs import LimitedLaw
 from supplynet.solvers.trees.coarsening import coarsen, random_centres
 from supplynet.solvers.trees.construction import annealed_tree
 from supplynet.solvers.trees.paths import shortest_path_tree

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import supplynet
 from supplynet.formulations.grounding import network_of
-from supplynet.solvers.plans.costs import LimitedLaw
+from supplynet.solvers.design.plans.costs import LimitedLaw
 from supplynet.solvers.trees.adjacency import adjacency_of
 from supplynet.solvers.trees.annealing import Annealer
 from supplynet.solvers.trees.paths import shortest_path_tree

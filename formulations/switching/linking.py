@@ -1,0 +1,233 @@
+"""From a grid with switches to a feeder: which buses are one node, and which branches are one link.
+
+A switch at the end of a line becomes a link of its own, to a node that stands for that end. So a line that is open at
+one end stays in the tree, and draws its charging current from the other.
+"""
+
+import math
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from supplynet.formulations.switching.feeder import Feeder, Links, Nodes, Ratings
+from supplynet.instances.errors import InputError, listed
+from supplynet.instances.model import Flags, Ints
+from supplynet.instances.power.case import KW_PER_MW
+from supplynet.instances.power.grid import Place, Switch
+from supplynet.instances.switching.problem import ROUNDING, SwitchingProblem
+from supplynet.instances.topology import components
+
+_OTHER_END = {Place.TAIL: Place.HEAD, Place.HEAD: Place.TAIL, Place.WHOLE: Place.WHOLE}
+_COUPLER = (1.0, 0j, 0j, 0j)  # the tap, the impedance and the shunts of a switch
+
+
+class _Gate(NamedTuple):
+    """All the switches at one place of a branch."""
+
+    closed: bool
+    switches: tuple[int, ...] = ()  # that must change for it to change; none if it cannot
+
+    @property
+    def is_always_closed(self) -> bool:
+        return self.closed and not self.switches
+
+
+class _Member(NamedTuple):
+    """One of the branches that run in parallel."""
+
+    branch: int
+    is_reversed: bool
+
+
+class _Link(NamedTuple):
+    tail: int
+    head: int
+    gate: _Gate
+    members: tuple[_Member, ...] = ()  # none for a switch
+
+
+class Linking:
+    """Makes the `feeder` of a problem. `notes` say what was assumed."""
+
+    def __init__(self, problem: SwitchingProblem) -> None:
+        self._problem = problem
+        self._grid = problem.grid
+        self._branches = problem.grid.branches
+        self._admittances = self._branches.admittances()
+        self.notes: list[str] = []
+        self._switches: dict[tuple[int, Place], list[Switch]] = defaultdict(list)
+        for switch in self._grid.switches:
+            self._switches[switch.branch, switch.place].append(switch)
+        chosen = problem.request.switchable
+        self._switchable = {switch.id for switch in self._grid.switches} if chosen is None else set(chosen)
+        self._conducts = self._grid.conducting() & problem.supplied[self._branches.tail]
+        self._node_of_bus = self._merged_buses()
+        self._node_count = int(self._node_of_bus.max()) + 1
+        self._links = [link for members in self._parallel_groups() for link in self._links_of(members)]
+        self.feeder = self._feeder()
+
+    def _gate(self, branch: int, place: Place) -> _Gate:
+        """To open it takes one switch, and to close it takes all that are open."""
+        ends = {Place.TAIL: self._branches.tail, Place.HEAD: self._branches.head}
+        if place in ends and not self._problem.supplied[ends[place][branch]]:
+            return _Gate(closed=False)
+        switches = self._switches.get((branch, place), [])
+        if opened := tuple(switch.id for switch in switches if not switch.closed):
+            return _Gate(False, opened if self._switchable.issuperset(opened) else ())
+        return _Gate(True, tuple(switch.id for switch in switches if switch.id in self._switchable)[:1])
+
+    def _common_gate(self, members: list[_Member], place: Place) -> _Gate:
+        """Branches in parallel open together, if each can."""
+        gates = [self._gate(branch, _OTHER_END[place] if is_reversed else place) for branch, is_reversed in members]
+        switches = [switch for gate in gates for switch in gate.switches]
+        return _Gate(gates[0].closed, tuple(switches) if all(gate.switches for gate in gates) else ())
+
+    def _merged_buses(self) -> Ints:
+        """Buses are one node if a coupler joins them that must stay closed. One without supply gets -1."""
+        branches = self._branches
+        couplers = np.flatnonzero(self._conducts & (branches.impedance == 0))
+        fixed = [b for b in couplers.tolist() if self._gate(b, Place.WHOLE).is_always_closed]
+        label = components(len(self._grid.buses.ids), branches.tail[fixed], branches.head[fixed])
+        supplied = self._problem.supplied
+        node = np.full(len(label), -1)
+        node[supplied] = np.unique(label[supplied], return_inverse=True)[1]
+        return node
+
+    def _parallel_groups(self) -> list[list[_Member]]:
+        """Branches that are closed side by side today act as one. Every other branch is a group of its own."""
+        tail = self._node_of_bus[self._branches.tail].tolist()
+        head = self._node_of_bus[self._branches.head].tolist()
+        groups: dict[object, list[_Member]] = defaultdict(list)
+        for b in np.flatnonzero(self._branches.in_service).tolist():
+            if self._conducts[b] and tail[b] == head[b] and self._branches.impedance[b] == 0:
+                continue  # a coupler within a node
+            group = groups[frozenset((tail[b], head[b])) if self._conducts[b] else b]
+            group.append(_Member(b, bool(group) and tail[b] != tail[group[0].branch]))
+        if parallel := [group for group in groups.values() if len(group) > 1]:
+            names = (" with ".join(self._branches.names[b] for b, _ in group) for group in parallel)
+            self.notes.append(f"Branches that run in parallel today count as one, and stay so: {listed(names, 2)}.")
+        return list(groups.values())
+
+    def _links_of(self, members: list[_Member]) -> list[_Link]:
+        first = members[0].branch
+        ends = self._node_of_bus[[self._branches.tail[first], self._branches.head[first]]].tolist()
+        whole = self._common_gate(members, Place.WHOLE)
+        gates = [self._common_gate(members, place) for place in (Place.TAIL, Place.HEAD)]
+        if not any(gate.closed for gate in gates):  # it is dead, and may be closed at both ends at once
+            can_close = all(gate.switches for gate in gates)
+            whole = _Gate(False, gates[0].switches + gates[1].switches if can_close else ())
+        elif not whole.is_always_closed:
+            whole = whole if min(ends) >= 0 else _Gate(closed=False)
+        else:
+            return self._with_end_switches(members, ends, gates)
+        return [_Link(ends[0], ends[1], whole, tuple(members))] if whole.closed or whole.switches else []
+
+    def _with_end_switches(self, members: list[_Member], ends: list[int], gates: list[_Gate]) -> list[_Link]:
+        links = []
+        terminals = []
+        for node, gate in zip(ends, gates, strict=True):
+            if gate.is_always_closed:
+                terminals.append(node)
+                continue
+            terminals.append(self._node_count)
+            self._node_count += 1
+            if gate.switches:
+                links.append(_Link(node, terminals[-1], gate))
+        return [*links, _Link(terminals[0], terminals[1], _Gate(closed=True), tuple(members))]
+
+    def _circuit_of(self, members: tuple[_Member, ...]) -> tuple[float, complex, complex, complex]:
+        """The tap, impedance and shunts of the one branch whose admittance matrix is the sum of the members'."""
+        branches = self._branches
+        if not members or any(branches.impedance[b] == 0 for b, _ in members):
+            return _COUPLER
+        first = members[0].branch
+        tap = branches.tap[first]
+        if len(members) == 1:
+            return tap, branches.impedance[first], branches.tail_shunt[first], branches.head_shunt[first]
+        at_tail, mutual, at_head = self._admittances
+        series = -tap * sum(mutual[b] for b, _ in members)
+        tail = sum((at_head if is_reversed else at_tail)[b] for b, is_reversed in members)
+        head = sum((at_tail if is_reversed else at_head)[b] for b, is_reversed in members)
+        return tap, 1 / series, tail - series / tap**2, head - series
+
+    def _nodes(self, number: Ints) -> Nodes:
+        """`number` gives each node's place in the feeder."""
+        buses = self._grid.buses
+        supplied = self._problem.supplied
+        node = number[self._node_of_bus[supplied]]
+        demand = self._problem.scenarios.demand
+
+        def over_buses(combine: np.ufunc, values: np.ndarray, start: float) -> np.ndarray:
+            total = np.full((*values.shape[:-1], self._node_count), start, dtype=values.dtype)
+            combine.at(total.T, node, values.T[supplied])
+            return total
+
+        def part(share: np.ndarray) -> np.ndarray:
+            return demand.real * share.real + 1j * demand.imag * share.imag
+
+        current = part(buses.current_share)
+        impedance = part(buses.impedance_share)
+        limits = self._problem.limits
+        return Nodes(
+            power=over_buses(np.add, demand - current - impedance, 0.0),
+            current=over_buses(np.add, current, 0.0),
+            admittance=over_buses(np.add, impedance.conj() + buses.shunt, 0.0),
+            held_voltage=over_buses(np.fmax, buses.held_voltage, np.nan),
+            min_voltage=over_buses(np.maximum, limits.min_voltage - ROUNDING, 0.0),
+            max_voltage=over_buses(np.minimum, limits.max_voltage + ROUNDING, np.inf),
+        )
+
+    def _ratings(self, links: Links) -> Ratings:
+        branches = self._branches
+        at_tail, mutual, at_head = self._admittances
+        members = [(e, *member) for e, link in enumerate(self._links) for member in link.members]
+        link, branch, is_reversed = np.array(members, dtype=np.int64).reshape(-1, 3).T
+        tail = np.where(is_reversed, links.head[link], links.tail[link])
+        head = np.where(is_reversed, links.tail[link], links.head[link])
+        rating = np.concatenate([branches.tail_rating[branch], branches.head_rating[branch]])
+
+        def rated(of_tails: np.ndarray, of_heads: np.ndarray) -> np.ndarray:
+            return np.concatenate([of_tails, of_heads])[rating < np.inf]
+
+        allowed = self._problem.limits.max_loading[branch] + ROUNDING
+        return Ratings(
+            link=rated(link, link),
+            near=rated(tail, head),
+            far=rated(head, tail),
+            own=rated(at_tail[branch], at_head[branch]),
+            mutual=rated(mutual[branch], mutual[branch]),
+            rating=rating[rating < np.inf],
+            allowed=rated(allowed, allowed),
+            is_by_power=branches.is_rated_by_power,
+        )
+
+    def _feeder(self) -> Feeder:
+        if not self._links:
+            raise InputError(f"{self._problem.case.origin}: no branch leaves a substation. Check the branches' states.")
+        is_substation = np.zeros(self._node_count, dtype=bool)
+        is_substation[self._node_of_bus[self._grid.buses.is_substation]] = True
+        number = np.argsort(np.argsort(is_substation, kind="stable"))
+        tap, impedance, tail_shunt, head_shunt = np.array([self._circuit_of(link.members) for link in self._links]).T
+        tail = number[[link.tail for link in self._links]]
+        head = number[[link.head for link in self._links]]
+        links = Links(tail, head, tap.real.copy(), impedance.copy(), tail_shunt.copy(), head_shunt.copy())
+        is_real_bus = self._problem.supplied & ~self._grid.buses.is_star_point
+        most = self._problem.request.max_changes
+        return Feeder(
+            size=int((~is_substation).sum()),
+            nodes=self._nodes(number),
+            links=links,
+            ratings=self._ratings(links),
+            weights=self._problem.scenarios.weights,
+            is_bus=np.isin(np.arange(self._node_count), number[self._node_of_bus[is_real_bus]]),
+            branch_counts=np.array([len(link.members) for link in self._links]),
+            closed_today=np.array([link.gate.closed for link in self._links]),
+            switches=tuple(link.gate.switches for link in self._links),
+            max_changes=math.inf if most is None else most,
+            base_kw=self._grid.base_mva * KW_PER_MW,
+        )
+
+    def names_of(self, links: Flags) -> list[str]:
+        """Those of the branches in these links."""
+        return [self._branches.names[b] for e in np.flatnonzero(links) for b, _ in self._links[e].members]

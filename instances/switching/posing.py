@@ -1,0 +1,116 @@
+"""From the arguments of `reconfigure` to its problem."""
+
+import time
+from pathlib import Path
+
+import numpy as np
+
+from supplynet.instances.errors import InputError, listed
+from supplynet.instances.files import PathLike, SourceFile, source_file
+from supplynet.instances.inputs import recording_inputs
+from supplynet.instances.model import Floats
+from supplynet.instances.power.case import NoConvergenceError, Operation, PowerCase
+from supplynet.instances.readers.id_lists import Element, IdList, chosen_ids
+from supplynet.instances.readers.matpower.ac_case import MatpowerCase
+from supplynet.instances.readers.options import Reading
+from supplynet.instances.readers.pandapower.ac_case import PandapowerCase
+from supplynet.instances.readers.tables.series import read_scenarios
+from supplynet.instances.switching.problem import SwitchingProblem, SwitchingRequest, scenarios_of
+from supplynet.instances.units.amounts import as_fraction
+from supplynet.instances.units.stated import StatedUnits
+from supplynet.instances.validation import check_size, parameter, whole_number
+
+CASE_KINDS: dict[str, type[PowerCase]] = {".m": MatpowerCase, ".mat": MatpowerCase, ".json": PandapowerCase}
+_SWITCH_HEADINGS = ("switch", "switchid", "branch", "branchid", "line", "lineid", "row", "index")
+_MIN_VOLTAGES = (0.1, 1.5)  # per unit; a number outside is in percent or in kV
+
+
+def require_case_type(path: PathLike) -> str:
+    suffix = Path(path).suffix.lower()
+    if suffix not in CASE_KINDS:
+        raise InputError(f"{path}: unknown kind of file. Give a MATPOWER .m or .mat, or a pandapower .json.")
+    return suffix
+
+
+def read_case(source: SourceFile, origin: str) -> PowerCase:
+    return CASE_KINDS[require_case_type(source.name)](source, origin)
+
+
+def _switchable(case: PowerCase, given: IdList, reading: Reading) -> tuple[int, ...]:
+    known = dict.fromkeys(str(switch.id) for switch in case.grid.switches)
+    element = Element("switch", _SWITCH_HEADINGS, case.numbering)
+    names = chosen_ids(given, known, element, f"{case.origin}: --switchable", reading)
+    if not names:
+        raise InputError(f"{case.origin}: --switchable names no switch. Name some, or leave it out.")
+    return tuple(sorted(set(map(int, names))))
+
+
+def _demands(case: PowerCase, path: PathLike, reading: Reading) -> tuple[Floats, Floats]:
+    """Each bus's demand in each scenario, in MW, and the scenarios' weights."""
+    buses = case.grid.buses
+    index = {name: i for i, name in enumerate(buses.ids)}
+    reading.units.adopt(StatedUnits(demand="MW"))
+    scenarios = read_scenarios(path, set(index), reading) or []
+    check_size(str(path), len(index), 0, len(scenarios))
+    demands = np.zeros((len(scenarios), len(index)))
+    is_named = np.zeros(len(index), dtype=bool)
+    for row, scenario in zip(demands, scenarios, strict=True):
+        columns = [index[name] for name in scenario["demand"]]
+        row[columns] = list(scenario["demand"].values())
+        is_named[columns] = True
+    weights = np.array([scenario["weight"] for scenario in scenarios])
+    if weights.min() < 0 or not weights.any():
+        raise InputError(f"{path}: a weight is negative, or all are 0. Give weights of 0 or more.")
+    own = buses.demand.real * case.grid.base_mva
+    if (left_out := np.flatnonzero(~is_named & ~buses.is_substation & (own != 0))).size:
+        names = listed(buses.ids[bus] for bus in left_out)
+        reading.notes.append(
+            f"Warning: the scenarios leave out bus {names}. The {own[left_out].sum():.4g} MW that the case has there "
+            "are taken as 0. Add a column for each bus that is to keep its demand."
+        )
+    return demands, weights
+
+
+def operation_today(case: PowerCase, request: SwitchingRequest) -> Operation:
+    try:
+        return case.operation(scenarios_of(case.grid, request))
+    except NoConvergenceError as error:
+        if request.demands is None:
+            where = "the file as it is"
+            remedy = "Check the units of its loads and impedances, and that the loads can be supplied."
+        else:
+            where = f"scenario {error.scenario}"
+            total = request.demands[error.scenario - 1].sum()
+            remedy = f"Its demands are taken as MW, and sum to {total:.4g}. Check their unit."
+        raise InputError(
+            f"{case.origin}: {case.library}'s power flow does not converge for {where}. {remedy}"
+        ) from None
+
+
+def switching_problem(
+    path: PathLike,
+    switchable: IdList | None,
+    max_changes: int | None,
+    min_voltage: float | str | None,
+    scenarios: PathLike | None,
+    reading: Reading,
+) -> SwitchingProblem:
+    origin = str(path)
+    require_case_type(path)
+    min_voltage = as_fraction(min_voltage, f"{origin}: min_voltage")
+    request = SwitchingRequest(
+        max_changes=None if max_changes is None else whole_number("max_changes", max_changes, 0),
+        min_voltage=None if min_voltage is None else parameter(origin, "min_voltage", min_voltage, *_MIN_VOLTAGES),
+    )
+    with recording_inputs() as inputs:
+        case = read_case(source_file(path, reading.encoding), origin)
+        if switchable is not None:
+            request = request._replace(switchable=_switchable(case, switchable, reading))
+        if scenarios is not None:
+            demands, weights = _demands(case, scenarios, reading)
+            request = request._replace(demands=demands, weights=weights)
+    reading.note_what_is_left(inputs)
+    begun = time.time()
+    today = operation_today(case, request)
+    seconds = case.seconds_to_read + time.time() - begun
+    return SwitchingProblem(case, request, today, (*case.notes, *dict.fromkeys(reading.notes)), tuple(inputs), seconds)

@@ -1,0 +1,143 @@
+"""Fitting one family of models, with the errors of measurement taken into account.
+
+An error in a width also changes the computed flows, which biases least squares. So further errors of the same size are
+simulated. They shift each statistic about as far again as the real ones did, and that shift is taken off. This is Cook
+and Stefanski's simulation and extrapolation. The scatter of the same simulations gives the intervals, unless whole
+regions of the network disagree by more than that. A jackknife finds out, in which each region in turn counts for less.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.stats import t as student
+
+from supplynet.instances.model import Floats, Ints
+from supplynet.solvers.analysis.families import Family
+from supplynet.solvers.analysis.regression import STEEPEST
+from supplynet.solvers.analysis.simulation import EXACT, ROUNDING, Simulator, Spread
+
+_CONFIDENCE = 0.95
+_NEARLY_EXACT = 1e-14  # a misfit that is within the tolerance of a design
+
+
+class FamilyFit(NamedTuple):
+    family: Family
+    coordinate: float
+    coordinates: tuple[float, float]  # its interval
+    slope: float  # NaN if all loads are alike
+    slopes: tuple[float, float]  # its interval
+    intercept: float
+    r2: float  # the share of the variance of the log widths that the line explains, without weights
+    error: float  # of a log capacity, if the whole scatter is one of measurement
+    inflation: float  # of the standard errors, for what whole regions have in common
+    edges: Ints  # that bear a load
+    freedom: int  # their number, less that of the parameters
+    misfit: Spread  # at the best coordinate
+
+
+def _quantile(freedom: float) -> float:
+    """The standard errors on each side of an interval."""
+    return float(student.ppf((1 + _CONFIDENCE) / 2, max(freedom, 1)))
+
+
+def _plausible(misfit: Spread, best: int, errors: float, inflation: float) -> Ints:
+    """The fine coordinates whose misfit is not clearly above the best.
+
+    On a parabola, a point that lies z standard errors from the least has an excess of z / 2 of that excess's own.
+    """
+    excess = misfit.less(Spread(*(values[..., [best]] for values in misfit)))
+    rounding = ROUNDING * abs(float(misfit.observed[best])) + _NEARLY_EXACT
+    return np.flatnonzero(excess.corrected <= errors / 2 * excess.error(inflation) + rounding)
+
+
+def _at_their_own_best(statistic: Spread, misfit: Spread, plausible: Ints) -> Spread:
+    """Each curve's value where its own misfit is least, near the plausible coordinates.
+
+    A simulation has more error than the data, and may jump to a far minimum that the data rule out.
+    """
+    width = plausible[-1] - plausible[0] + 1
+    first = max(plausible[0] - width, 0)
+    chosen = (first + curves[..., first : plausible[-1] + width].argmin(axis=-1)[..., None] for curves in misfit)
+    return Spread(*(np.take_along_axis(curves, at, -1)[..., 0] for curves, at in zip(statistic, chosen, strict=True)))
+
+
+def _line_through_the_middle(simulator: Simulator, coordinate: float, slope: float) -> tuple[float, float]:
+    """The intercept of the line with this slope, and its r2."""
+    x = simulator.scatter.log_loads([coordinate])[0]
+    y = simulator.scatter.log_capacity
+    residual = y - np.nan_to_num(slope) * x
+    r2 = 1 - residual.var() / y.var() if y.var() > EXACT else float(residual.var() <= EXACT)
+    return float(np.average(residual, weights=simulator.scatter.weight)), float(r2)
+
+
+def _errors_on_each_side(simulator: Simulator, pairs: int) -> float:
+    """Of an interval. Edges of little weight count as less than one observation each."""
+    weight = simulator.scatter.weight
+    effective_edges = weight.sum() ** 2 / (weight @ weight)
+    parameters = len(simulator.edges) - simulator.freedom
+    return _quantile(min(effective_edges - parameters, pairs))
+
+
+def _corrected_coordinate(fine: Floats, plain: float, uncorrected: int, best: int) -> float:
+    """The exact least squares, moved as far as the least of the interpolated misfit moves when it is corrected."""
+    if best != uncorrected and best in (0, len(fine) - 1):
+        return float(fine[best])
+    return float(np.clip(plain + fine[best] - fine[uncorrected], fine[0], fine[-1]))
+
+
+def _slope_and_interval(slope: float, margin: float, along_ridge: Floats) -> list[float]:
+    """The interval also takes in how far the slope moves over the plausible coordinates."""
+    ends = slope + np.array([min(-margin, along_ridge.min()), max(margin, along_ridge.max())])
+    return np.clip([slope, *ends], 0.0, STEEPEST).tolist()
+
+
+def fit_family(family: Family, capacity: Floats, slope: float | None, pairs: int, seed: int) -> FamilyFit:
+    """A `slope` that is given is held. The same seed simulates the same errors for every family."""
+    simulator = Simulator(family, capacity, slope, seed)
+    plain = simulator.least_squares()
+    plain_line = simulator.line_at(plain)
+    error = simulator.size_of_errors(plain)
+    spreads = simulator.spreads(error, pairs)
+    misfit = spreads["misfit"]
+    slopes = spreads["slope"]
+
+    # These two are places among the fine coordinates.
+    uncorrected = int(misfit.observed.argmin())
+    best = int(misfit.corrected.argmin())
+    inflation = simulator.inflation(plain, spreads["free_slope"].simulated[:, uncorrected])
+    errors = _errors_on_each_side(simulator, pairs)
+    plausible = _plausible(misfit, best, errors, inflation)
+    coordinate = _corrected_coordinate(simulator.fine, plain, uncorrected, best)
+    low, high = simulator.fine[plausible[[0, -1]]] if len(plausible) > 1 else (coordinate, coordinate)
+
+    best_slope, least_slope, most_slope = _slope_and_interval(
+        slope=float(plain_line.slope[0] + slopes.corrected[best] - slopes.observed[uncorrected]),
+        margin=errors * float(_at_their_own_best(slopes, misfit, plausible).error(inflation)),
+        along_ridge=slopes.corrected[plausible] - slopes.corrected[best],
+    )
+    intercept, r2 = _line_through_the_middle(simulator, coordinate, best_slope)
+    least = _at_their_own_best(misfit, misfit, plausible)
+    offset = plain_line.misfit[0] - least.observed
+    return FamilyFit(
+        family=family,
+        coordinate=coordinate,
+        coordinates=(min(float(low), coordinate), max(float(high), coordinate)),
+        slope=best_slope,
+        slopes=(least_slope, most_slope),
+        intercept=intercept,
+        r2=r2,
+        error=error,
+        inflation=inflation,
+        edges=simulator.edges,
+        freedom=simulator.freedom,
+        misfit=Spread(*(values + offset for values in least)),
+    )
+
+
+def is_clearly_better(fit: FamilyFit, rival: FamilyFit) -> bool:
+    """Whether its misfit is below the rival's by more than errors of measurement can explain."""
+    shared = min(len(fit.misfit.simulated), len(rival.misfit.simulated))  # simulations with the same errors
+    lead = rival.misfit.observed - fit.misfit.observed
+    error = fit.inflation * np.std(rival.misfit.simulated[:shared] - fit.misfit.simulated[:shared])
+    rounding = ROUNDING * float(rival.misfit.observed) + _NEARLY_EXACT
+    return bool(lead > _quantile(min(fit.freedom, shared // 2)) * error + rounding)

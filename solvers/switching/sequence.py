@@ -1,0 +1,50 @@
+"""The order in which to switch, so that the feeder is radial after each pair."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from supplynet.formulations.switching.feeder import Feeder
+from supplynet.instances.model import Flags
+from supplynet.solvers.switching.local_search import LocalSearch
+from supplynet.solvers.switching.sweep import Flow
+
+_TRIAL_WORK = 20_000  # for the pairs that could come next, in nodes times scenarios
+_FEWEST_TRIALS = 2
+
+
+class Step(NamedTuple):
+    """Close some switches, and then open others. The numbers are those after it, and NaN without a power flow."""
+
+    to_close: tuple[int, ...]
+    to_open: tuple[int, ...]
+    loss: float
+    min_voltage: float
+    meets_limits: bool
+
+
+def _step(feeder: Feeder, before: Flags, after: Flow) -> Step:
+    def switches(links: Flags) -> tuple[int, ...]:
+        return tuple(sorted(switch for link in np.flatnonzero(links) for switch in feeder.switches[link]))
+
+    loss = after.loss if after.has_solution else math.nan
+    lowest = float(np.abs(after.voltage[:, feeder.is_bus]).min()) if after.has_solution else math.nan
+    changed = (switches(after.closed & ~before), switches(before & ~after.closed))
+    return Step(*changed, loss, lowest, after.score.is_feasible)
+
+
+def switching_order(feeder: Feeder, target: Flags) -> list[Step]:
+    """Each pair is the best of those that could come next. If the feeder is meshed, a first step opens its loops."""
+    local = LocalSearch(feeder, math.inf)
+    trials = max(_TRIAL_WORK // local.work_per_flow, _FEWEST_TRIALS)
+    flow = local.flows.of(feeder.tree_preferring(2.0 * feeder.closed_today + target))
+    steps = [_step(feeder, feeder.closed_today, flow)] if (flow.closed != feeder.closed_today).any() else []
+    while (flow.closed != target).any():
+        exchanges = local.exchanges(flow)
+        next_ones = exchanges.ranked(target[exchanges.closes] & ~target[exchanges.opens])[:trials]
+        flows = (local.flows.of(exchanges.applied(number, flow.closed)) for number in next_ones)
+        after = min(flows, key=lambda trial: trial.score)
+        steps.append(_step(feeder, flow.closed, after))
+        flow = after
+    return steps

@@ -1,0 +1,55 @@
+"""From the cheapest tree of a search at real prices to a checked result in the user's units."""
+
+import functools
+import math
+
+import numpy as np
+
+from supplynet.design.assembly import search_record, with_checks
+from supplynet.design.checks.verdicts import false_bound_check
+from supplynet.design.result import Result
+from supplynet.formulations.routing.bills import NO_SIZE, bill_of
+from supplynet.instances.model import Floats, Instance
+from supplynet.instances.unheeded import warnings_for_a_design
+from supplynet.runs.request import record_of, versions
+from supplynet.solvers.routing.driver import RoutingRun
+
+
+def routes_of(instance: Instance, run: RoutingRun, formulation: str) -> Result:
+    assert instance.catalogue is not None
+    network = run.network
+    bill = bill_of(network, run.best.design)
+    built = bill.size != NO_SIZE
+
+    def on_all_edges(values: Floats) -> Floats:
+        full = np.zeros(len(instance.tail))
+        full[network.edges[built]] = values[built]
+        return full
+
+    names: list[str | None] = [None] * len(instance.tail)
+    for edge, size in zip(network.edges[built].tolist(), bill.size[built].tolist(), strict=True):
+        names[edge] = instance.catalogue[size].name
+    cost = run.best.score.value
+    status, notes = run.verdict()
+    certificate = run.certificate
+    result = Result(
+        instance=instance,
+        status=status,
+        dissipation=math.nan,
+        cost=cost,
+        budget=math.nan,
+        loops=0,
+        lower_bound=certificate.bound,
+        bound_method=certificate.method,
+        formulation=formulation,
+        capacity=on_all_edges(np.array([size.max_flow for size in instance.catalogue])[bill.size]),
+        rms_flow=on_all_edges(np.sqrt(bill.mean_square) * network.demand_unit),
+        size=tuple(names),
+        design_flow=on_all_edges(bill.design_flow * network.demand_unit),
+        edge_cost=on_all_edges(bill.cost),
+        checks=tuple(false_bound_check(method, bound, cost) for method, bound in certificate.false_bounds.items()),
+        **record_of(
+            run, functools.partial(search_record, network), [*notes, *warnings_for_a_design(instance)], versions()
+        ),
+    )
+    return with_checks(result)

@@ -1,0 +1,93 @@
+"""What the owner of a network should know about a sizing that passes."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from supplynet.instances.epanet.codes import LinkKind
+from supplynet.instances.errors import idle_flag, listed
+from supplynet.instances.model import Ints
+from supplynet.instances.sizing.choices import NO_NEW_PIPE
+from supplynet.instances.sizing.problem import SizingProblem
+from supplynet.instances.sizing.today import SOURCE_SHIFT, all_demand
+from supplynet.instances.sizing.trial import Verdict
+from supplynet.results.storing import Record
+
+_FAST = 3  # m/s
+_MORE_PUMPING = 1.1  # times today's energy is worth a remark
+_LESS_RESERVE = 0.5  # times the water that a tank holds at its lowest today, likewise
+
+
+def _on_roughness(problem: SizingProblem, design: Ints) -> Iterator[str]:
+    catalogue = problem.catalogue
+    heirs = [
+        f"{pipe.name} ({problem.roughness[pipe.link]:g})"
+        for pipe, row in zip(problem.design_pipes, problem.chosen(problem.choices.row, design), strict=True)
+        if (pipe.is_new or pipe.may_stay) and row != NO_NEW_PIPE and "roughness" not in catalogue[row]
+    ]
+    if heirs:
+        whose = "the old pipe that they replace" if problem.request.replace else "the old pipe beside them"
+        yield (
+            f"New pipes take the roughness of {whose}: {listed(heirs)}. A new pipe is usually smoother, so give the "
+            "catalogue a column roughness."
+        )
+
+
+def _on_pressures(problem: SizingProblem, sized: Verdict) -> Iterator[str]:
+    least = sized.intact.least_pressure / problem.pressure_head
+    below = np.flatnonzero(problem.is_junction & (least < 0))
+    if len(below):
+        places = (f"{problem.ids[node]} ({least[node]:.2f} {problem.pressure_unit})" for node in below)
+        yield (
+            f"Warning: the pressure falls below 0 at {listed(places, len(below))}. That is usual only at a pump's "
+            "suction. No sizing was found that avoids it."
+        )
+    if sized.fires is not None:
+        in_fire = [problem.ids[node] for node in np.flatnonzero((sized.fires.lowest < 0) & (least >= 0))]
+        if in_fire:
+            yield f"Warning: during a fire, the pressure falls below 0 at {listed(in_fire)}, where nothing is drawn."
+    if problem.max_velocity == np.inf and sized.intact.top_speed > _FAST:
+        yield "Water runs at over 3 m/s (10 ft/s), which few utilities allow. --max-velocity sets a limit."
+
+
+def _on_sources(problem: SizingProblem, today: Verdict, sources: Sequence[Record]) -> Iterator[str]:
+    most_change = SOURCE_SHIFT * all_demand(today) / problem.units.flow
+    if shifted := [source["id"] for source in sources if abs(source["flow"] - source["today"]) > most_change]:
+        yield (
+            f"Warning: the supply from {listed(shifted)} changes by more than a fifth of all demand. Check that each "
+            "source can and may give its new flow."
+        )
+
+
+def _on_tanks(problem: SizingProblem, sized: Verdict, today: Verdict) -> Iterator[str]:
+    reserve, reserve_today = (
+        verdict.intact.least_pressure[problem.tanks] - problem.equipment.min_level for verdict in (sized, today)
+    )
+    drawn_down = [
+        f"{problem.ids[tank]} ({reserve[i] / reserve_today[i]:.0%})"
+        for i, tank in enumerate(problem.tanks)
+        if 0 <= reserve[i] < _LESS_RESERVE * reserve_today[i]
+    ]
+    if drawn_down:
+        yield f"Warning: at their lowest, these tanks hold less than half of today's reserve: {listed(drawn_down)}."
+
+
+def _on_pumping(problem: SizingProblem, sized: Verdict, today: Verdict | None) -> Iterator[str]:
+    if problem.request.energy_price is not None:
+        if not (problem.link_kind == LinkKind.PUMP).any():
+            yield idle_flag("--energy-price", "the network has no pump")
+    elif today is not None and sized.operation.mean_power > _MORE_PUMPING * today.operation.mean_power > 0:
+        more = sized.operation.mean_power / today.operation.mean_power - 1
+        yield f"Warning: the pumps use {more:.0%} more energy, which is not in the cost. --energy-price adds it."
+
+
+def notes_on(
+    problem: SizingProblem, design: Ints, sized: Verdict, today: Verdict | None, sources: Sequence[Record]
+) -> list[str]:
+    notes = list(problem.notes)
+    if problem.duties.horizon > problem.duration:
+        notes.append("The day is run twice, to show that the tanks are refilled. The limits hold on both days.")
+    notes += [*_on_roughness(problem, design), *_on_pressures(problem, sized), *_on_pumping(problem, sized, today)]
+    if today is not None:
+        notes += [*_on_sources(problem, today, sources), *_on_tanks(problem, sized, today)]
+    return notes

@@ -1,0 +1,129 @@
+"""A sizing with its verdict, and its JSON format, which holds the network's file and so stands alone."""
+
+import dataclasses
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import numpy as np
+
+from supplynet.instances import strict_json
+from supplynet.instances.errors import InputError
+from supplynet.instances.files import PathLike, SourceFile
+from supplynet.instances.inputs import inputs_of
+from supplynet.instances.model import Ints
+from supplynet.instances.sizing.choices import NO_NEW_PIPE
+from supplynet.instances.sizing.posing import sizing_problem
+from supplynet.instances.sizing.problem import SizingProblem
+from supplynet.instances.sizing.water_file import WaterFile
+from supplynet.results.storing import Checked, Record, StoredFile, source_record
+from supplynet.sizing.stored_request import REMEDY, read_request, request_as_dict
+
+KIND = "sizing"
+_S = TypeVar("_S", bound="SizingRecord")
+_OPTIONAL = ("energy_cost", "total_cost", "idle", "sources")  # keys that a file has only if there is something to say
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SizingRecord(Checked):
+    """The fields of a `Sizing`, which explains them."""
+
+    works: SizingProblem  # released programs may know the problem by this name
+    status: str
+    cost: float
+    pipes: list[Record]
+    junctions: list[Record]
+    after: Record
+    before: Record | None
+    checks: tuple[Record, ...] = ()
+    starts: tuple[Record, ...] = ()
+    seed: int | None = None
+    versions: dict[str, str] = field(default_factory=dict)
+    interrupted: bool = False
+    notes: tuple[str, ...] = ()
+    energy_cost: float | None = None
+    total_cost: float | None = None
+    idle: tuple[str, ...] = ()
+    sources: tuple[Record, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<Sizing {self.works.name!r}: {self.status}, cost={self.cost:.8g}>"
+
+    @property
+    def units(self) -> dict[str, str]:
+        """The network's own units of `length`, `diameter`, `pressure` and `velocity`."""
+        is_metric = self.works.units.length == 1
+        length = "m" if is_metric else "ft"
+        return {
+            "length": length,
+            "diameter": "mm" if is_metric else "in",
+            "pressure": self.works.pressure_unit,
+            "velocity": f"{length}/s",
+        }
+
+    @property
+    def design(self) -> Ints:
+        """The number of each pipe's size, or of the nearest if its diameter is not in the catalogue."""
+        problem = self.works
+        sizes = np.array([row["diameter"] for row in problem.catalogue])
+        rows = np.argmin(np.abs(np.array([[pipe["diameter"]] for pipe in self.pipes]) - sizes), axis=1)
+        rows[[pipe.get("replaced") is False for pipe in self.pipes]] = NO_NEW_PIPE
+        return np.argmax(problem.choices.row == rows[:, None], axis=1)
+
+    def to_dict(self) -> Record:
+        """The sizing in its JSON format, as `save` writes it.
+
+        Returns
+        -------
+        dict
+            Plain values only, with the text of the EPANET file under the key ``network``.
+        """
+        absent = [name for name in _OPTIONAL if getattr(self, name) in (None, ())]
+        return {
+            "format": 1,
+            "kind": KIND,
+            "units": self.units,
+            **self._fields_except(["works", *absent]),
+            "request": request_as_dict(self.works.request),
+            "network": source_record(SourceFile(self.works.name, self.works.content, self.works.encoding)),
+        }
+
+
+def _read_problem(file: StoredFile) -> SizingProblem:
+    network = file.source_file("network")
+    request = read_request(file.data["request"], file.origin)
+    water_file = WaterFile(network.content, f"{file.origin}: network", network.encoding, request.duration)
+    problem = sizing_problem(water_file, request)
+    return dataclasses.replace(problem, name=network.name, inputs=inputs_of(file.origin))
+
+
+def read_sizing(path: PathLike, kind: type[_S]) -> _S:
+    """A sizing's file, as a record of this class."""
+    file = StoredFile(path)
+    if file.data.get("kind") != KIND:
+        raise InputError(f"{path}: this is not a sizing. Make one with: supplynet size NETWORK.inp … --out sizing.json")
+    file.require("status", "cost", "pipes", "junctions", "after", "request", "network")
+    status = file.status()
+    problem = _read_problem(file)
+    pipes = file.records("pipes", ("id",), numbers=("diameter", "cost"))
+    junctions = file.records("junctions", ("id",), numbers=("least_pressure",))
+    same_pipes = [pipe["id"] for pipe in pipes] == [pipe.name for pipe in problem.design_pipes]
+    same_junctions = [junction["id"] for junction in junctions] == [
+        problem.ids[node] for node in np.flatnonzero(problem.is_junction)
+    ]
+    if not (same_pipes and same_junctions):
+        raise InputError(f"{path}: its pipes or junctions differ from those of its network. {REMEDY}")
+    return kind(
+        works=problem,
+        status=status,
+        cost=file.number("cost"),
+        pipes=list(pipes),
+        junctions=list(junctions),
+        after=strict_json.fields(file.data["after"], f"{path}: after", None),
+        before=file.data.get("before"),
+        checks=file.checks(),
+        energy_cost=strict_json.optional_number(file.data, file.origin, "energy_cost"),
+        total_cost=strict_json.optional_number(file.data, file.origin, "total_cost"),
+        idle=tuple(problem.request.idle or ()),
+        sources=file.records("sources", ("id", "today"), numbers=("flow",)),
+        **file.run_record(),
+    )

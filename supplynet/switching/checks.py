@@ -1,0 +1,154 @@
+"""The checks on a choice of switches: a library's power flow of the very file that is written."""
+
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from supplynet.instances.errors import InputError
+from supplynet.instances.power.case import NEGLIGIBLE_KW, NoConvergenceError, Operation
+from supplynet.instances.power.figures import figures_of, switching_figures
+from supplynet.instances.power.grid import Grid
+from supplynet.instances.switching.problem import ROUNDING, SwitchingProblem
+from supplynet.instances.topology import components, loops_between_nodes
+from supplynet.results.checks import NEARLY_EQUAL, Check, close, entry
+from supplynet.results.figures import Leeway, figures_check
+from supplynet.switching.record import SwitchingRecord
+
+_OPTIMAL_GAP = 1e-4  # stated here apart from the solver's own
+SAME_POWER_FLOW = Leeway(NEARLY_EQUAL, NEARLY_EQUAL)
+_SAME_IN_A_STEP = Leeway(1e-4, NEGLIGIBLE_KW)  # whose figures are from the search's own power flow
+_STEPS_WORK = 200_000  # buses times scenarios times steps, which take some seconds
+_BUSES_OF_OVERHEAD = 300  # a power flow takes no less time for fewer
+
+
+class Verdict(NamedTuple):
+    """What the switched file holds, and how it operates. Without convergence there is no operation."""
+
+    grid: Grid
+    operation: Operation | None
+
+
+def judge(problem: SwitchingProblem, changed: Collection[int]) -> Verdict:
+    if not changed:
+        return Verdict(problem.grid, problem.today)
+    switched = problem.case.reread(problem.case.switched_content(changed))
+    try:
+        return Verdict(switched.grid, switched.operation(problem.scenarios))
+    except NoConvergenceError:
+        return Verdict(switched.grid, None)
+
+
+def _loops(problem: SwitchingProblem, grid: Grid) -> int:
+    """With all substations as one node. Branches between the same two busbars count as one."""
+    branches = grid.branches
+    count = len(grid.buses.ids)
+    live = grid.conducting() & grid.supplied()[branches.tail]
+    is_coupler = live & (branches.impedance == 0)
+    switchable = problem.request.switchable
+    is_coupler[[s.branch for s in grid.switches if switchable is None or s.id in switchable]] = False
+    busbar = components(count, branches.tail[is_coupler], branches.head[is_coupler])
+    ends = busbar[np.column_stack([branches.tail, branches.head])[live & ~is_coupler]]
+    return loops_between_nodes(np.isin(np.arange(count), busbar[grid.buses.is_substation]), ends)
+
+
+def operation_checks(problem: SwitchingProblem, verdict: Verdict) -> Iterator[Check]:
+    """Those that a configuration must pass, whatever is said of it."""
+    grid, operation = verdict
+    loops = _loops(problem, grid)
+    yield entry("radial", loops == 0, loops=loops)
+    yield entry("power_flow", operation is not None, library=problem.case.library)
+    if operation is None:
+        return
+    is_supplied = ~np.isnan(operation.lowest)
+    same_buses = (is_supplied == ~np.isnan(problem.today.lowest)).all()
+    yield entry("supply", same_buses, buses=int(is_supplied.sum()))
+    excesses = problem.limits.excess(operation)
+    places = (grid.buses.ids, grid.buses.ids, grid.branches.names)
+    for name, excess, names in zip(("min_voltage", "max_voltage", "loading"), excesses, places, strict=True):
+        worst = int(np.nanargmax(excess))
+        if excess[worst] > -np.inf:
+            yield entry(name, excess[worst] <= ROUNDING, margin=0.0 - float(excess[worst]), at=names[worst])
+
+
+def _switches_check(result: SwitchingRecord, problem: SwitchingProblem, grid: Grid) -> Check:
+    today = set(problem.grid.open_switches)
+    after = set(grid.open_switches)
+    changed = today ^ after
+    request = problem.request
+    as_reported = (sorted(after), sorted(after - today), sorted(today - after)) == (
+        result.open,
+        result.to_open,
+        result.to_close,
+    )
+    are_allowed = request.switchable is None or changed.issubset(request.switchable)
+    are_few = request.max_changes is None or len(changed) <= request.max_changes
+    return entry("switches", as_reported and are_allowed and are_few, changed=len(changed))
+
+
+def same_loss_check(name: str, recomputed: float, reported: float) -> Check:
+    is_same = close(recomputed, reported, NEARLY_EQUAL) or abs(recomputed - reported) < NEGLIGIBLE_KW
+    return entry(name, is_same, recomputed=recomputed, reported=reported)
+
+
+def _steps_check(result: SwitchingRecord) -> Check:
+    """Together the steps make the changes, and they touch no switch twice."""
+    closed, opened = (sorted(str(switch) for step in result.steps for switch in step[key]) for key in ("close", "open"))
+    agrees = (closed, opened) == (sorted(map(str, result.to_close)), sorted(map(str, result.to_open)))
+    return entry("steps", agrees, steps=len(result.steps))
+
+
+def _step_flows_check(result: SwitchingRecord, problem: SwitchingProblem) -> Check:
+    """The feeder is radial after each of the first steps, and has the figures that are stated for it."""
+    work = max(len(problem.grid.buses.ids), _BUSES_OF_OVERHEAD) * len(problem.scenarios.weights)
+    steps = result.steps[: _STEPS_WORK // work]
+    changed: set[int] = set()
+    stored = []
+    true = []
+    for step in steps:
+        changed |= {*step["close"], *step["open"]}
+        verdict = judge(problem, changed)
+        passed = {found["name"]: found["passed"] for found in operation_checks(problem, verdict)}
+        stored.append(step | {"radial": True})
+        true.append({"radial": passed["radial"]})
+        if verdict.operation is not None and step["loss_kw"] is not None:
+            true[-1] |= figures_of(problem.grid, verdict.operation) | {"meets_limits": all(passed.values())}
+    found = figures_check("step_flows", {"steps": stored}, {"steps": true}, _SAME_IN_A_STEP)
+    return found | {"tried": len(steps)} | ({} if steps else {"skipped": True})
+
+
+def switching_checks(result: SwitchingRecord, problem: SwitchingProblem, verdict: Verdict) -> Iterator[Check]:
+    yield _switches_check(result, problem, verdict.grid)
+    yield from operation_checks(problem, verdict)
+    if verdict.operation is not None:
+        yield same_loss_check("loss", verdict.operation.loss_kw, result.loss_kw)
+        lowest = float(np.nanmin(verdict.operation.lowest))
+        is_same = close(lowest, result.min_voltage, NEARLY_EQUAL)
+        yield entry("voltage", is_same, recomputed=lowest, reported=result.min_voltage)
+        true = switching_figures(problem, verdict.grid, verdict.operation)
+        yield figures_check("figures", {name: getattr(result, name) for name in true}, true, SAME_POWER_FLOW)
+    yield _steps_check(result)
+    yield same_loss_check("loss_today", problem.today.loss_kw, result.loss_kw_today)
+    if result.lower_bound is not None or result.status == "optimal":
+        allowed = _OPTIMAL_GAP if result.status == "optimal" else np.inf
+        holds = result.gap is not None and 0 <= result.gap < allowed
+        yield entry("bound", holds, lower_bound=result.lower_bound, objective=result.loss_kw)
+    yield from (found for found in result.checks if found["name"] == "false_bound")
+
+
+def check_switching(result: SwitchingRecord) -> list[Check]:
+    """From the stored file alone."""
+    from supplynet.instances.switching.posing import operation_today, read_case  # only this needs the power extra
+
+    case = read_case(result.source, result.source.name)
+    changed = {*result.to_open, *result.to_close}
+    fits = result.request.demands is None or result.request.demands.shape[1] == len(case.grid.buses.ids)
+    if not (fits and changed.issubset(switch.id for switch in case.grid.switches)):
+        raise InputError(
+            f"{result.source.name}: the result does not fit the case that it holds. Run reconfigure again."
+        )
+    problem = SwitchingProblem(case, result.request, operation_today(case, result.request))
+    checks = list(switching_checks(result, problem, judge(problem, changed)))
+    if result.steps and _steps_check(result)["passed"]:  # a search has no time for these power flows
+        checks.append(_step_flows_check(result, problem))
+    return checks
