@@ -1,4 +1,4 @@
-"""The mathematics: one file for each declarative model, what they share, and the closed forms.
+"""The mathematics: a folder of declarative models for each problem, and the network and closed forms that they share.
 
 Imports `instances`. Reads no file, and calls no solver.
 """

@@ -12,7 +12,7 @@ from supplynet.formulations.cases import flow_variables
 from supplynet.formulations.closed_forms import bridge_strain, root_tree, subtree_sums, tree_mean_square_flow
 from supplynet.formulations.network import Network
 from supplynet.formulations.rounding import negligible_flow, without_rounding
-from supplynet.instances.model import Flags, Floats, Ints
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.instances.topology import bridges, components, spanning_forest
 
 _VARIANCE_ROUNDING = 1e-14  # of the variance behind a node: a smaller difference of such sums is rounding

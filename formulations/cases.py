@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from supplynet.formulations.network import Network
-from supplynet.instances.model import Floats
+from supplynet.instances.arrays import Floats
 from supplynet.instances.topology import components
 
 

@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import breadth_first_order
 from supplynet.formulations.network import Network
 from supplynet.formulations.rounding import negligible_flow, uncertain_flow, without_rounding
 from supplynet.formulations.triangular import solve_triangular
-from supplynet.instances.model import Flags, Floats, Ints
+from supplynet.instances.arrays import Flags, Floats, Ints
 
 _PROHIBITIVE = 1e3  # times a typical weight: no real edge is so much dearer, so a user who gives that means a ban
 

@@ -8,8 +8,9 @@ import numpy as np
 from supplynet.formulations.closed_forms import tree_mean_square_flow
 from supplynet.formulations.limits import LimitedNetwork
 from supplynet.formulations.network import Network
+from supplynet.instances.arrays import Ints
 from supplynet.instances.errors import InputError, fits_a_float
-from supplynet.instances.model import Instance, Ints
+from supplynet.instances.model import Instance
 from supplynet.instances.moments import CorrelatedDemand
 from supplynet.instances.topology import only_routes, reached, spanning_forest
 from supplynet.instances.validation import MAX_DAMAGE_NODES

@@ -9,7 +9,7 @@ import numpy as np
 
 from supplynet.formulations.network import Network
 from supplynet.formulations.score import Score
-from supplynet.instances.model import Flags, Floats
+from supplynet.instances.arrays import Flags, Floats
 
 BUDGET_TOLERANCE = 1e-9  # the fraction by which rounding may exceed a budget
 WORST_OVERRUN = (

@@ -9,11 +9,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from supplynet.formulations.score import Score
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.instances.errors import InputError
-from supplynet.instances.model import Flags, Floats, Ints
 from supplynet.instances.moments import with_noise
+from supplynet.instances.parameters import BUDGETS
 from supplynet.instances.topology import cycle_count
-from supplynet.instances.validation import BUDGETS
 
 _LARGEST_LOGARITHM = 660  # of a design's numbers; a float ends at 709, and sums of them need some room
 

@@ -7,7 +7,7 @@ power of its flow, and 1e-16 to the power 0.1 is 0.03, so that remainder must no
 import numpy as np
 
 from supplynet.formulations.network import Network
-from supplynet.instances.model import Floats
+from supplynet.instances.arrays import Floats
 
 _OF_ALL_DEMAND = 1e-13  # hundreds of roundings, which covers the sums over a large network
 _OF_THE_SMALLEST_DEMAND = 1e-3  # so that no real consumer is left without supply

@@ -3,7 +3,7 @@
 from scipy.sparse import csc_array, sparray
 from scipy.sparse.linalg import splu
 
-from supplynet.instances.model import Floats
+from supplynet.instances.arrays import Floats
 
 
 def solve_triangular(matrix: sparray, right: Floats) -> Floats:

@@ -9,11 +9,14 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
+from supplynet.instances.arguments import parameter
+from supplynet.instances.arrays import Flags
 from supplynet.instances.errors import InputError, idle_flag, listed, quoted, suggestion
-from supplynet.instances.model import Flags, Instance
+from supplynet.instances.model import Instance
+from supplynet.instances.reading_options import MeasuredOptions
 from supplynet.instances.topology import components, reached
 from supplynet.instances.units.amounts import in_unit
-from supplynet.instances.validation import LARGEST, Places, parameter, switch
+from supplynet.instances.validation import LARGEST, Places
 
 WIDEST = "widest"
 _PER_NODE = ("ids", "source", "demand", "std", "position", "max_supply", "elevation", "source_head")
@@ -31,10 +34,11 @@ class Completion(NamedTuple):
     drop_islands: bool = False
 
     @classmethod
-    def of(cls, root: Any, uniform_demand: float | str | None, drop_islands: bool) -> "Completion":
-        """`root` may be one id, several, or None."""
+    def of(cls, options: MeasuredOptions) -> "Completion":
+        """The root may be one id, several, or None."""
+        root = options.root
         roots = [root] if isinstance(root, str | tuple) or not isinstance(root, Iterable) else root
-        return cls(() if root is None else tuple(map(str, roots)), uniform_demand, switch("drop_islands", drop_islands))
+        return cls(() if root is None else tuple(map(str, roots)), options.uniform_demand, bool(options.drop_islands))
 
 
 def _outer_end_of_widest(instance: Instance, origin: str) -> int:

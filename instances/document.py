@@ -7,25 +7,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from supplynet.instances.arguments import parameter
+from supplynet.instances.arrays import Floats
 from supplynet.instances.catalogue import catalogue_from_json
 from supplynet.instances.completion import Completion, completed
 from supplynet.instances.errors import InputError, quoted, suggestion
 from supplynet.instances.files import SourceFile
 from supplynet.instances.inputs import Inputs
-from supplynet.instances.model import Floats, Instance
+from supplynet.instances.model import Instance
 from supplynet.instances.sinks import require_room_for_sinks
 from supplynet.instances.strict_json import check_format, fields, items, number, string
 from supplynet.instances.units.conversion import LENGTH, is_of_kind
 from supplynet.instances.units.stated import ColumnUnits, StatedUnits
-from supplynet.instances.validation import (
-    GAMMAS,
-    MAX_COVARIANCE_NODES,
-    Places,
-    check_size,
-    parameter,
-    require_gamma,
-    validate,
-)
+from supplynet.instances.validation import GAMMAS, MAX_COVARIANCE_NODES, Places, check_size, require_gamma, validate
 
 # The numbers that a node or an edge may have, with their defaults. NaN means that there is none.
 NODE_NUMBERS = {"demand": 0.0, "std": 0.0, "x": math.nan, "y": math.nan}

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from supplynet.instances.arguments import parameter, whole_number
 from supplynet.instances.document import build
 from supplynet.instances.errors import InputError, quoted, suggestion
 from supplynet.instances.model import Instance
 from supplynet.instances.units.amounts import as_fraction
-from supplynet.instances.validation import MOST_SIGMA, Places, check_size, parameter, whole_number
+from supplynet.instances.validation import MOST_SIGMA, Places, check_size
 
 # Positions, and edges as (tail, head, length). The first node is the source.
 Shape = tuple[list[tuple[float, float]], list[tuple[int, int, float]]]

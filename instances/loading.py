@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from supplynet.instances import strict_json
+from supplynet.instances.building import build_with
 from supplynet.instances.completion import Completion
 from supplynet.instances.document import Document, units_of
 from supplynet.instances.errors import InputError, NotAnInstanceError, idle_flag, quoted, suggestion
@@ -13,19 +14,20 @@ from supplynet.instances.files import PathLike, name_of, read_text
 from supplynet.instances.generators import EXAMPLES, example
 from supplynet.instances.inputs import recording_inputs
 from supplynet.instances.model import Instance
-from supplynet.instances.parameters import Parameters, build_with
+from supplynet.instances.options import from_arguments, takes
+from supplynet.instances.parameters import Parameters
 from supplynet.instances.readers.graphs.instance import graph_document
 from supplynet.instances.readers.maps.instance import located, read_map
 from supplynet.instances.readers.maps.stored import LAYER_TYPES
-from supplynet.instances.readers.options import LoadOptions, MapOptions, Reading, require_decimal
+from supplynet.instances.readers.options import LoadOptions, Reading
 from supplynet.instances.readers.pandapower.network_file import is_network
 from supplynet.instances.readers.roles import NamedColumns
 from supplynet.instances.readers.tables.instance import read_tables
 from supplynet.instances.readers.tables.series import read_scenarios
+from supplynet.instances.reading_options import FileOptions, MapOptions, MeasuredOptions, PriceOptions, TextOptions
 from supplynet.instances.routing.with_catalogue import add_units_and_catalogue, as_finally_read
 from supplynet.instances.serialising import to_dict
-from supplynet.instances.units.amounts import in_unit
-from supplynet.instances.validation import Places, switch
+from supplynet.instances.validation import Places
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -77,7 +79,7 @@ def _read_network(path: PathLike, options: LoadOptions) -> Document | None:
         remedy = suggestion(str(path), EXAMPLES) or " Check the path."
         raise InputError(f"{path}: there is no such file or example.{remedy} The examples are: {', '.join(EXAMPLES)}.")
     if suffix in _TABLES:
-        return read_tables(path, options.nodes, reading)
+        return read_tables(path, options.files.nodes, reading)
     if suffix in LAYER_TYPES:
         return None
     if suffix in (".graphml", ".xml", ".gml"):
@@ -88,7 +90,7 @@ def _read_network(path: PathLike, options: LoadOptions) -> Document | None:
     if suffix == ".inp":
         from supplynet.instances.readers.epanet.instance import read_epanet
 
-        return read_epanet(path, options.tanks_supply, reading)
+        return read_epanet(path, options.files.tanks_supply, reading)
     if suffix in (".m", ".mat"):
         from supplynet.instances.readers.matpower.instance import read_matpower
 
@@ -100,7 +102,7 @@ def _read_network(path: PathLike, options: LoadOptions) -> Document | None:
 
 def _require_no_map_options(path: PathLike, options: LoadOptions) -> None:
     """For a file that turned out to be no map."""
-    if options.nodes is not None and Path(path).suffix.lower() not in _TABLES:
+    if options.files.nodes is not None and Path(path).suffix.lower() not in _TABLES:
         raise InputError(f"{path}: --nodes goes with an edge table (.csv, .tsv or .xlsx), or a map. Leave it out.")
     if flags := options.map.flags:
         raise InputError(f"{path}: this file has edges of its own. {' and '.join(flags)} can go with places alone.")
@@ -114,20 +116,27 @@ def _read_document(path: PathLike, options: LoadOptions) -> Document:
     else:
         _require_no_map_options(path, options)
         reading.units.adopt(*units_of(document.data, str(path)))
-        if options.crs is not None:
+        if options.files.crs is not None:
             document.data.pop("crs", None)
-            document.data.update(located(document, options.crs, reading.units.take_position()))
-    if options.tanks_supply and Path(path).suffix.lower() != ".inp":
+            document.data.update(located(document, options.files.crs, reading.units.take_position()))
+    if options.files.tanks_supply and Path(path).suffix.lower() != ".inp":
         reading.notes.append(idle_flag("--tanks-supply", "only an EPANET file has tanks"))
     reading.columns.require_found(str(path))
-    if options.scenarios is not None:
+    if options.files.scenarios is not None:
         nodes = strict_json.items(document.data.get("nodes"), f"{path}: nodes")
         ids = {str(node.get("id")) for node in nodes if isinstance(node, dict)}
         if "scenarios" in document.data:
-            reading.notes.append(f"{options.scenarios} takes the place of the file's own scenarios.")
-        document.data["scenarios"] = read_scenarios(options.scenarios, ids, reading)
+            reading.notes.append(f"{options.files.scenarios} takes the place of the file's own scenarios.")
+        document.data["scenarios"] = read_scenarios(options.files.scenarios, ids, reading)
     add_units_and_catalogue(document, options)
     return document
+
+
+def _reading(arguments: Mapping[str, Any], text: TextOptions, origin: str) -> Reading:
+    measured = from_arguments(MeasuredOptions, arguments)
+    takes_widths = arguments["gamma"] is None and arguments["catalogue"] is None
+    columns = NamedColumns.of(measured.columns, takes_widths, origin)
+    return Reading(text.encoding, text.decimal, [], columns=columns, completion=Completion.of(measured))
 
 
 def _instance_of(
@@ -138,6 +147,7 @@ def _instance_of(
     return as_finally_read(instance, reading)
 
 
+@takes(FileOptions, Parameters, TextOptions, MapOptions, PriceOptions, MeasuredOptions)
 def load(
     path: PathLike,
     *,
@@ -178,48 +188,14 @@ def load(
         A network: .json, an edge table (.csv, .tsv or .xlsx), .graphml, .gml, EPANET's .inp, or MATPOWER's .m or .mat.
         Or the places of a map: a table with coordinates, .geojson, .gpkg, .shp, .zip or .kml. Or an example: "paper",
         "paper-loopy", "five-node", "five-node-damage", "hexagon-19", "hexagon-37" or "delaunay-100".
-    nodes : str or Path, optional
-        The node table of an edge table, or a table of demands that is joined to a map's places by their ids.
-    scenarios : str or Path, optional
-        A table of demand over time.
+    {FileOptions}
     gamma, sigma, damage, budget, max_dissipation, max_cost, reinforce, fixed_cost, sinks, correlation_length : optional
         In place of the file's own, as in `Instance.replace`. Most kinds of file have no `gamma`. They need it here,
         unless they have measured capacities and are only to be analysed.
-    encoding : str, optional
-        Of a file that is not UTF-8, such as "cp1250".
-    decimal : {".", ","}, optional
-        The decimal mark, where a number such as 1,234 would be ambiguous.
-    tanks_supply : bool, default False
-        Take an EPANET file's tanks as sources, and not as stores.
-    sources : str or Path, optional
-        For a map: the points that supply, or the lines of an existing grid.
-    streets : str or Path, optional
-        For a map: the lines that edges follow. Without them, edges run straight between neighbours.
-    demand_column : str, optional
-        For a map: the attribute that holds the demand.
-    crs : str, optional
-        Of coordinates that state none, such as "EPSG:25832", or "planar" for metres on a plane.
-    layers : dict, optional
-        Which of a file's layers has the "places", the "sources" or the "streets", as in ``{"streets": "roads"}``.
-    join_crossings : bool, default False
-        Join the streets that cross. Otherwise one is taken as a bridge.
-    snap : float, optional
-        Join a street that ends within so many metres of another. The default is 0.5.
-    catalogue : str or Path, optional
-        A table of the sizes that can be bought, with the columns `size`, `max_flow`, `cost` and perhaps `loss_cost`.
-        It takes the place of `gamma` and of a budget, and `solve` then finds the cheapest radial network.
-    max_velocity : float or str, optional
-        In m/s, or as "6ft/s". With a column `diameter` in the catalogue, it takes the place of `max_flow`.
-    columns : dict, optional
-        The name of the column or attribute for a role, as in ``{"length": "weight", "radius": "r"}``. The roles are the
-        usual columns, and "radius", "diameter" and "conductance", which each give today's capacity. Without `gamma`
-        and `catalogue`, a column headed radius, diameter or width is taken by itself.
-    root : str or list of str, optional
-        The nodes that supply, besides the file's own sources. "widest" is the outer end of the widest edge.
-    uniform_demand : float, optional
-        The demand of every node that is no source. With it and `root`, an edge table needs no table of nodes.
-    drop_islands : bool, default False
-        Leave out the parts that no source reaches.
+    {TextOptions}
+    {MapOptions}
+    {PriceOptions}
+    {MeasuredOptions}
 
     Returns
     -------
@@ -240,17 +216,16 @@ def load(
     >>> round(plan.max_cost / plan.built_cost, 6)
     0.1
     """
-    require_decimal(decimal)
-    joins = switch("join_crossings", join_crossings)
-    tanks_supply = switch("tanks_supply", tanks_supply)
-    map_options = MapOptions(sources, streets, demand_column, layers or None, joins, in_unit(snap, "m", "snap"))
-    named = NamedColumns.of(columns, takes_widths=gamma is None and catalogue is None, origin=str(path))
-    reading = Reading(
-        encoding, decimal, [], columns=named, completion=Completion.of(root, uniform_demand, drop_islands)
+    arguments = locals()
+    origin = str(path)
+    reading = _reading(arguments, from_arguments(TextOptions, arguments), origin)
+    options = LoadOptions(
+        reading,
+        files=from_arguments(FileOptions, arguments),
+        map=from_arguments(MapOptions, arguments, origin),
+        prices=from_arguments(PriceOptions, arguments),
     )
-    options = LoadOptions(reading, nodes, scenarios, tanks_supply, crs, map_options, catalogue, max_velocity)
-    budgets = (budget, max_dissipation, max_cost)
-    parameters = Parameters(gamma, sigma, damage, *budgets, reinforce, fixed_cost, sinks, correlation_length)
+    parameters = from_arguments(Parameters, arguments)
     with recording_inputs() as inputs:
         document = _read_document(path, options)
     return _instance_of(document, parameters, reading, name_of(path), inputs)
@@ -267,6 +242,7 @@ def _mark_sources(document: Document, graph: "nx.Graph", sources: Any) -> None:
         record["source"] = record["id"] in names
 
 
+@takes(Parameters, PriceOptions, MeasuredOptions)
 def from_networkx(
     graph: "nx.Graph",
     *,
@@ -319,14 +295,12 @@ def from_networkx(
     >>> supplynet.from_networkx(graph, gamma=0.7, sources=[(0, 0)])
     <Instance 'graph': 9 nodes, 12 edges, gamma=0.7>
     """
-    named = NamedColumns.of(columns, takes_widths=gamma is None and catalogue is None, origin="graph")
-    reading = Reading(None, None, [], columns=named, completion=Completion.of(root, uniform_demand, drop_islands))
+    arguments = locals()
+    reading = _reading(arguments, TextOptions(), "graph")
     document = graph_document(graph, "graph", reading)
-    named.require_found("graph")
+    reading.columns.require_found("graph")
     if sources is not None:
         _mark_sources(document, graph, sources)
-    budgets = (budget, max_dissipation, max_cost)
-    parameters = Parameters(gamma, sigma, damage, *budgets, reinforce, fixed_cost, sinks, correlation_length)
     with recording_inputs() as inputs:
-        add_units_and_catalogue(document, LoadOptions(reading, catalogue=catalogue, max_velocity=max_velocity))
-    return _instance_of(document, parameters, reading, "graph", inputs)
+        add_units_and_catalogue(document, LoadOptions(reading, prices=from_arguments(PriceOptions, arguments)))
+    return _instance_of(document, from_arguments(Parameters, arguments), reading, "graph", inputs)

@@ -4,7 +4,8 @@ import itertools
 
 import numpy as np
 
-from supplynet.instances.model import Floats, Instance
+from supplynet.instances.arrays import Floats
+from supplynet.instances.model import Instance
 
 _DEGREE_OF_LATITUDE = (110e3, 112e3)  # m; no other unit of a map comes near
 

@@ -8,8 +8,9 @@ import dataclasses
 
 import numpy as np
 
+from supplynet.instances.arrays import Floats, Ints
 from supplynet.instances.errors import InputError, quoted
-from supplynet.instances.model import Floats, Instance, Ints
+from supplynet.instances.fields import AnyInstance, InstanceFields
 
 SINKS = ("moving", "correlated")
 _EXACT_SINKS = 2000  # up to which every sink is the centre of a patch
@@ -17,7 +18,7 @@ _MOST_VALUES = 20_000_000  # patches times nodes
 _CENTRE_SPACING = 0.5  # of the correlation length: on a finer net of centres the patches hardly differ
 
 
-def _moving(instance: Instance, demand: Floats) -> Instance:
+def _moving(instance: AnyInstance, demand: Floats) -> AnyInstance:
     """Sink i takes the total T with the chance d_i / T, so the moments are diag(d_i T): independent noise alone."""
     no_steady_demand = np.zeros((1, len(demand)))
     return dataclasses.replace(
@@ -39,7 +40,7 @@ def _net_of_centres(points: Floats, spacing: float, most: int) -> Ints | None:
     return None
 
 
-def _correlated(instance: Instance, demand: Floats, length: float, origin: str) -> Instance:
+def _correlated(instance: AnyInstance, demand: Floats, length: float, origin: str) -> AnyInstance:
     """Around sink i, which has the chance d_i / T, sink j takes a share of T that goes like d_j exp(-r^2 / 2 L^2)."""
     sinks = np.flatnonzero(demand)
     points = instance.position[sinks] * (instance.map_scale or 1.0)
@@ -67,7 +68,7 @@ def _correlated(instance: Instance, demand: Floats, length: float, origin: str) 
     return dataclasses.replace(instance, std=np.zeros(len(demand)), scenarios=scenarios, weights=weights)
 
 
-def require_room_for_sinks(instance: Instance, origin: str) -> None:
+def require_room_for_sinks(instance: InstanceFields, origin: str) -> None:
     """For an instance that has no model of sinks yet. Any `std` gives way to the model."""
     if instance.scenarios is not None or instance.covariance is not None:
         raise InputError(
@@ -76,7 +77,7 @@ def require_room_for_sinks(instance: Instance, origin: str) -> None:
         )
 
 
-def with_derived_demand(instance: Instance, origin: str) -> Instance:
+def with_derived_demand(instance: AnyInstance, origin: str) -> AnyInstance:
     """The instance with the `std` and `scenarios` that its model of sinks gives."""
     if instance.sinks not in SINKS:
         raise InputError(f"{origin}: sinks is {quoted(instance.sinks)}. Give {' or '.join(SINKS)}.")

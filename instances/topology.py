@@ -4,10 +4,11 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components, depth_first_order, minimum_spanning_tree
 
-from supplynet.instances.model import Flags, Instance, Ints
+from supplynet.instances.arrays import Flags, Ints
+from supplynet.instances.fields import InstanceFields
 
 
-def grounded_ends(instance: Instance) -> tuple[Ints, Ints, int]:
+def grounded_ends(instance: InstanceFields) -> tuple[Ints, Ints, int]:
     """Edge ends with every source replaced by the first one, and that source."""
     ground = int(np.argmax(instance.source))
     merged = np.where(instance.source, ground, np.arange(len(instance.ids)))
@@ -20,7 +21,7 @@ def components(size: int, tail: Ints, head: Ints) -> Ints:
     return connected_components(graph, directed=False)[1].astype(np.int64)
 
 
-def reached(instance: Instance, usable: Flags | slice = slice(None)) -> Flags:
+def reached(instance: InstanceFields, usable: Flags | slice = slice(None)) -> Flags:
     """Which nodes a source reaches over the usable edges."""
     tail, head, ground = grounded_ends(instance)
     label = components(len(instance.ids), tail[usable], head[usable])
@@ -39,7 +40,7 @@ def loops_between_nodes(is_source: Flags, ends: Ints) -> int:
     return cycle_count(ground + 1, *np.where(is_source[pairs], ground, pairs).T)
 
 
-def count_loops(instance: Instance, built: Flags) -> int:
+def count_loops(instance: InstanceFields, built: Flags) -> int:
     """Independent cycles among the built edges."""
     tail, head, _ = grounded_ends(instance)
     return cycle_count(len(instance.ids), tail[built], head[built])
@@ -57,7 +58,7 @@ def spanning_forest(size: int, tail: Ints, head: Ints, preference: np.ndarray) -
     return chosen & (tail != head)
 
 
-def loop_closers(instance: Instance, capacity: np.ndarray) -> Flags:
+def loop_closers(instance: InstanceFields, capacity: np.ndarray) -> Flags:
     """One built edge for each loop: those left over by the spanning forest of largest capacity."""
     tail, head, _ = grounded_ends(instance)
     return (capacity > 0) & ~spanning_forest(len(instance.ids), tail, head, capacity)
@@ -82,7 +83,7 @@ def bridges(size: int, tail: Ints, head: Ints, root: int, load: np.ndarray) -> F
     return (parent[lower] == upper) & (np.array(leaving)[lower] == 1) & np.array(loaded)[lower]
 
 
-def only_routes(instance: Instance) -> Flags:
+def only_routes(instance: InstanceFields) -> Flags:
     """The candidates whose loss would cut a demand off, whatever is built. Damage 1 spares them."""
     tail, head, ground = grounded_ends(instance)
     allowed = instance.allowed

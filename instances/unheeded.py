@@ -6,7 +6,7 @@ import numpy as np
 
 from supplynet.instances.errors import is_warning, listed
 from supplynet.instances.model import Instance
-from supplynet.instances.validation import BUDGETS
+from supplynet.instances.parameters import BUDGETS
 
 
 def _heights(instance: Instance) -> list[str]:

@@ -2,15 +2,17 @@
 
 import dataclasses
 import math
-import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NoReturn
 
 import numpy as np
 
+from supplynet.instances.arguments import parameter
+from supplynet.instances.arrays import Flags
 from supplynet.instances.errors import InputError, idle_flag, quoted
-from supplynet.instances.model import Flags, Instance
+from supplynet.instances.fields import AnyInstance, InstanceFields
+from supplynet.instances.parameters import BUDGETS
 from supplynet.instances.sinks import with_derived_demand
 from supplynet.instances.topology import reached
 
@@ -19,7 +21,6 @@ MAX_EDGES = 2_000_000
 MAX_SCENARIO_VALUES = 50_000_000
 MAX_COVARIANCE_NODES = 5_000
 MAX_DAMAGE_NODES = 20_000  # the independent check of damage takes a solve for each built edge
-BUDGETS = ("budget", "max_dissipation", "max_cost")
 LARGEST = 1e60  # squares and products of such numbers still fit a float
 MOST_SIGMA = 1e6  # beyond it the mean demand is lost in the rounding of the fluctuations
 GAMMAS = (0.05, 10)  # beyond which the capacities of an ordinary network no longer fit a float
@@ -31,7 +32,6 @@ GAMMA_ADVICE = (
     "give that with --catalogue (catalogue= in Python), and get the cheapest network in real sizes."
 )
 _BUDGET_RANGE = (1e-300, 1e300)
-_ANY_POSITIVE = 1e-50  # a lower limit under this only stands for "more than 0"
 _MATRIX_ROUNDING = 1e-9  # of a correlation, for a covariance that was saved with fewer digits than a float has
 _COST_ROUNDING = 1e-12
 
@@ -66,32 +66,7 @@ def check_size(origin: str, nodes: int, edges: int, scenarios: int = 0) -> None:
             raise InputError(f"{origin}: {count:,} {what} are past the limit of {limit:,}. Use fewer.")
 
 
-def parameter(origin: str, name: str, value: object, low: float, high: float) -> float:
-    """The value as a float, if it is a number in the range."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not low <= value <= high:  # type: ignore[operator]
-        wanted = "a positive number" if 0 < low < _ANY_POSITIVE else f"a number from {low:g} to {high:g}"
-        if isinstance(value, str):
-            wanted += ", without quotes"
-        raise InputError(f"{origin}: {name} is {quoted(value)}. Give {wanted}.")
-    return float(value)
-
-
-def switch(name: str, value: object) -> bool:
-    """An argument that is on or off. To Python any text is true, and so one such as "no" is refused."""
-    if isinstance(value, str) and value.strip().casefold() not in ("", "yes", "y", "true", "on", "1"):
-        raise InputError(f"{name} is {quoted(value)}. Give True or False, without quotes.")
-    return bool(value)
-
-
-def whole_number(name: str, value: object, least: int, most: float = math.inf) -> int:
-    """The value as an int, if it is a whole number in the range."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
-        wanted = f"of at least {least}" if most == math.inf else f"from {least} to {most:,}"
-        raise InputError(f"{name} is {quoted(value)}. Give a whole number {wanted}.")
-    return int(value)
-
-
-def validate(instance: Instance, places: Places) -> Instance:
+def validate(instance: AnyInstance, places: Places) -> AnyInstance:
     """The instance with its parameters as floats, or an InputError for the first rule it breaks."""
     origin = places.origin
     budgets = [name for name in BUDGETS if getattr(instance, name) is not None]
@@ -121,19 +96,19 @@ def validate(instance: Instance, places: Places) -> Instance:
     return instance
 
 
-def require_gamma(instance: Instance, origin: str) -> None:
+def require_gamma(instance: InstanceFields, origin: str) -> None:
     """For all that designs by the power law. A measured network can be loaded and analysed without one."""
     if not (instance.has_gamma or instance.catalogue):
         raise MissingGammaError(f"{origin}: {GAMMA_ADVICE}")
 
 
-def _correlation_length(instance: Instance, origin: str) -> float:
+def _correlation_length(instance: InstanceFields, origin: str) -> float:
     if instance.sinks != "correlated":
         raise InputError(f"{origin}: --correlation-length goes with --sinks correlated. Add that, or leave it out.")
     return parameter(origin, "correlation_length", instance.correlation_length, 1 / LARGEST, LARGEST)
 
 
-def _require_radial(instance: Instance, places: Places) -> None:
+def _require_radial(instance: InstanceFields, places: Places) -> None:
     """With a catalogue, the design is a tree that is built from nothing."""
     origin = places.origin
     if instance.damage:
@@ -153,7 +128,7 @@ def _require_radial(instance: Instance, places: Places) -> None:
         )
 
 
-def _without_power_law(instance: Instance) -> Instance:
+def _without_power_law(instance: AnyInstance) -> AnyInstance:
     """The catalogue's prices take the place of gamma and of any budget."""
     given = [name for name in BUDGETS if getattr(instance, name) is not None]
     if instance.has_gamma:
@@ -165,7 +140,7 @@ def _without_power_law(instance: Instance) -> Instance:
     return dataclasses.replace(instance, gamma=math.nan, notes=(*instance.notes, *notes), **unset)
 
 
-def _check_values(instance: Instance, places: Places) -> None:
+def _check_values(instance: InstanceFields, places: Places) -> None:
     def fail(place: str, name: str, value: float, remedy: str) -> NoReturn:
         raise InputError(f"{place}: {name} is {value:g}. {remedy}")
 
@@ -199,7 +174,7 @@ def _check_values(instance: Instance, places: Places) -> None:
         raise InputError(f"{places.origin}: scenarios: a demand is past 1e60. Choose larger units.")
 
 
-def _check_covariance(instance: Instance, origin: str) -> None:
+def _check_covariance(instance: InstanceFields, origin: str) -> None:
     matrix = instance.covariance
     if matrix is None:
         return
@@ -217,7 +192,7 @@ def _check_covariance(instance: Instance, origin: str) -> None:
         )
 
 
-def _check_supply(instance: Instance, places: Places) -> None:
+def _check_supply(instance: InstanceFields, places: Places) -> None:
     origin = places.origin
     if not instance.source.any():
         raise InputError(f"{origin}: nodes: there is no source. Set source to true on at least one node. {ROOT_ADVICE}")
@@ -246,7 +221,7 @@ def _check_supply(instance: Instance, places: Places) -> None:
         )
 
 
-def _check_limits(instance: Instance, places: Places) -> None:
+def _check_limits(instance: InstanceFields, places: Places) -> None:
     origin = places.origin
     if instance.reinforce and instance.built is None:
         raise InputError(f"{origin}: reinforce needs a network to build on. Give the edges that exist a capacity.")

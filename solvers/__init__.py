@@ -1,6 +1,6 @@
-"""From a network to a design. Imports `formulations` and `instances`.
+"""From a problem to its answer. Imports `formulations` and `instances`.
 
-`driver` runs one of the `methods` on a `problem.Problem`, which `choice` picks from `design` or `plans`. `sizing` is a
-problem with a driver of its own. Both drivers are built on `multistart`. Each folder's `__init__.py` says what it may
-import, and `pyproject.toml` holds that order.
+There is a folder for each problem: `design`, `routing`, `sizing`, `switching` and `analysis`. The first four each have
+a `driver`, which is built on `multistart`. They share `bridges` to other solvers, the `trees` search, the `physics` and
+the `bounds`. `pyproject.toml` holds the order in which the folders may import one another.
 """

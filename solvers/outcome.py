@@ -30,6 +30,14 @@ class Report(NamedTuple):
     is_sound: bool = True  # whether the design meets the constraints and the budget, and the claim is true
 
 
+class Evidence(NamedTuple):
+    """What a run can say for its answer. The status follows from it."""
+
+    is_proved: bool  # that nothing is better
+    is_finished: bool  # whether the work came to an end of its own accord
+    notes: tuple[str, ...] = ()  # what the user should know with that
+
+
 @dataclass(frozen=True, eq=False)
 class Outcome:
     """A design, and how it came about. A failure has no design."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from supplynet.formulations.network import Network
-from supplynet.instances.model import Floats
+from supplynet.instances.arrays import Floats
 
 
 def generator(seed: int, index: int) -> np.random.Generator:

@@ -4,16 +4,21 @@ The names in `__all__` are the public interface. Everything else may change betw
 """
 
 import importlib
+import os
 from typing import TYPE_CHECKING, Any
 
-from supplynet.instances import percentages as _percentages
+__version__ = "0.3.0"
 
-__version__ = "0.2.0"
+# In a clone, the three lower layers stand beside this folder. An installed package has them inside it.
+if not os.path.isdir(os.path.join(__path__[0], "instances")):
+    __path__.append(os.path.dirname(__path__[0]))
 
 if TYPE_CHECKING:
-    from supplynet.analysis.solving import Analysis, analyse, load_analysis
-    from supplynet.design.checks.verdicts import check
-    from supplynet.design.result import Result, load_result
+    from supplynet.analysis.result import Analysis, load_analysis
+    from supplynet.analysis.solving import analyse
+    from supplynet.design.result import Result
+    from supplynet.design.solving import relax
+    from supplynet.design.writers.files import save_instance
     from supplynet.instances.document import from_dict
     from supplynet.instances.errors import InputError, SolverError
     from supplynet.instances.generators import generate
@@ -24,40 +29,48 @@ if TYPE_CHECKING:
     from supplynet.models.handing_out import cvxpy_model, pyomo_model
     from supplynet.models.near_tree import near_tree_points
     from supplynet.models.solutions import evaluate, result_from, solve_model
-    from supplynet.output.tables import save_instance
-    from supplynet.sizing.solving import Sizing, load_sizing, size
-    from supplynet.solving import relax, solve
+    from supplynet.routing.result import Routes
+    from supplynet.sizing.result import Sizing, load_sizing
+    from supplynet.sizing.solving import size
+    from supplynet.solving import solve
+    from supplynet.stored import check, load_result
     from supplynet.studies.comparison import Comparison, compare
     from supplynet.studies.figures import reproduce
     from supplynet.studies.ranking import LoopRanking, rank_loops
     from supplynet.studies.sweep_result import Sweep, load_sweep
     from supplynet.studies.sweeping import loop_onsets, sweep
-    from supplynet.switching.solving import Reconfiguration, load_reconfiguration, reconfigure
+    from supplynet.switching.result import Reconfiguration, load_reconfiguration
+    from supplynet.switching.solving import reconfigure
 
 # Each name is imported when first used, so that `supplynet --help` does not wait for the solvers.
 _HOMES = {
-    "analysing": ("Analysis", "analyse", "load_analysis"),
-    "checks.verdicts": ("check",),
-    "writers.exports": ("save_instance",),
+    "analysis.result": ("Analysis", "load_analysis"),
+    "analysis.solving": ("analyse",),
+    "design.result": ("Result",),
+    "design.solving": ("relax",),
+    "design.writers.files": ("save_instance",),
     "instances.document": ("from_dict",),
     "instances.errors": ("InputError", "SolverError"),
     "instances.generators": ("generate",),
-    "instances.readers.loading": ("from_networkx", "load"),
+    "instances.loading": ("from_networkx", "load"),
     "instances.model": ("Instance",),
-    "formulation": ("Formulation",),
     "models.ampl_files": ("write_nl",),
+    "models.formulation": ("Formulation",),
     "models.handing_out": ("cvxpy_model", "pyomo_model"),
     "models.near_tree": ("near_tree_points",),
     "models.solutions": ("evaluate", "result_from", "solve_model"),
-    "reconfiguring": ("Reconfiguration", "load_reconfiguration", "reconfigure"),
-    "result": ("Result", "load_result"),
-    "sizing": ("Sizing", "load_sizing", "size"),
-    "solving": ("relax", "solve"),
+    "routing.result": ("Routes",),
+    "sizing.result": ("Sizing", "load_sizing"),
+    "sizing.solving": ("size",),
+    "solving": ("solve",),
+    "stored": ("check", "load_result"),
     "studies.comparison": ("Comparison", "compare"),
     "studies.figures": ("reproduce",),
     "studies.ranking": ("LoopRanking", "rank_loops"),
     "studies.sweep_result": ("Sweep", "load_sweep"),
     "studies.sweeping": ("loop_onsets", "sweep"),
+    "switching.result": ("Reconfiguration", "load_reconfiguration"),
+    "switching.solving": ("reconfigure",),
 }
 __all__ = [
     "Analysis",
@@ -68,6 +81,7 @@ __all__ = [
     "LoopRanking",
     "Reconfiguration",
     "Result",
+    "Routes",
     "Sizing",
     "SolverError",
     "Sweep",
@@ -101,15 +115,6 @@ __all__ = [
     "sweep",
     "write_nl",
 ]
-
-
-def _dissipation_today(instance: "Instance") -> float | None:
-    from supplynet.design.as_built import dissipation_as_built
-
-    return dissipation_as_built(instance)
-
-
-_percentages.dissipation_today = _dissipation_today
 
 
 def __getattr__(name: str) -> Any:

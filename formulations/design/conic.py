@@ -9,7 +9,7 @@ import numpy as np
 from supplynet.formulations.blocks import Mesh, blocks_of
 from supplynet.formulations.cases import balance_rows, damage_cases
 from supplynet.formulations.design.scaling import Scaling
-from supplynet.instances.model import Floats, Ints
+from supplynet.instances.arrays import Floats, Ints
 
 _STEEP = 1e3  # times an edge's share of the cost: a slope at which no size above 0 pays
 

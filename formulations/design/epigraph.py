@@ -9,7 +9,7 @@ from supplynet.formulations.cases import damage_cases
 from supplynet.formulations.closed_forms import tree_weight
 from supplynet.formulations.network import Network
 from supplynet.formulations.rounding import uncertain_flow, without_rounding
-from supplynet.instances.model import Floats
+from supplynet.instances.arrays import Floats
 
 # A solver's tolerances are absolute. Each of these keeps a number clear of them, and can only lower the minimum.
 _HEAVIEST = 1e4  # an edge's weight, over the known score

@@ -11,7 +11,7 @@ from supplynet.formulations.closed_forms import root_tree, subtree_sums, tree_me
 from supplynet.formulations.design.budget import add_budget, capacity_model
 from supplynet.formulations.design.scaling import Scaling
 from supplynet.formulations.network import Network
-from supplynet.instances.model import Flags, Floats, Ints
+from supplynet.instances.arrays import Flags, Floats, Ints
 
 
 class Loop(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 
 from supplynet.formulations.limits import LimitedNetwork
 from supplynet.formulations.network import Network
-from supplynet.instances.model import Flags, Floats
+from supplynet.instances.arrays import Flags, Floats
 
 _IDLE_SHARE = 1e-3  # of the mean loss: the unit of an edge that loses nothing at the start
 

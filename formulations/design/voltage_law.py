@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 
 from supplynet.formulations.cases import Case, balance_rows, damage_cases
 from supplynet.formulations.design.scaling import Scaling
-from supplynet.instances.model import Flags, Floats, Ints
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.instances.topology import components
 
 INTACT = -1  # the number of the case without damage, where the flow model has no such case

@@ -8,7 +8,7 @@ from supplynet.formulations.closed_forms import root_tree, subtree_sums
 from supplynet.formulations.rounding import negligible_flow, without_rounding
 from supplynet.formulations.routing.network import RoutingNetwork
 from supplynet.formulations.score import Score
-from supplynet.instances.model import Flags, Floats, Ints
+from supplynet.instances.arrays import Flags, Floats, Ints
 
 NO_SIZE = -1  # of an edge that leads to no demand, and of a supply edge
 _ANY_FLOW = 1e-300  # which the smallest size carries

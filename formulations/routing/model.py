@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 
 from supplynet.formulations.routing.bills import NO_SIZE
 from supplynet.formulations.routing.network import RoutingNetwork
-from supplynet.instances.model import Floats
+from supplynet.instances.arrays import Floats
 
 Arc = tuple[int, int]
 ANY_SUPPLY = 0  # the number of a supply edge's one size

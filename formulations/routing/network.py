@@ -8,8 +8,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from supplynet.formulations.network import Network
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.instances.catalogue import FLOW_ROUNDING
-from supplynet.instances.model import Flags, Floats, Instance, Ints
+from supplynet.instances.model import Instance
 from supplynet.instances.moments import square_root
 from supplynet.instances.topology import reached
 

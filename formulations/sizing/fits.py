@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from supplynet.formulations.sizing.head_loss import area, head_loss
-from supplynet.instances.model import Floats
+from supplynet.instances.arrays import Floats
 from supplynet.instances.sizing.problem import SizingProblem
 
 NEXT_TO_NONE = 0.25  # of the smallest size: the diameter that stands for a pipe left out

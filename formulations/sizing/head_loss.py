@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from supplynet.instances.arrays import Floats, Ints
 from supplynet.instances.epanet.units import CHEZY_MANNING, HAZEN_WILLIAMS
-from supplynet.instances.model import Floats, Ints
 from supplynet.instances.sizing.problem import SizingProblem
 
 _TWO_G = 2 * 32.2 * 0.3048

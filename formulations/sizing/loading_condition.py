@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from supplynet.instances.model import Flags, Floats
+from supplynet.instances.arrays import Flags, Floats
 
 
 class Case(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
 
-from supplynet.instances.model import Flags, Floats, Ints
+from supplynet.instances.arrays import Flags, Floats, Ints
 
 _NEGLIGIBLE = 1e-5  # m or m/s: a smaller effect is left out, which keeps the model sparse
 _NEGLIGIBLE_PER_MARGIN = 30  # times that, for each m or m/s by which the limit is far away

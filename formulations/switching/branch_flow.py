@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 
 from supplynet.formulations.switching.feeder import Feeder
 from supplynet.formulations.switching.ranges import Ranges
-from supplynet.instances.model import Flags
+from supplynet.instances.arrays import Flags
 
 _TOTAL_DEMAND = 10  # in the model's unit of power, which keeps squared currents far above a solver's tolerance
 

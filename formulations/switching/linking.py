@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from supplynet.formulations.switching.feeder import Feeder, Links, Nodes, Ratings
+from supplynet.instances.arrays import Flags, Ints
 from supplynet.instances.errors import InputError, listed
-from supplynet.instances.model import Flags, Ints
-from supplynet.instances.power.case import KW_PER_MW
+from supplynet.instances.power.case import KW_PER_MW, ROUNDING
 from supplynet.instances.power.grid import Place, Switch
-from supplynet.instances.switching.problem import ROUNDING, SwitchingProblem
+from supplynet.instances.switching.problem import SwitchingProblem
 from supplynet.instances.topology import components
 
 _OTHER_END = {Place.TAIL: Place.HEAD, Place.HEAD: Place.TAIL, Place.WHOLE: Place.WHOLE}

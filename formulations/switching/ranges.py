@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from supplynet.formulations.switching.feeder import Feeder
-from supplynet.instances.model import Floats
+from supplynet.instances.arrays import Floats
 from supplynet.instances.power.grid import Complexes
 from supplynet.instances.topology import components
 

@@ -1,6 +1,7 @@
-"""Flows and dissipation recomputed for the checks, from the instance itself, with SciPy's LU factorisation.
+"""Flows and dissipation from the instance itself, with SciPy's LU factorisation.
 
-Nothing here is shared with the solvers: not their scaling, their factors of the moments or their elimination.
+Nothing here is shared with the solvers: not their scaling, their factors of the moments or their elimination. So the
+checks use it.
 """
 
 from collections.abc import Callable
@@ -10,10 +11,10 @@ import numpy as np
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.instances.circuit.laplacian import BuiltNetwork, GradedLaplacian
-from supplynet.instances.model import Flags, Floats, Instance, Ints
+from supplynet.instances.fields import InstanceFields
 from supplynet.instances.topology import grounded_ends
-from supplynet.results.checks import TINY
 
 EXACT_WORK = 2e8  # nodes times built edges, past which the noise on a loopy network is sampled
 _SPARE_WORK = EXACT_WORK / 10  # likewise, for networks that lack one edge
@@ -21,7 +22,9 @@ SAMPLE = 200  # edges; a wrong result is wrong on far more than one edge in so m
 CURVATURE_EDGES = 1500  # up to which the dense Hessian takes about a second
 _DAMAGED_CURVATURE_EDGES = 500  # likewise under damage, where each case has a Hessian of its own
 _THIN = 1e-4  # a damage case that leaves less of the conductance between the edge's ends is solved on its own
+_CUT_OFF = 1e-9  # of the whole demand: a larger imbalance is a demand without supply
 _IDLE = 1e-24  # of the largest squared flow: a smaller one is rounding
+TINY = 1e-300  # keeps a divisor positive
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,7 @@ class Physics:
     )  # gives k k' d2D/dk dk', for a design with loops that is not too large
 
 
-def _bridges(instance: Instance, edges: Flags) -> Flags:
+def _bridges(instance: InstanceFields, edges: Flags) -> Flags:
     """Which of these edges lie on no loop, with the sources as one node."""
     import networkx as nx
 
@@ -50,7 +53,7 @@ def _bridges(instance: Instance, edges: Flags) -> Flags:
     return found
 
 
-def damage_to(instance: Instance) -> Floats:
+def damage_to(instance: InstanceFields) -> Floats:
     """The share of its capacity that each candidate loses in its own case. Damage 1 spares an only route."""
     if instance.damage < 1:
         return np.full(len(instance.tail), instance.damage)
@@ -74,14 +77,14 @@ def _forest(network: BuiltNetwork, damage: Floats, candidates: int) -> Physics:
     return Physics(True, square, loss, imbalance)
 
 
-def _laplacian_in_case(instance: Instance, capacity: Floats, g: Floats, health: Floats) -> GradedLaplacian:
+def _laplacian_in_case(instance: InstanceFields, capacity: Floats, g: Floats, health: Floats) -> GradedLaplacian:
     """That of the edges which are left in one damage case."""
     damaged = np.zeros(len(capacity))
     damaged[capacity > 0] = capacity[capacity > 0] * health
     return GradedLaplacian(BuiltNetwork(instance, damaged), (g * health)[health > 0])
 
 
-def _sensitivity_in_case(instance: Instance, capacity: Floats, g: Floats, health: Floats) -> Floats:
+def _sensitivity_in_case(instance: InstanceFields, capacity: Floats, g: Floats, health: Floats) -> Floats:
     """-dD/dg in one damage case, from a factorisation of its own."""
     alive = health > 0
     sensitivity = np.zeros(len(g))
@@ -91,7 +94,9 @@ def _sensitivity_in_case(instance: Instance, capacity: Floats, g: Floats, health
     return sensitivity
 
 
-def _damaged_loss(instance: Instance, capacity: Floats, laplacian: GradedLaplacian, V: Floats, R: Floats) -> Floats:
+def _damaged_loss(
+    instance: InstanceFields, capacity: Floats, laplacian: GradedLaplacian, V: Floats, R: Floats
+) -> Floats:
     """-g dD/dg over all cases, given each edge's mean squared drop V and effective resistance R.
 
     A bridge's case is a factor, and a thin one gets its own solve. Any other adds a V to D, by Sherman and Morrison's
@@ -141,7 +146,7 @@ def _curvature(R: Floats, V: Floats, g: Floats) -> Floats:
     return 2 * R * V * np.outer(g, g)
 
 
-def _damaged_curvature(instance: Instance, capacity: Floats, laplacian: GradedLaplacian) -> Floats:
+def _damaged_curvature(instance: InstanceFields, capacity: Floats, laplacian: GradedLaplacian) -> Floats:
     """The mean of that over the damage cases, which are told apart as in `_damaged_loss`."""
     built = capacity > 0
     g = laplacian.g
@@ -165,7 +170,7 @@ def _damaged_curvature(instance: Instance, capacity: Floats, laplacian: GradedLa
     return total / len(capacity)
 
 
-def _meshed(instance: Instance, capacity: Floats, network: BuiltNetwork) -> Physics:
+def _meshed(instance: InstanceFields, capacity: Floats, network: BuiltNetwork) -> Physics:
     unit = network.conductance.max()
     laplacian = GradedLaplacian(network, network.conductance / unit)
     g = laplacian.g
@@ -188,7 +193,7 @@ def _meshed(instance: Instance, capacity: Floats, network: BuiltNetwork) -> Phys
     return Physics(False, g**2 * V, g * V / unit, imbalance, None, lambda: _curvature(*_couplings(laplacian), g) / unit)
 
 
-def recompute(instance: Instance, capacity: Floats) -> Physics:
+def recompute(instance: InstanceFields, capacity: Floats) -> Physics:
     """What these capacities carry and dissipate. At least one must be positive."""
     network = BuiltNetwork(instance, capacity)
     edges, nodes = network.incidence.shape
@@ -199,6 +204,18 @@ def recompute(instance: Instance, capacity: Floats) -> Physics:
     return _meshed(instance, capacity, network)
 
 
-def spare_solves(instance: Instance, capacity: Floats) -> int:
+def dissipation_of(instance: InstanceFields, capacity: Floats) -> float:
+    """For a network of any size. It is infinite if a demand is cut off."""
+    physics = recompute(instance, capacity)
+    if physics.imbalance > _CUT_OFF:
+        return np.inf
+    if physics.loss is not None:
+        return float(physics.loss.sum())
+    network = BuiltNetwork(instance, capacity)
+    unit = network.conductance.max()
+    return GradedLaplacian(network, network.conductance / unit).dissipation() / unit
+
+
+def spare_solves(instance: InstanceFields, capacity: Floats) -> int:
     """How many more networks of this size the checks can afford to recompute."""
     return int(_SPARE_WORK / (len(instance.ids) * np.count_nonzero(capacity)))

@@ -1,22 +1,24 @@
-"""The built edges of an instance as a grounded circuit, factorised by SciPy for the checks."""
+"""The built edges of an instance as a grounded circuit, factorised by SciPy."""
 
 import numpy as np
 from scipy.sparse import csc_array, csr_array, diags_array, eye_array, hstack
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
-from supplynet.instances.model import Floats, Instance, Ints
+from supplynet.instances.arrays import Floats, Ints
+from supplynet.instances.fields import InstanceFields
 
 BY_NODE = 1e8  # the range of conductances up to which the noise is solved for node by node, which takes fewer solves
 _LEVEL = 1e4  # conductances within this ratio are factorised as they are
 _REFINED_BELOW = 1e-6  # of the largest conductance: with a smaller one, a solve needs a step of refinement
+_COMPLEX_STEP = 1e-100  # whose square is lost in rounding beside any conductance
 _NEGLIGIBLE_EIGENVALUE = 1e-13  # of a correlation matrix
 # So many entries of the solutions for several columns stay in the cache, and are not paged in anew each time.
 _BLOCK_ENTRIES = 100_000
 _BLOCK_COLUMNS = (8, 48)
 
 
-def _patterns(instance: Instance) -> Floats:
+def _patterns(instance: InstanceFields) -> Floats:
     """Columns whose outer products sum to the moments, apart from the nodes' own std."""
     if instance.scenarios is None or instance.weights is None:
         columns = instance.demand[:, None]
@@ -40,7 +42,7 @@ class BuiltNetwork:
     `incidence` has a row for each built edge, and a column for each of the `free` nodes, which are the others.
     """
 
-    def __init__(self, instance: Instance, capacity: Floats) -> None:
+    def __init__(self, instance: InstanceFields, capacity: Floats) -> None:
         built = capacity > 0
         count = int(built.sum())
         rows = np.tile(np.arange(count), 2)
@@ -92,6 +94,10 @@ def _graded_basis(incidence: csr_array, g: Floats) -> csr_array:
     return csr_array(basis[1:, 1:])
 
 
+def _factorised(matrix: csr_array) -> SuperLU:
+    return splu(csc_array(matrix), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+
+
 class GradedLaplacian:
     """A built network with the conductances g, of which the largest is about 1, factorised in a graded basis."""
 
@@ -101,8 +107,8 @@ class GradedLaplacian:
         self._to_potentials = _graded_basis(network.incidence, g)
         self._to_drops = csr_array(network.incidence @ self._to_potentials)
         self._to_drops.eliminate_zeros()
-        matrix = csc_array(self._to_drops.T @ diags_array(g) @ self._to_drops)
-        self._factors = splu(matrix, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+        self._matrix = self._to_drops.T @ diags_array(g) @ self._to_drops
+        self._factors = _factorised(self._matrix)
         self.drops = self.drops_for(network.patterns[network.free])  # for each pattern
 
     def _refined_solve(self, load: Floats) -> Floats:
@@ -141,6 +147,16 @@ class GradedLaplacian:
             drops = self._to_drops @ self._factors.solve(self._to_potentials[block].T.toarray())
             square += np.square(drops) @ self.variance[block]
         return square
+
+    def dissipation(self) -> float:
+        """Without a solve for each node. The noise adds the trace of V L^-1, for the variances V and the Laplacian L.
+
+        That is the derivative of log det(L + t V) at t = 0, which one factorisation at an imaginary t gives exactly.
+        """
+        step = _COMPLEX_STEP / self.variance.max()
+        noise = self._to_potentials.T @ diags_array(step * self.variance) @ self._to_potentials
+        pivots = _factorised(self._matrix + 1j * noise).U.diagonal()
+        return float(self.g @ np.sum(self.drops**2, axis=1) + np.sum(pivots.imag / pivots.real) / step)
 
     def blocks(self, columns: Ints) -> list[Ints]:
         """The columns in groups that are solved for at once."""

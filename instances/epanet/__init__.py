@@ -1,1 +1,1 @@
-"""TODO"""
+"""EPANET's engine, its codes and its units, for whatever reads or runs a water network."""

@@ -15,10 +15,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from supplynet.instances.arrays import Floats
 from supplynet.instances.epanet.codes import Count, Link, Node, Option, Time
 from supplynet.instances.errors import InputError, missing_extra
 from supplynet.instances.files import using_temporary_files
-from supplynet.instances.model import Floats
 from supplynet.instances.units.conversion import as_written
 
 # Where packages keep the library. EPyT has version 2.3; WNTR has 2.2, also for Intel Macs.

@@ -6,13 +6,14 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from supplynet.instances.arrays import Floats
 from supplynet.instances.files import SourceFile
-from supplynet.instances.model import Floats
 from supplynet.instances.power.grid import Complexes, Grid
 
 MOST_ITERATIONS = 30  # of Newton's method; a power flow that needs more has no solution nearby
 KW_PER_MW = 1000
 NEGLIGIBLE_KW = 1e-6  # less is the rounding of a power flow
+ROUNDING = 1e-9  # of a voltage or a loading: by so little, no limit counts as broken
 
 
 class NoConvergenceError(RuntimeError):

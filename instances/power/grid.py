@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from supplynet.instances.model import Flags, Floats, Ints
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.instances.topology import components
 
 Complexes = NDArray[np.inexact]  # always complex, but NumPy's annotations call some complex products real

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order
 
-from supplynet.instances.model import Flags, Floats, Instance, Ints
+from supplynet.instances.arrays import Flags, Floats, Ints
+from supplynet.instances.model import Instance
 from supplynet.instances.topology import components
 
 

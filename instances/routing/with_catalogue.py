@@ -7,9 +7,10 @@ import numpy as np
 from supplynet.instances.catalogue import catalogue_to_json
 from supplynet.instances.document import Document
 from supplynet.instances.errors import InputError
+from supplynet.instances.fields import AsRead
 from supplynet.instances.files import PathLike
 from supplynet.instances.inputs import recording_inputs
-from supplynet.instances.model import AsRead, Instance
+from supplynet.instances.model import Instance
 from supplynet.instances.readers.file_units import Column, checked_unit
 from supplynet.instances.readers.options import LoadOptions, Reading
 from supplynet.instances.routing.price_list import read_price_list
@@ -35,14 +36,16 @@ def add_units_and_catalogue(document: Document, options: LoadOptions) -> None:
     if amount := split_amount(reading.completion.uniform_demand):
         checked = Column(document.places.origin, "--uniform-demand", amount[1])
         reading.units.adopt(StatedUnits(demand=reading.units.stated.demand or checked_unit("demand", checked, [])))
-    _require_catalogue_for_velocity(options.catalogue, options.max_velocity, document.places.origin)
-    if options.catalogue is not None:
+    _require_catalogue_for_velocity(options.prices.catalogue, options.prices.max_velocity, document.places.origin)
+    if options.prices.catalogue is not None:
         if "catalogue" in data:
-            reading.notes.append(f"{options.catalogue} takes the place of the file's own catalogue.")
+            reading.notes.append(f"{options.prices.catalogue} takes the place of the file's own catalogue.")
             edges = items(data.get("edges"), f"{document.places.origin}: edges")
             if not any(isinstance(edge, dict) and "fixed_cost" in edge for edge in edges):
                 reading.units.forget_currency()
-        data["catalogue"] = catalogue_to_json(read_price_list(options.catalogue, options.max_velocity, reading))
+        data["catalogue"] = catalogue_to_json(
+            read_price_list(options.prices.catalogue, options.prices.max_velocity, reading)
+        )
     data["units"] = units_to_json(reading.units.stated, reading.units.of_columns)
 
 

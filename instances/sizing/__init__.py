@@ -1,4 +1,5 @@
-"""Water networks with true hydraulics: EPANET's engine, its units, and the problem of sizing pipes.
+"""Sizing: what is asked, the problem that this poses for an EPANET file, and EPANET's verdict on a choice of sizes.
 
-Imports only `instances`, and not its readers.
+The options of `size` are declared in `request`. `arguments` turns them into the network's units, and `posing` into a
+`problem`.
 """

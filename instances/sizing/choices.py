@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.instances.epanet.units import CHEZY_MANNING, HAZEN_WILLIAMS, Units
-from supplynet.instances.model import Flags, Floats, Ints
 
 NO_NEW_PIPE = 0  # the row of the catalogue that buys nothing: the pipe is left out or, if replacing, stays
 _SMOOTH = 1e-4  # the term for viscosity in Swamee and Jain's formula, at a Reynolds number that is usual in a main

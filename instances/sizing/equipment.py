@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from supplynet.instances.arrays import Floats
 from supplynet.instances.epanet.codes import Count, Link, LinkKind, Node, NodeKind, Option, Time
 from supplynet.instances.epanet.engine import Project
 from supplynet.instances.epanet.units import Units
-from supplynet.instances.model import Floats
 from supplynet.instances.sizing.problem import Equipment
 from supplynet.instances.sizing.tank_duties import DAY
 

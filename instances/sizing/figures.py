@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from supplynet.instances.arrays import Ints
 from supplynet.instances.epanet.codes import LinkKind, NodeKind
-from supplynet.instances.model import Ints
 from supplynet.instances.sizing.choices import NO_NEW_PIPE
 from supplynet.instances.sizing.limits import fire_margins
 from supplynet.instances.sizing.problem import SizingProblem

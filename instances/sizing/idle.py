@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from supplynet.instances.arrays import Flags, Ints
 from supplynet.instances.epanet.codes import LinkKind
-from supplynet.instances.model import Flags, Ints
 from supplynet.instances.sizing.problem import SizingProblem
 from supplynet.instances.sizing.trial import Verdict
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from supplynet.instances.arrays import Floats
 from supplynet.instances.epanet.codes import LinkKind
-from supplynet.instances.model import Floats
 from supplynet.instances.sizing.problem import SizingProblem
 from supplynet.instances.sizing.trial import FireTrial, Trial, Verdict
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.instances.epanet.codes import UNSTABLE, Link, LinkKind, LinkState, Node
 from supplynet.instances.epanet.engine import Project
-from supplynet.instances.model import Flags, Floats, Ints
 from supplynet.instances.sizing.problem import SizingProblem
 
 

@@ -5,10 +5,10 @@ import itertools
 
 import numpy as np
 
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.instances.epanet.codes import LinkKind, NodeKind
 from supplynet.instances.errors import InputError, listed, quoted
 from supplynet.instances.files import name_of
-from supplynet.instances.model import Flags, Floats, Ints
 from supplynet.instances.sizing.choices import Choices, DesignPipe, TodaysPipes, choices_for
 from supplynet.instances.sizing.design_pipes import design_pipes_of
 from supplynet.instances.sizing.idle import idle_pipes

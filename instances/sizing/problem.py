@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.instances.epanet.codes import LinkKind, LinkState, NodeKind
 from supplynet.instances.epanet.units import Units
-from supplynet.instances.model import Flags, Floats, Ints
 from supplynet.instances.sizing.choices import NO_NEW_PIPE, Choices, DesignPipe
 from supplynet.instances.sizing.request import Request
 from supplynet.instances.units.conversion import as_written

@@ -1,41 +1,214 @@
-"""What a user asks of a sizing. With the network's file, it is all that a saved sizing needs to be checked again."""
+"""What a user asks of a sizing: the options of `size`, and how a result stores them.
 
-from typing import Any, NamedTuple
+With the network's file, a request is all that a stored sizing needs to be checked again.
+"""
+
+import math
+from typing import Annotated, Any, NamedTuple
+
+from supplynet.instances import strict_json
+from supplynet.instances.errors import InputError, quoted
+from supplynet.instances.option_values import Amount, File, Ids, Number, Switch, Value
+from supplynet.instances.options import Option, stored_fields
+from supplynet.instances.units.amounts import as_fraction, as_money, in_unit
+from supplynet.instances.units.conversion import as_written
 
 HOURS_PER_YEAR = 8760
+REMEDY = "Run supplynet size again."
+_LIMITS = "the limits"
+_CHOICES = "what may change, and what it costs"
+_LONGEST_RUN = 87_600  # hours
+_MOST_YEARS = 1000
+_MOST_PRICE = 1e9
+
+
+def _numbers(record: Any, place: str, allowed: tuple[str, ...], required: tuple[str, ...] = ()) -> dict[str, float]:
+    given = strict_json.fields(record, place, allowed, required)
+    return {key: strict_json.number(value, place, key) for key, value in given.items()}
+
+
+def _stored_catalogue(value: Any, place: str) -> list[dict[str, float]]:
+    rows = strict_json.items(value, place)
+    catalogue = [_numbers(row, place, ("diameter", "cost", "roughness"), ("diameter", "cost")) for row in rows]
+    if not any(row["diameter"] > 0 for row in catalogue):
+        raise InputError(f"{place}: the catalogue has no size. {REMEDY}")
+    return catalogue
+
+
+def _stored_limits(value: Any, place: str) -> dict[str, dict[str, float]]:
+    rows = strict_json.fields(value, place, None)
+    return {name: _numbers(row, place, ("min_pressure", "max_pressure", "fire_flow")) for name, row in rows.items()}
+
+
+def _open_or_closed(given: Any, name: str) -> float:
+    damage = as_fraction(given, name)
+    if damage not in (0, 1):
+        raise InputError(f"{name} is {quoted(damage)}. A real pipe is open or closed: give 0 or 1.")
+    return float(damage)
+
+
+def _factor(given: Any, name: str) -> Any:
+    """With no more digits than the sized file will carry."""
+    factor = as_fraction(given, name)
+    return as_written(factor) if isinstance(factor, float) else factor
+
+
+def _yearly_rate(given: Any, name: str) -> float:
+    """A fraction, or a percentage with its sign. A bare 5 might mean either, and is refused."""
+    fraction = as_fraction(given, name)
+    try:
+        rate = float(fraction)
+    except (TypeError, ValueError):
+        rate = math.nan
+    if not 0 <= rate < 1:
+        raise InputError(f"{name} is {quoted(given)}. Give the rate for a year, as 4% or 0.04.")
+    return rate
 
 
 class Request(NamedTuple):
     """In the network's own units. A stored request leaves out the keys that have their defaults."""
 
-    catalogue: list[dict[str, Any]]  # `diameter`, `cost` and perhaps `roughness`, by rising diameter
-    min_pressure: float | None
-    max_velocity: float | None
-    limits: dict[str, dict[str, float]]  # `min_pressure`, `max_pressure` and `fire_flow`, by junction
-    keep: list[str]
-    reinforce: bool
-    damage: float
+    # `diameter`, `cost` and perhaps `roughness`, by rising diameter.
+    catalogue: Annotated[
+        list[dict[str, Any]],
+        Option(
+            File(_stored_catalogue),
+            "FILE",
+            "a table of diameter, cost per length and perhaps roughness",
+            _CHOICES,
+            is_required=True,
+        ),
+    ]
+    min_pressure: Annotated[
+        float | None,
+        Option(
+            Amount(),
+            "P",
+            "at each junction with a demand or an emitter: in the network's unit, or as 30m or 40psi",
+            _LIMITS,
+        ),
+    ]
+    max_velocity: Annotated[
+        float | None, Option(Amount(), "V", "in any pipe: in the network's unit, or as 2m/s", _LIMITS)
+    ]
+    # By junction.
+    limits: Annotated[
+        dict[str, dict[str, float]],
+        Option(
+            File(_stored_limits), "FILE", "a table of id, and any of min_pressure, max_pressure and fire_flow", _LIMITS
+        ),
+    ]
+    keep: Annotated[
+        list[str],
+        Option(
+            Ids(),
+            "ID,ID",
+            "pipes that stay as they are and cost nothing, or a table with a column id",
+            _CHOICES,
+            default=(),
+        ),
+    ]
+    reinforce: Annotated[
+        bool, Option(Switch(), "", "all pipes stay, and each may get a new one beside it", _CHOICES, default=False)
+    ]
+    damage: Annotated[
+        float,
+        Option(
+            Number(0, 1, _open_or_closed),
+            "1",
+            "with 1, the pressure limits hold with any one pipe closed",
+            _LIMITS,
+            default=0,
+        ),
+    ]
     # Sizings that were stored without one of these two keys are checked against the limits that they were made for.
-    opens_closed: bool = False  # whether closed placeholders may be built
-    keeps_duties: bool = False  # whether the network must still do all that it does today
+    opens_closed: Annotated[bool, Switch()] = False  # whether closed placeholders may be built
+    keeps_duties: Annotated[bool, Switch()] = False  # whether the network must still do all that it does today
 
-    max_pressure: float | None = None
-    fire_flow: float | None = None
-    fire_pressure: float | None = None  # None if there are no fires
-    only: list[str] | None = None
-    replace: bool = False
-    demand_factor: float = 1.0
-    duration: float | None = None  # in hours
-    energy_price: float | None = None  # of a kWh
-    years: float | None = None
-    interest: float = 0.0  # a fraction for each year
-    crs: str | None = None
+    max_pressure: Annotated[
+        float | None,
+        Option(
+            Amount(),
+            "P",
+            "at any junction (default: 1.25 times the greatest of today or of the largest sizes)",
+            _LIMITS,
+        ),
+    ] = None
+    fire_flow: Annotated[
+        float | None,
+        Option(
+            Amount(), "Q", "each consumer in turn draws so much more, at the peak hour: as 30L/s or 500gpm", _LIMITS
+        ),
+    ] = None
+    # None if there are no fires.
+    fire_pressure: Annotated[
+        float | None, Option(Amount(), "P", "the least of any consumer during a fire (default: 14m)", _LIMITS)
+    ] = None
+    only: Annotated[
+        list[str] | None,
+        Option(Ids(), "ID,ID", "size only these pipes, or those in a table with a column id", _CHOICES),
+    ] = None
+    replace: Annotated[
+        bool, Option(Switch(), "", "each pipe stays at no cost, or is replaced by a new one", _CHOICES, default=False)
+    ] = False
+    demand_factor: Annotated[
+        float,
+        Option(
+            Number(0.001, 1000, _factor),
+            "F",
+            "design for so many times the demands. The sized file carries this multiplier",
+            _LIMITS,
+            default=1,
+        ),
+    ] = 1.0
+    duration: Annotated[
+        float | None,
+        Option(
+            Number(0, _LONGEST_RUN, lambda value, name: in_unit(value, "h", name)),
+            "HOURS",
+            "the hours to run for, in place of the file's. With 0 there is one steady state",
+            _LIMITS,
+        ),
+    ] = None
+    energy_price: Annotated[
+        float | None,
+        Option(
+            Number(0, _MOST_PRICE, lambda value, name: as_money(value, "kWh", None, name)),
+            "P",
+            "the price of a kWh. The present worth of the pumping is then part of what is minimised",
+            _CHOICES,
+        ),
+    ] = None
+    years: Annotated[
+        float | None,
+        Option(
+            Number(0, _MOST_YEARS, lambda value, name: in_unit(value, "years", name)),
+            "N",
+            "for how many years the pumping is paid",
+            _CHOICES,
+        ),
+    ] = None
+    interest: Annotated[
+        float,
+        Option(
+            Number(0, 1, _yearly_rate), "R", "by which later years count for less: as 4% or 0.04 (default: 0)", _CHOICES
+        ),
+    ] = 0.0
+    crs: Annotated[
+        str | None,
+        Option(
+            Value(),
+            "CRS",
+            "of the network's coordinates, such as EPSG:25832, for a map of the pipes",
+            "reading the files",
+        ),
+    ] = None
 
     # The last three are found by running EPANET, and are None until then. They are stored, so that they stay the same
     # under another version of it.
-    idle: list[str] | None = None  # pipes that carry no flow, and so keep their sizes
-    below_zero: list[str] | None = None  # junctions for which no sizing was found that keeps them above 0
-    default_max_pressure: float | None = None
+    idle: Annotated[list[str] | None, Ids()] = None  # pipes that carry no flow, and so keep their sizes
+    below_zero: Annotated[list[str] | None, Ids()] = None  # junctions that no sizing was found to keep above 0
+    default_max_pressure: Annotated[float | None, Amount()] = None
 
     @property
     def worth_of_power(self) -> float:
@@ -44,3 +217,14 @@ class Request(NamedTuple):
             return 0.0
         annuity = (1 - (1 + self.interest) ** -self.years) / self.interest if self.interest else self.years
         return self.energy_price * HOURS_PER_YEAR * annuity
+
+
+def request_as_dict(request: Request) -> dict[str, Any]:
+    defaults = Request._field_defaults
+    return {key: value for key, value in request._asdict().items() if key not in defaults or value != defaults[key]}
+
+
+def read_request(value: Any, origin: str) -> Request:
+    place = f"{origin}: request"
+    required = [key for key in Request._fields if key not in Request._field_defaults]
+    return Request(**stored_fields(Request, strict_json.fields(value, place, None, required), place))

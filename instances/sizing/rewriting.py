@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable
 
+from supplynet.instances.arrays import Ints
 from supplynet.instances.files import codec_of
-from supplynet.instances.model import Ints
 from supplynet.instances.sizing.choices import DesignPipe
 from supplynet.instances.sizing.problem import SizingProblem
 

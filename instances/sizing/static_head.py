@@ -4,8 +4,8 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from supplynet.instances.arrays import Flags, Floats
 from supplynet.instances.epanet.codes import LinkKind
-from supplynet.instances.model import Flags, Floats
 from supplynet.instances.sizing.problem import SizingProblem
 
 _ONE_WAY = (LinkKind.CHECK_VALVE, LinkKind.PUMP, LinkKind.PRV, LinkKind.PSV)

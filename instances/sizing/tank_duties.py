@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from supplynet.instances.arrays import Flags, Floats
 from supplynet.instances.epanet.codes import NodeKind
-from supplynet.instances.model import Flags, Floats
 from supplynet.instances.sizing.idle import links_ever_open
 from supplynet.instances.sizing.problem import SizingProblem
 from supplynet.instances.sizing.trial import Verdict

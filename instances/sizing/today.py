@@ -4,8 +4,8 @@ import dataclasses
 
 import numpy as np
 
+from supplynet.instances.arrays import Flags, Floats
 from supplynet.instances.epanet.codes import LinkKind, LinkState
-from supplynet.instances.model import Flags, Floats
 from supplynet.instances.sizing.operation import Operation
 from supplynet.instances.sizing.problem import Duties, SizingProblem
 from supplynet.instances.sizing.rewriting import for_engine, rewritten, sized_file

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.instances.epanet.codes import UNBALANCED, Link, LinkKind, Node, Option
 from supplynet.instances.epanet.engine import EngineError, Project
-from supplynet.instances.model import Flags, Floats, Ints
 from supplynet.instances.sizing.choices import NO_NEW_PIPE
 from supplynet.instances.sizing.fires import Fires
 from supplynet.instances.sizing.operation import Operation

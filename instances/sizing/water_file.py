@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.instances.epanet.codes import Link, LinkKind, Node, NodeKind, Option, Time
 from supplynet.instances.epanet.engine import EngineError, Project, engine_version
 from supplynet.instances.epanet.units import FOOT, PLACEHOLDER, PRESSURES, UNITS, head_of
 from supplynet.instances.errors import InputError
 from supplynet.instances.files import PathLike, codec_of, decode
-from supplynet.instances.model import Flags, Floats, Ints
 from supplynet.instances.readers.epanet.layout import Layout
 from supplynet.instances.readers.epanet.text import InpFile
 from supplynet.instances.sizing.equipment import equipment_of

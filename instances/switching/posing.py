@@ -1,28 +1,30 @@
 """From the arguments of `reconfigure` to its problem."""
 
 import time
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from supplynet.instances.arrays import Floats
 from supplynet.instances.errors import InputError, listed
 from supplynet.instances.files import PathLike, SourceFile, source_file
 from supplynet.instances.inputs import recording_inputs
-from supplynet.instances.model import Floats
+from supplynet.instances.options import checked_arguments
 from supplynet.instances.power.case import NoConvergenceError, Operation, PowerCase
 from supplynet.instances.readers.id_lists import Element, IdList, chosen_ids
 from supplynet.instances.readers.matpower.ac_case import MatpowerCase
 from supplynet.instances.readers.options import Reading
 from supplynet.instances.readers.pandapower.ac_case import PandapowerCase
 from supplynet.instances.readers.tables.series import read_scenarios
-from supplynet.instances.switching.problem import SwitchingProblem, SwitchingRequest, scenarios_of
-from supplynet.instances.units.amounts import as_fraction
+from supplynet.instances.switching.problem import SwitchingProblem, scenarios_of
+from supplynet.instances.switching.request import SwitchingRequest
 from supplynet.instances.units.stated import StatedUnits
-from supplynet.instances.validation import check_size, parameter, whole_number
+from supplynet.instances.validation import check_size
 
 CASE_KINDS: dict[str, type[PowerCase]] = {".m": MatpowerCase, ".mat": MatpowerCase, ".json": PandapowerCase}
 _SWITCH_HEADINGS = ("switch", "switchid", "branch", "branchid", "line", "lineid", "row", "index")
-_MIN_VOLTAGES = (0.1, 1.5)  # per unit; a number outside is in percent or in kV
 
 
 def require_case_type(path: PathLike) -> str:
@@ -87,21 +89,14 @@ def operation_today(case: PowerCase, request: SwitchingRequest) -> Operation:
         ) from None
 
 
-def switching_problem(
-    path: PathLike,
-    switchable: IdList | None,
-    max_changes: int | None,
-    min_voltage: float | str | None,
-    scenarios: PathLike | None,
-    reading: Reading,
-) -> SwitchingProblem:
+def switching_problem(path: PathLike, arguments: Mapping[str, Any], reading: Reading) -> SwitchingProblem:
+    """`arguments` has a value for each option of `SwitchingRequest`."""
     origin = str(path)
     require_case_type(path)
-    min_voltage = as_fraction(min_voltage, f"{origin}: min_voltage")
-    request = SwitchingRequest(
-        max_changes=None if max_changes is None else whole_number("max_changes", max_changes, 0),
-        min_voltage=None if min_voltage is None else parameter(origin, "min_voltage", min_voltage, *_MIN_VOLTAGES),
-    )
+    options = checked_arguments(SwitchingRequest, arguments, origin)
+    switchable = options.pop("switchable")
+    scenarios = options.pop("scenarios")
+    request = SwitchingRequest(**options)
     with recording_inputs() as inputs:
         case = read_case(source_file(path, reading.encoding), origin)
         if switchable is not None:

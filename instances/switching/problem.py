@@ -6,23 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from supplynet.instances.arrays import Flags, Floats
 from supplynet.instances.inputs import Inputs
-from supplynet.instances.model import Flags, Floats
-from supplynet.instances.power.case import Operation, PowerCase, Scenarios
+from supplynet.instances.power.case import ROUNDING, Operation, PowerCase, Scenarios
 from supplynet.instances.power.grid import Grid
+from supplynet.instances.switching.request import SwitchingRequest
 
-ROUNDING = 1e-9  # of a voltage or a loading: by so little, no limit counts as broken
 _SAME_AS_TODAY = 1e-6  # likewise: two power flows give one value to within this
-
-
-class SwitchingRequest(NamedTuple):
-    """The arguments of `reconfigure` that pose the problem, once they have been checked."""
-
-    switchable: tuple[int, ...] | None = None  # None for all
-    max_changes: int | None = None
-    min_voltage: float | None = None
-    demands: Floats | None = None  # in MW, with a row for each scenario and a column for each bus
-    weights: Floats | None = None  # of the scenarios, as given
 
 
 class Limits(NamedTuple):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from supplynet.formulations.network import Network
-from supplynet.instances.model import Floats
+from supplynet.instances.arrays import Floats
 from supplynet.solvers.analysis.families import Damaged, Family, Fluctuating, Held
 from supplynet.solvers.analysis.fitting import FamilyFit, fit_family, is_clearly_better
 from supplynet.solvers.analysis.simulation import pairs_for

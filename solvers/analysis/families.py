@@ -13,7 +13,7 @@ from collections.abc import Callable
 import numpy as np
 
 from supplynet.formulations.network import Network
-from supplynet.instances.model import Floats
+from supplynet.instances.arrays import Floats
 from supplynet.solvers.physics.evaluator import Evaluator
 
 _SIGMA_POINTS = 48

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import t as student
 
-from supplynet.instances.model import Floats, Ints
+from supplynet.instances.arrays import Floats, Ints
 from supplynet.solvers.analysis.families import Family
 from supplynet.solvers.analysis.regression import STEEPEST
 from supplynet.solvers.analysis.simulation import EXACT, ROUNDING, Simulator, Spread

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from supplynet.instances.model import Floats
+from supplynet.instances.arrays import Floats
 from supplynet.solvers.analysis.families import Family
 
 # The slope at gamma = 0. On a tree, a steady demand looks like a wildly fluctuating one at twice the slope, so without

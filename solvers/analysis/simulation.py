@@ -9,7 +9,7 @@ from scipy.optimize import minimize_scalar
 
 from supplynet.formulations.closed_forms import root_tree, subtree_sums
 from supplynet.formulations.network import Network
-from supplynet.instances.model import Floats, Ints
+from supplynet.instances.arrays import Floats, Ints
 from supplynet.instances.topology import spanning_forest
 from supplynet.solvers.analysis.families import Family
 from supplynet.solvers.analysis.regression import Lines, Scatter

@@ -8,7 +8,7 @@ import numpy as np
 from supplynet.formulations.blocks import all_bridges
 from supplynet.formulations.network import Network
 from supplynet.formulations.rounding import negligible_flow
-from supplynet.instances.model import Floats
+from supplynet.instances.arrays import Floats
 from supplynet.solvers.physics.dissipation import FRAIL
 from supplynet.solvers.physics.evaluator import Evaluator
 from supplynet.solvers.physics.flows import rms_flows

@@ -13,7 +13,7 @@ import numpy as np
 
 from supplynet.formulations.closed_forms import typical_weight
 from supplynet.formulations.network import Network
-from supplynet.instances.model import Floats
+from supplynet.instances.arrays import Floats
 from supplynet.solvers.bounds.edge_pricing import Subproblem, steady_dual
 from supplynet.solvers.bounds.noisy_pricing import capacity_grid, noisy_dual
 from supplynet.solvers.bounds.offers import Parties, room_for_offers

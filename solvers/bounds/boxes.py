@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from supplynet.formulations.limits import BUDGET_TOLERANCE, LimitedNetwork
-from supplynet.instances.model import Floats
+from supplynet.instances.arrays import Floats
 from supplynet.solvers.bounds.tangent import ROUNDING
 from supplynet.solvers.kernels import kernel, kernel_inlined
 from supplynet.solvers.physics.descent import FAINTEST

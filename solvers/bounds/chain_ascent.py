@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from supplynet.instances.model import Flags, Floats
+from supplynet.instances.arrays import Flags, Floats
 from supplynet.instances.topology import spanning_forest
 from supplynet.solvers.bounds.ascent import PAYMENT_ROUNDING
 from supplynet.solvers.bounds.chain_pricing import Duals, Options, Scratch, climb_chains

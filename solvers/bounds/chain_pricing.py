@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from supplynet.instances.model import Flags, Floats
+from supplynet.instances.arrays import Flags, Floats
 from supplynet.solvers.bounds.chains import WHOLE, ChainTables
 from supplynet.solvers.bounds.offers import Crossing, Offers, Parties, carry, collect_offers
 from supplynet.solvers.bounds.prices import Multipliers, move_by_adam

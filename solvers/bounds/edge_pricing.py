@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from supplynet.instances.model import Floats, Ints
+from supplynet.instances.arrays import Floats, Ints
 from supplynet.solvers.bounds.offers import Crossing, Offers, Parties, carry, collect_offers, price_rise
 from supplynet.solvers.bounds.prices import Multipliers
 from supplynet.solvers.kernels import kernel_in_place, kernel_inlined, kernel_summing

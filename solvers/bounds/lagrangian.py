@@ -11,7 +11,7 @@ from supplynet.formulations.blocks import Mesh, blocks_of
 from supplynet.formulations.closed_forms import tree_weight
 from supplynet.formulations.network import Network
 from supplynet.formulations.rounding import uncertain_flow, without_rounding
-from supplynet.instances.model import Floats
+from supplynet.instances.arrays import Floats
 from supplynet.solvers.bounds.ascent import PAYMENT_ROUNDING, Ascent
 
 MAX_PRICES = 2e7  # nodes times consumers; each price takes 32 bytes

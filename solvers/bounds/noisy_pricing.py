@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from supplynet.instances.model import Floats
+from supplynet.instances.arrays import Floats
 from supplynet.solvers.bounds.edge_pricing import Subproblem, ends_of
 from supplynet.solvers.bounds.offers import Crossing, Offers, carry, collect_offers, price_rise
 from supplynet.solvers.bounds.prices import Multipliers

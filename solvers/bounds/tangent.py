@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import logsumexp
 
-from supplynet.instances.model import Floats
+from supplynet.instances.arrays import Floats
 from supplynet.solvers.physics.evaluator import Evaluator
 
 ROUNDING = 1e-10  # the fraction that is taken off a bound, for the rounding of its sums

@@ -1,1 +1,1 @@
-"""IPOPT, Clarabel and HiGHS, and what runs each model on them. May import `problem` and what is below it."""
+"""The bridges to IPOPT, HiGHS, SCIP and the solvers that Pyomo and CVXPY know. They know no problem."""

@@ -6,7 +6,7 @@ from typing import Any
 import casadi
 import numpy as np
 
-from supplynet.instances.model import Floats, Ints
+from supplynet.instances.arrays import Floats, Ints
 from supplynet.solvers.bridges import nonlinear
 from supplynet.solvers.bridges.nonlinear import IpoptRun, NonlinearProgram
 from supplynet.solvers.interrupts import is_interrupt_waiting

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from supplynet.instances.model import Flags, Floats, Ints
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.solvers.kernels import kernel, kernel_inlined
 
 _BLOCK = 96  # directions at once; their rows of Z then stay in the processor's cache

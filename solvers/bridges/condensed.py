@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from supplynet.instances.model import Floats, Ints
+from supplynet.instances.arrays import Floats, Ints
 from supplynet.solvers.bridges.chain_rule import Rows, pulled_back, reduced_hessian, workspace_for
 from supplynet.solvers.bridges.defined_values import defining_function
 from supplynet.solvers.bridges.nonlinear import Bounds, Callbacks

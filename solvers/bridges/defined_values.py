@@ -6,7 +6,7 @@ import casadi
 import numpy as np
 from scipy.sparse import csc_array, csr_array, sparray
 
-from supplynet.instances.model import Floats, Ints
+from supplynet.instances.arrays import Floats, Ints
 from supplynet.solvers.bridges.pyomo_ipopt import CompiledModel
 
 

@@ -17,7 +17,7 @@ import numpy as np
 from scipy.sparse import block_array, coo_array, csc_array, csr_array, diags_array
 from scipy.sparse.linalg import splu
 
-from supplynet.instances.model import Flags, Floats
+from supplynet.instances.arrays import Flags, Floats
 from supplynet.solvers.bridges.nonlinear import Bounds, Callbacks
 from supplynet.solvers.bridges.pyomo_ipopt import CompiledModel
 

@@ -10,8 +10,8 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
+from supplynet.instances.arrays import Flags, Floats
 from supplynet.instances.errors import InputError, quoted
-from supplynet.instances.model import Flags, Floats
 from supplynet.solvers.bridges.solver import BUNDLED, Solver
 
 _FRACTIONAL = 1e-6  # from a whole number: HiGHS's own tolerance

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from supplynet.instances.arrays import Floats
 from supplynet.instances.errors import InputError, quoted
-from supplynet.instances.model import Floats
 from supplynet.solvers.bridges.nonlinear import (
     INVALID,
     TOO_MANY_EQUALITIES,

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from supplynet.instances.model import Flags, Floats, Ints
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.solvers.interrupts import is_interrupt_waiting
 
 # IPOPT's own return codes.

@@ -10,8 +10,8 @@ from pyomo.common.gc_manager import PauseGC
 from scipy.sparse import csr_array
 
 from supplynet.formulations.triangular import solve_triangular
+from supplynet.instances.arrays import Floats, Ints
 from supplynet.instances.errors import InputError
-from supplynet.instances.model import Floats, Ints
 from supplynet.solvers.bridges.ipopt import run_ipopt
 from supplynet.solvers.bridges.nonlinear import Bounds, Callbacks, IpoptRun, NonlinearProgram
 from supplynet.solvers.bridges.smoothness import require_smooth

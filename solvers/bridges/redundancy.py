@@ -8,7 +8,7 @@ from scipy.optimize import least_squares
 from scipy.sparse import csc_array, csr_array, diags_array, eye_array
 from scipy.sparse.linalg import splu
 
-from supplynet.instances.model import Flags, Floats, Ints
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.solvers.bridges.nonlinear import Bounds, Callbacks
 
 _MOST_ROWS = 300  # since the work is dense. So many are the physics of a whole model, and are left to IPOPT.

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import coo_array
 
-from supplynet.instances.model import Flags, Floats
+from supplynet.instances.arrays import Flags, Floats
 from supplynet.solvers.bridges.ipopt import run_ipopt
 from supplynet.solvers.bridges.nonlinear import Callbacks, IpoptRun, NonlinearProgram
 from supplynet.solvers.bridges.redundancy import WithoutRows, redundant_rows

@@ -16,8 +16,8 @@ import casadi
 import numpy as np
 from pyomo.core import expr, value
 
+from supplynet.instances.arrays import Floats
 from supplynet.instances.errors import InputError
-from supplynet.instances.model import Floats
 from supplynet.solvers.bridges.translation import operation
 
 # A shape is an int for the term's variable of that number, None for its next number, text for a fixed exponent, or a

@@ -5,15 +5,15 @@ No design but the model's own is known to meet the user's constraints, so there 
 
 import math
 
+from supplynet.instances.arrays import Floats
 from supplynet.instances.errors import SolverError
-from supplynet.instances.model import Floats
 from supplynet.solvers.certificate import optimality_gap
 from supplynet.solvers.design.driver import SolveRequest, SolveRun
 from supplynet.solvers.design.methods.custom import Custom
 from supplynet.solvers.design.models.held import remedy_for
 from supplynet.solvers.multistart.history import Entry, RunHistory
 from supplynet.solvers.multistart.loop import RunOptions
-from supplynet.solvers.outcome import CUT_SHORT, Outcome, Report
+from supplynet.solvers.outcome import CUT_SHORT, Evidence, Outcome, Report
 
 _DIGITS = 9  # of an objective; any further ones may differ by rounding alone
 _BUILDS_TO_END = 2.0  # a start that is cut short takes about as long to end as its model takes to build, times this
@@ -78,11 +78,13 @@ class CustomRun(SolveRun):
         elif self._wants_bound and not self.certificate.proves(self.network, best.score.value):
             self.problem.certify(best, self.certificate, self.options)
 
-    def verdict(self) -> tuple[str, list[str]]:
+    def evidence(self) -> Evidence:
         best = self.final.outcome
         report = report_of(best)
-        notes = [*self._notes, *self.certificate.notes, *self.method.notes(best)]
         bound = self.certificate.bound
-        if bound is not None and self.network.objective(bound) > report.objective * (1 - optimality_gap(self.network)):
-            return "optimal", notes
-        return "stopped" if self.interrupted or best.ended == CUT_SHORT else report.status, notes
+        enough = report.objective * (1 - optimality_gap(self.network))
+        return Evidence(
+            is_proved=bound is not None and self.network.objective(bound) > enough,
+            is_finished=not self.interrupted and best.ended != CUT_SHORT and report.status != "stopped",
+            notes=(*self._notes, *self.certificate.notes, *self.method.notes(best)),
+        )

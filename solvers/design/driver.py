@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from supplynet.formulations.network import Network
+from supplynet.instances.arrays import Floats
 from supplynet.instances.errors import SolverError
-from supplynet.instances.model import Floats
 from supplynet.solvers.bridges.solver import BUNDLED, printed_text
 from supplynet.solvers.certificate import Certificate
 from supplynet.solvers.clock import slowness
@@ -20,8 +20,8 @@ from supplynet.solvers.design.methods.finish import FINISH_TOLERANCE, finish_by_
 from supplynet.solvers.design.methods.interface import Finished, Method
 from supplynet.solvers.design.models.held import remedy_for
 from supplynet.solvers.multistart.history import Entry, Stage, by_converged_score
-from supplynet.solvers.multistart.loop import Multistart, RunOptions
-from supplynet.solvers.outcome import CUT_SHORT, LEAST_GAIN, Outcome, Task
+from supplynet.solvers.multistart.loop import Multistart, RunOptions, timed
+from supplynet.solvers.outcome import CUT_SHORT, LEAST_GAIN, Evidence, Outcome, Task
 from supplynet.solvers.physics.evaluator import score_of
 from supplynet.solvers.trees.power_law import on_shortest_paths
 
@@ -55,13 +55,10 @@ class SolveRequest:
 
 def watched(task: Task, network: Network, logs: bool) -> Outcome:
     """Run a start, and note its time, its loops and what its solver prints."""
-    function, arguments = task
-    begun = time.perf_counter()
     with printed_text() if logs else contextlib.nullcontext() as text:
-        outcome = function(*arguments)
+        outcome = timed(task)
     loops = network.loops(outcome.design) if outcome.has_design else None
-    log = "" if text is None else text.getvalue()
-    return dataclasses.replace(outcome, seconds=time.perf_counter() - begun, loops=loops, log=log)
+    return dataclasses.replace(outcome, loops=loops, log="" if text is None else text.getvalue())
 
 
 class SolveRun(Multistart):
@@ -249,17 +246,15 @@ class SolveRun(Multistart):
 
     # The verdict
 
-    def verdict(self) -> tuple[str, list[str]]:
-        """The status that the evidence allows, and what the user should know with it."""
+    def evidence(self) -> Evidence:
+        """A convex problem is finished only when it is proved."""
         best, _, note = self.final
-        notes = [*self._notes, *filter(None, [note]), *self.certificate.notes, *self.method.notes(best)]
-        if self.certificate.proves(self.network, best.score.value):
-            return "optimal", notes
-        if self.interrupted or best.ended == CUT_SHORT:
-            return "stopped", notes
-        if not self.network.is_convex:
-            return "local", notes
-        return "stopped", [*notes, self._why_not_optimal(best.design)]
+        notes = (*self._notes, *filter(None, [note]), *self.certificate.notes, *self.method.notes(best))
+        is_proved = self.certificate.proves(self.network, best.score.value)
+        came_to_rest = not self.interrupted and best.ended != CUT_SHORT
+        if came_to_rest and self.network.is_convex and not is_proved:
+            return Evidence(False, False, (*notes, self._why_not_optimal(best.design)))
+        return Evidence(is_proved, came_to_rest, notes)
 
     def _why_not_optimal(self, design: Floats) -> str:
         """For a convex problem whose solve came to an end of its own accord."""

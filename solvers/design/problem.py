@@ -14,7 +14,8 @@ import numpy as np
 from supplynet.formulations.design.scaling import Scaling
 from supplynet.formulations.network import Network
 from supplynet.formulations.score import Score
-from supplynet.instances.model import Floats, Instance
+from supplynet.instances.arrays import Floats
+from supplynet.instances.model import Instance
 from supplynet.solvers.certificate import Certificate
 from supplynet.solvers.multistart.loop import RunOptions
 from supplynet.solvers.outcome import Outcome

@@ -1,6 +1,8 @@
 """The loop over starts, on which the driver of each command is built."""
 
+import dataclasses
 import math
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -36,6 +38,14 @@ class StartSource(Protocol):
         """Learn how a start ended."""
 
 
+def timed(task: Task) -> Outcome:
+    """Run a start, and note how long it takes."""
+    function, arguments = task
+    begun = time.perf_counter()
+    outcome = function(*arguments)
+    return dataclasses.replace(outcome, seconds=time.perf_counter() - begun)
+
+
 class Multistart(ABC):
     """The state of one run, which is worth keeping however the run ends.
 
@@ -56,6 +66,11 @@ class Multistart(ABC):
             self.interrupted = True
         self._conclude()
         return self
+
+    @property
+    def has_searched(self) -> bool:
+        """Whether a start has come to its end, and the user has not cut the run short."""
+        return self.history.a_start_ended and not self.interrupted
 
     def _run_starts(self, source: StartSource, default: float) -> None:
         """Run as many starts as the user asked for, or else `default`. The time limit ends an infinite number."""
@@ -90,7 +105,7 @@ class Multistart(ABC):
 
     def _watched(self, task: Task) -> Task:
         """A start's task, with whatever the driver wants to know of it besides its outcome."""
-        return task
+        return timed, (task,)
 
     def _best_value(self) -> float:
         """For the progress bar."""

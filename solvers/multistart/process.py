@@ -8,6 +8,7 @@ import threading
 import time
 from concurrent.futures import ProcessPoolExecutor
 
+from supplynet.instances.errors import InputError, quoted
 from supplynet.solvers.interrupts import uninterrupted
 
 _WATCH_SECONDS = 0.5  # between a worker's looks at whether its parent lives
@@ -46,9 +47,17 @@ def _close_workers_pipe_ends(pool: ProcessPoolExecutor) -> None:
     pool._result_queue._writer.close()  # type: ignore[attr-defined]
 
 
+def start_method() -> str:
+    """Only Linux can fork safely. There, SUPPLYNET_WORKERS=spawn starts workers as Windows and macOS do."""
+    chosen = os.environ.get("SUPPLYNET_WORKERS", "")
+    if chosen not in ("", "spawn"):
+        raise InputError(f"SUPPLYNET_WORKERS is {quoted(chosen)}. Set it to spawn, or leave it out.")
+    return chosen or ("fork" if sys.platform == "linux" else "spawn")
+
+
 def start_process() -> ProcessPoolExecutor:
     """A pool of one running process. A fork inherits the loaded kernels, and needs no guard in the user's script."""
-    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    context = multiprocessing.get_context(start_method())
     pool = ProcessPoolExecutor(1, context, _prepare_worker, (os.getpid(),))
     # A pool starts its process with its first task. The hooks that run around a fork would drop a Ctrl-C.
     uninterrupted(pool.submit, os.getpid)

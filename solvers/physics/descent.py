@@ -6,7 +6,7 @@ import numpy as np
 
 from supplynet.formulations.network import Network
 from supplynet.formulations.score import Score
-from supplynet.instances.model import Floats, Ints
+from supplynet.instances.arrays import Floats, Ints
 from supplynet.solvers.kernels import kernel, kernel_inlined
 from supplynet.solvers.physics.dissipation import Circuit
 from supplynet.solvers.physics.pattern import find_pattern

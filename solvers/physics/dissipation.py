@@ -10,7 +10,7 @@ import numpy as np
 
 from supplynet.formulations.network import Network
 from supplynet.formulations.rounding import negligible_flow
-from supplynet.instances.model import Floats, Ints
+from supplynet.instances.arrays import Floats, Ints
 from supplynet.solvers.kernels import kernel, kernel_inlined, kernel_step
 from supplynet.solvers.physics.elimination import (
     assemble,

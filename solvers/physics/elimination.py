@@ -10,7 +10,7 @@ The innermost indices are unsigned, which saves Numba's test for a negative one.
 
 import numpy as np
 
-from supplynet.instances.model import Floats
+from supplynet.instances.arrays import Floats
 from supplynet.solvers.kernels import kernel, kernel_inlined
 from supplynet.solvers.physics.pattern import Pattern
 

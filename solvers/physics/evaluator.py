@@ -6,7 +6,7 @@ import numpy as np
 
 from supplynet.formulations.network import Network
 from supplynet.formulations.score import NO_SUPPLY, Score
-from supplynet.instances.model import Floats, Ints
+from supplynet.instances.arrays import Floats, Ints
 from supplynet.solvers.physics.dissipation import FRAIL, Circuit, Evaluation, evaluate, uncertainty_of
 from supplynet.solvers.physics.elimination import Factorisation
 from supplynet.solvers.physics.pattern import MAX_WORK, find_pattern

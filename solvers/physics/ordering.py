@@ -6,7 +6,7 @@ import numpy as np
 
 from supplynet.formulations.closed_forms import root_tree, subtree_sums
 from supplynet.formulations.network import Network
-from supplynet.instances.model import Ints
+from supplynet.instances.arrays import Ints
 from supplynet.instances.topology import spanning_forest
 from supplynet.solvers.physics.pattern import MAX_WORK, find_pattern
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from supplynet.instances.arrays import Ints
 from supplynet.instances.errors import InputError
-from supplynet.instances.model import Ints
 from supplynet.solvers.kernels import kernel, kernel_inlined, kernel_step
 
 MAX_WORK = 1.5e10  # multiplications in one factorisation, which then takes about a minute

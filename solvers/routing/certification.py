@@ -8,7 +8,7 @@ import numpy as np
 from supplynet.formulations.blocks import Mesh, all_bridges, blocks_of
 from supplynet.formulations.routing.bills import bill_of
 from supplynet.formulations.routing.network import RoutingNetwork
-from supplynet.instances.model import Flags
+from supplynet.instances.arrays import Flags
 from supplynet.solvers.bounds.chain_ascent import ascend_on_chains
 from supplynet.solvers.certificate import Certificate
 from supplynet.solvers.multistart.loop import RunOptions

@@ -6,7 +6,7 @@ import numpy as np
 
 from supplynet.formulations.routing.bills import bill_of, cheapest_sizes
 from supplynet.formulations.routing.network import RoutingNetwork
-from supplynet.instances.model import Flags, Floats, Ints
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.solvers.bounds.chains import VALUES_AT_ONCE, Pieces
 
 _MOST_SCENARIOS = 24  # those with the largest totals; leaving out the others only lowers the bound

@@ -16,7 +16,7 @@ import numpy as np
 from supplynet.formulations.network import Network
 from supplynet.formulations.rounding import negligible_flow
 from supplynet.formulations.routing.network import RoutingNetwork
-from supplynet.instances.model import Flags, Floats, Ints
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.instances.topology import spanning_forest
 from supplynet.solvers.kernels import kernel_inlined
 from supplynet.solvers.trees.costs import CostLaw, EdgeCosts, ScaledCosts

@@ -12,7 +12,7 @@ from supplynet.solvers.clock import slowness
 from supplynet.solvers.multistart.history import Entry, Stage, by_score
 from supplynet.solvers.multistart.loop import Multistart, RunOptions
 from supplynet.solvers.multistart.population import Population
-from supplynet.solvers.outcome import CUT_SHORT, LEAST_GAIN, Outcome
+from supplynet.solvers.outcome import CUT_SHORT, LEAST_GAIN, Evidence, Outcome
 from supplynet.solvers.routing.certification import OPTIMAL_GAP, certify, look_for_any_tree
 from supplynet.solvers.routing.feasibility import Obstacles
 from supplynet.solvers.routing.starts import fresh_start, improved_start, tree_without_search
@@ -113,10 +113,7 @@ class RoutingRun(Multistart):
             self._obstacles.refuse_overloaded(bill_of(self.network, self.best.design), self._is_impossible)
         self.certificate.hold_against(self.best.score.value)
 
-    def verdict(self) -> tuple[str, list[str]]:
-        """The status that the evidence allows, and what the user should know with it."""
-        notes = [*self._notes, *self.certificate.notes]
+    def evidence(self) -> Evidence:
         bound = self.certificate.bound
-        if bound is not None and bound >= self.best.score.value * (1 - OPTIMAL_GAP):
-            return "optimal", notes
-        return "local" if self.history.a_start_ended and not self.interrupted else "stopped", notes
+        is_proved = bound is not None and bound >= self.best.score.value * (1 - OPTIMAL_GAP)
+        return Evidence(is_proved, self.has_searched, (*self._notes, *self.certificate.notes))

@@ -6,7 +6,7 @@ import numpy as np
 
 from supplynet.formulations.routing.bills import edge_loads
 from supplynet.formulations.routing.network import RoutingNetwork
-from supplynet.instances.model import Flags, Floats, Ints
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.solvers.routing.tuning import Lean
 
 

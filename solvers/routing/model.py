@@ -11,7 +11,7 @@ from supplynet.formulations.routing.bills import NO_SIZE, bill_of, edge_loads
 from supplynet.formulations.routing.model import ANY_SUPPLY, add_tangents, needs_squares, options_of, routing_model
 from supplynet.formulations.routing.network import RoutingNetwork
 from supplynet.formulations.score import NO_SUPPLY
-from supplynet.instances.model import Flags
+from supplynet.instances.arrays import Flags
 from supplynet.instances.topology import spanning_forest
 from supplynet.solvers.bridges.highs import run_highs
 from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, Outcome, failure

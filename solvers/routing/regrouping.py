@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from supplynet.formulations.closed_forms import root_tree, subtree_sums
-from supplynet.instances.model import Flags, Floats, Ints
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.solvers.kernels import kernel, kernel_inlined
 from supplynet.solvers.randomness import log_uniform
 from supplynet.solvers.routing.costs import RoutingCosts, overload_of

@@ -7,7 +7,7 @@ import numpy as np
 
 from supplynet.formulations.routing.bills import bill_of
 from supplynet.formulations.routing.network import RoutingNetwork
-from supplynet.instances.model import Flags
+from supplynet.instances.arrays import Flags
 from supplynet.instances.topology import spanning_forest
 from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, LEAST_GAIN, Outcome
 from supplynet.solvers.randomness import generator, log_uniform

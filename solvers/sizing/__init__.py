@@ -1,1 +1,1 @@
-"""Sizing real pipes: EPANET in the loop, the two models, and the starts. May import `backends` and what is below."""
+"""Sizing real pipes: EPANET in the loop, the two models, and the starts."""

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from supplynet.instances.model import Ints
+from supplynet.instances.arrays import Ints
 from supplynet.instances.sizing.problem import SizingProblem
 from supplynet.solvers.randomness import log_uniform
 from supplynet.solvers.sizing.local_search import SizeSearch

@@ -8,7 +8,7 @@ import numpy as np
 
 from supplynet.formulations.sizing.head_loss import head_loss
 from supplynet.formulations.sizing.whole_sizes import Changes, LinearLimits
-from supplynet.instances.model import Flags, Floats, Ints
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.instances.sizing.problem import SizingProblem
 from supplynet.solvers.randomness import log_uniform
 from supplynet.solvers.sizing.local_search import SizeSearch, changes_from, sizes_away

@@ -10,7 +10,7 @@ from supplynet.formulations.sizing.continuous import continuous_model, flow_unit
 from supplynet.formulations.sizing.fits import log_sizes
 from supplynet.formulations.sizing.head_loss import area
 from supplynet.formulations.sizing.loading_condition import LoadingCondition
-from supplynet.instances.model import Floats, Ints
+from supplynet.instances.arrays import Floats, Ints
 from supplynet.instances.sizing.problem import SizingProblem
 from supplynet.solvers.bridges.pyomo_ipopt import CompiledModel, solve_compiled
 from supplynet.solvers.randomness import log_uniform

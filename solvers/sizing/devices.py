@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from supplynet.formulations.sizing.loading_condition import Devices
+from supplynet.instances.arrays import Flags, Floats
 from supplynet.instances.epanet.codes import LinkKind, LinkState
-from supplynet.instances.model import Flags, Floats
 from supplynet.instances.sizing.problem import SizingProblem
 
 _PUMP_EXPONENT = 0.8  # of a pump's head in its flow: between a usual curve's 2/3 and a constant power's 1

@@ -6,7 +6,7 @@ import time
 
 import numpy as np
 
-from supplynet.instances.model import Ints
+from supplynet.instances.arrays import Ints
 from supplynet.instances.sizing.problem import SizingProblem
 from supplynet.instances.sizing.static_head import too_high
 from supplynet.instances.sizing.today import liftable, lifted
@@ -14,7 +14,7 @@ from supplynet.instances.sizing.trial import judge
 from supplynet.solvers.multistart.history import Entry, Stage, by_score
 from supplynet.solvers.multistart.loop import Multistart, RunOptions
 from supplynet.solvers.multistart.population import Population
-from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, Outcome
+from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, Evidence, Outcome
 from supplynet.solvers.sizing.continuous import is_steady
 from supplynet.solvers.sizing.starts import (
     FRESH,
@@ -84,12 +84,9 @@ class SizingRun(Multistart):
     def passes(self) -> bool:
         return self.history.best is not None and self.history.best.score.is_feasible
 
-    @property
-    def status(self) -> str:
-        if self.proved:
-            return "optimal"
+    def evidence(self) -> Evidence:
         searched = any(start.ended != CUT_SHORT and start.kind in (FRESH, IMPROVED) for start in self.history.outcomes)
-        return "local" if searched and not self.interrupted else "stopped"
+        return Evidence(self.proved, searched and not self.interrupted)
 
     def _run_stages(self) -> None:
         is_impossible = bool(too_high(self.problem).any())

@@ -11,7 +11,7 @@ import numpy as np
 from supplynet.formulations.sizing.head_loss import HeadLoss, area, head_loss
 from supplynet.formulations.sizing.loading_condition import LoadingCondition
 from supplynet.formulations.sizing.whole_sizes import Changes
-from supplynet.instances.model import Flags, Floats
+from supplynet.instances.arrays import Flags, Floats
 from supplynet.instances.sizing.problem import SizingProblem
 from supplynet.solvers.physics.elimination import Factorisation
 from supplynet.solvers.physics.pattern import MAX_WORK, Pattern, find_pattern

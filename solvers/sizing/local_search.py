@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from supplynet.formulations.sizing.whole_sizes import Changes, LinearLimits
-from supplynet.instances.model import Flags, Ints
+from supplynet.instances.arrays import Flags, Ints
 from supplynet.instances.sizing.problem import SizingProblem
 from supplynet.solvers.sizing.proposals import propose
 from supplynet.solvers.sizing.response import Response

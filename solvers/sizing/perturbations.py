@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from supplynet.instances.model import Flags, Ints
+from supplynet.instances.arrays import Flags, Ints
 from supplynet.instances.sizing.problem import SizingProblem
 from supplynet.solvers.randomness import log_uniform
 from supplynet.solvers.sizing.tuning import Kick, Redraw

@@ -3,7 +3,7 @@
 import numpy as np
 
 from supplynet.formulations.sizing.whole_sizes import Changes, LinearLimits, whole_size_model
-from supplynet.instances.model import Floats, Ints
+from supplynet.instances.arrays import Floats, Ints
 from supplynet.solvers.bridges.highs import run_highs
 from supplynet.solvers.sizing.tuning import Whole
 

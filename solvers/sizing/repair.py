@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from supplynet.formulations.sizing.whole_sizes import Changes, LinearLimits
-from supplynet.instances.model import Flags, Ints
+from supplynet.instances.arrays import Flags, Ints
 from supplynet.instances.sizing.problem import SizingProblem
 from supplynet.solvers.sizing.local_search import SizeSearch, changes_from, sizes_away
 from supplynet.solvers.sizing.proposals import propose

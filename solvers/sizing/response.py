@@ -12,8 +12,8 @@ import numpy as np
 from supplynet.formulations.sizing.head_loss import area
 from supplynet.formulations.sizing.loading_condition import LoadingCondition
 from supplynet.formulations.sizing.whole_sizes import Changes, LinearLimits
+from supplynet.instances.arrays import Floats, Ints
 from supplynet.instances.epanet.codes import LinkKind
-from supplynet.instances.model import Floats, Ints
 from supplynet.solvers.sizing.linear_network import HOLDING, WILD, LinearNetwork, pattern_of
 from supplynet.solvers.sizing.simulator import METRES_PER_SHARE, METRES_PER_SPEED, Simulation, Simulator
 from supplynet.solvers.sizing.sized_network import OutOfTime

@@ -10,9 +10,9 @@ import numpy as np
 
 from supplynet.formulations.sizing.head_loss import area
 from supplynet.formulations.sizing.loading_condition import INTACT, Case, Devices, LoadingCondition
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.instances.epanet.codes import Link, LinkKind, LinkState
 from supplynet.instances.epanet.engine import EngineError
-from supplynet.instances.model import Flags, Floats, Ints
 from supplynet.instances.sizing.operation import Operation
 from supplynet.instances.sizing.problem import SizingProblem
 from supplynet.solvers.sizing.devices import DeviceReadings, linear_devices, regulates

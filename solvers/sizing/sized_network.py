@@ -9,9 +9,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from supplynet.formulations.sizing.loading_condition import INTACT, Case
+from supplynet.instances.arrays import Floats, Ints
 from supplynet.instances.epanet.codes import UNBALANCED, Link, Node, Option
 from supplynet.instances.epanet.engine import EngineError, Project
-from supplynet.instances.model import Floats, Ints
 from supplynet.instances.sizing.fires import Fires
 from supplynet.instances.sizing.problem import SizingProblem
 from supplynet.instances.sizing.rewriting import SHUT, with_new_pipes_shut

@@ -15,7 +15,7 @@ import numpy as np
 
 from supplynet.formulations.sizing.head_loss import area, head_loss
 from supplynet.formulations.sizing.loading_condition import LoadingCondition
-from supplynet.instances.model import Flags, Floats, Ints
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.instances.sizing.problem import SizingProblem
 from supplynet.solvers.kernels import kernel, kernel_inlined, kernel_step
 from supplynet.solvers.physics.elimination import assemble, factorise, substitute

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from supplynet.formulations.score import Score
-from supplynet.instances.model import Ints
+from supplynet.instances.arrays import Ints
 from supplynet.instances.sizing.idle import with_standby_routes
 from supplynet.instances.sizing.limits import passes
 from supplynet.instances.sizing.problem import SizingProblem

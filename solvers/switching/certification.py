@@ -5,7 +5,7 @@ import numpy as np
 from supplynet.formulations.switching.branch_flow import branch_flow_model, other_than
 from supplynet.formulations.switching.feeder import Feeder
 from supplynet.formulations.switching.ranges import ranges_of
-from supplynet.instances.model import Flags
+from supplynet.instances.arrays import Flags
 from supplynet.solvers.bridges.scip import STATUSES_WITH_A_BOUND, ScipModel
 from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, Outcome, failure
 from supplynet.solvers.switching.sweep import PowerFlows

@@ -6,7 +6,7 @@ import numpy as np
 
 from supplynet.formulations.network import Network
 from supplynet.formulations.switching.feeder import Feeder
-from supplynet.instances.model import Flags, Floats, Ints
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.solvers.kernels import kernel, kernel_inlined
 from supplynet.solvers.switching.sweep import Flow, Radial
 

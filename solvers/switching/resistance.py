@@ -12,7 +12,7 @@ import numpy as np
 
 from supplynet.formulations.network import Network
 from supplynet.formulations.switching.feeder import Feeder
-from supplynet.instances.model import Floats
+from supplynet.instances.arrays import Floats
 from supplynet.solvers.kernels import kernel_inlined
 from supplynet.solvers.switching.sweep import Flow
 from supplynet.solvers.trees.costs import CostLaw, SeparableCosts

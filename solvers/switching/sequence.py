@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from supplynet.formulations.switching.feeder import Feeder
-from supplynet.instances.model import Flags
+from supplynet.instances.arrays import Flags
 from supplynet.solvers.switching.local_search import LocalSearch
 from supplynet.solvers.switching.sweep import Flow
 

@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from supplynet.formulations.switching.feeder import Feeder
-from supplynet.instances.model import Flags
+from supplynet.instances.arrays import Flags
 from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, LEAST_GAIN, Outcome
 from supplynet.solvers.randomness import generator, log_uniform
 from supplynet.solvers.switching.local_search import LocalSearch

@@ -6,7 +6,7 @@ import numpy as np
 
 from supplynet.formulations.score import Score
 from supplynet.formulations.switching.feeder import Feeder, Links
-from supplynet.instances.model import Flags, Floats, Ints
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.instances.power.grid import Complexes
 from supplynet.solvers.kernels import kernel, kernel_inlined
 from supplynet.solvers.trees.adjacency import Adjacency, adjacency_of

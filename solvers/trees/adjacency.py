@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from supplynet.formulations.network import Network
-from supplynet.instances.model import Flags, Ints
+from supplynet.instances.arrays import Flags, Ints
 from supplynet.solvers.kernels import kernel, kernel_step
 
 

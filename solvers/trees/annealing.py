@@ -8,7 +8,7 @@ import numpy as np
 
 from supplynet.formulations.closed_forms import root_tree
 from supplynet.formulations.network import Network
-from supplynet.instances.model import Flags, Floats, Ints
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.solvers.kernels import kernel_in_place, kernel_inlined
 from supplynet.solvers.trees.costs import CostLaw, EdgeCosts
 from supplynet.solvers.trees.exchanges import (

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from supplynet.formulations.network import Network
-from supplynet.instances.model import Flags, Floats, Ints
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.solvers.trees.paths import lightest_edges, shortest_paths
 
 

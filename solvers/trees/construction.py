@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from supplynet.formulations.network import Network
-from supplynet.instances.model import Flags
+from supplynet.instances.arrays import Flags
 from supplynet.solvers.randomness import log_uniform, random_capacities
 from supplynet.solvers.trees.adjacency import Adjacency, adjacency_of
 from supplynet.solvers.trees.annealing import Annealer

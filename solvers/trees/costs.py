@@ -15,7 +15,7 @@ import numpy as np
 
 from supplynet.formulations.closed_forms import typical_weight
 from supplynet.formulations.network import Network
-from supplynet.instances.model import Floats, Ints
+from supplynet.instances.arrays import Floats, Ints
 from supplynet.solvers.kernels import kernel, kernel_methods
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from supplynet.formulations.network import Network
-from supplynet.instances.model import Flags
+from supplynet.instances.arrays import Flags
 from supplynet.instances.topology import components, cycle_count
 
 

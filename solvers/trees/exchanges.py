@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from supplynet.instances.model import Floats, Ints
+from supplynet.instances.arrays import Floats, Ints
 from supplynet.solvers.kernels import kernel, kernel_inlined
 from supplynet.solvers.trees.costs import EdgeCosts
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from supplynet.formulations.network import Network
-from supplynet.instances.model import Flags, Floats, Ints
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.solvers.randomness import log_uniform
 from supplynet.solvers.trees.adjacency import Adjacency, edges_around
 from supplynet.solvers.trees.annealing import Annealer

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from supplynet.instances.model import Flags, Floats, Ints
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.solvers.kernels import kernel_inlined, kernel_step
 from supplynet.solvers.trees.costs import EdgeCosts
 from supplynet.solvers.trees.exchanges import add_load, own_term

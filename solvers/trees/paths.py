@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from supplynet.formulations.network import Network
-from supplynet.instances.model import Flags, Floats, Ints
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.instances.topology import spanning_forest
 from supplynet.solvers.kernels import kernel_inlined
 from supplynet.solvers.trees.adjacency import Adjacency

@@ -10,7 +10,7 @@ import numpy as np
 from supplynet.formulations.closed_forms import tree_capacity, tree_mean_square_flow, tree_weight
 from supplynet.formulations.network import Network
 from supplynet.formulations.rounding import negligible_flow
-from supplynet.instances.model import Flags, Floats
+from supplynet.instances.arrays import Flags, Floats
 from supplynet.solvers.kernels import kernel_inlined
 from supplynet.solvers.trees.costs import CostLaw, EdgeCosts, SeparableCosts
 from supplynet.solvers.trees.paths import shortest_path_tree

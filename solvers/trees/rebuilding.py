@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from supplynet.instances.model import Flags, Floats, Ints
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.instances.topology import spanning_forest
 from supplynet.solvers.kernels import kernel, kernel_step
 from supplynet.solvers.randomness import log_uniform

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from supplynet.formulations.network import Network
-from supplynet.instances.model import Floats, Ints
+from supplynet.instances.arrays import Floats, Ints
 from supplynet.solvers.kernels import kernel, kernel_inlined
 from supplynet.solvers.trees.adjacency import Adjacency, edges_near
 from supplynet.solvers.trees.annealing import Annealer, Cooling, metropolis

@@ -3,7 +3,7 @@
 import numpy as np
 
 from supplynet.formulations.network import Network
-from supplynet.instances.model import Flags, Ints
+from supplynet.instances.arrays import Flags, Ints
 from supplynet.solvers.trees.tuning import Coarsen, Rebuild, Streets
 
 

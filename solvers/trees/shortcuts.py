@@ -10,7 +10,7 @@ import numpy as np
 
 from supplynet.formulations.closed_forms import tree_mean_square_flow
 from supplynet.formulations.network import Network
-from supplynet.instances.model import Flags, Floats, Ints
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.instances.topology import spanning_forest
 from supplynet.solvers.kernels import kernel, kernel_inlined
 from supplynet.solvers.trees.adjacency import Adjacency, adjacency_of

@@ -1,1 +1,1 @@
-"""TODO"""
+"""A measured network: `analyse`, its result, checks, summary, writers, plots and command."""

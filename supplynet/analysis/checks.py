@@ -1,23 +1,22 @@
 """The checks on the state of a measured network. They use none of the evaluator's arithmetic."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from supplynet.analysis.record import AnalysisRecord
+from supplynet.analysis.record import LISTED_LOSSES, AnalysisRecord
 from supplynet.instances.circuit.flows import recompute, spare_solves
 from supplynet.instances.topology import count_loops, only_routes
 from supplynet.results.checks import EQUAL, NEARLY_EQUAL, Check, close, entry
 from supplynet.results.flows import flows_check, loss_of
-
-_LISTED = 5  # rises that a summary shows
+from supplynet.results.trust import Trust, tried_by
 
 
 def _worst_loss_check(analysis: AnalysisRecord) -> Iterator[Check]:
     """The largest rises that are stated, each against a solve without that edge."""
     rise = np.where(np.isfinite(analysis.rise_without), analysis.rise_without, 0.0)
-    count = min(max(spare_solves(analysis.instance, analysis.capacity), 1), _LISTED, int(np.count_nonzero(rise)))
+    count = min(max(spare_solves(analysis.instance, analysis.capacity), 1), LISTED_LOSSES, int(np.count_nonzero(rise)))
     pairs = []
     for edge in np.argsort(-rise, kind="stable")[:count]:
         capacity = analysis.capacity.copy()
@@ -54,3 +53,15 @@ def analysis_checks(analysis: AnalysisRecord) -> Iterator[Check]:
     yield entry("loops", loops == analysis.loops, counted=loops, reported=analysis.loops)
     yield _only_routes_check(analysis)
     yield from _worst_loss_check(analysis)
+
+
+def analysis_trust(checks: Sequence[Check]) -> Trust:
+    return {
+        "the fit, and the saving that rests on it": (
+            "fit",
+            "resizing_saves",
+            "edges.fitted_flow",
+            "edges.width_over_law",
+        ),
+        f"the rises without an edge, beyond the {tried_by(checks, 'worst_loss')} largest": ("edges.rise_without",),
+    }

@@ -9,10 +9,12 @@ import numpy as np
 from supplynet.analysis.record import NO_MEASUREMENT
 from supplynet.formulations.grounding import network_of
 from supplynet.formulations.network import Network
+from supplynet.instances.arrays import Floats
 from supplynet.instances.errors import InputError, quoted
-from supplynet.instances.model import Floats, Instance
+from supplynet.instances.model import Instance
+from supplynet.instances.parameters import BUDGETS
 from supplynet.instances.topology import reached
-from supplynet.instances.validation import BUDGETS, GAMMAS
+from supplynet.instances.validation import GAMMAS
 from supplynet.results.storing import Record
 from supplynet.solvers.analysis.explanation import Estimate, Explanation, explain
 from supplynet.solvers.analysis.state import saving_by_resizing

@@ -8,9 +8,9 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from supplynet.analysis.record import AnalysisRecord
 from supplynet.analysis.summary import estimate_in_words
+from supplynet.instances.arrays import Floats
 from supplynet.instances.errors import InputError
 from supplynet.instances.files import PathLike
-from supplynet.instances.model import Floats
 from supplynet.output.canvas import FAINT, INK, LOOP, SOURCE, canvas, key_above, require_target, title_name
 from supplynet.output.layout import positions
 from supplynet.output.network import add_lines, edge_lines, frame, line_widths, panel_height

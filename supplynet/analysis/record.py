@@ -7,19 +7,22 @@ from typing import Any, TypeVar
 import numpy as np
 
 from supplynet.instances import strict_json
+from supplynet.instances.arrays import Floats
 from supplynet.instances.document import build
 from supplynet.instances.errors import InputError
-from supplynet.instances.files import PathLike
 from supplynet.instances.inputs import inputs_of
-from supplynet.instances.model import Floats, Instance
+from supplynet.instances.model import Instance
 from supplynet.instances.serialising import to_dict
 from supplynet.instances.validation import Places
-from supplynet.results.storing import Checked, Record, StoredFile
+from supplynet.results.interface import AnyResult
+from supplynet.results.storing import Record, StoredFile
 
+KIND = "analysis"
 NO_MEASUREMENT = (
     "no edge has a measured size. Name its column with --column radius=NAME, or with diameter=, conductance= or "
     "capacity= (columns= in Python)."
 )
+LISTED_LOSSES = 5  # edges whose loss a summary shows, and whose rises are checked
 # The arrays that follow the edges, and what null stands for in each.
 _OF_EDGES = {"rms_flow": math.nan, "rise_without": math.inf, "fitted_flow": math.nan, "width_over_law": math.nan}
 _FIT_NUMBERS = ("gamma", "sigma", "damage", "r2", "radius_error")
@@ -27,7 +30,7 @@ _A = TypeVar("_A", bound="AnalysisRecord")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class AnalysisRecord(Checked):
+class AnalysisRecord(AnyResult):
     """The fields of an `Analysis`, which explains them."""
 
     instance: Instance
@@ -43,6 +46,12 @@ class AnalysisRecord(Checked):
     seed: int | None = None
     versions: dict[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    seconds: float | None = None
+
+    # Nothing is minimised.
+    status = None
+    objective = None
+    lower_bound = None
 
     def __repr__(self) -> str:
         return f"<Analysis {self.instance.name!r}: dissipation={self.dissipation:.8g}, loops={self.loops}>"
@@ -78,19 +87,11 @@ class AnalysisRecord(Checked):
             for e, row in enumerate(rows)
         ]
 
-    def to_dict(self) -> Record:
-        """The analysis in its JSON format, as `save` writes it.
-
-        Returns
-        -------
-        dict
-            Plain values only, with the instance under the key ``instance``.
-        """
+    def _stored(self) -> Record:
         murray = {"murray_exponent": self.murray_exponent, "murray_interval": self.murray_interval}
         data = self._fields_except(("instance", *_OF_EDGES))
         return {
-            "format": 1,
-            "kind": "analysis",
+            "kind": KIND,
             **murray,
             **data,
             "edges": self.edges,
@@ -110,16 +111,12 @@ def read_fit(value: Any, place: str) -> Record:
     return fit
 
 
-def read_analysis(path: PathLike, kind: type[_A]) -> _A:
+def read_analysis(file: StoredFile, kind: type[_A]) -> _A:
     """An analysis file, as a record of this class."""
-    file = StoredFile(path)
     origin = file.origin
-    if file.data.get("kind") != "analysis":
-        raise InputError(
-            f"{origin}: this is not an analysis. Make one with: supplynet analyse FILE --out analysis.json"
-        )
+    file.require_kind(KIND, "an analysis", "analyse FILE --out analysis.json")
     file.require("instance", "dissipation", "loops", "fit", "edges")
-    instance = build(file.data["instance"], Places(f"{origin}: instance"), inputs=inputs_of(path))
+    instance = build(file.data["instance"], Places(f"{origin}: instance"), inputs=inputs_of(file.origin))
     edges = file.records("edges", _OF_EDGES)
     if len(edges) != len(instance.tail):
         raise InputError(f"{origin}: edges: {len(edges)} for {len(instance.tail)} in the instance. Analyse it again.")
@@ -141,5 +138,6 @@ def read_analysis(path: PathLike, kind: type[_A]) -> _A:
         seed=run["seed"],
         versions=run["versions"],
         notes=run["notes"],
+        seconds=run["seconds"],
         **arrays,
     )

@@ -1,17 +1,13 @@
-"""An analysis as text for a person, and as files."""
+"""An analysis as text for a person."""
 
 import numpy as np
 
-from supplynet.analysis.record import AnalysisRecord
-from supplynet.design.summary import sinks_in_words
-from supplynet.instances.files import PathLike, check_target
+from supplynet.analysis.record import LISTED_LOSSES, AnalysisRecord
 from supplynet.instances.model import Instance
-from supplynet.output.tables import write_csv, write_json, write_xlsx
+from supplynet.output.problems import sinks_in_words
 from supplynet.output.text import checks_verdict, counted, indented, labelled, printable, table, with_notes
 from supplynet.results.storing import Record
 
-ANALYSIS_TYPES = (".json", ".csv", ".xlsx")
-_WORST_LOSSES = 5
 _BEYOND_MEASUREMENT = 0.15  # of a radius: a larger scatter is hardly one of measurement alone
 _BETTER = {
     "fluctuation": "fluctuation explains the widths better than damage does",
@@ -83,9 +79,9 @@ def _loss_table(analysis: AnalysisRecord) -> list[str]:
     bridges = np.flatnonzero(np.isinf(rise))
     others = np.flatnonzero(np.isfinite(rise) & (rise > 0))
     worst_bridges = bridges[np.argsort(-analysis.rms_flow[bridges], kind="stable")]
-    worst_others = others[np.argsort(-rise[others], kind="stable")][:_WORST_LOSSES]
+    worst_others = others[np.argsort(-rise[others], kind="stable")][:LISTED_LOSSES]
     rows = []
-    for e in [*worst_bridges[: max(_WORST_LOSSES - len(worst_others), 1)], *worst_others]:
+    for e in [*worst_bridges[: max(LISTED_LOSSES - len(worst_others), 1)], *worst_others]:
         effect = "a demand is cut off" if np.isinf(rise[e]) else f"+{rise[e] / analysis.dissipation:.1%}"
         numbers = (f"{values[e]:.4g}" for values in (analysis.rms_flow, analysis.pressure_drop))
         rows.append((analysis.instance.edge_name(e), *numbers, effect))
@@ -112,21 +108,3 @@ def analysis_summary(analysis: AnalysisRecord) -> str:
     }
     notes = [*_warnings(analysis.fit), *analysis.notes]
     return with_notes([describe_analysed(analysis.instance), *labelled(lines, 13), *_loss_table(analysis)], notes)
-
-
-def save_analysis(analysis: AnalysisRecord, path: PathLike) -> None:
-    kind = check_target(path, ANALYSIS_TYPES, analysis.instance.inputs)
-    if kind == ".json":
-        write_json(path, analysis.to_dict())
-        return
-    instance = analysis.instance
-    rows = analysis.edges
-    for e, row in enumerate(rows):
-        row["length"] = float(instance.length[e])
-        row["only_route"] = bool(np.isinf(analysis.rise_without[e]))
-        if instance.edge_ids:
-            row["name"] = instance.edge_ids[e]
-    if kind == ".csv":
-        write_csv(path, list(rows[0]), rows)
-    else:
-        write_xlsx(path, rows)

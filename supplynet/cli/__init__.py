@@ -1,11 +1,13 @@
 """The command line: 0 when done, 1 when a solver or a check failed, 2 for bad input.
 
-May import everything; nothing imports it.
+`flags` and `running` are what all commands share, and each problem's folder builds on them. The other files here put
+those commands together.
 """
 
 import atexit
 import contextlib
 import gc
+import importlib
 import io
 import os
 import signal
@@ -15,7 +17,6 @@ import time
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 
-from supplynet.cli.parser import make_parser
 from supplynet.instances.errors import InputError, SolverError
 from supplynet.instances.inputs import reserving_outputs
 
@@ -47,6 +48,8 @@ def _repeating_lost_interrupts() -> Iterator[None]:
 
 
 def _run(argv: Sequence[str] | None) -> int:
+    from supplynet.cli.parser import make_parser  # not at the top, since each problem's flags import this package
+
     arguments = make_parser().parse_args(argv, Namespace(begun=time.time()))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
@@ -54,11 +57,12 @@ def _run(argv: Sequence[str] | None) -> int:
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         gc.set_threshold(_COLLECT_AFTER)
         atexit.register(gc.freeze)  # a last collection would only delay the exit
-    from supplynet.cli import commands
+    from supplynet.cli.running import outputs_of, protect_named_files
 
-    with reserving_outputs(commands.outputs_of(arguments)):
-        commands.protect_named_files(arguments)
-        status = getattr(commands, arguments.command)(arguments)
+    command = getattr(importlib.import_module(arguments.home), arguments.command)
+    with reserving_outputs(outputs_of(arguments)):
+        protect_named_files(arguments)
+        status = command(arguments)
     sys.stdout.flush()
     return status
 

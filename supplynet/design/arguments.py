@@ -6,8 +6,9 @@ import numpy as np
 
 from supplynet.design.result import Result
 from supplynet.formulations.network import Network
+from supplynet.instances.arrays import Floats
 from supplynet.instances.errors import InputError, quoted, require_kind, suggestion
-from supplynet.instances.model import Floats, Instance
+from supplynet.instances.model import Instance
 from supplynet.instances.validation import require_gamma
 from supplynet.solvers.design.methods.interface import ANNEALED, START_KINDS
 from supplynet.solvers.design.methods.table import FORMULATIONS, obstacle

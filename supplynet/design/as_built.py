@@ -7,7 +7,8 @@ import numpy as np
 
 from supplynet.formulations.grounding import network_of
 from supplynet.formulations.network import Network
-from supplynet.instances.model import Floats, Instance
+from supplynet.instances.arrays import Floats
+from supplynet.instances.model import Instance
 from supplynet.results.storing import Record
 from supplynet.solvers.physics.evaluator import evaluate_design
 

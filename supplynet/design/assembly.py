@@ -7,24 +7,25 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from supplynet.design.as_built import largest_additions, loss_as_built
-from supplynet.design.checks.verdicts import check, false_bound_check
 from supplynet.design.remarks import remarks
 from supplynet.design.result import Result
 from supplynet.formulations.grounding import network_of
 from supplynet.formulations.network import Network
+from supplynet.instances.arrays import Floats
 from supplynet.instances.errors import InputError, fits_a_float
-from supplynet.instances.model import Floats, Instance
+from supplynet.instances.model import Instance
+from supplynet.instances.parameters import BUDGETS
 from supplynet.instances.topology import count_loops
-from supplynet.instances.validation import BUDGETS
+from supplynet.results.checks import false_bound_check
+from supplynet.results.interface import with_checks
+from supplynet.results.starts import scored_start
+from supplynet.results.status import status_of
 from supplynet.results.storing import Record
 from supplynet.runs.request import record_of, versions
 from supplynet.solvers.design.driver import SolveRun
 from supplynet.solvers.outcome import Outcome
 from supplynet.solvers.physics.evaluator import evaluate_design
 from supplynet.solvers.physics.flows import rms_flows
-
-# A failed comparison with today's network, or a bound that was withdrawn, says nothing about the design itself.
-_CHECKS_OF_OTHER_THINGS = ("as_built", "false_bound")
 
 
 class _InUsersUnits(NamedTuple):
@@ -63,14 +64,6 @@ def _in_users_units(instance: Instance, network: Network, design: Floats) -> _In
     with np.errstate(over="ignore"):
         added = np.maximum(network.spread(design * scale) * network.capacity_unit, least_added)
     return _with_cost(instance, added, rms_flow, float(found.dissipation * network.dissipation_unit / scale))
-
-
-def with_checks(result: Result) -> Result:
-    """A design that fails a check is neither optimal nor a local minimum."""
-    checks = tuple(check(result))
-    is_sound = all(entry["passed"] for entry in checks if entry["name"] not in _CHECKS_OF_OTHER_THINGS)
-    status = result.status if is_sound or result.status == "given" else "stopped"
-    return dataclasses.replace(result, checks=checks, status=status)
 
 
 def _assembled(instance: Instance, network: Network, capacity: Floats, numbers: _InUsersUnits, **fields: Any) -> Result:
@@ -117,27 +110,17 @@ def result_as_given(instance: Instance, capacity: Floats, added: Floats, **field
     return _assembled(instance, network, capacity, _with_cost(instance, added, rms_flow, dissipation), **fields)
 
 
-def search_record(network: Network, outcome: Outcome) -> Record:
-    """What the record of a start holds, for a design or for routes."""
-    return {
-        "kind": outcome.kind,
-        "value": network.objective(outcome.score.value) if outcome.score.is_feasible else None,
-        "ended": outcome.ended,
-        "iterations": int(outcome.iterations),
-        "variables": int(outcome.variables),
-    }
-
-
-def start_record(network: Network, outcome: Outcome) -> Record:
+def design_start(network: Network, outcome: Outcome) -> Record:
+    """The solver was free to build as many edges as it had variables, unless the outcome says otherwise."""
     edges = outcome.variables if outcome.edges is None else outcome.edges
-    return search_record(network, outcome) | {"seconds": outcome.seconds, "loops": outcome.loops, "edges": int(edges)}
+    return scored_start(dataclasses.replace(outcome, edges=edges), network.objective)
 
 
 def result_of_solve(instance: Instance, run: SolveRun) -> Result:
     network = run.network
     certificate = run.certificate
     best, formulation, _ = run.final
-    status, notes = run.verdict()
+    is_proved, is_finished, notes = run.evidence()
     false_bounds = tuple(
         false_bound_check(method, network.objective(bound), network.objective(best.score.value))
         for method, bound in certificate.false_bounds.items()
@@ -146,12 +129,12 @@ def result_of_solve(instance: Instance, run: SolveRun) -> Result:
         instance,
         network,
         best.design,
-        status=status,
+        status=status_of(is_proved, is_finished),
         lower_bound=None if certificate.bound is None else network.objective(certificate.bound),
         bound_method=certificate.method,
         formulation=formulation,
         solver_status=best.solver_status,
         solver=None if formulation in ("relaxation", "none") else run.method.settings.solver.name,
         checks=false_bounds,
-        **record_of(run, functools.partial(start_record, network), notes, versions()),
+        **record_of(run, functools.partial(design_start, network), notes, versions()),
     )

@@ -8,9 +8,10 @@ import numpy as np
 
 from supplynet.design.checks.plan_flows import plan_flow_check
 from supplynet.design.record import Design, PlanFlows
+from supplynet.instances.arrays import Flags, Floats
 from supplynet.instances.errors import InputError, listed
 from supplynet.instances.files import SourceFile
-from supplynet.instances.model import Flags, Floats, Instance
+from supplynet.instances.model import Instance
 from supplynet.instances.power.figures import own_figures
 from supplynet.instances.topology import loops_between_nodes
 from supplynet.output.power import change_in_words

@@ -1,22 +1,25 @@
 """A design with its numbers, its checks and the record of how it was found; and its JSON format."""
 
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from supplynet.instances import strict_json
+from supplynet.instances.arrays import Flags, Floats
 from supplynet.instances.document import build
 from supplynet.instances.errors import InputError
-from supplynet.instances.files import PathLike, SourceFile
+from supplynet.instances.files import SourceFile
 from supplynet.instances.inputs import inputs_of
-from supplynet.instances.model import Floats, Instance
+from supplynet.instances.model import Instance
 from supplynet.instances.power.figures import figures_in
 from supplynet.instances.serialising import to_dict
 from supplynet.instances.topology import count_loops
 from supplynet.instances.validation import Places
-from supplynet.results.storing import STATUSES, Checked, Record, StoredFile, source_record
+from supplynet.results.interface import AnyResult
+from supplynet.results.status import GIVEN, STATUSES
+from supplynet.results.storing import Record, StoredFile, source_record
 
 _D = TypeVar("_D", bound="Design")
 # The fields that a file holds elsewhere than under their own name.
@@ -33,7 +36,6 @@ _STORED_ELSEWHERE = (
 )
 
 _ONLY_IF_SET = {"model_objective": None, "has_budget": True, "solver": None}  # a file leaves out these values
-_NOT_WITH_A_CATALOGUE = ("dissipation", "budget")  # they are NaN then, and null in the file
 
 
 class PlanFlows(NamedTuple):
@@ -45,7 +47,7 @@ class PlanFlows(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Design(Checked):
+class Design(AnyResult):
     """The fields of a `Result`, which explains them."""
 
     instance: Instance
@@ -77,35 +79,27 @@ class Design(Checked):
     model_objective: float | None = None
     has_budget: bool = True
     solver: str | None = None
+    seconds: float | None = None
 
     def __post_init__(self) -> None:
         self.capacity.flags.writeable = False
         self.rms_flow.flags.writeable = False
 
     def __repr__(self) -> str:
-        if self.instance.catalogue:
-            return f"<Result {self.instance.name!r}: {self.status}, cost={self.cost:.9g}>"
         return f"<Result {self.instance.name!r}: {self.status}, dissipation={self.dissipation:.8g}, loops={self.loops}>"
 
     @property
     def objective(self) -> float:
-        """What was minimised: the dissipation, or the cost under a dissipation budget or with a catalogue."""
-        minimises_cost = self.instance.catalogue or self.instance.max_dissipation is not None
-        return self.cost if minimises_cost else self.dissipation
-
-    @property
-    def gap(self) -> float | None:
-        """No network is better by more than this fraction of the objective. None without a bound."""
-        if self.lower_bound == self.objective == 0:
-            return 0.0
-        return None if self.lower_bound is None or self.objective <= 0 else 1 - self.lower_bound / self.objective
+        """What was minimised: the dissipation, or the cost under a dissipation budget."""
+        return self.dissipation if self.instance.max_dissipation is None else self.cost
 
     @property
     def edges(self) -> list[Record]:
-        """`from`, `to`, `capacity` and `rms_flow` of every candidate.
+        """A record for every candidate."""
+        columns = self._edge_columns()
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
-        With `reinforce` there is also `added`, and with a catalogue there are `size`, `design_flow` and `cost`.
-        """
+    def _edge_columns(self) -> dict[str, list]:
         ids = self.instance.ids
         columns: dict[str, list] = {
             "from": [ids[node] for node in self.instance.tail.tolist()],
@@ -115,17 +109,22 @@ class Design(Checked):
         }
         if self.added is not None:
             columns["added"] = self.added.tolist()
-        if self.size is not None and self.design_flow is not None and self.edge_cost is not None:
-            columns["size"] = list(self.size)
-            columns["design_flow"] = self.design_flow.tolist()
-            columns["cost"] = self.edge_cost.tolist()
-        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        return columns
+
+    @property
+    def runs_backwards(self) -> Flags:
+        """The edges that are written from their heads to their tails. In a design with loops, none are."""
+        return np.zeros(len(self.capacity), dtype=bool)
+
+    @property
+    def graph_attributes(self) -> Record:
+        return {"gamma": self.instance.gamma, "status": self.status, "dissipation": self.dissipation, "cost": self.cost}
 
     @property
     def as_built(self) -> Record | None:
         """How today's network compares, or None if there is none. Its dissipation is None if it cuts a demand off."""
         built = self.instance.built
-        if built is None or self.instance.catalogue:
+        if built is None:
             return None
         cost = self.instance.built_cost or 1.0
         dissipation_saved, cost_saved = self._savings(cost)
@@ -149,36 +148,22 @@ class Design(Checked):
         at_equal_cost = dissipation_ratio * cost_ratio ** (1 / instance.gamma)
         return 1 - at_equal_cost, 1 - at_equal_cost**instance.gamma
 
-    def to_dict(self) -> Record:
-        """The result in its JSON format, as `save` writes it.
-
-        Returns
-        -------
-        dict
-            Plain values only, with the instance under the key ``instance``.
-        """
+    def _stored(self) -> Record:
         unset = [name for name, default in _ONLY_IF_SET.items() if getattr(self, name) is default]
         data = self._fields_except((*_STORED_ELSEWHERE, *unset))
-        if self.instance.catalogue:
-            data |= dict.fromkeys(_NOT_WITH_A_CATALOGUE)
         if self.added is None:
             del data["additions"]
         if self.power_flows is not None:
             before, after, case = self.power_flows
             data |= {"power_flows": {"before": before, "after": after}, "planned_case": source_record(case)}
-        return {"format": 1, **data, "as_built": self.as_built, "edges": self.edges, "instance": to_dict(self.instance)}
+        return {**data, "as_built": self.as_built, "edges": self.edges, "instance": to_dict(self.instance)}
 
 
-def _read_edges(file: StoredFile, instance: Instance) -> dict[str, Any]:
-    """The arrays that follow the edges."""
+def edge_arrays(file: StoredFile, instance: Instance, keys: Sequence[str]) -> list[Floats]:
+    """The numbers that the stored edges have under these keys."""
     records = strict_json.items(file.data["edges"], f"{file.origin}: edges")
     if len(records) != len(instance.tail):
         raise InputError(f"{file.origin}: edges: {len(records)} for {len(instance.tail)} candidates. Solve again.")
-    keys = {"capacity": "capacity", "rms_flow": "rms_flow"}  # and the field that each goes into
-    if instance.reinforce:
-        keys["added"] = "added"
-    if instance.catalogue:
-        keys |= {"design_flow": "design_flow", "cost": "edge_cost"}
     rows = []
     for e, record in enumerate(records):
         place = f"{file.origin}: edges[{e}]"
@@ -186,11 +171,7 @@ def _read_edges(file: StoredFile, instance: Instance) -> dict[str, Any]:
         if (record["from"], record["to"]) != instance.ends(e):
             raise InputError(f"{place}: its ends differ from those in the instance. Solve again.")
         rows.append([strict_json.number(record[key], place, key) for key in keys])
-    arrays: dict[str, Any] = dict(zip(keys.values(), np.array(rows).T.copy(), strict=True))
-    if instance.catalogue:
-        names = (record.get("size") for record in records)
-        arrays["size"] = tuple(None if name is None else str(name) for name in names)
-    return arrays
+    return list(np.array(rows).T.copy())
 
 
 def _read_power_flows(file: StoredFile) -> PlanFlows | None:
@@ -207,47 +188,57 @@ def names_an_edge(record: Record, instance: Instance) -> bool:
     return type(record["edge"]) is int and 0 <= record["edge"] < len(instance.tail)
 
 
-def read_design(path: PathLike, kind: type[_D]) -> _D:
+def stored_instance(file: StoredFile) -> Instance:
+    """That of a result of `solve`."""
+    if "status" not in file.data:
+        raise InputError(
+            f"{file.origin}: this is not a result. Make one with: supplynet solve INSTANCE --out result.json"
+        )
+    file.require("instance", "dissipation", "cost", "budget", "loops", "edges")
+    return build(file.data["instance"], Places(f"{file.origin}: instance"), inputs=inputs_of(file.origin))
+
+
+def shared_fields(file: StoredFile, instance: Instance) -> dict[str, Any]:
+    """Those that a design and routes have alike."""
+    status = file.status((*STATUSES, GIVEN))
+    capacity, rms_flow = edge_arrays(file, instance, ("capacity", "rms_flow"))
+    loops = file.number("loops")
+    if not loops.is_integer():
+        raise InputError(f"{file.origin}: loops is {loops}. It must be a whole number.")
+    return {
+        "instance": instance,
+        "status": status,
+        "cost": file.number("cost"),
+        "loops": int(loops),
+        "lower_bound": strict_json.optional_number(file.data, file.origin, "lower_bound"),
+        "bound_method": file.data.get("bound_method"),
+        "formulation": str(file.data.get("formulation")),
+        "solver_status": file.data.get("solver_status"),
+        "capacity": capacity,
+        "rms_flow": rms_flow,
+        "checks": file.checks(),
+        **file.run_record(),
+    }
+
+
+def read_design(file: StoredFile, instance: Instance, kind: type[_D]) -> _D:
     """A result file, as a record of this class."""
-    file = StoredFile(path)
     origin = file.origin
     data = file.data
-    if (kind_stored := data.get("kind")) in ("sizing", "reconfiguration", "analysis"):
-        raise InputError(
-            f"{origin}: this is a stored {kind_stored}, and a result of solve is wanted. In Python, "
-            f"load_{kind_stored} opens it."
-        )
-    if "status" not in data:
-        raise InputError(f"{origin}: this is not a result. Make one with: supplynet solve INSTANCE --out result.json")
-    file.require("instance", "dissipation", "cost", "budget", "loops", "edges")
-    status = file.status((*STATUSES, "given"))
-    instance = build(data["instance"], Places(f"{origin}: instance"), inputs=inputs_of(path))
-    arrays = _read_edges(file, instance)
+    fields = shared_fields(file, instance)
     additions = file.records("additions", ("edge", "added", "cost", "rise_without"))
     if not all(names_an_edge(addition, instance) for addition in additions):
         raise InputError(f"{origin}: additions: one names an edge that is not there. Solve again.")
-    loops = file.number("loops")
-    if not loops.is_integer():
-        raise InputError(f"{origin}: loops is {loops}. It must be a whole number.")
     return kind(
-        instance=instance,
-        status=status,
-        dissipation=math.nan if instance.catalogue else file.number("dissipation"),
-        cost=file.number("cost"),
-        budget=math.nan if instance.catalogue else file.number("budget"),
-        loops=int(loops),
-        lower_bound=strict_json.optional_number(data, origin, "lower_bound"),
-        formulation=str(data.get("formulation")),
+        dissipation=file.number("dissipation"),
+        budget=file.number("budget"),
+        added=edge_arrays(file, instance, ("added",))[0] if instance.reinforce else None,
         additions=additions,
-        checks=file.checks(),
-        solver_status=data.get("solver_status"),
-        bound_method=data.get("bound_method"),
         built_dissipation=strict_json.optional_number(file.record("as_built"), origin, "dissipation"),
         custom_model=data.get("custom_model") is True,
         model_objective=strict_json.optional_number(data, origin, "model_objective"),
         has_budget=data.get("has_budget") is not False,
         solver=None if data.get("solver") is None else str(data["solver"]),
         power_flows=_read_power_flows(file),
-        **arrays,
-        **file.run_record(),
+        **fields,
     )

@@ -3,8 +3,9 @@
 import numpy as np
 
 from supplynet.design.record import Design
+from supplynet.instances.arrays import Floats, Ints
 from supplynet.instances.errors import listed
-from supplynet.instances.model import Floats, Instance, Ints
+from supplynet.instances.model import Instance
 from supplynet.instances.topology import only_routes
 from supplynet.instances.unheeded import warnings_for_a_design
 

@@ -1,11 +1,18 @@
 """`Result`: a design that can print, save and draw itself."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from supplynet.design.record import Design, read_design
+from supplynet.design.checks.trust import design_trust
+from supplynet.design.checks.verdicts import design_checks
+from supplynet.design.record import Design
 from supplynet.design.summary import result_summary
+from supplynet.design.writers.files import design_graph, edge_rows, save_result
 from supplynet.instances.files import PathLike
-from supplynet.output.tables import design_graph, save_result
+from supplynet.output.problems import describe
+from supplynet.results.checks import Check
+from supplynet.results.storing import Record
+from supplynet.results.trust import Trust
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -23,9 +30,9 @@ class Result(Design):
         "optimal" if a bound proves it, "local" for a local minimum, and "stopped" if the work was cut short.
         It is "given" for a design that is only evaluated.
     dissipation, cost : float
-        What the design dissipates, and what it costs. With a catalogue the cost is money, and the dissipation NaN.
+        What the design dissipates, and what it costs.
     budget : float
-        The paper's K, which is the cost to the power 1 / gamma. With a catalogue it is NaN.
+        The paper's K, which is the cost to the power 1 / gamma.
     objective : float
         The one of `dissipation` and `cost` that the instance asks to minimise.
     model_objective : float or None
@@ -36,9 +43,8 @@ class Result(Design):
         The number of independent loops, with all sources counted as one node.
     capacity, rms_flow : array of float
         For each of the instance's edges. An edge that is not built has the capacity 0.
-    size, design_flow, edge_cost : tuple of str, array of float, array of float, or None
-        With a catalogue: the name of each edge's size, the flow that it must carry, and its price. Its `capacity` is
-        then the size's `max_flow`.
+    size, design_flow, edge_cost : None
+        Only `Routes` have these.
     edges : list of dict
         The same as records, with `from` and `to`.
     added : array of float or None
@@ -69,8 +75,10 @@ class Result(Design):
     custom_model : bool
         Whether it comes from a model that you wrote, or could add to.
     starts : tuple of dict
-        The `kind` and `value` of each start, how it `ended`, its `iterations` and `variables`. Without a catalogue also
-        its `seconds`, its `loops`, and how many `edges` the solver was free to build.
+        The `kind` and `value` of each start, how it `ended`, its `iterations`, `variables` and `seconds`, its `loops`,
+        and how many `edges` the solver was free to build. One that has no meaning for a start is None.
+    seconds : float or None
+        How long the call took. A file from a release before 0.3 does not say.
     seed : int or None
         That of the run.
     versions : dict
@@ -88,16 +96,6 @@ class Result(Design):
     >>> result.to_networkx().number_of_edges()
     5
     """
-
-    def summary(self) -> str:
-        """The text that the command line prints.
-
-        Returns
-        -------
-        str
-            A few lines for a person.
-        """
-        return result_summary(self)
 
     def to_networkx(self) -> "nx.Graph":
         """The design as a graph.
@@ -147,29 +145,17 @@ class Result(Design):
 
         plot_result(self, path, ax)
 
+    def _summary(self) -> str:
+        return result_summary(self)
 
-def load_result(path: PathLike) -> Result:
-    """Read a result that `Result.save` or ``supplynet solve --out`` wrote.
+    def _first_line(self) -> str:
+        return describe(self.instance)
 
-    Parameters
-    ----------
-    path : str or Path
-        A .json file from this release or an earlier one.
+    def _rows(self) -> Sequence[Record]:
+        return edge_rows(self)
 
-    Returns
-    -------
-    Result
-        With its checks as they were stored. `check` makes them anew.
+    def _new_checks(self) -> list[Check]:
+        return design_checks(self)
 
-    Raises
-    ------
-    InputError
-        If the file cannot be read, or is no result.
-
-    Examples
-    --------
-    >>> supplynet.solve(supplynet.load("five-node"), starts=8).save("result.json")
-    >>> supplynet.load_result("result.json").status
-    'local'
-    """
-    return read_design(path, Result)
+    def _own_trust(self, checks: Sequence[Check]) -> Trust:
+        return design_trust(self, checks)

@@ -4,20 +4,20 @@ import math
 
 from supplynet.design.record import Design
 from supplynet.design.remarks import caveat, saving, unused
-from supplynet.instances.model import Instance
 from supplynet.output.power import figure_rows
+from supplynet.output.problems import describe
 from supplynet.output.text import (
     checks_verdict,
     counted,
     failed_starts,
     indented,
     labelled,
+    no_bound_line,
     percent_rounded_up,
-    printable,
+    status_line,
     table,
     with_notes,
 )
-from supplynet.routing.quantities import amount, bill_of_quantities, cost_of_losses, supply_line
 
 _MEANING = {
     "optimal": "optimal (proved)",
@@ -27,10 +27,6 @@ _MEANING = {
 }
 _UNTESTED = _MEANING | {"local": "local (the solver came to rest here; the second-order conditions were not tested)"}
 _UNSOUND = _MEANING | {"stopped": "stopped (not shown to be a minimum, since a check failed)"}
-_PRICED_MEANING = _MEANING | {
-    "local": "local (the cheapest that was found; a cheaper one may exist)",
-    "stopped": "stopped (the search was cut short)",
-}
 _SOLVERS = {
     "flow": "a Pyomo model, on IPOPT",
     "kron": "a Pyomo model, on IPOPT",
@@ -40,40 +36,13 @@ _SOLVERS = {
     "reduced": "the evaluator's derivatives, on IPOPT",
 }
 _ROUTES = {"cyipopt": " through cyipopt", "casadi": " through CasADi"}
-_LEAST_PERCENT = 0.0001  # of a gap in money that is worth stating
 _SAME_VALUE = 1e-6  # of the objective: a start is relaxed only roughly, and the finish gains about so much
-
-
-def sinks_in_words(instance: Instance) -> str:
-    return "one moving sink" if instance.sinks == "moving" else f"sinks correlated over {instance.correlation_length:g}"
-
-
-def describe(instance: Instance, varied: str | list[str] = "") -> str:
-    """The first line of a summary. It leaves out the parameters that are varied."""
-    parts = [counted(len(instance.ids), "node"), counted(len(instance.tail), "candidate edge")]
-    if instance.catalogue:
-        parts.append(counted(len(instance.catalogue), "size"))
-    elif instance.has_gamma and "gamma" not in varied:
-        parts.append(f"gamma {instance.gamma:g}")
-    if instance.sinks:
-        parts.append(sinks_in_words(instance))
-    elif instance.scenarios is not None:
-        parts.append(counted(len(instance.scenarios), "scenario"))
-    if instance.reinforce:
-        parts.append("reinforced")
-    if instance.damage and "damage" not in varied:
-        parts.append(f"damage {instance.damage:g}")
-    return f"{printable(instance.name)}: {', '.join(parts)}"
 
 
 def _bound_line(result: Design) -> str:
     if result.lower_bound is None or result.gap is None:
-        return "none" if any("lower bound" in note for note in result.notes) else "none (--certify looks for one)"
+        return no_bound_line(result.notes)
     claim = f"no network on these candidates is more than {percent_rounded_up(result.gap):g}% better"
-    if result.instance.catalogue:
-        percent = max(percent_rounded_up(result.gap), _LEAST_PERCENT)
-        claim = f"no radial network on these candidates is more than {percent:g}% cheaper"
-        return f"{amount(result.lower_bound, result.instance.units.money)}, by {result.bound_method}: {claim}"
     return f"{result.lower_bound:.9g}, by {result.bound_method}: {claim}"
 
 
@@ -107,7 +76,7 @@ def _design_line(result: Design) -> str:
     return line
 
 
-def _starts_line(result: Design) -> str:
+def starts_line(result: Design) -> str:
     """A start that improves on another inherits its value, and so is no evidence for it."""
     values = [start["value"] for start in result.starts if start.get("value") and start.get("kind") != "improved"]
     if result.model_objective is None:
@@ -169,42 +138,15 @@ def _meanings(result: Design) -> dict[str, str]:
     return _MEANING if _is_no_saddle(result) else _UNTESTED
 
 
-def _status_line(result: Design, meaning: dict[str, str]) -> str:
-    return meaning[result.status] + ("; interrupted, so this is the best design so far" if result.interrupted else "")
-
-
-def _priced_summary(result: Design) -> str:
-    """For a design from a catalogue."""
-    instance = result.instance
-    cost = amount(result.cost, instance.units.money)
-    if losses := cost_of_losses(result):
-        cost += f", of which {amount(losses)} is for losses"
-    lines = {
-        "status": _status_line(result, _PRICED_MEANING),
-        "cost": cost,
-        "supply": supply_line(result),
-        "lower bound": _bound_line(result),
-        "starts": _starts_line(result),
-        "checks": checks_verdict(result.checks),
-    }
-    if idle := unused(instance, result.capacity):
-        lines["unused"] = idle
-    lines["quantities"] = "what is built, by size"
-    bill = [f"    {line}" for line in bill_of_quantities(result)]
-    return with_notes([describe(instance), *labelled(lines, 13), *bill], result.notes)
-
-
 def result_summary(result: Design) -> str:
-    if result.instance.catalogue:
-        return _priced_summary(result)
     lines = {
-        "status": _status_line(result, _meanings(result)),
+        "status": status_line(_meanings(result)[result.status], result.interrupted),
         **({} if result.model_objective is None else {"objective": f"{result.model_objective:.9g}, that of the model"}),
         "dissipation": f"{result.dissipation:.9g}",
         "cost": _cost_line(result),
         "design": _design_line(result),
         "lower bound": _bound_line(result),
-        "starts": _starts_line(result),
+        "starts": starts_line(result),
         "formulation": _formulation_line(result),
         "checks": checks_verdict(result.checks),
         **_comparison_lines(result),

@@ -5,11 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from supplynet.design.assembly import result_as_given, start_record, whole_capacity
-from supplynet.design.checks.verdicts import constraints_check, false_bound_check, model_check, second_order_check
+from supplynet.design.assembly import design_start, result_as_given, whole_capacity
+from supplynet.design.checks.verdicts import constraints_check, model_check, second_order_check
 from supplynet.design.result import Result
 from supplynet.formulations.network import Network
-from supplynet.instances.model import Floats, Instance
+from supplynet.instances.arrays import Floats
+from supplynet.instances.model import Instance
+from supplynet.results.checks import false_bound_check
+from supplynet.results.status import status_of
 from supplynet.results.storing import Record
 from supplynet.runs.request import record_of, versions
 from supplynet.solvers.design.custom_run import CustomRun, report_of
@@ -20,7 +23,7 @@ from supplynet.solvers.outcome import Outcome, Report
 def model_start_record(network: Network, outcome: Outcome) -> Record:
     """Its value is that of the model's objective."""
     value = None if outcome.report is None else float(outcome.report.objective)
-    return start_record(network, outcome) | {"value": value}
+    return design_start(network, outcome) | {"value": value}
 
 
 def _within_limits(instance: Instance, network: Network, added: Floats) -> tuple[Floats, Floats]:
@@ -72,7 +75,7 @@ def result_of_custom_run(instance: Instance, run: CustomRun) -> Result:
     certificate = run.certificate
     best = run.final.outcome
     objective = report_of(best).objective
-    status, notes = run.verdict()
+    is_proved, is_finished, notes = run.evidence()
     false_bounds = tuple(
         false_bound_check(method, network.objective(bound), objective)
         for method, bound in certificate.false_bounds.items()
@@ -81,7 +84,7 @@ def result_of_custom_run(instance: Instance, run: CustomRun) -> Result:
         instance,
         network,
         best,
-        status=status,
+        status=status_of(is_proved, is_finished),
         # A design may exceed its budget by a solver's tolerance, and so beat the bound by as much.
         lower_bound=None if certificate.bound is None else min(network.objective(certificate.bound), objective),
         bound_method=certificate.method,

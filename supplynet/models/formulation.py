@@ -4,8 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from supplynet.instances.arrays import Floats
 from supplynet.instances.errors import InputError, quoted
-from supplynet.instances.model import Floats, Instance
+from supplynet.instances.model import Instance
 
 
 @dataclass(frozen=True)

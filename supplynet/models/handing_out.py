@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 from supplynet.design.arguments import given_design, require_instance
 from supplynet.design.result import Result
+from supplynet.design.solving import default_design
 from supplynet.formulations.closed_forms import tree_capacity
+from supplynet.instances.arrays import Floats
 from supplynet.instances.errors import InputError, quoted
-from supplynet.instances.model import Floats, Instance
+from supplynet.instances.model import Instance
 from supplynet.models.near_tree import EdgeName, tree_and_edge
 from supplynet.solvers.design.choice import problem_of
 from supplynet.solvers.design.drivers.built_edges import scaling_on
@@ -15,7 +17,6 @@ from supplynet.solvers.design.methods.table import obstacle
 from supplynet.solvers.design.models.building import open_model
 from supplynet.solvers.design.problem import Problem
 from supplynet.solvers.randomness import generator
-from supplynet.solving import solve
 
 if TYPE_CHECKING:
     import pyomo.environ as pyo
@@ -36,7 +37,7 @@ def _whole_model(instance: Instance, problem: Problem, start: Result | Floats | 
     if start is None and problem.network.is_convex:
         design = problem.default_model_start()
     else:
-        design = given_design(instance, problem.network, solve(instance) if start is None else start)
+        design = given_design(instance, problem.network, default_design(instance) if start is None else start)
     return open_model(formulation, scaling_on(problem, design), instance, problem).model
 
 

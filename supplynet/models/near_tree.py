@@ -9,8 +9,9 @@ import numpy as np
 from supplynet.design.arguments import require_instance
 from supplynet.design.result import Result
 from supplynet.formulations.network import Network
+from supplynet.instances.arrays import Flags
 from supplynet.instances.errors import InputError, quoted
-from supplynet.instances.model import Flags, Instance
+from supplynet.instances.model import Instance
 from supplynet.instances.topology import components, cycle_count
 from supplynet.solvers.design.choice import problem_of
 from supplynet.solvers.design.methods.table import obstacle

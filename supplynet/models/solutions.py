@@ -12,11 +12,14 @@ from supplynet.design.arguments import given_capacity, require_instance
 from supplynet.design.assembly import result_as_given
 from supplynet.design.result import Result
 from supplynet.design.solver_choice import Log, logging_to, solver_of
+from supplynet.instances.arrays import Floats
 from supplynet.instances.errors import InputError, SolverError
 from supplynet.instances.files import PathLike
-from supplynet.instances.model import Floats, Instance
-from supplynet.instances.validation import BUDGETS
+from supplynet.instances.model import Instance
+from supplynet.instances.parameters import BUDGETS
 from supplynet.models.assembly import model_start_record, result_of_model
+from supplynet.results.interface import with_seconds
+from supplynet.results.status import STOPPED
 from supplynet.runs.request import seconds_of
 from supplynet.solvers.bridges.solver import BUNDLED, printed_text
 from supplynet.solvers.design.custom_run import report_of
@@ -65,7 +68,7 @@ def _result(origin: Origin, outcome: Outcome, seconds: float, **fields: Any) -> 
         origin.instance,
         network,
         outcome,
-        status=report.status if outcome.ended == CONVERGED else "stopped",
+        status=report.status if outcome.ended == CONVERGED else STOPPED,
         formulation=origin.name,
         starts=(model_start_record(network, start),),
         notes=(*report.notes, *filter(None, [_what_it_lacks(origin)])),
@@ -73,6 +76,7 @@ def _result(origin: Origin, outcome: Outcome, seconds: float, **fields: Any) -> 
     )
 
 
+@with_seconds
 def solve_model(
     model: "pyo.ConcreteModel | ConicModel",
     *,
@@ -133,6 +137,7 @@ def solve_model(
     return _result(origin, outcome, time.time() - begun, solver=chosen.name)
 
 
+@with_seconds
 def result_from(model: "pyo.ConcreteModel | ConicModel", solution: PathLike | None = None) -> Result:
     """A checked result from a model that you have solved in your own way. Nothing is solved here.
 
@@ -174,6 +179,7 @@ def result_from(model: "pyo.ConcreteModel | ConicModel", solution: PathLike | No
     return _result(origin, dataclasses.replace(outcome, solver_status=solver_status), 0.0)
 
 
+@with_seconds
 def evaluate(instance: Instance, capacity: Result | Floats) -> Result:
     """The flows, the dissipation and the cost of a design of your own. Nothing is moved or scaled.
 

@@ -1,1 +1,1 @@
-"""Records as text and as files for other programs. Imports `records` and `instances`."""
+"""What all summaries, writers and plots share."""

@@ -9,10 +9,10 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from supplynet.instances.arrays import Floats
 from supplynet.instances.errors import InputError
 from supplynet.instances.files import PathLike, check_target, write_bytes
 from supplynet.instances.inputs import Inputs
-from supplynet.instances.model import Floats
 from supplynet.output.tables import PICTURE_TYPES
 from supplynet.output.text import printable
 

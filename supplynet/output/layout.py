@@ -8,8 +8,9 @@ from scipy.sparse.csgraph import connected_components, shortest_path
 from scipy.sparse.linalg import splu
 from scipy.spatial.distance import cdist
 
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.instances.longitudes import is_in_degrees, unwrapped
-from supplynet.instances.model import Flags, Floats, Instance, Ints
+from supplynet.instances.model import Instance
 from supplynet.instances.sizing.problem import SizingProblem
 
 

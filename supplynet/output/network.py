@@ -4,27 +4,23 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import to_hex
 
-from supplynet.design.record import Design
-from supplynet.instances.model import Flags, Floats, Instance
+from supplynet.instances.arrays import Flags, Floats
+from supplynet.instances.model import Instance
 from supplynet.instances.topology import loop_closers
 from supplynet.output.canvas import FAINT, GREY, INK, KEPT, LOOP, SOURCE
 from supplynet.output.layout import Graph, in_metres
 from supplynet.output.text import printable
-from supplynet.routing.quantities import amount, quantities
 
 FEW_NODES = 400  # more would hide the edges, if each had a mark
 _LABELLED_NODES = 20
-_LONGEST_LABEL = 24  # characters
+LONGEST_LABEL = 24  # characters
 _VECTOR_EDGES = 30_000  # past this, SVG and PDF hold the lines as an image
 _BEND = 0.3  # of their length: the width over which parallel edges are spread
 _MARGIN = 0.06  # of a network's extent, around it
 _GOLDEN_ANGLE = 2.4  # between the pointers of labels that follow one another, so that neighbours point apart
-_SIZE_COLOURS = (0.06, 0.97)  # the part of the colour map whose ends can still be told apart
 _HALO = {"boxstyle": "round,pad=0.1", "facecolor": "white", "linewidth": 0, "alpha": 0.85}
 
 
@@ -33,8 +29,6 @@ class Widths:
 
     WIDEST = 110
     WIDEST_RANGE = (2.5, 7.5)
-    WIDEST_SIZE_RANGE = (3.2, 6.0)  # for the largest size of a catalogue
-    SMALLEST_SIZE = 0.22  # of that
     THINNEST_DIVISOR = 14  # of the widest, so that a twig stays visible
     HAIRLINE_FROM_NODES = 5000  # where the spacing of the twigs sets their width
     HAIRLINE = 45  # which leaves most of the page white, and every twig visible
@@ -125,26 +119,6 @@ class EdgeGroup(NamedTuple):
     colour: str
 
 
-def size_groups(result: Design) -> list[EdgeGroup]:
-    """For a design from a catalogue: each size in its own colour, and wider than the one before."""
-    found = quantities(result)
-    widest = float(np.clip(Widths.WIDEST / np.sqrt(len(result.instance.ids)), *Widths.WIDEST_SIZE_RANGE))
-    ranks = np.linspace(0, 1, len(found)) if len(found) > 1 else [0.5]
-    groups = []
-    for row, rank in zip(found, ranks, strict=True):
-        name = f"{printable(row.size.name)[:_LONGEST_LABEL]}: {amount(row.length, result.instance.units.length)}"
-        width = widest * Widths.SMALLEST_SIZE ** (1 - rank)
-        colour = to_hex(colormaps["turbo"](np.interp(rank, (0, 1), _SIZE_COLOURS)))
-        groups.append(EdgeGroup(name, row.edges, np.full(len(row.edges), width), colour))
-    return groups
-
-
-def framed_points(result: Design, points: Floats, lines: np.ndarray) -> Floats:
-    """What a picture must show. For a design from a catalogue that is the built network, and not every candidate."""
-    built = result.capacity > 0
-    return np.vstack(list(lines[built])) if result.instance.catalogue else points
-
-
 def edge_groups(instance: Instance, capacity: Floats, largest: float) -> list[EdgeGroup]:
     """What a design adds, on top of today's network; or with nothing kept, its edges and those that close loops."""
     widths = line_widths(instance, capacity, largest)
@@ -161,14 +135,14 @@ def edge_groups(instance: Instance, capacity: Floats, largest: float) -> list[Ed
     ]
 
 
-def _draw_candidates(ax: Axes, instance: Instance, lines: np.ndarray) -> None:
+def draw_candidates(ax: Axes, instance: Instance, lines: np.ndarray) -> None:
     if len(lines) > _VECTOR_EDGES:  # they would only be a grey wash
         return
     width = min(Widths.WIDEST_CANDIDATE, Widths.CANDIDATE / np.sqrt(len(instance.ids)))
     add_lines(ax, lines, colors=FAINT, linewidths=width * (Widths.STREET_FACTOR if instance.routes else 1), zorder=1)
 
 
-def _draw_nodes(ax: Axes, instance: Instance, points: Floats) -> None:
+def draw_nodes(ax: Axes, instance: Instance, points: Floats) -> None:
     """On a map, the forks of streets get no mark."""
     sinks = points[~instance.source & ((instance.mean_square_demand > 0) | (instance.map_scale is None))]
     if len(sinks) < FEW_NODES:
@@ -180,10 +154,10 @@ def _draw_nodes(ax: Axes, instance: Instance, points: Floats) -> None:
     if len(points) <= _LABELLED_NODES:
         style: dict[str, Any] = {"xytext": (6, 6), "textcoords": "offset points", "zorder": 5, "bbox": _HALO}
         for name, point in zip(instance.ids, points, strict=True):
-            ax.annotate(printable(name)[:_LONGEST_LABEL], point, parse_math=False, **style)
+            ax.annotate(printable(name)[:LONGEST_LABEL], point, parse_math=False, **style)
 
 
-def _draw_scale(ax: Axes, instance: Instance, lines: np.ndarray) -> None:
+def draw_scale(ax: Axes, instance: Instance, lines: np.ndarray) -> None:
     if instance.map_scale:
         bar, label = scale_bar(lines)
         ax.plot(*bar.T, color="black", linewidth=1.5, marker="|")
@@ -195,27 +169,13 @@ def draw_network(
 ) -> None:
     """Width by capacity, loops or additions in a colour of their own, candidates faint, sources marked."""
     lines = edge_lines(instance, points)
-    _draw_candidates(ax, instance, lines[capacity == 0])
+    draw_candidates(ax, instance, lines[capacity == 0])
     for group in edge_groups(instance, capacity, largest or capacity.max()):
         colour = GREY if grey else group.colour
         add_lines(ax, lines[group.edges], colors=colour, linewidths=group.widths[group.edges], zorder=2)
-    _draw_nodes(ax, instance, points)
-    _draw_scale(ax, instance, lines)
+    draw_nodes(ax, instance, points)
+    draw_scale(ax, instance, lines)
     frame(ax, points)
-
-
-def draw_sizes(ax: Axes, result: Design, points: Floats) -> None:
-    """A design from a catalogue, by size. Candidates beyond the built network are cut off."""
-    instance = result.instance
-    lines = edge_lines(instance, points)
-    _draw_candidates(ax, instance, lines[result.capacity == 0])
-    _draw_nodes(ax, instance, points)
-    ax.ignore_existing_data_limits = True
-    ax.update_datalim(framed_points(result, points, lines))
-    for group in size_groups(result):
-        add_lines(ax, lines[group.edges], colors=group.colour, linewidths=group.widths[group.edges], zorder=2)
-    _draw_scale(ax, instance, lines[result.capacity > 0])
-    frame(ax, framed_points(result, points, lines))
 
 
 def number_edges(ax: Axes, instance: Instance, points: Floats, edges: list[int]) -> None:

@@ -2,15 +2,12 @@
 
 from pathlib import Path
 
-from supplynet.design.record import Design
 from supplynet.instances.errors import InputError
 from supplynet.instances.files import PathLike, SourceFile, write_bytes
-from supplynet.instances.model import Instance
 from supplynet.instances.power.case import KW_PER_MW, NEGLIGIBLE_KW
 from supplynet.results.storing import Record
 
 MATPOWER_TYPES = (".m", ".mat")
-_ONLY_A_PLAN = "only a plan for a MATPOWER case can be written as one. Solve such a file with --reinforce."
 _IN_MW_FROM = 10_000  # kW
 
 
@@ -28,20 +25,6 @@ def write_case(case: SourceFile, path: PathLike) -> None:
     require_case_fits(case.name, path)
     is_converted = is_mat_file(case) and Path(path).suffix.lower() == ".m"
     write_bytes(path, as_m_file(case.content, Path(path).stem) if is_converted else case.content)
-
-
-def require_plan(instance: Instance, path: PathLike) -> None:
-    """Refuse a case that could not be written. Call it before long work."""
-    if instance.power_case is None or not instance.reinforce:
-        raise InputError(f"{path}: {_ONLY_A_PLAN}")
-    require_case_fits(instance.power_case.name, path)
-
-
-def write_plan(result: Design, path: PathLike) -> None:
-    if result.power_flows is None:
-        causes = (note.removeprefix("Warning: ") for note in result.notes if "no AC power flow" in note)
-        raise InputError(f"{path}: {next(causes, _ONLY_A_PLAN)}")
-    write_case(result.power_flows.case, path)
 
 
 def power_in_words(kw: float, like: float | None = None) -> str:

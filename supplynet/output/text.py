@@ -4,9 +4,12 @@ import decimal
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from supplynet.instances.errors import WARNING, is_warning
 
 _CANNOT_FAIL = ("estimate", "skipped")  # the marks of such checks
+_WHOLE_FROM = 1000  # an amount from which its fraction is not shown
 
 
 def printable(text: str) -> str:
@@ -88,3 +91,18 @@ def checks_verdict(checks: Sequence[dict[str, Any]]) -> str:
     if sampled := max((check.get("sampled_edges", 0) for check in checks), default=0):
         verdict += f" (flows recomputed on a sample of {sampled} edges)"
     return verdict
+
+
+def amount(value: float, unit: str | None = None) -> str:
+    """With separators, and no more digits than a planner would read."""
+    number = f"{value:,.0f}" if abs(value) >= _WHOLE_FROM else np.format_float_positional(value, 4, True, False, "-")
+    return f"{number} {unit}" if unit else number
+
+
+def status_line(meaning: str, interrupted: bool) -> str:
+    return meaning + ("; interrupted, so this is the best so far" if interrupted else "")
+
+
+def no_bound_line(notes: Sequence[str]) -> str:
+    """A note says why, if a bound was sought."""
+    return "none" if any("lower bound" in note for note in notes) else "none (--certify looks for one)"

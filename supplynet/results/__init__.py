@@ -1,1 +1,1 @@
-"""What results and studies hold, as plain data, and how it is read back. Imports only `instances`."""
+"""What all results share: their interface, status, checks, start records and files."""

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from supplynet.instances.circuit.flows import Physics
-from supplynet.instances.model import Floats, Instance
-from supplynet.results.checks import NEARLY_EQUAL, TINY, Check, entry
+from supplynet.instances.arrays import Floats
+from supplynet.instances.circuit.flows import TINY, Physics
+from supplynet.instances.model import Instance
+from supplynet.results.checks import NEARLY_EQUAL, Check, entry
 
 _SMALL_FLOW = 1e-2  # of the largest: the error of a smaller flow is measured against this, and not its own size
 

@@ -1,43 +1,15 @@
-"""What the result of every search holds about the run that made it, in memory and in its file."""
+"""What the files of all results share, and how they are read."""
 
-import dataclasses
 from collections.abc import Collection
 from typing import Any, TypedDict
 
 from supplynet.instances import strict_json
 from supplynet.instances.errors import InputError, quoted
 from supplynet.instances.files import PathLike, SourceFile, codec_of, read_text
+from supplynet.results.status import STATUSES
 
-STATUSES = ("optimal", "local", "stopped")
 Record = dict[str, Any]
 _CODECS = ("utf-8", "latin-1", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
-
-
-class RunRecord(TypedDict):
-    """These are fields of each kind of result, and keys of its file."""
-
-    starts: tuple[Record, ...]  # each has a `kind`, a `value` and how it `ended`
-    seed: int | None
-    versions: dict[str, str]
-    interrupted: bool
-    notes: tuple[str, ...]
-
-
-class Checked:
-    """The base of the dataclasses that hold a `RunRecord` and a list of checks."""
-
-    checks: tuple[Record, ...]
-
-    @property
-    def passed(self) -> bool:
-        """Whether every check passed."""
-        return all(check["passed"] for check in self.checks)
-
-    def _fields_except(self, left_out: Collection[str]) -> Record:
-        """The fields as JSON values, in their order."""
-        names = (field.name for field in dataclasses.fields(self) if field.name not in left_out)  # type: ignore[arg-type]
-        values = {name: getattr(self, name) for name in names}
-        return {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}
 
 
 def source_record(source: SourceFile) -> Record:
@@ -49,6 +21,17 @@ def source_record(source: SourceFile) -> Record:
     return {"name": source.name, "encoding": source.encoding, "codec": codec, "text": content.decode(codec)}
 
 
+class RunRecord(TypedDict):
+    """These are fields of each kind of result, and keys of its file."""
+
+    starts: tuple[Record, ...]
+    seed: int | None
+    versions: dict[str, str]
+    interrupted: bool
+    notes: tuple[str, ...]
+    seconds: float | None
+
+
 class StoredFile:
     """The top level of a JSON file that supplynet has written, with errors that name their place."""
 
@@ -57,6 +40,10 @@ class StoredFile:
         text = read_text(path, None, [])
         self.data: Record = strict_json.fields(strict_json.parse(text, self.origin), self.origin, None)
         strict_json.check_format(self.data, self.origin)
+
+    def require_kind(self, kind: str, noun: str, command: str) -> None:
+        if self.data.get("kind") != kind:
+            raise InputError(f"{self.origin}: this is not {noun}. Make one with: supplynet {command}")
 
     def require(self, *keys: str) -> None:
         strict_json.fields(self.data, self.origin, None, keys)
@@ -104,4 +91,5 @@ class StoredFile:
             versions=self.record("versions"),
             interrupted=self.data.get("interrupted") is True,
             notes=tuple(map(str, strict_json.items(self.data.get("notes", []), f"{self.origin}: notes"))),
+            seconds=strict_json.optional_number(self.data, self.origin, "seconds"),
         )

@@ -5,17 +5,20 @@ import math
 
 import numpy as np
 
-from supplynet.design.assembly import search_record, with_checks
-from supplynet.design.checks.verdicts import false_bound_check
-from supplynet.design.result import Result
 from supplynet.formulations.routing.bills import NO_SIZE, bill_of
-from supplynet.instances.model import Floats, Instance
+from supplynet.instances.arrays import Floats
+from supplynet.instances.model import Instance
 from supplynet.instances.unheeded import warnings_for_a_design
+from supplynet.results.checks import false_bound_check
+from supplynet.results.interface import with_checks
+from supplynet.results.starts import scored_start
+from supplynet.results.status import status_of
+from supplynet.routing.result import Routes
 from supplynet.runs.request import record_of, versions
 from supplynet.solvers.routing.driver import RoutingRun
 
 
-def routes_of(instance: Instance, run: RoutingRun, formulation: str) -> Result:
+def routes_of(instance: Instance, run: RoutingRun, formulation: str) -> Routes:
     assert instance.catalogue is not None
     network = run.network
     bill = bill_of(network, run.best.design)
@@ -30,11 +33,11 @@ def routes_of(instance: Instance, run: RoutingRun, formulation: str) -> Result:
     for edge, size in zip(network.edges[built].tolist(), bill.size[built].tolist(), strict=True):
         names[edge] = instance.catalogue[size].name
     cost = run.best.score.value
-    status, notes = run.verdict()
+    is_proved, is_finished, notes = run.evidence()
     certificate = run.certificate
-    result = Result(
+    result = Routes(
         instance=instance,
-        status=status,
+        status=status_of(is_proved, is_finished),
         dissipation=math.nan,
         cost=cost,
         budget=math.nan,
@@ -49,7 +52,10 @@ def routes_of(instance: Instance, run: RoutingRun, formulation: str) -> Result:
         edge_cost=on_all_edges(bill.cost),
         checks=tuple(false_bound_check(method, bound, cost) for method, bound in certificate.false_bounds.items()),
         **record_of(
-            run, functools.partial(search_record, network), [*notes, *warnings_for_a_design(instance)], versions()
+            run,
+            functools.partial(scored_start, objective=network.objective),
+            [*notes, *warnings_for_a_design(instance)],
+            versions(),
         ),
     )
     return with_checks(result)

@@ -6,14 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from supplynet.design.record import Design
+from supplynet.instances.arrays import Flags, Floats
 from supplynet.instances.catalogue import FLOW_ROUNDING
-from supplynet.instances.model import Flags, Floats, Instance
+from supplynet.instances.circuit.flows import TINY
+from supplynet.instances.model import Instance
 from supplynet.instances.routing.radial import Forest, forest_of
 from supplynet.instances.topology import count_loops, reached
-from supplynet.results.checks import EQUAL, TINY, Check, close, entry
+from supplynet.results.bounds import bound_check
+from supplynet.results.checks import EQUAL, Check, close, entry
+from supplynet.routing.record import RoutingRecord
 
 _CARRIES = 1 + 2 * FLOW_ROUNDING  # a sum in another order may differ by a little more
+_OPTIMAL_GAP = 1e-6  # stated here apart from the solver's own
 _IMBALANCE = 1e-12  # of all demand: what rounding leaves of loads and generators that cancel
 
 
@@ -52,24 +56,21 @@ def _supply_check(instance: Instance, built: Flags, forest: Forest, flows: _Flow
     return entry("supply", is_met, unmet=unmet, over_max_supply=excess, cut_off=cut_off)
 
 
-def _flows_check(result: Design, design_flow: Floats, mean_square: Floats) -> Check:
+def _flows_check(result: RoutingRecord, design_flow: Floats, mean_square: Floats) -> Check:
     stated = np.array([result.design_flow, result.rms_flow])
     true = np.array([design_flow, np.sqrt(mean_square)])
     error = float(np.max(np.abs(stated - true) / (true + EQUAL * true.max() + TINY)))
     return entry("design_flows", error < EQUAL, error=error)
 
 
-def _size_and_price_checks(result: Design, design_flow: Floats, mean_square: Floats) -> Iterator[Check]:
+def _size_and_price_checks(result: RoutingRecord, design_flow: Floats, mean_square: Floats) -> Iterator[Check]:
     """Each built edge has a size of the catalogue that carries its flow, and no cheaper one would."""
     instance = result.instance
-    assert instance.catalogue is not None
-    assert result.size is not None
-    assert result.edge_cost is not None
     built = result.capacity > 0
-    number = {size.name: k for k, size in enumerate(instance.catalogue)}
+    number = {size.name: k for k, size in enumerate(result.catalogue)}
     unknown = sum((name in number) != is_built for name, is_built in zip(result.size, built.tolist(), strict=True))
     chosen = np.array([number.get(name or "", 0) for name in result.size])
-    max_flow, cost, loss_cost = np.array([(row.max_flow, row.cost, row.loss_cost) for row in instance.catalogue]).T
+    max_flow, cost, loss_cost = np.array([(row.max_flow, row.cost, row.loss_cost) for row in result.catalogue]).T
     most = np.full(len(built), np.inf) if instance.max_capacity is None else instance.max_capacity
     fixed_cost = 0.0 if instance.fixed_cost is None else instance.fixed_cost
 
@@ -89,7 +90,7 @@ def _size_and_price_checks(result: Design, design_flow: Floats, mean_square: Flo
     yield entry("cost", error < EQUAL and close(total, result.cost), recomputed=total, reported=result.cost)
 
 
-def routing_checks(result: Design) -> Iterator[Check]:
+def routing_checks(result: RoutingRecord) -> Iterator[Check]:
     instance = result.instance
     built = result.capacity > 0
     loops = count_loops(instance, built)
@@ -103,3 +104,5 @@ def routing_checks(result: Design) -> Iterator[Check]:
     mean_square[forest.edges] = flows.mean_square[forest.fed]
     yield _flows_check(result, design_flow, mean_square)
     yield from _size_and_price_checks(result, design_flow, mean_square)
+    yield from bound_check(result, _OPTIMAL_GAP)
+    yield from (found for found in result.checks if found["name"] == "false_bound")

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from supplynet.design.record import Design
+from supplynet.instances.arrays import Flags, Floats
 from supplynet.instances.catalogue import Size
 from supplynet.instances.errors import listed
-from supplynet.instances.model import Flags, Floats, Instance
+from supplynet.instances.model import Instance
 from supplynet.instances.routing.radial import forest_of
-from supplynet.output.text import table
+from supplynet.output.text import amount, table
+from supplynet.routing.record import RoutingRecord
 
-_WHOLE_FROM = 1000  # an amount from which its fraction is not shown
 _MOST_SOURCES = 6  # that are named
 
 
@@ -24,19 +24,11 @@ class Quantity(NamedTuple):
     cost: float
 
 
-def amount(value: float, unit: str | None = None) -> str:
-    """With separators, and no more digits than a planner would read."""
-    number = f"{value:,.0f}" if abs(value) >= _WHOLE_FROM else np.format_float_positional(value, 4, True, False, "-")
-    return f"{number} {unit}" if unit else number
-
-
-def quantities(result: Design) -> list[Quantity]:
+def quantities(result: RoutingRecord) -> list[Quantity]:
     """Of the sizes that are built, smallest first."""
     instance = result.instance
-    assert instance.catalogue is not None
-    assert result.edge_cost is not None
     names = np.array(result.size, dtype=object)
-    by_size = ((size, names == size.name) for size in instance.catalogue)
+    by_size = ((size, names == size.name) for size in result.catalogue)
     return [
         Quantity(size, edges, float(instance.length @ edges), float(result.edge_cost @ edges))
         for size, edges in by_size
@@ -44,12 +36,12 @@ def quantities(result: Design) -> list[Quantity]:
     ]
 
 
-def cost_of_losses(result: Design) -> float:
+def cost_of_losses(result: RoutingRecord) -> float:
     squares = result.instance.length * result.rms_flow**2
     return sum(quantity.size.loss_cost * float(squares @ quantity.edges) for quantity in quantities(result))
 
 
-def bill_of_quantities(result: Design) -> list[str]:
+def bill_of_quantities(result: RoutingRecord) -> list[str]:
     """The lines of a table, with a row for each size and one for the total."""
     units = result.instance.units
 
@@ -84,7 +76,7 @@ def supplied_by_each(instance: Instance, built: Flags) -> Floats:
     return np.sqrt(np.maximum(square, 0.0)) * instance.source
 
 
-def supply_line(result: Design) -> str:
+def supply_line(result: RoutingRecord) -> str:
     """What the sources that are used give, largest first."""
     instance = result.instance
     supplied = supplied_by_each(instance, result.capacity > 0)

@@ -1,1 +1,1 @@
-"""TODO"""
+"""What every search shares: its options, its workers, its time limit and its progress."""

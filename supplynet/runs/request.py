@@ -7,15 +7,17 @@ import math
 import multiprocessing
 import platform
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any, Self
 
 from supplynet import __version__
+from supplynet.instances.arguments import parameter, switch, whole_number
+from supplynet.instances.options import from_arguments
 from supplynet.instances.units.amounts import in_unit
-from supplynet.instances.validation import parameter, switch, whole_number
 from supplynet.results.storing import RunRecord
+from supplynet.runs.options import WorkOptions
 from supplynet.runs.progress import starts_bar
 from supplynet.solvers.bridges.ipopt import ipopt_route, ipopt_version
 from supplynet.solvers.compiling import Loader, load_kernels
@@ -75,24 +77,17 @@ class RunRequest:
     progress: bool
 
     @classmethod
-    def checked(
-        cls,
-        command: str,
-        starts: int | None,
-        seed: int,
-        time_limit: float | str | None,
-        workers: int | None,
-        executor: Executor | str | None,
-        progress: bool,
-    ) -> Self:
+    def checked(cls, command: str, arguments: Mapping[str, Any]) -> Self:
+        """From the arguments of a function that takes the `WorkOptions`, and `progress`."""
+        work = from_arguments(WorkOptions, arguments)
         return cls(
             begun=time.time(),
-            seed=whole_number("seed", seed, 0),
-            starts=None if starts is None else whole_number("starts", starts, 1),
-            seconds=seconds_of(command, time_limit),
-            workers=workers,
-            executor=executor,
-            progress=switch("progress", progress),
+            seed=work.seed,
+            starts=work.starts,
+            seconds=seconds_of(command, work.time_limit),
+            workers=work.workers,
+            executor=work.executor,
+            progress=switch("progress", arguments["progress"]),
         )
 
     @contextlib.contextmanager
@@ -141,4 +136,5 @@ def record_of(
         versions=libraries,
         interrupted=run.interrupted,
         notes=tuple(notes),
+        seconds=None,  # until the call ends
     )

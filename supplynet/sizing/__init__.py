@@ -1,1 +1,1 @@
-"""TODO"""
+"""Pipe sizes: `size`, its result, checks, summary, writers, plots and command."""

@@ -1,32 +1,32 @@
 """From the end of a sizing's run to its record."""
 
-import dataclasses
-from typing import TypeVar
-
+from supplynet.instances.arrays import Ints
 from supplynet.instances.epanet.engine import engine_release
 from supplynet.instances.errors import SolverError
-from supplynet.instances.model import Ints
 from supplynet.instances.sizing.figures import figures_of, todays_verdict
 from supplynet.instances.sizing.trial import judge
+from supplynet.results.interface import with_checks
+from supplynet.results.starts import scored_start
+from supplynet.results.status import status_of
 from supplynet.results.storing import Record
 from supplynet.runs.request import record_of, versions
 from supplynet.sizing.checks import sizing_checks
 from supplynet.sizing.notes import notes_on
-from supplynet.sizing.record import SizingRecord
+from supplynet.sizing.result import Sizing
 from supplynet.solvers.outcome import Outcome
 from supplynet.solvers.sizing.driver import SizingRun
 
-_S = TypeVar("_S", bound=SizingRecord)
 _COST_DIGITS = 6  # decimals of a start's cost; any more would be rounding
 
 
 def _start_record(outcome: Outcome) -> Record:
-    value = round(outcome.score.value, _COST_DIGITS) if outcome.score.is_feasible else None
-    return {"kind": outcome.kind, "value": value, "ended": outcome.ended, "simulations": outcome.iterations}
+    """Its iterations are runs of EPANET."""
+    record = scored_start(outcome, lambda cost: round(cost, _COST_DIGITS))
+    return record | {"simulations": record["iterations"]}
 
 
-def sizing_of(run: SizingRun, design: Ints, kind: type[_S]) -> _S:
-    """The checked record of a sizing that has passed, as one of this class."""
+def sizing_of(run: SizingRun, design: Ints) -> Sizing:
+    """The checked record of a sizing that has passed."""
     problem = run.problem
     verdict = judge(problem, design)
     today = todays_verdict(problem)
@@ -34,9 +34,10 @@ def sizing_of(run: SizingRun, design: Ints, kind: type[_S]) -> _S:
     figures = figures_of(problem, design, verdict, today)
     after = figures["after"]
     notes = notes_on(problem, design, verdict, today, figures["sources"])
-    sizing = kind(
+    is_proved, is_finished, _ = run.evidence()
+    sizing = Sizing(
         works=problem,
-        status=run.status,
+        status=status_of(is_proved, is_finished),
         cost=cost,
         energy_cost=after.get("energy_cost"),
         total_cost=cost + after["energy_cost"] if "energy_cost" in after else None,
@@ -44,7 +45,7 @@ def sizing_of(run: SizingRun, design: Ints, kind: type[_S]) -> _S:
         **figures,
         **record_of(run, _start_record, notes, versions() | {"epanet": engine_release()}),
     )
-    sizing = dataclasses.replace(sizing, checks=tuple(sizing_checks(sizing, verdict, today)))
+    sizing = with_checks(sizing, sizing_checks(sizing, verdict, today))
     if not sizing.passed:
         raise SolverError(f"{problem.name}: the best sizing fails when EPANET runs its file again. Try another seed.")
     return sizing

@@ -12,6 +12,8 @@ from supplynet.instances.sizing.trial import Trial, Verdict, judge
 from supplynet.instances.units.conversion import as_written
 from supplynet.results.checks import Check, close, entry
 from supplynet.results.figures import Leeway, figures_check
+from supplynet.results.status import OPTIMAL
+from supplynet.results.trust import Trust
 from supplynet.sizing.record import SizingRecord
 
 _COST_ROUNDING = 1e-9
@@ -115,3 +117,8 @@ def sizing_checks(sizing: SizingRecord, verdict: Verdict, today: Verdict | None)
         checks.append(_energy_check(sizing, verdict))
     checks.append(_pressures_check(sizing, verdict.stated))
     return [*checks, _figures_check(sizing, verdict, today), _status_check(sizing)]
+
+
+def sizing_trust(sizing: SizingRecord) -> Trust:
+    is_enumerated = sizing.status == OPTIMAL and bool(sizing.objective)
+    return {"that every cheaper sizing was tried": ()} if is_enumerated else {}

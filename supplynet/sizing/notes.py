@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from supplynet.instances.arrays import Ints
 from supplynet.instances.epanet.codes import LinkKind
 from supplynet.instances.errors import idle_flag, listed
-from supplynet.instances.model import Ints
 from supplynet.instances.sizing.choices import NO_NEW_PIPE
 from supplynet.instances.sizing.problem import SizingProblem
 from supplynet.instances.sizing.today import SOURCE_SHIFT, all_demand

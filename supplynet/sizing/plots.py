@@ -9,10 +9,10 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from supplynet.instances.arrays import Flags, Floats
 from supplynet.instances.epanet.codes import LinkKind, NodeKind
 from supplynet.instances.files import PathLike
-from supplynet.instances.model import Flags, Floats
-from supplynet.output.canvas import FAINT, INK, KEPT, LOOP, SOURCE, canvas, title_name
+from supplynet.output.canvas import FAINT, INK, KEPT, LOOP, SOURCE, canvas, require_target, title_name
 from supplynet.output.layout import positions
 from supplynet.output.network import add_lines, frame, panel_height, segments
 from supplynet.sizing.record import SizingRecord
@@ -159,8 +159,16 @@ class _Picture:
         figure.legend(handles=entries, loc="outside lower center", ncols=3)
 
 
-def plot_sizing(sizing: SizingRecord, path: PathLike) -> None:
+def plot_sizing(sizing: SizingRecord, path: PathLike | None, ax: Axes | None) -> None:
+    require_target(path, ax)
     picture = _Picture(sizing)
+    if ax is not None:
+        picture.draw_diameters(ax, picture.states[-1])
+    elif path is not None:
+        _write_picture(sizing, picture, path)
+
+
+def _write_picture(sizing: SizingRecord, picture: _Picture, path: PathLike) -> None:
     rows = len(picture.states)
     panels = [picture.draw_diameters, picture.draw_pressures, *[picture.draw_fires] * bool(len(picture.hydrants))]
     height = rows * (panel_height(picture.points, 4.6) + 0.3) + 0.9

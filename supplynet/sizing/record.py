@@ -7,16 +7,18 @@ from typing import TypeVar
 import numpy as np
 
 from supplynet.instances import strict_json
+from supplynet.instances.arrays import Ints
 from supplynet.instances.errors import InputError
-from supplynet.instances.files import PathLike, SourceFile
+from supplynet.instances.files import SourceFile
 from supplynet.instances.inputs import inputs_of
-from supplynet.instances.model import Ints
 from supplynet.instances.sizing.choices import NO_NEW_PIPE
 from supplynet.instances.sizing.posing import sizing_problem
 from supplynet.instances.sizing.problem import SizingProblem
+from supplynet.instances.sizing.request import REMEDY, read_request, request_as_dict
 from supplynet.instances.sizing.water_file import WaterFile
-from supplynet.results.storing import Checked, Record, StoredFile, source_record
-from supplynet.sizing.stored_request import REMEDY, read_request, request_as_dict
+from supplynet.results.interface import AnyResult
+from supplynet.results.status import OPTIMAL
+from supplynet.results.storing import Record, StoredFile, source_record
 
 KIND = "sizing"
 _S = TypeVar("_S", bound="SizingRecord")
@@ -24,7 +26,7 @@ _OPTIONAL = ("energy_cost", "total_cost", "idle", "sources")  # keys that a file
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SizingRecord(Checked):
+class SizingRecord(AnyResult):
     """The fields of a `Sizing`, which explains them."""
 
     works: SizingProblem  # released programs may know the problem by this name
@@ -44,9 +46,19 @@ class SizingRecord(Checked):
     total_cost: float | None = None
     idle: tuple[str, ...] = ()
     sources: tuple[Record, ...] = ()
+    seconds: float | None = None
 
     def __repr__(self) -> str:
         return f"<Sizing {self.works.name!r}: {self.status}, cost={self.cost:.8g}>"
+
+    @property
+    def objective(self) -> float:
+        return self.cost if self.total_cost is None else self.total_cost
+
+    @property
+    def lower_bound(self) -> float | None:
+        """The only proof is that every cheaper sizing fails."""
+        return self.objective if self.status == OPTIMAL else None
 
     @property
     def units(self) -> dict[str, str]:
@@ -69,17 +81,9 @@ class SizingRecord(Checked):
         rows[[pipe.get("replaced") is False for pipe in self.pipes]] = NO_NEW_PIPE
         return np.argmax(problem.choices.row == rows[:, None], axis=1)
 
-    def to_dict(self) -> Record:
-        """The sizing in its JSON format, as `save` writes it.
-
-        Returns
-        -------
-        dict
-            Plain values only, with the text of the EPANET file under the key ``network``.
-        """
+    def _stored(self) -> Record:
         absent = [name for name in _OPTIONAL if getattr(self, name) in (None, ())]
         return {
-            "format": 1,
             "kind": KIND,
             "units": self.units,
             **self._fields_except(["works", *absent]),
@@ -96,11 +100,9 @@ def _read_problem(file: StoredFile) -> SizingProblem:
     return dataclasses.replace(problem, name=network.name, inputs=inputs_of(file.origin))
 
 
-def read_sizing(path: PathLike, kind: type[_S]) -> _S:
+def read_sizing(file: StoredFile, kind: type[_S]) -> _S:
     """A sizing's file, as a record of this class."""
-    file = StoredFile(path)
-    if file.data.get("kind") != KIND:
-        raise InputError(f"{path}: this is not a sizing. Make one with: supplynet size NETWORK.inp … --out sizing.json")
+    file.require_kind(KIND, "a sizing", "size NETWORK.inp … --out sizing.json")
     file.require("status", "cost", "pipes", "junctions", "after", "request", "network")
     status = file.status()
     problem = _read_problem(file)
@@ -111,14 +113,14 @@ def read_sizing(path: PathLike, kind: type[_S]) -> _S:
         problem.ids[node] for node in np.flatnonzero(problem.is_junction)
     ]
     if not (same_pipes and same_junctions):
-        raise InputError(f"{path}: its pipes or junctions differ from those of its network. {REMEDY}")
+        raise InputError(f"{file.origin}: its pipes or junctions differ from those of its network. {REMEDY}")
     return kind(
         works=problem,
         status=status,
         cost=file.number("cost"),
         pipes=list(pipes),
         junctions=list(junctions),
-        after=strict_json.fields(file.data["after"], f"{path}: after", None),
+        after=strict_json.fields(file.data["after"], f"{file.origin}: after", None),
         before=file.data.get("before"),
         checks=file.checks(),
         energy_cost=strict_json.optional_number(file.data, file.origin, "energy_cost"),

@@ -3,7 +3,16 @@
 import math
 
 from supplynet.instances.errors import listed
-from supplynet.output.text import checks_verdict, counted, failed_starts, labelled, printable, table, with_notes
+from supplynet.output.text import (
+    checks_verdict,
+    counted,
+    failed_starts,
+    labelled,
+    printable,
+    status_line,
+    table,
+    with_notes,
+)
 from supplynet.results.storing import Record
 from supplynet.sizing.record import SizingRecord
 
@@ -190,11 +199,8 @@ def _replacements(sizing: SizingRecord) -> list[str]:
 
 
 def sizing_summary(sizing: SizingRecord) -> str:
-    status = _MEANING[sizing.status]
-    if sizing.interrupted:
-        status += "; interrupted, so this is the best so far"
     lines = {
-        "status": status,
+        "status": status_line(_MEANING[sizing.status], sizing.interrupted),
         "cost": cost_line(sizing),
         **_energy_lines(sizing),
         "pipes": _pipes_line(sizing),

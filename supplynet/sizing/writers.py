@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from supplynet.instances.arrays import Floats
 from supplynet.instances.epanet.engine import Project
 from supplynet.instances.errors import InputError, quoted
 from supplynet.instances.files import PathLike, check_target, write_bytes
-from supplynet.instances.model import Floats
 from supplynet.instances.sizing.rewriting import sized_file
 from supplynet.instances.sizing.trial import link_ids_of
 from supplynet.output.geopackage import Layer
 from supplynet.output.maps import MAP_TYPES, require_map_tools, write_lines
-from supplynet.output.tables import write_csv, write_json, write_xlsx
+from supplynet.output.tables import SHEET_TYPES, write_json, write_rows
 from supplynet.sizing.record import SizingRecord
 
 SIZING_TYPES = (".inp", ".json", ".csv", ".xlsx", *MAP_TYPES)
@@ -50,9 +50,7 @@ def save_sizing(sizing: SizingRecord, path: PathLike) -> None:
         write_bytes(path, sized_file(sizing.works, sizing.design))
     elif kind == ".json":
         write_json(path, sizing.to_dict())
-    elif kind == ".csv":
-        write_csv(path, list(sizing.pipes[0]), sizing.pipes)
-    elif kind == ".xlsx":
-        write_xlsx(path, sizing.pipes)
+    elif kind in SHEET_TYPES:
+        write_rows(path, kind, sizing.pipes)
     else:
         _write_map(sizing, path, kind)

@@ -1,1 +1,1 @@
-"""Studies of many designs: comparisons, sweeps, loop rankings and the paper's figures. May import all but `cli`."""
+"""Studies of many designs: comparisons, sweeps, loop rankings and the paper's figures."""

@@ -9,16 +9,18 @@ from typing import Any
 
 from supplynet.design.arguments import require_formulation, require_instance, require_start_kind
 from supplynet.design.result import Result
-from supplynet.design.summary import describe
+from supplynet.instances.arguments import whole_number
 from supplynet.instances.errors import SolverError
 from supplynet.instances.files import PathLike
 from supplynet.instances.model import Instance
+from supplynet.instances.options import takes
 from supplynet.instances.serialising import to_dict
 from supplynet.instances.unheeded import warnings_for_a_design
-from supplynet.instances.validation import whole_number
+from supplynet.output.problems import describe
 from supplynet.output.tables import save_table
 from supplynet.output.text import checks_verdict, table, with_notes
 from supplynet.results.storing import Record
+from supplynet.runs.options import WorkOptions
 from supplynet.runs.request import open_workers, seconds_of
 from supplynet.solvers.compiling import load_kernels
 from supplynet.solvers.design.choice import problem_of
@@ -159,6 +161,7 @@ def _time_limit_for(name: str, end: float, formulations_left: int) -> float | No
     return _TREE_SECONDS if name == "tree" else None
 
 
+@takes(WorkOptions)
 def compare(
     instance: Instance,
     *,

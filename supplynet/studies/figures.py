@@ -11,9 +11,10 @@ from scipy.stats import pearsonr, spearmanr
 
 import supplynet
 from supplynet.design.result import Result
+from supplynet.instances.arrays import Floats
 from supplynet.instances.errors import InputError, quoted, suggestion
 from supplynet.instances.files import PathLike
-from supplynet.instances.model import Floats, Instance
+from supplynet.instances.model import Instance
 from supplynet.output.tables import write_json
 from supplynet.runs.request import open_workers
 from supplynet.studies.checkpoint import Study

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from supplynet.instances.circuit.today import one_percent
 from supplynet.instances.errors import InputError, quoted, suggestion
 from supplynet.instances.model import Instance
-from supplynet.instances.parameters import Parameters, in_units_of
-from supplynet.instances.percentages import is_percentage, one_percent, percentage
+from supplynet.instances.parameters import BUDGETS, Parameters
+from supplynet.instances.percentages import is_percentage, percentage
+from supplynet.instances.replacing import in_units_of
 from supplynet.instances.units.amounts import split_amount
-from supplynet.instances.validation import BUDGETS
 from supplynet.solvers.design.choice import problem_of
 from supplynet.studies.sweep_record import PARAMETERS
 

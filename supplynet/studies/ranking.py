@@ -7,15 +7,16 @@ import numpy as np
 
 from supplynet.design.arguments import given_design, require_instance
 from supplynet.design.result import Result
-from supplynet.design.summary import describe
 from supplynet.formulations.grounding import network_of
 from supplynet.formulations.network import Network
+from supplynet.instances.arguments import whole_number
+from supplynet.instances.arrays import Floats, Ints
 from supplynet.instances.errors import require_kind
 from supplynet.instances.files import PathLike
-from supplynet.instances.model import Floats, Instance, Ints
+from supplynet.instances.model import Instance
 from supplynet.instances.topology import components
 from supplynet.instances.unheeded import warnings_for_a_design
-from supplynet.instances.validation import whole_number
+from supplynet.output.problems import describe
 from supplynet.output.tables import save_table
 from supplynet.output.text import table, with_notes
 from supplynet.results.storing import Record

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from supplynet.formulations.grounding import network_of
-from supplynet.instances.model import Floats, Instance
+from supplynet.instances.arrays import Floats
+from supplynet.instances.model import Instance
 from supplynet.instances.topology import spanning_forest
 from supplynet.results.storing import Record
 from supplynet.studies import sweep_tasks as tasks

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from supplynet.analysis.summary import estimate_in_words
-from supplynet.design.summary import describe
 from supplynet.instances.errors import listed
 from supplynet.instances.files import PathLike
+from supplynet.instances.parameters import BUDGETS
 from supplynet.instances.unheeded import warnings_for_a_design
-from supplynet.instances.validation import BUDGETS
+from supplynet.output.problems import describe
 from supplynet.output.tables import save_table
 from supplynet.output.text import counted, table, with_notes
 from supplynet.results.storing import Record

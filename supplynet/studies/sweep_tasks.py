@@ -6,7 +6,8 @@ import numpy as np
 
 from supplynet.design.assembly import result_of, whole_capacity
 from supplynet.formulations.grounding import network_of
-from supplynet.instances.model import Flags, Floats, Instance
+from supplynet.instances.arrays import Flags, Floats
+from supplynet.instances.model import Instance
 from supplynet.results.storing import Record
 from supplynet.solvers.design.transitions.break_even import LOOP_SIZES
 from supplynet.solvers.design.transitions.continuation import ALMOST_CONVEX, Crossing, Point, same_edges

@@ -8,13 +8,15 @@ import numpy as np
 
 from supplynet.design.arguments import given_design, require_instance
 from supplynet.design.result import Result
+from supplynet.instances.arguments import switch, whole_number
+from supplynet.instances.arrays import Floats
 from supplynet.instances.errors import InputError
 from supplynet.instances.files import PathLike
 from supplynet.instances.inputs import inputs_of, require_no_input
-from supplynet.instances.model import Floats, Instance
+from supplynet.instances.model import Instance
+from supplynet.instances.parameters import BUDGETS
 from supplynet.instances.serialising import to_dict
 from supplynet.instances.units.stated import ColumnUnits, StatedUnits
-from supplynet.instances.validation import BUDGETS, switch, whole_number
 from supplynet.results.storing import Record
 from supplynet.runs.request import open_workers
 from supplynet.solvers.compiling import Loader, load_kernels

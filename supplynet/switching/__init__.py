@@ -1,1 +1,1 @@
-"""TODO"""
+"""Open switches: `reconfigure`, its result, checks, summary, writers, plots and command."""

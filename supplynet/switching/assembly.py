@@ -1,27 +1,27 @@
 """From the best configurations of a search to one that the library's power flow has passed."""
 
-import dataclasses
 import importlib.metadata
 import math
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
-from supplynet.design.checks.verdicts import false_bound_check
 from supplynet.formulations.switching.linking import Linking
-from supplynet.instances.model import Flags
+from supplynet.instances.arrays import Flags
 from supplynet.instances.power.case import NEGLIGIBLE_KW, Operation
-from supplynet.instances.power.figures import number_or_none, switching_figures
+from supplynet.instances.switching.figures import number_or_none, switching_figures
 from supplynet.instances.switching.problem import SwitchingProblem
+from supplynet.results.checks import false_bound_check
+from supplynet.results.interface import with_checks
+from supplynet.results.starts import scored_start
+from supplynet.results.status import status_of
 from supplynet.results.storing import Record
 from supplynet.runs.request import library_versions, record_of
-from supplynet.solvers.outcome import Outcome
 from supplynet.solvers.switching.driver import OPTIMAL_GAP, SwitchingRun
 from supplynet.solvers.switching.sequence import Step, switching_order
 from supplynet.solvers.switching.sweep import PowerFlows
 from supplynet.switching.checks import Verdict, judge, operation_checks, switching_checks
 from supplynet.switching.notes import notes_on, refuse
-from supplynet.switching.record import SwitchingRecord
+from supplynet.switching.result import Reconfiguration
 
-_R = TypeVar("_R", bound=SwitchingRecord)
 _SAME_LOSS = 1e-5  # of the loss: the search's power flow and the library's agree far better, if both model the same
 
 
@@ -71,9 +71,8 @@ def _claims(run: SwitchingRun, best: _Passed, library: str) -> tuple[dict[str, A
     if not run.has_choice:
         bound = loss
         method = "there being no other radial configuration to choose"
-    status = "local" if run.history.a_start_ended and not run.interrupted else "stopped"
-    if bound is not None and loss - bound <= OPTIMAL_GAP * abs(loss):
-        status = "optimal"
+    is_proved = bound is not None and loss - bound <= OPTIMAL_GAP * abs(loss)
+    status = status_of(is_proved, run.has_searched)
     return {"status": status, "lower_bound": bound, "bound_method": method}, notes
 
 
@@ -87,14 +86,9 @@ def _step_record(step: Step, base_kw: float) -> Record:
     }
 
 
-def reconfiguration_of(problem: SwitchingProblem, linking: Linking, run: SwitchingRun, kind: type[_R]) -> _R:
+def reconfiguration_of(problem: SwitchingProblem, linking: Linking, run: SwitchingRun) -> Reconfiguration:
     base_kw = run.feeder.base_kw
     library = problem.case.library
-
-    def start_record(outcome: Outcome) -> Record:
-        value = outcome.score.value * base_kw if outcome.score.is_feasible else None
-        return {"kind": outcome.kind, "value": value, "ended": outcome.ended}
-
     best = _best_that_passes(problem, run)
     claims, notes = _claims(run, best, library)
     notes += notes_on(problem, linking, best.operation)
@@ -102,7 +96,7 @@ def reconfiguration_of(problem: SwitchingProblem, linking: Linking, run: Switchi
     after = set(best.verdict.grid.open_switches)
     figures = switching_figures(problem, best.verdict.grid, best.operation)
     versions = library_versions() | {library.lower(): importlib.metadata.version(library)}
-    result = kind(
+    result = Reconfiguration(
         source=problem.case.source,
         request=problem.request,
         open=sorted(after),
@@ -120,6 +114,6 @@ def reconfiguration_of(problem: SwitchingProblem, linking: Linking, run: Switchi
         inputs=problem.inputs,
         **figures,
         **claims,
-        **record_of(run, start_record, notes, versions),
+        **record_of(run, lambda outcome: scored_start(outcome, lambda loss: loss * base_kw), notes, versions),
     )
-    return dataclasses.replace(result, checks=tuple(switching_checks(result, problem, best.verdict)))
+    return with_checks(result, list(switching_checks(result, problem, best.verdict)))

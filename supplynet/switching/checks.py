@@ -1,22 +1,25 @@
 """The checks on a choice of switches: a library's power flow of the very file that is written."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from supplynet.instances.errors import InputError
-from supplynet.instances.power.case import NEGLIGIBLE_KW, NoConvergenceError, Operation
-from supplynet.instances.power.figures import figures_of, switching_figures
+from supplynet.instances.power.case import NEGLIGIBLE_KW, ROUNDING, NoConvergenceError, Operation
+from supplynet.instances.power.figures import figures_of
 from supplynet.instances.power.grid import Grid
-from supplynet.instances.switching.problem import ROUNDING, SwitchingProblem
+from supplynet.instances.switching.figures import switching_figures
+from supplynet.instances.switching.problem import SwitchingProblem
 from supplynet.instances.topology import components, loops_between_nodes
+from supplynet.results.bounds import bound_check
 from supplynet.results.checks import NEARLY_EQUAL, Check, close, entry
 from supplynet.results.figures import Leeway, figures_check
+from supplynet.results.power_checks import SAME_POWER_FLOW, same_loss_check
+from supplynet.results.trust import Trust, tried_by, trust_in_bound
 from supplynet.switching.record import SwitchingRecord
 
 _OPTIMAL_GAP = 1e-4  # stated here apart from the solver's own
-SAME_POWER_FLOW = Leeway(NEARLY_EQUAL, NEARLY_EQUAL)
 _SAME_IN_A_STEP = Leeway(1e-4, NEGLIGIBLE_KW)  # whose figures are from the search's own power flow
 _STEPS_WORK = 200_000  # buses times scenarios times steps, which take some seconds
 _BUSES_OF_OVERHEAD = 300  # a power flow takes no less time for fewer
@@ -86,11 +89,6 @@ def _switches_check(result: SwitchingRecord, problem: SwitchingProblem, grid: Gr
     return entry("switches", as_reported and are_allowed and are_few, changed=len(changed))
 
 
-def same_loss_check(name: str, recomputed: float, reported: float) -> Check:
-    is_same = close(recomputed, reported, NEARLY_EQUAL) or abs(recomputed - reported) < NEGLIGIBLE_KW
-    return entry(name, is_same, recomputed=recomputed, reported=reported)
-
-
 def _steps_check(result: SwitchingRecord) -> Check:
     """Together the steps make the changes, and they touch no switch twice."""
     closed, opened = (sorted(str(switch) for step in result.steps for switch in step[key]) for key in ("close", "open"))
@@ -129,10 +127,7 @@ def switching_checks(result: SwitchingRecord, problem: SwitchingProblem, verdict
         yield figures_check("figures", {name: getattr(result, name) for name in true}, true, SAME_POWER_FLOW)
     yield _steps_check(result)
     yield same_loss_check("loss_today", problem.today.loss_kw, result.loss_kw_today)
-    if result.lower_bound is not None or result.status == "optimal":
-        allowed = _OPTIMAL_GAP if result.status == "optimal" else np.inf
-        holds = result.gap is not None and 0 <= result.gap < allowed
-        yield entry("bound", holds, lower_bound=result.lower_bound, objective=result.loss_kw)
+    yield from bound_check(result, _OPTIMAL_GAP)
     yield from (found for found in result.checks if found["name"] == "false_bound")
 
 
@@ -152,3 +147,10 @@ def check_switching(result: SwitchingRecord) -> list[Check]:
     if result.steps and _steps_check(result)["passed"]:  # a search has no time for these power flows
         checks.append(_step_flows_check(result, problem))
     return checks
+
+
+def switching_trust(result: SwitchingRecord, checks: Sequence[Check]) -> Trust:
+    trust = trust_in_bound(result.lower_bound)
+    if tried_by(checks, "step_flows") < len(result.steps):
+        trust["the power flows after the later steps"] = ("steps.loss_kw", "steps.min_voltage", "steps.meets_limits")
+    return trust

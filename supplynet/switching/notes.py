@@ -7,8 +7,8 @@ import numpy as np
 
 from supplynet.formulations.switching.linking import Linking
 from supplynet.instances.errors import InputError, listed
-from supplynet.instances.power.case import Operation
-from supplynet.instances.switching.problem import ROUNDING, Limits, SwitchingProblem
+from supplynet.instances.power.case import ROUNDING, Operation
+from supplynet.instances.switching.problem import Limits, SwitchingProblem
 from supplynet.output.text import counted
 from supplynet.switching.checks import Verdict
 

@@ -8,9 +8,9 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
 
+from supplynet.instances.arrays import Floats
 from supplynet.instances.files import PathLike
-from supplynet.instances.model import Floats
-from supplynet.output.canvas import GREY, INK, KEPT, LOOP, SOURCE, canvas, title_name
+from supplynet.output.canvas import GREY, INK, KEPT, LOOP, SOURCE, canvas, require_target, title_name
 from supplynet.output.layout import Sketch, positions
 from supplynet.output.network import add_lines, frame, number_points, panel_height, segments
 from supplynet.output.power import change_in_words, power_in_words
@@ -93,8 +93,16 @@ class _Picture:
         )
 
 
-def plot_switching(result: SwitchingRecord, path: PathLike) -> None:
+def plot_switching(result: SwitchingRecord, path: PathLike | None, ax: Axes | None) -> None:
+    require_target(path, ax)
     picture = _Picture(result)
+    if ax is not None:
+        picture.draw(ax, is_today=False)
+    elif path is not None:
+        _write_picture(result, picture, path)
+
+
+def _write_picture(result: SwitchingRecord, picture: _Picture, path: PathLike) -> None:
     height = panel_height(picture.points, _PANEL_WIDTH) + 1.2
     with canvas(path, result.inputs, 2 * _PANEL_WIDTH + 1, height) as figure:
         axes = figure.subplots(1, 2)

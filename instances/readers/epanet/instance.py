@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.instances.document import Document
 from supplynet.instances.epanet.codes import Link, LinkKind, Node, NodeKind, Option
 from supplynet.instances.epanet.engine import Project
 from supplynet.instances.epanet.units import PLACEHOLDER, UNITS, Units
 from supplynet.instances.errors import idle_flag, listed
 from supplynet.instances.files import PathLike, read_bytes
-from supplynet.instances.model import Flags, Floats, Ints
 from supplynet.instances.readers.epanet.layout import Layout
 from supplynet.instances.readers.epanet.sections import notes_on_unused
 from supplynet.instances.readers.epanet.text import LINKS, NODES, InpFile, is_number

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from supplynet.instances.model import Floats
+from supplynet.instances.arrays import Floats
 from supplynet.instances.readers.tables.sheets import Sheet
 
 POINTS, LINES, OUTLINES = range(3)  # the dimensions of shapes

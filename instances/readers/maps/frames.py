@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from supplynet.instances.arrays import Floats
 from supplynet.instances.errors import InputError, idle_flag, import_extra, quoted
-from supplynet.instances.model import DEGREES, Floats
+from supplynet.instances.model import DEGREES
 from supplynet.instances.readers.maps.features import Layer, in_degrees
 
 PLANAR = "planar"

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from supplynet.instances.arrays import Flags, Floats
 from supplynet.instances.document import Document
 from supplynet.instances.errors import InputError, listed, quoted
 from supplynet.instances.files import PathLike
-from supplynet.instances.model import Flags, Floats
 from supplynet.instances.readers.columns import HEIGHTS
 from supplynet.instances.readers.maps.features import LINES, Layer
 from supplynet.instances.readers.maps.frames import Frame, coordinate_factor, map_keys, parse_crs, require_fit
@@ -198,7 +198,7 @@ def _document(
 def _read_layers(path: PathLike, options: LoadOptions) -> dict[str, Layer]:
     """By role, with the places first."""
     paths = {"places": path, "sources": options.map.sources, "streets": options.map.streets}
-    has_own_demand = options.nodes is None and options.scenarios is None
+    has_own_demand = options.files.nodes is None and options.files.scenarios is None
     return {
         role: read_layer(file, role, options.map, has_own_demand, options.reading)
         for role, file in paths.items()
@@ -211,13 +211,13 @@ def read_map(path: PathLike, options: LoadOptions) -> Document:
     options.map.validate(str(path))
     reading.units.adopt(StatedUnits(length="m"))
     layers = _read_layers(path, options)
-    table = None if options.nodes is None else read_node_table(options.nodes, options.map, reading)
+    table = None if options.files.nodes is None else read_node_table(options.files.nodes, options.map, reading)
     of_sources = source_ids(layers["sources"]) if "sources" in layers else set()
-    places = read_places(layers["places"], table, of_sources, options.map, options.scenarios is not None, reading)
+    places = read_places(layers["places"], table, of_sources, options.map, options.files.scenarios is not None, reading)
     sources = read_sources(layers["sources"], reading) if "sources" in layers else []  # in the unit of the demands
     check_size(str(path), len(places) + len(sources), 0)
 
-    frame = Frame(list(layers.values()), options.crs, reading.notes)
+    frame = Frame(list(layers.values()), options.files.crs, reading.notes)
     points = dict(zip(layers, frame.points, strict=True))
     has_shapes = any(layer.shapes is not None for layer in layers.values())
     sites = _sites(layers["places"], places, points["places"], has_shapes)

@@ -22,10 +22,11 @@ from supplynet.instances.readers.maps.features import (
 )
 from supplynet.instances.readers.maps.stored import LAYER_TYPES, stored_layers
 from supplynet.instances.readers.maps.tables import roles_of, table_layer
-from supplynet.instances.readers.options import TITLES, MapOptions, Reading
+from supplynet.instances.readers.options import Reading
 from supplynet.instances.readers.tables.sheets import Sheet, tidied
 from supplynet.instances.readers.unused import MOST_LISTED
 from supplynet.instances.readers.values import is_missing
+from supplynet.instances.reading_options import TITLES, MapOptions
 
 _DIMENSIONS = {"places": {POINTS, OUTLINES}, "sources": {POINTS, LINES, OUTLINES}, "streets": {LINES}}
 _WANTED = {"places": "points or outlines", "sources": "points, lines or outlines", "streets": "lines"}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from supplynet.instances.model import Floats, Ints
+from supplynet.instances.arrays import Floats, Ints
 from supplynet.instances.readers.maps.segments import SAME, spots
 
 NEIGHBOURS = 4

@@ -11,12 +11,13 @@ from supplynet.instances.readers.columns import NODE_VALUES, find_columns, fold
 from supplynet.instances.readers.maps.attributes import demand_column, id_columns, own_columns, read_values, texts_of
 from supplynet.instances.readers.maps.features import Layer
 from supplynet.instances.readers.maps.stored import LAYER_TYPES
-from supplynet.instances.readers.options import MapOptions, Reading
+from supplynet.instances.readers.options import Reading
 from supplynet.instances.readers.roles import NODE_ROLES
 from supplynet.instances.readers.tables.instance import sheet_with_roles
 from supplynet.instances.readers.tables.sheets import Sheet
 from supplynet.instances.readers.tables.units import move_units_into_header
 from supplynet.instances.readers.values import flag, is_flag, is_no_data
+from supplynet.instances.reading_options import MapOptions
 
 _VALUES = {field: NODE_VALUES[field] for field in NODE_VALUES if field not in ("x", "y")}
 

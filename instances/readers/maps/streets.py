@@ -5,15 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from supplynet.instances.arrays import Flags, Floats
 from supplynet.instances.errors import InputError, idle_flag
-from supplynet.instances.model import Flags, Floats
 from supplynet.instances.readers.columns import EDGE_COLUMNS, EDGE_VALUES, find_columns, fold
 from supplynet.instances.readers.maps.attributes import id_columns, own_columns, read_values, texts_of
 from supplynet.instances.readers.maps.features import FEATURE_ID, Layer
 from supplynet.instances.readers.maps.frames import Frame
 from supplynet.instances.readers.maps.junctions import SNAP, Misses, crossings, each_once, gaps, join, joined_streets
 from supplynet.instances.readers.maps.segments import SAME, Segments
-from supplynet.instances.readers.options import MapOptions, Reading
+from supplynet.instances.readers.options import Reading
+from supplynet.instances.reading_options import MapOptions
 
 _VALUES = {field: others for field, others in EDGE_VALUES.items() if field != "length"}
 _ID = ("id", *EDGE_COLUMNS["id"], "osmid", fold(FEATURE_ID))

@@ -7,9 +7,9 @@ from collections.abc import Collection
 
 import numpy as np
 
+from supplynet.instances.arrays import Floats, Ints
 from supplynet.instances.errors import InputError, import_extra
 from supplynet.instances.files import SourceFile
-from supplynet.instances.model import Floats, Ints
 from supplynet.instances.power.case import MOST_ITERATIONS, NoConvergenceError, PowerCase, PowerFlow
 from supplynet.instances.power.grid import Branches, Buses, Complexes, Grid, Place, Switch
 from supplynet.instances.readers.matpower.instance import read_case_tables, source_buses

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from supplynet.instances.arrays import Flags, Ints
 from supplynet.instances.document import Document
 from supplynet.instances.errors import InputError, listed
 from supplynet.instances.files import PathLike, SourceFile, decode, source_file
-from supplynet.instances.model import Flags, Ints
 from supplynet.instances.readers.matpower.case import CaseFile
 from supplynet.instances.readers.matpower.matfile import read_mat
 from supplynet.instances.readers.matpower.rewriting import is_mat_file

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from supplynet.instances.arrays import Floats
 from supplynet.instances.errors import InputError
-from supplynet.instances.model import Floats, Instance
+from supplynet.instances.model import Instance
 from supplynet.instances.readers.matpower.ac_case import MatpowerCase
 from supplynet.instances.readers.matpower.instance import Connection, connections
 from supplynet.instances.readers.matpower.rewriting import NewBranch, rewritten

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from supplynet.instances.arrays import Floats
 from supplynet.instances.errors import import_extra
 from supplynet.instances.files import PathLike
-from supplynet.instances.model import Floats
 from supplynet.instances.readers.unused import unused_notes
 
 REQUIRED = ("bus", "gen", "branch")

@@ -8,9 +8,9 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
+from supplynet.instances.arrays import Floats
 from supplynet.instances.errors import InputError, import_extra
 from supplynet.instances.files import SourceFile
-from supplynet.instances.model import Floats
 from supplynet.instances.power.case import MOST_ITERATIONS, NoConvergenceError, PowerCase, PowerFlow
 from supplynet.instances.power.grid import Complexes
 from supplynet.instances.readers.pandapower.grid import WINDINGS, GridReader, allowed_loading

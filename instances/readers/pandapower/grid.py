@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.instances.errors import InputError
-from supplynet.instances.model import Flags, Floats, Ints
 from supplynet.instances.power.grid import Branches, Buses, Complexes, Grid, Place, Switch
 from supplynet.instances.readers.pandapower.network_file import NetworkFile
 

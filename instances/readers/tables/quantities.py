@@ -1,28 +1,20 @@
-"""What a user asks of a sizing: quantities with units, tables whose columns have units, and the table of limits."""
+"""Tables whose columns and cells may name units, such as catalogues."""
 
-import math
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
-from supplynet.instances.errors import InputError, quoted, suggestion
+from supplynet.instances.errors import InputError, quoted
 from supplynet.instances.files import PathLike
-from supplynet.instances.readers.columns import KINDS, NODE_ID, Synonyms, find_columns, match_columns
+from supplynet.instances.readers.columns import KINDS, Synonyms, find_columns, match_columns
 from supplynet.instances.readers.headings import split_heading, unit_in_heading
 from supplynet.instances.readers.options import Reading
 from supplynet.instances.readers.tables.files import read_sheet
-from supplynet.instances.readers.tables.sheets import Sheet, as_text
+from supplynet.instances.readers.tables.sheets import Sheet
 from supplynet.instances.readers.tables.units import move_units_into_header
 from supplynet.instances.readers.unused import unused_notes
-from supplynet.instances.readers.values import NumberReader, is_missing
+from supplynet.instances.readers.values import NumberReader
 from supplynet.instances.units.amounts import split_amount, unit_factor
 from supplynet.instances.units.conversion import as_written
-
-_LIMITS: Synonyms = {
-    "id": NODE_ID,
-    "min_pressure": ("minimumpressure", "pmin", "min"),
-    "max_pressure": ("maximumpressure", "pmax", "max"),
-    "fire_flow": ("fire", "firedemand", "neededfireflow", "requiredfireflow"),
-}
 
 
 class UnitTable(NamedTuple):
@@ -91,29 +83,3 @@ def read_table(
         raise InputError(f"{sheet.top}: no header with rows under it was found. Add the rows.")
     units = {field: unit_in_heading(sheet.header[i], KINDS.get(field)) for field, i in columns.items()}
     return UnitTable(sheet, columns, units, sheet.number_reader(numeric, reading.decimal), set())
-
-
-def read_limits(
-    path: PathLike, junctions: Collection[str], units: Mapping[str, Mapping[str, float]], reading: Reading
-) -> dict[str, dict[str, float]]:
-    """The limits of single junctions. For each column, `units` gives every unit in the network's own."""
-    table = read_table(path, _LIMITS, lambda found: "id" in found and len(found) > 1, "id,min_pressure", reading)
-    limits: dict[str, dict[str, float]] = {}
-    for line, cells in table.sheet.rows:
-        place = table.sheet.place(line)
-        name = as_text(cells[table.columns["id"]])
-        if name not in junctions:
-            remedy = suggestion(name, junctions) or " Correct the id."
-            raise InputError(f"{place}: unknown junction {quoted(name)}.{remedy}")
-        if name in limits:
-            raise InputError(f"{place}: junction {quoted(name)} stands twice. Keep one row.")
-        limits[name] = {
-            field: quantity(cells[i], field, units[field], place, table.number, table.units[field])
-            for field, i in table.columns.items()
-            if field != "id" and not is_missing(cells[i])
-        }
-        if limits[name].get("min_pressure", -math.inf) > limits[name].get("max_pressure", math.inf):
-            raise InputError(f"{place}: min_pressure is above max_pressure. Correct one.")
-        if limits[name].get("fire_flow", 0) < 0:
-            raise InputError(f"{place}: fire_flow is negative. Give a flow, or 0 for a junction without a fire.")
-    return limits

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from supplynet.formulations.design.scaling import Scaling
-from supplynet.instances.model import Floats
+from supplynet.instances.arrays import Floats
 from supplynet.solvers.bridges.nonlinear import IpoptRun
 from supplynet.solvers.design.problem import NEGLIGIBLE_IN_A_MODEL, Problem
 from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, Outcome, failure

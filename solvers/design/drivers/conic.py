@@ -8,7 +8,7 @@ import numpy as np
 
 from supplynet.formulations.design.conic import ConicModel, conic_model
 from supplynet.formulations.design.scaling import Scaling
-from supplynet.instances.model import Floats
+from supplynet.instances.arrays import Floats
 from supplynet.solvers.bridges.cvxpy_solvers import run_cvxpy
 from supplynet.solvers.bridges.solver import BUNDLED, Solver
 from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, Outcome, failure

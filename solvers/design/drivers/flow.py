@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from supplynet.formulations.cases import damage_cases
 from supplynet.formulations.design.flow import flow_model
 from supplynet.formulations.design.scaling import Scaling
-from supplynet.instances.model import Floats
+from supplynet.instances.arrays import Floats
 from supplynet.solvers.bridges.condensed import CondensedModel, can_condense
 from supplynet.solvers.bridges.nonlinear import IpoptRun
 from supplynet.solvers.bridges.pyomo_ipopt import CompiledModel, solve_compiled

@@ -11,8 +11,8 @@ from scipy.optimize import brentq, minimize_scalar
 
 from supplynet.formulations.design.near_tree import Loop
 from supplynet.formulations.network import Network
+from supplynet.instances.arrays import Flags, Floats
 from supplynet.instances.errors import SolverError
-from supplynet.instances.model import Flags, Floats
 from supplynet.solvers.bridges.nonlinear import IpoptRun
 from supplynet.solvers.design.drivers.near_tree import AT_SMALLEST, TreeWithLoop
 

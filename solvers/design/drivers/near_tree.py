@@ -9,7 +9,7 @@ import numpy as np
 from supplynet.formulations.closed_forms import tree_capacity
 from supplynet.formulations.design.near_tree import Loop, close_loop, near_tree_model
 from supplynet.formulations.network import Network
-from supplynet.instances.model import Flags, Floats
+from supplynet.instances.arrays import Flags, Floats
 from supplynet.solvers.bridges.nonlinear import IpoptRun
 from supplynet.solvers.bridges.pyomo_ipopt import CompiledModel, solve_compiled
 from supplynet.solvers.bridges.pyomo_solvers import solve_externally

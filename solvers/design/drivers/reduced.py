@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from supplynet.formulations.design.scaling import Scaling
-from supplynet.instances.model import Floats
+from supplynet.instances.arrays import Floats
 from supplynet.solvers.bridges.ipopt import run_ipopt
 from supplynet.solvers.bridges.nonlinear import Bounds, Callbacks, NonlinearProgram
 from supplynet.solvers.bridges.solver import BUNDLED, Solver

@@ -16,7 +16,7 @@ from supplynet.formulations.closed_forms import (
 )
 from supplynet.formulations.design.tree import identical_sinks, tree_model
 from supplynet.formulations.network import Network
-from supplynet.instances.model import Flags
+from supplynet.instances.arrays import Flags
 from supplynet.instances.topology import spanning_forest
 from supplynet.solvers.bridges.highs import HighsRun, run_highs
 from supplynet.solvers.bridges.nonlinear import INFEASIBLE

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Sequence
 
-from supplynet.instances.model import Floats
+from supplynet.instances.arrays import Floats
 from supplynet.solvers.design.methods.convex import CONVEXITY, convex_start
 from supplynet.solvers.design.methods.finish import finish_by_ipopt, load_if_there_is_time
 from supplynet.solvers.design.methods.interface import DEFAULTS, Finished, Method, Settings, best_bound

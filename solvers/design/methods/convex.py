@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 
-from supplynet.instances.model import Floats
+from supplynet.instances.arrays import Floats
 from supplynet.solvers.design.problem import Problem
 from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, Outcome
 from supplynet.solvers.physics.descent import Relaxed

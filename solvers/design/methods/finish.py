@@ -7,7 +7,7 @@ import time
 import numpy as np
 
 from supplynet.formulations.network import Network
-from supplynet.instances.model import Floats
+from supplynet.instances.arrays import Floats
 from supplynet.solvers.bridges.solver import BUNDLED, Solver
 from supplynet.solvers.clock import slowness
 from supplynet.solvers.design.drivers.built_edges import solve_on_support

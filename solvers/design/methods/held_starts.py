@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from supplynet.formulations.closed_forms import tree_capacity
+from supplynet.instances.arrays import Floats
 from supplynet.instances.errors import InputError
-from supplynet.instances.model import Floats, Instance
+from supplynet.instances.model import Instance
 from supplynet.solvers.design.drivers.built_edges import ModelSolver, solve_on_support
 from supplynet.solvers.design.methods.interface import ANNEALED, RANDOM, SMOOTHED, Settings
 from supplynet.solvers.design.models.building import open_model, shared_scaling

@@ -3,7 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from supplynet.instances.model import Floats, Instance
+from supplynet.instances.arrays import Floats
+from supplynet.instances.model import Instance
 from supplynet.solvers.bridges.ipopt import require_ipopt_options
 from supplynet.solvers.bridges.solver import BUNDLED, Solver
 from supplynet.solvers.design.problem import Problem

@@ -12,8 +12,8 @@ import numpy as np
 
 from supplynet.formulations.blocks import free_flows
 from supplynet.formulations.cases import flow_variables
+from supplynet.instances.arrays import Floats
 from supplynet.instances.errors import InputError
-from supplynet.instances.model import Floats
 from supplynet.solvers.bridges.solver import BUNDLED, Solver
 from supplynet.solvers.design.drivers.built_edges import ModelSolver, solve_on_support
 from supplynet.solvers.design.drivers.reduced import DENSE_EDGES

@@ -9,7 +9,7 @@ import time
 import numpy as np
 
 from supplynet.formulations.network import Network
-from supplynet.instances.model import Floats
+from supplynet.instances.arrays import Floats
 from supplynet.solvers.clock import slowness
 from supplynet.solvers.design.problem import Problem
 from supplynet.solvers.design.search.tuning import HUGE, QUICK_EFFORT, Crossover

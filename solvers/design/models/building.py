@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from supplynet.formulations.design.scaling import Scaling
-from supplynet.instances.model import Floats, Instance
+from supplynet.instances.arrays import Floats
+from supplynet.instances.model import Instance
 from supplynet.solvers.design.drivers.built_edges import scaling_on
 from supplynet.solvers.design.problem import Problem
 

@@ -10,7 +10,7 @@ from scipy.sparse import block_array, coo_array, csc_array, csr_array, diags_arr
 from scipy.sparse.linalg import splu
 
 from supplynet.formulations.triangular import solve_triangular
-from supplynet.instances.model import Flags, Floats
+from supplynet.instances.arrays import Flags, Floats
 from supplynet.solvers.bridges.nonlinear import Bounds
 from supplynet.solvers.bridges.rescaled import Rescaled
 

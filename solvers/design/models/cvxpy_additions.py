@@ -12,8 +12,8 @@ from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.constraints import Equality, Inequality
 
 from supplynet.formulations.design.conic import ConicModel
+from supplynet.instances.arrays import Floats
 from supplynet.instances.errors import InputError
-from supplynet.instances.model import Floats
 from supplynet.solvers.bridges.solver import Solver
 
 _HOMOGENEOUS = (

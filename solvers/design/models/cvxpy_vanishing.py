@@ -10,7 +10,7 @@ import cvxpy as cp
 import numpy as np
 from scipy.sparse import csc_array, vstack
 
-from supplynet.instances.model import Flags, Floats
+from supplynet.instances.arrays import Flags, Floats
 
 
 def _at_ones(capacity: cp.Expression) -> tuple[Floats, csc_array]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
-from supplynet.instances.model import Flags, Floats
+from supplynet.instances.arrays import Flags, Floats
 from supplynet.solvers.bridges import nonlinear
 from supplynet.solvers.bridges.nonlinear import IpoptRun
 from supplynet.solvers.bridges.pyomo_solvers import require_pyomo_solver

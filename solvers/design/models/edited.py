@@ -11,8 +11,9 @@ from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.expr.calculus.derivatives import differentiate
 from pyomo.core.expr.visitor import identify_variables
 
+from supplynet.instances.arrays import Floats
 from supplynet.instances.errors import InputError, listed
-from supplynet.instances.model import Floats, Instance
+from supplynet.instances.model import Instance
 from supplynet.solvers.design.models.held import MET, Stage, design_of
 from supplynet.solvers.design.problem import Problem
 from supplynet.solvers.outcome import Report

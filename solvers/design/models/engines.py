@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from supplynet.instances.arrays import Flags, Floats
 from supplynet.instances.errors import InputError
-from supplynet.instances.model import Flags, Floats
 from supplynet.solvers.bridges.condensed import CondensedModel, can_condense
 from supplynet.solvers.bridges.eliminated import EliminatedModel, eliminated
 from supplynet.solvers.bridges.nonlinear import IpoptRun

@@ -12,8 +12,9 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from supplynet.instances.arrays import Flags, Floats
 from supplynet.instances.errors import InputError
-from supplynet.instances.model import Flags, Floats, Instance
+from supplynet.instances.model import Instance
 from supplynet.solvers.bridges.cvxpy_solvers import CvxpyRun, cvxpy_name, run_cvxpy
 from supplynet.solvers.bridges.solver import Solver
 from supplynet.solvers.design.drivers.conic import Reweighting

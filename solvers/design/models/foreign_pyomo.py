@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from supplynet.instances.arrays import Floats
 from supplynet.instances.errors import InputError
-from supplynet.instances.model import Floats, Instance
+from supplynet.instances.model import Instance
 from supplynet.solvers.bridges.pyomo_solvers import without_pyomos_warnings
 from supplynet.solvers.design.models.edited import (
     EditedModel,

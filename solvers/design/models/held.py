@@ -7,7 +7,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from supplynet.formulations.network import Network
-from supplynet.instances.model import Flags, Floats, Instance, Ints
+from supplynet.instances.arrays import Flags, Floats, Ints
+from supplynet.instances.model import Instance
 from supplynet.solvers.bridges.solver import Solver
 from supplynet.solvers.design.problem import NEGLIGIBLE_IN_A_MODEL, Problem
 from supplynet.solvers.outcome import CONVERGED, Outcome, Report

@@ -9,8 +9,9 @@ from scipy.sparse import csr_array
 
 from supplynet.formulations.design.conic import ConicModel, conic_model
 from supplynet.formulations.design.scaling import Scaling
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.instances.errors import InputError
-from supplynet.instances.model import Flags, Floats, Instance, Ints
+from supplynet.instances.model import Instance
 from supplynet.solvers.bridges.cvxpy_solvers import cvxpy_name, run_cvxpy
 from supplynet.solvers.bridges.solver import Solver
 from supplynet.solvers.design.drivers.built_edges import solve_on_support

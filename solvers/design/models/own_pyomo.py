@@ -12,8 +12,9 @@ from supplynet.formulations.design.scaling import Scaling
 from supplynet.formulations.design.smoothing import TRACE, SmoothedCost
 from supplynet.formulations.design.voltage_law import VoltageLaw
 from supplynet.formulations.grounding import node_numbers
+from supplynet.instances.arrays import Floats, Ints
 from supplynet.instances.errors import InputError
-from supplynet.instances.model import Floats, Instance, Ints
+from supplynet.instances.model import Instance
 from supplynet.instances.topology import components
 from supplynet.solvers.bridges.solver import Solver
 from supplynet.solvers.design.drivers.flow import physical_flows, set_physical_flows, sizes_in

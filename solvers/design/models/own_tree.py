@@ -8,7 +8,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from supplynet.formulations.design.tree import add_built_edges
-from supplynet.instances.model import Flags, Floats, Instance, Ints
+from supplynet.instances.arrays import Flags, Floats, Ints
+from supplynet.instances.model import Instance
 from supplynet.solvers.bridges.pyomo_solvers import require_pyomo_solver
 from supplynet.solvers.bridges.solver import Solver
 from supplynet.solvers.design.drivers.tree import solve_tree_model, started_tree_model, tree_in

@@ -3,7 +3,7 @@
 import numpy as np
 
 from supplynet.formulations.design.scaling import Scaling
-from supplynet.instances.model import Floats
+from supplynet.instances.arrays import Floats
 from supplynet.solvers.bridges.nonlinear import TOO_MANY_ITERATIONS, Bounds
 from supplynet.solvers.bridges.rescaled import Rescaled
 from supplynet.solvers.bridges.solver import Solver

@@ -12,7 +12,7 @@ import numpy as np
 
 from supplynet.formulations.closed_forms import tree_capacity
 from supplynet.formulations.network import Network
-from supplynet.instances.model import Flags, Floats
+from supplynet.instances.arrays import Flags, Floats
 from supplynet.solvers.design.models.held import Stage, Stageable, design_of
 from supplynet.solvers.physics.evaluator import evaluate_design, score_of
 from supplynet.solvers.randomness import log_uniform

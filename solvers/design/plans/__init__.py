@@ -1,4 +1,4 @@
-"""Plans: designs with a kept network, fixed costs or limits on capacities. `problem` is the way in.
+"""Designs with a kept network, fixed costs or limits on capacities. `problem` is the way in.
 
-A plan is what is added to each edge. Imports `design`, on whose moves it builds, and all that `design` imports.
+A plan is what is added to each edge. Its moves build on those of `search`.
 """

@@ -14,7 +14,7 @@ import numpy as np
 
 from supplynet.formulations.limits import LimitedNetwork
 from supplynet.formulations.score import Score
-from supplynet.instances.model import Floats
+from supplynet.instances.arrays import Floats
 from supplynet.solvers.bounds.boxes import JUST_OPEN, Box, affordable_part, box_bound
 from supplynet.solvers.bounds.tangent import ROUNDING
 from supplynet.solvers.design.plans.relaxation import BudgetedFixedPoint

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from supplynet.instances.model import Floats
+from supplynet.instances.arrays import Floats
 from supplynet.solvers.kernels import kernel, kernel_inlined
 
 _HIGHEST_LEVEL = 300.0  # the square of its exponential must fit a float

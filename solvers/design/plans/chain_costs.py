@@ -10,7 +10,7 @@ import numpy as np
 
 from supplynet.formulations.closed_forms import tree_mean_square_flow
 from supplynet.formulations.network import Network
-from supplynet.instances.model import Flags, Floats, Ints
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.solvers.bounds.chains import Pieces
 
 _CHORDS = 200  # under a concave cost; each spans a few percent of the flow, and then errs by less than 1e-4

@@ -13,7 +13,7 @@ import numpy as np
 from supplynet.formulations.closed_forms import tree_capacity, tree_mean_square_flow
 from supplynet.formulations.limits import LimitedNetwork
 from supplynet.formulations.network import Network
-from supplynet.instances.model import Flags, Floats
+from supplynet.instances.arrays import Flags, Floats
 from supplynet.solvers.design.plans.tuning import Fresh
 from supplynet.solvers.kernels import kernel_inlined
 from supplynet.solvers.physics.descent import Relaxed

@@ -6,7 +6,7 @@ import numpy as np
 
 from supplynet.formulations.closed_forms import tree_mean_square_flow
 from supplynet.formulations.limits import LimitedNetwork
-from supplynet.instances.model import Flags, Floats
+from supplynet.instances.arrays import Flags, Floats
 from supplynet.solvers.design.plans.costs import LimitedLaw, budget_multiplier
 from supplynet.solvers.design.plans.relaxation import BudgetedFixedPoint
 from supplynet.solvers.design.plans.tuning import Fresh, Homotopy, Seeds

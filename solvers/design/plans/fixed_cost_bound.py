@@ -8,7 +8,7 @@ import numpy as np
 from supplynet.formulations.blocks import Mesh, blocks_of
 from supplynet.formulations.limits import BUDGET_TOLERANCE, LimitedNetwork
 from supplynet.formulations.rounding import uncertain_flow
-from supplynet.instances.model import Flags, Floats
+from supplynet.instances.arrays import Flags, Floats
 from supplynet.instances.topology import spanning_forest
 from supplynet.solvers.bounds.ascent import PAYMENT_ROUNDING
 from supplynet.solvers.bounds.chain_ascent import MOST_LOOPS, ChainBound, ascend_on_chains

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from supplynet.formulations.limits import LimitedNetwork
-from supplynet.instances.model import Floats, Ints
+from supplynet.instances.arrays import Floats, Ints
 from supplynet.solvers.design.plans.costs import LimitedLaw, budget_multiplier
 from supplynet.solvers.design.plans.first_plans import grown_plan, may_need_loops
 from supplynet.solvers.design.plans.tuning import Exchange, Fresh, Scramble, Trials

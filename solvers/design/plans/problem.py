@@ -9,7 +9,8 @@ from supplynet.formulations.design.scaling import LimitedScaling
 from supplynet.formulations.grounding import network_of
 from supplynet.formulations.limits import LimitedNetwork
 from supplynet.formulations.score import Score
-from supplynet.instances.model import Floats, Instance
+from supplynet.instances.arrays import Floats
+from supplynet.instances.model import Instance
 from supplynet.solvers.bounds.boxes import Box, affordable_part, box_bound
 from supplynet.solvers.certificate import Certificate
 from supplynet.solvers.design.plans import feasibility

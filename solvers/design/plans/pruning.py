@@ -3,7 +3,7 @@
 import numpy as np
 
 from supplynet.formulations.limits import LimitedNetwork
-from supplynet.instances.model import Floats
+from supplynet.instances.arrays import Floats
 from supplynet.solvers.design.plans.relaxation import BudgetedFixedPoint
 from supplynet.solvers.design.problem import Pruned
 from supplynet.solvers.outcome import LEAST_GAIN

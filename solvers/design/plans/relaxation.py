@@ -13,7 +13,7 @@ import numpy as np
 
 from supplynet.formulations.limits import BUDGET_TOLERANCE, WORST_OVERRUN, LimitedNetwork
 from supplynet.formulations.score import Score
-from supplynet.instances.model import Floats, Ints
+from supplynet.instances.arrays import Floats, Ints
 from supplynet.solvers.design.plans.budget import Market, meet_budget
 from supplynet.solvers.kernels import kernel, kernel_inlined, kernel_step
 from supplynet.solvers.physics.descent import (

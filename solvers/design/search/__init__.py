@@ -1,4 +1,1 @@
-"""The paper's problem: capacities under a budget, with no scale of their own. `problem` is the way in.
-
-Imports `bounds`, `trees`, `physics` and `multistart`.
-"""
+"""The search for a design without limits. `problem` is the way in."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from supplynet.formulations.network import Network
-from supplynet.instances.model import Flags, Floats
+from supplynet.instances.arrays import Flags, Floats
 from supplynet.solvers.design.search.relaxation import FixedPoint
 from supplynet.solvers.design.search.tuning import HUGE, STAGE_RESIDUAL, Growth
 from supplynet.solvers.physics.descent import ROUGH, Relaxed

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from supplynet.instances.model import Flags, Floats, Ints
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.instances.topology import components, spanning_forest
 from supplynet.solvers.design.problem import Problem
 from supplynet.solvers.design.search.growth import grow_loops

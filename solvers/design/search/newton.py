@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from supplynet.formulations.network import Network
-from supplynet.instances.model import Floats
+from supplynet.instances.arrays import Floats
 from supplynet.solvers.physics.descent import Relaxed
 from supplynet.solvers.physics.dissipation import Evaluation
 from supplynet.solvers.physics.evaluator import Evaluator

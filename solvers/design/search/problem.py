@@ -10,7 +10,8 @@ import numpy as np
 from supplynet.formulations.closed_forms import least_score_of_tree
 from supplynet.formulations.design.scaling import Scaling
 from supplynet.formulations.grounding import network_of
-from supplynet.instances.model import Floats, Instance
+from supplynet.instances.arrays import Floats
+from supplynet.instances.model import Instance
 from supplynet.solvers.bounds import lagrangian
 from supplynet.solvers.bounds.tangent import ROUNDING, tangent_bound
 from supplynet.solvers.certificate import Certificate

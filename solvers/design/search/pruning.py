@@ -4,7 +4,7 @@ import numpy as np
 
 from supplynet.formulations.network import Network
 from supplynet.formulations.score import NO_SUPPLY
-from supplynet.instances.model import Floats
+from supplynet.instances.arrays import Floats
 from supplynet.solvers.design.problem import Pruned
 from supplynet.solvers.outcome import LEAST_GAIN
 from supplynet.solvers.physics.evaluator import evaluate_design, score_of

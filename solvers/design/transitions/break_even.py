@@ -3,7 +3,7 @@
 import numpy as np
 
 from supplynet.formulations.network import Network
-from supplynet.instances.model import Floats
+from supplynet.instances.arrays import Floats
 from supplynet.solvers.design.transitions.continuation import PRECISION, Continuation, Point
 
 LOOP_SIZES = (0.3, 1.0)  # times the weakest edge nearby, at which a loop is tried; its saddle may lie above the smaller

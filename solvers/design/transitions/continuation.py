@@ -12,7 +12,8 @@ import numpy as np
 
 from supplynet.formulations.network import Network
 from supplynet.formulations.score import Score
-from supplynet.instances.model import Floats, Instance
+from supplynet.instances.arrays import Floats
+from supplynet.instances.model import Instance
 from supplynet.solvers.design.choice import problem_of
 from supplynet.solvers.design.problem import Problem, Pruned
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from supplynet.instances.model import Floats
+from supplynet.instances.arrays import Floats
 from supplynet.solvers.design.problem import Pruned
 from supplynet.solvers.design.transitions.continuation import TIE, Continuation, same_edges
 from supplynet.solvers.randomness import generator

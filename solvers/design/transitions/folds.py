@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from supplynet.instances.model import Floats
+from supplynet.instances.arrays import Floats
 from supplynet.solvers.design.search.relaxation import FixedPoint
 from supplynet.solvers.design.transitions.continuation import PRECISION, Continuation, Point, same_edges
 from supplynet.solvers.physics.descent import Relaxed

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from supplynet.instances.model import Flags
+from supplynet.instances.arrays import Flags
 from supplynet.solvers.design.search.relaxation import FixedPoint
 from supplynet.solvers.design.transitions.continuation import Continuation, Point
 from supplynet.solvers.physics.evaluator import score_of

@@ -1,1 +1,1 @@
-"""Every result, recomputed. Imports `records` and `instances`, and nothing of `solvers` or `formulations`."""
+"""A design, recomputed. `verdicts` is the way in. Nothing here imports `solvers` or `formulations`."""

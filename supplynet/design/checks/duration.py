@@ -5,9 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from supplynet.design.checks.optimality import has_identical_sinks
+from supplynet.instances.arrays import Floats
 from supplynet.instances.circuit.flows import CURVATURE_EDGES, EXACT_WORK, SAMPLE
 from supplynet.instances.circuit.laplacian import BY_NODE
-from supplynet.instances.model import Floats, Instance
+from supplynet.instances.model import Instance
 from supplynet.instances.topology import count_loops
 
 

@@ -8,13 +8,12 @@ from scipy.linalg import null_space
 
 from supplynet.design.checks.optimality import SMALL_EDGE, scale_of_curvature
 from supplynet.design.record import Design
-from supplynet.instances.circuit.flows import CURVATURE_EDGES, Physics, recompute
-from supplynet.instances.model import Flags, Floats
-from supplynet.results.checks import EQUAL, FLAT, NEARLY_EQUAL, STATIONARY, TINY, Check, close, entry
+from supplynet.instances.arrays import Flags, Floats
+from supplynet.instances.circuit.flows import CURVATURE_EDGES, TINY, Physics, dissipation_of
+from supplynet.results.checks import EQUAL, FLAT, NEARLY_EQUAL, STATIONARY, Check, close, entry
 
 _ROUNDING = 1e-12  # of a capacity, by which it may lie past a limit
 _AT_LIMIT = 1e-9  # of an addition: one so near to its limit cannot move that way
-_CUT_OFF = 1e-9  # of the whole demand: a larger imbalance is a demand without supply
 
 
 def added_by(result: Design) -> Floats:
@@ -37,8 +36,7 @@ def limits_check(result: Design) -> Check:
 
 def _dissipation_without(result: Design, edge: int) -> float:
     instance = result.instance
-    physics = recompute(instance, np.where(np.arange(len(instance.tail)) == edge, instance.kept, result.capacity))
-    return np.inf if physics.loss is None or physics.imbalance > _CUT_OFF else float(physics.loss.sum())
+    return dissipation_of(instance, np.where(np.arange(len(instance.tail)) == edge, instance.kept, result.capacity))
 
 
 def additions_check(result: Design, most: int) -> Check:

@@ -7,8 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from supplynet.design.record import Design
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.instances.circuit.flows import Physics, bridge_factor, damage_to
-from supplynet.instances.model import Flags, Floats, Instance, Ints
+from supplynet.instances.model import Instance
 from supplynet.instances.topology import grounded_ends
 from supplynet.results.checks import FLAT, NEARLY_EQUAL, STATIONARY, Check, close, entry
 

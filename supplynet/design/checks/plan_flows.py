@@ -7,7 +7,7 @@ from supplynet.design.record import PlanFlows
 from supplynet.instances.power.figures import own_figures
 from supplynet.results.checks import Check, entry
 from supplynet.results.figures import figures_check
-from supplynet.switching.checks import SAME_POWER_FLOW, same_loss_check
+from supplynet.results.power_checks import SAME_POWER_FLOW, same_loss_check
 
 
 def plan_flow_check(flows: PlanFlows | None) -> Iterator[Check]:

@@ -1,33 +1,25 @@
-"""The checks on every result. They use its capacities and its instance, and none of the solver's arithmetic."""
+"""The checks on a design. They use its capacities and its instance, and none of the solver's arithmetic."""
 
+import itertools
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from supplynet.analysis.checks import analysis_checks
-from supplynet.analysis.record import AnalysisRecord
 from supplynet.design.checks.limits import added_by, additions_check, limits_check, optimality_with_limits
 from supplynet.design.checks.optimality import further_checks, stationarity_check
 from supplynet.design.checks.plan_flows import plan_flow_check
 from supplynet.design.record import Design
+from supplynet.instances.arrays import Floats
 from supplynet.instances.circuit.flows import Physics, recompute, spare_solves
-from supplynet.instances.errors import require_kind
-from supplynet.instances.model import Floats
 from supplynet.instances.topology import count_loops
-from supplynet.results.checks import EQUAL, NEARLY_EQUAL, STATIONARY, Check, close, entry
+from supplynet.results.bounds import bound_check
+from supplynet.results.checks import EQUAL, NEARLY_EQUAL, STATIONARY, UNCOMPUTABLE, Check, close, entry, guarded
 from supplynet.results.flows import flows_check, loss_of
-from supplynet.routing.checks import routing_checks
-from supplynet.sizing.checks import check_sizing
-from supplynet.sizing.record import SizingRecord
-from supplynet.switching.checks import check_switching
-from supplynet.switching.record import SwitchingRecord
 
-_UNCOMPUTABLE = (RuntimeError, OverflowError, np.linalg.LinAlgError)
 # The gaps that a design may have and be called optimal. They are stated here apart from the solvers' own.
 _CONVEX_GAP = 1e-6
 _GLOBAL_GAP = 1e-4
-_GAP_ROUNDING = 1e-9
 # Neither a user's model nor a withdrawn bound is part of a result, so what the solve found of them is passed on.
 _PASSED_ON = ("constraints", "second_order", "false_bound")
 
@@ -53,11 +45,6 @@ def second_order_check(error: float) -> Check:
     return entry("second_order", error < STATIONARY, error=error, tolerance=STATIONARY)
 
 
-def false_bound_check(method: str, bound: float, objective: float) -> Check:
-    """The record of a bound that a design has disproved. It is made only then, and so always fails."""
-    return entry("false_bound", False, method=method, lower_bound=bound, objective=objective)
-
-
 def _budget_check(result: Design, dissipation: float) -> Check:
     instance = result.instance
     cost = float(instance.spending(added_by(result)).sum())
@@ -73,20 +60,11 @@ def _budget_check(result: Design, dissipation: float) -> Check:
     return entry("budget", is_met and is_stated, used=used, limit=limit, cost=cost, reported_cost=result.cost)
 
 
-def _bound_check(result: Design) -> Check:
-    gap = math.inf if result.gap is None else result.gap
-    allowed = math.inf
-    if result.status == "optimal":
-        allowed = _CONVEX_GAP if result.instance.gamma >= 1 or result.instance.catalogue else _GLOBAL_GAP
-    return entry("bound", -_GAP_ROUNDING <= gap < allowed, lower_bound=result.lower_bound, objective=result.objective)
-
-
 def _claims(result: Design) -> Iterator[Check]:
     """The count of loops, the bound and the comparison with the network as built."""
     loops = count_loops(result.instance, result.capacity > 0)
     yield entry("loops", loops == result.loops, counted=loops, reported=result.loops)
-    if result.lower_bound is not None or result.status == "optimal":
-        yield _bound_check(result)
+    yield from bound_check(result, _CONVEX_GAP if result.instance.gamma >= 1 else _GLOBAL_GAP)
     built = result.instance.built
     stated = result.built_dissipation
     if built is None or stated is None:
@@ -94,7 +72,7 @@ def _claims(result: Design) -> Iterator[Check]:
     try:
         if (loss := recompute(result.instance, built).loss) is not None:
             yield entry("as_built", close(loss.sum(), stated, NEARLY_EQUAL), recomputed=loss.sum(), reported=stated)
-    except _UNCOMPUTABLE as error:
+    except UNCOMPUTABLE as error:
         yield entry("as_built", False, error=f"its flows cannot be computed: {error}")
 
 
@@ -132,12 +110,6 @@ def _optimality(result: Design, loss: Floats, physics: Physics, sampled: Check) 
 def _all_checks(result: Design) -> Iterator[Check]:
     instance = result.instance
     capacity = result.capacity
-    if instance.catalogue:
-        yield from routing_checks(result)
-        if result.lower_bound is not None or result.status == "optimal":
-            yield _bound_check(result)
-        yield from (found for found in result.checks if found["name"] in _PASSED_ON)
-        return
     if not (capacity > 0).any() or capacity.min() < 0:
         yield entry("capacities", False, least=capacity.min(), largest=capacity.max())
         return
@@ -160,42 +132,5 @@ def _all_checks(result: Design) -> Iterator[Check]:
     yield from _optimality(result, loss, physics, sampled)
 
 
-def check(result: "Design | SizingRecord | AnalysisRecord | SwitchingRecord") -> list[Check]:
-    """Check a result anew, with none of the solvers' arithmetic.
-
-    Parameters
-    ----------
-    result : Result, Sizing, Analysis or Reconfiguration
-        A design or a measured network is recomputed from its capacities alone. A sizing is run through EPANET again,
-        and a reconfiguration through its AC power flow.
-
-    Returns
-    -------
-    list of dict
-        Each has a `name`, whether it `passed`, and the values that were compared. A check that fails raises nothing.
-        One that had nothing to try has ``skipped``. Lower bounds, the fit of an analysis and the record of the run are
-        taken on trust.
-
-    Raises
-    ------
-    InputError
-        If it is given something else, such as the name of a file.
-
-    Examples
-    --------
-    >>> checks = supplynet.check(supplynet.solve(supplynet.load("five-node", gamma=0.5), starts=4))
-    >>> [found["name"] for found in checks if found["passed"]][-3:]
-    ['stationarity', 'tree_closed_form', 'betweenness']
-    """
-    require_kind(result, (Design, SizingRecord, AnalysisRecord, SwitchingRecord), "a result", "load_result")
-    if isinstance(result, SizingRecord):
-        return check_sizing(result)
-    if isinstance(result, SwitchingRecord):
-        return check_switching(result)
-    with np.errstate(all="ignore"):  # altered numbers may be anything
-        try:
-            if isinstance(result, AnalysisRecord):
-                return list(analysis_checks(result))
-            return [*_all_checks(result), *plan_flow_check(result.power_flows)]
-        except _UNCOMPUTABLE as error:
-            return [entry("capacities", False, error=f"the flows cannot be computed: {error}")]
+def design_checks(result: Design) -> list[Check]:
+    return guarded(itertools.chain(_all_checks(result), plan_flow_check(result.power_flows)))

@@ -7,15 +7,12 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from supplynet.design.plots.picture import DESIGNED, full_width, headline, views
-from supplynet.design.record import Design
+from supplynet.design.plots.picture import DESIGNED, Drawing
+from supplynet.instances.arrays import Floats
 from supplynet.instances.files import PathLike, write_text
-from supplynet.instances.model import Floats, Ints
 from supplynet.output.canvas import FAINT, INK, SOURCE
-from supplynet.output.layout import positions
-from supplynet.output.network import FEW_NODES, edge_groups, edge_lines, framed_points, middles, scale_bar, size_groups
+from supplynet.output.network import FEW_NODES, middles, scale_bar
 from supplynet.output.text import printable
-from supplynet.routing.quantities import amount
 
 _BREAK = np.full((1, 2), np.nan)  # between two lines of one trace
 _WIDTH_CLASSES = 12  # a Plotly line has one width
@@ -42,10 +39,10 @@ def _lines(lines: Floats, colour: str, width: float, name: str, listed: bool) ->
     )
 
 
-def _edge_traces(result: Design, capacity: Floats, lines: Floats) -> list[go.Scatter]:
+def _edge_traces(drawing: Drawing, capacity: Floats) -> list[go.Scatter]:
+    lines = drawing.lines
     traces = [_lines(lines[capacity == 0], FAINT, 0.7, "not built", listed=True)]
-    is_priced = result.instance.catalogue is not None
-    for group in size_groups(result) if is_priced else edge_groups(result.instance, capacity, full_width(result)):
+    for group in drawing.groups(capacity):
         widths = _PIXELS_PER_POINT * group.widths
         step = widths.max() / _WIDTH_CLASSES
         classes = np.ceil(widths / step)
@@ -55,28 +52,21 @@ def _edge_traces(result: Design, capacity: Floats, lines: Floats) -> list[go.Sca
     return traces
 
 
-def _edge_labels(result: Design, ids: list[str], edges: Ints) -> list[str]:
-    instance = result.instance
-    built = instance.built
-    labels = []
-    for e in edges:
-        label = f"{ids[instance.tail[e]]} – {ids[instance.head[e]]}<br>capacity {result.capacity[e]:.4g}"
-        if instance.edge_ids:
-            label += f"<br>edge {_text(instance.edge_ids[e])}"
-        if result.size and result.size[e] and result.design_flow is not None and result.edge_cost is not None:
-            label += f"<br>size {_text(result.size[e] or '')}<br>design flow {result.design_flow[e]:.4g}"
-            label += f"<br>cost {amount(result.edge_cost[e])}"
-        elif built is not None and not result.size:
-            label += f" (as built {built[e]:.4g})"
-        if result.added is not None and result.added[e]:
-            label += f"<br>added {result.added[e]:.4g}"
-        labels.append(f"{label}<br>rms flow {result.rms_flow[e]:.4g}<br>length {instance.length[e]:.4g}")
-    return labels
+def _edge_label(drawing: Drawing, edge: int) -> str:
+    instance = drawing.instance
+    parts = [" – ".join(instance.ends(edge))]
+    if instance.edge_ids:
+        parts.append(f"edge {instance.edge_ids[edge]}")
+    parts += drawing.edge_details(edge)
+    parts += [f"rms flow {drawing.result.rms_flow[edge]:.4g}", f"length {instance.length[edge]:.4g}"]
+    return "<br>".join(map(_text, parts))
 
 
-def _marker_traces(result: Design, points: Floats, lines: Floats) -> list[go.Scatter]:
+def _marker_traces(drawing: Drawing) -> list[go.Scatter]:
     """Nodes, and an unseen point in the middle of each edge, all with their values on hover; and a map's scale."""
-    instance = result.instance
+    instance = drawing.instance
+    points = drawing.points
+    lines = drawing.lines
     ids = [_text(name) for name in instance.ids]
     is_large = len(lines) > _MANY_EDGES
 
@@ -87,19 +77,25 @@ def _marker_traces(result: Design, points: Floats, lines: Floats) -> list[go.Sca
             x=at[:, 0], y=at[:, 1], mode="markers", marker=style, name=name, showlegend=name == "source", **hover
         )
 
-    edges = np.flatnonzero(result.capacity > 0) if is_large else np.arange(len(lines))
+    edges = np.flatnonzero(drawing.result.capacity > 0) if is_large else np.arange(len(lines))
     sinks = np.flatnonzero(~instance.source)
     sources = np.flatnonzero(instance.source)
     demand = instance.mean_demand
     sink_style = {"size": 5 if len(points) < FEW_NODES else 2, "color": INK}
     source_style = {"size": 12, "symbol": "square", "color": SOURCE}
     traces = [
-        markers("edges", middles(lines[edges]), _edge_labels(result, ids, edges), {"opacity": 0, "color": INK}),
+        markers(
+            "edges",
+            middles(lines[edges]),
+            (_edge_label(drawing, e) for e in edges.tolist()),
+            {"opacity": 0, "color": INK},
+        ),
         markers("nodes", points[sinks], (f"{ids[v]}<br>mean demand {demand[v]:.4g}" for v in sinks), sink_style),
         markers("source", points[sources], (f"{ids[v]}<br>source" for v in sources), source_style),
     ]
     if instance.map_scale:
-        bar, label = scale_bar(lines[result.capacity > 0] if instance.catalogue else lines)
+        in_focus = drawing.lines_in_focus()
+        bar, label = scale_bar(lines if in_focus is None else in_focus)
         style = {"mode": "lines+text", "textposition": "middle right", "line_color": "black", "hoverinfo": "skip"}
         traces.append(go.Scatter(x=bar[:, 0], y=bar[:, 1], text=["", f" {label}"], showlegend=False, **style))
     return traces
@@ -115,31 +111,30 @@ def _switch(titles: dict[str, str], view_of_trace: list[str | None]) -> list[dic
     return [menu] if len(buttons) > 1 else []
 
 
-def _ranges(result: Design, points: Floats, lines: Floats) -> list:
-    """Of x and of y, if the page opens on the built network alone. None shows everything."""
-    if not result.instance.catalogue:
+def _ranges(drawing: Drawing) -> list:
+    """Of x and of y, if the page opens on a part of the network. None shows everything."""
+    in_focus = drawing.lines_in_focus()
+    if in_focus is None:
         return [None, None]
-    shown = framed_points(result, points, lines)
+    shown = np.vstack(list(in_focus))
     margin = _MARGIN * np.ptp(shown, axis=0).max()
     return np.column_stack([shown.min(axis=0) - margin, shown.max(axis=0) + margin]).tolist()
 
 
-def _figure(result: Design) -> go.Figure:
-    points = positions(result.instance)
-    lines = edge_lines(result.instance, points)
-    top = "<br>".join(map(_text, headline(result).split("\n")))
+def _figure(drawing: Drawing) -> go.Figure:
+    top = "<br>".join(map(_text, drawing.headline().split("\n")))
     titles = {}
     traces = []
     view_of_trace: list[str | None] = []
-    for name, view in views(result).items():
+    for name, view in drawing.views().items():
         titles[name] = f"{top}<br>{name}: {_text(view.caption)}"
-        for trace in _edge_traces(result, view.capacity, lines):
+        for trace in _edge_traces(drawing, view.capacity):
             trace.visible = name == DESIGNED
             traces.append(trace)
             view_of_trace.append(name)
-    markers = _marker_traces(result, points, lines)
+    markers = _marker_traces(drawing)
     view_of_trace += [None] * len(markers)
-    across, up = _ranges(result, points, lines)
+    across, up = _ranges(drawing)
     return go.Figure(traces + markers).update_layout(
         template="plotly_white",
         title={"text": titles[DESIGNED], "font": {"size": 14}, "y": 0.97, "yanchor": "top"},
@@ -151,10 +146,10 @@ def _figure(result: Design) -> go.Figure:
     )
 
 
-def write_page(result: Design, path: PathLike) -> None:
-    figure = _figure(result)
+def write_page(drawing: Drawing, path: PathLike) -> None:
+    figure = _figure(drawing)
     plot = figure.to_html(
         full_html=False, include_plotlyjs=True, div_id="design", config=_CONFIG, default_height="96vh"
     )
-    head = f'<head><meta charset="utf-8"><title>{_text(result.instance.name)}</title></head>'
+    head = f'<head><meta charset="utf-8"><title>{_text(drawing.instance.name)}</title></head>'
     write_text(path, f'<!DOCTYPE html>\n<html lang="en">{head}<body>{plot}</body></html>\n')

@@ -3,37 +3,35 @@
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from supplynet.design.record import Design
 from supplynet.design.remarks import caveat, saving
+from supplynet.instances.arrays import Floats
 from supplynet.instances.files import PathLike
-from supplynet.instances.model import Floats, Instance
+from supplynet.instances.model import Instance
 from supplynet.output.canvas import FAINT, INK, KEPT, LOOP, SOURCE, canvas, title_name
 from supplynet.output.layout import positions
 from supplynet.output.network import (
+    EdgeGroup,
     draw_network,
-    draw_sizes,
+    edge_groups,
     edge_lines,
-    framed_points,
     number_edges,
     panel_height,
-    size_groups,
 )
-from supplynet.output.text import counted, printable
-from supplynet.routing.quantities import amount
+from supplynet.output.text import counted
 
 DESIGNED = "Designed"
 _GIANT = 16  # times the next capacity: a pipe twice as wide
 _FEW_GIANTS = 5
 _GIANTS_DIVISOR = 50  # or one edge in so many, if that is more
 # The width of a panel, in inches.
-_WIDTH = 6.4
+PANEL_WIDTH = 6.4
 _WIDTH_WITH_CAVEAT = 7.5
 _WIDTH_OF_TWO = 5.2
-_KEY_WIDTH = 1.8  # of the list of sizes beside it
-_KEY_ROW = 0.19  # and the height of one of its rows
 
 
 class View(NamedTuple):
@@ -69,67 +67,70 @@ def caption(dissipation: float | None, cost: float, loops: int) -> str:
     return f"{loss}, cost {cost:.4g}, {counted(loops, 'loop')}"
 
 
-def headline(result: Design) -> str:
-    instance = result.instance
-    if instance.catalogue:
-        return title_name(instance.name)
-    lines = [f"{title_name(instance.name)}: γ = {instance.gamma:g}"]
-    if instance.damage:
-        lines[0] += f", damage {instance.damage:g}"
-    if saved := saving(result):
-        lines += filter(None, [f"Saves {saved}", caveat(instance)])
-    return "\n".join(lines)
+class Drawing:
+    """What a picture and a page show of a design."""
 
+    def __init__(self, result: Design) -> None:
+        self.result = result
+        self.instance = result.instance
+        self.points = positions(self.instance)
+        self.lines = edge_lines(self.instance, self.points)
+        self._built = self.instance.built
 
-def views(result: Design) -> dict[str, View]:
-    """The network as built, if there is one, and the design."""
-    if result.instance.catalogue:
-        units = result.instance.units
-        length = amount(float(result.instance.length @ (result.capacity > 0)), units.length)
-        price = printable(amount(result.cost, units.money))
-        return {DESIGNED: View(result.capacity, f"cost {price}, length {length} ({result.status})")}
-    shown = {}
-    built = result.instance.built
-    before = result.as_built
-    if built is not None and before is not None:
-        shown["As built"] = View(built, caption(before["dissipation"], before["cost"], before["loops"]))
-    shown[DESIGNED] = View(
-        result.capacity, f"{caption(result.dissipation, result.cost, result.loops)} ({result.status})"
-    )
-    return shown
+    def headline(self) -> str:
+        instance = self.instance
+        lines = [f"{title_name(instance.name)}: γ = {instance.gamma:g}"]
+        if instance.damage:
+            lines[0] += f", damage {instance.damage:g}"
+        if saved := saving(self.result):
+            lines += filter(None, [f"Saves {saved}", caveat(instance)])
+        return "\n".join(lines)
 
+    def views(self) -> dict[str, View]:
+        """The network as built, if there is one, and the design."""
+        result = self.result
+        shown = {}
+        built = self._built
+        before = result.as_built
+        if built is not None and before is not None:
+            shown["As built"] = View(built, caption(before["dissipation"], before["cost"], before["loops"]))
+        figures = caption(result.dissipation, result.cost, result.loops)
+        return shown | {DESIGNED: View(result.capacity, f"{figures} ({result.status})")}
 
-def _write_sizes(result: Design, path: PathLike) -> None:
-    instance = result.instance
-    points = positions(instance)
-    groups = size_groups(result)
-    height = panel_height(framed_points(result, points, edge_lines(instance, points)), _WIDTH) + 0.6
-    with canvas(path, instance.inputs, _WIDTH + _KEY_WIDTH, max(height, _KEY_ROW * (len(groups) + 6))) as figure:
-        panel = figure.subplots()
-        draw_sizes(panel, result, points)
-        panel.set_title(f"{headline(result)}: {views(result)[DESIGNED].caption}")
-        entries = [Line2D([], [], color=group.colour, linewidth=group.widths[0], label=group.name) for group in groups]
-        entries.append(Line2D([], [], color=FAINT, linewidth=1, label="not built"))
-        entries.append(Line2D([], [], color=SOURCE, marker="s", linestyle="", label="source"))
-        figure.legend(entries, [str(entry.get_label()) for entry in entries], loc="outside right upper")
+    def groups(self, capacity: Floats) -> list[EdgeGroup]:
+        return edge_groups(self.instance, capacity, full_width(self.result))
 
+    def lines_in_focus(self) -> np.ndarray | None:
+        """Those on which the view closes in. None shows everything."""
+        return None
 
-def write_picture(result: Design, path: PathLike) -> None:
-    if result.instance.catalogue:
-        _write_sizes(result, path)
-        return
-    instance = result.instance
-    points = positions(instance)
-    shown = views(result)
-    if instance.reinforce:  # the plan shows today's network too
-        shown = {DESIGNED: shown[DESIGNED]}
-    is_single = len(shown) == 1
-    width = (_WIDTH_WITH_CAVEAT if instance.medium else _WIDTH) if is_single else _WIDTH_OF_TWO
-    with canvas(path, instance.inputs, width * len(shown), panel_height(points, width) + 0.9) as figure:
-        panels = figure.subplots(1, len(shown), squeeze=False)[0]
-        for panel, (name, view) in zip(panels, shown.items(), strict=True):
-            draw_network(panel, instance, view.capacity, points, full_width(result))
-            panel.set_title(view.caption if is_single else f"{name}: {view.caption}", fontsize=9)
-        figure.suptitle(headline(result))
-        number_edges(panels[-1], instance, points, [addition["edge"] for addition in result.additions])
-        add_key(figure, instance)
+    def edge_details(self, edge: int) -> list[str]:
+        """For an edge's label, the first of which is its capacity."""
+        built = self._built
+        added = self.result.added
+        details = [f"capacity {self.result.capacity[edge]:.4g}"]
+        if built is not None:
+            details[0] += f" (as built {built[edge]:.4g})"
+        if added is not None and added[edge]:
+            details.append(f"added {added[edge]:.4g}")
+        return details
+
+    def draw(self, ax: Axes) -> None:
+        draw_network(ax, self.instance, self.result.capacity, self.points)
+
+    def write_picture(self, path: PathLike) -> None:
+        instance = self.instance
+        points = self.points
+        shown = self.views()
+        if instance.reinforce:  # the plan shows today's network too
+            shown = {DESIGNED: shown[DESIGNED]}
+        is_single = len(shown) == 1
+        width = (_WIDTH_WITH_CAVEAT if instance.medium else PANEL_WIDTH) if is_single else _WIDTH_OF_TWO
+        with canvas(path, instance.inputs, width * len(shown), panel_height(points, width) + 0.9) as figure:
+            panels = figure.subplots(1, len(shown), squeeze=False)[0]
+            for panel, (name, view) in zip(panels, shown.items(), strict=True):
+                draw_network(panel, instance, view.capacity, points, full_width(self.result))
+                panel.set_title(view.caption if is_single else f"{name}: {view.caption}", fontsize=9)
+            figure.suptitle(self.headline())
+            number_edges(panels[-1], instance, points, [addition["edge"] for addition in self.result.additions])
+            add_key(figure, instance)

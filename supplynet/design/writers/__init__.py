@@ -1,1 +1,1 @@
-"""TODO"""
+"""A design as files for other programs."""

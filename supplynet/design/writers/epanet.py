@@ -10,13 +10,14 @@ from scipy.sparse.csgraph import laplacian
 from scipy.sparse.linalg import spsolve
 
 from supplynet.design.record import Design
+from supplynet.design.writers.maps import directed_edges
+from supplynet.instances.arrays import Flags, Floats
 from supplynet.instances.errors import InputError, listed, quoted
 from supplynet.instances.files import PathLike, write_text
-from supplynet.instances.model import Flags, Floats, Instance
+from supplynet.instances.model import Instance
 from supplynet.instances.topology import components, reached
 from supplynet.instances.units.amounts import unit_factor
 from supplynet.instances.units.conversion import factor_between
-from supplynet.output.maps import directed_edges
 from supplynet.output.text import printable
 
 _LONGEST_ID = 31  # bytes

@@ -1,1 +1,1 @@
-"""Records as pictures. Imports `writers`, `records` and `instances`."""
+"""The pictures of the studies."""

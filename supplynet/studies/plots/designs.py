@@ -8,9 +8,10 @@ from matplotlib.axes import Axes
 
 from supplynet.design.plots.picture import add_key, caption
 from supplynet.design.record import Design
+from supplynet.instances.arrays import Floats
 from supplynet.instances.errors import InputError
 from supplynet.instances.files import PathLike
-from supplynet.instances.model import Floats, Instance
+from supplynet.instances.model import Instance
 from supplynet.output.canvas import canvas, require_target, title_name
 from supplynet.output.layout import positions
 from supplynet.output.network import add_lines, draw_network, number_edges, panel_height, segments

@@ -9,9 +9,9 @@ from matplotlib.colors import BoundaryNorm
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from supplynet.instances.arrays import Floats
 from supplynet.instances.files import PathLike
-from supplynet.instances.model import Floats
-from supplynet.instances.validation import BUDGETS
+from supplynet.instances.parameters import BUDGETS
 from supplynet.output.canvas import (
     INK,
     LOOP,

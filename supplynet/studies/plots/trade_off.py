@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from supplynet.instances.arrays import Floats
 from supplynet.instances.files import PathLike
-from supplynet.instances.model import Floats
 from supplynet.output.canvas import INK, LOOP, MEASURED, canvas, key_above, log_scale_if_wide, title_name
 from supplynet.output.text import printable
 from supplynet.results.storing import Record

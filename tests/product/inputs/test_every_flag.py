@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import supplynet
-from supplynet.cli import commands
+from supplynet.cli import running as commands
 from supplynet.cli.parser import make_parser
 from supplynet.instances.serialising import to_dict
 from supplynet.instances.unheeded import notes_for_an_analysis

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import supplynet
-from supplynet.results.trust import taken_on_trust
+from supplynet.results.interface import taken_on_trust
 
 EXAMPLES = Path(__file__).parents[3] / "docs" / "examples"
 QUICK = {"starts": 2, "workers": 1}
