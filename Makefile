@@ -2,8 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
+PORTABLE := tests/product/test_portability.py tests/product/results/test_one_interface.py
 
-.PHONY: demo test test-slow test-bounds lint docs tutorials benchmark
+.PHONY: demo test test-slow test-bounds test-spawn test-oldest lint docs tutorials benchmark
 
 demo: $(READY)
 	mkdir -p out
@@ -18,6 +19,17 @@ test-slow: $(READY)
 # Kernels that check their indices need a cache of their own.
 test-bounds: $(READY)
 	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=build/checked-kernels $(PYTEST) -m bounds
+
+# Workers are started as on Windows and macOS.
+test-spawn: $(READY)
+	SUPPLYNET_WORKERS=spawn $(PYTEST) -m portable $(PORTABLE)
+
+# Each library is at the oldest version that pyproject.toml allows. Their kernels need a cache of their own.
+test-oldest:
+	$(PYTHON) -m venv build/oldest
+	$(PYTHON) .ci/oldest.py >build/oldest/constraints.txt
+	build/oldest/bin/pip install --quiet --constraint build/oldest/constraints.txt --editable ".[all]" pytest hypothesis
+	NUMBA_CACHE_DIR=build/oldest/kernels build/oldest/bin/pytest -q -m portable $(PORTABLE)
 
 # mypy and import-linter do not follow the mapping of the four folders into one package, so they read a copy.
 lint: $(READY)
@@ -39,7 +51,7 @@ tutorials: $(READY)
 benchmark: $(READY)
 	$(BIN)/python benchmarks/run.py $(TOPICS)
 
-$(READY): pyproject.toml constraints.txt
+$(READY): pyproject.toml setup.py constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[dev]"
 	touch $@

@@ -11,9 +11,10 @@ from scipy.optimize import differential_evolution
 from sizing_cases import HEADER, Case, Runs
 
 from harness import WORKERS, Store, table, write_page
-from supplynet.instances.sizing.arguments import SizingOptions, request_of
-from supplynet.instances.sizing.posing import sizing_problem
-from supplynet.instances.sizing.water_file import WaterFile
+from supplynet.instances.options import defaults_of
+from supplynet.instances.reading_options import TextOptions
+from supplynet.instances.sizing.arguments import checked, read_problem
+from supplynet.instances.sizing.request import Request
 from supplynet.solvers.sizing.simulator import Simulator
 from supplynet.solvers.sizing.sized_network import OutOfTime
 
@@ -33,8 +34,7 @@ MEMBERS = 60
 def _evolve(case: Case, seed: int) -> float | None:
     with tempfile.TemporaryDirectory() as folder:
         network, options = case.arguments(folder)
-        file = WaterFile(network.read_bytes(), network)
-        problem = sizing_problem(file, request_of(file, SizingOptions(**options)))
+        problem = read_problem(network, TextOptions(), checked(defaults_of(Request) | options))
     rng = np.random.default_rng(seed)
     bounds = list(zip(problem.smallest, problem.largest, strict=True))
     population = rng.integers(problem.smallest, problem.largest + 1, (MEMBERS, len(bounds)))

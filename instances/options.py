@@ -50,6 +50,11 @@ def options_of(declaration: type) -> dict[str, Option]:
     return {mark.name or field: mark for field, mark in _marks(declaration).items() if isinstance(mark, Option)}
 
 
+def defaults_of(declaration: type) -> dict[str, Any]:
+    """The arguments of a call that gives none of these options."""
+    return {name: option.default for name, option in options_of(declaration).items()}
+
+
 def flag_of(declaration: type, name: str) -> str:
     return options_of(declaration)[name].flag or f"--{name.replace('_', '-')}"
 

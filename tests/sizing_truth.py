@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from wntr.epanet.toolkit import ENepanet
 
-from supplynet.instances.sizing.arguments import SizingOptions
-from supplynet.sizing.solving import _read_problem
+from supplynet.instances.options import defaults_of
+from supplynet.instances.reading_options import TextOptions
+from supplynet.instances.sizing.arguments import checked, read_problem
+from supplynet.instances.sizing.request import Request
 
 ROUGHNESS = {"H-W": 120, "D-W": 0.1, "C-M": 0.011}
 PIPES = [("r", "a"), ("a", "b"), ("a", "c"), ("b", "c"), ("b", "d"), ("c", "d")]
@@ -37,8 +39,8 @@ def sizing_problem_of(folder, network, catalogue, **options):
     """With a least pressure of 30 m. The network is left in the folder as town.inp."""
     (folder / "town.inp").write_text(network)
     (folder / "sizes.csv").write_text(catalogue)
-    asked = SizingOptions(folder / "sizes.csv", min_pressure=30, **options)
-    return _read_problem(folder / "town.inp", None, asked)
+    asked = defaults_of(Request) | {"catalogue": folder / "sizes.csv", "min_pressure": 30} | options
+    return read_problem(folder / "town.inp", TextOptions(), checked(asked))
 
 
 class Epanet:

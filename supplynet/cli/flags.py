@@ -87,7 +87,7 @@ def add_options(parser: ArgumentParser, declaration: type, *names: str, **helps:
         option = options[name]
         settings = next(found for kind, found in _PARSING.items() if isinstance(option.value, kind))
         text = helps.get(name, option.help)
-        if isinstance(option.default, int | str) and not isinstance(option.default, bool):
+        if isinstance(option.default, int | float | str) and not isinstance(option.default, bool):
             text += f" (default: {option.default})"
         if settings.get("action") == "append":
             text += "; may be repeated"

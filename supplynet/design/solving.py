@@ -14,6 +14,7 @@ from supplynet.design.result import Result
 from supplynet.design.solver_choice import Writer
 from supplynet.instances.arrays import Floats
 from supplynet.instances.model import Instance
+from supplynet.instances.options import defaults_of
 from supplynet.results.interface import with_seconds
 from supplynet.runs.options import WorkOptions
 from supplynet.runs.progress import despite_interrupt
@@ -71,7 +72,7 @@ def solve_design(
 
 def default_design(instance: Instance, workers: int | None = None) -> Result:
     """What `solve` gives if it is told nothing."""
-    request = RunRequest.checked("solve", WorkOptions(workers=workers)._asdict() | {"progress": False})
+    request = RunRequest.checked("solve", defaults_of(WorkOptions) | {"workers": workers, "progress": False})
     return solve_design(instance, request, "auto", None, BUNDLED, False, None)
 
 

@@ -74,7 +74,10 @@ class AnyResult(ABC):
         dict
             Plain values only. They include the problem, so that the result stands alone.
         """
-        return {"format": 1, **self._stored()}
+        stored = {"format": 1, **self._stored()}
+        if self.seconds is None:  # as in a file from before there was such a key
+            del stored["seconds"]
+        return stored
 
     def to_frame(self) -> "pd.DataFrame":
         """The main table: the edges of a design, of routes or of an analysis, or the pipes, or the branches.

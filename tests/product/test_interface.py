@@ -40,7 +40,8 @@ def test_each_public_function_describes_all_its_parameters(name):
 @pytest.mark.parametrize("name", [name for name in PUBLIC if dataclasses.is_dataclass(getattr(supplynet, name))])
 def test_each_public_class_describes_all_its_fields(name):
     kind = getattr(supplynet, name)
-    assert {field.name for field in dataclasses.fields(kind)} <= set(re.findall(r"\w+", inspect.getdoc(kind)))
+    docs = " ".join(inspect.getdoc(base) for base in kind.__mro__ if base.__name__ in PUBLIC)
+    assert {field.name for field in dataclasses.fields(kind)} <= set(re.findall(r"\w+", docs))
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import routing_truth as priced
+import routing_truth
 import supplynet
 from truth import CASES
 
@@ -24,7 +24,7 @@ def test_routes_with_extreme_numbers_are_the_best_of_all_trees(name):
     result = supplynet.solve(instance, certify=True, workers=1)
     assert failures(result) == []
     assert (result.status, result.passed) == ("optimal", True)
-    assert result.cost == pytest.approx(priced.least_cost(instance), rel=1e-6)
+    assert result.cost == pytest.approx(routing_truth.least_cost(instance), rel=1e-6)
 
 
 def failures(result):
@@ -56,7 +56,7 @@ def test_routes_over_18_orders_of_magnitude_are_the_best_of_all_trees(seed):
     flows = total * np.array([1e-6, 0.3, 0.7 if seed % 2 else 1.1])
     catalogue = [{"size": str(k), "max_flow": flow, "cost": 3.0**k} for k, flow in enumerate(flows.tolist())]
     instance = supplynet.from_dict(data | {"catalogue": catalogue})
-    least = priced.least_cost(instance)
+    least = routing_truth.least_cost(instance)
     if least == np.inf:
         with pytest.raises(supplynet.InputError):
             supplynet.solve(instance, workers=1)

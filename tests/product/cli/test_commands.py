@@ -57,7 +57,7 @@ def test_generate_solve_check_and_plot(run, tmp_path):
         ("solve paper --seed -1", "seed is -1"),
         ("solve paper --workers 0", "workers is 0"),
         ("solve paper --time-limit -1", "time_limit is -1"),
-        ("solve paper --budget 1 --max-dissipation 1", "not allowed with"),
+        ("solve paper --budget 1 --max-dissipation 1", "both budget and max_dissipation"),
         ("solve five-node --gamma 10 --budget 1e200", "fit a float"),
         ("solve paper --out missing/r.json", "does not exist"),
         ("solve paper --plot a.jpg", "End the name in .png"),

@@ -11,7 +11,6 @@ import numpy as np
 import pytest
 
 import supplynet
-from supplynet.cli import running as commands
 from supplynet.cli.parser import make_parser
 from supplynet.instances.serialising import to_dict
 from supplynet.instances.unheeded import notes_for_an_analysis
@@ -116,7 +115,6 @@ class Posed(Exception):
 
 
 def stop_with_instance(instance, *arguments, **options):
-
     raise Posed((to_dict(instance), arguments), instance.notes)
 
 
@@ -187,5 +185,5 @@ def test_each_flag_has_an_effect_or_a_warning(pose, line, network):
 
 def test_each_command_that_poses_a_problem_has_a_case():
     parsers = next(action.choices for action in make_parser()._actions if action.dest == "command")
-    posing = {command for command in parsers if hasattr(commands, command) and flags_of(command)}
+    posing = {parser.get_default("command") for name, parser in parsers.items() if flags_of(name)}
     assert posing == {line.split()[0] for line, _ in CASES}

@@ -160,12 +160,12 @@ def test_a_no_in_quotes_is_not_taken_for_yes(call):
 
 def test_a_result_of_the_wrong_kind_is_refused_by_name():
     path = Path(__file__).parents[1] / "format-1" / "sizing.json"
-    with pytest.raises(InputError, match=r"Expected a result, found 'result\.json'"):
-        supplynet.check("result.json")
+    with pytest.raises(InputError, match="Expected a result, found 7"):
+        supplynet.check(7)
     with pytest.raises(InputError, match="Expected a Result, found <Sizing"):
         supplynet.rank_loops(supplynet.load_sizing(path))
-    with pytest.raises(InputError, match="this is a stored sizing"):
-        supplynet.load_result(path)
+    with pytest.raises(InputError, match="this is not an analysis"):
+        supplynet.load_analysis(path)
 
 
 @pytest.mark.parametrize("flags", ["places.csv", "edges.csv --nodes places.csv"])

@@ -11,7 +11,7 @@ from scipy.io import loadmat, savemat
 import supplynet
 from supplynet.solvers.switching import starts
 from switching_truth import random_case
-from truth import SHARED, needs_shared
+from truth import SHARED, needs_shared, untimed
 
 ROOT = Path(__file__).parents[3]
 FEEDER = ROOT / "docs" / "examples" / "feeder.m"
@@ -215,7 +215,8 @@ def test_any_number_of_workers_gives_the_same_starts(tmp_path):
     path = random_case(5, buses=40, ties=10).replace(min_voltage=0.0)
     path = path.replace(load=path.load / 20).write(tmp_path / "c.m")
     one, two = (supplynet.reconfigure(path, starts=10, seed=3, workers=workers) for workers in (1, 2))
-    assert (one.open, one.starts) == (two.open, two.starts)
+    assert one.open == two.open
+    assert untimed(one) == untimed(two)
 
 
 def test_an_interrupt_keeps_the_best_configuration_so_far(monkeypatch):

@@ -18,6 +18,7 @@ from supplynet.solvers.routing.lean import lean_for
 from supplynet.solvers.routing.regrouping import regrouped
 from supplynet.solvers.routing.starts import fresh_start, tree_without_search
 from supplynet.solvers.trees.annealing import Annealer
+from truth import untimed
 
 SEEDS = st.integers(0, 10**6)
 MIXES = st.sets(st.sampled_from(FEATURES), max_size=4)
@@ -118,5 +119,5 @@ def test_a_large_network_keeps_the_limits_of_its_sources_on_coarse_networks():
 def test_the_answer_does_not_depend_on_the_workers():
     instance = turbines(0, 14, 4)
     one, two = (supplynet.solve(instance, workers=workers, starts=8, seed=3) for workers in (1, 2))
-    assert one.starts == two.starts
+    assert untimed(one) == untimed(two)
     assert one.size == two.size

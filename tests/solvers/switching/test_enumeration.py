@@ -9,8 +9,10 @@ from hypothesis import strategies as st
 
 import supplynet
 from supplynet.formulations.switching.linking import Linking
+from supplynet.instances.options import defaults_of
 from supplynet.instances.readers.options import Reading
 from supplynet.instances.switching.posing import switching_problem
+from supplynet.instances.switching.request import SwitchingRequest
 from supplynet.solvers.switching.certification import bound_the_loss
 from supplynet.solvers.switching.exchanges import exchanges_of
 from supplynet.solvers.switching.resistance import Multipliers
@@ -28,7 +30,8 @@ def path(tmp_path_factory):
 
 
 def feeder_of(case, path, max_changes=None):
-    return Linking(switching_problem(case.write(path), None, max_changes, None, None, Reading(None, None, []))).feeder
+    arguments = defaults_of(SwitchingRequest) | {"max_changes": max_changes}
+    return Linking(switching_problem(case.write(path), arguments, Reading(None, None, []))).feeder
 
 
 def least_found(case, path, **request):
