@@ -24,11 +24,13 @@ test-bounds: $(READY)
 test-spawn: $(READY)
 	SUPPLYNET_WORKERS=spawn $(PYTEST) -m portable $(PORTABLE)
 
-# Each library is at the oldest version that pyproject.toml allows. Their kernels need a cache of their own.
+# Each library is at the oldest version that pyproject.toml allows, and the kernels have a cache of their own.
+# pandapower is left out, since it would raise four of the others. Its oldest version is the one that is pinned.
 test-oldest:
 	$(PYTHON) -m venv build/oldest
 	$(PYTHON) .ci/oldest.py >build/oldest/constraints.txt
-	build/oldest/bin/pip install --quiet --constraint build/oldest/constraints.txt --editable ".[all]" pytest hypothesis
+	build/oldest/bin/pip install --quiet --constraint build/oldest/constraints.txt \
+		--editable ".[water,maps,certify,dask]" matpowercaseframes pypower pytest hypothesis
 	NUMBA_CACHE_DIR=build/oldest/kernels build/oldest/bin/pytest -q -m portable $(PORTABLE)
 
 # mypy and import-linter do not follow the mapping of the four folders into one package, so they read a copy.

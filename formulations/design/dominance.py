@@ -1,4 +1,4 @@
-"""Edges that provably cannot pay, for gamma <= 1. docs/bounds.md has the proof."""
+"""Edges that provably cannot pay, for gamma <= 1. docs/internals/bounds.md has the proof."""
 
 import networkx as nx
 import numpy as np

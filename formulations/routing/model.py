@@ -1,4 +1,4 @@
-"""The cheapest radial network as a mixed-integer linear model. docs/catalogue.md has its equations.
+"""The cheapest radial network as a mixed-integer linear model. docs/internals/routing.md has its equations.
 
 An *arc* is an edge together with the node that it feeds. The only terms that are not linear are the squares of the
 flows. They are held from below by tangents, so the model's optimum is always a lower bound. It is the true optimum

@@ -1,7 +1,7 @@
 """The branch-flow model of a radial feeder, with a binary for each direction of a link and a cone for its flow.
 
-An arc is a link that feeds its `child` from its `parent`. Voltages and currents are squared. docs/feeders.md gives
-the equations.
+An arc is a link that feeds its `child` from its `parent`. Voltages and currents are squared.
+docs/internals/switching.md gives the equations.
 """
 
 from typing import NamedTuple

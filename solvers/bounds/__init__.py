@@ -1,1 +1,1 @@
-"""Lower bounds on the score, from which each problem makes its certificate. May import `backends` and what is below."""
+"""Lower bounds on the score, from which each problem makes its certificate."""

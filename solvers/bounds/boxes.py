@@ -1,4 +1,4 @@
-"""A bound on all plans whose additions lie in a box, from the tangent of D. docs/bounds.md has the proof.
+"""A bound on all plans whose additions lie in a box, from the tangent of D. docs/internals/bounds.md has the proof.
 
 At any point k with p = -grad D(k), every plan k' has D(k') >= D(k)^2 / (p . k'). A multiplier on the budget then lets
 each edge choose its addition alone.

@@ -1,6 +1,6 @@
 """The Lagrangian bound on chains, for any cost of flow: steps along subgradients, then branching on chains' options.
 
-docs/bounds.md has the proof.
+docs/internals/bounds.md has the proof.
 """
 
 import heapq

@@ -1,4 +1,4 @@
-"""For gamma < 1: a bound that prices each consumer's flow apart. docs/bounds.md has the proof."""
+"""For gamma < 1: a bound that prices each consumer's flow apart. docs/internals/bounds.md has the proof."""
 
 import dataclasses
 import math

@@ -1,4 +1,7 @@
-"""For gamma >= 1 and no limits: the bound from the tangent of D. docs/bounds.md has the proof, under Convexity."""
+"""For gamma >= 1 and no limits: the bound from the tangent of D.
+
+docs/internals/bounds.md has the proof, under Convexity.
+"""
 
 import math
 

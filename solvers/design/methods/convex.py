@@ -1,4 +1,7 @@
-"""For a convex problem: descent to the optimum, and the bound that proves it. docs/bounds.md has the proof."""
+"""For a convex problem: descent to the optimum, and the bound that proves it.
+
+docs/internals/bounds.md has the proof.
+"""
 
 import math
 import time

@@ -1,4 +1,4 @@
-"""Branch and bound on boxes of additions. docs/bounds.md has the proof.
+"""Branch and bound on boxes of additions. docs/internals/bounds.md has the proof.
 
 A box's bound holds at any point, so nothing rests on how well its relaxation is solved.
 """

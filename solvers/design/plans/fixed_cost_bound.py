@@ -1,4 +1,7 @@
-"""A lower bound on a design with fixed costs, from the Lagrangian bound on chains. docs/bounds.md has the proof."""
+"""A lower bound on a design with fixed costs, from the Lagrangian bound on chains.
+
+docs/internals/bounds.md has the proof.
+"""
 
 import dataclasses
 import time

@@ -9,7 +9,7 @@ from supplynet.formulations.sizing.head_loss import head_loss
 from supplynet.solvers.multistart.population import Population
 from supplynet.solvers.sizing.simulator import Simulator
 from supplynet.solvers.sizing.tuning import Starts
-from truth import SHARED, needs_shared
+from truth import SHARED, needs_shared, untimed
 
 PUMPED = """[JUNCTIONS]
  low 0 0
@@ -109,7 +109,9 @@ def test_workers_and_dask_do_not_change_the_answer(size):
     alone = size(**options)
     with distributed.Client(processes=False, n_workers=1, threads_per_worker=1, dashboard_address=None) as client:
         others = [size(**options, workers=2), size(**options, executor=client.get_executor())]
-    assert all((other.pipes, other.starts) == (alone.pipes, alone.starts) for other in others)
+    for other in others:
+        assert other.pipes == alone.pipes
+        assert untimed(other) == untimed(alone)
 
 
 def test_an_interrupt_keeps_the_best_sizing_so_far(size, monkeypatch):
