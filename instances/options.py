@@ -93,7 +93,7 @@ def _parameters_text(declaration: type) -> str:
         sentences = f"{option.help[0].upper()}{option.help[1:]}. {option.in_python}"
         sentences = re.sub(r"--([a-z-]+)", lambda flag: f"`{flag[1].replace('-', '_')}`", sentences)
         entries.append(f"{name} : {option.value.python_type}{default}")
-        entries.append(textwrap.indent(textwrap.fill(sentences, _DOC_WIDTH), "    "))
+        entries.append(textwrap.indent(textwrap.fill(sentences, _DOC_WIDTH, break_on_hyphens=False), "    "))
     return "\n".join(entries)
 
 

@@ -25,9 +25,9 @@ class MethodOptions(NamedTuple):
         Option(
             _Formulation(),
             "NAME",
-            "auto searches, and finishes with IPOPT. flow, kron, reduced and conic are models of the whole problem. "
-            "near-tree allows one loop, tree allows none, and relaxation is the paper's own method. With a catalogue "
-            "there are only auto and tree",
+            "with auto, a search finds the design and IPOPT finishes it. The models of the whole problem are flow, "
+            "kron, reduced and conic. One loop is allowed by near-tree, and none by tree. The paper's own method is "
+            "relaxation. With a catalogue there are only auto and tree",
             _MODEL,
             default="auto",
         ),
@@ -37,8 +37,8 @@ class MethodOptions(NamedTuple):
         Option(
             Value(),
             "KIND",
-            "annealed, the default: the search chooses the edges. random: the solver does, from random capacities. "
-            "smoothed: likewise, with a cost that is smoothed less and less, which finds far better designs",
+            "who chooses the edges. With annealed, the default, the search does. With random, the solver does, from "
+            "random capacities. With smoothed, its cost is also smoothed less and less, which finds far better designs",
             _MODEL,
             in_python='With the last two, "auto" means "kron". With `extend` or a `Formulation` the default is '
             '"smoothed".',

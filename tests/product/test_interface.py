@@ -12,6 +12,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import supplynet
+from supplynet.cli.parser import make_parser
 from truth import dense_dissipation
 
 EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
@@ -87,3 +88,19 @@ def test_each_plot_of_one_panel_draws_on_the_users_axes():
     for ax, found in zip(figure.subplots(1, 3), (result, sweep, supplynet.rank_loops(result)), strict=True):
         found.plot(ax=ax)
         assert ax.has_data()
+
+
+@pytest.mark.parametrize(
+    ("command", "functions", "only_in_python"),
+    [
+        ("solve", ("load", "solve"), {"extend", "progress"}),
+        ("size", ("size",), {"progress"}),
+        ("reconfigure", ("reconfigure",), {"progress"}),
+    ],
+)
+def test_a_command_and_its_functions_have_the_same_options(command, functions, only_in_python):
+    parser = next(action.choices for action in make_parser()._actions if action.dest == "command")[command]
+    flags = {action.dest for action in parser._actions if action.option_strings} - {"help", "out", "plot"}
+    parameters = [inspect.signature(getattr(supplynet, name)).parameters.values() for name in functions]
+    keywords = {parameter.name for each in parameters for parameter in each if parameter.kind.name == "KEYWORD_ONLY"}
+    assert keywords == flags | only_in_python
