@@ -13,6 +13,7 @@ from supplynet.instances.errors import InputError, NotAnInstanceError, idle_flag
 from supplynet.instances.files import PathLike, name_of, read_text
 from supplynet.instances.generators import EXAMPLES, example
 from supplynet.instances.inputs import recording_inputs
+from supplynet.instances.library.files import library_files
 from supplynet.instances.model import Instance
 from supplynet.instances.options import from_arguments, takes
 from supplynet.instances.parameters import Parameters
@@ -76,8 +77,14 @@ def _read_network(path: PathLike, options: LoadOptions) -> Document | None:
     if str(path) in EXAMPLES and not os.path.isfile(path):
         return Document(to_dict(example(str(path))), Places(str(path)))
     if not os.path.exists(path):
-        remedy = suggestion(str(path), EXAMPLES) or " Check the path."
-        raise InputError(f"{path}: there is no such file or example.{remedy} The examples are: {', '.join(EXAMPLES)}.")
+        in_library = library_files()
+        if str(path) in in_library:
+            return _read_json(in_library[str(path)], reading)
+        remedy = suggestion(str(path), [*EXAMPLES, *in_library]) or " Check the path."
+        raise InputError(
+            f"{path}: there is no such file or example.{remedy} The examples are: {', '.join(EXAMPLES)}; and those of "
+            "supplynet.library()."
+        )
     if suffix in _TABLES:
         return read_tables(path, options.files.nodes, reading)
     if suffix in LAYER_TYPES:
@@ -187,7 +194,8 @@ def load(
     path : str or Path
         A network: .json, an edge table (.csv, .tsv or .xlsx), .graphml, .gml, EPANET's .inp, or MATPOWER's .m or .mat.
         Or the places of a map: a table with coordinates, .geojson, .gpkg, .shp, .zip or .kml. Or an example: "paper",
-        "paper-loopy", "five-node", "five-node-damage", "hexagon-19", "hexagon-37" or "delaunay-100".
+        "paper-loopy", "five-node", "five-node-damage", "hexagon-19", "hexagon-37", "delaunay-100", or any other
+        of the `library`.
     {FileOptions}
     gamma, sigma, damage, budget, max_dissipation, max_cost, reinforce, fixed_cost, sinks, correlation_length : optional
         In place of the file's own, as in `Instance.replace`. Most kinds of file have no `gamma`. They need it here,

@@ -8,6 +8,7 @@ from supplynet.solvers.outcome import Outcome
 
 _CONVEX_GAP = 1e-6  # under which a design is called optimal, from gamma = 1 on
 _GLOBAL_GAP = 1e-4  # and below, where a solver's tolerances allow no less
+_ON_TREES = "Lagrangian relaxation of the trees"
 _TOLERANCE = 1e-7  # of the score: to this a design's own is known, so a bound may lie above it by as much
 
 
@@ -24,6 +25,7 @@ class Certificate:
     notes: list[str] = field(default_factory=list)
     designs: list[Outcome] = field(default_factory=list)
     interrupted: bool = False
+    on_trees: float | None = None  # a bound that holds for the designs without loops
     false_bounds: dict[str, float] = field(default_factory=dict)  # those that a design has disproved
 
     @property
@@ -39,17 +41,27 @@ class Certificate:
         if bound is not None and self.bounds.get(method, 0.0) < bound < math.inf:
             self.bounds[method] = bound
 
+    def offer_for_trees(self, bound: float, known_tree: float) -> None:
+        """Keep a bound on all trees, unless it lies above the score of this one by more than the tolerance."""
+        if bound <= known_tree * (1 + _TOLERANCE):
+            self.on_trees = max(self.on_trees or 0.0, min(bound, known_tree)) or None
+        else:
+            self._withdraw(_ON_TREES, bound)
+
+    def _withdraw(self, method: str, bound: float) -> None:
+        self.false_bounds[method] = bound
+        self.notes.append(
+            f"Warning: the lower bound by {method} lay above a known design, and was withdrawn. That is a fault "
+            "in supplynet, and not in the design. Please report it, with the instance."
+        )
+
     def hold_against(self, score: float) -> None:
         """Compare each bound with a design in hand. One that lies above it by more than the tolerance is a fault."""
         for method, bound in list(self.bounds.items()):
             if bound <= score * (1 + _TOLERANCE):
                 self.bounds[method] = min(bound, score)
-                continue
-            self.false_bounds[method] = self.bounds.pop(method)
-            self.notes.append(
-                f"Warning: the lower bound by {method} lay above a known design, and was withdrawn. That is a fault "
-                "in supplynet, and not in the design. Please report it, with the instance."
-            )
+            else:
+                self._withdraw(method, self.bounds.pop(method))
 
     def proves(self, network: Network, score: float) -> bool:
         if self.bound is None or self.bound > score * (1 + _TOLERANCE):

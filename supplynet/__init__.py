@@ -22,9 +22,11 @@ if TYPE_CHECKING:
     from supplynet.instances.document import from_dict
     from supplynet.instances.errors import InputError, SolverError
     from supplynet.instances.generators import generate
+    from supplynet.instances.library.best_known import library
     from supplynet.instances.loading import from_networkx, load
     from supplynet.instances.model import Instance
     from supplynet.models.ampl_files import write_nl
+    from supplynet.models.closed_forms import betweenness_dissipation, tree_optimum
     from supplynet.models.formulation import Formulation
     from supplynet.models.handing_out import cvxpy_model, pyomo_model
     from supplynet.models.near_tree import near_tree_points
@@ -34,7 +36,8 @@ if TYPE_CHECKING:
     from supplynet.sizing.solving import size
     from supplynet.solving import solve
     from supplynet.stored import check, load_result
-    from supplynet.studies.comparison import Comparison, compare
+    from supplynet.studies.comparison.comparing import compare
+    from supplynet.studies.comparison.result import Comparison
     from supplynet.studies.figures import reproduce
     from supplynet.studies.ranking import LoopRanking, rank_loops
     from supplynet.studies.sweep_result import Sweep, load_sweep
@@ -52,9 +55,11 @@ _HOMES = {
     "instances.document": ("from_dict",),
     "instances.errors": ("InputError", "SolverError"),
     "instances.generators": ("generate",),
+    "instances.library.best_known": ("library",),
     "instances.loading": ("from_networkx", "load"),
     "instances.model": ("Instance",),
     "models.ampl_files": ("write_nl",),
+    "models.closed_forms": ("betweenness_dissipation", "tree_optimum"),
     "models.formulation": ("Formulation",),
     "models.handing_out": ("cvxpy_model", "pyomo_model"),
     "models.near_tree": ("near_tree_points",),
@@ -64,7 +69,8 @@ _HOMES = {
     "sizing.solving": ("size",),
     "solving": ("solve",),
     "stored": ("check", "load_result"),
-    "studies.comparison": ("Comparison", "compare"),
+    "studies.comparison.comparing": ("compare",),
+    "studies.comparison.result": ("Comparison",),
     "studies.figures": ("reproduce",),
     "studies.ranking": ("LoopRanking", "rank_loops"),
     "studies.sweep_result": ("Sweep", "load_sweep"),
@@ -87,6 +93,7 @@ __all__ = [
     "Sweep",
     "__version__",
     "analyse",
+    "betweenness_dissipation",
     "check",
     "compare",
     "cvxpy_model",
@@ -94,6 +101,7 @@ __all__ = [
     "from_dict",
     "from_networkx",
     "generate",
+    "library",
     "load",
     "load_analysis",
     "load_reconfiguration",
@@ -113,11 +121,14 @@ __all__ = [
     "solve",
     "solve_model",
     "sweep",
+    "tree_optimum",
     "write_nl",
 ]
 
 
 def __getattr__(name: str) -> Any:
+    if name == "testing":
+        return importlib.import_module("supplynet.testing")
     for module, names in _HOMES.items():
         if name in names:
             return getattr(importlib.import_module(f"supplynet.{module}"), name)

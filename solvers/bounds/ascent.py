@@ -15,13 +15,14 @@ from supplynet.formulations.closed_forms import typical_weight
 from supplynet.formulations.network import Network
 from supplynet.instances.arrays import Floats
 from supplynet.solvers.bounds.edge_pricing import Subproblem, steady_dual
+from supplynet.solvers.bounds.mean_square import STEADY, MeanSquare
 from supplynet.solvers.bounds.noisy_pricing import capacity_grid, noisy_dual
 from supplynet.solvers.bounds.offers import Parties, room_for_offers
 from supplynet.solvers.bounds.prices import Prices, TradedPrices, set_first_prices
 from supplynet.solvers.trees.power_law import power_tables
 
 PAYMENT_ROUNDING = 1e-9  # of the payments is taken off the bound; the table of powers is right to 1e-11
-_CLOSED = 1 - 1e-6  # of the score: a bound that gets there is well inside the gap that counts as optimal
+CLOSED = 1 - 1e-6  # of the score: a bound that gets there is well inside the gap that counts as optimal
 _GRID_MARGIN = 200  # times below the smallest demand's own capacity the grid begins, since below it the bound is weak
 _RECENT_WEIGHT = 10  # on the latest step, against 1 for each earlier one: the mean covers about the last tenth
 _LEAST_SECONDS = 1e-9  # keeps a divisor positive
@@ -72,17 +73,25 @@ def _first_pace(network: Network, mean: Floats) -> float:
 class Ascent:
     """`bound` holds at all times, so the work may stop anywhere. `demand` is each node's, with the ground's last."""
 
-    def __init__(self, network: Network, weight: Floats, demand: Floats, score: float, deadline: float) -> None:
+    def __init__(
+        self,
+        network: Network,
+        weight: Floats,
+        demand: Floats,
+        score: float,
+        deadline: float,
+        mean_square: MeanSquare = STEADY,
+    ) -> None:
         gamma = network.gamma
         mean = demand[:-1]
         variance = np.append(network.variance, 0.0)
-        square = demand**2 + variance
+        square = mean_square.at(demand) + variance
         step = typical_weight(network, weight) * np.where(square > 0, square, 1.0) ** (network.beta - 1)
         has_generators = bool(mean.min() < 0)
-        self.steady = (TradedPrices if has_generators else Prices)(demand, step * np.abs(demand))
+        self.steady = (TradedPrices if has_generators else Prices)(demand, step * mean_square.per_unit(np.abs(demand)))
         self.noise = Prices(variance, step)
         if not has_generators:
-            set_first_prices(network, weight, mean, self.steady, self.noise, deadline)
+            set_first_prices(network, weight, mean, self.steady, self.noise, mean_square, deadline)
 
         self.subproblem = Subproblem(
             network.tail,
@@ -93,6 +102,7 @@ class Ascent:
             self.noise.amount,
             power_tables(network.beta),
             sizes=np.tile([0.0, np.inf], (len(weight), 1)),
+            mean_square=mean_square,
         )
         extreme_squares = np.array([square[square > 0].min(), demand[demand > 0].sum() ** 2 + variance.sum()])
         least, most = extreme_squares ** (1 / (1 + gamma))
@@ -101,14 +111,26 @@ class Ascent:
         self.use = np.zeros(len(weight))  # each edge's size at the end of the climb
 
         self._has_noise = len(self.noise.amount) > 0
-        self._exponent = gamma if self._has_noise else 2 * network.beta  # of an edge's cost, in its size
+        self._beta = network.beta
         self._pace = _first_pace(network, mean)
-        self._goal = score * _CLOSED
-        self._deadline = deadline
+        self.aim_at(score, deadline)
         self._recent_size = np.zeros(len(weight))
-        self._recent_cost = np.zeros(len(weight))  # the mean of size^exponent
+        self._recent_cost = np.zeros(len(weight))  # the mean of `_cost`
         self._room = (room_for_offers(len(self.steady.amount)), room_for_offers(len(self.steady.amount)))
         self._numbers = itertools.count()
+
+    def aim_at(self, score: float, deadline: float) -> None:
+        """The work ends when the bound meets this score, or at the deadline."""
+        self._goal = score * CLOSED
+        self._deadline = deadline
+
+    def _cost(self, size: Floats) -> Floats:
+        """Of an edge of weight 1, up to a factor."""
+        if self._has_noise:
+            return size**self.subproblem.gamma
+        if self.subproblem.mean_square == STEADY:
+            return size ** (2 * self._beta)
+        return self.subproblem.mean_square.at(size) ** self._beta
 
     def dual_value(self, size: Floats) -> float:
         """The bound at the present prices. It leaves their subgradient in them, and the edges' choices in `size`."""
@@ -136,7 +158,7 @@ class Ascent:
     def _remember(self, size: Floats, earlier_steps: int) -> None:
         weights = earlier_steps + _RECENT_WEIGHT
         self._recent_size = (earlier_steps * self._recent_size + _RECENT_WEIGHT * size) / weights
-        self._recent_cost = (earlier_steps * self._recent_cost + _RECENT_WEIGHT * size**self._exponent) / weights
+        self._recent_cost = (earlier_steps * self._recent_cost + _RECENT_WEIGHT * self._cost(size)) / weights
 
     def climb(self, steps: int) -> None:
         for value in self._steps(steps, self._pace, Pace.SLOWING):
@@ -150,7 +172,7 @@ class Ascent:
     def _best_split(self) -> _Split | None:
         """At the edge that gains most from taking several sizes by turns, which no design can do."""
         size = self._recent_size
-        gain = self.subproblem.weight * (size**self._exponent - self._recent_cost)
+        gain = self.subproblem.weight * (self._cost(size) - self._recent_cost)
         if self._has_noise:
             capacities = self.grid.capacity
             size = capacities[np.minimum(np.searchsorted(capacities, size), len(capacities) - 1)]

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from supplynet.instances.arrays import Floats, Ints
+from supplynet.solvers.bounds.mean_square import STEADY, MeanSquare
 from supplynet.solvers.bounds.offers import Crossing, Offers, Parties, carry, collect_offers, price_rise
 from supplynet.solvers.bounds.prices import Multipliers
 from supplynet.solvers.kernels import kernel_in_place, kernel_inlined, kernel_summing
@@ -23,6 +24,7 @@ class Subproblem(NamedTuple):
     variance: Floats  # of each consumer of noise
     powers: Floats  # for x^beta
     sizes: Floats  # for each edge the least and the most flow or, with noise, capacity
+    mean_square: MeanSquare = STEADY
 
 
 class _Choice(NamedTuple):
@@ -39,6 +41,12 @@ def ends_of(problem: Subproblem, e: int, direction: int) -> tuple[int, int]:
     """Where a flow in this direction enters the edge, and where it leaves."""
     ends = (problem.tail[e], problem.head[e])
     return ends[direction], ends[1 - direction]
+
+
+@kernel_inlined
+def _cost(problem: Subproblem, flow: float) -> float:
+    """Of an edge of weight 1."""
+    return power((problem.mean_square.quadratic * flow + problem.mean_square.linear) * flow, problem.powers)
 
 
 @kernel_summing
@@ -59,8 +67,8 @@ def _directions_that_can_pay(problem: Subproblem, forward: Crossing, weight: flo
         forth_square += up * rise
         back_square -= down * rise
     return (
-        forth > 0 and weight * power((forth * forth / forth_square) ** 2, problem.powers) < forth,
-        back > 0 and weight * power((back * back / back_square) ** 2, problem.powers) < back,
+        forth > 0 and weight * _cost(problem, forth * forth / forth_square) < forth,
+        back > 0 and weight * _cost(problem, back * back / back_square) < back,
     )
 
 
@@ -76,7 +84,7 @@ def _best_prefix(problem: Subproblem, e: int, offers: Offers, count: int, direct
             corner = low if flow < low < end else end  # a flow below the range costs as much as its lower end
             paid += (corner - flow) * offers.price[j]
             flow = corner
-            net_cost = problem.weight[e] * power(max(flow, low) ** 2, problem.powers) - paid
+            net_cost = problem.weight[e] * _cost(problem, max(flow, low)) - paid
             if net_cost < best.net_cost:
                 best = _Choice(net_cost, flow, direction, j + 1)
     return best
@@ -84,16 +92,18 @@ def _best_prefix(problem: Subproblem, e: int, offers: Offers, count: int, direct
 
 @kernel_inlined
 def _least_marginal_cost(problem: Subproblem) -> float:
-    """The slope of f^(2 beta) at the total demand. A lot that offers less for a unit of weight is never taken."""
+    """The slope of the cost at the total demand. A lot that offers less for a unit of weight is never taken."""
     total = 0.0
     for party in range(problem.parties.consumers):
         total += problem.parties.amount[party]
-    return 2 * problem.gamma / (1 + problem.gamma) * power(total * total, problem.powers) / total
+    quadratic, linear = problem.mean_square
+    growth = (2 * quadratic * total + linear) / (quadratic * total + linear)  # the mean square's local exponent
+    return growth * problem.gamma / (1 + problem.gamma) * _cost(problem, total) / total
 
 
 @kernel_in_place
 def steady_dual(problem: Subproblem, prices: Multipliers, flows: Floats, room: tuple[Offers, Offers]) -> float:
-    """The sum over edges of min [w f^(2 beta) - payments].
+    """The sum over edges of min [w (mean square of f)^beta - payments].
 
     It subtracts the arrivals of the chosen flows from the subgradient, and writes each edge's flow to `flows`.
     """
@@ -108,7 +118,7 @@ def steady_dual(problem: Subproblem, prices: Multipliers, flows: Floats, room: t
         if has_quick_test and low == 0:
             can_pay = _directions_that_can_pay(problem, Crossing(prices.value, *ends_of(problem, e, 0)), weight)
         least_price = weight * marginal_cost * _SAFE_MARGIN * (low == 0)
-        best = _Choice(weight * power(low * low, problem.powers), 0.0, 0, 0)
+        best = _Choice(weight * _cost(problem, low), 0.0, 0, 0)
         for direction in range(2):
             if can_pay[direction]:
                 crossing = Crossing(prices.value, *ends_of(problem, e, direction))

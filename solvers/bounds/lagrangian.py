@@ -63,16 +63,16 @@ def obstacle(network: Network) -> str | None:
     return None
 
 
-def _useful_steps(network: Network) -> int:
+def useful_steps(network: Network) -> int:
     return min(Steps.BASE + Steps.PER_NODE * network.size, Steps.MOST)
 
 
 def default_steps(network: Network, timed: bool) -> int:
     """As many as ever help, if a time limit ends them; otherwise a few minutes' worth at most."""
     if timed:
-        return _useful_steps(network)
+        return useful_steps(network)
     affordable = np.clip(Steps.UNTIMED_WORK / (network.size * len(network.tail)), *Steps.UNTIMED_RANGE)
-    return int(min(affordable, _useful_steps(network)))
+    return int(min(affordable, useful_steps(network)))
 
 
 def _with_sources(demand: Floats, zero_up_to: float) -> Floats:
@@ -116,7 +116,7 @@ def ascend(
         until = time.time() + share_of_time * (deadline - time.time())
         ascent = Ascent(block, weight[edges], _with_sources(demand, uncertain_flow(network)), score - bound, until)
         try:
-            ascent.climb(min(steps, _useful_steps(block)))
+            ascent.climb(min(steps, useful_steps(block)))
             if splits:
                 ascent.split(splits)
         except KeyboardInterrupt:

@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from supplynet.formulations.network import Network
 from supplynet.instances.arrays import Floats
+from supplynet.solvers.bounds.mean_square import MeanSquare
 from supplynet.solvers.kernels import kernel, kernel_inlined
 from supplynet.solvers.trees.paths import distance_graph
 
@@ -121,7 +122,13 @@ def _cheapest_purchases(cost: Floats, demand: Floats, output: Floats) -> Floats:
 
 
 def set_first_prices(
-    network: Network, weight: Floats, mean: Floats, steady: Prices, noise: Prices, deadline: float
+    network: Network,
+    weight: Floats,
+    mean: Floats,
+    steady: Prices,
+    noise: Prices,
+    mean_square: MeanSquare,
+    deadline: float,
 ) -> None:
     """Let a consumer share the cost of an edge with all who are no farther away from it than that edge."""
     graph, _ = distance_graph(network, weight)
@@ -134,8 +141,10 @@ def set_first_prices(
             distance = dijkstra(graph, directed=False, indices=node)
             nearest_first = np.argsort(distance, kind="stable")
             shared_flow = np.cumsum(mean[nearest_first])[:-1]
-            shared_square = shared_flow**2 + np.cumsum(variance[nearest_first])[:-1]
-            rate = shared_square ** (network.beta - 1) * (shared_flow if prices is steady else 1.0)
+            shared_square = mean_square.at(shared_flow) + np.cumsum(variance[nearest_first])[:-1]
+            rate = shared_square ** (network.beta - 1) * (
+                mean_square.per_unit(shared_flow) if prices is steady else 1.0
+            )
             paid = np.zeros(len(distance))
             paid[nearest_first[1:]] = np.cumsum(rate * np.diff(distance[nearest_first]))
             prices.at_nodes.value[:, party] = np.maximum(paid[-1] - paid, 0.0)

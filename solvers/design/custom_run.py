@@ -72,11 +72,10 @@ class CustomRun(SolveRun):
             super()._bound()
 
     def _certify(self) -> None:
-        best = self.final.outcome
         if self.request.certify and not self._solves_our_problem:
             self._notes.append("No lower bound: the model's objective or budget is not that of the instance.")
-        elif self._wants_bound and not self.certificate.proves(self.network, best.score.value):
-            self.problem.certify(best, self.certificate, self.options)
+        elif self.request.certify:
+            self._raise_bounds()
 
     def evidence(self) -> Evidence:
         best = self.final.outcome

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import math
 import time
 from collections.abc import Callable
@@ -19,6 +20,7 @@ from supplynet.solvers.design.methods.convex import CONVEXITY, convex_bound
 from supplynet.solvers.design.methods.finish import FINISH_TOLERANCE, finish_by_ipopt, finish_seconds
 from supplynet.solvers.design.methods.interface import Finished, Method
 from supplynet.solvers.design.models.held import remedy_for
+from supplynet.solvers.design.search.best_tree import certify_trees
 from supplynet.solvers.multistart.history import Entry, Stage, by_converged_score
 from supplynet.solvers.multistart.loop import Multistart, RunOptions, timed
 from supplynet.solvers.outcome import CUT_SHORT, LEAST_GAIN, Evidence, Outcome, Task
@@ -74,6 +76,7 @@ class SolveRun(Multistart):
         self._notes: list[str] = []
         self._answer: Finished | None = None
         self._begun = time.time()
+        self._bounds_trees = False
         self._wants_bound = request.certify and not self.network.is_convex
         keeps_time_for_bound = self._wants_bound and self.problem.can_certify()
         self._share_of_starts = TimeShares.SEARCH_IF_CERTIFYING if keeps_time_for_bound else method.time_share
@@ -229,16 +232,47 @@ class SolveRun(Multistart):
         for method, bound in proved.items():
             self.certificate.offer(bound, method)
 
+    def _raise_bounds(self) -> None:
+        """The bound on all designs, and that on the trees. Where no loop can pay, they are one."""
+        best = self.final.outcome
+        certificate = self.certificate
+        self._bounds_trees = self.problem.tree_bound_obstacle() is None
+        if not self._bounds_trees:
+            certificate.notes.append(f"No bound on the trees: {self.problem.tree_bound_obstacle()}.")
+        elif (by_model := self.method.tree_bound(best)) is not None:
+            certificate.offer_for_trees(by_model, best.score.value)
+        if not self._wants_bound or certificate.proves(self.network, best.score.value):
+            return
+        on_all = functools.partial(self.problem.certify, best, certificate, self.options)
+        if self._bounds_trees and self.network.loops_can_pay and not self.method.has_proved_its_tree(best):
+            is_wanted = self.method.allows_loops or self.network.size < _EXHAUSTED
+            certify_trees(self.network, best, certificate, self.options, on_all if is_wanted else None)
+        else:
+            on_all()
+
+    @property
+    def tree_bound(self) -> float | None:
+        """On the score of every tree. A bound on all designs is one too."""
+        bounds = (self.certificate.on_trees, self.certificate.bound)
+        return max(filter(None, bounds), default=None) if self._bounds_trees else None
+
     def _certify(self) -> None:
         best = self.final.outcome
-        if not self._wants_bound or self.certificate.proves(self.network, best.score.value):
+        if not self.request.certify:
             return
-        self.problem.certify(best, self.certificate, self.options)
+        self._raise_bounds()
+        if not self.method.allows_loops:
+            self.certificate.designs[:] = (
+                tree for tree in self.certificate.designs if not self.network.loops(tree.design)
+            )
         for number, design in enumerate(self.certificate.designs):
             self.history.record(Entry(Stage.BOUND, number), self._counted(design))
         found = min(self.certificate.designs, key=lambda design: design.score, default=best)
         if found.score.beats(best.score, by=FINISH_TOLERANCE):
             self._notes.append("The search for a bound found a better design, and this is it.")
+            if not self.method.allows_loops:  # a tree's capacities are exact as they are
+                self._answer = Finished(found, self.method.name)
+                return
             self._answer = Finished(found, "relaxation")  # in case the finish is interrupted
             solver = self.method.settings.solver if self.method.name == "auto" else BUNDLED
             quiet = dataclasses.replace(solver, log=False)

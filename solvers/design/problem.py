@@ -193,6 +193,10 @@ class Problem(ABC):
     def certify(self, best: Outcome, certificate: Certificate, options: RunOptions) -> None:
         """For a problem that is not convex: raise the certificate's bound, and add any designs that turn up."""
 
+    def tree_bound_obstacle(self) -> str | None:
+        """Why there is no bound on its trees, or None."""
+        return f"it cannot express {self.extras}"
+
     def require_reachable(self, name: str) -> None:  # noqa: B027
         """Refuse a budget that no design can meet, where that can be seen at once."""
 

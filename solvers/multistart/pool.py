@@ -174,6 +174,18 @@ class Workers:
             self._idle.append(pool)
         return died
 
+    @contextlib.contextmanager
+    def beside(self, task: Task) -> Iterator[Future]:
+        """Run a task on a worker while this process goes on. It is abandoned if the block ends first."""
+        self._in_use = self.count
+        future = self._submit(task)
+        try:
+            yield future
+            if future.done():
+                self._release(future)
+        finally:
+            self._abandon()
+
     def run(
         self,
         task_for: Callable[[int], Task],

@@ -27,7 +27,7 @@ from supplynet.output.tables import PICTURE_TYPES
 from supplynet.output.text import note_line, with_notes
 from supplynet.runs.options import WorkOptions
 
-_OUTPUT_FLAGS = ("out", "plot", "log")
+_OUTPUT_FLAGS = ("out", "plot", "starts_out", "log")
 _LEAST_SHARE = 0.25  # of a time limit goes to the search, however long the rest is guessed to take
 
 
@@ -96,7 +96,7 @@ def protect_named_files(arguments: Namespace) -> None:
 
 def check_targets(arguments: Namespace, out: tuple[str, ...], plot: tuple[str, ...] = PICTURE_TYPES) -> None:
     """Nothing has been read yet. An input that is also an output is refused when it is opened."""
-    for flag, suffixes in (("out", out), ("plot", plot)):
+    for flag, suffixes in (("out", out), ("starts_out", out), ("plot", plot)):
         for path in paths_of(arguments, flag):
             check_target(path, suffixes, ())
 
@@ -114,6 +114,8 @@ def deliver(arguments: Namespace, product: Any, notes: Sequence[str] = (), cases
     try:
         for path in paths_of(arguments, "out"):
             despite_interrupt(product.save_case if path in cases else product.save, path)
+        for path in paths_of(arguments, "starts_out"):
+            despite_interrupt(product.save_starts, path)
         for path in paths_of(arguments, "plot"):
             product.plot(path)
     finally:

@@ -66,9 +66,15 @@ def _in_users_units(instance: Instance, network: Network, design: Floats) -> _In
     return _with_cost(instance, added, rms_flow, float(found.dissipation * network.dissipation_unit / scale))
 
 
+def with_budget(instance: Instance) -> Instance:
+    """A result states the budget, even if the instance has left it to the default."""
+    if any(getattr(instance, name) is not None for name in BUDGETS):
+        return instance
+    return dataclasses.replace(instance, budget=instance.cost_limit ** (1 / instance.gamma))
+
+
 def _assembled(instance: Instance, network: Network, capacity: Floats, numbers: _InUsersUnits, **fields: Any) -> Result:
-    if all(getattr(instance, name) is None for name in BUDGETS):
-        instance = dataclasses.replace(instance, budget=instance.cost_limit ** (1 / instance.gamma))
+    instance = with_budget(instance)
     built_loss = loss_as_built(instance, network)
     fields = {"lower_bound": None, "versions": versions()} | fields
     fields["notes"] = (*fields.get("notes", ()), *remarks(instance, built_loss))
@@ -132,6 +138,7 @@ def result_of_solve(instance: Instance, run: SolveRun) -> Result:
         status=status_of(is_proved, is_finished),
         lower_bound=None if certificate.bound is None else network.objective(certificate.bound),
         bound_method=certificate.method,
+        tree_bound=None if run.tree_bound is None else network.objective(run.tree_bound),
         formulation=formulation,
         solver_status=best.solver_status,
         solver=None if formulation in ("relaxation", "none") else run.method.settings.solver.name,

@@ -35,7 +35,8 @@ _STORED_ELSEWHERE = (
     "power_flows",
 )
 
-_ONLY_IF_SET = {"model_objective": None, "has_budget": True, "solver": None}  # a file leaves out these values
+# A file leaves out these values.
+_ONLY_IF_SET = {"model_objective": None, "has_budget": True, "solver": None, "tree_bound": None}
 
 
 class PlanFlows(NamedTuple):
@@ -80,6 +81,7 @@ class Design(AnyResult):
     has_budget: bool = True
     solver: str | None = None
     seconds: float | None = None
+    tree_bound: float | None = None
 
     def __post_init__(self) -> None:
         self.capacity.flags.writeable = False
@@ -239,6 +241,7 @@ def read_design(file: StoredFile, instance: Instance, kind: type[_D]) -> _D:
         model_objective=strict_json.optional_number(data, origin, "model_objective"),
         has_budget=data.get("has_budget") is not False,
         solver=None if data.get("solver") is None else str(data["solver"]),
+        tree_bound=strict_json.optional_number(data, origin, "tree_bound"),
         power_flows=_read_power_flows(file),
         **fields,
     )

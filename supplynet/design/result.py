@@ -56,6 +56,9 @@ class Result(Design):
         with `loss_kw`, `min_voltage`, `max_loading` and `overloads`, or None if that power flow does not converge.
     lower_bound, gap : float or None
         A proved bound on the objective of every design, and 1 - lower_bound / objective.
+    tree_bound : float or None
+        With `certify`, a proved bound on the objective of every design without loops. If a design lies below it, loops
+        are proved to pay.
     bound_method : str or None
         How that bound was proved.
     checks : tuple of dict

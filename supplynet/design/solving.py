@@ -25,6 +25,7 @@ from supplynet.solvers.design.driver import SolveRequest, SolveRun
 from supplynet.solvers.design.methods.interface import ANNEALED, Settings
 from supplynet.solvers.design.methods.named import Kron
 from supplynet.solvers.design.methods.table import formulation_for, method_for
+from supplynet.solvers.design.methods.tree_search import TreeSearch
 from supplynet.solvers.design.problem import Problem
 from supplynet.solvers.design.warm_up import loaders_for
 from supplynet.solvers.outcome import Outcome
@@ -54,10 +55,13 @@ def solve_design(
     problem = problem_of(instance)
     network = problem.network
     name = formulation_for(name, start_from)
-    require_fit(instance, problem, name, start_from)
-    method = method_for(name, problem)
-    method.require_solver(solver)
     is_annealed = start_from in (None, ANNEALED)
+    method = method_for(name, problem)
+    if name == TreeSearch.name and certify and is_annealed and TreeSearch.suits(problem, solver):
+        method = TreeSearch
+    else:
+        require_fit(instance, problem, name, start_from)
+    method.require_solver(solver)
     settings = Settings(start_from or ANNEALED, solver, None if is_annealed else instance)
     stoppable = method.stoppable and not certify  # SCIP does not heed Ctrl-C
     is_one_descent = network.is_convex and name == "auto"

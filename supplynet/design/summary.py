@@ -7,12 +7,14 @@ from supplynet.design.remarks import caveat, saving, unused
 from supplynet.output.power import figure_rows
 from supplynet.output.problems import describe
 from supplynet.output.text import (
+    LEAST_PERCENT,
     checks_verdict,
     counted,
     failed_starts,
     indented,
     labelled,
     no_bound_line,
+    percent_rounded_down,
     percent_rounded_up,
     status_line,
     table,
@@ -41,12 +43,29 @@ _SAME_VALUE = 1e-6  # of the objective: a start is relaxed only roughly, and the
 
 def _bound_line(result: Design) -> str:
     if result.lower_bound is None or result.gap is None:
-        return no_bound_line(result.notes)
+        return "none" if result.tree_bound else no_bound_line(result.notes)
     claim = f"no network on these candidates is more than {percent_rounded_up(result.gap):g}% better"
     return f"{result.lower_bound:.9g}, by {result.bound_method}: {claim}"
 
 
+def _tree_bound_lines(result: Design) -> dict[str, str]:
+    bound = result.tree_bound
+    if bound is None:
+        return {}
+    gap = 1 - bound / result.objective
+    if not result.loops:
+        claim = f"no tree is more than {max(percent_rounded_up(gap), LEAST_PERCENT):g}% better"
+    elif gap < -_SAME_VALUE:
+        saved = percent_rounded_down(1 - result.objective / bound)
+        claim = f"loops are proved to pay, by at least {saved:g}%"
+    else:
+        claim = "that leaves open whether loops pay"
+    return {"tree bound": f"{bound:.9g}: {claim}"}
+
+
 def _formulation_line(result: Design) -> str:
+    if result.formulation == "tree" and result.solver_status is None and not result.custom_model:
+        return "tree, by the tree search"
     solver = _SOLVERS.get(result.formulation)
     if result.solver is not None:
         model = [] if solver is None else [solver.partition(",")[0]]
@@ -146,6 +165,7 @@ def result_summary(result: Design) -> str:
         "cost": _cost_line(result),
         "design": _design_line(result),
         "lower bound": _bound_line(result),
+        **_tree_bound_lines(result),
         "starts": starts_line(result),
         "formulation": _formulation_line(result),
         "checks": checks_verdict(result.checks),

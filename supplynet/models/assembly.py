@@ -88,6 +88,7 @@ def result_of_custom_run(instance: Instance, run: CustomRun) -> Result:
         # A design may exceed its budget by a solver's tolerance, and so beat the bound by as much.
         lower_bound=None if certificate.bound is None else min(network.objective(certificate.bound), objective),
         bound_method=certificate.method,
+        tree_bound=None if run.tree_bound is None else network.objective(run.tree_bound),
         formulation=run.method.name,
         solver=run.method.settings.solver.name,
         checks=false_bounds,

@@ -1,11 +1,12 @@
 """`Formulation`: a user's own way to write the problem down."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from supplynet.design.arguments import require_formulation
 from supplynet.instances.arrays import Floats
-from supplynet.instances.errors import InputError, quoted
+from supplynet.instances.errors import InputError, quoted, require_kind
 from supplynet.instances.model import Instance
 
 
@@ -53,3 +54,22 @@ class Formulation:
             raise InputError(f"A formulation's name is {quoted(self.name)}. Write: Formulation(name, build)")
         if not callable(self.build):
             raise InputError(f"The build of {quoted(self.name)} is no function. Give build(instance, start).")
+
+
+def name_of_formulation(formulation: str | Formulation) -> str:
+    return formulation.name if isinstance(formulation, Formulation) else formulation
+
+
+def listed_formulations(given: str | Formulation | Iterable[str | Formulation]) -> list[str | Formulation]:
+    """One or several, each known and with a name of its own."""
+    require_kind(given, (Formulation, Iterable), "a list of formulations", "Formulation")
+    formulations = list(dict.fromkeys([given] if isinstance(given, str | Formulation) else given))
+    if not formulations:
+        raise InputError("There is no formulation. Give a Formulation, or a name such as flow.")
+    for formulation in formulations:
+        if not isinstance(formulation, Formulation):
+            require_formulation(formulation)
+    names = list(map(name_of_formulation, formulations))
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"Two formulations are called {quoted(repeated[0])}. Give each a name of its own.")
+    return formulations

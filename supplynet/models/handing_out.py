@@ -10,7 +10,8 @@ from supplynet.formulations.closed_forms import tree_capacity
 from supplynet.instances.arrays import Floats
 from supplynet.instances.errors import InputError, quoted
 from supplynet.instances.model import Instance
-from supplynet.models.near_tree import EdgeName, tree_and_edge
+from supplynet.models.given_edges import EdgeName
+from supplynet.models.near_tree import tree_and_edge
 from supplynet.solvers.design.choice import problem_of
 from supplynet.solvers.design.drivers.built_edges import scaling_on
 from supplynet.solvers.design.methods.table import obstacle

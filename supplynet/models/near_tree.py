@@ -1,48 +1,23 @@
-"""The paper's tree with one more edge: which edges a user means, and the KKT points of its model."""
+"""The paper's tree with one more edge, and the KKT points of its model."""
 
 import dataclasses
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from supplynet.design.arguments import require_instance
 from supplynet.design.result import Result
-from supplynet.formulations.network import Network
 from supplynet.instances.arrays import Flags
 from supplynet.instances.errors import InputError, quoted
 from supplynet.instances.model import Instance
-from supplynet.instances.topology import components, cycle_count
+from supplynet.models.given_edges import EdgeName, edge_number, edge_numbers, nodes_of_tree
 from supplynet.solvers.design.choice import problem_of
 from supplynet.solvers.design.methods.table import obstacle
 from supplynet.solvers.design.problem import Problem
 
 if TYPE_CHECKING:  # Pyomo is slow to import
     from supplynet.solvers.design.drivers.kkt_points import KKTPoint
-
-EdgeName = int | tuple[Any, Any]
-
-
-def _edge_number(instance: Instance, edge: EdgeName) -> int:
-    if isinstance(edge, int | np.integer):
-        found = [int(edge)] if 0 <= edge < len(instance.tail) else []
-    else:
-        ends = [instance.ids.index(str(end)) for end in edge if str(end) in instance.ids]
-        found = np.flatnonzero(np.isin(instance.tail, ends) & np.isin(instance.head, ends)).tolist()
-    if len(found) != 1:
-        raise InputError(f"{instance.name}: {len(found)} edges match {quoted(edge)}. Give the number of one edge.")
-    return found[0]
-
-
-def _nodes_of_tree(network: Network, tree: Flags, name: str) -> Flags:
-    """Those that it joins to the ground, if it is a tree that reaches every demand."""
-    tail = network.tail[tree]
-    head = network.head[tree]
-    part = components(network.size + 1, tail, head)
-    joined = part == part[-1]
-    if cycle_count(network.size + 1, tail, head) or not joined[:-1][network.mean_square > 0].all():
-        raise InputError(f"{name}: the edges given are not a tree that reaches every demand.")
-    return joined
 
 
 def tree_and_edge(
@@ -52,10 +27,9 @@ def tree_and_edge(
     network = problem.network
     if reason := obstacle(problem, "near-tree"):
         raise InputError(f"{instance.name}: {reason}.")
-    numbers = np.flatnonzero(tree.capacity) if isinstance(tree, Result) else [_edge_number(instance, e) for e in tree]
-    on_tree = np.isin(network.edges, numbers)
-    is_added = network.edges == _edge_number(instance, edge)
-    joined = _nodes_of_tree(network, on_tree, instance.name)
+    on_tree = np.isin(network.edges, edge_numbers(instance, tree))
+    is_added = network.edges == edge_number(instance, edge)
+    joined = nodes_of_tree(network, on_tree, instance.name)
     if not (is_added & ~on_tree & joined[network.tail] & joined[network.head]).any():
         raise InputError(
             f"{instance.name}: edge {quoted(edge)} closes no new loop. Choose one between nodes of the tree."

@@ -10,6 +10,7 @@ from supplynet.instances.errors import WARNING, is_warning
 
 _CANNOT_FAIL = ("estimate", "skipped")  # the marks of such checks
 _WHOLE_FROM = 1000  # an amount from which its fraction is not shown
+LEAST_PERCENT = 0.0001  # of a gap that is worth stating
 
 
 def printable(text: str) -> str:
@@ -45,6 +46,11 @@ def percent_rounded_up(gap: float) -> float:
     """A gap is a claim, and so is never rounded down."""
     percent = 100 * gap
     return float(decimal.Context(3 if percent >= 1 else 2, decimal.ROUND_CEILING).create_decimal(percent))
+
+
+def percent_rounded_down(gain: float) -> float:
+    """Nor is a proved gain ever rounded up."""
+    return float(decimal.Context(3, decimal.ROUND_FLOOR).create_decimal(100 * gain))
 
 
 def labelled(lines: Mapping[str, str], width: int) -> list[str]:

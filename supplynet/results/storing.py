@@ -35,10 +35,11 @@ class RunRecord(TypedDict):
 class StoredFile:
     """The top level of a JSON file that supplynet has written, with errors that name their place."""
 
-    def __init__(self, path: PathLike) -> None:
+    def __init__(self, path: PathLike, data: Record | None = None) -> None:
+        """`data` is the content, if that is at hand."""
         self.origin = str(path)
-        text = read_text(path, None, [])
-        self.data: Record = strict_json.fields(strict_json.parse(text, self.origin), self.origin, None)
+        content = strict_json.parse(read_text(path, None, []), self.origin) if data is None else data
+        self.data: Record = strict_json.fields(content, self.origin, None)
         strict_json.check_format(self.data, self.origin)
 
     def require_kind(self, kind: str, noun: str, command: str) -> None:

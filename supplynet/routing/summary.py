@@ -4,6 +4,7 @@ from supplynet.design.remarks import unused
 from supplynet.design.summary import starts_line
 from supplynet.output.problems import describe
 from supplynet.output.text import (
+    LEAST_PERCENT,
     amount,
     checks_verdict,
     labelled,
@@ -21,13 +22,12 @@ _MEANING = {
     "stopped": "stopped (the search was cut short)",
     "given": "given (evaluated as it is)",
 }
-_LEAST_PERCENT = 0.0001  # of a gap that is worth stating
 
 
 def _bound_line(result: RoutingRecord) -> str:
     if result.lower_bound is None or result.gap is None:
         return no_bound_line(result.notes)
-    percent = max(percent_rounded_up(result.gap), _LEAST_PERCENT)
+    percent = max(percent_rounded_up(result.gap), LEAST_PERCENT)
     claim = f"no radial network on these candidates is more than {percent:g}% cheaper"
     return f"{amount(result.lower_bound, result.instance.units.money)}, by {result.bound_method}: {claim}"
 

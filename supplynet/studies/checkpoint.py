@@ -4,7 +4,7 @@ import contextlib
 import hashlib
 import json
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -100,17 +100,30 @@ class Study:
                     f"{self.path}: cannot write it ({error.strerror}). Make room, and run again."
                 ) from error
 
-    def run(self, stage: str, tasks: Sequence[Task]) -> list[Any]:
-        """The result of each task, which must be plain JSON values. Those in the checkpoint are not run again."""
+    def ending(self, stage: str, tasks: Sequence[Task]) -> Generator[tuple[int, Any], None, None]:
+        """Each task's number and its result or its exception, as they end. Those in the checkpoint come first.
+
+        A result must be plain JSON values. An exception is not kept, so that its task is run again after a resume.
+        """
         names = [f"{stage} {index}" for index in range(len(tasks))]
         pending = [index for index, name in enumerate(names) if name not in self.done]
+        yield from ((index, self.done[name]) for index, name in enumerate(names) if name in self.done)
         with progress_bar(self.progress, f" {stage}s", len(tasks)) as bar:
             bar.update(len(tasks) - len(pending))
             for i, result in self.workers.run(lambda i: tasks[pending[i]], len(pending)):
+                if not isinstance(result, BaseException):
+                    self._keep(names[pending[i]], result)
+                bar.update()
+                yield pending[i], self.done.get(names[pending[i]], result)
+
+    def run(self, stage: str, tasks: Sequence[Task]) -> list[Any]:
+        """The result of each task. The first failure ends the study."""
+        results = {}
+        with contextlib.closing(self.ending(stage, tasks)) as ending:
+            for index, result in ending:
                 if isinstance(result, InputError):
                     raise result
                 if isinstance(result, BaseException):
-                    raise SolverError(f"{names[pending[i]]} failed ({type(result).__name__}: {result}).") from result
-                self._keep(names[pending[i]], result)
-                bar.update()
-        return [self.done[name] for name in names]
+                    raise SolverError(f"{stage} {index} failed ({type(result).__name__}: {result}).") from result
+                results[index] = result
+        return [results[index] for index in range(len(tasks))]

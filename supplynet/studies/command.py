@@ -5,23 +5,42 @@ from pathlib import Path
 
 import supplynet
 from supplynet.cli.running import check_targets, deliver, given, load_design, outputs_of, time_left, work_of
-from supplynet.instances.errors import InputError
+from supplynet.instances.errors import InputError, is_warning
 from supplynet.instances.model import Instance
 from supplynet.instances.options import flag_of
 from supplynet.instances.parameters import BOUNDLESS_BUDGET, BUDGETS, Parameters
+from supplynet.instances.reading_options import READING_OPTIONS
 from supplynet.instances.units.amounts import require_plain
 from supplynet.instances.validation import GAMMAS
 from supplynet.output.tables import TABLE_TYPES
 
 
+def _checkpoint_of(arguments: Namespace) -> str | None:
+    outputs = outputs_of(arguments)
+    return arguments.checkpoint or (f"{outputs[0]}.checkpoint" if outputs else None)
+
+
+def _remove_unless_named(arguments: Namespace, checkpoint: str | None) -> None:
+    if checkpoint and not arguments.checkpoint:
+        Path(checkpoint).unlink(missing_ok=True)
+
+
 def compare(arguments: Namespace) -> int:
+    from supplynet.studies.comparison.gathering import gathered  # which needs the solvers
+
     check_targets(arguments, TABLE_TYPES)
-    instance = load_design(arguments)
+    instances, notes = gathered(arguments.instance, arguments.max_nodes, given(arguments, Parameters, *READING_OPTIONS))
+    is_of_many = len(instances) > 1
+    for instance in instances:  # the summary has their warnings
+        notes += [f"{instance.name}: {note}" if is_of_many else note for note in instance.notes if not is_warning(note)]
+    checkpoint = _checkpoint_of(arguments) if is_of_many else arguments.checkpoint
     with work_of(arguments) as work:
-        seconds = time_left(arguments, instance)
         method = {"formulations": arguments.formulation, "start_from": arguments.start_from}
-        comparison = supplynet.compare(instance, time_limit=seconds, **method, **work)
-    deliver(arguments, comparison, instance.notes)
+        seconds = time_left(arguments, instances[0])
+        comparison = supplynet.compare(instances, time_limit=seconds, checkpoint=checkpoint, **method, **work)
+    deliver(arguments, comparison, notes)
+    if not comparison.interrupted:
+        _remove_unless_named(arguments, checkpoint)
     return 0 if comparison.passed else 1
 
 
@@ -44,8 +63,7 @@ def sweep(arguments: Namespace) -> int:
     check_targets(arguments, TABLE_TYPES)
     vary = parse_vary(arguments.vary)
     instance = _load_for_sweep(arguments, vary)
-    outputs = outputs_of(arguments)
-    checkpoint = arguments.checkpoint or (f"{outputs[0]}.checkpoint" if outputs else None)
+    checkpoint = _checkpoint_of(arguments)
     try:
         with work_of(arguments) as work:
             study = supplynet.sweep(instance, vary, onsets=arguments.onsets, checkpoint=checkpoint, **work)
@@ -54,8 +72,7 @@ def sweep(arguments: Namespace) -> int:
             raise KeyboardInterrupt(f"Finished work is in {checkpoint}; the same command resumes.") from None
         raise KeyboardInterrupt("With --out, a sweep can be resumed.") from None
     deliver(arguments, study, instance.notes)
-    if checkpoint and not arguments.checkpoint:
-        Path(checkpoint).unlink(missing_ok=True)
+    _remove_unless_named(arguments, checkpoint)
     return 0 if study.passed else 1
 
 

@@ -16,6 +16,7 @@ from supplynet.instances.errors import InputError, quoted, suggestion
 from supplynet.instances.files import PathLike
 from supplynet.instances.model import Instance
 from supplynet.output.tables import write_json
+from supplynet.output.text import percent_rounded_down
 from supplynet.runs.request import open_workers
 from supplynet.studies.checkpoint import Study
 from supplynet.studies.plots import paper
@@ -32,6 +33,9 @@ _FIVE_NODE = (  # what is fixed, what is varied, and over which range
 _RANDOM_STARTS = 100  # in a batch, as in the paper
 _BATCHES = 5  # which show how much its numbers vary
 _TREE_STARTS = 1000  # for our best tree on the hexagon
+_DESIGN_STARTS = 64  # for the best design beside the best tree
+_GAMMAS_FOR_TREES = (0.5, 0.6, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95)
+_SIGMA_FOR_TREES = 1.0
 
 
 class _Points:
@@ -58,6 +62,16 @@ def _random_start(gamma: float, sigma: float, seed: int) -> list[float]:
     result = supplynet.solve(instance, formulation="relaxation", starts=1, seed=seed, workers=1)
     estimate = next(check["formula"] for check in result.checks if check["name"] == "betweenness")
     return [result.dissipation, estimate, result.loops]
+
+
+def _design_and_trees(gamma: float, seed: int) -> Numbers:
+    """The best design that is found, the best tree, and the bound on all trees."""
+    instance = supplynet.generate("hexagon", gamma=gamma, sigma=_SIGMA_FOR_TREES)
+    design = supplynet.solve(instance, starts=_DESIGN_STARTS, seed=seed, workers=1)
+    tree = supplynet.solve(instance, formulation="tree", certify=True, seed=seed, workers=1)
+    best = min(design, tree, key=lambda result: result.dissipation)
+    values = {"design": best.dissipation, "loops": best.loops, "tree": tree.dissipation, "tree_bound": tree.tree_bound}
+    return {"gamma": gamma, **values}
 
 
 def _thresholds(sweep: Sweep) -> Numbers:
@@ -220,6 +234,17 @@ class _Figures:
         )
         return {"finding": "the loop pays at " + " and at ".join(parts), **numbers}
 
+    def best_tree(self, path: Path) -> Numbers:
+        with open_workers(self.work["workers"], self.work["executor"]) as pool:
+            jobs = [(_design_and_trees, (gamma, self.seed)) for gamma in _GAMMAS_FOR_TREES]
+            points = Study(pool, self.work["progress"]).run("gamma", jobs)
+        paper.plot_best_tree(points, f"The paper's 169 nodes at σ = {_SIGMA_FOR_TREES:g}", path)
+        proved = [point for point in points if point["loops"] and point["design"] < point["tree_bound"]]
+        gains = (
+            f"{percent_rounded_down(1 - p['design'] / p['tree_bound']):g}% at gamma {p['gamma']:g}" for p in proved
+        )
+        return {"finding": f"loops are proved to pay by at least {', '.join(gains)}", "points": points}
+
 
 _FIGURES: dict[str, Callable[[_Figures, Path], Numbers]] = {
     "2c": _Figures.network,
@@ -231,6 +256,7 @@ _FIGURES: dict[str, Callable[[_Figures, Path], Numbers]] = {
     "non-planar": _Figures.non_planar,
     "sigma-loops": _Figures.sigma_loops,
     "phase": _Figures.phase,
+    "best-tree": _Figures.best_tree,
 }
 
 
@@ -250,8 +276,8 @@ def reproduce(
     folder : str or Path
         It gets figure-NAME.png and figure-NAME.json for each, and is made if it does not exist.
     figure : str, optional
-        One of "2c", "3", "4", "5", "6", "least-cost", "non-planar", "sigma-loops" and "phase". By default all are made,
-        which takes some minutes.
+        One of "2c", "3", "4", "5", "6", "least-cost", "non-planar", "sigma-loops", "phase" and "best-tree". By default
+        all are made, which takes some minutes.
     seed, workers, executor, progress
         As in `solve`.
 

@@ -1,10 +1,12 @@
 """The commands `compare`, `sweep`, `loops` and `reproduce`, with their flags."""
 
-from supplynet.cli.flags import PICTURE, Commands, add_command, add_network, add_options
-from supplynet.design.options import FORMULATION_NAMES, MethodOptions
+from supplynet.cli.flags import PICTURE, Commands, add_command, add_network, add_options, add_output
+from supplynet.design.options import FORMULATION_NAMES
 from supplynet.instances.parameters import Parameters
+from supplynet.instances.reading_options import READING_OPTIONS
 from supplynet.runs.options import WorkOptions
 
+_CHECKPOINT = "keep finished work here, to resume from (default: beside the first output)"
 _WITHOUT_STARTS = ("seed", "workers", "executor")
 
 
@@ -13,20 +15,24 @@ def add_compare(commands: Commands) -> None:
         commands,
         "compare",
         "studies.command",
-        "solve one instance in every formulation",
-        "five-node --plot compare.png",
+        "solve one instance or many in every formulation",
+        "library --max-nodes 20 --starts-out starts.csv --plot profile.png",
     )
     add_options(compare, Parameters)
-    add_network(compare)
-    add_options(
-        compare, WorkOptions, starts="for each formulation (default: 4)", time_limit="for all formulations together"
-    )
     compare.add_argument(
-        "--formulation", action="append", metavar="NAME", help=f"only this one of {FORMULATION_NAMES}; may be repeated"
+        "instance", nargs="+", metavar="INSTANCE", help="files or examples, as for solve; a folder of files; or library"
     )
-    add_options(compare, MethodOptions, "start_from")
-    compare.add_argument("--out", metavar="FILE", action="append", help="the table as .json or .csv; may be repeated")
-    compare.add_argument("--plot", metavar="FILE", help=f"the designs side by side: {PICTURE}")
+    for declaration in READING_OPTIONS:
+        add_options(compare, declaration)
+    add_options(compare, WorkOptions, starts="for each formulation (default: 4)", time_limit="for all solves together")
+    add = compare.add_argument
+    add("--formulation", action="append", metavar="NAME", help=f"only this one of {FORMULATION_NAMES}; may be repeated")
+    add("--start-from", action="append", metavar="KIND", help="annealed, random or smoothed; may be repeated")
+    add("--max-nodes", type=int, metavar="N", help="leave out the instances with more nodes")
+    add("--checkpoint", metavar="FILE", help=_CHECKPOINT)
+    add_output(compare, "--out", "a row for each instance and formulation, as .csv, or everything as .json")
+    add_output(compare, "--starts-out", "a row for each start, as .csv or .json")
+    add("--plot", metavar="FILE", help=f"the designs side by side, or the performance profile of several: {PICTURE}")
 
 
 def add_sweep(commands: Commands) -> None:
@@ -51,9 +57,7 @@ def add_sweep(commands: Commands) -> None:
     sweep.add_argument(
         "--onsets", action="store_true", help="also run the paper's seeding protocol, for the order of the loops"
     )
-    sweep.add_argument(
-        "--checkpoint", metavar="FILE", help="keep finished work here, to resume from (default: beside --out or --plot)"
-    )
+    sweep.add_argument("--checkpoint", metavar="FILE", help=_CHECKPOINT)
     sweep.add_argument(
         "--out", metavar="FILE", action="append", help=".json, or the points and transitions as .csv; may be repeated"
     )
@@ -86,7 +90,7 @@ def add_reproduce(commands: Commands) -> None:
         "figure",
         nargs="?",
         metavar="FIGURE",
-        help="2c, 3, 4, 5, 6, least-cost, non-planar, sigma-loops or phase (default: all)",
+        help="2c, 3, 4, 5, 6, least-cost, non-planar, sigma-loops, phase or best-tree (default: all)",
     )
     add_options(reproduce, WorkOptions, *_WITHOUT_STARTS)
     reproduce.add_argument("--out", metavar="FOLDER", required=True, help="for each figure, a picture and its numbers")

@@ -14,6 +14,7 @@ ANNEALED = "annealed"
 RANDOM = "random"
 SMOOTHED = "smoothed"
 START_KINDS = (ANNEALED, RANDOM, SMOOTHED)
+TREE_GAP = 1e-6  # under which a tree is called the best
 
 
 class Settings(NamedTuple):
@@ -49,6 +50,7 @@ class Method:
     stoppable = False  # whether a start heeds Ctrl-C and the clock, so that it needs no process of its own
     improves_on_built = False  # whether it promises never to return something worse than today's network
     covers: str | None = None  # the designs it is confined to, if not all
+    allows_loops = True
     is_nonlinear = True  # whether the model that its solver gets is
     start_kinds: tuple[str, ...] = (ANNEALED,)
 
@@ -113,6 +115,14 @@ class Method:
     def bounds(self, outcomes: Sequence[Outcome]) -> dict[str, float]:
         """The bounds on every design's score that its starts have proved, by method."""
         return {}
+
+    def tree_bound(self, best: Outcome) -> float | None:
+        """The bound on every tree's score that this start has proved."""
+        return None
+
+    def has_proved_its_tree(self, best: Outcome) -> bool:
+        bound = self.tree_bound(best)
+        return bound is not None and 0 <= self.network.gap(best.score.value, bound) < TREE_GAP
 
     def notes(self, best: Outcome) -> list[str]:
         """What the user should know about the best design."""

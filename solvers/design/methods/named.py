@@ -12,6 +12,7 @@ import numpy as np
 
 from supplynet.formulations.blocks import free_flows
 from supplynet.formulations.cases import flow_variables
+from supplynet.formulations.network import Network
 from supplynet.instances.arrays import Floats
 from supplynet.instances.errors import InputError
 from supplynet.solvers.bridges.solver import BUNDLED, Solver
@@ -39,7 +40,6 @@ from supplynet.solvers.randomness import generator, random_capacities
 _CONVEX_TIME_SHARE = 0.9  # the rest is for the bound, which `auto` proves as it goes
 _PAPER_RESIDUAL = 1e-8
 _PAPER_STEPS = 200_000  # since without momentum an edge near a fold takes that long to die
-_TREE_GAP = 1e-6  # under which a tree is called the best
 
 
 class Largest:
@@ -267,10 +267,19 @@ class NearTree(Named):
         return None
 
 
+def tree_binaries(network: Network) -> int:
+    return 2 * len(network.tail) * int(np.count_nonzero(network.mean_square))
+
+
+def _unless_certified(problem: Problem) -> str:
+    return "" if problem.tree_bound_obstacle() else ", unless you add --certify"
+
+
 class Tree(Named):
     name = "tree"
     entry = "drivers.tree:tree_start"
     covers = "without loops"
+    allows_loops = False
     is_nonlinear = False
     starts = 1
 
@@ -281,12 +290,13 @@ class Tree(Named):
             return reason
         if not network.trees_survive:
             return "with damage 1 the loops are what keeps a demand from being cut off"
-        variables = 2 * len(network.tail) * int(np.count_nonzero(network.mean_square))
-        if reason := _too_large(variables, "binary variables", Largest.TREE_VARIABLES):
-            return reason
+        if reason := _too_large(tree_binaries(network), "binary variables", Largest.TREE_VARIABLES):
+            return reason + _unless_certified(problem)
         from supplynet.formulations.design.tree import identical_sinks  # Pyomo is slow to import
 
-        return None if identical_sinks(network) else "the tree model needs identical, independent sinks"
+        if identical_sinks(network):
+            return None
+        return "the tree model needs identical, independent sinks" + _unless_certified(problem)
 
     @classmethod
     def require_solver(cls, solver: Solver) -> None:
@@ -299,6 +309,9 @@ class Tree(Named):
             return {}
         return best_bound(outcomes, f"the best tree ({self._solver_name}), where no loop can pay")
 
+    def tree_bound(self, best: Outcome) -> float | None:
+        return best.bound
+
     @property
     def _solver_name(self) -> str:
         return self.settings.solver.name or "HiGHS"
@@ -306,9 +319,9 @@ class Tree(Named):
     def notes(self, best: Outcome) -> list[str]:
         if best.bound is None:
             return []
-        gap = self.network.gap(best.score.value, best.bound)
-        if 0 <= gap < _TREE_GAP:
+        if self.has_proved_its_tree(best):
             return ["Proved the best tree."]
+        gap = self.network.gap(best.score.value, best.bound)
         cause = "Time ran out" if best.ended == CUT_SHORT else f"{self._solver_name} ended within its tolerances"
         return [f"{cause}: a tree may be up to {gap:.2%} better."]
 

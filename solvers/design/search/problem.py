@@ -12,7 +12,7 @@ from supplynet.formulations.design.scaling import Scaling
 from supplynet.formulations.grounding import network_of
 from supplynet.instances.arrays import Floats
 from supplynet.instances.model import Instance
-from supplynet.solvers.bounds import lagrangian
+from supplynet.solvers.bounds import lagrangian, trees
 from supplynet.solvers.bounds.tangent import ROUNDING, tangent_bound
 from supplynet.solvers.certificate import Certificate
 from supplynet.solvers.design.problem import NEGLIGIBLE, LocalSearch, Problem, Pruned
@@ -96,6 +96,9 @@ class DesignProblem(Problem):
 
     def tangent_bound(self, evaluator: Evaluator, design: Floats) -> float:
         return tangent_bound(evaluator, design)
+
+    def tree_bound_obstacle(self) -> str | None:
+        return trees.obstacle(self.network)
 
     def can_certify(self) -> bool:
         return fits_branch_and_bound(self.network) or lagrangian.obstacle(self.network) is None

@@ -21,12 +21,20 @@ def scale_of_curvature(loss: Floats) -> Floats:
     return np.sqrt(loss + _LEAST_LOSS * loss.sum())
 
 
+def cost_shares(instance: Instance, capacity: Floats) -> Floats:
+    """Of the built edges."""
+    built = capacity > 0
+    cost = (instance.unit_cost * instance.length)[built] * (capacity[built] / capacity.max()) ** instance.gamma
+    return cost / cost.sum()
+
+
+def mismatch(loss_share: Floats, cost_share: Floats) -> Floats:
+    return np.abs(loss_share - cost_share) / (cost_share + SMALL_EDGE / len(cost_share))
+
+
 def stationarity_check(instance: Instance, capacity: Floats, loss: Floats) -> Check:
     """Each built edge's share of dissipation equals its share of cost."""
-    built = capacity > 0
-    share = (instance.unit_cost * instance.length)[built] * (capacity[built] / capacity.max()) ** instance.gamma
-    share /= share.sum()
-    error = float(np.max(np.abs(loss / loss.sum() - share) / (share + SMALL_EDGE / len(share))))
+    error = float(np.max(mismatch(loss / loss.sum(), cost_shares(instance, capacity))))
     return entry("stationarity", error < STATIONARY, error=error, tolerance=STATIONARY)
 
 
@@ -68,15 +76,14 @@ def _without_collecting() -> Iterator[None]:
 
 
 @_without_collecting()
-def betweenness_estimate(result: Design) -> float:
-    """The paper's formula for D from edge betweenness, for identical and independent sinks. It is exact on a tree."""
+def square_flow_by_betweenness(instance: Instance, capacity: Floats) -> tuple[Ints, Floats]:
+    """The built edges, and the paper's formula for their mean squared flows. It is for identical, independent sinks."""
     import networkx as nx
 
-    instance = result.instance
     sinks = np.flatnonzero(instance.mean_square_demand > 0)
     tail, head, ground = grounded_ends(instance)
-    built = np.flatnonzero(result.capacity > 0)
-    built = built[np.argsort(result.capacity[built], kind="stable")]  # of parallel edges the largest counts
+    built = np.flatnonzero(capacity > 0)
+    built = built[np.argsort(capacity[built], kind="stable")]  # of parallel edges the largest counts
     graph = nx.DiGraph()  # on an undirected graph NetworkX halves the count
     graph.add_node(ground)
     ends = zip(built.tolist(), tail[built].tolist(), head[built].tolist(), strict=True)
@@ -84,8 +91,7 @@ def betweenness_estimate(result: Design) -> float:
     graph.add_edges_from(edge_of)
     counts = nx.edge_betweenness_centrality_subset(graph, [ground], sinks.tolist())
     paths = np.bincount([edge_of[arc] for arc in counts], list(counts.values()), len(tail))[built]
-    square_flow = paths * instance.std[sinks[0]] ** 2 + (paths * instance.mean_demand[sinks[0]]) ** 2
-    return _best_for_flows(result, built, square_flow)
+    return built, paths * instance.std[sinks[0]] ** 2 + (paths * instance.mean_demand[sinks[0]]) ** 2
 
 
 def further_checks(result: Design, loss: Floats, physics: Physics) -> Iterator[Check]:
@@ -98,7 +104,7 @@ def further_checks(result: Design, loss: Floats, physics: Physics) -> Iterator[C
         formula = _best_for_flows(result, result.capacity > 0, physics.square_flow)
         yield entry("tree_closed_form", close(formula, reported, NEARLY_EQUAL), formula=formula, reported=reported)
     if instance.damage < 1 and has_identical_sinks(instance):
-        formula = betweenness_estimate(result)
+        formula = _best_for_flows(result, *square_flow_by_betweenness(instance, result.capacity))
         is_estimate = not physics.is_forest
         agrees = is_estimate or close(formula, reported, NEARLY_EQUAL)
         yield entry("betweenness", agrees, formula=formula, reported=reported, estimate=is_estimate)

@@ -9,6 +9,8 @@ from supplynet.results.trust import Trust, tried_by, trust_in_bound
 
 def design_trust(result: Design, checks: Sequence[Check]) -> Trust:
     trust = trust_in_bound(result.lower_bound)
+    if result.tree_bound is not None:
+        trust["that the bound on the trees was proved"] = ("tree_bound",)
     if tried_by(checks, "additions") < len(result.additions):
         trust["the dissipation without each of the smaller additions"] = ("additions.rise_without",)
     if result.power_flows is not None:

@@ -65,6 +65,9 @@ def _claims(result: Design) -> Iterator[Check]:
     loops = count_loops(result.instance, result.capacity > 0)
     yield entry("loops", loops == result.loops, counted=loops, reported=result.loops)
     yield from bound_check(result, _CONVEX_GAP if result.instance.gamma >= 1 else _GLOBAL_GAP)
+    if result.tree_bound is not None and loops == 0:
+        holds = result.tree_bound <= result.objective * (1 + NEARLY_EQUAL)
+        yield entry("tree_bound", holds, tree_bound=result.tree_bound, objective=result.objective)
     built = result.instance.built
     stated = result.built_dissipation
     if built is None or stated is None:

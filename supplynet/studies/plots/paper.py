@@ -8,8 +8,9 @@ from matplotlib.axes import Axes
 
 from supplynet.design.record import Design
 from supplynet.instances.files import PathLike
-from supplynet.output.canvas import INK, canvas
+from supplynet.output.canvas import INK, LOOP, canvas, log_scale_if_wide
 from supplynet.output.network import draw_network
+from supplynet.output.text import counted
 from supplynet.studies.plots.designs import draw_drops, draw_edge_values
 from supplynet.studies.plots.sweeps import axis_label, draw_branch, draw_capacities, draw_phases
 from supplynet.studies.sweep_record import SweepRecord
@@ -99,3 +100,30 @@ def plot_phases(sweeps: Sequence[SweepRecord], path: PathLike) -> None:
         figure.suptitle("Five nodes: where the loop pays")
         for ax, sweep in zip(figure.subplots(1, len(sweeps)), sweeps, strict=True):
             draw_phases(ax, sweep)
+
+
+def plot_best_tree(points: Sequence[Mapping[str, Any]], title: str, path: PathLike) -> None:
+    """The best design and the bound on all trees, as they are and as a ratio."""
+    gamma, design, tree, bound = (
+        np.array([p[key] for p in points]) for key in ("gamma", "design", "tree", "tree_bound")
+    )
+    with canvas(path, (), 11, 4.4) as figure:
+        figure.suptitle(f"{title}: the best design against the bound on all trees")
+        value_ax, ratio_ax = figure.subplots(1, 2)
+        value_ax.plot(gamma, bound, color=INK, label="no tree is below this bound")
+        value_ax.plot(gamma, design, "o", color=LOOP, markersize=4, label="the best design found")
+        log_scale_if_wide(value_ax, np.concatenate([design, bound]))
+        value_ax.set(xlabel="γ", ylabel="dissipation at K = 1")
+        value_ax.legend()
+        ratio_ax.axhline(0, color=INK, label="the bound on all trees")
+        ratio_ax.plot(
+            gamma, 100 * (tree / bound - 1), "s", color=INK, markerfacecolor="white", label="the best tree found"
+        )
+        ratio_ax.plot(gamma, 100 * (design / bound - 1), "o-", color=LOOP, markersize=4, label="the best design found")
+        for point, x, y in zip(points, gamma, 100 * (design / bound - 1), strict=True):
+            if point["loops"]:
+                label = counted(point["loops"], "loop")
+                ratio_ax.annotate(label, (x, y), xytext=(-5, -11), textcoords="offset points", ha="right", fontsize=8)
+        ratio_ax.margins(y=0.1)
+        ratio_ax.set(xlabel="γ", ylabel="dissipation above the bound, in %")
+        ratio_ax.legend(loc="lower left")

@@ -1,0 +1,1 @@
+"""`compare`: formulations side by side, on one instance or on many. `comparing` is the way in."""
