@@ -21,10 +21,10 @@ SHARED = ROOT.parent / "shared"
 SEEDS = (0, 1, 2)
 Record = dict[str, Any]
 WORKERS = 2
-_WITHOUT_FILES = ("search", "models", "starts", "least_cost")
+_WITHOUT_FILES = ("search", "models", "starts", "least_cost", "library")
 
 
-def command(*arguments: object, environment: dict[str, str] | None = None) -> Record:
+def command(*arguments: object, environment: dict[str, str] | None = None, statuses: Sequence[int] = (0,)) -> Record:
     """The wall time of a whole command, start-up included, and the peak memory of all its processes."""
     begun, peak = time.perf_counter(), 0
     line = [sys.executable, "-m", "supplynet", *map(str, arguments)]
@@ -34,7 +34,7 @@ def command(*arguments: object, environment: dict[str, str] | None = None) -> Re
             peak = max(peak, sum(p.memory_full_info().pss for p in [process, *process.children()]))
         with contextlib.suppress(psutil.TimeoutExpired):
             process.wait(0.2)
-    if process.returncode:
+    if process.returncode not in statuses:
         raise RuntimeError(f"{' '.join(line)} ended with status {process.returncode}")
     return {"seconds": time.perf_counter() - begun, "mebibytes": peak / 2**20}
 
@@ -49,7 +49,7 @@ def solved(instance: supplynet.Instance | Path, *flags: object) -> Record:
             "solve", instance if isinstance(instance, Path) else source, "--workers", WORKERS, "--out", target, *flags
         )
         result = supplynet.load_result(target)
-    names = ("dissipation", "loops", "status", "gap", "bound_method", "formulation", "cost")
+    names = ("dissipation", "loops", "status", "gap", "bound_method", "formulation", "cost", "objective", "tree_bound")
     record["length"] = float(result.instance.length @ (result.capacity > 0))
     return record | {name: getattr(result, name) for name in names} | {"starts": len(result.starts)}
 

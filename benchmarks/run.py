@@ -16,6 +16,7 @@ TOPICS = (
     "models",
     "starts",
     "least_cost",
+    "library",
     "plans",
     "sizing",
     "fires",

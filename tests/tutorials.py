@@ -50,9 +50,8 @@ def _run_command(line: str) -> None:
     if program == "supplynet":
         assert main(arguments) == 0, line
     else:
-        print(
-            subprocess.run([sys.executable, "-m", program, *arguments], capture_output=True, text=True).stdout, end=""
-        )
+        module = [] if program == "python" else ["-m", program]
+        print(subprocess.run([sys.executable, *module, *arguments], capture_output=True, text=True).stdout, end="")
 
 
 def follow(page: Path, folder: Path) -> Iterator[Shown]:

@@ -1,5 +1,6 @@
 """The manual against the product."""
 
+import os
 import re
 import shlex
 import subprocess
@@ -12,6 +13,7 @@ from supplynet.cli.parser import make_parser
 from tutorials import DOCS, PAGES, Shown, follow, pictures_of
 
 ROOT = DOCS.parent
+OF_THE_WHEEL = DOCS / "tutorials" / "formulation.md"
 
 
 def python_blocks(page):
@@ -19,13 +21,31 @@ def python_blocks(page):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", [page for page in PAGES if page != OF_THE_WHEEL], ids=lambda page: page.stem)
 def test_each_tutorial_prints_what_it_shows_and_draws_its_pictures(page, tmp_path):
     blocks = list(follow(page, tmp_path))
     assert blocks
     for shown in blocks:
         assert shown.agrees, f"The page shows:\n{shown.text}\nThe product prints:\n{shown.printed}"
     assert all((tmp_path / name).exists() for name in pictures_of(page))
+
+
+@pytest.mark.slow
+def test_the_tutorial_on_a_formulation_runs_against_the_installed_wheel(tmp_path, monkeypatch):
+    """Its commands are processes of their own, in a folder outside the checkout."""
+    site = tmp_path / "site"
+    subprocess.run([sys.executable, "-m", "build", "--outdir", tmp_path, ROOT], check=True, capture_output=True)
+    install = [sys.executable, "-m", "pip", "install", "--no-deps", "--target", site, *tmp_path.glob("*.whl")]
+    subprocess.run(install, check=True, capture_output=True)
+    monkeypatch.setitem(os.environ, "PYTHONPATH", str(site))
+    script = "import supplynet.instances.library.files as files; print(len(files.library_files()), files.FOLDER)"
+    found = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True).stdout
+    assert found.startswith(f"{len(supplynet.library())} {site}")
+    blocks = list(follow(OF_THE_WHEEL, tmp_path / "project"))
+    assert blocks
+    for shown in blocks:
+        assert shown.agrees, f"The page shows:\n{shown.text}\nThe product prints:\n{shown.printed}"
+    assert (tmp_path / "project" / "profile.png").exists()
 
 
 @pytest.mark.parametrize(

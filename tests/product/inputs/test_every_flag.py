@@ -20,6 +20,7 @@ EXAMPLES = Path(__file__).parents[3] / "docs" / "examples"
 OF_THE_WORK = {
     *("--help", "--out", "--plot", "--log", "--starts", "--seed", "--time-limit", "--workers", "--scheduler"),
     *("--formulation", "--start-from", "--solver", "--solver-option", "--certify", "--onsets", "--checkpoint", "--top"),
+    *("--starts-out", "--max-nodes"),
 }
 # What follows each flag, with any other flag that it needs. A name in braces is one that the input has.
 VALUES = {
@@ -115,6 +116,7 @@ class Posed(Exception):
 
 
 def stop_with_instance(instance, *arguments, **options):
+    instance = instance[0] if isinstance(instance, list) else instance
     raise Posed((to_dict(instance), arguments), instance.notes)
 
 

@@ -115,3 +115,12 @@ def test_reproduce_writes_a_picture_and_its_numbers(run, tmp_path):
     assert any(t["kind"] == "crossing" and t["edges"][0]["capacity"] > 0.01 for t in numbers["transitions"])
     assert (tmp_path / "figures/figure-non-planar.png").read_bytes().startswith(b"\x89PNG")
     assert run("reproduce 9 --out figures")[0] == 2
+
+
+@pytest.mark.slow
+def test_best_tree_loops_are_proved_to_pay_on_the_papers_network(numbers, monkeypatch):
+    monkeypatch.setattr(figures, "_GAMMAS_FOR_TREES", (0.8,))
+    monkeypatch.setattr(figures, "_DESIGN_STARTS", 8)
+    (point,) = numbers("best-tree")["points"]
+    assert point["design"] < 0.985 * point["tree_bound"]
+    assert 1 - 1e-4 < point["tree_bound"] / point["tree"] <= 1 + 1e-12
