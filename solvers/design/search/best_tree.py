@@ -157,8 +157,10 @@ def certify_trees(
     until = deadline - options.schedule.grace
     with options.workers.beside((prove_best_tree, (network, design, options.seed, until))) as proof:
         other_bounds()
-        patience = 0.0 if certificate.interrupted else deadline + options.schedule.grace - time.time()
-        if not wait([proof], None if patience == np.inf else max(patience, 0.0)).done:
+        if certificate.interrupted and not proof.done():
+            return
+        patience = max(deadline + options.schedule.grace - time.time(), 0.0)
+        if not wait([proof], None if patience == np.inf else patience).done:
             certificate.notes.append("No bound on the trees alone: its proof did not end in time.")
         elif error := proof.exception():
             certificate.notes.append(f"The bound on the trees failed ({type(error).__name__}: {error}).")

@@ -66,7 +66,7 @@ def lines_for_many(instances: Sequence[Instance], rows: Sequence[Record], figure
     ]
     lines.append("Seconds to best: the time of all starts over the number within 0.1%; the median over the instances.")
     if skipped := sum(row["status"] == "skipped" for row in rows):
-        lines.append(f"{skipped:,} of the {len(rows):,} solves were skipped. --out says why.")
+        lines.append(f"{skipped:,} of the {len(rows):,} solves were skipped, and their rows in --out say why.")
     failed = [row for row in rows if row["status"] == "failed" or "FAILED" in (row["checks"] or "")]
     for row in failed[:_MOST_FAILURES]:
         lines.append(printable(f"{row['formulation']} on {row['instance']}: {row['checks'] or row['note']}"))

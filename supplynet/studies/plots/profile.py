@@ -50,8 +50,9 @@ def _draw(ax: Axes, times: Times, instances: int) -> None:
         shares = np.append(np.arange(len(own) + 1), len(own)) / instances
         dashes = _DASHES[families[family] % len(_DASHES)]
         lines += ax.step([1, *own, end], shares, where="post", color=colour, linestyle=dashes, linewidth=1.5)
-    ax.set(xscale="log", xlim=(1, end), ylim=(-0.02, 1.02))
-    ax.xaxis.set_major_formatter("{x:,g}")
+    ax.set_xscale("log", base=2)
+    ax.set(xlim=(1, end), ylim=(-0.02, 1.02))
+    ax.xaxis.set_major_formatter("{x:,.0f}")
     ax.xaxis.set_minor_formatter(matplotlib.ticker.NullFormatter())
     ax.set_xlabel("expected time to come within 0.1% of the best, as a multiple of the quickest formulation's")
     ax.set_ylabel(f"share of the {instances:,} instances")
