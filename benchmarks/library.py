@@ -46,16 +46,21 @@ def compared() -> Record:
     }
 
 
+def _figure(value: float) -> str:
+    """To nine digits, or to the last whole one."""
+    return f"{value:,.9g}" if value < 1e9 else f"{value:,.0f}"
+
+
 def _tree_row(name: str, run: Record) -> list[str]:
     gap = max(1 - run["tree_bound"] / run["objective"], 0.0)
-    return [f"`{name}`", f"{run['seconds']:.1f}", f"{run['objective']:,.9g}", f"{run['tree_bound']:,.9g}", f"{gap:.1e}"]
+    return [f"`{name}`", f"{run['seconds']:.1f}", _figure(run["objective"]), _figure(run["tree_bound"]), f"{gap:.1e}"]
 
 
 def _instance_row(instance: supplynet.Instance) -> list[object]:
     objective = "D" if instance.max_dissipation is None else "cost"
     sizes = (f"{len(instance.ids):,}", f"{len(instance.tail):,}", f"{instance.gamma:g}")
     gap = f"{1 - instance.best_bound / instance.best_known:.2%}"
-    return [f"`{instance.name}`", instance.description, *sizes, f"{objective} = {instance.best_known:.9g}", gap]
+    return [f"`{instance.name}`", instance.description, *sizes, f"{objective} = {_figure(instance.best_known)}", gap]
 
 
 def _on_the_paper(tree: Record, loopy: Record) -> str:

@@ -8,7 +8,7 @@ from supplynet.solvers.outcome import Outcome
 
 _CONVEX_GAP = 1e-6  # under which a design is called optimal, from gamma = 1 on
 _GLOBAL_GAP = 1e-4  # and below, where a solver's tolerances allow no less
-_ON_TREES = "Lagrangian relaxation of the trees"
+ON_TREES = "Lagrangian relaxation of the trees"
 _TOLERANCE = 1e-7  # of the score: to this a design's own is known, so a bound may lie above it by as much
 
 
@@ -46,7 +46,7 @@ class Certificate:
         if bound <= known_tree * (1 + _TOLERANCE):
             self.on_trees = max(self.on_trees or 0.0, min(bound, known_tree)) or None
         else:
-            self._withdraw(_ON_TREES, bound)
+            self._withdraw(ON_TREES, bound)
 
     def _withdraw(self, method: str, bound: float) -> None:
         self.false_bounds[method] = bound

@@ -14,7 +14,7 @@ from supplynet.formulations.network import Network
 from supplynet.instances.arrays import Floats
 from supplynet.instances.errors import SolverError
 from supplynet.solvers.bridges.solver import BUNDLED, printed_text
-from supplynet.solvers.certificate import Certificate
+from supplynet.solvers.certificate import ON_TREES, Certificate
 from supplynet.solvers.clock import slowness
 from supplynet.solvers.design.methods.convex import CONVEXITY, convex_bound
 from supplynet.solvers.design.methods.finish import FINISH_TOLERANCE, finish_by_ipopt, finish_seconds
@@ -247,8 +247,18 @@ class SolveRun(Multistart):
         if self._bounds_trees and self.network.loops_can_pay and not self.method.has_proved_its_tree(best):
             is_wanted = self.method.allows_loops or self.network.size < _EXHAUSTED
             certify_trees(self.network, best, certificate, self.options, on_all if is_wanted else None)
-        else:
-            on_all()
+            return
+        on_all()
+        if self._bounds_trees and not self.network.loops_can_pay and not self.schedule.is_limited:
+            self._bound_all_by_trees()
+
+    def _bound_all_by_trees(self) -> None:
+        """Where no loop can pay, the best design is a tree. Only the trees' bound branches without a time limit."""
+        best = self.final.outcome
+        certificate = self.certificate
+        if not (certificate.interrupted or certificate.proves(self.network, best.score.value)):
+            certify_trees(self.network, best, certificate, self.options, None)
+            certificate.offer(certificate.on_trees, ON_TREES)
 
     @property
     def tree_bound(self) -> float | None:

@@ -96,6 +96,14 @@ def test_the_papers_best_tree_is_proved():
     assert 1 - 1e-5 < result.tree_bound / result.dissipation <= 1 + 1e-12
 
 
+@pytest.mark.slow
+def test_steady_demand_is_proved_without_a_time_limit_too():
+    result = supplynet.solve(supplynet.load("square-100-steady"), formulation="tree", certify=True)
+    assert result.status == "optimal"
+    assert result.lower_bound == result.tree_bound
+    assert 1 - 1e-5 < result.lower_bound / result.dissipation <= 1 + 1e-12
+
+
 @pytest.mark.parametrize(
     ("instance", "cause"),
     [
