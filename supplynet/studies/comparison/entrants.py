@@ -60,9 +60,9 @@ def _has_own_starts(formulation: str | Formulation, kind: str, problem: Problem)
 def entrants_of(formulations: Any, start_from: str | Sequence[str] | None, problem: Problem) -> list[Entrant]:
     """With several kinds of start, each formulation enters once for each kind that it has."""
     listed = listed_formulations(formulations or FORMULATIONS)
-    is_one = isinstance(start_from, str) or not isinstance(start_from, Sequence)
-    kinds: list[Any] = [start_from] if is_one else list(dict.fromkeys(start_from))
-    kinds = kinds or [None]
+    kinds: list[Any] = [start_from]
+    if isinstance(start_from, Sequence) and not isinstance(start_from, str):
+        kinds = list(dict.fromkeys(start_from)) or [None]
     for kind in kinds:
         require_start_kind(kind)
     if len(kinds) == 1:
