@@ -16,7 +16,7 @@ import supplynet
 from supplynet import Instance, generate
 from supplynet.instances.generators import EXAMPLES
 from supplynet.instances.library.best_known import TABLE
-from supplynet.instances.library.files import FOLDER
+from supplynet.instances.library_files import FOLDER
 
 SEEDS = (0, 1, 2)
 # Up to so many nodes, the seconds for each seed. The bound gets twice as long.

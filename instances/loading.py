@@ -13,7 +13,7 @@ from supplynet.instances.errors import InputError, NotAnInstanceError, idle_flag
 from supplynet.instances.files import PathLike, name_of, read_text
 from supplynet.instances.generators import EXAMPLES, example
 from supplynet.instances.inputs import recording_inputs
-from supplynet.instances.library.files import library_files
+from supplynet.instances.library_files import library_files
 from supplynet.instances.model import Instance
 from supplynet.instances.options import from_arguments, takes
 from supplynet.instances.parameters import Parameters

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from supplynet.instances.arguments import whole_number
-from supplynet.instances.library.files import FOLDER, library_files
+from supplynet.instances.library_files import FOLDER, library_files
 from supplynet.instances.loading import load
 from supplynet.instances.model import Instance
 

@@ -38,7 +38,7 @@ def test_the_tutorial_on_a_formulation_runs_against_the_installed_wheel(tmp_path
     install = [sys.executable, "-m", "pip", "install", "--no-deps", "--target", site, *tmp_path.glob("*.whl")]
     subprocess.run(install, check=True, capture_output=True)
     monkeypatch.setitem(os.environ, "PYTHONPATH", str(site))
-    script = "import supplynet.instances.library.files as files; print(len(files.library_files()), files.FOLDER)"
+    script = "import supplynet.instances.library_files as files; print(len(files.library_files()), files.FOLDER)"
     found = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True).stdout
     assert found.startswith(f"{len(supplynet.library())} {site}")
     blocks = list(follow(OF_THE_WHEEL, tmp_path / "project"))

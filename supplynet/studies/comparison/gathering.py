@@ -13,7 +13,7 @@ from supplynet.instances.arguments import whole_number
 from supplynet.instances.errors import InputError, listed, quoted, require_kind
 from supplynet.instances.files import PathLike
 from supplynet.instances.library.best_known import LibraryInstance, library
-from supplynet.instances.library.files import library_files
+from supplynet.instances.library_files import library_files
 from supplynet.instances.loading import load
 from supplynet.instances.model import Instance
 from supplynet.instances.readers.unused import MOST_LISTED

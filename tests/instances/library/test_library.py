@@ -9,7 +9,7 @@ import pytest
 
 import supplynet
 from supplynet.instances.generators import EXAMPLES
-from supplynet.instances.library.files import FOLDER, library_files
+from supplynet.instances.library_files import FOLDER, library_files
 from supplynet.instances.serialising import to_dict
 from truth import dense_dissipation
 
