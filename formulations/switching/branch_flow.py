@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 
 from supplynet.formulations.switching.feeder import Feeder
 from supplynet.formulations.switching.ranges import Ranges
-from supplynet.instances.arrays import Flags
+from supplynet.instances.arrays import Flags, Ints
 
 _TOTAL_DEMAND = 10  # in the model's unit of power, which keeps squared currents far above a solver's tolerance
 
@@ -28,10 +28,17 @@ class Arc(NamedTuple):
     child_shunt: complex
     parent_rating: float
     child_rating: float
+    is_rated_by_power: bool
 
 
 def power_unit(feeder: Feeder) -> float:
     return float(np.abs(feeder.nodes.power[:, : feeder.size]).sum(axis=1).max()) / _TOTAL_DEMAND or 1.0
+
+
+def _rated_links(feeder: Feeder) -> tuple[Ints, Ints]:
+    """Those with a rating by power, and those with one by current. The two kinds cannot be added up."""
+    ratings = feeder.ratings
+    return ratings.link[ratings.is_by_power], ratings.link[~ratings.is_by_power]
 
 
 def _link_ratings(feeder: Feeder, ends: np.ndarray) -> list[float]:
@@ -40,6 +47,7 @@ def _link_ratings(feeder: Feeder, ends: np.ndarray) -> list[float]:
     here = ratings.near == ends[ratings.link]
     total = np.bincount(ratings.link[here], (ratings.rating * ratings.allowed)[here], len(ends))
     is_rated = np.bincount(ratings.link[here], minlength=len(ends)) == feeder.branch_counts
+    is_rated &= ~np.isin(np.arange(len(ends)), np.intersect1d(*_rated_links(feeder)))
     return np.where(is_rated & (total > 0), total / power_unit(feeder), np.inf).tolist()
 
 
@@ -49,12 +57,15 @@ def arcs_of(feeder: Feeder) -> list[Arc]:
     links = feeder.links
     tail_ratings = _link_ratings(feeder, links.tail)
     head_ratings = _link_ratings(feeder, links.head)
+    by_power = set(_rated_links(feeder)[0].tolist())
     arcs = []
     for e, (tail, head, tap, impedance, *shunts) in enumerate(zip(*(part.tolist() for part in links), strict=True)):
         at_tail, at_head = (shunt / unit for shunt in shunts)
         rated = (tail_ratings[e], head_ratings[e])
-        arcs.append(Arc(e, tail, head, 1 / tap**2, impedance * unit, at_tail, at_head, *rated))
-        arcs.append(Arc(e, head, tail, tap**2, impedance * unit * tap**2, at_head, at_tail, *rated[::-1]))
+        arcs.append(Arc(e, tail, head, 1 / tap**2, impedance * unit, at_tail, at_head, *rated, e in by_power))
+        arcs.append(
+            Arc(e, head, tail, tap**2, impedance * unit * tap**2, at_head, at_tail, *rated[::-1], e in by_power)
+        )
     return [arc for arc in arcs if arc.child < feeder.size and arc.child != arc.parent]
 
 
@@ -112,7 +123,7 @@ def _add_tree(model: pyo.ConcreteModel, data: _Data) -> None:
     if feeder.max_changes < np.inf:
         differs = (1 - model.closed[e] if feeder.closed_today[e] else model.closed[e] for e in model.links)
         changes = sum(int(count) * change for count, change in zip(feeder.operations, differs, strict=True))
-        model.few_changes = pyo.Constraint(expr=changes <= feeder.max_changes)
+        model.few_changes = pyo.Constraint(expr=changes + len(feeder.idle_switches) <= feeder.max_changes)
 
 
 def _add_voltages(model: pyo.ConcreteModel, data: _Data) -> None:
@@ -177,7 +188,6 @@ def _add_flows(model: pyo.ConcreteModel, data: _Data) -> None:
 
 def _add_flow_limits(model: pyo.ConcreteModel, data: _Data) -> None:
     """An arc carries nothing unless it feeds. Then it brings its child's demand, less all that could be fed in."""
-    is_by_power = data.feeder.ratings.is_by_power
     model.flow_limits = pyo.ConstraintList()
     model.ratings = pyo.ConstraintList()
     for s, a in model.current:
@@ -196,7 +206,7 @@ def _add_flow_limits(model: pyo.ConcreteModel, data: _Data) -> None:
         ):
             if rating < power / min(data.lowest[node], 1):  # a larger one can hardly bind
                 square = flow[s, a, 0] ** 2 + flow[s, a, 1] ** 2
-                model.ratings.add(square <= rating**2 * (1 if is_by_power else voltage[s, a]))
+                model.ratings.add(square <= rating**2 * (1 if arc.is_rated_by_power else voltage[s, a]))
 
 
 def branch_flow_model(feeder: Feeder, ranges: Ranges, loss_unit: float) -> pyo.ConcreteModel:

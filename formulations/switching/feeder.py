@@ -23,6 +23,23 @@ class Links(NamedTuple):
     head_shunt: Complexes
 
 
+class Meshes(NamedTuple):
+    """The links that close the loops of the supply. They stay closed, beside those of the tree.
+
+    A tree's voltages are turned so that none of its links shifts the phase. Each `tap` here is turned by what is left.
+    """
+
+    tail: Ints
+    head: Ints
+    tap: Complexes
+    impedance: Complexes
+    tail_shunt: Complexes
+    head_shunt: Complexes
+
+
+NO_MESHES = Meshes(*[np.zeros(0, dtype=np.int64)] * 2, *[np.zeros(0, dtype=complex)] * 4)
+
+
 class Nodes(NamedTuple):
     """At the voltage V a node draws `power + current |V| + conj(admittance) |V|^2`, with a row for each scenario."""
 
@@ -37,14 +54,14 @@ class Nodes(NamedTuple):
 class Ratings(NamedTuple):
     """The rated ends of branches. At one, the current is `own` V[near] + `mutual` V[far]."""
 
-    link: Ints
+    link: Ints  # -1 for one of the meshes
     near: Ints
     far: Ints
     own: Complexes
     mutual: Complexes
     rating: Floats
     allowed: Floats  # times the rating
-    is_by_power: bool
+    is_by_power: Flags
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +79,8 @@ class Feeder:
     switches: tuple[tuple[int, ...], ...]  # the ids of those that change with each link; none if it is fixed
     max_changes: float
     base_kw: float
+    meshes: Meshes = NO_MESHES
+    idle_switches: tuple[int, ...] = ()  # the ids of those that every configuration opens, to switch off transformers
 
     @functools.cached_property
     def operations(self) -> Ints:
@@ -104,10 +123,11 @@ class Feeder:
 
     def changes(self, closed: Flags) -> int:
         """How many switches this configuration changes."""
-        return int(self.operations @ (closed != self.closed_today))
+        return int(self.operations @ (closed != self.closed_today)) + len(self.idle_switches)
 
     def changed_switches(self, closed: Flags) -> list[int]:
-        return sorted(switch for link in np.flatnonzero(closed != self.closed_today) for switch in self.switches[link])
+        of_links = (switch for link in np.flatnonzero(closed != self.closed_today) for switch in self.switches[link])
+        return sorted([*of_links, *self.idle_switches])
 
     def tree_preferring(self, preference: Floats) -> Flags:
         """The radial configuration that closes the fixed links, and then those of high preference."""

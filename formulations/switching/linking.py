@@ -4,19 +4,22 @@ A switch at the end of a line becomes a link of its own, to a node that stands f
 one end stays in the tree, and draws its charging current from the other.
 """
 
+import itertools
 import math
 from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 
-from supplynet.formulations.switching.feeder import Feeder, Links, Nodes, Ratings
-from supplynet.instances.arrays import Flags, Ints
+from supplynet.formulations.switching.arrangements import Arrangement
+from supplynet.formulations.switching.feeder import Feeder, Links, Meshes, Nodes, Ratings
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.instances.errors import InputError, listed
+from supplynet.instances.power.angles import idle_angles, unmatched_shift
 from supplynet.instances.power.case import KW_PER_MW, ROUNDING
-from supplynet.instances.power.grid import Place, Switch
+from supplynet.instances.power.grid import Complexes, Place, Switch
 from supplynet.instances.switching.problem import SwitchingProblem
-from supplynet.instances.topology import components
+from supplynet.instances.topology import components, spanning_forest
 
 _OTHER_END = {Place.TAIL: Place.HEAD, Place.HEAD: Place.TAIL, Place.WHOLE: Place.WHOLE}
 _COUPLER = (1.0, 0j, 0j, 0j)  # the tap, the impedance and the shunts of a switch
@@ -48,10 +51,11 @@ class _Link(NamedTuple):
 
 
 class Linking:
-    """Makes the `feeder` of a problem. `notes` say what was assumed."""
+    """Makes the `feeder` of a problem, with one arrangement of its supply. `notes` say what was assumed."""
 
-    def __init__(self, problem: SwitchingProblem) -> None:
+    def __init__(self, problem: SwitchingProblem, arrangement: Arrangement) -> None:
         self._problem = problem
+        self._arrangement = arrangement
         self._grid = problem.grid
         self._branches = problem.grid.branches
         self._admittances = self._branches.admittances()
@@ -59,10 +63,12 @@ class Linking:
         self._switches: dict[tuple[int, Place], list[Switch]] = defaultdict(list)
         for switch in self._grid.switches:
             self._switches[switch.branch, switch.place].append(switch)
-        chosen = problem.request.switchable
-        self._switchable = {switch.id for switch in self._grid.switches} if chosen is None else set(chosen)
-        self._conducts = self._grid.conducting() & problem.supplied[self._branches.tail]
-        self._node_of_bus = self._merged_buses()
+        self._switchable = problem.switchable - {s.id for s in self._grid.switches if arrangement.held[s.branch]}
+        self._conducts = self._grid.conducting() & problem.supplied[self._branches.tail] & ~arrangement.idle
+        self._supplied = problem.supplied.copy()
+        idle_ends = np.concatenate([self._branches.tail[arrangement.idle], self._branches.head[arrangement.idle]])
+        self._supplied[idle_ends] &= ~self._grid.buses.is_star_point[idle_ends]
+        self._node_of_bus = self._merged_buses(self._switchable)
         self._node_count = int(self._node_of_bus.max()) + 1
         self._links = [link for members in self._parallel_groups() for link in self._links_of(members)]
         self.feeder = self._feeder()
@@ -70,7 +76,7 @@ class Linking:
     def _gate(self, branch: int, place: Place) -> _Gate:
         """To open it takes one switch, and to close it takes all that are open."""
         ends = {Place.TAIL: self._branches.tail, Place.HEAD: self._branches.head}
-        if place in ends and not self._problem.supplied[ends[place][branch]]:
+        if place in ends and not self._supplied[ends[place][branch]]:
             return _Gate(closed=False)
         switches = self._switches.get((branch, place), [])
         if opened := tuple(switch.id for switch in switches if not switch.closed):
@@ -83,29 +89,40 @@ class Linking:
         switches = [switch for gate in gates for switch in gate.switches]
         return _Gate(gates[0].closed, tuple(switches) if all(gate.switches for gate in gates) else ())
 
-    def _merged_buses(self) -> Ints:
+    def _merged_buses(self, switchable: set[int]) -> Ints:
         """Buses are one node if a coupler joins them that must stay closed. One without supply gets -1."""
         branches = self._branches
-        couplers = np.flatnonzero(self._conducts & (branches.impedance == 0))
-        fixed = [b for b in couplers.tolist() if self._gate(b, Place.WHOLE).is_always_closed]
+        fixed = self._conducts & (branches.impedance == 0)
+        fixed[[switch.branch for switch in self._grid.switches if switch.id in switchable]] = False
         label = components(len(self._grid.buses.ids), branches.tail[fixed], branches.head[fixed])
-        supplied = self._problem.supplied
+        supplied = self._supplied
         node = np.full(len(label), -1)
         node[supplied] = np.unique(label[supplied], return_inverse=True)[1]
         return node
 
     def _parallel_groups(self) -> list[list[_Member]]:
-        """Branches that are closed side by side today act as one. Every other branch is a group of its own."""
-        tail = self._node_of_bus[self._branches.tail].tolist()
-        head = self._node_of_bus[self._branches.head].tolist()
+        """Branches that are closed side by side today act as one. Every other branch is a group of its own.
+
+        Those of the supply do so only while they are held, and if they shift the phase alike.
+        """
+        branches = self._branches
+        is_supply = self._problem.supply_branches
+        tail = self._node_of_bus[branches.tail].tolist()
+        head = self._node_of_bus[branches.head].tolist()
+        busbar = self._merged_buses(self._problem.switchable).tolist()
         groups: dict[object, list[_Member]] = defaultdict(list)
-        for b in np.flatnonzero(self._branches.in_service).tolist():
-            if self._conducts[b] and tail[b] == head[b] and self._branches.impedance[b] == 0:
+        for b in np.flatnonzero(branches.in_service & ~self._arrangement.idle).tolist():
+            if self._conducts[b] and tail[b] == head[b] and branches.impedance[b] == 0:
                 continue  # a coupler within a node
-            group = groups[frozenset((tail[b], head[b])) if self._conducts[b] else b]
+            key: object = b
+            if self._arrangement.held[b]:
+                key = (frozenset((tail[b], head[b])), branches.shift[b] * np.sign(head[b] - tail[b]))
+            elif self._conducts[b] and not is_supply[b]:
+                key = frozenset((busbar[branches.tail[b]], busbar[branches.head[b]]))
+            group = groups[key]
             group.append(_Member(b, bool(group) and tail[b] != tail[group[0].branch]))
-        if parallel := [group for group in groups.values() if len(group) > 1]:
-            names = (" with ".join(self._branches.names[b] for b, _ in group) for group in parallel)
+        if parallel := [group for group in groups.values() if len(group) > 1 and not is_supply[group[0].branch]]:
+            names = (" with ".join(branches.names[b] for b, _ in group) for group in parallel)
             self.notes.append(f"Branches that run in parallel today count as one, and stay so: {listed(names, 2)}.")
         return list(groups.values())
 
@@ -154,7 +171,7 @@ class Linking:
     def _nodes(self, number: Ints) -> Nodes:
         """`number` gives each node's place in the feeder."""
         buses = self._grid.buses
-        supplied = self._problem.supplied
+        supplied = self._supplied
         node = number[self._node_of_bus[supplied]]
         demand = self._problem.scenarios.demand
 
@@ -178,13 +195,16 @@ class Linking:
             max_voltage=over_buses(np.minimum, limits.max_voltage + ROUNDING, np.inf),
         )
 
-    def _ratings(self, links: Links) -> Ratings:
+    def _ratings(self, links: Links, turn: Complexes, in_tree: Flags) -> Ratings:
+        """`links` includes the meshes, and `turn` is the factor on each tap."""
         branches = self._branches
         at_tail, mutual, at_head = self._admittances
         members = [(e, *member) for e, link in enumerate(self._links) for member in link.members]
         link, branch, is_reversed = np.array(members, dtype=np.int64).reshape(-1, 3).T
         tail = np.where(is_reversed, links.head[link], links.tail[link])
         head = np.where(is_reversed, links.tail[link], links.head[link])
+        turned = np.where(is_reversed, turn[link].conj(), turn[link])
+        place = np.where(in_tree, np.cumsum(in_tree) - 1, -1)[link]
         rating = np.concatenate([branches.tail_rating[branch], branches.head_rating[branch]])
 
         def rated(of_tails: np.ndarray, of_heads: np.ndarray) -> np.ndarray:
@@ -192,40 +212,63 @@ class Linking:
 
         allowed = self._problem.limits.max_loading[branch] + ROUNDING
         return Ratings(
-            link=rated(link, link),
+            link=rated(place, place),
             near=rated(tail, head),
             far=rated(head, tail),
             own=rated(at_tail[branch], at_head[branch]),
-            mutual=rated(mutual[branch], mutual[branch]),
+            mutual=rated(mutual[branch] * turned, mutual[branch] * turned.conj()),
             rating=rating[rating < np.inf],
             allowed=rated(allowed, allowed),
-            is_by_power=branches.is_rated_by_power,
+            is_by_power=rated(branches.is_rated_by_power[branch], branches.is_rated_by_power[branch]),
         )
+
+    def _loops_of_supply(self, links: Links, size: int, held_angle: Floats) -> tuple[Flags, Complexes]:
+        """Which links close them, and by what factor the tap of each link is turned."""
+        first = np.array([link.members[0].branch if link.members else -1 for link in self._links])
+        is_held = (first >= 0) & self._arrangement.held[first]
+        if not is_held.any():
+            return is_held, np.ones(len(first), dtype=complex)
+        grounded = (np.minimum(ends, size) for ends in (links.tail, links.head))
+        in_forest = is_held & spanning_forest(size + 1, *grounded, np.where(is_held, -np.abs(links.impedance), -np.inf))
+        shift = self._branches.shift[first]
+        forest = (links.tail[in_forest], links.head[in_forest], shift[in_forest])
+        angle = idle_angles(*forest, np.arange(self._node_count) >= size, held_angle)
+        closes_loop = is_held & ~in_forest
+        return closes_loop, np.exp(1j * np.radians(unmatched_shift(links.tail, links.head, shift, angle) * closes_loop))
 
     def _feeder(self) -> Feeder:
         if not self._links:
             raise InputError(f"{self._problem.case.origin}: no branch leaves a substation. Check the branches' states.")
+        buses = self._grid.buses
         is_substation = np.zeros(self._node_count, dtype=bool)
-        is_substation[self._node_of_bus[self._grid.buses.is_substation]] = True
+        is_substation[self._node_of_bus[buses.is_substation]] = True
+        size = int((~is_substation).sum())
         number = np.argsort(np.argsort(is_substation, kind="stable"))
+        held_angle = np.zeros(self._node_count)
+        held_angle[number[self._node_of_bus[buses.is_substation]]] = buses.angle[buses.is_substation]
         tap, impedance, tail_shunt, head_shunt = np.array([self._circuit_of(link.members) for link in self._links]).T
         tail = number[[link.tail for link in self._links]]
         head = number[[link.head for link in self._links]]
-        links = Links(tail, head, tap.real.copy(), impedance.copy(), tail_shunt.copy(), head_shunt.copy())
-        is_real_bus = self._problem.supplied & ~self._grid.buses.is_star_point
+        links = Links(tail, head, tap.real, impedance, tail_shunt, head_shunt)
+        is_mesh, turn = self._loops_of_supply(links, size, held_angle)
+        ratings = self._ratings(links, turn, ~is_mesh)
+        self._links = list(itertools.compress(self._links, ~is_mesh))
+        is_real_bus = self._supplied & ~buses.is_star_point
         most = self._problem.request.max_changes
         return Feeder(
-            size=int((~is_substation).sum()),
+            size=size,
             nodes=self._nodes(number),
-            links=links,
-            ratings=self._ratings(links),
+            links=Links(*(part[~is_mesh] for part in links)),
+            ratings=ratings,
             weights=self._problem.scenarios.weights,
             is_bus=np.isin(np.arange(self._node_count), number[self._node_of_bus[is_real_bus]]),
-            branch_counts=np.array([len(link.members) for link in self._links]),
-            closed_today=np.array([link.gate.closed for link in self._links]),
+            branch_counts=np.array([len(link.members) for link in self._links], dtype=np.int64),
+            closed_today=np.array([link.gate.closed for link in self._links], dtype=bool),
             switches=tuple(link.gate.switches for link in self._links),
             max_changes=math.inf if most is None else most,
             base_kw=self._grid.base_mva * KW_PER_MW,
+            meshes=Meshes(*(part[is_mesh] for part in (tail, head, tap * turn, impedance, tail_shunt, head_shunt))),
+            idle_switches=self._arrangement.idle_switches,
         )
 
     def names_of(self, links: Flags) -> list[str]:

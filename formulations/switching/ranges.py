@@ -27,6 +27,8 @@ class Ranges(NamedTuple):
 
 def obstacle(feeder: Feeder) -> str | None:
     """Why the model is no bound on this feeder, if it is not."""
+    if len(feeder.meshes.tail):
+        return "the supply is meshed, which the branch-flow model cannot hold"
     if feeder.nodes.current.any():
         return "a load draws a constant current, which the branch-flow model cannot hold"
     if (feeder.links.impedance.real < 0).any():

@@ -55,7 +55,10 @@ class Operation(NamedTuple):
 
 
 class PowerCase(ABC):
-    """`origin` names the file in messages, and `notes` say what was assumed in reading it."""
+    """`origin` names the file in messages, and `notes` say what was assumed in reading it.
+
+    `left_out` names whatever bears on the losses or the limits, and is not in the `grid`.
+    """
 
     library: ClassVar[str]  # whose power flow is run, as pip names it
     numbering: str  # how the switches get their ids, as a sentence
@@ -66,6 +69,7 @@ class PowerCase(ABC):
         self.source = source
         self.origin = origin
         self.notes: list[str] = []
+        self.left_out: list[str] = []
 
     @abstractmethod
     def power_flow(self, extra_demand: Complexes) -> PowerFlow:

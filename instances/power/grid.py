@@ -25,7 +25,9 @@ class Buses(NamedTuple):
     is_substation: Flags
     is_star_point: Flags  # inside a transformer with three windings; the user's file has no such bus
     held_voltage: Floats  # by a substation or a generator; NaN elsewhere
-    demand: Complexes  # loads less generation
+    angle: Floats  # in degrees, at which a substation is held
+    rated_kv: Floats  # NaN where it is not known
+    demand: Complexes  # loads less generation, apart from a substation's own, which is a result
     current_share: Complexes
     impedance_share: Complexes
     generates: Flags
@@ -36,25 +38,25 @@ class Buses(NamedTuple):
 
 
 class Branches(NamedTuple):
-    """From its tail, a branch has a shunt, an ideal transformer, a series impedance and another shunt.
-
-    Phase shifts are left out, since they change no current in a tree.
-    """
+    """From its tail, a branch has a shunt, an ideal transformer, a series impedance and another shunt."""
 
     names: tuple[str, ...]
     tail: Ints
     head: Ints
     in_service: Flags  # if its switches are closed
+    is_line: Flags  # and not known to be a transformer or a bus coupler
+    transformer: Ints  # a number that the windings of one share, and -1 for other branches
     tap: Floats
+    shift: Floats  # in degrees, by which the head lags; it changes no current in a tree
     impedance: Complexes  # 0 for a bus coupler
     tail_shunt: Complexes
     head_shunt: Complexes
     tail_rating: Floats  # infinite where there is none
     head_rating: Floats
-    is_rated_by_power: bool  # and not by current
+    is_rated_by_power: Flags  # and not by current
 
     def admittances(self) -> tuple[Complexes, Complexes, Complexes]:
-        """The entries of each branch's admittance matrix: at the tail, between the ends, and at the head."""
+        """Those of each branch, without its phase shift: at the tail, between the ends, and at the head."""
         series = np.divide(1, self.impedance, out=np.zeros_like(self.impedance), where=self.impedance != 0)
         return series / self.tap**2 + self.tail_shunt, -series / self.tap, series + self.head_shunt
 

@@ -70,6 +70,13 @@ def _demands(case: PowerCase, path: PathLike, reading: Reading) -> tuple[Floats,
             f"Warning: the scenarios leave out bus {names}. The {own[left_out].sum():.4g} MW that the case has there "
             "are taken as 0. Add a column for each bus that is to keep its demand."
         )
+    never_feeds_in = is_named & (demands >= 0).all(axis=0)
+    if (replaced := np.flatnonzero(never_feeds_in & buses.generates & ~buses.is_substation)).size:
+        names = listed(buses.ids[bus] for bus in replaced)
+        reading.notes.append(
+            f"Warning: the scenarios replace the generation at bus {names} too, and never feed in there. If they hold "
+            "the loads alone, subtract the generation, or a high voltage may be missed."
+        )
     return demands, weights
 
 

@@ -10,7 +10,9 @@ from supplynet.instances.arrays import Flags, Floats
 from supplynet.instances.inputs import Inputs
 from supplynet.instances.power.case import ROUNDING, Operation, PowerCase, Scenarios
 from supplynet.instances.power.grid import Grid
+from supplynet.instances.switching.barring import barred_switches
 from supplynet.instances.switching.request import SwitchingRequest
+from supplynet.instances.switching.supply import supply_branches
 
 _SAME_AS_TODAY = 1e-6  # likewise: two power flows give one value to within this
 
@@ -64,6 +66,20 @@ class SwitchingProblem:
     @functools.cached_property
     def supplied(self) -> Flags:
         return self.grid.supplied()
+
+    @functools.cached_property
+    def supply_branches(self) -> Flags:
+        return supply_branches(self.grid)
+
+    @functools.cached_property
+    def barred(self) -> dict[int, str]:
+        return barred_switches(self.grid)
+
+    @functools.cached_property
+    def switchable(self) -> set[int]:
+        """The ids of the switches that may change."""
+        chosen = self.request.switchable
+        return set((switch.id for switch in self.grid.switches) if chosen is None else chosen) - self.barred.keys()
 
     @functools.cached_property
     def scenarios(self) -> Scenarios:

@@ -19,22 +19,25 @@ _PARAMETERS = {
 }
 
 
-def bound_the_loss(feeder: Feeder, known: Flags, gap: float, deadline: float) -> Outcome:
+def bound_the_loss(feeder: Feeder, known: Flags, gap: float, deadline: float, rival: float = np.inf) -> Outcome:
     """Prove that no configuration beats the known one by more than the fraction `gap`, or find one that does.
 
     Where the cones are not tight, the model may rate a configuration too well. A power flow then gives its true
     score, and the model is solved again without it. One that has no power flow here stays in the bound.
+    `rival` is the loss with another arrangement of the supply, above which nothing needs to be proved.
     """
     flows = PowerFlows(feeder)
     best = flows.of(known)
-    unit = best.loss / _OBJECTIVE
-    model = branch_flow_model(feeder, ranges_of(feeder, best.loss), unit)
+    goal = min(best.loss, rival) if best.score.is_feasible else rival
+    unit = goal / _OBJECTIVE
+    model = branch_flow_model(feeder, ranges_of(feeder, goal), unit)
     scip = ScipModel(model)
     found = best
     bound = 0.0
     while True:
-        scip.require_at_least(other_than(model, found.closed), 1)
-        status = scip.search_below(best.loss * (1 - gap) / unit, deadline, _PARAMETERS)
+        if found.has_solution:
+            scip.require_at_least(other_than(model, found.closed), 1)
+        status = scip.search_below(goal * (1 - gap) / unit, deadline, _PARAMETERS)
         if status not in STATUSES_WITH_A_BOUND:
             return failure(_KIND, f"SCIP: {status}", status)
         bound = max(bound, scip.bound * unit * (1 - _ALLOWANCE))
@@ -42,7 +45,8 @@ def bound_the_loss(feeder: Feeder, known: Flags, gap: float, deadline: float) ->
             break
         found = flows.of(feeder.tree_preferring(np.array([scip.value(closed) for closed in model.closed.values()])))
         best = found if found.score < best.score else best
+        goal = min(best.loss, goal) if best.score.is_feasible else goal
         if status == "timelimit" or not found.has_solution:
             break
     ended = CUT_SHORT if status == "timelimit" else CONVERGED
-    return Outcome(_KIND, best.closed, best.score, ended, solver_status=status, bound=min(bound, best.loss))
+    return Outcome(_KIND, best.closed, best.score, ended, solver_status=status, bound=min(bound, goal))

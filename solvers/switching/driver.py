@@ -1,8 +1,10 @@
 """One whole search for open switches, as a list of stages."""
 
+import dataclasses
 import functools
 import math
 import time
+from collections.abc import Sequence
 
 from supplynet.formulations.switching.feeder import Feeder
 from supplynet.formulations.switching.ranges import obstacle
@@ -12,6 +14,7 @@ from supplynet.solvers.clock import slowness
 from supplynet.solvers.multistart.history import Entry, Stage, by_score
 from supplynet.solvers.multistart.loop import Multistart, RunOptions
 from supplynet.solvers.multistart.population import Population
+from supplynet.solvers.multistart.schedule import Schedule
 from supplynet.solvers.outcome import LEAST_GAIN, Outcome
 from supplynet.solvers.switching.local_search import LocalSearch
 from supplynet.solvers.switching.starts import fresh_start, improved_start
@@ -29,14 +32,19 @@ _GRACE_SECONDS = 0.3  # for a start or SCIP to notice the deadline, and to send 
 class SwitchingRun(Multistart):
     """After `run`, `history` holds the best configurations and `certificate` their bound.
 
-    `seconds_to_check` are held back from a time limit.
+    `seconds_to_check` are held back from a time limit. The run has a `share` of the time for bounds that have no limit,
+    and `rival` is the least loss that the runs before it have found.
     """
 
-    def __init__(self, feeder: Feeder, options: RunOptions, certify: bool, seconds_to_check: float) -> None:
+    def __init__(
+        self, feeder: Feeder, options: RunOptions, certify: bool, seconds_to_check: float, share: float, rival: float
+    ) -> None:
         super().__init__(options, by_score)
         self.feeder = feeder
         self.certificate = Certificate()
         self._wants_bound = certify
+        self._share = share
+        self._rival = rival
         self._begun = time.time()
         self.schedule.grace = _GRACE_SECONDS
         to_report = _SECONDS_PER_NODE * feeder.size * len(feeder.weights) ** 0.5 * slowness()
@@ -44,17 +52,25 @@ class SwitchingRun(Multistart):
         local = LocalSearch(feeder, math.inf)
         nearest = local.flows.of(feeder.nearest_tree)
         self.has_choice = local.can_move(nearest)
+        self._nearest = nearest
         self.history.record(Entry(Stage.BUILT), Outcome("fewest changes", nearest.closed, nearest.score))
 
     @property
     def best(self) -> Outcome:
         return self.history.finalists[0]
 
+    @property
+    def bound(self) -> float | None:
+        """On the loss of each configuration that meets the limits."""
+        if self.has_choice or not self._nearest.has_solution:
+            return self.certificate.bound
+        return self._nearest.loss if self._nearest.score.is_feasible else math.inf
+
     def _run_stages(self) -> None:
         if not self.has_choice:
             return
         self._search()
-        if self._wants_bound and self.best.score.is_feasible:
+        if self._wants_bound and (self.best.score.is_feasible or self._rival < math.inf):
             self._certify()
 
     def _search(self) -> None:
@@ -81,7 +97,7 @@ class SwitchingRun(Multistart):
     def _obstacle_to_a_bound(self) -> str | None:
         if len(self.feeder.switches) * len(self.feeder.weights) > _LARGEST_MODEL:
             return f"the model takes up to {_LARGEST_MODEL:,} branches and switches, times scenarios"
-        return "nothing is lost" if self.best.score.value <= 0 else obstacle(self.feeder)
+        return "nothing is lost" if min(self.best.score.value, self._rival) <= 0 else obstacle(self.feeder)
 
     def _certify(self) -> None:
         """On a worker, which can be stopped, since SCIP does not heed Ctrl-C."""
@@ -90,8 +106,8 @@ class SwitchingRun(Multistart):
         if reason := self._obstacle_to_a_bound():
             self.certificate.explain_if_empty(reason)
             return
-        until = self.schedule.deadline_of_bound(_UNTIMED_SECONDS)
-        task = (bound_the_loss, (self.feeder, self.best.design, OPTIMAL_GAP / 2, until - _GRACE_SECONDS))
+        until = self.schedule.deadline_of_bound(self._share * _UNTIMED_SECONDS)
+        task = (bound_the_loss, (self.feeder, self.best.design, OPTIMAL_GAP / 2, until - _GRACE_SECONDS, self._rival))
         for _, result in self.options.workers.run(lambda _: task, 1, deadline=lambda: until, grace=self._grace):
             searched = self.best.score
             found = self.history.record(Entry(Stage.BOUND), result)
@@ -105,3 +121,27 @@ class SwitchingRun(Multistart):
 
     def _conclude(self) -> None:
         self.certificate.hold_against(self.best.score.value)
+
+
+def run_each(
+    feeders: Sequence[Feeder], options: RunOptions, certify: bool, seconds_to_check: float
+) -> list[SwitchingRun]:
+    """A run for each arrangement of the supply, with an equal part of the time that is left. Ctrl-C ends them all."""
+    whole = options.schedule
+    runs: list[SwitchingRun] = []
+    for done, feeder in enumerate(feeders):
+        if whole.is_limited and len(feeders) > 1:
+            for_later = max(whole.end - seconds_to_check - time.time(), 0) * (1 - 1 / (len(feeders) - done))
+            options = dataclasses.replace(
+                options, schedule=Schedule(whole.seconds / len(feeders), whole.end - for_later)
+            )
+        rival = min((run.best.score.value for run in runs if run.best.score.is_feasible), default=math.inf)
+        try:
+            runs.append(SwitchingRun(feeder, options, certify, seconds_to_check, 1 / len(feeders), rival).run())
+        except KeyboardInterrupt:
+            if not runs:
+                raise
+            runs[-1].interrupted = True
+        if runs[-1].interrupted:
+            break
+    return runs

@@ -94,6 +94,7 @@ class Multipliers(NamedTuple):
         if broken := np.count_nonzero(shortfall):
             current += step * shortfall * max(broken, (feeder.size / feeder.ties) ** 0.5) / np.abs(shortfall).sum()
         overloaded = np.unique(feeder.ratings.link[flow.loading > feeder.ratings.allowed])
+        overloaded = overloaded[overloaded >= 0]  # a mesh is no part of the tree
         resistance = self.resistance.copy()
         own = feeder.graph.length
         resistance[overloaded] += step * (own[overloaded] + own.sum() / feeder.ties / max(len(overloaded), 1))

@@ -35,11 +35,13 @@ def _step(feeder: Feeder, before: Flags, after: Flow) -> Step:
 
 
 def switching_order(feeder: Feeder, target: Flags) -> list[Step]:
-    """Each pair is the best of those that could come next. If the feeder is meshed, a first step opens its loops."""
+    """Each pair is the best of those that could come next. A first step opens loops and idle transformers."""
     local = LocalSearch(feeder, math.inf)
     trials = max(_TRIAL_WORK // local.work_per_flow, _FEWEST_TRIALS)
     flow = local.flows.of(feeder.tree_preferring(2.0 * feeder.closed_today + target))
-    steps = [_step(feeder, feeder.closed_today, flow)] if (flow.closed != feeder.closed_today).any() else []
+    first = _step(feeder, feeder.closed_today, flow)
+    first = first._replace(to_open=tuple(sorted(first.to_open + feeder.idle_switches)))
+    steps = [first] if first.to_open else []
     while (flow.closed != target).any():
         exchanges = local.exchanges(flow)
         next_ones = exchanges.ranked(target[exchanges.closes] & ~target[exchanges.opens])[:trials]

@@ -1,4 +1,7 @@
-"""The AC power flow of a tree, by backward and forward sweeps. It scores the configurations that the search tries."""
+"""The AC power flow of a tree, by backward and forward sweeps. It scores the configurations that the search tries.
+
+Each loop of the supply adds one current, which is corrected after each sweep (Shirmohammadi and others, 1988).
+"""
 
 from typing import NamedTuple
 
@@ -33,6 +36,16 @@ class _Ladder(NamedTuple):
     ratio: Floats
     impedance: Complexes
     shunt: Complexes  # of the closed links that end there
+
+
+class _Loops(NamedTuple):
+    """The feeder's meshes. `gain` turns the voltages that are missing round the loops into currents."""
+
+    tail: Ints
+    head: Ints
+    tap: Complexes
+    impedance: Complexes
+    gain: Complexes
 
 
 class _Load(NamedTuple):
@@ -71,16 +84,41 @@ def _square(number: complex) -> float:
 
 
 @kernel_inlined
-def _sum_currents(
-    tree: Radial, ladder: _Ladder, load: _Load, voltage: Complexes, drawn: Complexes, carried: Complexes
-) -> None:
-    """The backward sweep: the current that each node draws itself, and what it takes for all behind it too."""
+def _draw_currents(ladder: _Ladder, load: _Load, voltage: Complexes, drawn: Complexes) -> None:
+    """The current that each node draws itself."""
     for node in range(len(voltage)):
         square = _square(voltage[node])
         power = load.power[node]
         if load.current[node] != 0:
             power += load.current[node] * np.sqrt(square)
         drawn[node] = (power.conjugate() * (1 / square) + load.admittance[node] + ladder.shunt[node]) * voltage[node]
+
+
+@kernel_inlined
+def _draw_for_loops(loops: _Loops, circling: Complexes, drawn: Complexes) -> None:
+    for m in range(len(circling)):
+        drawn[loops.tail[m]] += circling[m] / loops.tap[m].conjugate()
+        drawn[loops.head[m]] -= circling[m]
+
+
+@kernel
+def _correct_loops(loops: _Loops, voltage: Complexes, circling: Complexes) -> float:
+    """Returns the square of the largest voltage that was missing round a loop."""
+    missing = np.empty_like(circling)
+    largest = 0.0
+    for m in range(len(circling)):
+        missing[m] = voltage[loops.tail[m]] / loops.tap[m] - voltage[loops.head[m]] - loops.impedance[m] * circling[m]
+        largest = max(largest, _square(missing[m]))
+    for m in range(len(circling)):
+        for other in range(len(circling)):
+            circling[m] += loops.gain[m, other] * missing[other]
+    return largest
+
+
+@kernel_inlined
+def _sum_currents(tree: Radial, ladder: _Ladder, drawn: Complexes, carried: Complexes) -> None:
+    """The backward sweep: the current that each node takes for itself, and for all behind it."""
+    for node in range(len(drawn)):
         carried[node] = drawn[node]
     for i in range(len(tree.order) - 1, -1, -1):
         node = tree.order[i]
@@ -148,13 +186,21 @@ def _ladder_of(links: Links, tree: Radial, nodes: int) -> _Ladder:
 
 @kernel
 def _sweep(
-    tree: Radial, ladder: _Ladder, load: _Load, held: Floats, voltage: Complexes, drawn: Complexes, most_sweeps: int
+    tree: Radial,
+    ladder: _Ladder,
+    loops: _Loops,
+    load: _Load,
+    held: Floats,
+    voltage: Complexes,
+    drawn: Complexes,
+    most_sweeps: int,
 ) -> tuple[float, bool]:
     """Fill in each node's voltage and current. Returns the loss, and whether the voltages have settled.
 
     Where a generator holds a voltage, `load.power` is changed to include its reactive power.
     """
     carried = np.zeros(len(held), np.complex128)
+    circling = np.zeros(len(loops.tail), np.complex128)
     is_regulated = False
     for node in range(len(held)):
         voltage[node] = held[node] if node >= len(tree.order) else 1.0
@@ -162,8 +208,12 @@ def _sweep(
     work = np.empty((3, len(held) if is_regulated else 0))
     change = _drop_voltages(tree, ladder, carried, voltage)
     for _ in range(most_sweeps):
-        _sum_currents(tree, ladder, load, voltage, drawn, carried)
+        _draw_currents(ladder, load, voltage, drawn)
+        _draw_for_loops(loops, circling, drawn)
+        _sum_currents(tree, ladder, drawn, carried)
         change = _drop_voltages(tree, ladder, carried, voltage)
+        if len(circling) and change < np.inf:
+            change = max(change, _correct_loops(loops, voltage, circling))
         if is_regulated and change < np.inf:
             change = max(change, _regulate(tree, ladder, held, voltage, load.power, work))
         if not _SETTLED**2 < change < np.inf:
@@ -171,7 +221,27 @@ def _sweep(
     loss = 0.0
     for node in range(len(held)):
         loss += ladder.impedance[node].real * _square(carried[node]) + ladder.shunt[node].real * _square(voltage[node])
+    for m in range(len(circling)):
+        loss += loops.impedance[m].real * _square(circling[m])
     return loss, change <= _SETTLED**2
+
+
+def _loops_of(feeder: Feeder, adjacency: Adjacency) -> _Loops:
+    """The loops lie among links that stay closed, and so any tree gives their impedances."""
+    meshes = feeder.meshes
+    count = len(meshes.tail)
+    impedances = np.diag(meshes.impedance)
+    if count:
+        nodes = len(feeder.nodes.held_voltage)
+        tree = _radial(adjacency, feeder.links, feeder.nearest_tree)
+        ladder = _ladder_of(feeder.links, tree, nodes)
+        carried = np.zeros((nodes, count), dtype=complex)  # by each node's link, for a unit current in each loop
+        carried[meshes.tail, np.arange(count)] += 1 / meshes.tap.conj()
+        carried[meshes.head, np.arange(count)] -= 1
+        for node in tree.order[::-1].tolist():
+            carried[tree.parent[node]] += ladder.ratio[node] * carried[node]
+        impedances += carried.conj().T @ (ladder.impedance[:, None] * carried)
+    return _Loops(meshes.tail, meshes.head, meshes.tap, meshes.impedance, np.linalg.inv(impedances))
 
 
 class Flow(NamedTuple):
@@ -194,17 +264,24 @@ class PowerFlows:
     def __init__(self, feeder: Feeder) -> None:
         self.feeder = feeder
         self.adjacency = adjacency_of(feeder.graph)
+        self._loops = _loops_of(feeder, self.adjacency)
         self.count = 0
 
     def _solve(self, tree: Radial, most_sweeps: int) -> tuple[Complexes, Complexes, float, bool]:
         nodes = self.feeder.nodes
         ladder = _ladder_of(self.feeder.links, tree, len(nodes.held_voltage))
+        meshes = self.feeder.meshes
+        if len(meshes.tail):
+            np.add.at(ladder.shunt, meshes.tail, meshes.tail_shunt)
+            np.add.at(ladder.shunt, meshes.head, meshes.head_shunt)
         voltage = np.empty_like(nodes.power)
         drawn = np.empty_like(nodes.power)
         mean_loss = 0.0
         for s, weight in enumerate(self.feeder.weights.tolist()):
             load = _Load(nodes.power[s].copy(), nodes.current[s], nodes.admittance[s])
-            loss, has_settled = _sweep(tree, ladder, load, nodes.held_voltage, voltage[s], drawn[s], most_sweeps)
+            loss, has_settled = _sweep(
+                tree, ladder, self._loops, load, nodes.held_voltage, voltage[s], drawn[s], most_sweeps
+            )
             mean_loss += weight * loss
             if not has_settled and most_sweeps > 1:
                 return (*self._solve(tree, 1)[:3], False)
@@ -214,9 +291,8 @@ class PowerFlows:
         ratings = self.feeder.ratings
         near = voltage[:, ratings.near]
         flow = ratings.own * near + ratings.mutual * voltage[:, ratings.far]
-        if ratings.is_by_power:
-            flow *= near
-        return np.abs(flow).max(axis=0) / ratings.rating * closed[ratings.link]
+        np.multiply(flow, near, out=flow, where=ratings.is_by_power)
+        return np.abs(flow).max(axis=0) / ratings.rating * np.append(closed, True)[ratings.link]
 
     def of(self, closed: Flags) -> Flow:
         feeder = self.feeder

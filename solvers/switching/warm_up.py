@@ -22,7 +22,7 @@ def _example() -> Feeder:
         size=2,
         nodes=Nodes(loads, 0 * loads, 0 * loads, np.array([np.nan, np.nan, 1.0]), np.zeros(3), np.full(3, np.inf)),
         links=Links(np.array([2, 0, 1]), np.array([0, 1, 2]), np.ones(3), zeros + 0.1, zeros, zeros),
-        ratings=Ratings(none, none, none, zeros[:0], zeros[:0], np.ones(0), np.ones(0), is_by_power=True),
+        ratings=Ratings(none, none, none, zeros[:0], zeros[:0], np.ones(0), np.ones(0), np.ones(0, dtype=bool)),
         weights=np.ones(1),
         is_bus=np.ones(3, dtype=bool),
         branch_counts=np.ones(3, dtype=np.int64),

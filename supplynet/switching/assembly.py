@@ -2,6 +2,7 @@
 
 import importlib.metadata
 import math
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from supplynet.formulations.switching.linking import Linking
@@ -26,54 +27,72 @@ _SAME_LOSS = 1e-5  # of the loss: the search's power flow and the library's agre
 
 
 class _Passed(NamedTuple):
-    """A configuration that meets the limits in the library's power flow."""
+    """A configuration that meets the limits in the library's power flow. `number` is that of its run."""
 
+    number: int
     closed: Flags
     verdict: Verdict
     operation: Operation
 
 
-def _best_that_passes(problem: SwitchingProblem, run: SwitchingRun) -> _Passed:
+def _best_that_passes(problem: SwitchingProblem, runs: Sequence[SwitchingRun]) -> _Passed:
     """The first of the finalists that passes, unless today's configuration does too, and loses less."""
-    feeder = run.feeder
     passed = []
     verdicts = []
-    best, *others = run.history.finalists
-    for closed in [best.design, *(other.design for other in others if other.score.is_feasible)]:
-        verdicts.append(verdict := judge(problem, feeder.changed_switches(closed)))
+    finalists = [(number, outcome) for number, run in enumerate(runs) for outcome in run.history.finalists]
+    best, *others = sorted(finalists, key=lambda finalist: finalist[1].score)
+    for number, outcome in [best, *(other for other in others if other[1].score.is_feasible)]:
+        verdicts.append(verdict := judge(problem, runs[number].feeder.changed_switches(outcome.design)))
         if verdict.operation is not None and all(check["passed"] for check in operation_checks(problem, verdict)):
-            passed.append(_Passed(closed, verdict, verdict.operation))
+            passed.append(_Passed(number, outcome.design, verdict, verdict.operation))
             break
     today = judge(problem, ())
     if all(check["passed"] for check in operation_checks(problem, today)):
-        passed.insert(0, _Passed(feeder.closed_today, today, problem.today))
+        passed.insert(0, _Passed(0, runs[0].feeder.closed_today, today, problem.today))
     if passed:
         return min(passed, key=lambda found: found.operation.loss_kw)
-    if run.interrupted:
+    if runs[-1].interrupted:
         raise KeyboardInterrupt("No configuration that meets the limits had been found yet.")
     refuse(problem, verdicts[0])
 
 
-def _claims(run: SwitchingRun, best: _Passed, library: str) -> tuple[dict[str, Any], list[str]]:
-    """The status and the bound, and notes on them. A bound holds only if the search's model is the library's."""
-    certificate = run.certificate
+def _doubts(problem: SwitchingProblem, runs: Sequence[SwitchingRun], best: _Passed) -> Iterator[str]:
+    """Where the search's model is not the library's."""
+    library = problem.case.library
+    if problem.case.left_out:
+        yield (
+            f"Warning: the search leaves out {'; and '.join(problem.case.left_out)}. The figures are {library}'s, and "
+            "no lower bound is claimed."
+        )
+        return
+    feeder = runs[best.number].feeder
     loss = best.operation.loss_kw
-    own_loss = PowerFlows(run.feeder).of(best.closed).loss * run.feeder.base_kw
-    notes = list(certificate.notes)
-    bound = None if certificate.bound is None else min(certificate.bound * run.feeder.base_kw, loss)
+    own_loss = PowerFlows(feeder).of(best.closed).loss * feeder.base_kw
     if not math.isclose(own_loss, loss, rel_tol=_SAME_LOSS, abs_tol=NEGLIGIBLE_KW):
-        bound = None
-        notes.append(
+        yield (
             f"Warning: the search's own power flow gives {own_loss:.6g} kW where {library} gives {loss:.6g}, so it "
             f"lacks something that the case has. The figures are {library}'s, but a better configuration is likelier."
         )
-    method = certificate.method if bound is not None else None
-    if not run.has_choice:
+
+
+def _bound(runs: Sequence[SwitchingRun], loss: float) -> tuple[float | None, str | None]:
+    """The least of the runs' bounds, in kW, and its method."""
+    bounds = [run.bound for run in runs if run.bound is not None]
+    if len(bounds) < len(runs):
+        return None, None
+    method = next((run.certificate.method for run in runs if run.has_choice), "a power flow of each configuration")
+    return min(min(bounds) * runs[0].feeder.base_kw, loss), method
+
+
+def _claims(runs: Sequence[SwitchingRun], loss: float, are_all: bool, is_same_model: bool) -> dict[str, Any]:
+    """The status and the bound. A bound needs a run for each arrangement, and the library's own model."""
+    bound, method = _bound(runs, loss) if are_all and is_same_model else (None, None)
+    if are_all and len(runs) == 1 and not runs[0].has_choice:
         bound = loss
         method = "there being no other radial configuration to choose"
     is_proved = bound is not None and loss - bound <= OPTIMAL_GAP * abs(loss)
-    status = status_of(is_proved, run.has_searched)
-    return {"status": status, "lower_bound": bound, "bound_method": method}, notes
+    is_finished = not runs[-1].interrupted and all(run.has_searched or not run.has_choice for run in runs)
+    return {"status": status_of(is_proved, is_finished), "lower_bound": bound, "bound_method": method}
 
 
 def _step_record(step: Step, base_kw: float) -> Record:
@@ -86,16 +105,26 @@ def _step_record(step: Step, base_kw: float) -> Record:
     }
 
 
-def reconfiguration_of(problem: SwitchingProblem, linking: Linking, run: SwitchingRun) -> Reconfiguration:
-    base_kw = run.feeder.base_kw
+def reconfiguration_of(
+    problem: SwitchingProblem, linkings: Sequence[Linking], runs: Sequence[SwitchingRun], lists_all: bool
+) -> Reconfiguration:
+    """The runs are those of the first linkings. `lists_all` says if there is one of those for each arrangement."""
     library = problem.case.library
-    best = _best_that_passes(problem, run)
-    claims, notes = _claims(run, best, library)
-    notes += notes_on(problem, linking, best.operation)
+    best = _best_that_passes(problem, runs)
+    run = runs[best.number]
+    base_kw = run.feeder.base_kw
+    doubts = list(_doubts(problem, runs, best))
+    claims = _claims(runs, best.operation.loss_kw, lists_all and len(runs) == len(linkings), not doubts)
+    notes = [*dict.fromkeys(note for each in runs for note in each.certificate.notes), *doubts]
+    if not lists_all:
+        notes.append("No lower bound: the supply can be arranged in too many ways. Name fewer in --switchable.")
+    notes += notes_on(problem, linkings[best.number], best.verdict.grid, best.operation)
     today = set(problem.grid.open_switches)
     after = set(best.verdict.grid.open_switches)
     figures = switching_figures(problem, best.verdict.grid, best.operation)
     versions = library_versions() | {library.lower(): importlib.metadata.version(library)}
+    record = record_of(run, lambda outcome: scored_start(outcome, lambda loss: loss * base_kw), notes, versions)
+    record["interrupted"] = runs[-1].interrupted
     result = Reconfiguration(
         source=problem.case.source,
         request=problem.request,
@@ -109,11 +138,12 @@ def reconfiguration_of(problem: SwitchingProblem, linking: Linking, run: Switchi
         steps=tuple(_step_record(step, base_kw) for step in switching_order(run.feeder, best.closed)),
         checks=tuple(
             false_bound_check(method, bound * base_kw, best.operation.loss_kw)
-            for method, bound in run.certificate.false_bounds.items()
+            for each in runs
+            for method, bound in each.certificate.false_bounds.items()
         ),
         inputs=problem.inputs,
         **figures,
         **claims,
-        **record_of(run, lambda outcome: scored_start(outcome, lambda loss: loss * base_kw), notes, versions),
+        **record,
     )
     return with_checks(result, list(switching_checks(result, problem, best.verdict)))

@@ -42,8 +42,8 @@ def judge(problem: SwitchingProblem, changed: Collection[int]) -> Verdict:
         return Verdict(switched.grid, None)
 
 
-def _loops(problem: SwitchingProblem, grid: Grid) -> int:
-    """With all substations as one node. Branches between the same two busbars count as one."""
+def feeder_loops(problem: SwitchingProblem, grid: Grid) -> int:
+    """Those that are not the supply's. All substations are one node, and branches between two busbars count as one."""
     branches = grid.branches
     count = len(grid.buses.ids)
     live = grid.conducting() & grid.supplied()[branches.tail]
@@ -51,14 +51,17 @@ def _loops(problem: SwitchingProblem, grid: Grid) -> int:
     switchable = problem.request.switchable
     is_coupler[[s.branch for s in grid.switches if switchable is None or s.id in switchable]] = False
     busbar = components(count, branches.tail[is_coupler], branches.head[is_coupler])
-    ends = busbar[np.column_stack([branches.tail, branches.head])[live & ~is_coupler]]
-    return loops_between_nodes(np.isin(np.arange(count), busbar[grid.buses.is_substation]), ends)
+    ends = busbar[np.column_stack([branches.tail, branches.head])]
+    is_source = np.isin(np.arange(count), busbar[grid.buses.is_substation])
+    counted = live & ~is_coupler
+    of_supply = loops_between_nodes(is_source, ends[counted & problem.supply_branches])
+    return loops_between_nodes(is_source, ends[counted]) - of_supply
 
 
 def operation_checks(problem: SwitchingProblem, verdict: Verdict) -> Iterator[Check]:
     """Those that a configuration must pass, whatever is said of it."""
     grid, operation = verdict
-    loops = _loops(problem, grid)
+    loops = feeder_loops(problem, grid)
     yield entry("radial", loops == 0, loops=loops)
     yield entry("power_flow", operation is not None, library=problem.case.library)
     if operation is None:
@@ -84,7 +87,7 @@ def _switches_check(result: SwitchingRecord, problem: SwitchingProblem, grid: Gr
         result.to_open,
         result.to_close,
     )
-    are_allowed = request.switchable is None or changed.issubset(request.switchable)
+    are_allowed = changed.issubset(problem.switchable)
     are_few = request.max_changes is None or len(changed) <= request.max_changes
     return entry("switches", as_reported and are_allowed and are_few, changed=len(changed))
 

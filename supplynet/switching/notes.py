@@ -1,16 +1,19 @@
 """What an operator should know about a feeder, and why no configuration will do if none does."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NoReturn
 
 import numpy as np
 
+from supplynet.formulations.switching.feeder import Feeder
 from supplynet.formulations.switching.linking import Linking
 from supplynet.instances.errors import InputError, listed
 from supplynet.instances.power.case import ROUNDING, Operation
+from supplynet.instances.power.grid import Grid
 from supplynet.instances.switching.problem import Limits, SwitchingProblem
+from supplynet.instances.switching.supply import on_loops
 from supplynet.output.text import counted
-from supplynet.switching.checks import Verdict
+from supplynet.switching.checks import Verdict, feeder_loops
 
 _SLIGHT_SAVING = 0.005  # of today's losses; loads are seldom known well enough to show less
 
@@ -35,7 +38,7 @@ def _broken(problem: SwitchingProblem, limits: Limits, operation: Operation) -> 
         yield f"{subject} overloaded ({name} carries {operation.loading[branch]:.1%} of its rating)"
 
 
-def require_radial_possible(problem: SwitchingProblem, linking: Linking) -> None:
+def _require_radial_possible(problem: SwitchingProblem, linking: Linking) -> None:
     """Refuse what no search could meet."""
     feeder = linking.feeder
     origin = problem.case.origin
@@ -60,6 +63,22 @@ def require_radial_possible(problem: SwitchingProblem, linking: Linking) -> None
         )
 
 
+def possible_linkings(problem: SwitchingProblem, linkings: Sequence[Linking]) -> list[Linking]:
+    """Those that have a configuration. If none has, the error is that of the first, which is today's."""
+    possible = []
+    errors = []
+    for linking in linkings:
+        try:
+            _require_radial_possible(problem, linking)
+        except InputError as error:
+            errors.append(error)
+        else:
+            possible.append(linking)
+    if not possible:
+        raise errors[0]
+    return possible
+
+
 def refuse(problem: SwitchingProblem, nearest: Verdict) -> NoReturn:
     """`nearest` is the configuration that came nearest to meeting the limits."""
     request = problem.request
@@ -79,9 +98,40 @@ def refuse(problem: SwitchingProblem, nearest: Verdict) -> NoReturn:
     )
 
 
-def notes_on(problem: SwitchingProblem, linking: Linking, after: Operation) -> Iterator[str]:
-    feeder = linking.feeder
-    if loops := int(feeder.closed_today.sum()) - feeder.size:
+def _notes_on_supply(problem: SwitchingProblem, switched: Grid, feeder: Feeder) -> Iterator[str]:
+    names = np.array(problem.grid.branches.names, dtype=object)
+    today = problem.supply_branches
+    kept = on_loops(switched, today & switched.conducting())
+    if kept.any():
+        yield f"The loops through {listed(names[kept])} are part of the supply, and stay closed."
+    if (today & ~kept).any():
+        yield (
+            f"Warning: a loop of the supply, through {listed(names[today & ~kept])}, is opened. If you keep it for "
+            "security, leave its switches out of --switchable."
+        )
+    if idle := [switch.name for switch in switched.switches if switch.id in feeder.idle_switches]:
+        yield f"Warning: opening {listed(idle)} switches off a transformer, which is then no longer in reserve."
+
+
+def _notes_on_switches(problem: SwitchingProblem) -> Iterator[str]:
+    if problem.barred:
+        yield f"Warning: {listed(problem.barred.values())}. Such a switch is never closed."
+    branches = problem.grid.branches
+    has_none = branches.is_line.copy()
+    has_none[[switch.branch for switch in problem.grid.switches]] = False
+    if has_none.any():
+        unused = int((has_none & ~branches.in_service).sum())
+        among_them = f", with {unused:,} out of service" if unused else ""
+        yield (
+            f"Lines without a switch stay as they are: {int(has_none.sum()):,} of {int(branches.is_line.sum()):,}"
+            f"{among_them}. Give a line a switch if it may change."
+        )
+
+
+def notes_on(problem: SwitchingProblem, linking: Linking, switched: Grid, after: Operation) -> Iterator[str]:
+    yield from _notes_on_supply(problem, switched, linking.feeder)
+    yield from _notes_on_switches(problem)
+    if loops := feeder_loops(problem, problem.grid):
         yield f"The case is meshed today, with {counted(loops, 'loop')}, and is made radial. That may raise its losses."
     elif 0 < problem.today.loss_kw - after.loss_kw < _SLIGHT_SAVING * problem.today.loss_kw:
         yield "The saving is slight. Unless a limit calls for it, the switching may not be worth the work."

@@ -2,6 +2,7 @@
 
 from concurrent.futures import Executor
 
+from supplynet.formulations.switching.arrangements import Arrangements
 from supplynet.formulations.switching.linking import Linking
 from supplynet.instances.errors import import_extra
 from supplynet.instances.files import PathLike
@@ -15,10 +16,10 @@ from supplynet.results.interface import with_seconds
 from supplynet.runs.options import WorkOptions
 from supplynet.runs.progress import despite_interrupt
 from supplynet.runs.request import SMALL_EDGES, RunRequest
-from supplynet.solvers.switching.driver import SwitchingRun
+from supplynet.solvers.switching.driver import run_each
 from supplynet.solvers.switching.warm_up import SWITCHING_LOADERS
 from supplynet.switching.assembly import reconfiguration_of
-from supplynet.switching.notes import require_radial_possible
+from supplynet.switching.notes import possible_linkings
 from supplynet.switching.result import Reconfiguration
 
 
@@ -84,10 +85,11 @@ def reconfigure(
     if certify:
         import_extra("pyscipopt", "certify", "A bound on a feeder's losses")
     problem = switching_problem(path, arguments, Reading(text.encoding, text.decimal, []))
-    linking = Linking(problem)
-    require_radial_possible(problem, linking)
-    feeder = linking.feeder
+    arrangements = Arrangements(problem)
+    linkings = possible_linkings(problem, [Linking(problem, arrangement) for arrangement in arrangements.listed])
+    feeder = linkings[0].feeder
+    certify = certify and not problem.case.left_out
     is_small = len(feeder.switches) * len(feeder.weights) <= SMALL_EDGES
     with request.running(SWITCHING_LOADERS, lambda loss: loss * feeder.base_kw, not certify, is_small) as options:
-        run = SwitchingRun(feeder, options, certify, problem.seconds_to_judge).run()
-        return despite_interrupt(reconfiguration_of, problem, linking, run)
+        runs = run_each([linking.feeder for linking in linkings], options, certify, problem.seconds_to_judge)
+        return despite_interrupt(reconfiguration_of, problem, linkings, runs, arrangements.are_all)

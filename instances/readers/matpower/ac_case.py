@@ -18,7 +18,9 @@ from supplynet.instances.readers.matpower.tables import USED_FOR_AC, BusType, Ta
 from supplynet.instances.readers.tables.sheets import as_text
 
 _SWITCH_REACTANCE = 1e-6  # per unit, for a switch or a branch without impedance; PYPOWER divides by it
-_MISMATCH = 1e-9  # per unit, at which Newton's method ends; rounding allows no less beside such a switch
+_LEAST_IMPEDANCE = 1e-7  # per unit; the flow in a branch with less is lost in the rounding of its voltages
+_MISMATCH = 1e-9  # per unit, at which Newton's method ends
+_ROUNDING_OF_FLOW = 4 * np.finfo(float).eps  # times the admittance of a branch; no smaller mismatch can be reached
 
 
 def _as_branches(switches: Table) -> dict[str, Floats]:
@@ -70,7 +72,7 @@ class MatpowerCase(PowerCase):
         """Those of the branches, and then of the switches."""
         switches = _as_branches(self._switches)
         columns = {name: np.concatenate([self.tables["branch"][name], switches[name]]) for name in switches}
-        columns["BR_X"][(columns["BR_R"] == 0) & (columns["BR_X"] == 0)] = _SWITCH_REACTANCE
+        columns["BR_X"][np.hypot(columns["BR_R"], columns["BR_X"]) < _LEAST_IMPEDANCE] = _SWITCH_REACTANCE
         return columns
 
     def _at_buses(self, of_generators: np.ndarray) -> np.ndarray:
@@ -91,13 +93,15 @@ class MatpowerCase(PowerCase):
         if (dead := is_held & (voltage <= 0)).any():
             place = bus.places[int(dead.argmax())]
             raise InputError(f"{self.origin}, {place}: this bus is held at a voltage of 0. Give its generator a Vg.")
-        output = self._at_buses(gen["PG"] + 1j * gen["QG"])
+        output = np.where(is_substation, 0, self._at_buses(gen["PG"] + 1j * gen["QG"]))
         return Buses(
             ids=tuple(map(as_text, bus.columns["BUS_I"])),
             in_service=bus["BUS_TYPE"] != BusType.ISOLATED,
             is_substation=is_substation,
             is_star_point=np.zeros(count, dtype=bool),
             held_voltage=np.where(is_held, voltage, np.nan),
+            angle=np.where(is_substation, bus["VA"], 0.0),
+            rated_kv=np.full(count, np.nan),  # any branch may join two levels of voltage
             demand=(bus["PD"] + 1j * bus["QD"] - output) / self._base,
             current_share=np.zeros(count, dtype=complex),
             impedance_share=np.zeros(count, dtype=complex),
@@ -123,13 +127,16 @@ class MatpowerCase(PowerCase):
             tail=tail,
             head=head,
             in_service=is_available & (tail != head) & is_live[tail] & is_live[head],
+            is_line=np.ones(len(tail), dtype=bool),
+            transformer=np.full(len(tail), -1),
             tap=tap,
+            shift=branch["SHIFT"],
             impedance=branch["BR_R"] + 1j * branch["BR_X"],
             tail_shunt=0.5j * branch["BR_B"] / tap**2,
             head_shunt=0.5j * branch["BR_B"],
             tail_rating=rating,
             head_rating=rating,
-            is_rated_by_power=True,
+            is_rated_by_power=np.ones(len(tail), dtype=bool),
         )
 
     def _switches_of(self, branches: Branches) -> tuple[Switch, ...]:
@@ -184,7 +191,9 @@ class MatpowerCase(PowerCase):
         runpf = import_extra("pypower.runpf", "power", f"{self.origin}: an AC power flow").runpf
         from pypower.ppoption import ppoption
 
-        options = ppoption(VERBOSE=0, OUT_ALL=0, PF_TOL=_MISMATCH, PF_MAX_IT=MOST_ITERATIONS)
+        least_impedance = np.abs(self.grid.branches.impedance).min(initial=1.0)
+        mismatch = max(_MISMATCH, _ROUNDING_OF_FLOW / least_impedance)
+        options = ppoption(VERBOSE=0, OUT_ALL=0, PF_TOL=mismatch, PF_MAX_IT=MOST_ITERATIONS)
         for is_flat in (False, True):
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("ignore")  # of singular matrices, which then show as no convergence
@@ -204,10 +213,9 @@ class MatpowerCase(PowerCase):
         at_head = column("branch", "PT") + 1j * column("branch", "QT")
         supply = np.zeros(len(self._index))
         supply[column("gen", "GEN_BUS").astype(np.int64)] = column("gen", "PG")
-        own_output = self._at_buses(self.tables["gen"]["PG"])  # which the demand is net of
         return PowerFlow(
             voltage=np.where(self.grid.supplied(), column("bus", "VM"), np.nan),
             loading=np.maximum(np.abs(at_tail), np.abs(at_head)) / self._base / self.grid.branches.tail_rating,
             loss=float((at_tail + at_head).real.sum()),
-            supply=np.where(self.grid.buses.is_substation, supply + own_output, 0.0),
+            supply=np.where(self.grid.buses.is_substation, supply, 0.0),
         )

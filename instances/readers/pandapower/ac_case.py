@@ -13,8 +13,14 @@ from supplynet.instances.errors import InputError, import_extra
 from supplynet.instances.files import SourceFile
 from supplynet.instances.power.case import MOST_ITERATIONS, NoConvergenceError, PowerCase, PowerFlow
 from supplynet.instances.power.grid import Complexes
-from supplynet.instances.readers.pandapower.grid import WINDINGS, GridReader, allowed_loading
+from supplynet.instances.readers.pandapower.grid import (
+    WINDINGS,
+    GridReader,
+    allowed_loading,
+    rates_transformers_by_power,
+)
 from supplynet.instances.readers.pandapower.network_file import NetworkFile
+from supplynet.instances.readers.pandapower.options import left_out_of, notes_on_options
 from supplynet.instances.readers.pandapower.unused import notes_on_unused
 
 _UNMODELLED = ("xward", "dcline", "svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar")
@@ -37,6 +43,7 @@ class PandapowerCase(PowerCase):
             with contextlib.suppress(NoConvergenceError):  # the scenarios may yet converge
                 self._run()
             self.grid = GridReader(self._net, self._file, origin).grid()
+            self.left_out += left_out_of(self._net, self.grid)
         self.seconds_to_read = time.time() - begun
         self._extra_loads = None
         self._state = ("line", "in_service") if self._net.switch.empty else ("switch", "closed")
@@ -44,6 +51,7 @@ class PandapowerCase(PowerCase):
         if controllers := len(self._file.column("controller", "object")):
             self.notes.append(f"Controllers ({controllers:,}) are not run, so taps and set points stay as they are.")
         self.notes += notes_on_unused(self._file, self._net.user_pf_options, origin)
+        self.notes += notes_on_options(self._file.options, origin)
 
     @contextlib.contextmanager
     def _in_pandapower(self) -> Iterator[None]:
@@ -99,7 +107,11 @@ class PandapowerCase(PowerCase):
         net = self._net
         found = [net[f"res_{name}"].loading_percent / 100 / allowed_loading(net[name]) for name in ("line", "trafo")]
         for side in WINDINGS:
-            power = np.sqrt(3) * net.res_trafo3w[f"i_{side}_ka"] * net.trafo3w[f"vn_{side}_kv"]
+            result = net.res_trafo3w
+            if rates_transformers_by_power(net):
+                power = np.hypot(result[f"p_{side}_mw"], result[f"q_{side}_mvar"])
+            else:
+                power = np.sqrt(3) * result[f"i_{side}_ka"] * net.trafo3w[f"vn_{side}_kv"]
             found.append(power / net.trafo3w[f"sn_{side}_mva"] / allowed_loading(net.trafo3w))
         loading = np.zeros(len(self.grid.branches.names))
         rated = np.concatenate(found)

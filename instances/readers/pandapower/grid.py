@@ -11,10 +11,11 @@ from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.instances.errors import InputError
 from supplynet.instances.power.grid import Branches, Buses, Complexes, Grid, Place, Switch
 from supplynet.instances.readers.pandapower.network_file import NetworkFile
+from supplynet.instances.readers.pandapower.options import Net, in_service
 
-Net = Any  # a pandapowerNet
 WINDINGS = ("hv", "mv", "lv")
 _TABLE_OF_SWITCH = {"l": "line", "t": "trafo", "t3": "trafo3w"}
+_TRANSFORMERS = ("trafo", "trafo3w")
 _WIDEST_FEEDER = 2.0  # degrees
 _NOUNS = {"line": "line", "trafo": "transformer", "trafo3w": "three-winding transformer", "impedance": "impedance"}
 
@@ -40,6 +41,18 @@ def allowed_loading(table: Any) -> Floats:
     return np.where(percent > 0, percent, 100.0) / 100
 
 
+def rates_transformers_by_power(net: Net) -> bool:
+    return net.user_pf_options.get("trafo_loading") == "power"
+
+
+def _output_mw(net: Net, gen: Any) -> Floats:
+    """That of these generators. A slack's is a result of the power flow, and counts as 0."""
+    power = gen.p_mw.to_numpy(float)
+    if net.user_pf_options.get("enforce_p_lims"):
+        power = np.clip(power, _column(gen, "min_p_mw", -np.inf), _column(gen, "max_p_mw", np.inf))
+    return np.where(gen.slack.to_numpy(bool), 0.0, power * gen.scaling.to_numpy(float))
+
+
 def _named(noun: str, index: int, name: object) -> str:
     """With the user's own name, if that says more than the number."""
     plain = f"{noun} {index}"
@@ -60,26 +73,29 @@ def _parts(net: Net) -> Iterator[_Part]:
     def kv(buses: Any) -> Floats:
         return net.bus.vn_kv.loc[buses].to_numpy()
 
+    def winding_rating(power: Any, buses: Any, winding_kv: Any) -> Any:
+        return power if rates_transformers_by_power(net) else power * kv(buses) / winding_kv
+
     def part(table: str, tail_rating: Any, head_rating: Any, buses: list[str], detail: str = "") -> _Part:
         rows = net[table]
         names = [_named(_NOUNS[table], index, name) + detail for index, name in rows.name.items()]
-        in_service = rows.in_service.to_numpy(bool) | (table == "line" and net.switch.empty)
+        is_available = rows.in_service.to_numpy(bool) | (table == "line" and net.switch.empty)
         for column in buses:
-            in_service &= net.bus.in_service.loc[rows[column]].to_numpy(bool)
+            is_available &= net.bus.in_service.loc[rows[column]].to_numpy(bool)
         ratings = (np.nan_to_num(np.asarray(mva, float) * allowed_loading(rows)) for mva in (tail_rating, head_rating))
-        return _Part(table, rows.index.tolist(), names, in_service, *(np.where(r > 0, r, np.inf) for r in ratings))
+        return _Part(table, rows.index.tolist(), names, is_available, *(np.where(r > 0, r, np.inf) for r in ratings))
 
     line = net.line
     current = np.sqrt(3) * line.max_i_ka * line.df * line.parallel
     yield part("line", current * kv(line.from_bus), current * kv(line.to_bus), [])
     trafo = net.trafo
     power = trafo.sn_mva * trafo.df * trafo.parallel
-    high = power * kv(trafo.hv_bus) / trafo.vn_hv_kv
-    low = power * kv(trafo.lv_bus) / trafo.vn_lv_kv
+    high = winding_rating(power, trafo.hv_bus, trafo.vn_hv_kv)
+    low = winding_rating(power, trafo.lv_bus, trafo.vn_lv_kv)
     yield part("trafo", high, low, ["hv_bus", "lv_bus"])
     star = net.trafo3w
     for side in WINDINGS:
-        rating = star[f"sn_{side}_mva"] * kv(star[f"{side}_bus"]) / star[f"vn_{side}_kv"]
+        rating = winding_rating(star[f"sn_{side}_mva"], star[f"{side}_bus"], star[f"vn_{side}_kv"])
         at_tail, at_head = (rating, 0.0) if side == "hv" else (0.0, rating)
         yield part("trafo3w", at_tail, at_head, [f"{side}_bus"], f", {side} side")
     yield part("impedance", 0.0, 0.0, ["from_bus", "to_bus"])
@@ -103,6 +119,7 @@ class GridReader:
         whole.switch = whole.switch.iloc[:0]
         whole.bus["in_service"] = True
         whole._options["check_connectivity"] = False
+        whole._options["calculate_voltage_angles"] = True  # or the transformers' phase shifts would be dropped
         self._model, _ = _pd2ppc(whole)
         rows = whole._pd2ppc_lookups["bus"][net.bus.index]
         self._rows = np.concatenate([rows, np.setdiff1d(np.arange(len(self._model["bus"])), rows)])
@@ -136,22 +153,26 @@ class GridReader:
 
         net = self._net
         bus = self._model["bus"][self._rows]
-        in_service = self._with_star_points(net.bus.in_service.to_numpy(bool), True)
-        gen = net.gen[net.gen.in_service]
-        grids = net.ext_grid[net.ext_grid.in_service]
+        is_live = self._with_star_points(net.bus.in_service.to_numpy(bool), True)
+        gen = in_service(net.gen)
+        grids = in_service(net.ext_grid)
         held_voltage = np.full(self._count, np.nan)
         held_voltage[self._at(gen.bus)] = gen.vm_pu
         held_voltage[self._at(grids.bus)] = grids.vm_pu
-        slack = [*self._at(grids.bus), *self._at(gen.bus[gen.slack])]
-        output = np.bincount(self._at(gen.bus), gen.p_mw * gen.scaling, self._count)
-        small = net.sgen[net.sgen.in_service & (net.sgen.p_mw * net.sgen.scaling != 0)]
+        slack = [*self._at(grids.bus), *self._at(gen.bus[gen.slack.astype(bool)])]
+        angle = np.zeros(self._count)
+        angle[self._at(grids.bus)] = _column(grids, "va_degree", 0.0)
+        output = np.bincount(self._at(gen.bus), _output_mw(net, gen), self._count)
+        small = net.sgen[net.sgen.in_service.astype(bool) & (net.sgen.p_mw * net.sgen.scaling != 0)]
         most = _column(net.bus, "max_vm_pu", np.inf)
         return Buses(
             ids=(*map(str, net.bus.index), *(f"star point {n}" for n in range(self._count - len(net.bus)))),
-            in_service=in_service,
-            is_substation=np.isin(np.arange(self._count), slack) & in_service,
+            in_service=is_live,
+            is_substation=np.isin(np.arange(self._count), slack) & is_live,
             is_star_point=np.arange(self._count) >= len(net.bus),
             held_voltage=held_voltage,
+            angle=angle,
+            rated_kv=self._with_star_points(net.bus.vn_kv.to_numpy(float), np.nan),
             demand=(bus[:, column.PD] + 1j * bus[:, column.QD] - output) / net.sn_mva,
             current_share=bus[:, column.CID_P] + 1j * bus[:, column.CID_Q],
             impedance_share=bus[:, column.CZD_P] + 1j * bus[:, column.CZD_Q],
@@ -167,6 +188,10 @@ class GridReader:
         direction = net._options["switch_rx_ratio"] + 1j
         base = net.bus.vn_kv.loc[self._couplers.bus].to_numpy() ** 2 / net.sn_mva
         return _column(self._couplers, "z_ohm", 0.0) / base * direction / abs(direction)
+
+    def _elements(self) -> list[tuple[str | None, int]]:
+        """The table and the index of each branch but the couplers."""
+        return [(part.table, index) for part in self._parts for index in part.indices]
 
     def _branches(self) -> Branches:
         from pandapower.pypower import idx_brch as column
@@ -184,18 +209,24 @@ class GridReader:
         def of_parts(field: str) -> np.ndarray:
             return np.concatenate([getattr(part, field) for part in self._parts])
 
+        elements = self._elements()
+        numbers = {element: number for number, element in enumerate(elements) if element[0] in _TRANSFORMERS}
+        transformer = then(np.array([numbers.get(element, -1) for element in elements], dtype=np.int64), -1)
         return Branches(
             names=(*(name for part in self._parts for name in part.names), *(f"switch {i}" for i in couplers.index)),
             tail=then(place[branch[:, column.F_BUS].astype(np.int64)], self._at(couplers.bus)),
             head=then(place[branch[:, column.T_BUS].astype(np.int64)], self._at(couplers.element)),
             in_service=then(of_parts("in_service"), True),
+            is_line=then(np.array([element not in numbers for element in elements], dtype=bool), False),
+            transformer=transformer,
             tap=then(tap, 1.0),
+            shift=then(branch[:, column.SHIFT], 0.0),
             impedance=then(branch[:, column.BR_R] + 1j * branch[:, column.BR_X], self._coupler_impedance()),
             tail_shunt=then(at_tail / 2 / tap**2, 0j),
             head_shunt=then(at_head / 2, 0j),
             tail_rating=then(of_parts("tail_rating") / self._net.sn_mva, np.inf),
             head_rating=then(of_parts("head_rating") / self._net.sn_mva, np.inf),
-            is_rated_by_power=False,
+            is_rated_by_power=(transformer >= 0) & rates_transformers_by_power(self._net),
         )
 
     def _lines_as_switches(self, branches: Branches) -> Iterator[Switch]:
@@ -204,11 +235,12 @@ class GridReader:
             yield Switch(int(line.Index), name, b, Place.WHOLE, bool(line.in_service))
 
     def _switches(self, branches: Branches) -> Iterator[Switch]:
-        elements: list[tuple[str | None, int]] = [(part.table, index) for part in self._parts for index in part.indices]
+        elements = self._elements()
+        drops_branch = self._net.user_pf_options.get("neglect_open_switch_branches")
         ends = {}
         for b, element in enumerate(elements):
-            ends[element, branches.head[b]] = (b, Place.HEAD)
-            ends[element, branches.tail[b]] = (b, Place.TAIL)
+            ends[element, branches.head[b]] = (b, Place.WHOLE if drops_branch else Place.HEAD)
+            ends[element, branches.tail[b]] = (b, Place.WHOLE if drops_branch else Place.TAIL)
         couplers = iter(range(len(elements), len(branches.names)))
         for switch, bus in zip(self._net.switch.itertuples(), self._at(self._net.switch.bus), strict=True):
             name = _named("switch", switch.Index, switch.name)

@@ -4,7 +4,6 @@ Such a file may name Python classes, which pandapower would import and call. It 
 values, so controllers and other objects are never made.
 """
 
-import itertools
 import json
 import re
 from collections.abc import Collection
@@ -13,16 +12,12 @@ from typing import Any
 from supplynet.instances import strict_json
 from supplynet.instances.errors import InputError
 from supplynet.instances.files import SourceFile, codec_of, decode
+from supplynet.instances.readers.pandapower.options import HEEDED_OPTIONS
+from supplynet.instances.readers.pandapower.states import with_opposite_states
 
 _SAVE_AGAIN = "Open it in pandapower, and save it again with to_json()."
 _STRING = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"')
-_TRUTH = re.compile("true|false")
 _TABLE_CLASSES = ("DataFrame", "GeoDataFrame")
-# The options of a power flow that say what is computed. The others choose an algorithm, which is ours to do.
-_OPTIONS = (
-    *("calculate_voltage_angles", "trafo_model", "trafo_loading", "trafo3w_losses", "enforce_q_lims"),
-    *("enforce_p_lims", "voltage_depend_loads", "consider_line_temperature", "switch_rx_ratio"),
-)
 
 
 def is_network(data: Any) -> bool:
@@ -33,10 +28,21 @@ def _is_plain(value: Any) -> bool:
     return value is None or isinstance(value, str | int | float)
 
 
+def _without_numpy(value: Any) -> Any:
+    """NumPy's numbers and truth values are saved as objects."""
+    if not (isinstance(value, dict) and value.get("_module") == "numpy"):
+        return value
+    inner = value.get("_object")
+    return {"true": True, "false": False}.get(inner, inner) if isinstance(inner, str) else inner
+
+
 def _plain_types(dtypes: Any) -> dict[str, str]:
     """The types of a table's columns, as far as they are the plain ones of NumPy and pandas."""
     is_known = re.compile(r"(?i)(u?int|float)\d+|bool(ean)?|object|string").fullmatch
-    return {name: kind for name, kind in dtypes.items() if is_known(str(kind))} if isinstance(dtypes, dict) else {}
+    if not isinstance(dtypes, dict):
+        return {}
+    # pandapower takes any object with the keys _module and _class as the name of a class, even this one.
+    return {name: kind for name, kind in dtypes.items() if is_known(str(kind)) and not name.startswith("_")}
 
 
 class NetworkFile:
@@ -69,6 +75,15 @@ class NetworkFile:
             strict_json.items(row, place)
         return {key: strict_json.items(table[key], place) for key in keys}
 
+    @property
+    def options(self) -> dict[str, Any]:
+        """Those of the power flow that the file sets to plain values."""
+        options = self._entries.get("user_pf_options")
+        if not isinstance(options, dict):
+            return {}
+        values = {name: _without_numpy(value) for name, value in options.items()}
+        return {name: value for name, value in values.items() if _is_plain(value)}
+
     def plain_text(self) -> str:
         """The file without results, objects and geodata, for pandapower to read."""
         entries = {name: value for name, value in self._entries.items() if _is_plain(value) and name[:1] != "_"}
@@ -87,9 +102,7 @@ class NetworkFile:
                 "orient": "split",
                 "dtype": _plain_types(self._entries[name].get("dtype")),
             }
-        options = self._entries.get("user_pf_options")
-        if isinstance(options, dict):
-            entries["user_pf_options"] = {name: options[name] for name in _OPTIONS if _is_plain(options.get(name, ()))}
+        entries["user_pf_options"] = {name: value for name, value in self.options.items() if name in HEEDED_OPTIONS}
         for name in ("sn_mva", "f_hz"):  # NumPy's numbers are saved as objects
             if isinstance(number := self._entries.get(name), dict):
                 entries[name] = strict_json.number(number.get("_object"), self._origin, name)
@@ -104,27 +117,17 @@ class NetworkFile:
         return {index: row[place] for index, row in zip(found["index"], found["data"], strict=False)}
 
     def with_opposite(self, table: str, column: str, rows: Collection[int]) -> bytes:
-        """The file with false for true, and true for false, in one column of the rows with these indices."""
+        """The file with the opposite state in one column of the rows with these indices."""
         if not rows:
             return self._source.content
         found = self.tables[table]
         place = found["columns"].index(column)
-        # The table is a text within the text. Its words true and false come in the same order in both.
-        words = len(_TRUTH.findall(json.dumps([found["columns"], found["index"]])))
-        wanted = set()
-        for index, row in zip(found["index"], found["data"], strict=True):
-            if index in rows:
-                wanted.add(words + len(_TRUTH.findall(json.dumps(row[:place]))))
-            words += len(_TRUTH.findall(json.dumps(row)))
-        numbers = itertools.count()
-
-        def opposite(word: re.Match) -> str:
-            return {"true": "false", "false": "true"}[word[0]] if next(numbers) in wanted else word[0]
-
+        cells = {(row, place) for row, index in enumerate(found["index"]) if index in rows}
         codec = codec_of(self._source.content)
         text = self._source.content.decode(codec)
         start, end = self._span_of(table, text)
-        return (text[:start] + _TRUTH.sub(opposite, text[start:end]) + text[end:]).encode(codec)
+        changed = with_opposite_states(text[start:end], cells, f"{self._origin}: {table}.{column}")
+        return (text[:start] + changed + text[end:]).encode(codec)
 
     def _span_of(self, table: str, text: str) -> tuple[int, int]:
         """Where the text of a table stands in that of the file."""

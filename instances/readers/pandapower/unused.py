@@ -41,6 +41,8 @@ _READ = {
 _READ_WITH_OPTION = {
     "enforce_q_lims": (("gen", "sgen"), "(min|max)_q_mvar|reactive_capability_curve|id_q_capability.*|curve_style"),
     "enforce_p_lims": (("gen", "sgen"), "(min|max)_p_mw"),
+    "distributed_slack": (("gen", "ext_grid"), "slack_weight"),
+    "tdpf": (("line",), ".*"),
     "consider_line_temperature": (("line",), "temperature_degree_celsius|alpha"),
 }
 # These sound like limits, and none bounds a choice of switches: ranges of taps, data for short circuits, and the like.

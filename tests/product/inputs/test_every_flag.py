@@ -144,7 +144,7 @@ def pose(run, monkeypatch):
         monkeypatch.setitem(vars(supplynet), name, stop_with_instance)
     monkeypatch.setitem(vars(supplynet), "analyse", stop_with_analysis)
     monkeypatch.setattr("supplynet.sizing.solving._search", stop_with_request)
-    monkeypatch.setattr("supplynet.switching.solving.Linking", stop_with_request)
+    monkeypatch.setattr("supplynet.switching.solving.Arrangements", stop_with_request)
 
     def posed(line):
         try:

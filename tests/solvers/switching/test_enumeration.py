@@ -8,6 +8,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import supplynet
+from supplynet.formulations.switching.arrangements import Arrangements
 from supplynet.formulations.switching.linking import Linking
 from supplynet.instances.options import defaults_of
 from supplynet.instances.readers.options import Reading
@@ -31,7 +32,9 @@ def path(tmp_path_factory):
 
 def feeder_of(case, path, max_changes=None):
     arguments = defaults_of(SwitchingRequest) | {"max_changes": max_changes}
-    return Linking(switching_problem(case.write(path), arguments, Reading(None, None, []))).feeder
+    problem = switching_problem(case.write(path), arguments, Reading(None, None, []))
+    (only,) = Arrangements(problem).listed
+    return Linking(problem, only).feeder
 
 
 def least_found(case, path, **request):
