@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from supplynet.instances.arrays import Flags
-from supplynet.instances.power.grid import Place
+from supplynet.instances.power.grid import Place, SwitchId
 from supplynet.instances.switching.problem import SwitchingProblem
 from supplynet.instances.switching.supply import on_loops
 from supplynet.instances.topology import components
@@ -23,12 +23,12 @@ class Arrangement(NamedTuple):
 
     held: Flags
     idle: Flags
-    idle_switches: tuple[int, ...] = ()  # that are opened for those
+    idle_switches: tuple[SwitchId, ...] = ()  # that are opened for those
 
 
 class _Transformer(NamedTuple):
     windings: Flags
-    switches: tuple[int, ...]  # one at each side that is closed today
+    switches: tuple[SwitchId, ...]  # one at each side that is closed today
 
 
 def _subsets(items: Sequence[_T]) -> Iterator[tuple[_T, ...]]:

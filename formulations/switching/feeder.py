@@ -8,7 +8,7 @@ import numpy as np
 
 from supplynet.formulations.network import Network
 from supplynet.instances.arrays import Flags, Floats, Ints
-from supplynet.instances.power.grid import Complexes
+from supplynet.instances.power.grid import Complexes, SwitchId, in_order
 from supplynet.instances.topology import spanning_forest
 
 
@@ -37,7 +37,7 @@ class Meshes(NamedTuple):
     head_shunt: Complexes
 
 
-NO_MESHES = Meshes(*[np.zeros(0, dtype=np.int64)] * 2, *[np.zeros(0, dtype=complex)] * 4)
+NO_MESHES = Meshes._make(np.zeros(0, dtype=kind) for kind in (np.int64, np.int64, complex, complex, complex, complex))
 
 
 class Nodes(NamedTuple):
@@ -76,11 +76,13 @@ class Feeder:
     is_bus: Flags  # for each node; the others are ends of lines, and star points
     branch_counts: Ints  # how many branches run in parallel in each link
     closed_today: Flags
-    switches: tuple[tuple[int, ...], ...]  # the ids of those that change with each link; none if it is fixed
+    switches: tuple[tuple[SwitchId, ...], ...]  # the ids of those that change with each link; none if it is fixed
     max_changes: float
     base_kw: float
     meshes: Meshes = NO_MESHES
-    idle_switches: tuple[int, ...] = ()  # the ids of those that every configuration opens, to switch off transformers
+    idle_switches: tuple[
+        SwitchId, ...
+    ] = ()  # the ids of those that every configuration opens, to switch off transformers
 
     @functools.cached_property
     def operations(self) -> Ints:
@@ -125,9 +127,9 @@ class Feeder:
         """How many switches this configuration changes."""
         return int(self.operations @ (closed != self.closed_today)) + len(self.idle_switches)
 
-    def changed_switches(self, closed: Flags) -> list[int]:
+    def changed_switches(self, closed: Flags) -> list[SwitchId]:
         of_links = (switch for link in np.flatnonzero(closed != self.closed_today) for switch in self.switches[link])
-        return sorted([*of_links, *self.idle_switches])
+        return in_order([*of_links, *self.idle_switches])
 
     def tree_preferring(self, preference: Floats) -> Flags:
         """The radial configuration that closes the fixed links, and then those of high preference."""

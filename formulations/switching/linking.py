@@ -17,7 +17,7 @@ from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.instances.errors import InputError, listed
 from supplynet.instances.power.angles import idle_angles, unmatched_shift
 from supplynet.instances.power.case import KW_PER_MW, ROUNDING
-from supplynet.instances.power.grid import Complexes, Place, Switch
+from supplynet.instances.power.grid import Complexes, Place, Switch, SwitchId
 from supplynet.instances.switching.problem import SwitchingProblem
 from supplynet.instances.topology import components, spanning_forest
 
@@ -29,7 +29,7 @@ class _Gate(NamedTuple):
     """All the switches at one place of a branch."""
 
     closed: bool
-    switches: tuple[int, ...] = ()  # that must change for it to change; none if it cannot
+    switches: tuple[SwitchId, ...] = ()  # that must change for it to change; none if it cannot
 
     @property
     def is_always_closed(self) -> bool:
@@ -89,7 +89,7 @@ class Linking:
         switches = [switch for gate in gates for switch in gate.switches]
         return _Gate(gates[0].closed, tuple(switches) if all(gate.switches for gate in gates) else ())
 
-    def _merged_buses(self, switchable: set[int]) -> Ints:
+    def _merged_buses(self, switchable: set[SwitchId]) -> Ints:
         """Buses are one node if a coupler joins them that must stay closed. One without supply gets -1."""
         branches = self._branches
         fixed = self._conducts & (branches.impedance == 0)
@@ -228,7 +228,7 @@ class Linking:
         is_held = (first >= 0) & self._arrangement.held[first]
         if not is_held.any():
             return is_held, np.ones(len(first), dtype=complex)
-        grounded = (np.minimum(ends, size) for ends in (links.tail, links.head))
+        grounded = (np.minimum(links.tail, size), np.minimum(links.head, size))
         in_forest = is_held & spanning_forest(size + 1, *grounded, np.where(is_held, -np.abs(links.impedance), -np.inf))
         shift = self._branches.shift[first]
         forest = (links.tail[in_forest], links.head[in_forest], shift[in_forest])
@@ -258,7 +258,7 @@ class Linking:
         return Feeder(
             size=size,
             nodes=self._nodes(number),
-            links=Links(*(part[~is_mesh] for part in links)),
+            links=Links._make(part[~is_mesh] for part in links),
             ratings=ratings,
             weights=self._problem.scenarios.weights,
             is_bus=np.isin(np.arange(self._node_count), number[self._node_of_bus[is_real_bus]]),
@@ -267,7 +267,7 @@ class Linking:
             switches=tuple(link.gate.switches for link in self._links),
             max_changes=math.inf if most is None else most,
             base_kw=self._grid.base_mva * KW_PER_MW,
-            meshes=Meshes(*(part[is_mesh] for part in (tail, head, tap * turn, impedance, tail_shunt, head_shunt))),
+            meshes=Meshes._make(part[is_mesh] for part in (tail, head, tap * turn, impedance, tail_shunt, head_shunt)),
             idle_switches=self._arrangement.idle_switches,
         )
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from supplynet.instances.arrays import Floats
 from supplynet.instances.files import SourceFile
-from supplynet.instances.power.grid import Complexes, Grid
+from supplynet.instances.power.grid import Complexes, Grid, SwitchId
 
 MOST_ITERATIONS = 30  # of Newton's method; a power flow that needs more has no solution nearby
 KW_PER_MW = 1000
@@ -65,7 +65,8 @@ class PowerCase(ABC):
     grid: Grid
     seconds_to_read: float  # apart from importing the library
 
-    def __init__(self, source: SourceFile, origin: str) -> None:
+    def __init__(self, source: SourceFile, origin: str, switch_lines: bool = False) -> None:
+        self.switch_lines = switch_lines  # whether lines without a switch go in and out of service too
         self.source = source
         self.origin = origin
         self.notes: list[str] = []
@@ -76,12 +77,12 @@ class PowerCase(ABC):
         """With so much more demand at each bus, per unit. It may raise `NoConvergenceError`."""
 
     @abstractmethod
-    def switched_content(self, changed: Collection[int]) -> bytes:
+    def switched_content(self, changed: Collection[SwitchId]) -> bytes:
         """The user's file, in which the switches with these ids have changed their states."""
 
     def reread(self, content: bytes) -> Self:
         """The case that a changed copy of the file holds."""
-        return type(self)(self.source._replace(content=content), self.origin)
+        return type(self)(self.source._replace(content=content), self.origin, self.switch_lines)
 
     def operation(self, scenarios: Scenarios) -> Operation:
         buses = len(self.grid.buses.ids)

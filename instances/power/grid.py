@@ -1,6 +1,6 @@
 """The buses, branches and switches of a grid. Powers, impedances and voltages are per unit."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from enum import Enum
 from typing import NamedTuple
@@ -12,6 +12,8 @@ from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.instances.topology import components
 
 Complexes = NDArray[np.inexact]  # always complex, but NumPy's annotations call some complex products real
+SwitchId = int | str  # a number, or a `line_id`
+_LINE = "line:"
 
 
 class Buses(NamedTuple):
@@ -69,10 +71,29 @@ class Place(Enum):
     WHOLE = "whole"
 
 
-class Switch(NamedTuple):
-    """`id` is the number by which the user knows it."""
+def line_id(index: int) -> str:
+    """That of a line that goes in and out of service, in a network that has switches too."""
+    return f"{_LINE}{index}"
 
-    id: int
+
+def switch_numbers(ids: Iterable[SwitchId]) -> list[int]:
+    """Those that are no lines, in order."""
+    return sorted(number for number in ids if isinstance(number, int))
+
+
+def line_numbers(ids: Iterable[SwitchId]) -> list[int]:
+    """The indices of those that are lines, in order."""
+    return sorted(int(name.removeprefix(_LINE)) for name in ids if isinstance(name, str))
+
+
+def in_order(ids: Collection[SwitchId]) -> list[SwitchId]:
+    return [*switch_numbers(ids), *map(line_id, line_numbers(ids))]
+
+
+class Switch(NamedTuple):
+    """`id` is how the user knows it."""
+
+    id: SwitchId
     name: str  # for a person, as in "branch 7 (7-8)"
     branch: int
     place: Place
@@ -89,10 +110,10 @@ class Grid:
     switches: tuple[Switch, ...]
 
     @property
-    def open_switches(self) -> list[int]:
-        return sorted(switch.id for switch in self.switches if not switch.closed)
+    def open_switches(self) -> list[SwitchId]:
+        return in_order([switch.id for switch in self.switches if not switch.closed])
 
-    def conducting(self, changed: Collection[int] = ()) -> Flags:
+    def conducting(self, changed: Collection[SwitchId] = ()) -> Flags:
         """The branches that join their two buses, once the switches with these ids have changed their states."""
         branches = self.branches
         conducts = branches.in_service & self.buses.in_service[branches.tail] & self.buses.in_service[branches.head]
@@ -100,12 +121,12 @@ class Grid:
         conducts[[switch.branch for switch in self.switches if switch.closed == (switch.id in changed)]] = False
         return conducts
 
-    def islands(self, changed: Collection[int] = ()) -> Ints:
+    def islands(self, changed: Collection[SwitchId] = ()) -> Ints:
         """A label for each bus, which those share that are joined."""
         conducts = self.conducting(changed)
         return components(len(self.buses.ids), self.branches.tail[conducts], self.branches.head[conducts])
 
-    def supplied(self, changed: Collection[int] = ()) -> Flags:
+    def supplied(self, changed: Collection[SwitchId] = ()) -> Flags:
         """The buses that a substation reaches."""
         island = self.islands(changed)
         return np.isin(island, island[self.buses.is_substation])

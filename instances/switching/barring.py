@@ -3,12 +3,12 @@
 import numpy as np
 
 from supplynet.instances.power.angles import idle_angles, unmatched_shift
-from supplynet.instances.power.grid import Grid
+from supplynet.instances.power.grid import Grid, SwitchId
 
 _MOST_DEGREES = 5.0  # across a switch, with no load; vector groups differ by 30 or more, and taps by a few
 
 
-def barred_switches(grid: Grid) -> dict[int, str]:
+def barred_switches(grid: Grid) -> dict[SwitchId, str]:
     """Their ids, each with what lies across it."""
     buses = grid.buses
     branches = grid.branches

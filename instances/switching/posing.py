@@ -1,5 +1,7 @@
 """From the arguments of `reconfigure` to its problem."""
 
+import os
+import sys
 import time
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,10 +15,12 @@ from supplynet.instances.files import PathLike, SourceFile, source_file
 from supplynet.instances.inputs import recording_inputs
 from supplynet.instances.options import checked_arguments
 from supplynet.instances.power.case import NoConvergenceError, Operation, PowerCase
+from supplynet.instances.power.grid import SwitchId, in_order, line_numbers
 from supplynet.instances.readers.id_lists import Element, IdList, chosen_ids
 from supplynet.instances.readers.matpower.ac_case import MatpowerCase
 from supplynet.instances.readers.options import Reading
 from supplynet.instances.readers.pandapower.ac_case import PandapowerCase
+from supplynet.instances.readers.pandapower.options import Net
 from supplynet.instances.readers.tables.series import read_scenarios
 from supplynet.instances.switching.problem import SwitchingProblem, scenarios_of
 from supplynet.instances.switching.request import SwitchingRequest
@@ -24,6 +28,7 @@ from supplynet.instances.units.stated import StatedUnits
 from supplynet.instances.validation import check_size
 
 CASE_KINDS: dict[str, type[PowerCase]] = {".m": MatpowerCase, ".mat": MatpowerCase, ".json": PandapowerCase}
+_NETWORK_NAME = "net.json"  # of one that comes from no file
 _SWITCH_HEADINGS = ("switch", "switchid", "branch", "branchid", "line", "lineid", "row", "index")
 
 
@@ -34,17 +39,31 @@ def require_case_type(path: PathLike) -> str:
     return suffix
 
 
-def read_case(source: SourceFile, origin: str) -> PowerCase:
-    return CASE_KINDS[require_case_type(source.name)](source, origin)
+def read_case(source: SourceFile, origin: str, switch_lines: bool) -> PowerCase:
+    return CASE_KINDS[require_case_type(source.name)](source, origin, switch_lines)
 
 
-def _switchable(case: PowerCase, given: IdList, reading: Reading) -> tuple[int, ...]:
-    known = dict.fromkeys(str(switch.id) for switch in case.grid.switches)
+def is_pandapower_network(given: object) -> bool:
+    """Without importing pandapower, as whoever has a network has done so."""
+    pandapower = sys.modules.get("pandapower")
+    return pandapower is not None and isinstance(given, pandapower.pandapowerNet)
+
+
+def _as_file(net: Net) -> SourceFile:
+    """What `to_json` would write. A result keeps it, and so stands alone."""
+    try:
+        return SourceFile(_NETWORK_NAME, sys.modules["pandapower"].to_json(net).encode())
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"pandapower.to_json cannot write this network ({error}). Remove what it names.") from error
+
+
+def _switchable(case: PowerCase, given: IdList, reading: Reading) -> tuple[SwitchId, ...]:
+    known = {str(switch.id): switch.id for switch in case.grid.switches}
     element = Element("switch", _SWITCH_HEADINGS, case.numbering)
     names = chosen_ids(given, known, element, f"{case.origin}: --switchable", reading)
     if not names:
         raise InputError(f"{case.origin}: --switchable names no switch. Name some, or leave it out.")
-    return tuple(sorted(set(map(int, names))))
+    return tuple(in_order({known[name] for name in names}))
 
 
 def _demands(case: PowerCase, path: PathLike, reading: Reading) -> tuple[Floats, Floats]:
@@ -96,16 +115,24 @@ def operation_today(case: PowerCase, request: SwitchingRequest) -> Operation:
         ) from None
 
 
-def switching_problem(path: PathLike, arguments: Mapping[str, Any], reading: Reading) -> SwitchingProblem:
+def switching_problem(path: PathLike | Net, arguments: Mapping[str, Any], reading: Reading) -> SwitchingProblem:
     """`arguments` has a value for each option of `SwitchingRequest`."""
-    origin = str(path)
-    require_case_type(path)
+    is_network = is_pandapower_network(path)
+    if not (is_network or isinstance(path, str | os.PathLike)):
+        raise InputError(f"reconfigure got a {type(path).__name__}. Give a file's path, or a pandapower network.")
+    origin = "the network" if is_network else str(path)
+    require_case_type(_NETWORK_NAME if is_network else path)
     options = checked_arguments(SwitchingRequest, arguments, origin)
     switchable = options.pop("switchable")
     scenarios = options.pop("scenarios")
     request = SwitchingRequest(**options)
     with recording_inputs() as inputs:
-        case = read_case(source_file(path, reading.encoding), origin)
+        source = _as_file(path) if is_network else source_file(path, reading.encoding)
+        case = read_case(source, origin, request.switch_lines)
+        if request.switch_lines and not line_numbers(switch.id for switch in case.grid.switches):
+            reading.notes.append(
+                "Warning: --switch-lines changes nothing, since every line can be switched without it."
+            )
         if switchable is not None:
             request = request._replace(switchable=_switchable(case, switchable, reading))
         if scenarios is not None:

@@ -9,7 +9,7 @@ import numpy as np
 from supplynet.instances.arrays import Flags, Floats
 from supplynet.instances.inputs import Inputs
 from supplynet.instances.power.case import ROUNDING, Operation, PowerCase, Scenarios
-from supplynet.instances.power.grid import Grid
+from supplynet.instances.power.grid import Grid, SwitchId
 from supplynet.instances.switching.barring import barred_switches
 from supplynet.instances.switching.request import SwitchingRequest
 from supplynet.instances.switching.supply import supply_branches
@@ -72,11 +72,11 @@ class SwitchingProblem:
         return supply_branches(self.grid)
 
     @functools.cached_property
-    def barred(self) -> dict[int, str]:
+    def barred(self) -> dict[SwitchId, str]:
         return barred_switches(self.grid)
 
     @functools.cached_property
-    def switchable(self) -> set[int]:
+    def switchable(self) -> set[SwitchId]:
         """The ids of the switches that may change."""
         chosen = self.request.switchable
         return set((switch.id for switch in self.grid.switches) if chosen is None else chosen) - self.barred.keys()

@@ -1,17 +1,19 @@
 """What a user asks of a reconfiguration: the options of `reconfigure`, and how a result stores them."""
 
+import re
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from supplynet.instances import strict_json
 from supplynet.instances.errors import InputError
 from supplynet.instances.option_values import File, Ids, Number, Switch, Whole
 from supplynet.instances.options import Option
-from supplynet.instances.units.amounts import as_fraction
+from supplynet.instances.units.amounts import as_fraction, in_unit
 
 if TYPE_CHECKING:
     from supplynet.instances.arrays import Floats
 
 REMEDY = "Use the file as it was written, or run reconfigure again."
+_MOST_KW = 1e12
 _MIN_VOLTAGES = (0.1, 1.5)  # per unit; a number outside is in percent or in kV
 
 
@@ -23,8 +25,14 @@ def whole_numbers(value: object, place: str) -> list[int]:
 
 
 class _Switches(Ids):
-    def stored(self, value: Any, name: str, place: str) -> tuple[int, ...]:
-        return tuple(whole_numbers(value, place))
+    def stored(self, value: Any, name: str, place: str) -> tuple[int | str, ...]:
+        ids = strict_json.items(value, place)
+        whole_numbers([known_as for known_as in ids if not re.fullmatch(r"line:\d+", str(known_as))], place)
+        return tuple(ids)
+
+
+def _in_kw(value: Any, name: str) -> Any:
+    return in_unit(value, "kW", name)
 
 
 class SwitchingRequest(NamedTuple):
@@ -32,12 +40,12 @@ class SwitchingRequest(NamedTuple):
 
     # None for all.
     switchable: Annotated[
-        tuple[int, ...] | None,
+        tuple[int | str, ...] | None,
         Option(
             _Switches(),
             "ID,ID",
-            "only these may change: rows of branches from 1, or indices of switches; or a table with a column id. By "
-            "default all may, and so may the lines of a pandapower network without switches",
+            "only these may change: rows of branches from 1, or indices of switches and names like line:2; or a "
+            "table with a column id. By default all may, and so may the lines of a pandapower network without switches",
         ),
     ] = None
     max_changes: Annotated[
@@ -62,6 +70,14 @@ class SwitchingRequest(NamedTuple):
         ),
     ] = None
     weights: Annotated["Floats | None", File()] = None  # of the scenarios, as given
+    switch_lines: Annotated[
+        bool,
+        Option(Switch(), "", "let pandapower's lines without a switch go in and out of service too", default=False),
+    ] = False
+    min_saving: Annotated[
+        float | None,
+        Option(Number(0, _MOST_KW, _in_kw), "KW", "leave out the steps that save less, unless a limit needs them"),
+    ] = None
 
 
 class BoundOptions(NamedTuple):

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from supplynet.formulations.score import Score
 from supplynet.formulations.switching.feeder import Feeder
 from supplynet.instances.arrays import Flags
+from supplynet.instances.power.grid import SwitchId, in_order
 from supplynet.solvers.switching.local_search import LocalSearch
 from supplynet.solvers.switching.sweep import Flow
 
@@ -17,21 +19,22 @@ _FEWEST_TRIALS = 2
 class Step(NamedTuple):
     """Close some switches, and then open others. The numbers are those after it, and NaN without a power flow."""
 
-    to_close: tuple[int, ...]
-    to_open: tuple[int, ...]
+    to_close: tuple[SwitchId, ...]
+    to_open: tuple[SwitchId, ...]
     loss: float
     min_voltage: float
-    meets_limits: bool
+    closed: Flags
+    score: Score
 
 
 def _step(feeder: Feeder, before: Flags, after: Flow) -> Step:
-    def switches(links: Flags) -> tuple[int, ...]:
-        return tuple(sorted(switch for link in np.flatnonzero(links) for switch in feeder.switches[link]))
+    def switches(links: Flags) -> tuple[SwitchId, ...]:
+        return tuple(in_order([switch for link in np.flatnonzero(links) for switch in feeder.switches[link]]))
 
     loss = after.loss if after.has_solution else math.nan
     lowest = float(np.abs(after.voltage[:, feeder.is_bus]).min()) if after.has_solution else math.nan
     changed = (switches(after.closed & ~before), switches(before & ~after.closed))
-    return Step(*changed, loss, lowest, after.score.is_feasible)
+    return Step(*changed, loss, lowest, after.closed, after.score)
 
 
 def switching_order(feeder: Feeder, target: Flags) -> list[Step]:
@@ -40,7 +43,7 @@ def switching_order(feeder: Feeder, target: Flags) -> list[Step]:
     trials = max(_TRIAL_WORK // local.work_per_flow, _FEWEST_TRIALS)
     flow = local.flows.of(feeder.tree_preferring(2.0 * feeder.closed_today + target))
     first = _step(feeder, feeder.closed_today, flow)
-    first = first._replace(to_open=tuple(sorted(first.to_open + feeder.idle_switches)))
+    first = first._replace(to_open=tuple(in_order(first.to_open + feeder.idle_switches)))
     steps = [first] if first.to_open else []
     while (flow.closed != target).any():
         exchanges = local.exchanges(flow)
@@ -49,4 +52,14 @@ def switching_order(feeder: Feeder, target: Flags) -> list[Step]:
         after = min(flows, key=lambda trial: trial.score)
         steps.append(_step(feeder, flow.closed, after))
         flow = after
+    return steps
+
+
+def worth_taking(steps: list[Step], loss_today: float | None, least_saving: float) -> list[Step]:
+    """Those before the first that saves less from a sound configuration. `loss_today` is None if today's is not one."""
+    before = loss_today
+    for number, step in enumerate(steps):
+        if before is not None and not before - step.loss >= least_saving:
+            return steps[:number]
+        before = step.loss if step.score.is_feasible else None
     return steps

@@ -8,7 +8,7 @@ import numpy as np
 from supplynet.instances.errors import InputError
 from supplynet.instances.power.case import NEGLIGIBLE_KW, ROUNDING, NoConvergenceError, Operation
 from supplynet.instances.power.figures import figures_of
-from supplynet.instances.power.grid import Grid
+from supplynet.instances.power.grid import Grid, SwitchId, in_order, switch_numbers
 from supplynet.instances.switching.figures import switching_figures
 from supplynet.instances.switching.problem import SwitchingProblem
 from supplynet.instances.topology import components, loops_between_nodes
@@ -17,7 +17,7 @@ from supplynet.results.checks import NEARLY_EQUAL, Check, close, entry
 from supplynet.results.figures import Leeway, figures_check
 from supplynet.results.power_checks import SAME_POWER_FLOW, same_loss_check
 from supplynet.results.trust import Trust, tried_by, trust_in_bound
-from supplynet.switching.record import SwitchingRecord
+from supplynet.switching.record import SwitchingRecord, ids_to_close, ids_to_open
 
 _OPTIMAL_GAP = 1e-4  # stated here apart from the solver's own
 _SAME_IN_A_STEP = Leeway(1e-4, NEGLIGIBLE_KW)  # whose figures are from the search's own power flow
@@ -32,7 +32,7 @@ class Verdict(NamedTuple):
     operation: Operation | None
 
 
-def judge(problem: SwitchingProblem, changed: Collection[int]) -> Verdict:
+def judge(problem: SwitchingProblem, changed: Collection[SwitchId]) -> Verdict:
     if not changed:
         return Verdict(problem.grid, problem.today)
     switched = problem.case.reread(problem.case.switched_content(changed))
@@ -82,11 +82,8 @@ def _switches_check(result: SwitchingRecord, problem: SwitchingProblem, grid: Gr
     after = set(grid.open_switches)
     changed = today ^ after
     request = problem.request
-    as_reported = (sorted(after), sorted(after - today), sorted(today - after)) == (
-        result.open,
-        result.to_open,
-        result.to_close,
-    )
+    true = (switch_numbers(after), in_order(after - today), in_order(today - after))
+    as_reported = true == (result.open, ids_to_open(result), ids_to_close(result))
     are_allowed = changed.issubset(problem.switchable)
     are_few = request.max_changes is None or len(changed) <= request.max_changes
     return entry("switches", as_reported and are_allowed and are_few, changed=len(changed))
@@ -95,7 +92,7 @@ def _switches_check(result: SwitchingRecord, problem: SwitchingProblem, grid: Gr
 def _steps_check(result: SwitchingRecord) -> Check:
     """Together the steps make the changes, and they touch no switch twice."""
     closed, opened = (sorted(str(switch) for step in result.steps for switch in step[key]) for key in ("close", "open"))
-    agrees = (closed, opened) == (sorted(map(str, result.to_close)), sorted(map(str, result.to_open)))
+    agrees = (closed, opened) == (sorted(map(str, ids_to_close(result))), sorted(map(str, ids_to_open(result))))
     return entry("steps", agrees, steps=len(result.steps))
 
 
@@ -103,7 +100,7 @@ def _step_flows_check(result: SwitchingRecord, problem: SwitchingProblem) -> Che
     """The feeder is radial after each of the first steps, and has the figures that are stated for it."""
     work = max(len(problem.grid.buses.ids), _BUSES_OF_OVERHEAD) * len(problem.scenarios.weights)
     steps = result.steps[: _STEPS_WORK // work]
-    changed: set[int] = set()
+    changed: set[SwitchId] = set()
     stored = []
     true = []
     for step in steps:
@@ -138,8 +135,8 @@ def check_switching(result: SwitchingRecord) -> list[Check]:
     """From the stored file alone."""
     from supplynet.instances.switching.posing import operation_today, read_case  # only this needs the power extra
 
-    case = read_case(result.source, result.source.name)
-    changed = {*result.to_open, *result.to_close}
+    case = read_case(result.source, result.source.name, result.request.switch_lines)
+    changed = {*ids_to_open(result), *ids_to_close(result)}
     fits = result.request.demands is None or result.request.demands.shape[1] == len(case.grid.buses.ids)
     if not (fits and changed.issubset(switch.id for switch in case.grid.switches)):
         raise InputError(

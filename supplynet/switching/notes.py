@@ -124,7 +124,7 @@ def _notes_on_switches(problem: SwitchingProblem) -> Iterator[str]:
         among_them = f", with {unused:,} out of service" if unused else ""
         yield (
             f"Lines without a switch stay as they are: {int(has_none.sum()):,} of {int(branches.is_line.sum()):,}"
-            f"{among_them}. Give a line a switch if it may change."
+            f"{among_them}. With --switch-lines they may change too."
         )
 
 

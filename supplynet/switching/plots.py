@@ -10,12 +10,13 @@ from matplotlib.lines import Line2D
 
 from supplynet.instances.arrays import Floats
 from supplynet.instances.files import PathLike
+from supplynet.instances.power.grid import SwitchId
 from supplynet.output.canvas import GREY, INK, KEPT, LOOP, SOURCE, canvas, require_target, title_name
 from supplynet.output.layout import Sketch, positions
 from supplynet.output.network import add_lines, frame, number_points, panel_height, segments
 from supplynet.output.power import change_in_words, power_in_words
 from supplynet.output.text import printable
-from supplynet.switching.record import SwitchingRecord
+from supplynet.switching.record import SwitchingRecord, ids_to_close, ids_to_open
 
 _PANEL_WIDTH = 5.6  # inches
 _NUMBERED_STEPS = 20
@@ -48,7 +49,7 @@ class _Picture:
     def _of_buses(self, key: str) -> Floats:
         return np.array([bus[key] for bus in self.result.buses], dtype=float)
 
-    def _places(self, ids: list[int]) -> Floats:
+    def _places(self, ids: list[SwitchId]) -> Floats:
         places = np.zeros((len(ids), 2))
         for place, switch in zip(places, map(self.switches.__getitem__, ids), strict=True):
             branch = self.result.branches[switch["branch"]]
@@ -75,12 +76,13 @@ class _Picture:
             for name, point in zip(self._row, self.points, strict=True):
                 ax.annotate(printable(name), point, (5, 5), textcoords="offset points", fontsize=7, color=GREY)
         self._mark(ax, "substation", self.substations, 9)
-        staying = sorted(set(result.open) - set(result.to_open))
+        changing = {*ids_to_open(result), *ids_to_close(result)}
+        staying = [known_as for known_as in self.switches if known_as not in changing]
         self._mark(ax, "stays open", self._places(staying), 0.8 * self.mark_size)
         if is_today:
-            self._mark(ax, "to close", self._places(result.to_close), 0.8 * self.mark_size)
+            self._mark(ax, "to close", self._places(ids_to_close(result)), 0.8 * self.mark_size)
         else:
-            self._mark(ax, "to open", self._places(result.to_open), self.mark_size)
+            self._mark(ax, "to open", self._places(ids_to_open(result)), self.mark_size)
         if len(result.steps) <= _NUMBERED_STEPS:
             key = "close" if is_today else "open"
             numbered = [(number, switch) for number, step in enumerate(result.steps, 1) for switch in step[key]]

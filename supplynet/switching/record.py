@@ -1,7 +1,7 @@
 """A choice of open switches with its verdict, and its JSON format, which holds the case's file and so stands alone."""
 
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -11,11 +11,15 @@ from supplynet.instances.files import SourceFile
 from supplynet.instances.inputs import Inputs, inputs_of
 from supplynet.instances.options import stored_fields
 from supplynet.instances.power.figures import figures_in
+from supplynet.instances.power.grid import SwitchId, line_id
 from supplynet.instances.switching.request import REMEDY, SwitchingRequest, whole_numbers
 from supplynet.results.interface import AnyResult
 from supplynet.results.storing import Record, StoredFile, source_record
 
 KIND = "reconfiguration"
+_ALWAYS_STORED = ("switchable", "max_changes", "min_voltage", "demands", "weights")  # of the request
+_OF_LINES = ("lines_to_open", "lines_to_close")
+_STATES = ("open", "to_open", "to_close", *_OF_LINES)
 _S = TypeVar("_S", bound="SwitchingRecord")
 
 
@@ -50,6 +54,9 @@ class SwitchingRecord(AnyResult):
     notes: tuple[str, ...] = ()
     inputs: Inputs = ()
     seconds: float | None = None
+    lines_to_open: list[int] = field(default_factory=list)
+    lines_to_close: list[int] = field(default_factory=list)
+    network: Any = None  # a copy of the user's own, if the case came from no file
 
     def __repr__(self) -> str:
         return f"<Reconfiguration {self.source.name!r}: {self.status}, loss_kw={self.loss_kw:.7g}>"
@@ -59,13 +66,26 @@ class SwitchingRecord(AnyResult):
         return self.loss_kw
 
     def _stored(self) -> Record:
-        request = {name: np.asarray(value).tolist() for name, value in self.request._asdict().items()}
-        fields = self._fields_except(("source", "request", "inputs"))
+        request = {
+            name: np.asarray(value, dtype=object).tolist()
+            for name, value in self.request._asdict().items()
+            if name in _ALWAYS_STORED or value is not SwitchingRequest._field_defaults[name]
+        }
+        without_lines = () if self.request.switch_lines else _OF_LINES
+        fields = self._fields_except(("source", "request", "inputs", "network", *without_lines))
         return {"kind": KIND, **fields, "request": request, "case": source_record(self.source)}
 
 
+def ids_to_open(result: SwitchingRecord) -> list[SwitchId]:
+    return [*result.to_open, *map(line_id, result.lines_to_open)]
+
+
+def ids_to_close(result: SwitchingRecord) -> list[SwitchId]:
+    return [*result.to_close, *map(line_id, result.lines_to_close)]
+
+
 def _read_request(file: StoredFile, buses: int) -> SwitchingRequest:
-    stored = file.record("request", SwitchingRequest._fields)
+    stored = file.record("request", _ALWAYS_STORED)
     place = f"{file.origin}: request"
     given = {name: value for name, value in stored.items() if value is not None}
     request = SwitchingRequest(**stored_fields(SwitchingRequest, given, place))
@@ -83,9 +103,7 @@ def read_switching(file: StoredFile, kind: type[_S]) -> _S:
     """A reconfiguration's file, as a record of this class."""
     file.require_kind(KIND, "a reconfiguration", "reconfigure CASE --out result.json")
     file.require("status", "open", "to_open", "to_close", "loss_kw", "loss_kw_today", "min_voltage", "request", "case")
-    states = {
-        name: whole_numbers(file.data[name], f"{file.origin}: {name}") for name in ("open", "to_open", "to_close")
-    }
+    states = {name: whole_numbers(file.data.get(name, []), f"{file.origin}: {name}") for name in _STATES}
     buses = file.records("buses", ("id", "x", "y", "voltage", "voltage_today"))
     branches = file.records("branches", ("name", "from", "to", "closed", "closed_today"))
     switches = file.records("switches", ("id", "name", "branch", "place"))
@@ -100,6 +118,8 @@ def read_switching(file: StoredFile, kind: type[_S]) -> _S:
         open=states["open"],
         to_open=states["to_open"],
         to_close=states["to_close"],
+        lines_to_open=states["lines_to_open"],
+        lines_to_close=states["lines_to_close"],
         loss_kw=file.number("loss_kw"),
         loss_kw_today=file.number("loss_kw_today"),
         min_voltage=file.number("min_voltage"),

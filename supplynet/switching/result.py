@@ -1,7 +1,7 @@
 """`Reconfiguration`: a result that can print, save and draw itself."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from supplynet.instances.files import PathLike
 from supplynet.results.checks import Check
@@ -10,7 +10,7 @@ from supplynet.results.trust import Trust
 from supplynet.switching.checks import check_switching, switching_trust
 from supplynet.switching.record import SwitchingRecord, read_switching
 from supplynet.switching.summary import describe_switching, switching_summary
-from supplynet.switching.writers import save_switched_case, save_switching
+from supplynet.switching.writers import save_switched_case, save_switching, switched_network
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,6 +27,9 @@ class Reconfiguration(SwitchingRecord):
     open, to_open, to_close : list of int
         All switches that are open afterwards, and those that change. A MATPOWER branch is named by its row, counted
         from 1, and a pandapower switch by its index.
+    lines_to_open, lines_to_close : list of int
+        With `switch_lines`, the indices of the lines that go out of service, and into it. The steps name them like
+        "line:2".
     steps : tuple of dict
         The changes in order. Each step has the switches to `close`, those then to `open`, and the `loss_kw` and
         `min_voltage` after it, and says whether it `meets_limits`.
@@ -56,7 +59,7 @@ class Reconfiguration(SwitchingRecord):
         Whether all of them passed.
     starts, seed, versions, interrupted, notes, seconds
         The record of the run, as in a `Result`.
-    source, request, inputs
+    source, request, inputs, network
         These are internal.
 
     Examples
@@ -96,6 +99,22 @@ class Reconfiguration(SwitchingRecord):
             If the file has another suffix, cannot be written, or is one of the inputs.
         """
         save_switched_case(self, path)
+
+    def switched(self) -> Any:
+        """A copy of the pandapower network, with the new states of its switches and lines.
+
+        Returns
+        -------
+        pandapower.pandapowerNet
+            If `reconfigure` was given a network, all else is as it was there, and so are the results of its last power
+            flow. From a file come only the tables of plain values, without geodata; `save_case` keeps the rest.
+
+        Raises
+        ------
+        InputError
+            If the case is a MATPOWER case.
+        """
+        return switched_network(self)
 
     def plot(self, path: PathLike | None = None, *, ax: "Axes | None" = None) -> None:
         """Draw the voltages and the open switches, today and after switching.

@@ -1,6 +1,9 @@
 """`reconfigure`: from a feeder's file to the switches that should be open."""
 
+import copy
+import dataclasses
 from concurrent.futures import Executor
+from typing import Any
 
 from supplynet.formulations.switching.arrangements import Arrangements
 from supplynet.formulations.switching.linking import Linking
@@ -10,7 +13,7 @@ from supplynet.instances.options import from_arguments, takes
 from supplynet.instances.readers.id_lists import IdList
 from supplynet.instances.readers.options import Reading
 from supplynet.instances.reading_options import TextOptions
-from supplynet.instances.switching.posing import switching_problem
+from supplynet.instances.switching.posing import is_pandapower_network, switching_problem
 from supplynet.instances.switching.request import BoundOptions, SwitchingRequest
 from supplynet.results.interface import with_seconds
 from supplynet.runs.options import WorkOptions
@@ -26,12 +29,14 @@ from supplynet.switching.result import Reconfiguration
 @with_seconds
 @takes(SwitchingRequest, BoundOptions, WorkOptions, TextOptions)
 def reconfigure(
-    path: PathLike,
+    path: PathLike | Any,
     *,
     switchable: IdList | None = None,
     max_changes: int | None = None,
     min_voltage: float | str | None = None,
     scenarios: PathLike | None = None,
+    switch_lines: bool = False,
+    min_saving: float | str | None = None,
     certify: bool = False,
     starts: int | None = None,
     seed: int = 0,
@@ -49,8 +54,8 @@ def reconfigure(
 
     Parameters
     ----------
-    path : str or Path
-        A MATPOWER case (.m or .mat), or a pandapower network (.json).
+    path : str, Path or pandapower.pandapowerNet
+        A MATPOWER case (.m or .mat), or a pandapower network, as it is or as a .json file. It is not changed.
     {SwitchingRequest}
     {BoundOptions}
     starts, seed, time_limit, workers, executor, progress
@@ -92,4 +97,5 @@ def reconfigure(
     is_small = len(feeder.switches) * len(feeder.weights) <= SMALL_EDGES
     with request.running(SWITCHING_LOADERS, lambda loss: loss * feeder.base_kw, not certify, is_small) as options:
         runs = run_each([linking.feeder for linking in linkings], options, certify, problem.seconds_to_judge)
-        return despite_interrupt(reconfiguration_of, problem, linkings, runs, arrangements.are_all)
+        found = despite_interrupt(reconfiguration_of, problem, linkings, runs, arrangements.are_all)
+    return dataclasses.replace(found, network=copy.deepcopy(path)) if is_pandapower_network(path) else found

@@ -15,7 +15,7 @@ from supplynet.output.text import (
     with_notes,
 )
 from supplynet.results.storing import Record
-from supplynet.switching.record import SwitchingRecord
+from supplynet.switching.record import SwitchingRecord, ids_to_close, ids_to_open
 
 _MEANING = {
     "optimal": "optimal (proved)",
@@ -47,6 +47,8 @@ def describe_switching(result: SwitchingRecord) -> str:
         parts.append(f"at most {counted(request.max_changes, 'change')}")
     if request.min_voltage is not None:
         parts.append(f"at least {request.min_voltage:g} pu")
+    if request.min_saving is not None:
+        parts.append(f"steps that save at least {request.min_saving:g} kW")
     return f"{printable(result.source.name)}: {', '.join(parts)}"
 
 
@@ -89,7 +91,7 @@ def _step_row(step: Record, like: float) -> tuple[str, ...]:
 def _steps_lines(result: SwitchingRecord) -> list[str]:
     if not result.steps:
         return labelled({"switching": "none; keep today's configuration"}, 13)
-    changes = counted(len(result.to_open) + len(result.to_close), "change")
+    changes = counted(len(ids_to_open(result)) + len(ids_to_close(result)), "change")
     rows = [_step_row(step, result.loss_kw_today) for step in named_steps(result)[:_MOST_STEPS]]
     lines = labelled({"switching": f"{changes}; the feeder is radial after each step"}, 13)
     lines += indented(table(("", "close", "then open", "losses", "least voltage"), rows))

@@ -11,7 +11,7 @@ from supplynet.instances.arrays import Floats, Ints
 from supplynet.instances.errors import InputError, import_extra
 from supplynet.instances.files import SourceFile
 from supplynet.instances.power.case import MOST_ITERATIONS, NoConvergenceError, PowerCase, PowerFlow
-from supplynet.instances.power.grid import Branches, Buses, Complexes, Grid, Place, Switch
+from supplynet.instances.power.grid import Branches, Buses, Complexes, Grid, Place, Switch, SwitchId, switch_numbers
 from supplynet.instances.readers.matpower.instance import read_case_tables, source_buses
 from supplynet.instances.readers.matpower.rewriting import Cell, rewritten
 from supplynet.instances.readers.matpower.tables import USED_FOR_AC, BusType, Table, column_names, notes_on_columns
@@ -36,8 +36,8 @@ class MatpowerCase(PowerCase):
     library = "PYPOWER"
     numbering = "A branch is named by its row, counted from 1."
 
-    def __init__(self, source: SourceFile, origin: str) -> None:
-        super().__init__(source, origin)
+    def __init__(self, source: SourceFile, origin: str, switch_lines: bool = False) -> None:
+        super().__init__(source, origin, switch_lines)
         begun = time.time()
         self.tables, base_mva = read_case_tables(source, origin, self.notes, USED_FOR_AC)
         if base_mva is None or not 0 < base_mva < math.inf:
@@ -143,10 +143,10 @@ class MatpowerCase(PowerCase):
         is_closed = (self._branch["BR_STATUS"] > 0).tolist()
         return tuple(Switch(b + 1, name, b, Place.WHOLE, is_closed[b]) for b, name in enumerate(branches.names))
 
-    def switched_content(self, changed: Collection[int]) -> bytes:
+    def switched_content(self, changed: Collection[SwitchId]) -> bytes:
         branches = len(self.tables["branch"].places)
         cells = {}
-        for row in (number - 1 for number in changed):
+        for row in (number - 1 for number in switch_numbers(changed)):
             cell = Cell("branch", row, "BR_STATUS") if row < branches else Cell("switch", row - branches, "STATE")
             cells[cell] = int(not self.grid.switches[row].closed)
         return rewritten(self.source, self.origin, cells)

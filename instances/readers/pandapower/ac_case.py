@@ -12,7 +12,7 @@ from supplynet.instances.arrays import Floats
 from supplynet.instances.errors import InputError, import_extra
 from supplynet.instances.files import SourceFile
 from supplynet.instances.power.case import MOST_ITERATIONS, NoConvergenceError, PowerCase, PowerFlow
-from supplynet.instances.power.grid import Complexes
+from supplynet.instances.power.grid import Complexes, SwitchId, line_numbers, switch_numbers
 from supplynet.instances.readers.pandapower.grid import (
     WINDINGS,
     GridReader,
@@ -20,11 +20,13 @@ from supplynet.instances.readers.pandapower.grid import (
     rates_transformers_by_power,
 )
 from supplynet.instances.readers.pandapower.network_file import NetworkFile
-from supplynet.instances.readers.pandapower.options import left_out_of, notes_on_options
+from supplynet.instances.readers.pandapower.options import Net, left_out_of, notes_on_options
 from supplynet.instances.readers.pandapower.unused import notes_on_unused
 
 _UNMODELLED = ("xward", "dcline", "svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar")
 _WITH_LOSSES = ("res_line", "res_trafo", "res_trafo3w", "res_impedance")
+_BY_LINES = "A line is named by its index in net.line."
+_BY_SWITCHES = "A switch is named by its index in net.switch. With --switch-lines, a line without one is like line:2."
 
 
 class PandapowerCase(PowerCase):
@@ -32,8 +34,8 @@ class PandapowerCase(PowerCase):
 
     library = "pandapower"
 
-    def __init__(self, source: SourceFile, origin: str) -> None:
-        super().__init__(source, origin)
+    def __init__(self, source: SourceFile, origin: str, switch_lines: bool = False) -> None:
+        super().__init__(source, origin, switch_lines)
         self._file = NetworkFile(source, origin, self.notes)
         self._pandapower = import_extra("pandapower", "power", f"{origin}: reading a pandapower network")
         begun = time.time()
@@ -42,12 +44,11 @@ class PandapowerCase(PowerCase):
             self._require_modelled()
             with contextlib.suppress(NoConvergenceError):  # the scenarios may yet converge
                 self._run()
-            self.grid = GridReader(self._net, self._file, origin).grid()
+            self.grid = GridReader(self._net, self._file, origin).grid(switch_lines)
             self.left_out += left_out_of(self._net, self.grid)
         self.seconds_to_read = time.time() - begun
         self._extra_loads = None
-        self._state = ("line", "in_service") if self._net.switch.empty else ("switch", "closed")
-        self.numbering = f"A {self._state[0]} is named by its index in net.{self._state[0]}."
+        self.numbering = _BY_LINES if self._net.switch.empty else _BY_SWITCHES
         if controllers := len(self._file.column("controller", "object")):
             self.notes.append(f"Controllers ({controllers:,}) are not run, so taps and set points stay as they are.")
         self.notes += notes_on_unused(self._file, self._net.user_pf_options, origin)
@@ -137,5 +138,21 @@ class PandapowerCase(PowerCase):
             loss += (net.res_switch.p_from_mw + net.res_switch.p_to_mw)[has_impedance].sum()
         return PowerFlow(voltage, loading, float(loss), supply)
 
-    def switched_content(self, changed: Collection[int]) -> bytes:
-        return self._file.with_opposite(*self._state, set(changed))
+    def switched_content(self, changed: Collection[SwitchId]) -> bytes:
+        if self._net.switch.empty:
+            return self._file.with_opposite({("line", "in_service"): switch_numbers(changed)})
+        rows = {("switch", "closed"): switch_numbers(changed), ("line", "in_service"): line_numbers(changed)}
+        return self._file.with_opposite(rows)
+
+    def network(self) -> Net:
+        """A new copy of the file's tables of plain values."""
+        with self._in_pandapower():
+            return self._pandapower.from_json_string(self._file.plain_text(), convert=True)
+
+    def set_states(self, net: Net, opened: Collection[SwitchId], closed: Collection[SwitchId]) -> None:
+        """In a network with this case's tables. Each column keeps its type."""
+        numbered = ("line", "in_service") if self._net.switch.empty else ("switch", "closed")
+        for ids, state in ((opened, False), (closed, True)):
+            for (table, column), rows in ((numbered, switch_numbers(ids)), (("line", "in_service"), line_numbers(ids))):
+                states = net[table][column]
+                net[table][column] = states.astype(bool).mask(states.index.isin(rows), state).astype(states.dtype)

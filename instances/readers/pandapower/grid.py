@@ -9,7 +9,7 @@ import numpy as np
 
 from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.instances.errors import InputError
-from supplynet.instances.power.grid import Branches, Buses, Complexes, Grid, Place, Switch
+from supplynet.instances.power.grid import Branches, Buses, Complexes, Grid, Place, Switch, line_id
 from supplynet.instances.readers.pandapower.network_file import NetworkFile
 from supplynet.instances.readers.pandapower.options import Net, in_service
 
@@ -79,7 +79,7 @@ def _parts(net: Net) -> Iterator[_Part]:
     def part(table: str, tail_rating: Any, head_rating: Any, buses: list[str], detail: str = "") -> _Part:
         rows = net[table]
         names = [_named(_NOUNS[table], index, name) + detail for index, name in rows.name.items()]
-        is_available = rows.in_service.to_numpy(bool) | (table == "line" and net.switch.empty)
+        is_available = rows.in_service.to_numpy(bool).copy()
         for column in buses:
             is_available &= net.bus.in_service.loc[rows[column]].to_numpy(bool)
         ratings = (np.nan_to_num(np.asarray(mva, float) * allowed_loading(rows)) for mva in (tail_rating, head_rating))
@@ -230,9 +230,14 @@ class GridReader:
         )
 
     def _lines_as_switches(self, branches: Branches) -> Iterator[Switch]:
+        """Those that have no switch."""
+        switches = self._net.switch
+        with_switch = set(switches.element[switches.et == "l"])
         for b, line in enumerate(self._net.line.itertuples()):
-            name = f"{branches.names[b]} ({line.from_bus}-{line.to_bus})"
-            yield Switch(int(line.Index), name, b, Place.WHOLE, bool(line.in_service))
+            if line.Index not in with_switch:
+                name = f"{branches.names[b]} ({line.from_bus}-{line.to_bus})"
+                known_as = int(line.Index) if switches.empty else line_id(int(line.Index))
+                yield Switch(known_as, name, b, Place.WHOLE, bool(line.in_service))
 
     def _switches(self, branches: Branches) -> Iterator[Switch]:
         elements = self._elements()
@@ -257,7 +262,8 @@ class GridReader:
             name += f" ({_NOUNS[str(element[0])]} {switch.element} at bus {switch.bus})"
             yield Switch(int(switch.Index), name, *ends[element, bus], bool(switch.closed))
 
-    def grid(self) -> Grid:
+    def grid(self, switch_lines: bool) -> Grid:
         branches = self._branches()
-        switches = self._lines_as_switches(branches) if self._net.switch.empty else self._switches(branches)
-        return Grid(float(self._net.sn_mva), self._buses(), branches, tuple(switches))
+        lines = list(self._lines_as_switches(branches)) if switch_lines or self._net.switch.empty else []
+        branches.in_service[[line.branch for line in lines]] = True
+        return Grid(float(self._net.sn_mva), self._buses(), branches, (*self._switches(branches), *lines))

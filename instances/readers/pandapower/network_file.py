@@ -6,7 +6,7 @@ values, so controllers and other objects are never made.
 
 import json
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from supplynet.instances import strict_json
@@ -116,18 +116,23 @@ class NetworkFile:
         place = found["columns"].index(column)
         return {index: row[place] for index, row in zip(found["index"], found["data"], strict=False)}
 
-    def with_opposite(self, table: str, column: str, rows: Collection[int]) -> bytes:
-        """The file with the opposite state in one column of the rows with these indices."""
-        if not rows:
+    def with_opposite(self, rows: Mapping[tuple[str, str], Collection[int]]) -> bytes:
+        """The file with the opposite states. For a table and its column, `rows` has the indices of those to change."""
+        if not any(rows.values()):
             return self._source.content
-        found = self.tables[table]
-        place = found["columns"].index(column)
-        cells = {(row, place) for row, index in enumerate(found["index"]) if index in rows}
         codec = codec_of(self._source.content)
         text = self._source.content.decode(codec)
-        start, end = self._span_of(table, text)
-        changed = with_opposite_states(text[start:end], cells, f"{self._origin}: {table}.{column}")
-        return (text[:start] + changed + text[end:]).encode(codec)
+        for (table, column), indices in rows.items():
+            if not indices:
+                continue
+            found = self.tables[table]
+            wanted = set(indices)
+            place = found["columns"].index(column)
+            cells = {(row, place) for row, index in enumerate(found["index"]) if index in wanted}
+            start, end = self._span_of(table, text)
+            changed = with_opposite_states(text[start:end], cells, f"{self._origin}: {table}.{column}")
+            text = text[:start] + changed + text[end:]
+        return text.encode(codec)
 
     def _span_of(self, table: str, text: str) -> tuple[int, int]:
         """Where the text of a table stands in that of the file."""

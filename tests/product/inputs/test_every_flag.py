@@ -68,6 +68,8 @@ VALUES = {
     "--switchable": "1,2",
     "--max-changes": "2",
     "--min-voltage": "0.8",
+    "--min-saving": "2",
+    "--switch-lines": "",
 }
 NETWORKS = {  # and a consumer of each
     "five-node": "2",

@@ -257,3 +257,50 @@ def test_a_line_between_two_substations_is_opened_though_there_is_no_other_bus(t
     case = case.replace(load=case.load[:2], capacitor=np.zeros(2), ends=np.array([[0, 1]]))
     found = supplynet.reconfigure(case.write(tmp_path / "c.m"), **QUICK)
     assert (found.status, found.to_open, found.loss_kw) == ("optimal", [1], 0)
+
+
+def test_the_slack_generators_set_point_is_no_part_of_the_supply(tmp_path):
+    case = random_case(4)
+    text = case.write(tmp_path / "c.m").read_text()
+    head, rows = text.split("mpc.gen = [")
+    bus, _, rest = rows.split(maxsplit=2)
+    (tmp_path / "c.m").write_text(f"{head}mpc.gen = [{bus} 4 {rest}")
+    (tmp_path / "day.csv").write_text("time,1,2,3,4,5,6,7,8,9\nnoon,0" + ",0.25" * 8)
+    found = supplynet.reconfigure(tmp_path / "c.m", scenarios=tmp_path / "day.csv", **QUICK)
+    assert found.substations[0]["supply_kw"] == pytest.approx(2000 + found.loss_kw)
+
+
+@pytest.mark.parametrize("tiny", [1e-300, 1e-12, 6e-10, 9e-8, 1.1e-7, 4e-7])
+def test_a_tiny_impedance_does_not_stop_the_power_flow(tmp_path, tiny):
+    case = random_case(4)
+    case.impedance[0] = 1e-5j
+    least = case.least_loss()
+    case.impedance[0] = 1j * tiny
+    assert supplynet.reconfigure(case.write(tmp_path / "c.m"), **QUICK).loss_kw == pytest.approx(least, rel=1e-4)
+
+
+def test_steps_that_save_too_little_are_left_out(tmp_path):
+    whole = supplynet.reconfigure(FEEDER, **QUICK)
+    first, second = -np.diff([whole.loss_kw_today, *(step["loss_kw"] for step in whole.steps)])
+    assert first > second
+    for least, count in ((0.99 * second, 2), (f"{1010 * second} W", 1), (1.01 * first, 0)):
+        found = supplynet.reconfigure(FEEDER, min_saving=least, **QUICK)
+        found.save(tmp_path / "r.json")
+        assert found.steps == whole.steps[:count]
+        assert ("--min-saving leaves out" in found.summary()) == (count < 2)
+        assert all(check["passed"] for check in supplynet.check(supplynet.load_reconfiguration(tmp_path / "r.json")))
+
+
+def test_a_step_that_a_limit_needs_is_taken_whatever_it_saves():
+    whole = supplynet.reconfigure(FEEDER, **QUICK)
+    needed = whole.steps[0]["min_voltage"] - 1e-6
+    assert needed > whole.before["min_voltage"]
+    found = supplynet.reconfigure(FEEDER, min_saving=1e6, min_voltage=needed, **QUICK)
+    assert (len(found.steps), found.passed) == (1, True)
+
+
+def test_only_a_pandapower_network_can_be_returned_or_given():
+    with pytest.raises(supplynet.InputError, match="save_case"):
+        supplynet.reconfigure(FEEDER, **QUICK).switched()
+    with pytest.raises(supplynet.InputError, match="got a dict"):
+        supplynet.reconfigure({"bus": []})
