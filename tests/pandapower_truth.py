@@ -106,13 +106,14 @@ def _has_sound_layout(net, today):
 
 
 def figures(net):
-    """The loss in kW, and by how much each limit is exceeded. The loss is what is fed in and not drawn."""
+    """The loss in kW, and by how much each limit is exceeded."""
     pp.runpp(net, numba=False, max_iteration=30)
-    fed = net.res_ext_grid.p_mw.sum() + net.res_gen.p_mw.sum() + net.res_sgen.p_mw.sum()
+    in_couplers = (net.res_switch.p_from_mw + net.res_switch.p_to_mw)[net.switch.z_ohm > 0].sum()
+    loss = net.res_line.pl_mw.sum() + net.res_trafo.pl_mw.sum() + in_couplers
     voltage = net.res_bus.vm_pu
     loadings = np.concatenate([net.res_line.loading_percent, net.res_trafo.loading_percent])
     excess = np.concatenate([net.bus.min_vm_pu - voltage, voltage - net.bus.max_vm_pu, loadings / 100 - 1])
-    return 1000 * (fed - net.res_load.p_mw.sum()), np.nan_to_num(excess, nan=-1.0)
+    return 1000 * loss, np.nan_to_num(excess, nan=-1.0)
 
 
 def least_loss(given):

@@ -120,4 +120,6 @@ def exchanges_of(feeder: Feeder, flow: Flow, network: Network) -> Exchanges:
     closes = ties[tie[can_open]]
     opens = opens[can_open]
     for_closing = np.where(feeder.closed_today, -feeder.operations, feeder.operations)
-    return Exchanges(closes, opens, change[can_open], for_closing[closes] - for_closing[opens])
+    iron_loss = (feeder.links.tail_shunt + feeder.links.head_shunt).real  # at 1 per unit, which no current predicts
+    loss_change = change[can_open] + iron_loss[closes] - iron_loss[opens]
+    return Exchanges(closes, opens, loss_change, for_closing[closes] - for_closing[opens])

@@ -63,7 +63,7 @@ def best_of_ring(pp):
     return loss_of(pp, net)
 
 
-@pytest.mark.parametrize("seed", [0, 1, 3, 7, 9, 11, 13])
+@pytest.mark.parametrize("seed", [0, 1, 3, 7, 9, 11, 13, 117])
 def test_a_random_network_gets_the_least_loss_of_all_its_states(pp, seed):
     from pandapower_truth import figures, least_loss, random_network
 
