@@ -86,7 +86,7 @@ class Arrangements:
         at_side = defaultdict(list)
         for switch in self._grid.switches:
             at_side[switch.branch, switch.place].append(switch)
-        draws = branches.in_service & (branches.transformer >= 0) & (branches.tail_shunt != 0)
+        draws = branches.in_service & (branches.transformer >= 0) & (branches.tail_shunt + branches.head_shunt != 0)
         for number in np.unique(branches.transformer[draws]).tolist():
             windings = branches.transformer == number
             live_sides = [

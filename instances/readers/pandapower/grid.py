@@ -148,6 +148,12 @@ class GridReader:
             position[:, 0] *= np.cos(np.radians(np.nanmean(position[:, 1])))
         return position
 
+    def _shunts(self) -> Complexes:
+        from pandapower.pypower import idx_bus as column
+
+        bus = self._model["bus"][self._rows]
+        return (bus[:, column.GS] + 1j * bus[:, column.BS]) / self._net.sn_mva
+
     def _buses(self) -> Buses:
         from pandapower.pypower import idx_bus as column
 
@@ -177,7 +183,7 @@ class GridReader:
             current_share=bus[:, column.CID_P] + 1j * bus[:, column.CID_Q],
             impedance_share=bus[:, column.CZD_P] + 1j * bus[:, column.CZD_Q],
             generates=np.isin(np.arange(self._count), [*self._at(gen.bus), *self._at(small.bus)]),
-            shunt=(bus[:, column.GS] + 1j * bus[:, column.BS]) / net.sn_mva,
+            shunt=self._with_star_points(self._shunts()[: len(net.bus)], 0j),
             min_voltage=self._with_star_points(_column(net.bus, "min_vm_pu", 0.0), 0.0),
             max_voltage=self._with_star_points(np.where(most > 0, most, np.inf), np.inf),
             position=self._positions(),
@@ -202,6 +208,9 @@ class GridReader:
         tap = np.where(branch[:, column.TAP] == 0, 1.0, branch[:, column.TAP])
         at_tail = branch[:, column.BR_G] + 1j * branch[:, column.BR_B]
         at_head = at_tail + branch[:, column.BR_G_ASYM] + 1j * branch[:, column.BR_B_ASYM]
+        head = place[branch[:, column.T_BUS].astype(np.int64)]
+        # An iron loss at a star point is its transformer's, and only the winding of the high side has its head there.
+        in_core = np.where(head >= len(self._net.bus), self._shunts()[head], 0j)
 
         def then(of_branches: np.ndarray, of_couplers: Any) -> np.ndarray:
             return np.concatenate([of_branches, np.broadcast_to(of_couplers, len(couplers))])
@@ -215,7 +224,7 @@ class GridReader:
         return Branches(
             names=(*(name for part in self._parts for name in part.names), *(f"switch {i}" for i in couplers.index)),
             tail=then(place[branch[:, column.F_BUS].astype(np.int64)], self._at(couplers.bus)),
-            head=then(place[branch[:, column.T_BUS].astype(np.int64)], self._at(couplers.element)),
+            head=then(head, self._at(couplers.element)),
             in_service=then(of_parts("in_service"), True),
             is_line=then(np.array([element not in numbers for element in elements], dtype=bool), False),
             transformer=transformer,
@@ -223,7 +232,7 @@ class GridReader:
             shift=then(branch[:, column.SHIFT], 0.0),
             impedance=then(branch[:, column.BR_R] + 1j * branch[:, column.BR_X], self._coupler_impedance()),
             tail_shunt=then(at_tail / 2 / tap**2, 0j),
-            head_shunt=then(at_head / 2, 0j),
+            head_shunt=then(at_head / 2 + in_core, 0j),
             tail_rating=then(of_parts("tail_rating") / self._net.sn_mva, np.inf),
             head_rating=then(of_parts("head_rating") / self._net.sn_mva, np.inf),
             is_rated_by_power=(transformer >= 0) & rates_transformers_by_power(self._net),

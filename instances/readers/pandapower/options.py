@@ -60,6 +60,8 @@ def left_out_of(net: Net, grid: Grid) -> Iterator[str]:
         yield "the sharing of the slack (distributed_slack)"
     if options.get("tdpf"):
         yield "the heating of the lines (tdpf)"
+    if options.get("neglect_open_switch_branches") and options.get("trafo3w_losses") == "star" and len(net.trafo3w):
+        yield "the iron loss at a star point whose winding is dropped (trafo3w_losses)"
     if _has_shared_dependence(net, grid):
         yield "how pandapower treats a load that depends on its voltage, beside a bus coupler or a generator"
     if any(_is_unbalanced(net[name]) for name in ("asymmetric_load", "asymmetric_sgen")):

@@ -223,3 +223,21 @@ def test_a_stored_result_with_lines_and_a_least_saving_opens_whole(pp):
     assert stored.to_dict() == json.loads(path.read_text())
     assert (stored.lines_to_open, stored.lines_to_close) == ([2], [4])
     assert all(check["passed"] for check in supplynet.check(stored))
+
+
+@pytest.mark.parametrize("side", ["hv", "lv", "star"])
+def test_a_spare_transformer_of_three_windings_is_switched_off_wherever_its_iron_loss_is(pp, side):
+    net = pp.create_empty_network()
+    buses = pp.create_buses(net, 3, [110, 20, 10])
+    pp.create_ext_grid(net, 0)
+    for _ in range(2):
+        index = pp.create_transformer3w(net, *buses, "63/25/38 MVA 110/20/10 kV")
+        for bus in buses:
+            pp.create_switch(net, bus, index, "t3")
+    pp.create_loads(net, [1, 2], [3, 2])
+    pp.set_user_pf_options(net, trafo3w_losses=side)
+    found = supplynet.reconfigure(net, **QUICK)
+    net.trafo3w.drop(1, inplace=True)
+    net.switch.drop(net.switch.index, inplace=True)
+    assert (len(found.to_open), found.loss_kw) == (3, pytest.approx(loss_of(pp, net)))
+    assert not any("own power flow" in note for note in found.notes)
