@@ -33,6 +33,7 @@ def ring(pp, with_switches=True):
     for kind in ("25 MVA 110/20 kV", "40 MVA 110/20 kV"):
         pp.create_transformer(net, 100, 1, kind, tap_pos=-1)
     pp.create_transformer3w(net, 200, 7, tertiary, "63/25/38 MVA 110/20/10 kV")
+    net.trafo3w["shift_mv_degree"] = net.trafo.shift_degree[0]  # or the ties would be short circuits
     pp.create_load(net, tertiary, 3, 1)
     for bus, power in zip(range(2, 7), (1.5, 0.4, 2.5, 1.0, 2.0), strict=True):
         pp.create_load(net, bus, power, power / 3, const_z_p_percent=30 * (bus == 4), const_z_q_percent=50 * (bus == 4))
