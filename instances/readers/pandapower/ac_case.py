@@ -39,8 +39,8 @@ class PandapowerCase(PowerCase):
         self._file = NetworkFile(source, origin, self.notes)
         self._pandapower = import_extra("pandapower", "power", f"{origin}: reading a pandapower network")
         begun = time.time()
+        self._net = self.network()
         with self._in_pandapower():
-            self._net = self._pandapower.from_json_string(self._file.plain_text(), convert=True)
             self._require_modelled()
             with contextlib.suppress(NoConvergenceError):  # the scenarios may yet converge
                 self._run()
@@ -138,11 +138,14 @@ class PandapowerCase(PowerCase):
             loss += (net.res_switch.p_from_mw + net.res_switch.p_to_mw)[has_impedance].sum()
         return PowerFlow(voltage, loading, float(loss), supply)
 
-    def switched_content(self, changed: Collection[SwitchId]) -> bytes:
+    def _rows_of(self, ids: Collection[SwitchId]) -> dict[tuple[str, str], list[int]]:
+        """For each table and column that holds states, the indices of these switches."""
         if self._net.switch.empty:
-            return self._file.with_opposite({("line", "in_service"): switch_numbers(changed)})
-        rows = {("switch", "closed"): switch_numbers(changed), ("line", "in_service"): line_numbers(changed)}
-        return self._file.with_opposite(rows)
+            return {("line", "in_service"): switch_numbers(ids)}
+        return {("switch", "closed"): switch_numbers(ids), ("line", "in_service"): line_numbers(ids)}
+
+    def switched_content(self, changed: Collection[SwitchId]) -> bytes:
+        return self._file.with_opposite(self._rows_of(changed))
 
     def network(self) -> Net:
         """A new copy of the file's tables of plain values."""
@@ -151,8 +154,7 @@ class PandapowerCase(PowerCase):
 
     def set_states(self, net: Net, opened: Collection[SwitchId], closed: Collection[SwitchId]) -> None:
         """In a network with this case's tables. Each column keeps its type."""
-        numbered = ("line", "in_service") if self._net.switch.empty else ("switch", "closed")
         for ids, state in ((opened, False), (closed, True)):
-            for (table, column), rows in ((numbered, switch_numbers(ids)), (("line", "in_service"), line_numbers(ids))):
+            for (table, column), rows in self._rows_of(ids).items():
                 states = net[table][column]
                 net[table][column] = states.astype(bool).mask(states.index.isin(rows), state).astype(states.dtype)
