@@ -47,6 +47,8 @@ class Nodes(NamedTuple):
     current: Complexes
     admittance: Complexes
     held_voltage: Floats  # NaN where it is free
+    min_reactive: Floats  # of the generators that hold it. At a limit they give that much, and let the voltage go.
+    max_reactive: Floats
     min_voltage: Floats
     max_voltage: Floats
 
@@ -80,9 +82,7 @@ class Feeder:
     max_changes: float
     base_kw: float
     meshes: Meshes = NO_MESHES
-    idle_switches: tuple[
-        SwitchId, ...
-    ] = ()  # the ids of those that every configuration opens, to switch off transformers
+    idle_switches: tuple[SwitchId, ...] = ()  # that every configuration opens, to switch off transformers
 
     @functools.cached_property
     def operations(self) -> Ints:
@@ -122,6 +122,12 @@ class Feeder:
     def is_regulated(self) -> bool:
         """Whether a generator holds a voltage. Its current then depends strongly on the configuration."""
         return not np.isnan(self.nodes.held_voltage[: self.size]).all()
+
+    @functools.cached_property
+    def has_reactive_limits(self) -> bool:
+        nodes = self.nodes
+        is_limited = np.isfinite(nodes.min_reactive) | np.isfinite(nodes.max_reactive)
+        return bool((is_limited & ~np.isnan(nodes.held_voltage))[: self.size].any())
 
     def changes(self, closed: Flags) -> int:
         """How many switches this configuration changes."""

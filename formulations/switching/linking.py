@@ -180,17 +180,16 @@ class Linking:
             combine.at(total.T, node, values.T[supplied])
             return total
 
-        def part(share: np.ndarray) -> np.ndarray:
-            return demand.real * share.real + 1j * demand.imag * share.imag
-
-        current = part(buses.current_share)
-        impedance = part(buses.impedance_share)
+        power, current, impedance = buses.parts_of(demand)
+        is_held = ~np.isnan(buses.held_voltage)
         limits = self._problem.limits
         return Nodes(
-            power=over_buses(np.add, demand - current - impedance, 0.0),
+            power=over_buses(np.add, power, 0.0),
             current=over_buses(np.add, current, 0.0),
             admittance=over_buses(np.add, impedance.conj() + buses.shunt, 0.0),
             held_voltage=over_buses(np.fmax, buses.held_voltage, np.nan),
+            min_reactive=over_buses(np.add, np.where(is_held, buses.min_reactive, 0.0), 0.0),
+            max_reactive=over_buses(np.add, np.where(is_held, buses.max_reactive, 0.0), 0.0),
             min_voltage=over_buses(np.maximum, limits.min_voltage - ROUNDING, 0.0),
             max_voltage=over_buses(np.minimum, limits.max_voltage + ROUNDING, np.inf),
         )

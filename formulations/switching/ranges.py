@@ -31,6 +31,8 @@ def obstacle(feeder: Feeder) -> str | None:
         return "the supply is meshed, which the branch-flow model cannot hold"
     if feeder.nodes.current.any():
         return "a load draws a constant current, which the branch-flow model cannot hold"
+    if feeder.has_reactive_limits:
+        return "a generator's reactive power is limited, which the branch-flow model cannot hold"
     if (feeder.links.impedance.real < 0).any():
         return "a branch has a negative resistance"
     return None

@@ -1,9 +1,9 @@
 """The buses, branches and switches of a grid. Powers, impedances and voltages are per unit."""
 
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +27,8 @@ class Buses(NamedTuple):
     is_substation: Flags
     is_star_point: Flags  # inside a transformer with three windings; the user's file has no such bus
     held_voltage: Floats  # by a substation or a generator; NaN elsewhere
+    min_reactive: Floats  # that a generator can give to hold it; infinite where the power flow sets no limit
+    max_reactive: Floats
     angle: Floats  # in degrees, at which a substation is held
     rated_kv: Floats  # NaN where it is not known
     demand: Complexes  # loads less generation, apart from a substation's own, which is a result
@@ -37,6 +39,20 @@ class Buses(NamedTuple):
     min_voltage: Floats  # 0 where there is no limit
     max_voltage: Floats  # infinite where there is none
     position: Floats  # NaN where there is none
+
+    @property
+    def always_holds_voltage(self) -> Flags:
+        """The substations, and the generators whose reactive power has no limit."""
+        has_no_limit = np.isinf(self.min_reactive) & np.isinf(self.max_reactive)
+        return self.is_substation | (has_no_limit & ~np.isnan(self.held_voltage))
+
+    def parts_of(self, demand: Complexes) -> tuple[Complexes, Complexes, Complexes]:
+        """The parts of these demands that are a constant power, a constant current and a constant impedance."""
+        current, impedance = (
+            demand.real * share.real + 1j * demand.imag * share.imag
+            for share in (self.current_share, self.impedance_share)
+        )
+        return demand - current - impedance, current, impedance
 
 
 class Branches(NamedTuple):
@@ -113,20 +129,25 @@ class Grid:
     def open_switches(self) -> list[SwitchId]:
         return in_order([switch.id for switch in self.switches if not switch.closed])
 
-    def conducting(self, changed: Collection[SwitchId] = ()) -> Flags:
-        """The branches that join their two buses, once the switches with these ids have changed their states."""
+    def switched(self, changed: Collection[SwitchId]) -> Self:
+        """Once the switches with these ids have changed their states."""
+        changed = set(changed)
+        switches = (switch._replace(closed=switch.closed != (switch.id in changed)) for switch in self.switches)
+        return replace(self, switches=tuple(switches))
+
+    def conducting(self) -> Flags:
+        """The branches that join their two buses."""
         branches = self.branches
         conducts = branches.in_service & self.buses.in_service[branches.tail] & self.buses.in_service[branches.head]
-        changed = set(changed)
-        conducts[[switch.branch for switch in self.switches if switch.closed == (switch.id in changed)]] = False
+        conducts[[switch.branch for switch in self.switches if not switch.closed]] = False
         return conducts
 
-    def islands(self, changed: Collection[SwitchId] = ()) -> Ints:
+    def islands(self) -> Ints:
         """A label for each bus, which those share that are joined."""
-        conducts = self.conducting(changed)
+        conducts = self.conducting()
         return components(len(self.buses.ids), self.branches.tail[conducts], self.branches.head[conducts])
 
-    def supplied(self, changed: Collection[SwitchId] = ()) -> Flags:
+    def supplied(self) -> Flags:
         """The buses that a substation reaches."""
-        island = self.islands(changed)
+        island = self.islands()
         return np.isin(island, island[self.buses.is_substation])

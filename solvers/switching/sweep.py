@@ -267,6 +267,27 @@ class PowerFlows:
         self._loops = _loops_of(feeder, self.adjacency)
         self.count = 0
 
+    def _solve_scenario(
+        self, s: int, tree: Radial, ladder: _Ladder, voltage: Complexes, drawn: Complexes, most_sweeps: int
+    ) -> tuple[float, bool]:
+        """As in pandapower, generators that pass a limit on their reactive power stay at it from then on."""
+        nodes = self.feeder.nodes
+        power = nodes.power[s]
+        held = nodes.held_voltage
+        while True:
+            load = _Load(power.copy(), nodes.current[s], nodes.admittance[s])
+            loss, has_settled = _sweep(tree, ladder, self._loops, load, held, voltage, drawn, most_sweeps)
+            if not (has_settled and self.feeder.has_reactive_limits):
+                return loss, has_settled
+            needed = (power - load.power).imag
+            given = np.clip(needed, nodes.min_reactive, nodes.max_reactive)
+            at_limit = (given != needed) & ~np.isnan(held)
+            at_limit[self.feeder.size :] = False
+            if not at_limit.any():
+                return loss, True
+            power = power - 1j * np.where(at_limit, given, 0.0)
+            held = np.where(at_limit, np.nan, held)
+
     def _solve(self, tree: Radial, most_sweeps: int) -> tuple[Complexes, Complexes, float, bool]:
         nodes = self.feeder.nodes
         ladder = _ladder_of(self.feeder.links, tree, len(nodes.held_voltage))
@@ -278,10 +299,7 @@ class PowerFlows:
         drawn = np.empty_like(nodes.power)
         mean_loss = 0.0
         for s, weight in enumerate(self.feeder.weights.tolist()):
-            load = _Load(nodes.power[s].copy(), nodes.current[s], nodes.admittance[s])
-            loss, has_settled = _sweep(
-                tree, ladder, self._loops, load, nodes.held_voltage, voltage[s], drawn[s], most_sweeps
-            )
+            loss, has_settled = self._solve_scenario(s, tree, ladder, voltage[s], drawn[s], most_sweeps)
             mean_loss += weight * loss
             if not has_settled and most_sweeps > 1:
                 return (*self._solve(tree, 1)[:3], False)

@@ -18,9 +18,11 @@ def _example() -> Feeder:
     zeros = np.zeros(3, dtype=complex)
     loads = np.full((1, 3), 0.1 + 0j)
     none = np.zeros(0, dtype=np.int64)
+    held = np.array([np.nan, np.nan, 1.0])
+    no_limit = np.full(3, np.inf)
     return Feeder(
         size=2,
-        nodes=Nodes(loads, 0 * loads, 0 * loads, np.array([np.nan, np.nan, 1.0]), np.zeros(3), np.full(3, np.inf)),
+        nodes=Nodes(loads, 0 * loads, 0 * loads, held, -no_limit, no_limit, np.zeros(3), no_limit),
         links=Links(np.array([2, 0, 1]), np.array([0, 1, 2]), np.ones(3), zeros + 0.1, zeros, zeros),
         ratings=Ratings(none, none, none, zeros[:0], zeros[:0], np.ones(0), np.ones(0), np.ones(0, dtype=bool)),
         weights=np.ones(1),

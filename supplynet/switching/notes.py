@@ -55,7 +55,8 @@ def _require_radial_possible(problem: SwitchingProblem, linking: Linking) -> Non
             f"Raise --max-changes from {request.max_changes} to at least that."
         )
     buses = problem.grid.buses
-    if request.min_voltage and (too_low := problem.supplied & (buses.held_voltage < request.min_voltage)).any():
+    is_held = problem.supplied & buses.always_holds_voltage
+    if request.min_voltage and (too_low := is_held & (buses.held_voltage < request.min_voltage)).any():
         bus = int(too_low.argmax())
         raise InputError(
             f"{origin}: bus {buses.ids[bus]} is held at {buses.held_voltage[bus]:.4g} pu, which is below "
@@ -143,7 +144,7 @@ def notes_on(problem: SwitchingProblem, linking: Linking, switched: Grid, after:
     buses = problem.grid.buses
     if (dead := np.flatnonzero(buses.in_service & ~buses.is_star_point & ~problem.supplied)).size:
         yield f"Buses without supply today stay so: {listed(buses.ids[bus] for bus in dead)}."
-    if (problem.supplied & ~buses.is_substation & ~np.isnan(buses.held_voltage)).any():
+    if (problem.supplied & ~buses.is_substation & buses.always_holds_voltage).any():
         yield "Generators that hold a voltage do so whatever reactive power that takes, as in a plain power flow."
     if not stated.min_voltage.any():
         yield "The file sets no least voltage. --min-voltage does."

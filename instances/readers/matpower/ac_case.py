@@ -100,6 +100,8 @@ class MatpowerCase(PowerCase):
             is_substation=is_substation,
             is_star_point=np.zeros(count, dtype=bool),
             held_voltage=np.where(is_held, voltage, np.nan),
+            min_reactive=np.full(count, -np.inf),
+            max_reactive=np.full(count, np.inf),
             angle=np.where(is_substation, bus["VA"], 0.0),
             rated_kv=np.full(count, np.nan),  # any branch may join two levels of voltage
             demand=(bus["PD"] + 1j * bus["QD"] - output) / self._base,

@@ -154,6 +154,15 @@ class GridReader:
         bus = self._model["bus"][self._rows]
         return (bus[:, column.GS] + 1j * bus[:, column.BS]) / self._net.sn_mva
 
+    def _reactive_limits(self, column: str, sign: float) -> Floats:
+        """The sum over each bus's generators. The `sign` is that of a wider limit."""
+        net = self._net
+        if not net.user_pf_options.get("enforce_q_lims"):
+            return np.full(self._count, sign * np.inf)
+        gen = in_service(net.gen)
+        limits = _column(gen, column, sign * np.inf) + sign * net._options["delta"]
+        return np.bincount(self._at(gen.bus), limits, self._count) / net.sn_mva
+
     def _buses(self) -> Buses:
         from pandapower.pypower import idx_bus as column
 
@@ -177,6 +186,8 @@ class GridReader:
             is_substation=np.isin(np.arange(self._count), slack) & is_live,
             is_star_point=np.arange(self._count) >= len(net.bus),
             held_voltage=held_voltage,
+            min_reactive=self._reactive_limits("min_q_mvar", -1.0),
+            max_reactive=self._reactive_limits("max_q_mvar", 1.0),
             angle=angle,
             rated_kv=self._with_star_points(net.bus.vn_kv.to_numpy(float), np.nan),
             demand=(bus[:, column.PD] + 1j * bus[:, column.QD] - output) / net.sn_mva,

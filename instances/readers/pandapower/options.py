@@ -52,10 +52,8 @@ def _has_shared_dependence(net: Net, grid: Grid) -> bool:
 def left_out_of(net: Net, grid: Grid) -> Iterator[str]:
     """As `PowerCase.left_out`."""
     options = net.user_pf_options
-    generators = in_service(net.gen)
-    generators = generators[~generators.slack.astype(bool)]
-    if options.get("enforce_q_lims") and len(generators):
-        yield "the generators' limits on reactive power (enforce_q_lims)"
+    if options.get("enforce_q_lims") and len(net.get("q_capability_curve_table", ())):
+        yield "the generators' curves of reactive power (q_capability_curve_table)"
     if options.get("distributed_slack"):
         yield "the sharing of the slack (distributed_slack)"
     if options.get("tdpf"):

@@ -63,7 +63,7 @@ def best_of_ring(pp):
     return loss_of(pp, net)
 
 
-@pytest.mark.parametrize("seed", [0, 1, 3, 7, 9, 11, 13, 117])
+@pytest.mark.parametrize("seed", [0, 1, 3, 7, 9, 11, 13, 117, 284])
 def test_a_random_network_gets_the_least_loss_of_all_its_states(pp, seed):
     from pandapower_truth import figures, least_loss, random_network
 
@@ -137,7 +137,7 @@ def test_a_branch_with_an_open_switch_is_dropped_if_the_network_says_so(pp):
     assert "did not use the power flow's option 'made_up'" in found.summary()
 
 
-@pytest.mark.parametrize("left_out", ["enforce_q_lims", "distributed_slack", "imbalance"])
+@pytest.mark.parametrize("left_out", ["distributed_slack", "imbalance"])
 def test_nothing_is_proved_of_what_the_search_leaves_out(pp, left_out):
     net = two_busbars(pp)
     if left_out == "imbalance":
@@ -148,6 +148,16 @@ def test_nothing_is_proved_of_what_the_search_leaves_out(pp, left_out):
     found = supplynet.reconfigure(net, certify=True, **QUICK)
     assert (found.status, found.lower_bound, found.loss_kw_today) == ("local", None, pytest.approx(loss_of(pp, net)))
     assert any(note.startswith("Warning") and left_out in note for note in found.notes)
+
+
+@pytest.mark.parametrize("set_point", [0.9, 0.99, 1.05])
+def test_a_generator_at_its_limit_of_reactive_power_lets_its_voltage_go(pp, set_point):
+    net = two_busbars(pp)
+    pp.create_gen(net, 3, 1, vm_pu=set_point, min_q_mvar=-0.5, max_q_mvar=0.5)
+    pp.set_user_pf_options(net, enforce_q_lims=True)
+    found = supplynet.reconfigure(net, certify=True, min_voltage=0.95, **QUICK)
+    assert (found.status, found.lower_bound) == ("local", None)
+    assert found.steps[0]["loss_kw"] == pytest.approx(loss_of(pp, found.switched()))
 
 
 def test_states_that_are_stored_as_numbers_change_and_stay_numbers(pp, tmp_path):
