@@ -115,3 +115,9 @@ class LogTarget(Value):
     """Its flag may stand alone."""
 
     python_type = "bool, str or Path"
+
+
+class NamedFiles(Value):
+    """A file for each of some names. Its flag gives one, as NAME=FILE."""
+
+    python_type = "dict"

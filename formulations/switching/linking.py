@@ -16,8 +16,8 @@ from supplynet.formulations.switching.feeder import Feeder, Links, Meshes, Nodes
 from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.instances.errors import InputError, listed
 from supplynet.instances.power.angles import idle_angles, unmatched_shift
-from supplynet.instances.power.case import KW_PER_MW, ROUNDING
 from supplynet.instances.power.grid import Complexes, Place, Switch, SwitchId
+from supplynet.instances.power.operation import KW_PER_MW, ROUNDING, Scenarios
 from supplynet.instances.switching.problem import SwitchingProblem
 from supplynet.instances.topology import components, spanning_forest
 
@@ -51,11 +51,15 @@ class _Link(NamedTuple):
 
 
 class Linking:
-    """Makes the `feeder` of a problem, with one arrangement of its supply. `notes` say what was assumed."""
+    """Makes the `feeder` of a problem, with one arrangement of its supply and these scenarios.
 
-    def __init__(self, problem: SwitchingProblem, arrangement: Arrangement) -> None:
+    `notes` say what was assumed.
+    """
+
+    def __init__(self, problem: SwitchingProblem, arrangement: Arrangement, scenarios: Scenarios) -> None:
         self._problem = problem
-        self._arrangement = arrangement
+        self.arrangement = arrangement
+        self.scenarios = scenarios
         self._grid = problem.grid
         self._branches = problem.grid.branches
         self._admittances = self._branches.admittances()
@@ -111,11 +115,11 @@ class Linking:
         head = self._node_of_bus[branches.head].tolist()
         busbar = self._merged_buses(self._problem.switchable).tolist()
         groups: dict[object, list[_Member]] = defaultdict(list)
-        for b in np.flatnonzero(branches.in_service & ~self._arrangement.idle).tolist():
+        for b in np.flatnonzero(branches.in_service & ~self.arrangement.idle).tolist():
             if self._conducts[b] and tail[b] == head[b] and branches.impedance[b] == 0:
                 continue  # a coupler within a node
             key: object = b
-            if self._arrangement.held[b]:
+            if self.arrangement.held[b]:
                 key = (frozenset((tail[b], head[b])), branches.shift[b] * np.sign(head[b] - tail[b]))
             elif self._conducts[b] and not is_supply[b]:
                 key = frozenset((busbar[branches.tail[b]], busbar[branches.head[b]]))
@@ -173,7 +177,7 @@ class Linking:
         buses = self._grid.buses
         supplied = self._supplied
         node = number[self._node_of_bus[supplied]]
-        demand = self._problem.scenarios.demand
+        demand = self.scenarios.demand
 
         def over_buses(combine: np.ufunc, values: np.ndarray, start: float) -> np.ndarray:
             total = np.full((*values.shape[:-1], self._node_count), start, dtype=values.dtype)
@@ -224,7 +228,7 @@ class Linking:
     def _loops_of_supply(self, links: Links, size: int, held_angle: Floats) -> tuple[Flags, Complexes]:
         """Which links close them, and by what factor the tap of each link is turned."""
         first = np.array([link.members[0].branch if link.members else -1 for link in self._links])
-        is_held = (first >= 0) & self._arrangement.held[first]
+        is_held = (first >= 0) & self.arrangement.held[first]
         if not is_held.any():
             return is_held, np.ones(len(first), dtype=complex)
         grounded = (np.minimum(links.tail, size), np.minimum(links.head, size))
@@ -259,7 +263,7 @@ class Linking:
             nodes=self._nodes(number),
             links=Links._make(part[~is_mesh] for part in links),
             ratings=ratings,
-            weights=self._problem.scenarios.weights,
+            weights=self.scenarios.weights,
             is_bus=np.isin(np.arange(self._node_count), number[self._node_of_bus[is_real_bus]]),
             branch_counts=np.array([len(link.members) for link in self._links], dtype=np.int64),
             closed_today=np.array([link.gate.closed for link in self._links], dtype=bool),
@@ -267,7 +271,7 @@ class Linking:
             max_changes=math.inf if most is None else most,
             base_kw=self._grid.base_mva * KW_PER_MW,
             meshes=Meshes._make(part[is_mesh] for part in (tail, head, tap * turn, impedance, tail_shunt, head_shunt)),
-            idle_switches=self._arrangement.idle_switches,
+            idle_switches=self.arrangement.idle_switches,
         )
 
     def names_of(self, links: Flags) -> list[str]:

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from supplynet.instances import strict_json
-from supplynet.instances.power.case import ROUNDING, NoConvergenceError, Operation, PowerCase, Scenarios
+from supplynet.instances.power.case import PowerCase
 from supplynet.instances.power.grid import Grid
+from supplynet.instances.power.operation import ROUNDING, NoConvergenceError, Operation, Scenarios
 
 
 def figures_of(grid: Grid, operation: Operation) -> dict[str, Any]:

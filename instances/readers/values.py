@@ -1,8 +1,9 @@
 """Numbers and flags as people write them in tables and graph files."""
 
+import contextlib
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from numbers import Real
 from typing import Any
 
@@ -19,6 +20,7 @@ _TRUE = {
 }
 _FALSE = {*("false", "f", "no", "n", "0", "0.0", "0,0", "", "sink"), *("falsch", "nein", "faux", "non", "falso")}
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_PLAIN_ROWS = {mark: re.compile(rf"[-+0-9eE {mark}]*") for mark in ".,"}
 _SPACE_BEFORE_THOUSANDS = re.compile(r"(?<=\d)[ '’\u00a0\u202f](?=\d{3}(\D|$))")
 
 
@@ -89,6 +91,17 @@ class NumberReader:
             return {number for mark in self._mark or ".," if (number := _with_mark(value, mark)) is not None}
         is_number = isinstance(value, Real) and not isinstance(value, bool | np.bool_)
         return {float(value)} if is_number and abs(value) < _LARGEST else set()
+
+    def row(self, values: Sequence[Any], place: str, names: Sequence[str]) -> list[float]:
+        """The same as a call for each value. Plain numbers are read together, since a year has millions."""
+        mark = self._mark or self._usual
+        with contextlib.suppress(TypeError, ValueError):  # a workbook's numbers, or a fault that a call will name
+            text = " ".join(values)
+            if mark and _PLAIN_ROWS[mark].fullmatch(text):
+                numbers = list(map(float, text.replace(mark, ".").split(" ")))
+                if len(numbers) == len(values) and math.isfinite(sum(numbers)):
+                    return numbers
+        return [self(value, place, name) for value, name in zip(values, names, strict=True)]
 
     def __call__(self, value: Any, place: str, name: str) -> float:
         readings = self._readings(value)

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from supplynet.instances.power.case import Operation
 from supplynet.instances.power.figures import figures_of
 from supplynet.instances.power.grid import Grid
+from supplynet.instances.power.operation import Operation
 from supplynet.instances.switching.problem import SwitchingProblem
 
 

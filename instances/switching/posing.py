@@ -1,5 +1,6 @@
 """From the arguments of `reconfigure` to its problem."""
 
+import dataclasses
 import os
 import sys
 import time
@@ -14,8 +15,9 @@ from supplynet.instances.errors import InputError, listed
 from supplynet.instances.files import PathLike, SourceFile, source_file
 from supplynet.instances.inputs import recording_inputs
 from supplynet.instances.options import checked_arguments
-from supplynet.instances.power.case import NoConvergenceError, Operation, PowerCase
+from supplynet.instances.power.case import PowerCase
 from supplynet.instances.power.grid import SwitchId, in_order, line_numbers
+from supplynet.instances.power.operation import NoConvergenceError, Scenarios
 from supplynet.instances.readers.id_lists import Element, IdList, chosen_ids
 from supplynet.instances.readers.matpower.ac_case import MatpowerCase
 from supplynet.instances.readers.options import Reading
@@ -92,27 +94,38 @@ def _demands(case: PowerCase, path: PathLike, reading: Reading) -> tuple[Floats,
     never_feeds_in = is_named & (demands >= 0).all(axis=0)
     if (replaced := np.flatnonzero(never_feeds_in & buses.generates & ~buses.is_substation)).size:
         names = listed(buses.ids[bus] for bus in replaced)
+        instead = " --profile keeps the two apart." * isinstance(case, PandapowerCase)
         reading.notes.append(
             f"Warning: the scenarios replace the generation at bus {names} too, and never feed in there. If they hold "
-            "the loads alone, subtract the generation, or a high voltage may be missed."
+            f"the loads alone, subtract the generation, or a high voltage may be missed.{instead}"
         )
     return demands, weights
 
 
-def operation_today(case: PowerCase, request: SwitchingRequest) -> Operation:
+def _without_solution(case: PowerCase, request: SwitchingRequest, scenarios: Scenarios, number: int) -> InputError:
+    if request.profiles is not None:
+        total = scenarios.demand[number - 1].real.sum() * case.grid.base_mva
+        where = f"step {number:,} of the profiles"
+        remedy = f"They are taken as MW and Mvar, and leave a net demand of {total:.4g} MW there. Check their units."
+    elif request.demands is not None:
+        where = f"scenario {number}"
+        remedy = f"Its demands are taken as MW, and sum to {request.demands[number - 1].sum():.4g}. Check their unit."
+    else:
+        where = "the file as it is"
+        remedy = "Check the units of its loads and impedances, and that the loads can be supplied."
+    return InputError(f"{case.origin}: {case.library}'s power flow does not converge for {where}. {remedy}")
+
+
+def posed(case: PowerCase, request: SwitchingRequest) -> SwitchingProblem:
+    """With today's power flows."""
+    scenarios = scenarios_of(case, request)
+    begun = time.time()
     try:
-        return case.operation(scenarios_of(case.grid, request))
+        today = case.operation(scenarios)
     except NoConvergenceError as error:
-        if request.demands is None:
-            where = "the file as it is"
-            remedy = "Check the units of its loads and impedances, and that the loads can be supplied."
-        else:
-            where = f"scenario {error.scenario}"
-            total = request.demands[error.scenario - 1].sum()
-            remedy = f"Its demands are taken as MW, and sum to {total:.4g}. Check their unit."
-        raise InputError(
-            f"{case.origin}: {case.library}'s power flow does not converge for {where}. {remedy}"
-        ) from None
+        raise _without_solution(case, request, scenarios, error.scenario) from None
+    seconds = case.seconds_to_read + time.time() - begun
+    return SwitchingProblem(case, request, scenarios, today, seconds_to_judge=seconds)
 
 
 def switching_problem(path: PathLike | Net, arguments: Mapping[str, Any], reading: Reading) -> SwitchingProblem:
@@ -125,6 +138,9 @@ def switching_problem(path: PathLike | Net, arguments: Mapping[str, Any], readin
     options = checked_arguments(SwitchingRequest, arguments, origin)
     switchable = options.pop("switchable")
     scenarios = options.pop("scenarios")
+    profiles = options.pop("profiles")
+    if scenarios is not None and profiles is not None:
+        raise InputError(f"{origin}: --scenarios and --profile would both set the demands. Give one of them.")
     request = SwitchingRequest(**options)
     with recording_inputs() as inputs:
         source = _as_file(path) if is_network else source_file(path, reading.encoding)
@@ -138,8 +154,10 @@ def switching_problem(path: PathLike | Net, arguments: Mapping[str, Any], readin
         if scenarios is not None:
             demands, weights = _demands(case, scenarios, reading)
             request = request._replace(demands=demands, weights=weights)
+        if profiles is not None:
+            from supplynet.instances.switching.profiles import read_profiles  # pandas is slow to import
+
+            request = request._replace(profiles=read_profiles(case, profiles, reading))
     reading.note_what_is_left(inputs)
-    begun = time.time()
-    today = operation_today(case, request)
-    seconds = case.seconds_to_read + time.time() - begun
-    return SwitchingProblem(case, request, today, (*case.notes, *dict.fromkeys(reading.notes)), tuple(inputs), seconds)
+    notes = (*case.notes, *dict.fromkeys(reading.notes))
+    return dataclasses.replace(posed(case, request), notes=notes, inputs=tuple(inputs))

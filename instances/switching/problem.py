@@ -2,14 +2,14 @@
 
 import functools
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from supplynet.instances.arrays import Flags, Floats
+from supplynet.instances.arrays import Flags
 from supplynet.instances.inputs import Inputs
-from supplynet.instances.power.case import ROUNDING, Operation, PowerCase, Scenarios
+from supplynet.instances.power.case import PowerCase
 from supplynet.instances.power.grid import Grid, SwitchId
+from supplynet.instances.power.operation import ROUNDING, Limits, Operation, Scenarios, limits_of_file
 from supplynet.instances.switching.barring import barred_switches
 from supplynet.instances.switching.request import SwitchingRequest
 from supplynet.instances.switching.supply import supply_branches
@@ -17,28 +17,13 @@ from supplynet.instances.switching.supply import supply_branches
 _SAME_AS_TODAY = 1e-6  # likewise: two power flows give one value to within this
 
 
-class Limits(NamedTuple):
-    """For each bus or branch. A loading is a fraction of the rating."""
-
-    min_voltage: Floats
-    max_voltage: Floats
-    max_loading: Floats
-
-    def excess(self, operation: Operation) -> "Limits":
-        """By how much each is broken. It is negative where one holds, and NaN at a bus without supply."""
-        return Limits(
-            self.min_voltage - operation.lowest,
-            operation.highest - self.max_voltage,
-            operation.loading - self.max_loading,
-        )
-
-
-def limits_of_file(grid: Grid) -> Limits:
-    return Limits(grid.buses.min_voltage, grid.buses.max_voltage, np.ones(len(grid.branches.names)))
-
-
-def scenarios_of(grid: Grid, request: SwitchingRequest) -> Scenarios:
-    """A load keeps its power factor. A bus that generates keeps its reactive power, since its net load may be tiny."""
+def scenarios_of(case: PowerCase, request: SwitchingRequest) -> Scenarios:
+    """With demands, a load keeps its power factor. A bus that generates keeps its reactive power, since its net load
+    may be tiny.
+    """
+    grid = case.grid
+    if request.profiles is not None:
+        return case.scenarios_of(request.profiles)
     if request.demands is None or request.weights is None:
         return Scenarios.of_file(grid)
     own = grid.buses.demand
@@ -54,6 +39,7 @@ class SwitchingProblem:
 
     case: PowerCase
     request: SwitchingRequest
+    scenarios: Scenarios
     today: Operation
     notes: tuple[str, ...] = ()
     inputs: Inputs = ()
@@ -80,10 +66,6 @@ class SwitchingProblem:
         """The ids of the switches that may change."""
         chosen = self.request.switchable
         return set((switch.id for switch in self.grid.switches) if chosen is None else chosen) - self.barred.keys()
-
-    @functools.cached_property
-    def scenarios(self) -> Scenarios:
-        return scenarios_of(self.grid, self.request)
 
     @functools.cached_property
     def stated_limits(self) -> Limits:

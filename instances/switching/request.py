@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from supplynet.instances import strict_json
 from supplynet.instances.errors import InputError
-from supplynet.instances.option_values import File, Ids, Number, Switch, Whole
+from supplynet.instances.option_values import File, Ids, NamedFiles, Number, Switch, Whole
 from supplynet.instances.options import Option
 from supplynet.instances.units.amounts import as_fraction, in_unit
 
 if TYPE_CHECKING:
     from supplynet.instances.arrays import Floats
+    from supplynet.instances.power.profiles import Profile
 
 REMEDY = "Use the file as it was written, or run reconfigure again."
 _MOST_KW = 1e12
@@ -29,6 +30,13 @@ class _Switches(Ids):
         ids = strict_json.items(value, place)
         whole_numbers([known_as for known_as in ids if not re.fullmatch(r"line:\d+", str(known_as))], place)
         return tuple(ids)
+
+
+class _Profiles(NamedFiles):
+    def stored(self, value: Any, name: str, place: str) -> "tuple[Profile, ...]":
+        from supplynet.instances.power.profiles import stored_profiles  # which needs NumPy
+
+        return stored_profiles(value, f"{place}: {name}", REMEDY)
 
 
 def _in_kw(value: Any, name: str) -> Any:
@@ -77,6 +85,17 @@ class SwitchingRequest(NamedTuple):
     min_saving: Annotated[
         float | None,
         Option(Number(0, _MOST_KW, _in_kw), "KW", "leave out the steps that save less, unless a limit needs them"),
+    ] = None
+    profiles: Annotated[
+        "tuple[Profile, ...] | None",
+        Option(
+            _Profiles(),
+            "TABLE.COLUMN=FILE",
+            "a time series for a pandapower network, such as load.p_mw=FILE, with a column for each element. The mean "
+            "loss is minimised, and the limits hold at each step",
+            flag="--profile",
+            in_python='Each key is like ("load", "p_mw"), and each value is a data frame or the path of a table.',
+        ),
     ] = None
 
 

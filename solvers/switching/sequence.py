@@ -25,6 +25,7 @@ class Step(NamedTuple):
     min_voltage: float
     closed: Flags
     score: Score
+    is_estimate: bool = False  # from only some of the scenarios
 
 
 def _step(feeder: Feeder, before: Flags, after: Flow) -> Step:

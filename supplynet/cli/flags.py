@@ -6,7 +6,17 @@ import re
 from argparse import ArgumentParser
 from typing import Any
 
-from supplynet.instances.option_values import Amount, Ids, LogTarget, Roles, SolverSettings, Switch, Value, Whole
+from supplynet.instances.option_values import (
+    Amount,
+    Ids,
+    LogTarget,
+    NamedFiles,
+    Roles,
+    SolverSettings,
+    Switch,
+    Value,
+    Whole,
+)
 from supplynet.instances.options import flag_of, options_of
 from supplynet.instances.reading_options import READING_OPTIONS
 
@@ -35,6 +45,13 @@ def _role_and_name(text: str) -> tuple[str, str]:
     return role.strip().casefold().replace("-", "_"), name
 
 
+def _name_and_file(text: str) -> tuple[str, str]:
+    name, equals, path = text.partition("=")
+    if not (name and equals and path):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a name and a file, such as load.p_mw=loads.csv")
+    return name, path
+
+
 def _solver_option(text: str) -> tuple[str, int | float | str]:
     name, equals, value = (part.strip() for part in text.partition("="))
     if not (name and equals and value):
@@ -52,6 +69,7 @@ _PARSING: dict[type[Value], dict[str, Any]] = {
     Switch: {"action": "store_true", "default": None},
     Ids: {"action": "append"},
     Roles: {"action": "append", "type": _role_and_name},
+    NamedFiles: {"action": "append", "type": _name_and_file},
     SolverSettings: {"action": "append", "type": _solver_option},
     LogTarget: {"nargs": "?", "const": True},
     Value: {},

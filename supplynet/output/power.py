@@ -4,7 +4,7 @@ from pathlib import Path
 
 from supplynet.instances.errors import InputError
 from supplynet.instances.files import PathLike, SourceFile, write_bytes
-from supplynet.instances.power.case import KW_PER_MW, NEGLIGIBLE_KW
+from supplynet.instances.power.operation import KW_PER_MW, NEGLIGIBLE_KW
 from supplynet.results.storing import Record
 
 MATPOWER_TYPES = (".m", ".mat")

@@ -1,6 +1,6 @@
 """What the checks of a plan and of a reconfiguration share: both have an AC power flow."""
 
-from supplynet.instances.power.case import NEGLIGIBLE_KW
+from supplynet.instances.power.operation import NEGLIGIBLE_KW
 from supplynet.results.checks import NEARLY_EQUAL, Check, close, entry
 from supplynet.results.figures import Leeway
 

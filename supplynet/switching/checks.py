@@ -1,14 +1,15 @@
 """The checks on a choice of switches: a library's power flow of the very file that is written."""
 
+import itertools
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from supplynet.instances.errors import InputError
-from supplynet.instances.power.case import NEGLIGIBLE_KW, ROUNDING, NoConvergenceError, Operation
 from supplynet.instances.power.figures import figures_of
 from supplynet.instances.power.grid import Grid, SwitchId, in_order, switch_numbers
+from supplynet.instances.power.operation import NEGLIGIBLE_KW, ROUNDING, NoConvergenceError, Operation
 from supplynet.instances.switching.figures import switching_figures
 from supplynet.instances.switching.problem import SwitchingProblem
 from supplynet.instances.topology import components, loops_between_nodes
@@ -63,7 +64,9 @@ def operation_checks(problem: SwitchingProblem, verdict: Verdict) -> Iterator[Ch
     grid, operation = verdict
     loops = feeder_loops(problem, grid)
     yield entry("radial", loops == 0, loops=loops)
-    yield entry("power_flow", operation is not None, library=problem.case.library)
+    count = len(problem.scenarios.weights)
+    in_part = {"by_library": operation.by_library} if operation and operation.by_library < count else {}
+    yield entry("power_flow", operation is not None, library=problem.case.library, **in_part)
     if operation is None:
         return
     is_supplied = ~np.isnan(operation.lowest)
@@ -75,6 +78,10 @@ def operation_checks(problem: SwitchingProblem, verdict: Verdict) -> Iterator[Ch
         worst = int(np.nanargmax(excess))
         if excess[worst] > -np.inf:
             yield entry(name, excess[worst] <= ROUNDING, margin=0.0 - float(excess[worst]), at=names[worst])
+
+
+def is_sound(problem: SwitchingProblem, verdict: Verdict) -> bool:
+    return all(check["passed"] for check in operation_checks(problem, verdict))
 
 
 def _switches_check(result: SwitchingRecord, problem: SwitchingProblem, grid: Grid) -> Check:
@@ -99,7 +106,7 @@ def _steps_check(result: SwitchingRecord) -> Check:
 def _step_flows_check(result: SwitchingRecord, problem: SwitchingProblem) -> Check:
     """The feeder is radial after each of the first steps, and has the figures that are stated for it."""
     work = max(len(problem.grid.buses.ids), _BUSES_OF_OVERHEAD) * len(problem.scenarios.weights)
-    steps = result.steps[: _STEPS_WORK // work]
+    steps = list(itertools.takewhile(lambda step: not step.get("is_estimate"), result.steps[: _STEPS_WORK // work]))
     changed: set[SwitchId] = set()
     stored = []
     true = []
@@ -133,16 +140,18 @@ def switching_checks(result: SwitchingRecord, problem: SwitchingProblem, verdict
 
 def check_switching(result: SwitchingRecord) -> list[Check]:
     """From the stored file alone."""
-    from supplynet.instances.switching.posing import operation_today, read_case  # only this needs the power extra
+    from supplynet.instances.switching.posing import posed, read_case  # only this needs the power extra
 
     case = read_case(result.source, result.source.name, result.request.switch_lines)
     changed = {*ids_to_open(result), *ids_to_close(result)}
     fits = result.request.demands is None or result.request.demands.shape[1] == len(case.grid.buses.ids)
+    for profile in result.request.profiles or ():
+        fits &= set(profile.elements) <= set(case.elements(profile.table).indices)
     if not (fits and changed.issubset(switch.id for switch in case.grid.switches)):
         raise InputError(
             f"{result.source.name}: the result does not fit the case that it holds. Run reconfigure again."
         )
-    problem = SwitchingProblem(case, result.request, operation_today(case, result.request))
+    problem = posed(case, result.request)
     checks = list(switching_checks(result, problem, judge(problem, changed)))
     if result.steps and _steps_check(result)["passed"]:  # a search has no time for these power flows
         checks.append(_step_flows_check(result, problem))

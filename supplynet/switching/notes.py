@@ -8,9 +8,9 @@ import numpy as np
 from supplynet.formulations.switching.feeder import Feeder
 from supplynet.formulations.switching.linking import Linking
 from supplynet.instances.errors import InputError, listed
-from supplynet.instances.power.case import ROUNDING, Operation
 from supplynet.instances.power.grid import Grid
-from supplynet.instances.switching.problem import Limits, SwitchingProblem
+from supplynet.instances.power.operation import ROUNDING, Limits, Operation
+from supplynet.instances.switching.problem import SwitchingProblem
 from supplynet.instances.switching.supply import on_loops
 from supplynet.output.text import counted
 from supplynet.switching.checks import Verdict, feeder_loops

@@ -67,13 +67,19 @@ class SwitchingRecord(AnyResult):
 
     def _stored(self) -> Record:
         request = {
-            name: np.asarray(value, dtype=object).tolist()
+            name: _stored_option(name, value)
             for name, value in self.request._asdict().items()
             if name in _ALWAYS_STORED or value is not SwitchingRequest._field_defaults[name]
         }
         without_lines = () if self.request.switch_lines else _OF_LINES
         fields = self._fields_except(("source", "request", "inputs", "network", *without_lines))
         return {"kind": KIND, **fields, "request": request, "case": source_record(self.source)}
+
+
+def _stored_option(name: str, value: Any) -> Any:
+    if name == "profiles":
+        return [profile.record() for profile in value]
+    return np.asarray(value, dtype=object).tolist()
 
 
 def ids_to_open(result: SwitchingRecord) -> list[SwitchId]:

@@ -2,11 +2,11 @@
 
 import copy
 import dataclasses
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from typing import Any
 
 from supplynet.formulations.switching.arrangements import Arrangements
-from supplynet.formulations.switching.linking import Linking
 from supplynet.instances.errors import import_extra
 from supplynet.instances.files import PathLike
 from supplynet.instances.options import from_arguments, takes
@@ -19,11 +19,10 @@ from supplynet.results.interface import with_seconds
 from supplynet.runs.options import WorkOptions
 from supplynet.runs.progress import despite_interrupt
 from supplynet.runs.request import SMALL_EDGES, RunRequest
-from supplynet.solvers.switching.driver import run_each
 from supplynet.solvers.switching.warm_up import SWITCHING_LOADERS
 from supplynet.switching.assembly import reconfiguration_of
-from supplynet.switching.notes import possible_linkings
 from supplynet.switching.result import Reconfiguration
+from supplynet.switching.search import Search
 
 
 @with_seconds
@@ -35,6 +34,7 @@ def reconfigure(
     max_changes: int | None = None,
     min_voltage: float | str | None = None,
     scenarios: PathLike | None = None,
+    profiles: Mapping[Any, Any] | None = None,
     switch_lines: bool = False,
     min_saving: float | str | None = None,
     certify: bool = False,
@@ -90,12 +90,11 @@ def reconfigure(
     if certify:
         import_extra("pyscipopt", "certify", "A bound on a feeder's losses")
     problem = switching_problem(path, arguments, Reading(text.encoding, text.decimal, []))
-    arrangements = Arrangements(problem)
-    linkings = possible_linkings(problem, [Linking(problem, arrangement) for arrangement in arrangements.listed])
-    feeder = linkings[0].feeder
-    certify = certify and not problem.case.left_out
+    search = Search(problem, Arrangements(problem), request.seed)
+    feeder = search.linkings[0].feeder
+    certify = certify and not problem.case.left_out and search.selection is None
     is_small = len(feeder.switches) * len(feeder.weights) <= SMALL_EDGES
     with request.running(SWITCHING_LOADERS, lambda loss: loss * feeder.base_kw, not certify, is_small) as options:
-        runs = run_each([linking.feeder for linking in linkings], options, certify, problem.seconds_to_judge)
-        found = despite_interrupt(reconfiguration_of, problem, linkings, runs, arrangements.are_all)
+        search.run(options, certify)
+        found = despite_interrupt(reconfiguration_of, search)
     return dataclasses.replace(found, network=copy.deepcopy(path)) if is_pandapower_network(path) else found

@@ -43,6 +43,8 @@ def describe_switching(result: SwitchingRecord) -> str:
     parts = [f"{buses:,} buses with supply", counted(len(result.substations), "substation")]
     if request.weights is not None:
         parts.append(counted(len(request.weights), "scenario"))
+    if request.profiles is not None:
+        parts.append(f"profiles of {counted(len(request.profiles[0].values), 'step')}")
     if request.max_changes is not None:
         parts.append(f"at most {counted(request.max_changes, 'change')}")
     if request.min_voltage is not None:
@@ -85,7 +87,8 @@ def _step_row(step: Record, like: float) -> tuple[str, ...]:
     if step["loss_kw"] is None:
         return (*switches, "no power flow", "do not stop here")
     voltage = f"{step['min_voltage']:.4f} pu" + ("" if step.get("meets_limits") else ", and a limit is broken")
-    return (*switches, power_in_words(step["loss_kw"], like), voltage)
+    about = "about " if step.get("is_estimate") else ""
+    return (*switches, about + power_in_words(step["loss_kw"], like), about + voltage)
 
 
 def _steps_lines(result: SwitchingRecord) -> list[str]:
@@ -100,9 +103,19 @@ def _steps_lines(result: SwitchingRecord) -> list[str]:
     return lines
 
 
+def _power_flow_line(result: SwitchingRecord) -> str:
+    request = result.request
+    if request.weights is None and request.profiles is None:
+        return f"by {result.library}"
+    noun = "scenario" if request.profiles is None else "step"
+    by_library = next((check["by_library"] for check in result.checks if "by_library" in check), None)
+    if by_library is None:
+        return f"by {result.library}; mean powers, and extremes, over the {noun}s"
+    return f"by supplynet for every {noun}, and by {result.library} for {by_library} of them; mean powers, and extremes"
+
+
 def switching_summary(result: SwitchingRecord) -> str:
     status = status_line(_MEANING[result.status], result.interrupted)
-    over = "" if result.request.weights is None else "; mean powers, and extremes, over the scenarios"
     run = {"lower bound": _bound_line(result)}
     if len(result.starts) > 1:
         run["starts"] = _starts_line(result)
@@ -110,7 +123,7 @@ def switching_summary(result: SwitchingRecord) -> str:
     return with_notes(
         [
             describe_switching(result),
-            *labelled({"status": status, "power flow": f"by {result.library}{over}"}, 13),
+            *labelled({"status": status, "power flow": _power_flow_line(result)}, 13),
             *_figures_table(result),
             *_steps_lines(result),
             *labelled(run, 13),

@@ -10,8 +10,9 @@ import numpy as np
 from supplynet.instances.arrays import Floats, Ints
 from supplynet.instances.errors import InputError, import_extra
 from supplynet.instances.files import SourceFile
-from supplynet.instances.power.case import MOST_ITERATIONS, NoConvergenceError, PowerCase, PowerFlow
+from supplynet.instances.power.case import MOST_ITERATIONS, PowerCase
 from supplynet.instances.power.grid import Branches, Buses, Complexes, Grid, Place, Switch, SwitchId, switch_numbers
+from supplynet.instances.power.operation import NoConvergenceError, PowerFlow
 from supplynet.instances.readers.matpower.instance import read_case_tables, source_buses
 from supplynet.instances.readers.matpower.rewriting import Cell, rewritten
 from supplynet.instances.readers.matpower.tables import USED_FOR_AC, BusType, Table, column_names, notes_on_columns

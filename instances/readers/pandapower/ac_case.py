@@ -11,8 +11,11 @@ import numpy as np
 from supplynet.instances.arrays import Floats
 from supplynet.instances.errors import InputError, import_extra
 from supplynet.instances.files import SourceFile
-from supplynet.instances.power.case import MOST_ITERATIONS, NoConvergenceError, PowerCase, PowerFlow
+from supplynet.instances.power.case import MOST_ITERATIONS, Elements, PowerCase
 from supplynet.instances.power.grid import Complexes, SwitchId, line_numbers, switch_numbers
+from supplynet.instances.power.operation import NoConvergenceError, PowerFlow, Scenarios
+from supplynet.instances.power.profiles import Profile
+from supplynet.instances.readers.pandapower.elements import bus_demands, elements_of
 from supplynet.instances.readers.pandapower.grid import (
     WINDINGS,
     GridReader,
@@ -137,6 +140,24 @@ class PandapowerCase(PowerCase):
         if has_impedance.any():
             loss += (net.res_switch.p_from_mw + net.res_switch.p_to_mw)[has_impedance].sum()
         return PowerFlow(voltage, loading, float(loss), supply)
+
+    def elements(self, table: str) -> Elements:
+        return elements_of(self._net, self.grid, table)
+
+    def scenarios_of(self, profiles: tuple[Profile, ...]) -> Scenarios:
+        steps = len(profiles[0].values)
+        return Scenarios(bus_demands(self.network(), self.grid, profiles), np.full(steps, 1 / steps), profiles)
+
+    def flow_in(self, scenarios: Scenarios, row: int) -> PowerFlow:
+        """Profiles go into the elements' own tables, so that pandapower alone says what they mean."""
+        if not scenarios.profiles:
+            return super().flow_in(scenarios, row)
+        for table, column, elements, values in scenarios.profiles:
+            rows = self._net[table]
+            at_step = rows[column].to_numpy(float, copy=True)
+            at_step[rows.index.get_indexer(elements)] = values[row]
+            rows[column] = at_step
+        return self.power_flow(np.zeros_like(self.grid.buses.demand))
 
     def _rows_of(self, ids: Collection[SwitchId]) -> dict[tuple[str, str], list[int]]:
         """For each table and column that holds states, the indices of these switches."""

@@ -31,13 +31,13 @@ class _Part(NamedTuple):
     head_rating: Floats
 
 
-def _column(table: Any, name: str, otherwise: float) -> Floats:
+def column_of(table: Any, name: str, otherwise: float) -> Floats:
     return table[name].astype(float).fillna(otherwise).to_numpy() if name in table else np.full(len(table), otherwise)
 
 
 def allowed_loading(table: Any) -> Floats:
     """The fraction of its nominal rating that each line or transformer may carry."""
-    percent = _column(table, "max_loading_percent", 100.0)
+    percent = column_of(table, "max_loading_percent", 100.0)
     return np.where(percent > 0, percent, 100.0) / 100
 
 
@@ -49,7 +49,7 @@ def _output_mw(net: Net, gen: Any) -> Floats:
     """That of these generators. A slack's is a result of the power flow, and counts as 0."""
     power = gen.p_mw.to_numpy(float)
     if net.user_pf_options.get("enforce_p_lims"):
-        power = np.clip(power, _column(gen, "min_p_mw", -np.inf), _column(gen, "max_p_mw", np.inf))
+        power = np.clip(power, column_of(gen, "min_p_mw", -np.inf), column_of(gen, "max_p_mw", np.inf))
     return np.where(gen.slack.to_numpy(bool), 0.0, power * gen.scaling.to_numpy(float))
 
 
@@ -160,7 +160,7 @@ class GridReader:
         if not net.user_pf_options.get("enforce_q_lims"):
             return np.full(self._count, sign * np.inf)
         gen = in_service(net.gen)
-        limits = _column(gen, column, sign * np.inf) + sign * net._options["delta"]
+        limits = column_of(gen, column, sign * np.inf) + sign * net._options["delta"]
         return np.bincount(self._at(gen.bus), limits, self._count) / net.sn_mva
 
     def _buses(self) -> Buses:
@@ -176,10 +176,10 @@ class GridReader:
         held_voltage[self._at(grids.bus)] = grids.vm_pu
         slack = [*self._at(grids.bus), *self._at(gen.bus[gen.slack.astype(bool)])]
         angle = np.zeros(self._count)
-        angle[self._at(grids.bus)] = _column(grids, "va_degree", 0.0)
+        angle[self._at(grids.bus)] = column_of(grids, "va_degree", 0.0)
         output = np.bincount(self._at(gen.bus), _output_mw(net, gen), self._count)
         small = net.sgen[net.sgen.in_service.astype(bool) & (net.sgen.p_mw * net.sgen.scaling != 0)]
-        most = _column(net.bus, "max_vm_pu", np.inf)
+        most = column_of(net.bus, "max_vm_pu", np.inf)
         return Buses(
             ids=(*map(str, net.bus.index), *(f"star point {n}" for n in range(self._count - len(net.bus)))),
             in_service=is_live,
@@ -195,7 +195,7 @@ class GridReader:
             impedance_share=bus[:, column.CZD_P] + 1j * bus[:, column.CZD_Q],
             generates=np.isin(np.arange(self._count), [*self._at(gen.bus), *self._at(small.bus)]),
             shunt=self._with_star_points(self._shunts()[: len(net.bus)], 0j),
-            min_voltage=self._with_star_points(_column(net.bus, "min_vm_pu", 0.0), 0.0),
+            min_voltage=self._with_star_points(column_of(net.bus, "min_vm_pu", 0.0), 0.0),
             max_voltage=self._with_star_points(np.where(most > 0, most, np.inf), np.inf),
             position=self._positions(),
         )
@@ -204,7 +204,7 @@ class GridReader:
         net = self._net
         direction = net._options["switch_rx_ratio"] + 1j
         base = net.bus.vn_kv.loc[self._couplers.bus].to_numpy() ** 2 / net.sn_mva
-        return _column(self._couplers, "z_ohm", 0.0) / base * direction / abs(direction)
+        return column_of(self._couplers, "z_ohm", 0.0) / base * direction / abs(direction)
 
     def _elements(self) -> list[tuple[str | None, int]]:
         """The table and the index of each branch but the couplers."""

@@ -17,6 +17,7 @@ from supplynet.instances.readers.pandapower.states import with_opposite_states
 
 _SAVE_AGAIN = "Open it in pandapower, and save it again with to_json()."
 _STRING = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"')
+_PANDAPOWERS_DICTS = ("std_types", "user_pf_options")
 _TABLE_CLASSES = ("DataFrame", "GeoDataFrame")
 
 
@@ -83,6 +84,12 @@ class NetworkFile:
             return {}
         values = {name: _without_numpy(value) for name, value in options.items()}
         return {name: value for name, value in values.items() if _is_plain(value)}
+
+    @property
+    def collections(self) -> list[str]:
+        """The names of the dicts that a program has added to the network, such as SimBench's profiles."""
+        dicts = (name for name, entry in self._entries.items() if isinstance(entry, dict) and entry)
+        return [name for name in dicts if "_class" not in self._entries[name] and name not in _PANDAPOWERS_DICTS]
 
     def plain_text(self) -> str:
         """The file without results, objects and geodata, for pandapower to read."""

@@ -75,7 +75,9 @@ def notes_on_unused(file: NetworkFile, options: Mapping[str, Any], origin: str) 
     tables = [name for name, table in file.tables.items() if name not in _READ and table["data"]]
     if options.get("enforce_q_lims"):
         tables = [name for name in tables if not name.startswith("q_capability")]
+    hint = " Time series count only if they are given with --profile." * ("profiles" in file.collections)
     return [
+        *unused_notes(file.collections, origin, "the entry ", hint, is_weighty=lambda _: False),
         *unused_notes(tables, origin, "the table "),
         *unused_notes(_unused_columns(file, options), origin, is_weighty=_would_limit),
     ]

@@ -28,6 +28,7 @@ from supplynet.instances.readers.tables.workbooks import workbook_sheet
 _SEPARATORS = ",;\t| "  # in the order in which they are tried
 _TRIED_CHARACTERS = 200_000  # on which a separator is tried
 _TRIED_ROWS = 4 * HEADER_WITHIN  # likewise, since empty ones count here
+_LINE = re.compile(r".*\n|.+")
 _ZIP = b"PK\x03\x04"  # how a workbook begins, whatever its name
 # A geometry as well-known text, in any quotes or none, or as long hexadecimal well-known binary.
 _GEOMETRY = re.compile(
@@ -47,7 +48,8 @@ def _text_rows(text: str, separator: str, origin: str, strict: bool) -> Iterator
     """With `strict`, a quote that is never closed and a last row that is cut off are errors."""
     csv.field_size_limit(max(csv.field_size_limit(), len(text)))
     quote = _quote_mark(text, separator)
-    reader = csv.reader(io.StringIO(text), delimiter=separator, quotechar=quote, skipinitialspace=True)
+    lines = (line[0] for line in _LINE.finditer(text))  # a StringIO would take four bytes for each character
+    reader = csv.reader(lines, delimiter=separator, quotechar=quote, skipinitialspace=True)
     whole_lines = text.count("\n")
     line = 1
     width = 0
@@ -135,6 +137,7 @@ def read_sheet(
     text = decode(data, path, reading.encoding, reading.notes)
     if with_geometry:
         return _text_sheet_with_geometry(text, is_header, str(path))
-    text = _GEOMETRY.sub("geometry", text)
+    if _GEOMETRY.search(text, endpos=_TRIED_CHARACTERS):  # to search all of a year of numbers would take long
+        text = _GEOMETRY.sub("geometry", text)
     sheet = _text_sheet(text, is_header, str(path))
     return _text_sheet(text, is_header, str(path), fewest_columns) if sheet is None and fewest_columns < 2 else sheet

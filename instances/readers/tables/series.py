@@ -1,8 +1,13 @@
-"""Scenarios from a table of demand over time."""
+"""A table of values over time, such as the demands of scenarios."""
 
+import math
 import re
-from typing import Any
+from collections import Counter
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from supplynet.instances.arrays import Floats
 from supplynet.instances.errors import InputError, quoted, suggestion
 from supplynet.instances.files import PathLike
 from supplynet.instances.readers.columns import NODE_COLUMNS, NODE_VALUES, Synonyms, find_columns, fold
@@ -28,6 +33,7 @@ _SERIES: Synonyms = {
 }
 _SUMMARIES = ("total", "totals", "grandtotal", "sum", "mean", "average", "min", "max", "summe", "gesamt")
 _REMARKS = ("remark", "remarks", "note", "notes", "comment", "comments", "description")
+_TITLES = "demand|scenario"  # of a workbook's sheets
 _TRIED_HEADINGS = 200  # are enough to tell a header
 
 
@@ -47,18 +53,45 @@ def _names_unit_of_demand(heading: str) -> bool:
     return is_of_kind(unit_in_heading(f"demand {heading}", DEMAND) or "", DEMAND)
 
 
-class _Series:
+class Subject(NamedTuple):
+    """What a table has values for. A long table may call those by a name in `quantities`."""
+
+    ids: set[str]
+    noun: str = "node"
+    remedy: str = "Use a node's id, or call the column time or weight."
+    quantities: tuple[str, ...] = ()
+
+
+class Series(NamedTuple):
+    """`values` has a row for each time, and a column for each of the `ids`. It is NaN where a long table has a gap."""
+
+    origin: str
+    ids: list[str]
+    values: Floats
+    times: list[str] | None = None  # if the table names them
+    weights: list[float] | None = None
+
+
+def _is_time_heading(name: str) -> bool:
+    """pandas writes none over a frame's index, and makes one up when it reads that back."""
+    return name in ("", "Unnamed: 0")
+
+
+class _Table:
     """A table with a column for each node, or a row for each node, or a row for each time and node."""
 
-    def __init__(self, sheet: Sheet, ids: set[str], reading: Reading) -> None:
+    def __init__(self, sheet: Sheet, subject: Subject, reading: Reading) -> None:
         self._sheet = sheet
-        self._ids = ids
+        self._subject = subject
+        self._ids = ids = subject.ids
         self._reading = reading
         self._header = [_spelling(name, ids) for name in sheet.header]
-        found = find_columns([name if name not in ids else "" for name in self._header], _SERIES)
+        synonyms = _SERIES | {"demand": (*_SERIES["demand"], *subject.quantities)}
+        found = find_columns([name if name not in ids else "" for name in self._header], synonyms)
         self._columns = {field: positions[0] for field, positions in found.items()}
         self._has_row_for_each_node = "id" in found and not {"time", "demand"} <= found.keys()
         labels = self._labels(found)
+        self._times = sorted(labels - {self._columns.get("id")})
         self._require_no_summary_row(labels)
         unused = self._unused(labels)
         reading.notes.extend(unused_notes((sheet.header[i] for i in unused if sheet.header[i]), sheet.top))
@@ -94,7 +127,7 @@ class _Series:
         """The columns that name a row."""
         if self._has_row_for_each_node:
             return {self._columns["id"]}  # every other column is a step, even one called day
-        without_heading = [] if self._header[0] else [0]
+        without_heading = [0] if _is_time_heading(self._header[0]) else []
         return {*found.get("time", ()), *found.get("id", ()), *without_heading}
 
     def _require_no_summary_row(self, labels: set[int]) -> None:
@@ -105,8 +138,8 @@ class _Series:
 
     def _known(self, name: str, place: str) -> str:
         if name not in self._ids:
-            remedy = suggestion(name, self._ids) or " Use a node's id, or call the column time or weight."
-            raise InputError(f"{place}: unknown node {quoted(name)}.{remedy}")
+            remedy = suggestion(name, self._ids) or f" {self._subject.remedy}"
+            raise InputError(f"{place}: unknown {self._subject.noun} {quoted(name)}.{remedy}")
         return name
 
     def _node_of_each_row(self) -> list[str]:
@@ -118,58 +151,75 @@ class _Series:
 
     def _require_distinct(self, nodes: list[str]) -> None:
         if len(set(nodes)) < len(nodes):
-            raise InputError(f"{self._sheet.top}: a node stands twice in this table. Keep one.")
+            twice = f"{self._subject.noun} {quoted(Counter(nodes).most_common(1)[0][0])}"
+            raise InputError(f"{self._sheet.top}: {twice} stands twice in this table. Keep one.")
 
-    def _by_time_and_node(self) -> list[dict]:
-        scenarios: dict[str, dict] = {}
-        factor = self._factor(self._columns["demand"])
-        for (line, cells), node in zip(self._sheet.rows, self._node_of_each_row(), strict=True):
-            place = self._sheet.place(line)
+    def _numbers(self, columns: list[int], names: list[str]) -> Floats:
+        """Those of each row, in the demands' unit."""
+        sheet = self._sheet
+        factors = [self._factor(i) for i in columns]
+        numbers = np.empty((len(sheet.rows), len(columns)))
+        for row, (line, cells) in zip(numbers, sheet.rows, strict=True):
+            row[:] = self._number.row([cells[i] for i in columns], sheet.place(line), names)
+        for column, factor in zip(numbers.T, factors, strict=True):
+            if factor != 1:
+                column[:] = [converted(value, factor) for value in column.tolist()]
+        return numbers
+
+    def _time_of(self, cells: list[Any]) -> str:
+        return " ".join(as_text(cells[i]) for i in self._times)
+
+    def _by_time_and_node(self) -> Series:
+        sheet = self._sheet
+        demands = self._numbers([self._columns["demand"]], ["demand"])[:, 0].tolist()
+        nodes = self._node_of_each_row()
+        times = [as_text(cells[self._columns["time"]]) for _, cells in sheet.rows]
+        row_of, column_of = ({name: i for i, name in enumerate(dict.fromkeys(names))} for names in (times, nodes))
+        check_size(sheet.origin, len(column_of), 0, len(row_of))
+        values = np.full((len(row_of), len(column_of)), np.nan)
+        weights: dict[str, float] = {}
+        for (line, cells), time, node, demand in zip(sheet.rows, times, nodes, demands, strict=True):
+            place = sheet.place(line)
             weight = self._weight(cells, place)
-            scenario = scenarios.setdefault(as_text(cells[self._columns["time"]]), {"weight": weight, "demand": {}})
-            if node in scenario["demand"] or weight != scenario["weight"]:
+            if weight != weights.setdefault(time, weight) or not np.isnan(values[row_of[time], column_of[node]]):
                 raise InputError(
                     f"{place}: this time already has another weight, or a demand for {quoted(node)}. Keep one."
                 )
-            scenario["demand"][node] = converted(self._number(cells[self._columns["demand"]], place, "demand"), factor)
-        return list(scenarios.values())
+            values[row_of[time], column_of[node]] = demand
+        given = list(weights.values()) if "weight" in self._columns else None
+        return Series(sheet.origin, list(column_of), values, list(row_of), given)
 
-    def _by_node(self) -> list[dict]:
+    def _by_node(self) -> Series:
         sheet = self._sheet
         nodes = self._node_of_each_row()
         self._require_distinct(nodes)
-        scenarios = []
-        for i in self._numeric:
-            heading = self._header[i]
+        times = [self._header[i] for i in self._numeric]
+        for heading in times:
             if fold(heading) in _SUMMARIES:
                 raise InputError(f"{sheet.top}: {quoted(heading)} sums up the others, and is no scenario. Remove it.")
-            factor = self._factor(i)
-            demands = [
-                converted(self._number(cells[i], sheet.place(line), heading), factor) for line, cells in sheet.rows
-            ]
-            scenarios.append({"weight": 1.0, "demand": dict(zip(nodes, demands, strict=True))})
-        return scenarios
+        return Series(sheet.origin, nodes, self._numbers(self._numeric, times).T, times)
 
-    def _by_time(self) -> list[dict]:
+    def _by_time(self) -> Series:
         sheet = self._sheet
-        nodes = {i: self._known(self._header[i], sheet.top) for i in self._numeric if i != self._columns.get("weight")}
-        self._require_distinct(list(nodes.values()))
-        factors = {i: self._factor(i) for i in nodes}
-        scenarios = []
-        for line, cells in sheet.rows:
-            place = sheet.place(line)
-            demand = {node: converted(self._number(cells[i], place, node), factors[i]) for i, node in nodes.items()}
-            scenarios.append({"weight": self._weight(cells, place), "demand": demand})
-        return scenarios
+        columns = [i for i in self._numeric if i != self._columns.get("weight")]
+        nodes = [self._known(self._header[i], sheet.top) for i in columns]
+        self._require_distinct(nodes)
+        series = Series(sheet.origin, nodes, self._numbers(columns, nodes))
+        if self._times:
+            series = series._replace(times=[self._time_of(cells) for _, cells in sheet.rows])
+        if "weight" in self._columns:
+            series = series._replace(weights=[self._weight(cells, sheet.place(line)) for line, cells in sheet.rows])
+        return series
 
-    def scenarios(self) -> list[dict]:
+    def series(self) -> Series:
         if self._has_row_for_each_node:
             return self._by_node()
         return self._by_time_and_node() if "id" in self._columns else self._by_time()
 
 
-def read_scenarios(path: PathLike, ids: set[str], reading: Reading, by_title: bool = False) -> list[dict] | None:
-    """Scenarios from a table of demand over time. With `by_title`, None unless a workbook has a sheet for them."""
+def read_series(path: PathLike, subject: Subject, reading: Reading, by_title: bool = False) -> Series | None:
+    """With `by_title`, None unless a workbook has a sheet for it."""
+    ids = subject.ids
 
     def is_header(cells: list[Any]) -> bool:
         names = [_spelling(as_text(cell), ids) for cell in cells[:_TRIED_HEADINGS] if cell != ""]
@@ -178,14 +228,33 @@ def read_scenarios(path: PathLike, ids: set[str], reading: Reading, by_title: bo
         has_labels = bool(find_columns(names, _SERIES).keys() & {"time", "id"})
         return has_labels or sum(name in ids or fold(name) == "weight" for name in names) > len(names) / 2
 
-    sheet = read_sheet(path, is_header, "demand|scenario", reading, by_title=by_title)
+    def is_header_of_a_frame(cells: list[Any]) -> bool:
+        """Such a one is known by its shape, so that an unknown id can be named."""
+        return len(cells) > 1 and _is_time_heading(as_text(cells[0])) and "" not in cells[1:]
+
+    sheet = read_sheet(path, is_header, _TITLES, reading, by_title=by_title, fewest_columns=1)
+    if sheet is None and not by_title:
+        sheet = read_sheet(path, is_header_of_a_frame, _TITLES, reading)
     if sheet is None and by_title:
         return None
     if sheet is None or not sheet.rows:
-        raise InputError(f"{path}: no demand over time was found. Give a header of node ids, and a row for each time.")
-    scenarios = _Series(sheet, ids, reading).scenarios()
+        raise InputError(
+            f"{path}: no demand over time was found. Give a header of {subject.noun} ids, and a row for each time."
+        )
+    return _Table(sheet, subject, reading).series()
+
+
+def read_scenarios(path: PathLike, ids: set[str], reading: Reading, by_title: bool = False) -> list[dict] | None:
+    """Scenarios from a table of demand over time. With `by_title`, None unless a workbook has a sheet for them."""
+    series = read_series(path, Subject(ids), reading, by_title)
+    if series is None:
+        return None
+    scenarios: list[dict] = []
+    for row, weight in zip(series.values, series.weights or [1.0] * len(series.values), strict=True):
+        demands = zip(series.ids, row.tolist(), strict=True)
+        scenarios.append({"weight": weight, "demand": {node: d for node, d in demands if not math.isnan(d)}})
     generation = ((node, d) for scenario in scenarios for node, d in scenario["demand"].items() if d < 0)
-    suspects = ((f"{sheet.origin}, node {quoted(node)}", demand) for node, demand in generation if is_no_data(demand))
+    suspects = ((f"{series.origin}, node {quoted(node)}", demand) for node, demand in generation if is_no_data(demand))
     warn_of_no_data(suspects, reading.notes)
-    reading.notes.append(f"{sheet.origin}: {len(scenarios):,} scenarios. A node that is not in them demands 0.")
+    reading.notes.append(f"{series.origin}: {len(scenarios):,} scenarios. A node that is not in them demands 0.")
     return scenarios

@@ -72,20 +72,41 @@ def refuse_too_many_rows(origin: str, rows: int, what: str) -> None:
         raise InputError(f"{origin}: {rows:,} rows are past the limit of {MOST_ROWS[what]:,} {what}. Use fewer.")
 
 
+def _may_be_of_the_table(cells: list[Any], width: int) -> bool:
+    """And not a title above it."""
+    filled = [as_text(cell) for cell in cells if cell != ""]
+    return not is_comment(cells) and (len(filled) == width or filled[0].isdigit())
+
+
 def sheet_of(rows: Iterator[Row], is_header: IsHeader, origin: str, word: str, usual: str | None) -> Sheet | None:
     """The rows under the first header, without empty ones, comments and repeats of that header."""
     filled = ((number, cells) for number, cells in rows if any(cell != "" for cell in cells))
-    headers = ((number, cells) for number, cells in itertools.islice(filled, HEADER_WITHIN) if is_header(cells))
-    header_at, header = next(headers, (0, []))
-    if not header:
+    above = []
+    for header_at, header in itertools.islice(filled, HEADER_WITHIN):  # noqa: B007
+        if is_header(header):
+            break
+        above.append(header)
+    else:
         return None
     header = [as_text(cell) for cell in header]
     while not header[-1]:
         header.pop()
     width = len(header)
     sheet = Sheet(origin, word, header_at, header, [], usual)
+    is_numbered = all(name.isdigit() for name in header)
+    if is_numbered and any(_may_be_of_the_table(cells, width) for cells in above):
+        raise InputError(
+            f"{sheet.top}: this may be the header or a row of data, and no row above it has known names. Check the "
+            "header's names, and add a column called time."
+        )
     for number, cells in filled:
-        if is_comment(cells) or cells[:width] == header:
+        is_repeat = cells[:width] == header
+        if is_repeat and is_numbered and width > 1:
+            raise InputError(
+                f"{sheet.place(number)}: this row may be data, or may repeat the header, whose names are numbers. "
+                "Add a column called time."
+            )
+        if is_comment(cells) or (is_repeat and not is_numbered):
             continue
         if any(cell != "" for cell in cells[width:]):
             raise InputError(

@@ -70,6 +70,7 @@ VALUES = {
     "--min-voltage": "0.8",
     "--min-saving": "2",
     "--switch-lines": "",
+    "--profile": "load.p_mw=other-day.csv",
 }
 NETWORKS = {  # and a consumer of each
     "five-node": "2",

@@ -34,7 +34,7 @@ def feeder_of(case, path, max_changes=None):
     arguments = defaults_of(SwitchingRequest) | {"max_changes": max_changes}
     problem = switching_problem(case.write(path), arguments, Reading(None, None, []))
     (only,) = Arrangements(problem).listed
-    return Linking(problem, only).feeder
+    return Linking(problem, only, problem.scenarios).feeder
 
 
 def least_found(case, path, **request):
