@@ -25,6 +25,7 @@ TOPICS = (
     "routing",
     "analysis",
     "switching",
+    "utility",
 )
 
 

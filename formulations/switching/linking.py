@@ -120,7 +120,7 @@ class Linking:
                 continue  # a coupler within a node
             key: object = b
             if self.arrangement.held[b]:
-                key = (frozenset((tail[b], head[b])), branches.shift[b] * np.sign(head[b] - tail[b]))
+                key = (frozenset((tail[b], head[b])), branches.solved_shift[b] * np.sign(head[b] - tail[b]))
             elif self._conducts[b] and not is_supply[b]:
                 key = frozenset((busbar[branches.tail[b]], busbar[branches.head[b]]))
             group = groups[key]
@@ -233,7 +233,7 @@ class Linking:
             return is_held, np.ones(len(first), dtype=complex)
         grounded = (np.minimum(links.tail, size), np.minimum(links.head, size))
         in_forest = is_held & spanning_forest(size + 1, *grounded, np.where(is_held, -np.abs(links.impedance), -np.inf))
-        shift = self._branches.shift[first]
+        shift = self._branches.solved_shift[first]
         forest = (links.tail[in_forest], links.head[in_forest], shift[in_forest])
         angle = idle_angles(*forest, np.arange(self._node_count) >= size, held_angle)
         closes_loop = is_held & ~in_forest
@@ -248,7 +248,7 @@ class Linking:
         size = int((~is_substation).sum())
         number = np.argsort(np.argsort(is_substation, kind="stable"))
         held_angle = np.zeros(self._node_count)
-        held_angle[number[self._node_of_bus[buses.is_substation]]] = buses.angle[buses.is_substation]
+        held_angle[number[self._node_of_bus[buses.is_substation]]] = buses.solved_angle[buses.is_substation]
         tap, impedance, tail_shunt, head_shunt = np.array([self._circuit_of(link.members) for link in self._links]).T
         tail = number[[link.tail for link in self._links]]
         head = number[[link.head for link in self._links]]

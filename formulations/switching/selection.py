@@ -20,11 +20,11 @@ from supplynet.instances.switching.problem import SwitchingProblem
 from supplynet.instances.topology import spanning_forest
 
 _SMALL_WORK = 8000  # buses times scenarios, up to which the search takes them all, and a bound may be within reach
-_FOR_THE_LOSS = 24  # scenarios
+_FOR_THE_LOSS = 40  # scenarios
 _FOR_EACH_LIMIT = 2  # scenarios, at first
 _TREES = 8  # whose losses are probed
 _PROBES = 4  # for each tree
-_WEIGHT_OF_THE_SUM = 10.0  # of the scenarios' weights, against that of the moments
+_NNLS_ITERATIONS = 1000  # far more than so few columns need, even if some are nearly alike
 _MATCHED = 1e-9  # of the moments
 
 
@@ -74,7 +74,7 @@ def matching_weights(points: Complexes, weights: Floats, most: int) -> dict[int,
     This is orthogonal matching pursuit: the row that best fills what is missing joins, and the weights are fitted anew.
     """
     size = np.sqrt(np.trace(_moments(points, weights))) or 1.0
-    constants = np.full((len(points), 2), [1, 1j]) / np.sqrt(2)  # whose products with the others are first moments
+    constants = np.full((len(points), 2), [1, 1j])  # whose products give the first moments, and the sum of the weights
     points = np.column_stack([points / size, constants])
     wanted = _moments(points, weights)
     missing = wanted
@@ -84,8 +84,7 @@ def matching_weights(points: Complexes, weights: Floats, most: int) -> dict[int,
         gains = ((points @ missing) * points.conj()).real.sum(axis=1) / lengths
         rows = list(dict.fromkeys([*chosen, int(gains.argmax())]))
         own = np.array([_moments(points[[row]], np.ones(1)).ravel() for row in rows])
-        system = np.vstack([own.T, np.full(len(rows), _WEIGHT_OF_THE_SUM)])
-        fitted = nnls(system, np.append(wanted.ravel(), _WEIGHT_OF_THE_SUM), maxiter=50 * most)[0]
+        fitted = nnls(own.T, wanted.ravel(), maxiter=_NNLS_ITERATIONS)[0]
         chosen = {row: weight for row, weight in zip(rows, (fitted / fitted.sum()).tolist(), strict=True) if weight > 0}
         missing = wanted - (fitted @ own).reshape(wanted.shape)
         if len(chosen) == most or np.abs(missing).max() < _MATCHED:

@@ -30,6 +30,7 @@ class Buses(NamedTuple):
     min_reactive: Floats  # that a generator can give to hold it; infinite where the power flow sets no limit
     max_reactive: Floats
     angle: Floats  # in degrees, at which a substation is held
+    solved_angle: Floats  # the same in the library's power flow, which may be told to neglect it
     rated_kv: Floats  # NaN where it is not known
     demand: Complexes  # loads less generation, apart from a substation's own, which is a result
     current_share: Complexes
@@ -66,6 +67,7 @@ class Branches(NamedTuple):
     transformer: Ints  # a number that the windings of one share, and -1 for other branches
     tap: Floats
     shift: Floats  # in degrees, by which the head lags; it changes no current in a tree
+    solved_shift: Floats  # the same in the library's power flow, which may be told to neglect the vector groups
     impedance: Complexes  # 0 for a bus coupler
     tail_shunt: Complexes
     head_shunt: Complexes

@@ -98,7 +98,7 @@ class NodalModel:
         """What turns the nodes' voltages into the branches' currents at their tails and heads, and into their sums."""
         count, _, live, tail, head = self._wiring
         at_tail, mutual, at_head = (part[live] for part in self._grid.branches.admittances())
-        turn = np.exp(1j * np.radians(self._grid.branches.shift[live]))
+        turn = np.exp(1j * np.radians(self._grid.branches.solved_shift[live]))
         tails, heads = (_incidence(np.arange(len(live)), end, (len(live), count)) for end in (tail, head))
         into_tails = csr_array(diags_array(at_tail) @ tails + diags_array(mutual * turn) @ heads)
         into_heads = csr_array(diags_array(at_head) @ heads + diags_array(mutual / turn) @ tails)
@@ -111,7 +111,7 @@ class NodalModel:
         system = diags_array(1.0 * is_free) @ self._admittance + diags_array(1.0 * self._is_substation)
         self._solve = splu(system.tocsc()).solve
         given = np.zeros(self._wiring.size, dtype=complex)
-        phasors = buses.held_voltage * np.exp(1j * np.radians(buses.angle))
+        phasors = buses.held_voltage * np.exp(1j * np.radians(buses.solved_angle))
         given[self._wiring.node[buses.is_substation]] = phasors[buses.is_substation]
         self._idle = self._solve(given)[:, None]
 

@@ -12,6 +12,7 @@ import pandas as pd
 from supplynet.instances.errors import InputError, listed, quoted, suggestion
 from supplynet.instances.power.case import Elements, PowerCase
 from supplynet.instances.power.profiles import VARIABLE_COLUMNS, Profile
+from supplynet.instances.readers.columns import fold
 from supplynet.instances.readers.file_units import FileUnits
 from supplynet.instances.readers.options import Reading
 from supplynet.instances.readers.tables.series import Series, Subject, read_series
@@ -78,7 +79,7 @@ def _series_of_frame(frame: pd.DataFrame, subject: Subject, origin: str) -> Seri
 def _series(key: str, source: object, headings: set[str], reading: Reading) -> Series:
     table, column = _KEYS[key]
     remedy = f"Head each column with an index of net.{table}, or with a name that only one {table} has."
-    subject = Subject(headings, table, remedy, (column.replace("_", ""), "value"))
+    subject = Subject(headings, table, remedy, (fold(column), column.split("_")[0], "value"))
     if isinstance(source, pd.DataFrame):
         return _series_of_frame(source, subject, f"the profile {key}")
     if not isinstance(source, str | os.PathLike):

@@ -104,6 +104,7 @@ class MatpowerCase(PowerCase):
             min_reactive=np.full(count, -np.inf),
             max_reactive=np.full(count, np.inf),
             angle=np.where(is_substation, bus["VA"], 0.0),
+            solved_angle=np.where(is_substation, bus["VA"], 0.0),
             rated_kv=np.full(count, np.nan),  # any branch may join two levels of voltage
             demand=(bus["PD"] + 1j * bus["QD"] - output) / self._base,
             current_share=np.zeros(count, dtype=complex),
@@ -134,6 +135,7 @@ class MatpowerCase(PowerCase):
             transformer=np.full(len(tail), -1),
             tap=tap,
             shift=branch["SHIFT"],
+            solved_shift=branch["SHIFT"],
             impedance=branch["BR_R"] + 1j * branch["BR_X"],
             tail_shunt=0.5j * branch["BR_B"] / tap**2,
             head_shunt=0.5j * branch["BR_B"],

@@ -119,6 +119,8 @@ class GridReader:
         whole.switch = whole.switch.iloc[:0]
         whole.bus["in_service"] = True
         whole._options["check_connectivity"] = False
+        self._has_angles = bool(net._options["calculate_voltage_angles"])
+        self._solved_model = None if self._has_angles else _pd2ppc(copy.deepcopy(whole))[0]
         whole._options["calculate_voltage_angles"] = True  # or the transformers' phase shifts would be dropped
         self._model, _ = _pd2ppc(whole)
         rows = whole._pd2ppc_lookups["bus"][net.bus.index]
@@ -189,6 +191,7 @@ class GridReader:
             min_reactive=self._reactive_limits("min_q_mvar", -1.0),
             max_reactive=self._reactive_limits("max_q_mvar", 1.0),
             angle=angle,
+            solved_angle=angle * self._has_angles,
             rated_kv=self._with_star_points(net.bus.vn_kv.to_numpy(float), np.nan),
             demand=(bus[:, column.PD] + 1j * bus[:, column.QD] - output) / net.sn_mva,
             current_share=bus[:, column.CID_P] + 1j * bus[:, column.CID_Q],
@@ -241,6 +244,7 @@ class GridReader:
             transformer=transformer,
             tap=then(tap, 1.0),
             shift=then(branch[:, column.SHIFT], 0.0),
+            solved_shift=then((self._solved_model or self._model)["branch"].real[:, column.SHIFT], 0.0),
             impedance=then(branch[:, column.BR_R] + 1j * branch[:, column.BR_X], self._coupler_impedance()),
             tail_shunt=then(at_tail / 2 / tap**2, 0j),
             head_shunt=then(at_head / 2 + in_core, 0j),
