@@ -32,9 +32,10 @@ class Reconfiguration(SwitchingRecord):
         "line:2".
     steps : tuple of dict
         The changes in order. Each step has the switches to `close`, those then to `open`, and the `loss_kw` and
-        `min_voltage` after it, and says whether it `meets_limits`.
+        `min_voltage` after it, and says whether it `meets_limits`. With `is_estimate`, those figures are from only
+        some of the scenarios.
     loss_kw, loss_kw_today : float
-        The real power that the lines and transformers lose, as a mean over any scenarios.
+        The real power that the lines and transformers lose, as a mean over any scenarios or steps of the profiles.
     objective : float
         The same as `loss_kw`.
     min_voltage : float
@@ -52,7 +53,7 @@ class Reconfiguration(SwitchingRecord):
     switches : tuple of dict
         The `id`, `name` and `branch` of each switch that is open today or afterwards.
     library : str
-        Whose power flow gave these figures.
+        Whose power flow gave these figures, or confirmed them for a part of many scenarios.
     checks : tuple of dict
         Each has a `name`, whether it `passed`, and its numbers.
     passed : bool
