@@ -106,5 +106,5 @@ def test_the_least_saving_is_held_against_the_mean_over_all_scenarios(tmp_path):
 def test_the_answer_does_not_depend_on_the_workers(tmp_path, blind_to_limits):
     year = Year(5, tmp_path)
     least = max(voltage for _, voltage in year.trees) - 1e-6
-    one, two = (untimed(year.solved(min_voltage=least, workers=workers).to_dict()) for workers in (1, 2))
+    one, two = (untimed(year.solved(min_voltage=least, workers=workers)) for workers in (1, 2))
     assert one == two
