@@ -119,7 +119,9 @@ defines the columns. Seconds are the median over the instances to which a formul
 ## The instances
 
 `benchmarks/make_library.py` made these values, and not this run. Each is the best of at least four searches with
-different seeds, which take from 1 s on the smallest networks to 40 s on the largest. The gap is to the best bound that
+different seeds, of 1 to 40 s. From 60 nodes on, an instance that is neither convex nor won by a proved tree had four
+more: of at least 1 min each, and of at least 4 min from 400 nodes on. Their results differ by up to 0.3% on
+`hexagon-1027`, so its value can probably be beaten. The gap is to the best bound that
 `--certify` has proved.
 
 {table(("Name", "Is", "Nodes", "Edges", "γ", "Best known", "Gap"), map(_instance_row, supplynet.library()))}
