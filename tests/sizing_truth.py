@@ -137,3 +137,19 @@ def run_in_epanet(text, nodes, links=()):
 def sized_text(sizing):
     sizing.save("sized.inp")
     return Path("sized.inp").read_text()
+
+
+def fire_in_epanet(text, hydrant, flow, begins, hours, nodes):
+    """Each node's least pressure during one fire, run in full from the start. Patterns must have steps of an hour.
+
+    The fire is drawn at a junction of its own, beside the hydrant. `flow` is the base demand, before any multiplier.
+    """
+    pattern = "".join(f" burning {int(begins <= hour)}\n" for hour in range(begins + hours + 1))
+    more = (
+        f"[JUNCTIONS]\n hose -1000 {flow} burning\n[PIPES]\n hose {hydrant} hose 0.01 300 130\n"
+        f"[PATTERNS]\n{pattern}[TIMES]\n Duration {begins + hours}\n[END]"
+    )
+    junction, _, rest = more.partition("[PIPES]")
+    run = run_in_epanet(junction + text.replace("[END]", f"[PIPES]{rest}"), nodes)
+    during = np.array(run.seconds) >= 3600 * begins
+    return {node: run.pressure(node)[during].min() for node in nodes}

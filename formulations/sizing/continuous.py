@@ -139,6 +139,14 @@ def continuous_model(problem: SizingProblem, conditions: Sequence[LoadingConditi
     model.head_loss = pyo.Constraint(pyo.Any)
     model.device = pyo.Constraint(pyo.Any)
     model.duty = pyo.Constraint(pyo.Any)
+
+    @model.Constraint(range(len(length)))
+    def one_size(m: pyo.ConcreteModel, pipe: int) -> Any:
+        leader = int(problem.choices.leader[pipe])
+        if leader == pipe or may_stay[pipe] or may_stay[leader]:  # pipes that stay need not be alike
+            return pyo.Constraint.Skip
+        return m.log_diameter[pipe] == m.log_diameter[leader]
+
     parts = [_Hydraulics(model, problem, fit, c, condition) for c, condition in enumerate(conditions)]
     for hydraulics in parts:
         hydraulics.add()

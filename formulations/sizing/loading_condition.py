@@ -10,6 +10,7 @@ class Case(NamedTuple):
 
     closed: int | None = None  # the link that damage has closed
     fire: int | None = None  # the junction that draws its fire flow
+    begins: int = 0  # the time at which it begins to, in seconds
 
 
 INTACT = Case()

@@ -5,6 +5,8 @@ from enum import IntEnum
 # The warnings on a step that concern the whole network.
 UNBALANCED = 1  # it did not converge
 UNSTABLE = 2  # it converged only once the states of the links were frozen
+TANK_IGNORED = -1  # ours: a tank takes water though it is full, or gives water though it is empty
+UNSOLVED = (UNBALANCED, TANK_IGNORED)
 
 
 class Count(IntEnum):
@@ -31,6 +33,7 @@ class LinkKind(IntEnum):
     PSV = 4
     PBV = 5
     FCV = 6
+    GPV = 8
 
 
 class LinkState(IntEnum):
@@ -57,6 +60,7 @@ class Node(IntEnum):
     TANK_DIAMETER = 17
     MIN_LEVEL = 20
     MAX_LEVEL = 21
+    CAN_OVERFLOW = 26
     DEFICIT = 27
 
 
@@ -87,5 +91,8 @@ class Option(IntEnum):
 
 class Time(IntEnum):
     DURATION = 0
+    HYDRAULIC_STEP = 1
     PATTERN_STEP = 3
     PATTERN_START = 4
+    REPORT_STEP = 5
+    NOW = 11

@@ -29,7 +29,7 @@ _CARRIED = {
 }
 _FIRST_ERROR = 100  # smaller codes are warnings
 _ERRORS_IN_FILE = 200  # the error that only says that there were others
-_FRESH_FLOWS = 10  # the flag that starts a run anew, so that no earlier one leaves a trace
+_FRESH_FLOWS = 10  # the flag that sets all flows anew
 _OPENING = threading.Lock()  # the engine's parser is not safe for threads
 
 
@@ -109,8 +109,7 @@ class Project:
             self._library.EN_createproject(ctypes.byref(self._handle))
             code = self._library.EN_open(self._handle, os.fsencode(source), os.fsencode(report), b"")
         self._solving = False
-        self._duration: int | None = None
-        self._now = ctypes.c_long()
+        self._seconds = ctypes.c_long()
         if code >= _FIRST_ERROR:
             self._library.EN_close(self._handle)
             faults = _faults_in(report)
@@ -241,25 +240,27 @@ class Project:
     def set_link(self, link: int, what: Link, value: float) -> None:
         self.call("setlinkvalue", int(link) + 1, what, float(value))
 
-    def solve_step(self) -> int:
-        """Solve the present step, or solve it again after a change. Returns its warning."""
-        return self._checked(self._library.EN_runH(self._handle, ctypes.byref(self._now)))
+    def set_node(self, node: int, what: Node, value: float) -> None:
+        self.call("setnodevalue", int(node) + 1, what, float(value))
 
-    def steps(self, duration: int) -> Iterator[tuple[int, int]]:
-        """Solve each hydraulic step from the file's initial state. Yields its time in seconds, and its warning."""
-        if duration != self._duration:
-            self.call("settimeparam", Time.DURATION, ctypes.c_long(duration))
-            self._duration = duration
+    def set_seconds(self, what: Time, seconds: int) -> None:
+        self.call("settimeparam", what, ctypes.c_long(seconds))
+
+    def begin_run(self) -> None:
+        """From the file's initial state, so that no earlier run leaves a trace."""
         if not self._solving:
             self.call("setstatusreport", 0)
             self.call("setreport", b"MESSAGES NO")
             self.call("openH")
             self._solving = True
-        ahead = ctypes.c_long(1)
         self._checked(self._library.EN_initH(self._handle, _FRESH_FLOWS))
-        while ahead.value > 0:
-            warning = self.solve_step()
-            yield self._now.value, warning
-            if duration == 0:
-                return
-            self._checked(self._library.EN_nextH(self._handle, ctypes.byref(ahead)))
+
+    def solve_step(self) -> tuple[int, int]:
+        """Solve the present step. Returns its time in seconds, and its warning."""
+        warning = self._checked(self._library.EN_runH(self._handle, ctypes.byref(self._seconds)))
+        return self._seconds.value, warning
+
+    def advance(self) -> int:
+        """Go on to the next step. Returns the seconds until then, which are 0 at the end of the run."""
+        self._checked(self._library.EN_nextH(self._handle, ctypes.byref(self._seconds)))
+        return self._seconds.value

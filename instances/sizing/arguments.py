@@ -1,33 +1,35 @@
 """The arguments of `size` that pose the problem, checked and turned into the network's own units."""
 
 import dataclasses
+import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from supplynet.instances.epanet.codes import LinkKind, NodeKind
 from supplynet.instances.epanet.units import head_of
-from supplynet.instances.errors import InputError, idle_flag, quoted
+from supplynet.instances.errors import InputError, idle_flag, listed, quoted
 from supplynet.instances.files import PathLike, read_bytes
 from supplynet.instances.inputs import inputs_so_far, recording_inputs
-from supplynet.instances.options import checked_arguments
+from supplynet.instances.options import checked_arguments, flag_of
 from supplynet.instances.readers.epanet.sections import notes_on_tariffs, notes_on_unused
-from supplynet.instances.readers.id_lists import Element, IdList, chosen_ids
+from supplynet.instances.readers.id_lists import IdList, chosen_ids
 from supplynet.instances.readers.options import Reading
 from supplynet.instances.readers.tables.quantities import quantity
 from supplynet.instances.reading_options import TextOptions
 from supplynet.instances.sizing.catalogue import read_catalogue
+from supplynet.instances.sizing.groups import PIPE, read_groups
 from supplynet.instances.sizing.limits_table import read_limits
 from supplynet.instances.sizing.posing import sizing_problem
 from supplynet.instances.sizing.problem import SizingProblem
-from supplynet.instances.sizing.request import Request
+from supplynet.instances.sizing.request import ANY_STEP, Request
 from supplynet.instances.sizing.water_file import WaterFile
 
 Arguments = Mapping[str, Any]  # by the names of the options in `Request`
-_PIPE = Element("pipe", ("pipeid", "pipe", "linkid", "link", "name", "label"))
 _FIRE_PRESSURE = "14m"  # about the 20 psi that fire codes ask for
+_FIRE_HOURS = 2.0  # likewise
 
 
 def checked(arguments: Arguments) -> Arguments:
@@ -52,9 +54,12 @@ def _typical_diameter(file: WaterFile) -> float:
     return math.sqrt(4 / np.pi * flow)
 
 
+def _pipes_of(file: WaterFile) -> dict[str, None]:
+    return dict.fromkeys(name for name, is_pipe in zip(file.links.ids, file.links.is_pipe, strict=True) if is_pipe)
+
+
 def _pipe_ids(file: WaterFile, given: IdList, flag: str, reading: Reading) -> list[str]:
-    pipes = dict.fromkeys(name for name, is_pipe in zip(file.links.ids, file.links.is_pipe, strict=True) if is_pipe)
-    return chosen_ids(given, pipes, _PIPE, f"{file.path}: {flag}", reading)
+    return chosen_ids(given, _pipes_of(file), PIPE, f"{file.path}: {flag}", reading)
 
 
 class _Quantities:
@@ -86,8 +91,10 @@ class _Quantities:
 
 
 def _require_consistent(file: WaterFile, request: Request, options: Arguments) -> None:
-    if options["fire_pressure"] is not None and request.fire_pressure is None:
-        raise InputError(f"{file.path}: --fire-pressure holds during a fire. Add --fire-flow, such as 15L/s.")
+    for name in ("fire_pressure", "fire_at", "fire_duration"):
+        if options[name] is not None and request.fire_pressure is None:
+            flag = flag_of(Request, name)
+            raise InputError(f"{file.path}: {flag} holds during a fire. Add --fire-flow, such as 15L/s.")
     if None not in (request.min_pressure, request.max_pressure) and request.min_pressure > request.max_pressure:  # type: ignore[operator]
         raise InputError(f"{file.path}: --min-pressure is above --max-pressure. Correct one.")
     if both := [name for name in request.only or () if name in set(request.keep)]:
@@ -98,6 +105,27 @@ def _require_consistent(file: WaterFile, request: Request, options: Arguments) -
         raise InputError(
             f"{file.path}: --min-pressure covers no junction, since none has a demand or an emitter. Add the demands, "
             "or give single junctions their pressures with --limits."
+        )
+
+
+def _notes_on_flags(file: WaterFile, request: Request) -> Iterator[str]:
+    if request.keep and request.only is not None:
+        yield idle_flag("--keep", "--only already keeps all other pipes")
+    if request.never_narrower and request.reinforce:
+        yield idle_flag("--never-narrower", "--reinforce keeps every pipe")
+    is_there = {
+        "tanks": (file.nodes.kind == NodeKind.TANK).any(),
+        "pumps": (file.links.kind == LinkKind.PUMP).any(),
+        "valves": (file.links.kind > LinkKind.PUMP).any(),
+    }
+    for rule in request.waive or ():
+        if not is_there.get(rule, True):
+            yield idle_flag(f"--waive {rule}", "the network has none")
+    if request.spares_wells:
+        wells = listed(itertools.compress(file.nodes.ids, file.nodes.is_well))
+        yield (
+            f"The wells ({wells}) give what they give today. The sized file divides their negative demands by "
+            f"{request.demand_factor:g}, since EPANET's multiplier would enlarge them."
         )
 
 
@@ -128,12 +156,14 @@ def _request_of(file: WaterFile, options: Arguments, decimal: str | None) -> Req
         "reinforce": bool(options["reinforce"]),
         "opens_closed": bool((links.is_shut & (links.kind == LinkKind.PIPE) & (links.diameter == 0)).any()),
         "keeps_duties": True,
+        "spares_wells": options["demand_factor"] != 1 and bool(file.nodes.is_well.any()),
+        "groups": None if options["groups"] is None else read_groups(options["groups"], _pipes_of(file), reading),
     }
+    defaults: dict[str, Any] = {"fire_at": ANY_STEP, "fire_duration": _FIRE_HOURS} if has_fires else {}
     as_given = {name: value for name, value in options.items() if value is not None}
-    request = Request(**as_given | from_the_network)
+    request = Request(**defaults | as_given | from_the_network)
     _require_consistent(file, request, options)
-    if request.keep and request.only is not None:
-        file.notes.append(idle_flag("--keep", "--only already keeps all other pipes"))
+    file.notes += _notes_on_flags(file, request)
     reading.note_what_is_left(inputs_so_far())
     file.notes += notes_on_unused(file.text, for_sizing=True) + notes_on_tariffs(file.text, request.energy_price)
     return request

@@ -9,6 +9,7 @@ from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.instances.epanet.units import CHEZY_MANNING, HAZEN_WILLIAMS, Units
 
 NO_NEW_PIPE = 0  # the row of the catalogue that buys nothing: the pipe is left out or, if replacing, stays
+_ROUNDING = 1e-9  # of a diameter
 _SMOOTH = 1e-4  # the term for viscosity in Swamee and Jain's formula, at a Reynolds number that is usual in a main
 
 
@@ -32,7 +33,8 @@ class Choices(NamedTuple):
     diameter: Floats  # in m, and 0 for a pipe that is left out
     roughness: Floats  # in the file's units
     cost: Floats
-    allowed: Flags
+    allowed: Flags  # the sizes that are not come first
+    leader: Ints  # for each design pipe only: the first of its group, whose order of sizes it shares
 
 
 class TodaysPipes(NamedTuple):
@@ -42,6 +44,8 @@ class TodaysPipes(NamedTuple):
     diameter: Floats
     roughness: Floats
     may_be_left_out: Flags
+    least_diameter: Floats  # that each may have
+    leader: Ints
 
 
 def _conveyance(diameter: Floats, roughness: Floats, formula: int, units: Units) -> Floats:
@@ -57,17 +61,21 @@ def _conveyance(diameter: Floats, roughness: Floats, formula: int, units: Units)
 def choices_for(
     pipes: Sequence[DesignPipe], today: TodaysPipes, catalogue: list[dict[str, Any]], formula: int, units: Units
 ) -> Choices:
-    """Every pipe may take every size. The catalogue's first row is `NO_NEW_PIPE`."""
+    """The catalogue's first row is `NO_NEW_PIPE`."""
     stays = np.array([pipe.may_stay for pipe in pipes])
     diameter = np.tile([row["diameter"] * units.diameter for row in catalogue], (len(pipes), 1))
     diameter[stays, NO_NEW_PIPE] = today.diameter[stays]
     given = np.array([row.get("roughness", np.nan) for row in catalogue])
     roughness = np.where(np.isnan(given), today.roughness[:, None], given)
     cost = np.outer(today.length / units.length, [row["cost"] for row in catalogue])
-    allowed = np.ones(cost.shape, dtype=bool)
-    allowed[:, NO_NEW_PIPE] = stays | today.may_be_left_out
+    allowed = diameter >= today.least_diameter[:, None] * (1 - _ROUNDING)
+    allowed[:, NO_NEW_PIPE] &= stays | today.may_be_left_out
+    np.logical_and.at(allowed, today.leader, allowed.copy())
+    allowed = allowed[today.leader]
 
-    row = np.tile(np.arange(len(catalogue)), (len(pipes), 1))
-    row[stays] = np.argsort(_conveyance(diameter[stays], roughness[stays], formula, units), axis=1, kind="stable")
+    rank = np.tile(np.arange(len(catalogue), dtype=float), (len(pipes), 1))
+    rank[stays] = _conveyance(diameter[stays], roughness[stays], formula, units)
+    rank[stays, NO_NEW_PIPE] *= 1 + _ROUNDING  # so that the largest sizes replace no pipe by its like
+    row = np.argsort(np.where(allowed, rank, -np.inf), axis=1, kind="stable")[today.leader]
     order = (np.arange(len(pipes))[:, None], row)
-    return Choices(row, diameter[order], roughness[order], cost[order], allowed[order])
+    return Choices(row, diameter[order], roughness[order], cost[order], allowed[order], today.leader)

@@ -10,6 +10,7 @@ from supplynet.instances.sizing.request import Request
 from supplynet.instances.sizing.rewriting import with_new_pipes_shut
 from supplynet.instances.sizing.water_file import Links, WaterFile
 
+_ROUNDING = 1e-9  # of a diameter
 _UNNUMBERED = -1  # the link of a design pipe, until the new pipes are in the file
 _LONGEST_STEM = 24  # of a new pipe's id, which leaves room for a number within EPANET's 31 characters
 
@@ -17,6 +18,12 @@ _LONGEST_STEM = 24  # of a new pipe's id, which leaves room for a number within 
 def _pipes_to_size(file: WaterFile, request: Request) -> dict[str, int]:
     """The link of each, by its id."""
     wanted = set(file.links.ids if request.only is None else request.only) - {*request.keep, *(request.idle or ())}
+    if request.never_narrower and not (request.replace or request.reinforce):
+        largest = request.catalogue[-1]["diameter"] * file.units.diameter * (1 + _ROUNDING)
+        is_wider = file.links.is_pipe & (file.links.diameter > largest)
+        if wider := [name for name in itertools.compress(file.links.ids, is_wider) if name in wanted]:
+            file.notes.append(f"Pipes that are wider than every size stay as they are, at no cost: {listed(wider)}.")
+            wanted -= set(wider)
     return {name: e for e, name in enumerate(file.links.ids) if file.links.kind[e] < LinkKind.PUMP and name in wanted}
 
 

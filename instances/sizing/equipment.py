@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from supplynet.instances.arrays import Floats
-from supplynet.instances.epanet.codes import Count, Link, LinkKind, Node, NodeKind, Option, Time
+from supplynet.instances.epanet.codes import Link, LinkKind, Node, NodeKind, Option, Time
 from supplynet.instances.epanet.engine import Project
+from supplynet.instances.epanet.stepping import actions_of, rules_of, simple_controls
 from supplynet.instances.epanet.units import Units
 from supplynet.instances.sizing.problem import Equipment
 from supplynet.instances.sizing.tank_duties import DAY
@@ -30,47 +31,31 @@ class _Trigger(NamedTuple):
     node: int | None
     level: float | None  # in the file's units, if it acts when a tank is above this
     is_timer: bool  # whether it acts at a time of the run, and so not again on the next day
-    is_rule: bool
-
-
-def _simple_controls(project: Project) -> list[list]:
-    """The kind, the link, the setting, the node and the level of each, with links and nodes counted from 1."""
-    return [project.several("control", "iidid", c + 1) for c in range(project.whole("count", Count.CONTROLS))]
-
-
-def _rules(project: Project) -> Iterator[tuple[int, int, int, int]]:
-    """The number of each rule, and how many premises, actions and other actions it has."""
-    for rule in range(1, project.whole("count", Count.RULES) + 1):
-        premises, actions, other_actions, _ = project.several("rule", "iiid", rule)
-        yield rule, premises, actions, other_actions
 
 
 def _triggers(project: Project) -> Iterator[_Trigger]:
-    for kind, _, _, node, level in _simple_controls(project):
-        yield _Trigger(node - 1 if node else None, level if kind == _ABOVE_LEVEL else None, kind == _AT_TIME, False)
+    for kind, _, _, node, level in simple_controls(project):
+        yield _Trigger(node - 1 if node else None, level if kind == _ABOVE_LEVEL else None, kind == _AT_TIME)
     elevation = project.values(Node.ELEVATION)
-    for rule, premises, _, _ in _rules(project):
+    for rule, premises, _, _ in rules_of(project):
         for premise in range(1, premises + 1):
             _, subject, index, variable, relation, _, value = project.several("premise", "iiiiiid", rule, premise)
             node = index - 1 if subject == _OF_NODE else None
             level = None
             if node is not None and relation in _GREATER and variable in (*_HEADS, *_LEVELS):
                 level = value - elevation[node] * (variable in _HEADS)
-            yield _Trigger(node, level, variable == _TIME, True)
+            yield _Trigger(node, level, variable == _TIME)
 
 
 def _highest_settings(project: Project, patterns: list[Floats]) -> Floats:
     """For each link, the most that its row, a control or a rule sets. For a pump that is its speed."""
     highest = project.values(Link.INITIAL_SETTING)
-    settings = [(link, setting) for _, link, setting, _, _ in _simple_controls(project)]
-    for rule, _, actions, other_actions in _rules(project):
-        for name, count in (("thenaction", actions), ("elseaction", other_actions)):
-            settings += [tuple(project.several(name, "iid", rule, action + 1)[::2]) for action in range(count)]
+    settings = actions_of(project)
     for link, pattern in enumerate(project.values(Link.SPEED_PATTERN)):
         if pattern:
-            settings.append((link + 1, patterns[int(pattern)].max()))
+            settings.append((link, patterns[int(pattern)].max()))
     for link, setting in settings:
-        highest[link - 1] = max(highest[link - 1], setting)
+        highest[link] = max(highest[link], setting)
     return highest
 
 
@@ -157,9 +142,6 @@ def equipment_of(
         levels = [trigger.level for trigger in triggers if trigger.node == tank and trigger.level is not None]
         return np.array([overflow[tank], *levels]) * units.length
 
-    def is_on_junction(trigger: _Trigger) -> bool:
-        return trigger.node is not None and kind[trigger.node] == NodeKind.JUNCTION and not trigger.is_rule
-
     shutoff_head, runout_head, head_gain, head_cap = _device_heads(project, units, pressure_head, is_controlled)
     return Equipment(
         shutoff_head=shutoff_head,
@@ -169,7 +151,6 @@ def equipment_of(
         min_level=project.values(Node.MIN_LEVEL)[tanks] * units.length,
         stop_levels=tuple(map(stop_levels, tanks)),
         source_head=_source_heads(project, patterns, may_give, duration) * units.length,
-        switched_by_pressure=any(map(is_on_junction, triggers)),
         repeats_daily=has_step_at_midnight and DAY % cycle == 0 and not any(t.is_timer for t in triggers),
         peak_seconds=_peak_seconds(project, patterns, base_demand, duration),
         demand_multiplier=project.real("option", Option.DEMAND_MULTIPLIER),

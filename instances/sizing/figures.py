@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from supplynet.instances.arrays import Ints
+from supplynet.instances.arrays import Floats, Ints
 from supplynet.instances.epanet.codes import LinkKind, NodeKind
 from supplynet.instances.sizing.choices import NO_NEW_PIPE
-from supplynet.instances.sizing.limits import fire_margins
+from supplynet.instances.sizing.fire_trial import FireTrial
 from supplynet.instances.sizing.problem import SizingProblem
+from supplynet.instances.sizing.resilience import diameters_of, resilience
 from supplynet.instances.sizing.tank_duties import source_tanks
-from supplynet.instances.sizing.trial import FireTrial, Verdict, judge_today
+from supplynet.instances.sizing.trial import Verdict, judge_today
 from supplynet.instances.units.conversion import as_written
 
 Record = dict[str, Any]
@@ -22,17 +23,17 @@ def _pressure(problem: SizingProblem, head: float) -> float | None:
 
 
 def _worst_fire(problem: SizingProblem, fires: FireTrial) -> Record:
-    margins = fire_margins(problem, fires)
-    worst = int(margins.argmin())
-    return {
-        "fires_failed": int(np.count_nonzero(margins < 0)),
+    worst = int(fires.margin.argmin())
+    found = {
+        "fires_failed": int(np.count_nonzero(fires.margin < 0)),
         "worst_fire": problem.ids[problem.hydrants[worst]],
         "fire_pressure": _pressure(problem, fires.least_pressure[worst]),
         "fire_junction": problem.ids[fires.least_at[worst]],
     }
+    return found | ({"fire_hour": float(fires.begins[worst] / 3600)} if problem.fires_at_any_step else {})
 
 
-def _state(problem: SizingProblem, verdict: Verdict, cost: float) -> Record:
+def _state(problem: SizingProblem, verdict: Verdict, cost: float, diameter: Floats) -> Record:
     """The figures by which a summary compares a sizing with today's pipes."""
     trial = verdict.stated
     watched = problem.consumer if problem.consumer.any() else problem.is_junction
@@ -50,6 +51,7 @@ def _state(problem: SizingProblem, verdict: Verdict, cost: float) -> Record:
         "top_velocity": trial.top_speed / problem.units.length,
         "pipe": verdict.fastest_pipe(trial),
         "pumping": pumping if (problem.link_kind == LinkKind.PUMP).any() else None,
+        "resilience": None if verdict.peak is None else resilience(problem, diameter, verdict.peak),
     }
     if problem.request.energy_price is not None:
         state["energy_cost"] = problem.request.worth_of_power * power
@@ -129,6 +131,6 @@ def figures_of(problem: SizingProblem, design: Ints, sized: Verdict, today: Verd
         "pipes": _pipe_records(problem, design),
         "junctions": _junction_records(problem, sized, today),
         "sources": _source_records(problem, sized, today),
-        "after": _state(problem, sized, problem.cost(design)),
-        "before": None if today is None else _state(problem, today, problem.cost_today),
+        "after": _state(problem, sized, problem.cost(design), diameters_of(problem, design)),
+        "before": None if today is None else _state(problem, today, problem.cost_today, problem.diameter),
     }

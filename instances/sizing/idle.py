@@ -60,7 +60,7 @@ def with_standby_routes(problem: SizingProblem, design: Ints, verdict: Verdict) 
     has_shrunk = is_built & (design < problem.today_rounded_up)
     is_open = links_ever_open(problem, verdict)
     is_open[problem.links[~is_built]] = True
-    if not has_shrunk.any() or (is_open | problem.is_shut).all():
+    if problem.request.waives("standby") or not has_shrunk.any() or (is_open | problem.is_shut).all():
         return design
     is_idle = ~_in_use(problem, verdict, is_open)[problem.links]
-    return np.where(has_shrunk & is_idle, problem.today_rounded_up, design)
+    return problem.widest_in_groups(np.where(has_shrunk & is_idle, problem.today_rounded_up, design))

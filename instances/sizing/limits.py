@@ -8,7 +8,7 @@ import numpy as np
 from supplynet.instances.arrays import Floats
 from supplynet.instances.epanet.codes import LinkKind
 from supplynet.instances.sizing.problem import SizingProblem
-from supplynet.instances.sizing.trial import FireTrial, Trial, Verdict
+from supplynet.instances.sizing.trial import Trial, Verdict
 
 
 class Margins(NamedTuple):
@@ -52,11 +52,6 @@ def _duty_margins(problem: SizingProblem, verdict: Verdict) -> Iterator[Margins]
     yield Margins("pumped_volume", np.array([operation.pumped_margin()]), ["all pumps"], problem.units.flow)
 
 
-def fire_margins(problem: SizingProblem, fires: FireTrial) -> Floats:
-    """For each hydrant. A fire that EPANET does not balance fails."""
-    return np.where(np.isnan(fires.least_pressure), -np.inf, fires.least_pressure - problem.fire_pressure)
-
-
 def all_margins(problem: SizingProblem, verdict: Verdict) -> list[Margins]:
     """For a verdict whose intact run has at least one step."""
     speed_margin = np.array([problem.max_velocity - verdict.intact.top_speed])
@@ -68,8 +63,8 @@ def all_margins(problem: SizingProblem, verdict: Verdict) -> list[Margins]:
     for closed, trial in verdict.closed.items():
         found += _pressure_margins(problem, trial, closed)
     if verdict.fires is not None:
-        margins = fire_margins(problem, verdict.fires)
-        found.append(Margins("fire_flow", margins, [problem.ids[v] for v in problem.hydrants], problem.pressure_head))
+        hydrants = [problem.ids[node] for node in problem.hydrants]
+        found.append(Margins("fire_flow", verdict.fires.margin, hydrants, problem.pressure_head))
     return found
 
 

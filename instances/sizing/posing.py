@@ -11,6 +11,7 @@ from supplynet.instances.errors import InputError, listed, quoted
 from supplynet.instances.files import name_of
 from supplynet.instances.sizing.choices import Choices, DesignPipe, TodaysPipes, choices_for
 from supplynet.instances.sizing.design_pipes import design_pipes_of
+from supplynet.instances.sizing.groups import leaders_of, notes_on_groups
 from supplynet.instances.sizing.idle import idle_pipes
 from supplynet.instances.sizing.problem import SizingProblem, catalogue_rows, no_duties
 from supplynet.instances.sizing.request import Request
@@ -71,8 +72,16 @@ def _choices(file: WaterFile, request: Request, pipes: list[DesignPipe], links: 
     can_be_closed = np.array([pipe.placeholder or not links.is_controlled[pipe.link] for pipe in pipes])
     may_be_left_out = np.array([pipe.closed for pipe in pipes]) | (leaves_out & can_be_closed)
     own = [pipe.link for pipe in pipes]
-    today = TodaysPipes(links.length[own], links.diameter[own], links.roughness[own], may_be_left_out)
-    return choices_for(pipes, today, catalogue_rows(request), file.formula, file.units)
+    least_diameter = links.diameter[own] * request.never_narrower
+    leader = leaders_of(pipes, request.groups or {})
+    today = TodaysPipes(
+        links.length[own], links.diameter[own], links.roughness[own], may_be_left_out, least_diameter, leader
+    )
+    choices = choices_for(pipes, today, catalogue_rows(request), file.formula, file.units)
+    if len(without := np.flatnonzero(~choices.allowed.any(axis=1))):
+        names = listed(pipes[number].name for number in without)
+        raise InputError(f"{file.path}: no one size suits the group of {names}. Split it, or add a larger size.")
+    return choices
 
 
 def _per_junction(file: WaterFile, request: Request, key: str, covered: Flags, otherwise: float) -> Floats:
@@ -94,6 +103,7 @@ def _as_asked(file: WaterFile, request: Request) -> SizingProblem:
     exists_today = in_file & (~links.is_pipe | (links.diameter > 0))
     closures = _closures(nodes, links, in_file) if request.damage else np.zeros(0, dtype=np.int64)
     notes = [*file.notes, *(_on_single_routes(nodes, links, in_file, closures, consumer) if request.damage else ())]
+    notes += notes_on_groups(pipes, request.groups or {})
     is_junction = nodes.kind == NodeKind.JUNCTION
     tanks = int(np.count_nonzero(nodes.kind == NodeKind.TANK))
     return SizingProblem(
@@ -139,7 +149,7 @@ def _as_asked(file: WaterFile, request: Request) -> SizingProblem:
 
 def _idle(problem: SizingProblem, today: Verdict) -> list[str]:
     """The other cases are run only if they might use a link that is closed all through the intact run."""
-    idle = idle_pipes(problem, today)
+    idle = [] if problem.request.waives("standby") else idle_pipes(problem, today)
     has_other_cases = len(problem.closures) or len(problem.hydrants)
     if idle and has_other_cases and not today.intact.was_open.all():
         return idle_pipes(problem, run_reference(problem, all_cases=True))

@@ -10,10 +10,15 @@ from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.instances.epanet.codes import LinkKind, LinkState, NodeKind
 from supplynet.instances.epanet.units import Units
 from supplynet.instances.sizing.choices import NO_NEW_PIPE, Choices, DesignPipe
-from supplynet.instances.sizing.request import Request
+from supplynet.instances.sizing.request import ANY_STEP, Request
 from supplynet.instances.units.conversion import as_written
 
 _TIE = 1e-9  # of a diameter: one that lies halfway between two sizes goes to the larger
+
+
+class Growth(NamedTuple):
+    multiplier: float  # of all demands
+    divisor_of_wells: float  # whose negative demands that multiplier must not enlarge
 
 
 class Equipment(NamedTuple):
@@ -29,7 +34,6 @@ class Equipment(NamedTuple):
     min_level: Floats  # of each tank
     stop_levels: tuple[Floats, ...]  # for each tank: its overflow, and each level above which a control acts
     source_head: Floats  # of each node: the most that it has of itself, and -inf for a junction that takes water
-    switched_by_pressure: bool  # whether a junction's pressure sets off any control
     repeats_daily: bool  # whether each day of a longer run has the same patterns and controls as the first
     peak_seconds: int  # when the total demand is greatest
     demand_multiplier: float
@@ -145,9 +149,20 @@ class SizingProblem:
         return as_written(self.equipment.demand_multiplier * self.request.demand_factor)
 
     @property
-    def new_multiplier(self) -> float | None:
-        """Likewise, if it is not that of the user's file."""
-        return None if self.request.demand_factor == 1 else self.demand_multiplier
+    def growth(self) -> Growth | None:
+        """What the sized file changes in the demands, if anything."""
+        factor = self.request.demand_factor
+        return None if factor == 1 else Growth(self.demand_multiplier, factor if self.request.spares_wells else 1.0)
+
+    @property
+    def fires_at_any_step(self) -> bool:
+        return self.request.fire_at == ANY_STEP and self.duration > 0
+
+    @cached_property
+    def fire_seconds(self) -> int:
+        """For how long a fire is run. Without tanks, one that lasts is no worse than those that begin meanwhile."""
+        has_later_steps = self.duration > 0 and not self.fires_at_any_step
+        return round(3600 * (self.request.fire_duration or 0.0)) if self.has_tanks or has_later_steps else 0
 
     @property
     def fire_pressure(self) -> float:
@@ -161,16 +176,10 @@ class SizingProblem:
 
     @cached_property
     def min_fire_pressure(self) -> Floats:
-        """For each node, during any fire."""
-        return np.where(self.consumer, self.fire_pressure, -np.inf)
-
-    def min_pressure_in_fire(self, hydrant: int) -> Floats:
-        """A hydrant counts as a consumer during its own fire."""
-        if self.consumer[hydrant]:
-            return self.min_fire_pressure
-        least = self.min_fire_pressure.copy()
-        least[hydrant] = self.fire_pressure
-        return least
+        """For each node, during any fire. A junction without demand is exempt if it is below 0 without the fire."""
+        has_limit = self.is_junction & (self.request.fire_at is not None)
+        elsewhere = np.where(has_limit, np.fmin(self.min_pressure, 0.0), -np.inf)
+        return np.where(self.consumer, self.fire_pressure, elsewhere)
 
     # The sizes
 
@@ -186,6 +195,31 @@ class SizingProblem:
     def chosen(self, table: np.ndarray, design: Ints) -> np.ndarray:
         """A design's entry for each pipe, from one of the tables of `choices`."""
         return table[np.arange(len(design)), design]
+
+    @cached_property
+    def leads(self) -> Flags:
+        """For each design pipe: whether it is the first of its group, or in none. A search changes only these."""
+        return self.choices.leader == np.arange(len(self.design_pipes))
+
+    def tied(self, design: Ints) -> Ints:
+        """With each group at the size of its first pipe."""
+        return design[self.choices.leader]
+
+    def widest_in_groups(self, design: Ints) -> Ints:
+        """With each group at the largest of its pipes' sizes."""
+        widest = design.copy()
+        np.maximum.at(widest, self.choices.leader, design)
+        return self.tied(widest)
+
+    def allows(self, design: Ints) -> bool:
+        return bool(self.chosen(self.choices.allowed, design).all()) and np.array_equal(self.tied(design), design)
+
+    @cached_property
+    def group_costs(self) -> Floats:
+        """Design pipes by sizes: that of the pipe's whole group."""
+        total = np.zeros_like(self.choices.cost)
+        np.add.at(total, self.choices.leader, self.choices.cost)
+        return total[self.choices.leader]
 
     def cost(self, design: Ints) -> float:
         """Of the pipes."""
@@ -211,13 +245,14 @@ class SizingProblem:
         """The design nearest to today's pipes."""
         distance = np.abs(self.diameter[self.links, None] - self.choices.diameter * (1 - _TIE))
         nearest = np.argmin(np.where(self.choices.allowed, distance, np.inf), axis=1)
-        return np.where([pipe.may_stay for pipe in self.design_pipes], self.nothing_new, nearest)
+        stays = self.chosen(self.choices.allowed, self.nothing_new) & [pipe.may_stay for pipe in self.design_pipes]
+        return self.widest_in_groups(np.where(stays, self.nothing_new, nearest))
 
     @cached_property
     def today_rounded_up(self) -> Ints:
         """The design in which no pipe is thinner than today, as far as the catalogue goes."""
         is_thinner = self.chosen(self.choices.diameter, self.today) < self.diameter[self.links] * (1 - _TIE)
-        return np.minimum(self.today + is_thinner, self.largest)
+        return self.widest_in_groups(np.minimum(self.today + is_thinner, self.largest))
 
     @property
     def cost_today(self) -> float:

@@ -4,20 +4,24 @@ With the network's file, a request is all that a stored sizing needs to be check
 """
 
 import math
+from collections.abc import Iterable
 from typing import Annotated, Any, NamedTuple
 
 from supplynet.instances import strict_json
 from supplynet.instances.errors import InputError, quoted
-from supplynet.instances.option_values import Amount, File, Ids, Number, Switch, Value
+from supplynet.instances.option_values import Amount, Choice, File, Ids, Number, Switch, Value
 from supplynet.instances.options import Option, stored_fields
 from supplynet.instances.units.amounts import as_fraction, as_money, in_unit
 from supplynet.instances.units.conversion import as_written
 
 HOURS_PER_YEAR = 8760
 REMEDY = "Run supplynet size again."
+ANY_STEP = "any"
+WAIVABLE = ("tanks", "pumps", "valves", "standby")
 _LIMITS = "the limits"
 _CHOICES = "what may change, and what it costs"
 _LONGEST_RUN = 87_600  # hours
+_LONGEST_FIRE = 48  # hours
 _MOST_YEARS = 1000
 _MOST_PRICE = 1e9
 
@@ -38,6 +42,24 @@ def _stored_catalogue(value: Any, place: str) -> list[dict[str, float]]:
 def _stored_limits(value: Any, place: str) -> dict[str, dict[str, float]]:
     rows = strict_json.fields(value, place, None)
     return {name: _numbers(row, place, ("min_pressure", "max_pressure", "fire_flow")) for name, row in rows.items()}
+
+
+def _stored_groups(value: Any, place: str) -> dict[str, str]:
+    return {name: str(group) for name, group in strict_json.fields(value, place, None).items()}
+
+
+class _Rules(Ids):
+    python_type = "iterable or str"
+
+    def checked(self, value: Any, name: str, origin: str) -> list[str] | None:
+        items = [value] if isinstance(value, str) or not isinstance(value, Iterable) else value
+        words = {word.strip().casefold() for item in items if item is not None for word in str(item).split(",")} - {""}
+        if unknown := sorted(words - set(WAIVABLE)):
+            raise InputError(f"{name} names {quoted(unknown[0])}, which is no rule. Give any of {', '.join(WAIVABLE)}.")
+        return [rule for rule in WAIVABLE if rule in words] or None
+
+    def stored(self, value: Any, name: str, place: str) -> list[str] | None:
+        return self.checked(strict_json.items(value, place), f"{place}: {name}", place)
 
 
 def _open_or_closed(given: Any, name: str) -> float:
@@ -121,9 +143,10 @@ class Request(NamedTuple):
             default=0,
         ),
     ]
-    # Sizings that were stored without one of these two keys are checked against the limits that they were made for.
+    # Sizings that were stored without one of these three keys are checked against the limits that they were made for.
     opens_closed: Annotated[bool, Switch()] = False  # whether closed placeholders may be built
     keeps_duties: Annotated[bool, Switch()] = False  # whether the network must still do all that it does today
+    spares_wells: Annotated[bool, Switch()] = False  # whether `demand_factor` leaves the wells as they are
 
     max_pressure: Annotated[
         float | None,
@@ -136,13 +159,49 @@ class Request(NamedTuple):
     ] = None
     fire_flow: Annotated[
         float | None,
-        Option(
-            Amount(), "Q", "each consumer in turn draws so much more, at the peak hour: as 30L/s or 500gpm", _LIMITS
-        ),
+        Option(Amount(), "Q", "each consumer in turn draws so much more: as 30L/s or 500gpm", _LIMITS),
     ] = None
     # None if there are no fires.
     fire_pressure: Annotated[
         float | None, Option(Amount(), "P", "the least of any consumer during a fire (default: 14m)", _LIMITS)
+    ] = None
+    # Both are None without fires, and in a sizing from before there were these options. Its fires are at the peak and
+    # do not last, and a junction without demand has no limit during them.
+    fire_at: Annotated[
+        str | None,
+        Option(
+            Choice((ANY_STEP, "peak")),
+            "any|peak",
+            "a fire may begin at any hydraulic step, or only at that of greatest demand (default: any)",
+            _LIMITS,
+        ),
+    ] = None
+    fire_duration: Annotated[
+        float | None,
+        Option(
+            Number(0, _LONGEST_FIRE, lambda value, name: in_unit(value, "h", name)),
+            "HOURS",
+            "for how long a fire lasts, while the tanks fall (default: 2)",
+            _LIMITS,
+        ),
+    ] = None
+    waive: Annotated[
+        list[str] | None,
+        Option(
+            _Rules(),
+            "RULE,RULE",
+            f"lift rules that hold without asking: {', '.join(WAIVABLE)}",
+            _LIMITS,
+            default=(),
+        ),
+    ] = None
+    never_narrower: Annotated[
+        bool, Option(Switch(), "", "each pipe stays at least as wide as today", _CHOICES, default=False)
+    ] = False
+    # The group of each pipe.
+    groups: Annotated[
+        dict[str, str] | None,
+        Option(File(_stored_groups), "FILE", "a table of id and group. The pipes of a group get one size", _CHOICES),
     ] = None
     only: Annotated[
         list[str] | None,
@@ -156,7 +215,7 @@ class Request(NamedTuple):
         Option(
             Number(0.001, 1000, _factor),
             "F",
-            "design for so many times the demands. The sized file carries this multiplier",
+            "design for so many times the demands, with the wells as they are. The sized file carries this multiplier",
             _LIMITS,
             default=1,
         ),
@@ -209,6 +268,9 @@ class Request(NamedTuple):
     idle: Annotated[list[str] | None, Ids()] = None  # pipes that carry no flow, and so keep their sizes
     below_zero: Annotated[list[str] | None, Ids()] = None  # junctions that no sizing was found to keep above 0
     default_max_pressure: Annotated[float | None, Amount()] = None
+
+    def waives(self, rule: str) -> bool:
+        return rule in (self.waive or ())
 
     @property
     def worth_of_power(self) -> float:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from supplynet.instances.arrays import Ints
 from supplynet.instances.files import codec_of
 from supplynet.instances.sizing.choices import DesignPipe
-from supplynet.instances.sizing.problem import SizingProblem
+from supplynet.instances.sizing.problem import Growth, SizingProblem
 
 SHUT = 1e-4  # a diameter that stands for a closed pipe, where a control would open it or a check valve forbids that
 _LINES = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
@@ -17,6 +17,7 @@ _DIAMETER = 4
 _ROUGHNESS = 5
 _MINOR_LOSS = 6
 _STATUS = 7
+_PLACE_OF_DEMAND = {"JUNC": 2, "DEMA": 1}  # in a row of each section
 _DEFAULTS = {_LENGTH: "330", _DIAMETER: "10", _ROUGHNESS: "130", _MINOR_LOSS: "0"}
 
 
@@ -128,8 +129,16 @@ def _set_multiplier(lines: list[str], multiplier: float) -> None:
     lines[last] = _followed_by(_followed_by(lines[last], "[OPTIONS]"), f" Demand Multiplier {text}")
 
 
-def rewritten(content: bytes, choices: Iterable[tuple[DesignPipe, dict]], multiplier: float | None = None) -> bytes:
-    """The file with each design pipe's row of the catalogue, and perhaps another multiplier on its demands."""
+def _divide_wells(lines: list[str], divisor: float) -> None:
+    """Each negative base demand."""
+    for section, place in _PLACE_OF_DEMAND.items():
+        for number, words in _rows_of(lines, section).items():
+            if len(words) > place and words[place].startswith("-") and float(words[place]) < 0:
+                lines[number] = _with_words(lines[number], {place: f"{float(words[place]) / divisor:.14g}"})
+
+
+def rewritten(content: bytes, choices: Iterable[tuple[DesignPipe, dict]], growth: Growth | None = None) -> bytes:
+    """The file with each design pipe's row of the catalogue, and perhaps with other demands."""
     codec = codec_of(content)
     lines = _LINES.findall(content.decode(codec))
     vertices = _rows_of(lines, "VERT")
@@ -152,18 +161,19 @@ def rewritten(content: bytes, choices: Iterable[tuple[DesignPipe, dict]], multip
             statuses[pipe.name] = "Open"
     _copy_vertices(lines, vertices, twins)
     _restate_statuses(lines, status_rows, statuses)
-    if multiplier is not None:
-        _set_multiplier(lines, multiplier)
+    if growth is not None:
+        _set_multiplier(lines, growth.multiplier)
+        _divide_wells(lines, growth.divisor_of_wells)
     return "".join(lines).encode(codec)
 
 
-def with_new_pipes_shut(content: bytes, pipes: Iterable[DesignPipe]) -> bytes:
+def with_new_pipes_shut(content: bytes, pipes: Iterable[DesignPipe], growth: Growth | None = None) -> bytes:
     """The file with a row for every pipe that may be added, each too thin to carry anything."""
-    return for_engine(rewritten(content, ((pipe, {"diameter": SHUT}) for pipe in pipes if pipe.is_new)))
+    return for_engine(rewritten(content, ((pipe, {"diameter": SHUT}) for pipe in pipes if pipe.is_new), growth))
 
 
 def sized_file(problem: SizingProblem, design: Ints) -> bytes:
     """The file that EPANET judges, and that the user gets."""
     catalogue = problem.catalogue
     rows = (catalogue[row] for row in problem.chosen(problem.choices.row, design))
-    return for_engine(rewritten(problem.content, zip(problem.design_pipes, rows, strict=True), problem.new_multiplier))
+    return for_engine(rewritten(problem.content, zip(problem.design_pipes, rows, strict=True), problem.growth))

@@ -43,7 +43,8 @@ def with_horizon(problem: SizingProblem) -> tuple[SizingProblem, Verdict]:
     """The problem with the length of its run, and the reference over that length."""
     most_steps = max(_MOST_STEPS_PER_HOUR * problem.hourly_steps, 10 * _FEWEST_STEPS)
     problem = dataclasses.replace(problem, duties=problem.duties._replace(most_steps=most_steps))
-    if problem.duration == DAY and problem.equipment.repeats_daily and problem.has_tanks:
+    is_waived = problem.request.waives("tanks")
+    if problem.duration == DAY and problem.equipment.repeats_daily and problem.has_tanks and not is_waived:
         longer = dataclasses.replace(problem, duties=problem.duties._replace(horizon=2 * DAY))
         two_days = run_reference(longer)
         if needs_second_day(longer, two_days):
@@ -92,6 +93,22 @@ def _min_pumped(problem: SizingProblem, today: Verdict) -> float:
     return least * min(problem.request.demand_factor, 1.0) if applies else -np.inf
 
 
+def _without_waived(problem: SizingProblem, duties: Duties) -> Duties:
+    """`problem.duties` are still those that every network fulfils."""
+    request = problem.request
+    none = problem.duties
+    if request.waives("tanks"):
+        duties = duties._replace(min_level=none.min_level, min_final_level=none.min_final_level)
+    if request.waives("pumps"):
+        duties = duties._replace(min_pumped=none.min_pumped)
+    is_pump = problem.link_kind[problem.devices] == LinkKind.PUMP
+    is_held = ~np.where(is_pump, request.waives("pumps"), request.waives("valves"))
+    return duties._replace(
+        forbidden_states=duties.forbidden_states & is_held[:, None],
+        min_valve_flow=np.where(is_held, duties.min_valve_flow, none.min_valve_flow),
+    )
+
+
 def _duties(problem: SizingProblem, today: Verdict) -> Duties:
     operation = today.operation
     min_level, min_final_level, full_level, full_after, stops = np.reshape(tank_duties(problem, today), (-1, 5)).T
@@ -107,7 +124,7 @@ def _duties(problem: SizingProblem, today: Verdict) -> Duties:
         stops_when_full=stops > 0,
         min_pumped=_min_pumped(problem, today),
     )
-    return _with_deliveries(problem, today, duties)
+    return _with_deliveries(problem, today, _without_waived(problem, duties))
 
 
 def _default_max_pressure(problem: SizingProblem, today: Verdict) -> float | None:

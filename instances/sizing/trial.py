@@ -1,6 +1,5 @@
 """EPANET on a file as it stands, in each case: intact, with a pipe closed, and with a fire."""
 
-import contextlib
 import copy
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,12 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from supplynet.instances.arrays import Flags, Floats, Ints
-from supplynet.instances.epanet.codes import UNBALANCED, Link, LinkKind, Node, Option
+from supplynet.instances.epanet.codes import TANK_IGNORED, UNSOLVED, Link, LinkKind, Node, Option
 from supplynet.instances.epanet.engine import EngineError, Project
+from supplynet.instances.epanet.stepping import Stepper
 from supplynet.instances.sizing.choices import NO_NEW_PIPE
+from supplynet.instances.sizing.fire_trial import FireTrial, fire_trial
 from supplynet.instances.sizing.fires import Fires
 from supplynet.instances.sizing.operation import Operation
 from supplynet.instances.sizing.problem import SizingProblem
+from supplynet.instances.sizing.resilience import Peak
 from supplynet.instances.sizing.rewriting import SHUT, for_engine, rewritten, sized_file
 
 _LEAST_REAL_DIAMETER = 100 * SHUT  # in the file's units; the velocity in a thinner pipe means nothing
@@ -30,20 +32,11 @@ class Trial:
     top_speeds: Floats  # for each link of the file; 0 for one that is no pipe
     was_open: Flags  # for each link of the file, at any step
     solved: bool = True  # whether every step converged, to the end
+    ignores_tank: bool = False  # whether a full tank took water, or an empty one gave some; it is then not solved
 
     @property
     def top_speed(self) -> float:
         return float(self.top_speeds.max())
-
-
-class FireTrial(NamedTuple):
-    """The first three arrays follow the hydrants. Pressures are in m, and NaN where EPANET did not balance the fire."""
-
-    own_pressure: Floats
-    least_pressure: Floats  # among the hydrant and the consumers
-    least_at: Ints
-    lowest: Floats  # for each node, in any fire
-    was_open: Flags  # for each link of the file, in any fire
 
 
 class Verdict(NamedTuple):
@@ -56,6 +49,7 @@ class Verdict(NamedTuple):
     mean_demand: Floats  # of each node, which is negative for a source
     closed: dict[str, Trial]  # by the id of the closed pipe
     fires: FireTrial | None
+    peak: Peak | None  # None if the run did not get so far
 
     def fastest_pipe(self, trial: Trial) -> str:
         return self.link_ids[int(trial.top_speeds.argmax())]
@@ -67,6 +61,7 @@ class _OpenFile:
     def __init__(self, problem: SizingProblem, project: Project, link_ids: list[str]) -> None:
         self.problem = problem
         self.project = project
+        self.stepper = Stepper(project)
         self.link_ids = link_ids
         self.kind = project.kinds("link")
         self.diameters = project.values(Link.DIAMETER)
@@ -98,10 +93,11 @@ class _OpenFile:
         """Run into the trial. Yields the time, the warning and the heads of each step."""
         seconds = -1
         try:
-            for count, (seconds, warning) in enumerate(self.project.steps(duration)):
+            for count, (seconds, warning) in enumerate(self.stepper.steps(duration)):
                 head = self._head()
                 self._add_step(trial, seconds, head)
-                trial.solved &= warning != UNBALANCED
+                trial.solved &= warning not in UNSOLVED
+                trial.ignores_tank |= warning == TANK_IGNORED
                 yield seconds, warning, head
                 if count > self.problem.duties.most_steps:
                     break
@@ -109,22 +105,27 @@ class _OpenFile:
             trial.solved = False
         trial.solved &= seconds >= duration and bool(np.isfinite(trial.least_pressure).all())
 
-    def intact(self) -> Verdict:
+    def intact(self, fires: Fires | None) -> Verdict:
         problem = self.problem
         trial = self._empty_trial()
         stated = trial
         operation = Operation(problem, self.project, self.kind)
         drawn = np.zeros(len(problem.ids))  # m³, or in a steady state m³/s
         demand = drawn
+        peak = None
         for seconds, warning, head in self._steps(trial, problem.duties.horizon):
             if 0 < seconds <= problem.duration:
                 drawn = drawn + demand * (seconds - operation.seconds[-1])
             demand = self.project.values(Node.DEMAND) * problem.units.flow
             operation.add_step(seconds, warning, head)
+            if fires is not None:
+                fires.note_step(seconds, head)
+            if peak is None and seconds >= min(problem.equipment.peak_seconds, problem.duration):
+                peak = Peak(head, demand, operation.flows[-1])
             if seconds == problem.duration < problem.duties.horizon:
                 stated = copy.deepcopy(trial)
         mean_demand = drawn / problem.duration if problem.duration else demand
-        return Verdict(self.link_ids, trial, stated, operation, mean_demand, closed={}, fires=None)
+        return Verdict(self.link_ids, trial, stated, operation, mean_demand, closed={}, fires=None, peak=peak)
 
     def with_closures(self) -> dict[str, Trial]:
         """A pipe that a control would open again is made too thin to carry anything."""
@@ -148,28 +149,6 @@ class _OpenFile:
             self.project.set_link(e, what, when_open)
         return trials
 
-    def with_fires(self) -> FireTrial:
-        problem = self.problem
-        count = len(problem.hydrants)
-        was_open = np.zeros(len(self.kind), dtype=bool)
-        lowest = np.full(len(problem.ids), np.inf)
-        found = FireTrial(np.full(count, np.nan), np.full(count, np.nan), problem.hydrants.copy(), lowest, was_open)
-        fires = Fires(problem, self.project, self.project.real("option", Option.DEMAND_MULTIPLIER))
-        with contextlib.suppress(EngineError):
-            for number, (hydrant, is_balanced) in enumerate(fires.solved(problem.hydrants.tolist())):
-                if is_balanced:
-                    self._add_fire(found, number, hydrant)
-        return found
-
-    def _add_fire(self, found: FireTrial, number: int, hydrant: int) -> None:
-        pressure = self._head() - self.problem.elevation
-        margin = pressure - self.problem.min_pressure_in_fire(hydrant)
-        found.own_pressure[number] = pressure[hydrant]
-        found.least_at[number] = margin.argmin()
-        found.least_pressure[number] = pressure[found.least_at[number]]
-        found.was_open[self.project.values(Link.IS_OPEN) > 0] = True
-        np.minimum(found.lowest, pressure, out=found.lowest)
-
 
 def run_file(
     problem: SizingProblem, content: bytes, link_ids: list[str], *, closures: bool = False, fires: bool = False
@@ -177,11 +156,14 @@ def run_file(
     """Run a file of the problem's network with no pipe closed, and in the other cases that are wanted."""
     with Project(content) as project:
         file = _OpenFile(problem, project, link_ids)
-        verdict = file.intact()
+        burning = None
+        if fires and len(problem.hydrants):
+            burning = Fires(problem, file.stepper, project.real("option", Option.DEMAND_MULTIPLIER))
+        verdict = file.intact(burning)
         if closures:
             verdict = verdict._replace(closed=file.with_closures())
-        if fires and len(problem.hydrants):
-            verdict = verdict._replace(fires=file.with_fires())
+        if burning is not None:
+            verdict = verdict._replace(fires=fire_trial(problem, file.stepper, burning))
     return verdict
 
 
@@ -199,5 +181,5 @@ def judge(problem: SizingProblem, design: Ints) -> Verdict:
 
 def judge_today(problem: SizingProblem) -> Verdict:
     """Run the user's own pipes, with the demands and the fires that were asked for."""
-    content = for_engine(rewritten(problem.content, [], problem.new_multiplier))
+    content = for_engine(rewritten(problem.content, [], problem.growth))
     return run_file(problem, content, link_ids_of(problem, problem.nothing_new), fires=True)

@@ -31,6 +31,7 @@ class Nodes(NamedTuple):
     position: Floats
     demand: Floats  # the sum of the positive base demands
     has_emitter: Flags
+    is_well: Flags  # a junction with a negative base demand
 
 
 class Links(NamedTuple):
@@ -113,8 +114,11 @@ class WaterFile:
         if not project.counts["link"] or (kind == NodeKind.JUNCTION).all():
             raise InputError(f"{self.path}: there are no pipes, or no reservoir or tank. Add them.")
         demand = np.zeros(len(kind))
+        is_well = np.zeros(len(kind), dtype=bool)
         for junction in np.flatnonzero(kind == NodeKind.JUNCTION).tolist():
-            demand[junction] = sum(max(base, 0) for base, _ in project.demands(junction))
+            bases = [base for base, _ in project.demands(junction)]
+            demand[junction] = sum(max(base, 0) for base in bases)
+            is_well[junction] = min(bases, default=0.0) < 0
         tank_diameter = project.values(Node.TANK_DIAMETER) * self.units.length
         return Nodes(
             ids=self._names(project, "node"),
@@ -124,6 +128,7 @@ class WaterFile:
             position=np.array([project.position(node) or [np.nan, np.nan] for node in range(len(kind))]),
             demand=demand * self.units.flow,
             has_emitter=(project.values(Node.EMITTER) > 0) & (kind == NodeKind.JUNCTION),
+            is_well=is_well,
         )
 
     def _patterns_in_use(self, project: Project) -> set[int]:

@@ -3,7 +3,7 @@
 import contextlib
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Protocol
 
 import numpy as np
@@ -48,13 +48,16 @@ class _Moves:
         self._smallest = problem.smallest.tolist()
         self._largest = len(problem.sizes) - 1
         self._staying = problem.nothing_new if problem.request.replace else None
-        self._costs = problem.choices.cost.tolist()
+        self._costs = problem.group_costs.tolist()
+        self._leader = problem.choices.leader.tolist()
+        self._tied = None if problem.leads.all() else problem.tied
 
     def apply(self, design: Ints, kind: float, first: float, second: float, way: float) -> tuple[Ints, float] | None:
         """The new sizing and how much more it costs. None if it is not allowed, or is the old one."""
         a = int(first * len(design))
         others = self._neighbours[a] if kind < Anneal.NEIGHBOURS_BELOW else range(len(design))
-        b = others[int(second * len(others))]
+        b = self._leader[others[int(second * len(others))]]
+        a = self._leader[a]
         step = (1 if way < 0.5 else -1) * (2 if abs(way - 0.5) < Anneal.TWO_SIZES_CHANCE / 2 else 1)
         trial = design.copy()
         if kind < Anneal.STAY_BELOW and self._staying is not None:
@@ -67,10 +70,15 @@ class _Moves:
         else:
             trial[a] += step
             trial[b] += step if kind < Anneal.TOGETHER_BELOW else -step
-        changed = [pipe for pipe in {a, b} if trial[pipe] != design[pipe]]
+        return self._priced(design, trial, {a, b})
+
+    def _priced(self, design: Ints, trial: Ints, pipes: Iterable[int]) -> tuple[Ints, float] | None:
+        """Only these pipes may differ, each of which is the first of its group."""
+        changed = [pipe for pipe in pipes if trial[pipe] != design[pipe]]
         if not changed or not all(self._smallest[pipe] <= trial[pipe] <= self._largest for pipe in changed):
             return None
-        return trial, sum(self._costs[pipe][trial[pipe]] - self._costs[pipe][design[pipe]] for pipe in changed)
+        dearer = sum(self._costs[pipe][trial[pipe]] - self._costs[pipe][design[pipe]] for pipe in changed)
+        return trial if self._tied is None else self._tied(trial), dearer
 
 
 def _typical_cost(problem: SizingProblem, design: Ints) -> float:

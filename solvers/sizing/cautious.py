@@ -90,9 +90,8 @@ def descend_cautiously(search: SizeSearch, design: Ints, steps: int) -> None:
         more_dissipation = flow[:, None] * more_loss
         offered = _savings(problem, design, more_loss <= most_loss) | _widenings(problem, design, more_dissipation)
         step = _best_step(search, now, changes_from(problem, design, offered & ~is_blamed[:, None]), margin_used)
-        trial, found = (
-            repair(search, step.applied_to(design), Cautious.REPAIRS, design) if len(step.pipe) else (design, now)
-        )
+        stepped = problem.tied(step.applied_to(design))
+        trial, found = repair(search, stepped, Cautious.REPAIRS, design) if len(step.pipe) else (design, now)
         small_gains = 0 if found.shortfall == 0 and found.cost < Cautious.WORTHWHILE * now.cost else small_gains + 1
         if found.shortfall == 0 and found.cost <= now.cost:
             was_kept = np.count_nonzero(trial != design) >= Cautious.KEPT_SHARE * len(step.pipe)

@@ -84,9 +84,10 @@ class ContinuousSizer:
         problem = self._simulator.problem
         nearest = np.argmin(np.where(problem.choices.allowed, distance, np.inf), axis=1)
         if not problem.request.replace:
-            return nearest
+            return problem.tied(nearest)
         is_enough = log_diameters <= problem.chosen(self._log_sizes, problem.nothing_new) + Continuous.STAYS_WITHIN
-        return np.where(is_enough, problem.nothing_new, np.maximum(nearest, problem.nothing_new))
+        sizes = np.where(is_enough, problem.nothing_new, np.maximum(nearest, problem.nothing_new))
+        return problem.widest_in_groups(np.maximum(sizes, problem.smallest))
 
     def evened(self, design: Ints, reference: Simulation) -> Ints:
         """Sizes at which the greatest flows of this sizing would all have one velocity."""

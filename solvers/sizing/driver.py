@@ -6,6 +6,7 @@ import time
 
 import numpy as np
 
+from supplynet.formulations.score import Score
 from supplynet.instances.arrays import Ints
 from supplynet.instances.sizing.problem import SizingProblem
 from supplynet.instances.sizing.static_head import too_high
@@ -16,20 +17,23 @@ from supplynet.solvers.multistart.loop import Multistart, RunOptions
 from supplynet.solvers.multistart.population import Population
 from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, Evidence, Outcome
 from supplynet.solvers.sizing.continuous import is_steady
+from supplynet.solvers.sizing.reasons import Audit, untested
 from supplynet.solvers.sizing.starts import (
     FRESH,
     IMPROVED,
     enumeration,
     fresh_start,
     given_start,
+    greedy_start,
     improved_start,
     repair_start,
 )
-from supplynet.solvers.sizing.tuning import Lift, Starts
+from supplynet.solvers.sizing.tuning import Greedy, Lift, Reasons, Starts
 
 _TODAYS = "today's sizes"
 _ROUNDED_UP = "today's sizes, rounded up"
 _LARGEST = "the largest sizes"
+_TRIMMED = "the best, with single pipes smaller"
 
 
 def _known_sizings(problem: SizingProblem) -> dict[str, Ints]:
@@ -43,7 +47,7 @@ def _known_sizings(problem: SizingProblem) -> dict[str, Ints]:
 
 
 def _sizings(problem: SizingProblem) -> int:
-    return math.prod(problem.choices.allowed.sum(axis=1).tolist())
+    return math.prod(problem.choices.allowed[problem.leads].sum(axis=1).tolist())
 
 
 def _can_enumerate(problem: SizingProblem) -> bool:
@@ -79,6 +83,8 @@ class SizingRun(Multistart):
         self.problem = problem
         self.proved = False  # whether every cheaper sizing is known to fail
         self.ran_out_of_time = False
+        self._audit: Audit | None = None
+        self._seconds_to_check = 0.0
 
     @property
     def passes(self) -> bool:
@@ -101,6 +107,24 @@ class SizingRun(Multistart):
         if not self.proved:
             self._search()
             self.ran_out_of_time = time.time() > self.schedule.deadline
+        self._explain()
+
+    def _explain(self) -> None:
+        best = self.history.best
+        if best is not None and self.passes:
+            self._audit = Audit(self.problem, best.design, best.score.value)
+            at_least = min(Reasons.LEAST_SECONDS, Reasons.SHARE_OF_TIME * self.schedule.seconds)
+            self._audit.run(max(self.schedule.end - self._seconds_to_check, time.time() + at_least))
+
+    def _conclude(self) -> None:
+        best = self.history.best
+        if best is not None and self._audit is not None and self._audit.found.value < best.score.value:
+            design, value, _ = self._audit.found
+            self._record(Entry(Stage.BOUND, 1), Outcome(_TRIMMED, design, Score.of(value), variables=len(design)))
+
+    def reasons(self, design: Ints) -> list[str | None]:
+        """For the pipes of the best sizing."""
+        return untested(self.problem, design) if self._audit is None else self._audit.found.reasons
 
     @property
     def has_stalled(self) -> bool:
@@ -137,17 +161,28 @@ class SizingRun(Multistart):
 
     def _try_known_sizings(self) -> None:
         """Until one passes. The first is tried whatever the time limit, and shows what the checks will need."""
+        problem = self.problem
         seconds = 0.0
-        for number, (kind, design) in enumerate(_known_sizings(self.problem).items()):
+        for number, (kind, design) in enumerate(_known_sizings(problem).items()):
+            if kind == _LARGEST and problem.supplies_today and self._repair_today(number, seconds):
+                break
             begun = time.time()
             deadline = max(self.schedule.end, begun + Starts.GRACE) if number else math.inf
-            outcome = self._record(Entry(Stage.BUILT, number), given_start(self.problem, kind, design, deadline))
+            outcome = self._record(Entry(Stage.BUILT, 2 * number + 1), given_start(problem, kind, design, deadline))
             if not number or outcome.score.is_feasible:
                 seconds = time.time() - begun
             if outcome.score.is_feasible:
                 break
         self.schedule.grace = Starts.GRACE + Starts.TRIALS_TO_CONFIRM * seconds
-        self.schedule.reserve(checks=self.schedule.grace + Starts.TRIALS_TO_CHECK * (Starts.GRACE + seconds))
+        self._seconds_to_check = Starts.TRIALS_TO_CHECK * (Starts.GRACE + seconds)
+        for_all_pipes = Reasons.TRIALS_PER_PIPE * len(problem.design_pipes) * seconds
+        to_explain = min(for_all_pipes, Reasons.SHARE_OF_TIME * self.schedule.seconds)
+        self.schedule.reserve(checks=self.schedule.grace + to_explain + self._seconds_to_check)
+
+    def _repair_today(self, number: int, trial_seconds: float) -> bool:
+        """Returns whether that passes. It may run late, since the largest sizes are seldom an answer of any use."""
+        deadline = max(self.schedule.end, time.time() + Starts.GRACE + Greedy.LEAST_TRIALS * trial_seconds)
+        return self._record(Entry(Stage.BUILT, 2 * number), greedy_start(self.problem, deadline)).score.is_feasible
 
     def _search(self) -> None:
         problem = self.problem

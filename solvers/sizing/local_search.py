@@ -39,9 +39,13 @@ def sizes_away(problem: SizingProblem, design: Ints) -> Ints:
 
 
 def changes_from(problem: SizingProblem, design: Ints, is_offered: Flags) -> Changes:
-    """Those that a table of design pipes by sizes offers, as far as they are allowed."""
-    cost = problem.choices.cost
-    pipe, size = np.nonzero(is_offered & problem.choices.allowed & (sizes_away(problem, design) != 0))
+    """Those that a table of design pipes by sizes offers, as far as they are allowed.
+
+    A change of a group's first pipe stands for that of the whole group.
+    """
+    cost = problem.group_costs
+    is_possible = problem.choices.allowed & problem.leads[:, None] & (sizes_away(problem, design) != 0)
+    pipe, size = np.nonzero(is_offered & is_possible)
     return Changes(pipe, size, cost[pipe, size] - cost[pipe, design[pipe]])
 
 
@@ -79,7 +83,7 @@ class SizeSearch:
 
     def keep(self, design: Ints, cost: float) -> None:
         """Remember a sizing that passes, if it is the cheapest so far."""
-        if cost < self.cost:
+        if cost < self.cost and self.problem.allows(design):
             self.passed = [*self.passed, design.copy()][-Whole.REMEMBERED :]
             self.cost = cost
 
@@ -90,11 +94,17 @@ class SizeSearch:
             self.keep(design, cost)
         return violation == 0
 
+    def forget(self) -> None:
+        """That any sizing has passed, since there are more fires to pass now."""
+        self.passed = []
+        self.cost = math.inf
+        self.least_shortfall = math.inf
+
     def visit(self, design: Ints) -> Simulation:
         simulation = self.simulator.simulate(design)
         if simulation.shortfall == 0:
             self.keep(design, simulation.cost)
-        elif simulation.shortfall < self.least_shortfall:
+        elif simulation.shortfall < self.least_shortfall and self.problem.allows(design):
             self.nearest_miss = design.copy()
             self.least_shortfall = simulation.shortfall
         return simulation
@@ -106,7 +116,7 @@ class SizeSearch:
         if may_skip_sizes or problem.request.replace:  # a new pipe is worth having at a good size or not at all
             above_nothing = sizes_away(problem, problem.nothing_new)
             is_near |= (above_nothing == 0) | ((design == problem.nothing_new)[:, None] & (above_nothing > 0))
-        is_near[frozen] = False
+        is_near[problem.choices.leader[frozen]] = False
         return changes_from(problem, design, is_near)
 
     def _best_step(self, simulation: Simulation, changes: Changes, trust: _TrustRegion) -> Changes:
@@ -130,7 +140,7 @@ class SizeSearch:
                 return
             step = self._best_step(now, changes, trust)
             changed = len(step.pipe)
-            trial = step.applied_to(design)
+            trial = self.problem.tied(step.applied_to(design))
             is_repeat = trial.tobytes() in seen
             if changed == 0 or (changed == 1 and is_repeat and now.shortfall == 0):
                 return
@@ -151,7 +161,8 @@ class SizeSearch:
 
     def _take(self, changes: Changes, group: Ints) -> None:
         """Make all of these changes if that passes, and otherwise try each half."""
-        if not self.passes(changes.only(group).applied_to(self.passed[-1])) and len(group) > 1:
+        trial = self.problem.tied(changes.only(group).applied_to(self.passed[-1]))
+        if not self.passes(trial) and len(group) > 1:
             for half in np.array_split(group, 2):
                 self._take(changes, half)
 

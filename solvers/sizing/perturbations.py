@@ -71,11 +71,11 @@ def varied(problem: SizingProblem, design: Ints, partners: list[Ints], rng: np.r
 
 def kicked(problem: SizingProblem, design: Ints, rng: np.random.Generator) -> tuple[Ints, Ints]:
     """A few pipes a size or two away, or at any size up to two above the largest in use. Returns those pipes too."""
-    count = min(int(rng.integers(1, Kick.MOST_PIPES + 1)), len(design))
-    pipes = rng.choice(len(design), count, replace=False)
+    leaders = np.flatnonzero(problem.leads)
+    pipes = rng.choice(leaders, min(int(rng.integers(1, Kick.MOST_PIPES + 1)), len(leaders)), replace=False)
     smallest = problem.smallest[pipes]
     changed = design.copy()
-    changed[pipes] = np.clip(design[pipes] + rng.choice(Kick.STEPS, count), smallest, len(problem.sizes) - 1)
+    changed[pipes] = np.clip(design[pipes] + rng.choice(Kick.STEPS, len(pipes)), smallest, len(problem.sizes) - 1)
     if rng.random() < Kick.ANY_SIZE_CHANCE:
         changed[pipes] = rng.integers(smallest, min(design.max() + 3, len(problem.sizes)))
-    return changed, pipes
+    return problem.tied(changed), pipes

@@ -49,7 +49,7 @@ def repair(search: SizeSearch, design: Ints, steps: int, earlier: Ints | None = 
                 break
             barred[:] = False
             continue
-        trial = step.applied_to(design)
+        trial = problem.tied(step.applied_to(design))
         found = search.visit(trial)
         if now.violation / 2 < found.violation < 2 * now.violation:  # the step did far less than was predicted
             overshoot *= Repair.ESCALATION

@@ -215,7 +215,18 @@ class Response:
         return [*limits, LinearLimits(margin[~is_full_again], level[~is_full_again])]
 
     def predict(self, simulation: Simulation, changes: Changes) -> Prediction:
-        """The tightest limits, and the change in the cost of pumping."""
+        """The tightest limits, and the change in the cost of pumping. A group's effect is the sum of its pipes'."""
+        problem = self._problem
+        if problem.leads.all():
+            return self._predict(simulation, changes)
+        change, pipe = np.nonzero(changes.pipe[:, None] == problem.choices.leader)
+        of_pipes = Changes(pipe, changes.size[change], np.zeros(len(pipe)))
+        (_, _, pumping), (margin, effect) = self._predict(simulation, of_pipes)
+        firsts = np.searchsorted(change, np.arange(len(changes.pipe)))
+        cost = changes.cost + np.add.reduceat(pumping, firsts)
+        return Prediction(changes._replace(cost=cost), LinearLimits(margin, np.add.reduceat(effect, firsts, axis=1)))
+
+    def _predict(self, simulation: Simulation, changes: Changes) -> Prediction:
         worth_of_power = self._problem.request.worth_of_power
         shares_of_time = simulation.operation.shares_of_time
         intact = simulation.conditions[: len(shares_of_time)]

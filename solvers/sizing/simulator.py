@@ -2,9 +2,11 @@
 
 import contextlib
 import heapq
+import itertools
 import math
-from collections.abc import Generator, Sequence
-from typing import NamedTuple
+from collections.abc import Generator, Iterable, Sequence
+from operator import attrgetter
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -13,6 +15,8 @@ from supplynet.formulations.sizing.loading_condition import INTACT, Case, Device
 from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.instances.epanet.codes import Link, LinkKind, LinkState
 from supplynet.instances.epanet.engine import EngineError
+from supplynet.instances.sizing.fire_trial import FireTrial
+from supplynet.instances.sizing.fires import Fire
 from supplynet.instances.sizing.operation import Operation
 from supplynet.instances.sizing.problem import SizingProblem
 from supplynet.solvers.sizing.devices import DeviceReadings, linear_devices, regulates
@@ -22,6 +26,7 @@ from supplynet.solvers.sizing.tuning import MOST_KEPT_LINKS
 METRES_PER_SPEED = 10.0  # of pressure count as much as one m/s, where both kinds of limit are weighed together
 METRES_PER_SHARE = 10.0  # and as much as missing all of a flow that is due
 _METRES_PER_FAULT = 0.2  # for each step at which a device is at fault, or for a run that is unstable
+_T = TypeVar("_T")
 _WORST = 1e4  # m: a junction that is cut off is no worse than this
 
 
@@ -61,23 +66,43 @@ class Simulator(SizedNetwork):
         self._max_head = problem.elevation + problem.max_pressure
         self._min_head_if_intact = np.maximum(self._min_head, problem.elevation + problem.duties.delivery_pressure)
         self._min_head_if_intact[problem.tanks] = problem.elevation[problem.tanks] + problem.duties.min_level
-        self._min_head_in_fire = problem.elevation + problem.min_fire_pressure
         self._no_max_head = np.full(len(problem.ids), np.inf)
         self._nothing = np.zeros(len(problem.tail))
         self._worth_of_power = problem.request.worth_of_power
         self._has_duties = bool(len(problem.devices) or len(problem.tanks) or problem.equipment.pressure_driven)
         # A case that has failed is the likeliest to fail the next time too, so these lists are reordered.
         self._closures: list[int] = problem.closures.tolist()
-        self._hydrants: list[int] = problem.hydrants.tolist()
+        self.watched = [Fire(hydrant, problem.equipment.peak_seconds) for hydrant in problem.hydrants.tolist()]
+        self._has_learnt = False
 
-    def _head_limits(self, case: Case) -> tuple[Floats, Floats]:
+    def learn(self, trial: FireTrial) -> bool:
+        """Watch each hydrant's worst fire at first, and later also those that fail. Returns whether any is new."""
+        worst = list(map(Fire, self.problem.hydrants.tolist(), trial.begins.tolist()))
+        known = set(self.watched)
+        failing = [fire for fire, margin in zip(worst, trial.margin, strict=True) if margin < 0 and fire not in known]
+        if self._has_learnt:
+            self.watched = failing + self.watched
+        else:
+            self.watched = [worst[number] for number in np.argsort(trial.margin, kind="stable")]
+        self._has_learnt = True
+        return bool(failing)
+
+    def head_limits(self, case: Case) -> tuple[Floats, Floats]:
         if case.fire is None:
             return self._min_head_if_intact if case.closed is None else self._min_head, self._max_head
-        if self.problem.consumer[case.fire]:
-            return self._min_head_in_fire, self._no_max_head
-        return self.problem.elevation + self.problem.min_pressure_in_fire(case.fire), self._no_max_head
+        assert self.fires is not None
+        return self.problem.elevation + self.fires.min_pressure(case.fire), self._no_max_head
 
-    def _begin(self, design: Ints) -> Operation:
+    def other_steps(self) -> Generator[Step, None, None]:
+        """Those of the closures and of the watched fires, after the intact run."""
+        yield from self.closure_steps(self._closures)
+        yield from self.fire_steps(self.watched)
+
+    def try_first(self, case: Case) -> None:
+        _move_to_front(self._closures, case.closed)
+        _move_to_front(self.watched, None if case.fire is None else Fire(case.fire, case.begins))
+
+    def begin(self, design: Ints) -> Operation:
         self.apply(design)
         self.runs += 1
         return Operation(self.problem, self.project, self.problem.link_kind, with_power=self._worth_of_power > 0)
@@ -128,14 +153,14 @@ class Simulator(SizedNetwork):
             rows, valves = np.nonzero(regulates(problem, found.state, kind))
             is_held[rows, held_end[links[valves]]] = True
         return [
-            LoadingCondition(step.case, step.seconds, step.head, *rows, *self._head_limits(step.case), Devices(*own))
+            LoadingCondition(step.case, step.seconds, step.head, *rows, *self.head_limits(step.case), Devices(*own))
             for step, rows, own in zip(
                 steps, zip(flows, is_open, is_held, strict=True), zip(*devices, strict=True), strict=True
             )
         ]
 
     def _head_margin(self, step: Step) -> float:
-        least, most = self._head_limits(step.case)
+        least, most = self.head_limits(step.case)
         return float(min((step.head - least).min(), (most - step.head).min()))
 
     def _intact_margin(self, condition: LoadingCondition) -> float:
@@ -147,33 +172,34 @@ class Simulator(SizedNetwork):
             margin = min(margin, self.problem.max_velocity - top_speed)
         return float(margin)
 
-    def _worst_of_closures(self) -> list[_Reading]:
-        worst: dict[Case, tuple[float, _Reading]] = {}
-        for step in self.closure_steps(sorted(self._closures)):
-            margin = self._head_margin(step)
-            if step.case not in worst or margin < worst[step.case][0]:
-                worst[step.case] = (margin, self._read(step))
-        return [reading for _, reading in worst.values()]
-
-    def _tightest_fires(self) -> list[_Reading]:
-        most = MOST_KEPT_LINKS // len(self.problem.tail) + 1
+    def _worst_steps(self, steps: Iterable[Step], most: float = math.inf) -> list[_Reading]:
+        """That of each case, for the `most` cases of least margin."""
         kept: list[tuple[float, int, _Reading]] = []  # a heap, with the widest margin on top
-        for number, step in enumerate(self.fire_steps(self.problem.hydrants.tolist())):
-            margin = self._head_margin(step)
-            if len(kept) < most:
-                heapq.heappush(kept, (-margin, number, self._read(step)))
-            elif -margin > kept[0][0]:
-                heapq.heapreplace(kept, (-margin, number, self._read(step)))
+        for number, (_, of_case) in enumerate(itertools.groupby(steps, key=attrgetter("case"))):
+            is_full = len(kept) >= most
+            least = -kept[0][0] if is_full else math.inf
+            worst = None
+            for step in of_case:
+                if not (margin := self._head_margin(step)) >= least:
+                    least = margin
+                    worst = self._read(step)
+            if worst is not None:
+                (heapq.heapreplace if is_full else heapq.heappush)(kept, (-least, number, worst))
         return [reading for _, _, reading in sorted(kept, reverse=True)]
 
+    def _other_cases(self) -> list[_Reading]:
+        closures = self._worst_steps(self.closure_steps(sorted(self._closures)))
+        fires = self._worst_steps(self.fire_steps(sorted(self.watched)), MOST_KEPT_LINKS // len(self.problem.tail) + 1)
+        return sorted(closures, key=lambda reading: reading.step.case.closed or 0) + fires
+
     def simulate(self, design: Ints) -> Simulation:
-        operation = self._begin(design)
+        operation = self.begin(design)
         intact = []
         try:
             for step in self.intact_steps():
                 operation.add_step(step.seconds, step.warning, step.head)
                 intact.append(self._read(step))
-            others = self._worst_of_closures() + self._tightest_fires()
+            others = self._other_cases()
         except EngineError:
             return Simulation(math.inf, math.inf, math.inf, [], [], operation)
         conditions = self._conditions(intact, operation.device_faults()) + self._conditions(others, None)
@@ -189,7 +215,7 @@ class Simulator(SizedNetwork):
     # The quick verdict
 
     def _step_violation(self, step: Step) -> float:
-        least, most = self._head_limits(step.case)
+        least, most = self.head_limits(step.case)
         violation = np.abs(step.head - np.minimum(np.maximum(step.head, least), most)).sum()
         problem = self.problem
         if problem.max_velocity < math.inf and step.case is INTACT:
@@ -205,22 +231,20 @@ class Simulator(SizedNetwork):
         if operation.seconds:
             faults = np.count_nonzero(operation.device_faults()) if len(self.problem.devices) else 0
             yield INTACT, _METRES_PER_FAULT * faults + sum(self._duty_violations(operation))
-        for other_cases in (self.closure_steps(self._closures), self.fire_steps(self._hydrants)):
-            with contextlib.closing(other_cases):
-                for step in other_cases:
-                    yield step.case, self._step_violation(step)
+        with contextlib.closing(self.other_steps()) as steps:
+            for step in steps:
+                yield step.case, self._step_violation(step)
 
     def evaluate(self, design: Ints, enough: float = 0.0) -> Evaluation:
         """It stops once the violation exceeds `enough`."""
-        operation = self._begin(design)
+        operation = self.begin(design)
         total = 0.0
         try:
             with contextlib.closing(self._violations(operation)) as violations:
                 for case, violation in violations:
                     total += violation
                     if not total <= enough:
-                        _move_to_front(self._closures, case.closed)
-                        _move_to_front(self._hydrants, case.fire)
+                        self.try_first(case)
                         break
         except EngineError:
             return Evaluation(math.inf, math.inf)
@@ -230,7 +254,7 @@ class Simulator(SizedNetwork):
         """Each run starts afresh, so there is nothing to keep."""
 
 
-def _move_to_front(items: list[int], item: int | None) -> None:
+def _move_to_front(items: list[_T], item: _T | None) -> None:
     if item is not None:
         items.remove(item)
         items.insert(0, item)

@@ -10,9 +10,10 @@ import numpy as np
 
 from supplynet.formulations.sizing.loading_condition import INTACT, Case
 from supplynet.instances.arrays import Floats, Ints
-from supplynet.instances.epanet.codes import UNBALANCED, Link, Node, Option
+from supplynet.instances.epanet.codes import UNBALANCED, UNSOLVED, Link, Node
 from supplynet.instances.epanet.engine import EngineError, Project
-from supplynet.instances.sizing.fires import Fires
+from supplynet.instances.epanet.stepping import Stepper
+from supplynet.instances.sizing.fires import Fire, Fires
 from supplynet.instances.sizing.problem import SizingProblem
 from supplynet.instances.sizing.rewriting import SHUT, with_new_pipes_shut
 
@@ -41,14 +42,15 @@ class SizedNetwork:
     def __init__(self, problem: SizingProblem, deadline: float = math.inf) -> None:
         self.problem = problem
         self.deadline = deadline
+        self.steps = 0  # that have been solved
         self.diameter = problem.diameter.copy()  # of each link in the present sizing
         self.roughness = problem.roughness.copy()
-        self.project = Project(with_new_pipes_shut(problem.content, problem.design_pipes))
+        self.project = Project(with_new_pipes_shut(problem.content, problem.design_pipes, problem.growth))
+        self._stepper = Stepper(self.project)
         self._design = np.full(len(problem.links), _NOT_APPLIED)
         self._written_sizes = [row["diameter"] for row in problem.catalogue]
         self._written_diameters = self.project.written_values(Link.DIAMETER)
-        self.project.call("setoption", Option.DEMAND_MULTIPLIER, problem.demand_multiplier)
-        self._fires = Fires(problem, self.project, problem.demand_multiplier) if len(problem.hydrants) else None
+        self.fires = Fires(problem, self._stepper, problem.demand_multiplier) if len(problem.hydrants) else None
 
     def __enter__(self) -> Self:
         return self
@@ -94,14 +96,15 @@ class SizedNetwork:
     def _step(self, case: Case, seconds: int, warning: int) -> Step:
         if time.time() > self.deadline:
             raise OutOfTime
-        if warning == UNBALANCED:
+        self.steps += 1
+        if warning in UNSOLVED:
             raise EngineError("EPANET did not converge")
         return Step(case, seconds, warning, self.project.values(Node.HEAD) * self.problem.units.length)
 
     def _run(self, case: Case, duration: int) -> Generator[Step, None, None]:
         seconds = -1
         most_steps = self.problem.duties.most_steps
-        for count, (seconds, warning) in enumerate(self.project.steps(duration)):
+        for count, (seconds, warning) in enumerate(self._stepper.steps(duration)):
             if count > most_steps:
                 raise EngineError("EPANET takes ever shorter steps")
             yield self._step(case, seconds, warning)
@@ -109,7 +112,10 @@ class SizedNetwork:
             raise EngineError("EPANET halted")
 
     def intact_steps(self) -> Generator[Step, None, None]:
-        return self._run(INTACT, self.problem.duties.horizon)
+        for step in self._run(INTACT, self.problem.duties.horizon):
+            if self.fires is not None:
+                self.fires.note_step(step.seconds, step.head)
+            yield step
 
     def closure_steps(self, links: Iterable[int]) -> Generator[Step, None, None]:
         """With each of these links closed in turn, if it is built."""
@@ -121,11 +127,11 @@ class SizedNetwork:
                 finally:
                     self._set_closed(link, False)
 
-    def fire_steps(self, hydrants: Iterable[int]) -> Generator[Step, None, None]:
-        if self._fires is None:
-            return
-        with contextlib.closing(self._fires.solved(hydrants)) as fires:
-            for hydrant, is_balanced in fires:
-                yield self._step(
-                    Case(fire=hydrant), self.problem.equipment.peak_seconds, 0 if is_balanced else UNBALANCED
-                )
+    def fire_steps(self, wanted: Iterable[Fire]) -> Generator[Step, None, None]:
+        """After the intact run. Each fire begins at its step that is nearest to the wanted time."""
+        for hydrant, begins in wanted:
+            assert self.fires is not None
+            case = Case(fire=hydrant, begins=begins)
+            with contextlib.closing(self.fires.steps(Fire(hydrant, self.fires.nearest_beginning(begins)))) as steps:
+                for seconds, is_solved in steps:
+                    yield self._step(case, seconds, 0 if is_solved else UNBALANCED)

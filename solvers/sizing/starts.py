@@ -1,28 +1,23 @@
 """The starts of a sizing. A design is the number of each design pipe's size, and its score is its cost if it passes."""
 
-import contextlib
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from supplynet.formulations.score import Score
 from supplynet.instances.arrays import Ints
-from supplynet.instances.sizing.idle import with_standby_routes
-from supplynet.instances.sizing.limits import passes
 from supplynet.instances.sizing.problem import SizingProblem
-from supplynet.instances.sizing.trial import judge
-from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, Outcome, failure
+from supplynet.solvers.outcome import Outcome
 from supplynet.solvers.randomness import generator, log_uniform
 from supplynet.solvers.sizing.annealing import affordable_moves, anneal, anneal_snapshots, can_anneal_snapshots
 from supplynet.solvers.sizing.cautious import descend_cautiously
+from supplynet.solvers.sizing.confirming import Confirmer, run_start
 from supplynet.solvers.sizing.continuous import is_steady, rounded_optimum
+from supplynet.solvers.sizing.greedy import widen_greedily
 from supplynet.solvers.sizing.local_search import SizeSearch
 from supplynet.solvers.sizing.perturbations import kicked, redrawn, varied
 from supplynet.solvers.sizing.repair import repair
-from supplynet.solvers.sizing.simulator import Simulator
-from supplynet.solvers.sizing.sized_network import OutOfTime
 from supplynet.solvers.sizing.tuning import (
     Anneal,
     Cautious,
@@ -39,40 +34,8 @@ from supplynet.solvers.sizing.tuning import (
 
 FRESH = "fresh"
 IMPROVED = "improved"
+GREEDY = "today's sizes, repaired"
 _LEAST_SPEED = 1e-9  # so that every pipe has a chance of being widened
-
-
-def _confirmed(problem: SizingProblem, design: Ints) -> tuple[Ints, float] | None:
-    """The sizing with its standby routes, and its cost with the pumping, if its own file passes in EPANET."""
-    verdict = judge(problem, design)
-    whole = with_standby_routes(problem, design, verdict)
-    if passes(problem, verdict) and not np.array_equal(whole, design):
-        verdict = judge(problem, whole)
-    if not passes(problem, verdict):
-        return None
-    return whole, problem.cost(whole) + problem.request.worth_of_power * verdict.operation.mean_power
-
-
-def _start(
-    kind: str, problem: SizingProblem, rng: np.random.Generator, deadline: float, work: Callable[[SizeSearch], object]
-) -> Outcome:
-    """Do the work, and return the cheapest sizing whose own file passes in EPANET; or else the nearest miss."""
-    ended = CUT_SHORT
-    with Simulator(problem, deadline) as simulator:
-        search = SizeSearch(simulator, rng)
-        with contextlib.suppress(OutOfTime):
-            work(search)
-            ended = CONVERGED
-    for candidate in reversed(search.passed):
-        if confirmed := _confirmed(problem, candidate):
-            design, cost = confirmed
-            return Outcome(kind, design, Score.of(cost), ended, simulator.runs, len(design))
-    if search.least_shortfall < math.inf:
-        design = search.nearest_miss
-        return Outcome(kind, design, Score.violating(1 + search.least_shortfall), ended, simulator.runs, len(design))
-    if ended == CONVERGED:
-        return failure(kind, "EPANET could not solve any of its sizings")
-    return Outcome(kind, ended=ended)
 
 
 def _anneal(search: SizeSearch, design: Ints, is_brief: bool) -> None:
@@ -119,7 +82,7 @@ def _widen_and_trim(search: SizeSearch, known: Ints) -> None:
         mains = rng.choice(len(known), count, replace=False, p=speed**2 / np.sum(speed**2))
         wider = known.copy()
         wider[mains] = np.minimum(known[mains] + 1, len(problem.sizes) - 1)
-        if search.passes(wider):
+        if search.passes(wider := problem.widest_in_groups(wider)):
             reach = log_uniform(rng, Whole.SHORT_REACH, len(known) / Widen.REACH_DIVISOR + Kick.LEAST_LONG_REACH)
             search.descend(wider, int(reach), Widen.STEPS, frozen=mains)
             search.trim(Widen.TRIM_ROUNDS, frozen=mains)
@@ -147,17 +110,17 @@ def _polish(search: SizeSearch) -> None:
 
 def given_start(problem: SizingProblem, kind: str, design: Ints, deadline: float) -> Outcome:
     """A sizing as it is."""
-    return _start(kind, problem, generator(0, 0), deadline, lambda search: search.visit(design))
+    return run_start(kind, problem, generator(0, 0), deadline, design, lambda search, _: search.visit(design))
 
 
 def repair_start(problem: SizingProblem, known: list[Ints], deadline: float) -> Outcome:
     """The first of these sizings that passes, or else what a few steps make of the nearest miss."""
 
-    def work(search: SizeSearch) -> None:
+    def work(search: SizeSearch, _: Confirmer) -> None:
         if all(search.visit(design).shortfall > 0 for design in known):
             repair(search, search.nearest_miss, Lift.STEPS)
 
-    return _start("repaired", problem, generator(0, 0), deadline, work)
+    return run_start("repaired", problem, generator(0, 0), deadline, known[0], work)
 
 
 def _nearest_that_passes(search: SizeSearch, reference: Ints) -> Ints:
@@ -175,7 +138,7 @@ def _by_whole_sizes(search: SizeSearch, reference: Ints, is_first: bool) -> None
     draws = search.rng.random(len(design))
     share_to_widen = 0.0 if is_first else search.rng.random()
     is_paid_for = design != problem.nothing_new if problem.request.replace else True
-    wider = np.minimum(design + ((draws < share_to_widen) & is_paid_for), problem.largest)
+    wider = problem.tied(np.minimum(design + ((draws < share_to_widen) & is_paid_for), problem.largest))
     _down_from(search, wider if search.passes(wider) else design)
 
 
@@ -186,7 +149,7 @@ def fresh_start(problem: SizingProblem, seed: int, index: int, deadline: float, 
     def random_sizes() -> Ints:
         return rng.integers(1, len(problem.sizes), len(reference))
 
-    def work(search: SizeSearch) -> None:
+    def work(search: SizeSearch, _: Confirmer) -> None:
         if is_steady(problem):
             has_other_cases = len(problem.closures) or len(problem.hydrants)  # of which random sizes choose a few
             _through_continuous(search, random_sizes() if has_other_cases else reference, random_sizes)
@@ -200,7 +163,7 @@ def fresh_start(problem: SizingProblem, seed: int, index: int, deadline: float, 
             _by_whole_sizes(search, reference, index == 0)
         _polish(search)
 
-    return _start(FRESH, problem, rng, deadline, work)
+    return run_start(FRESH, problem, rng, deadline, reference, work)
 
 
 def improved_start(
@@ -209,7 +172,7 @@ def improved_start(
     """From a known sizing with some pipes redrawn, or taken from another, or held at other sizes for a while."""
     rng = generator(seed, index)
 
-    def work(search: SizeSearch) -> None:
+    def work(search: SizeSearch, _: Confirmer) -> None:
         if _is_large_with_tanks(problem):
             descend_cautiously(search, parent, Cautious.STEPS)
         elif (affordable_moves(problem) or can_anneal_snapshots(problem)) and rng.random() < Anneal.CHANCE:
@@ -223,20 +186,34 @@ def improved_start(
             _kick_and_descend(search, parent)
         _polish(search)
 
-    return _start(IMPROVED, problem, rng, deadline, work)
+    return run_start(IMPROVED, problem, rng, deadline, parent, work)
+
+
+def all_sizings(problem: SizingProblem) -> Iterator[Ints]:
+    place = np.cumsum(problem.leads)[problem.choices.leader] - 1
+    for sizes in itertools.product(*map(np.flatnonzero, problem.choices.allowed[problem.leads])):
+        yield np.array(sizes)[place]
 
 
 def enumeration(problem: SizingProblem, deadline: float) -> Outcome:
     """Every sizing, by the cost of its pipes, until those alone cost more than one that passes. That is the optimum."""
 
-    def work(search: SizeSearch) -> None:
-        designs = map(np.array, itertools.product(*map(np.flatnonzero, problem.choices.allowed)))
-        for design in sorted(designs, key=problem.cost):
+    def work(search: SizeSearch, confirmer: Confirmer) -> None:
+        for design in sorted(all_sizings(problem), key=problem.cost):
             if problem.cost(design) >= search.cost:
                 return
-            if search.simulator.evaluate(design).violation == 0 and (confirmed := _confirmed(problem, design)):
-                search.keep(*confirmed)
+            if search.simulator.evaluate(design).violation == 0:
+                confirmer.teach(search.simulator, design)
+                if confirmed := confirmer.confirmed(design):
+                    search.keep(*confirmed)
         if not search.passed:
+            confirmer.teach(search.simulator, problem.largest)
             search.visit(problem.largest)
 
-    return _start("enumeration", problem, generator(0, 0), deadline, work)
+    return run_start("enumeration", problem, generator(0, 0), deadline, problem.today, work)
+
+
+def greedy_start(problem: SizingProblem, deadline: float) -> Outcome:
+    """Today's network, with the pipes widened that mend most for their cost."""
+    today = problem.today_rounded_up
+    return run_start(GREEDY, problem, generator(0, 0), deadline, today, lambda search, _: widen_greedily(search, today))

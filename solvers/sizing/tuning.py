@@ -18,6 +18,7 @@ class Starts:
     HOPELESS = 20  # starts in a row that come no nearer to a sizing that passes
     NEARER = 0.01  # of the violation
     ENUMERATED = 20_000  # steps of EPANET, up to which every cheaper sizing is tried, for a proof
+    LESSONS = 5  # times that a start mends fires from steps that it had not watched
     GRACE = 0.3  # seconds for a start to stop
     # In units of the time that a known sizing took, which is two runs of every case:
     TRIALS_TO_CONFIRM = 2  # for a start to run the files of its best sizings
@@ -112,6 +113,27 @@ class Repair:
     MARGIN_USED = 0.7  # of the limits that hold
     PRICE_OF_NARROWING = 0.5  # times what it saves
     BARRED_SHARE = 0.5  # of the pipes of a step that failed sit out the next
+
+
+class Greedy:
+    """The first repair of today's network."""
+
+    STEPS = 15
+    LEAST_TRIALS = 3  # in units of the time that today's sizes took: it gets so long even after the time limit
+    CASES = 40  # fires and closures that fail, whose limits one step is to mend
+    ESCALATION = 1.1  # of the shortfall that each further step aims to mend, since the effects of changes overlap
+    LEAST_WORTH = 0.05  # of that of a step's first change; the others wait for the next prediction
+    LEAST_PRICE = 1e-6  # of the mean, for a wider pipe that costs no more
+
+
+class Reasons:
+    """Each pipe that costs money is tried one size smaller."""
+
+    LEAST_SECONDS = 0.3  # even if the search has run late
+    SHARE_OF_TIME = 0.05  # of a time limit, at most
+    TRIALS_PER_PIPE = 0.1  # in units of the time that a known sizing took
+    WORK = 2e8  # links times steps, which take about a minute
+    LIKELIEST_CASES = 5  # fires or closures, which are tried first
 
 
 class Cautious:

@@ -33,6 +33,8 @@ def sizing_of(run: SizingRun, design: Ints) -> Sizing:
     cost = problem.cost(design)
     figures = figures_of(problem, design, verdict, today)
     after = figures["after"]
+    for pipe, reason in zip(figures["pipes"], run.reasons(design), strict=True):
+        pipe["reason"] = reason
     notes = notes_on(problem, design, verdict, today, figures["sources"])
     is_proved, is_finished, _ = run.evidence()
     sizing = Sizing(
@@ -41,6 +43,7 @@ def sizing_of(run: SizingRun, design: Ints) -> Sizing:
         cost=cost,
         energy_cost=after.get("energy_cost"),
         total_cost=cost + after["energy_cost"] if "energy_cost" in after else None,
+        resilience=after["resilience"],
         idle=tuple(problem.request.idle or ()),
         **figures,
         **record_of(run, _start_record, notes, versions() | {"epanet": engine_release()}),

@@ -27,7 +27,7 @@ def _catalogue_check(sizing: SizingRecord) -> Check:
     design = sizing.design
     listed = problem.chosen(problem.choices.diameter, design) / problem.units.diameter
     are_listed = list(map(as_written, listed)) == [as_written(pipe["diameter"]) for pipe in sizing.pipes]
-    return entry("catalogue", are_listed and problem.chosen(problem.choices.allowed, design).all())
+    return entry("catalogue", are_listed and problem.allows(design))
 
 
 def _cost_check(sizing: SizingRecord) -> Check:
@@ -83,6 +83,9 @@ def _pressures_check(sizing: SizingRecord, trial: Trial) -> Check:
 def _figures_check(sizing: SizingRecord, verdict: Verdict, today: Verdict | None) -> Check:
     true = figures_of(sizing.works, sizing.design, verdict, today)
     stored = {name: getattr(sizing, name) for name in true if name != "sources" or sizing.sources}
+    if sizing.resilience is not None:
+        stored["resilience"] = sizing.resilience
+        true["resilience"] = true["after"]["resilience"]
     is_same_engine = sizing.versions.get("epanet") == engine_release()
     return figures_check("figures", stored, true, Leeway(_SAME_ENERGY, _SAME_PRESSURE, is_same_engine))
 
@@ -121,4 +124,7 @@ def sizing_checks(sizing: SizingRecord, verdict: Verdict, today: Verdict | None)
 
 def sizing_trust(sizing: SizingRecord) -> Trust:
     is_enumerated = sizing.status == OPTIMAL and bool(sizing.objective)
-    return {"that every cheaper sizing was tried": ()} if is_enumerated else {}
+    trust: Trust = {"that every cheaper sizing was tried": ()} if is_enumerated else {}
+    if any("reason" in pipe for pipe in sizing.pipes):
+        trust["the reason for each pipe"] = ("pipes.reason",)
+    return trust

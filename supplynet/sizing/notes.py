@@ -1,16 +1,19 @@
 """What the owner of a network should know about a sizing that passes."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from supplynet.instances.arrays import Ints
+from supplynet.instances.arrays import Flags, Ints
 from supplynet.instances.epanet.codes import LinkKind
 from supplynet.instances.errors import idle_flag, listed
 from supplynet.instances.sizing.choices import NO_NEW_PIPE
+from supplynet.instances.sizing.fire_trial import FireTrial
 from supplynet.instances.sizing.problem import SizingProblem
 from supplynet.instances.sizing.today import SOURCE_SHIFT, all_demand
 from supplynet.instances.sizing.trial import Verdict
+from supplynet.instances.topology import components
 from supplynet.results.storing import Record
 
 _FAST = 3  # m/s
@@ -42,12 +45,35 @@ def _on_pressures(problem: SizingProblem, sized: Verdict) -> Iterator[str]:
             f"Warning: the pressure falls below 0 at {listed(places, len(below))}. That is usual only at a pump's "
             "suction. No sizing was found that avoids it."
         )
-    if sized.fires is not None:
-        in_fire = [problem.ids[node] for node in np.flatnonzero((sized.fires.lowest < 0) & (least >= 0))]
-        if in_fire:
-            yield f"Warning: during a fire, the pressure falls below 0 at {listed(in_fire)}, where nothing is drawn."
     if problem.max_velocity == np.inf and sized.intact.top_speed > _FAST:
         yield "Water runs at over 3 m/s (10 ft/s), which few utilities allow. --max-velocity sets a limit."
+
+
+def _on_fires(fires: FireTrial | None) -> Iterator[str]:
+    if fires is not None and fires.tried < fires.possible:
+        yield (
+            f"Warning: the network is large, so only {fires.tried:,} of its {fires.possible:,} fires were run: each "
+            "junction's from the steps that seem worst, and the tightest junctions' from every step."
+        )
+
+
+def _on_what_is_left_out(problem: SizingProblem, design: Ints) -> Iterator[str]:
+    """A junction without demand has no limit that would keep its pipe."""
+    is_left_out = np.zeros(len(problem.tail), dtype=bool)
+    is_left_out[problem.links] = problem.chosen(problem.choices.diameter, design) == 0
+
+    def reached(usable: Flags) -> Flags:
+        part = components(len(problem.ids), problem.tail[usable], problem.head[usable])
+        return np.isin(part, part[~problem.is_junction])
+
+    is_apart = reached(~problem.is_shut) & ~reached(~problem.is_shut & ~is_left_out)
+    if is_apart.any():
+        pipes = itertools.compress(problem.link_ids, is_left_out & (is_apart[problem.tail] | is_apart[problem.head]))
+        junctions = itertools.compress(problem.ids, is_apart)
+        yield (
+            f"Warning: pipe {listed(pipes)} is left out, and so junction {listed(junctions)} stays unconnected. "
+            "Nothing is drawn there. To have the pipe built, give the junction a demand."
+        )
 
 
 def _on_sources(problem: SizingProblem, today: Verdict, sources: Sequence[Record]) -> Iterator[str]:
@@ -88,6 +114,7 @@ def notes_on(
     if problem.duties.horizon > problem.duration:
         notes.append("The day is run twice, to show that the tanks are refilled. The limits hold on both days.")
     notes += [*_on_roughness(problem, design), *_on_pressures(problem, sized), *_on_pumping(problem, sized, today)]
+    notes += [*_on_fires(sized.fires), *_on_what_is_left_out(problem, design)]
     if today is not None:
         notes += [*_on_sources(problem, today, sources), *_on_tanks(problem, sized, today)]
     return notes

@@ -22,7 +22,8 @@ from supplynet.results.storing import Record, StoredFile, source_record
 
 KIND = "sizing"
 _S = TypeVar("_S", bound="SizingRecord")
-_OPTIONAL = ("energy_cost", "total_cost", "idle", "sources")  # keys that a file has only if there is something to say
+# Keys that a file has only if there is something to say.
+_OPTIONAL = ("energy_cost", "total_cost", "idle", "sources", "resilience")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,6 +48,7 @@ class SizingRecord(AnyResult):
     idle: tuple[str, ...] = ()
     sources: tuple[Record, ...] = ()
     seconds: float | None = None
+    resilience: float | None = None
 
     def __repr__(self) -> str:
         return f"<Sizing {self.works.name!r}: {self.status}, cost={self.cost:.8g}>"
@@ -125,6 +127,7 @@ def read_sizing(file: StoredFile, kind: type[_S]) -> _S:
         checks=file.checks(),
         energy_cost=strict_json.optional_number(file.data, file.origin, "energy_cost"),
         total_cost=strict_json.optional_number(file.data, file.origin, "total_cost"),
+        resilience=strict_json.optional_number(file.data, file.origin, "resilience"),
         idle=tuple(problem.request.idle or ()),
         sources=file.records("sources", ("id", "today"), numbers=("flow",)),
         **file.run_record(),

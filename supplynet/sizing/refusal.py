@@ -8,16 +8,19 @@ import numpy as np
 from supplynet.instances.epanet.codes import LinkKind, LinkState
 from supplynet.instances.errors import InputError, SolverError, listed, quoted
 from supplynet.instances.files import PathLike
+from supplynet.instances.sizing.hours import hour_text
 from supplynet.instances.sizing.limits import Margins, all_margins, is_sound_run
 from supplynet.instances.sizing.problem import SizingProblem
 from supplynet.instances.sizing.static_head import needed_pressures, static_heads, too_high
 from supplynet.instances.sizing.tank_duties import NEARLY_EMPTY
 from supplynet.instances.sizing.trial import Trial, Verdict, judge
 from supplynet.output.text import printable
-from supplynet.sizing.summary import NO_SUPPLY_BELOW, hour_text
+from supplynet.sizing.summary import NO_SUPPLY_BELOW
 from supplynet.solvers.sizing.driver import SizingRun
 
+_DIGITS = 4  # of a limit in m, which is worked out from a pressure that may be huge
 _NO_OUTLET = 1e5  # m; EPANET forces an inflow even through a closed link
+_RULES = {"tanks": ("tank ",), "pumps": ("pump ", "the pumps"), "valves": ("valve ",)}  # how their lines begin
 _DEVICE_FAULTS = {
     LinkState.BEYOND_HEAD: "pump {} cannot lift as high as it must",
     LinkState.BEYOND_FLOW: "pump {} runs beyond the end of its curve",
@@ -93,15 +96,17 @@ class _Failures:
         fires = self.verdict.fires
         if fires is None or not self.verdict.intact.solved:
             return
-        needed = self._pressure(problem.fire_pressure)
-        for number, hydrant in enumerate(problem.hydrants):
-            case = f"during a fire at {quoted(problem.ids[hydrant])}"
+        for number in np.flatnonzero(fires.margin < 0):
+            case = f"during a fire at {quoted(problem.ids[problem.hydrants[number]])}"
+            if problem.fires_at_any_step:
+                case += f" that begins at hour {hour_text(fires.begins[number] / 3600)}"
             lowest = fires.least_at[number]
-            if np.isnan(fires.least_pressure[number]):
+            pressure = fires.least_pressure[number]
+            if np.isnan(pressure):
                 yield f"{case}, EPANET cannot balance the network"
-            elif fires.least_pressure[number] < problem.fire_pressure and not self.too_high[lowest]:
-                reached = self._reached(fires.least_pressure[number])
-                yield f"{case}, junction {quoted(problem.ids[lowest])} needs {needed}, and {reached}"
+            elif not self.too_high[lowest]:
+                needed = self._pressure(round(pressure - fires.margin[number], _DIGITS) + 0.0)
+                yield f"{case}, junction {quoted(problem.ids[lowest])} needs {needed}, and {self._reached(pressure)}"
 
     def _tanks(self) -> Iterator[str]:
         problem = self.problem
@@ -134,7 +139,9 @@ class _Failures:
         found = [*self._too_high(), *self._pressures(), *self._deliveries(), *self._fires()]
         if self.verdict.intact.solved:
             found += [*self._tanks(), *self._equipment()]
-        if not is_sound_run(self.problem, self.verdict):
+        if self.verdict.intact.ignores_tank:
+            found.append("EPANET lets a full tank take water, or an empty one give some")
+        elif not is_sound_run(self.problem, self.verdict):
             found.append("EPANET cannot balance every step")
         if unsolved := [quoted(name) for name, trial in self.verdict.closed.items() if not trial.solved]:
             found.append(f"EPANET cannot balance the network with one of these pipes closed: {listed(unsolved)}")
@@ -154,6 +161,12 @@ def _advice(run: SizingRun, lines: list[str]) -> list[str]:
     if len(lines) > np.count_nonzero(too_high(problem)):
         free_more = ", let more pipes change" if problem.request.keep or problem.request.only else ""
         advice.append(f"Ease those limits (--limits sets single junctions){free_more}, or add sizes to the catalogue.")
+    if rules := [
+        rule
+        for rule in _RULES
+        if not problem.request.waives(rule) and any(line.startswith(_RULES[rule]) for line in lines)
+    ]:
+        advice.append(f"--waive {','.join(rules)} lifts the rules that hold there without asking.")
     if problem.duration and problem.has_tanks:
         advice.append(_on_the_run(problem))
     if run.ran_out_of_time and not run.proved and not run.has_stalled:

@@ -1,7 +1,7 @@
 """`size`: from an EPANET file to a cheaper one that works."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor
 
 from supplynet.instances.epanet.engine import EngineError
@@ -59,6 +59,11 @@ def size(
     max_velocity: float | str | None = None,
     fire_flow: float | str | None = None,
     fire_pressure: float | str | None = None,
+    fire_at: str | None = None,
+    fire_duration: float | str | None = None,
+    waive: Iterable[str] | str = (),
+    never_narrower: bool = False,
+    groups: PathLike | None = None,
     limits: PathLike | None = None,
     keep: IdList = (),
     only: IdList | None = None,

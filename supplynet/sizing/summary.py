@@ -3,6 +3,7 @@
 import math
 
 from supplynet.instances.errors import listed
+from supplynet.instances.sizing.hours import hour_text
 from supplynet.output.text import (
     checks_verdict,
     counted,
@@ -20,16 +21,13 @@ from supplynet.sizing.record import SizingRecord
 NO_SUPPLY_BELOW = -100.0
 _WHOLE_FROM = 1e4  # a cost from which its decimals are not shown
 _LABEL_WIDTH = 19
+_MOST_PIPES = 10  # in the table, unless they are replaced
 _MOST_NAMES = 20  # of sources or idle pipes; the JSON has them all
 _MEANING = {
     "optimal": "optimal (proved: every cheaper sizing fails in EPANET)",
     "local": "local (it passes in EPANET; a cheaper sizing may exist)",
     "stopped": "stopped (it passes in EPANET, but the search was cut short)",
 }
-
-
-def hour_text(hours: float) -> str:
-    return "{}:{:02}".format(*divmod(round(60 * hours), 60))
 
 
 def _money(amount: float) -> str:
@@ -115,6 +113,12 @@ def _limits_line(sizing: SizingRecord) -> str:
         parts.append(f"with any one pipe closed ({len(sizing.works.closures):,} of {_pipe_count(sizing):,} tried)")
     if request.demand_factor != 1:
         parts.append(f"at {request.demand_factor:g} times the demands")
+    if request.never_narrower:
+        parts.append("no pipe narrower than today")
+    if request.groups:
+        parts.append(f"one size for each of {counted(len(set(request.groups.values())), 'group')}")
+    if request.waive:
+        parts.append(f"waived: {', '.join(request.waive)}")
     return "; ".join(parts)
 
 
@@ -125,6 +129,10 @@ def _fire_flow_line(sizing: SizingRecord) -> str:
     flows = problem.fire_flow[problem.hydrants] / problem.units.flow
     flow = f"{flows.min():.4g}" if flows.min() == flows.max() else f"{flows.min():.4g} to {flows.max():.4g}"
     when = f" at hour {hour_text(problem.equipment.peak_seconds / 3600)}" if problem.duration else ""
+    if problem.fires_at_any_step:
+        when = " at any hour"
+    if problem.request.fire_duration and (problem.has_tanks or problem.duration):
+        when += f", for {problem.request.fire_duration:g} h"
     least = f"{problem.request.fire_pressure:.4g} {sizing.units['pressure']}"
     where = f"each of {len(flows):,} junctions" if len(flows) > 1 else "one junction"
     line = f"{flow} {problem.units.name} at {where}{when}, leaving at least {least}"
@@ -147,7 +155,10 @@ def _state_lines(sizing: SizingRecord, state: Record) -> dict[str, str]:
     if "worst_fire" in state:
         where = "there" if state["fire_junction"] == state["worst_fire"] else f"at junction {state['fire_junction']}"
         left = _pressure_text(sizing, state["fire_pressure"])
-        lines["worst fire"] = f"at junction {state['worst_fire']}, leaving {left} {where}"
+        begins = f" from hour {hour_text(state['fire_hour'])}" if "fire_hour" in state else ""
+        lines["worst fire"] = f"at junction {state['worst_fire']}{begins}, leaving {left} {where}"
+    if state.get("resilience") is not None:
+        lines["resilience"] = f"{state['resilience']:.4f}" if state["resilience"] >= 0 else "below 0"
     return lines
 
 
@@ -155,7 +166,7 @@ def _hydraulic_lines(sizing: SizingRecord) -> dict[str, str]:
     lines = _state_lines(sizing, sizing.after)
     if sizing.before:
         today = _state_lines(sizing, sizing.before)
-        lines = {label: f"{text}; today {today[label]}" for label, text in lines.items()}
+        lines = {label: f"{text}; today {today[label]}" if label in today else text for label, text in lines.items()}
     for check in sizing.checks:
         if check["name"] == "closures" and "closed" in check:
             margin = f"{check['margin']:.2f} {sizing.units['pressure']}"
@@ -183,19 +194,27 @@ def _units_line(units: dict[str, str]) -> str:
     )
 
 
-def _replacements(sizing: SizingRecord) -> list[str]:
-    """The dearest first."""
-    if not (sizing.works.request.replace and _new_pipes(sizing)):
+def _pipes_table(sizing: SizingRecord) -> list[str]:
+    """Every pipe that is replaced, or else the few that cost most. The dearest come first."""
+    is_replacing = sizing.works.request.replace
+    has_reasons = any(pipe.get("reason") for pipe in sizing.pipes)
+    pipes = sorted(_new_pipes(sizing), key=lambda pipe: -pipe["cost"])
+    if not (pipes and (is_replacing or has_reasons)):
         return []
 
     def row(pipe: Record) -> list[str]:
         today = f"{pipe['today']:g}" if pipe["today"] else "none"
         numbers = [f"{pipe['length']:,.6g}", today, f"{pipe['diameter']:g}", f"{pipe['cost']:,.0f}"]
-        return [pipe["id"], pipe["from"], pipe["to"], *numbers]
+        return [pipe["id"], pipe["from"], pipe["to"], *numbers, *[pipe.get("reason") or ""] * has_reasons]
 
-    rows = map(row, sorted(_new_pipes(sizing), key=lambda pipe: -pipe["cost"]))
-    header = ("pipe", "from", "to", "length", "today", "new", "cost")
-    return ["Pipes to replace:", *(f"  {line}" for line in table(header, rows).splitlines())]
+    header = ["pipe", "from", "to", "length", "today", "new", "cost"]
+    if has_reasons:
+        header.append("reason: if it stays" if is_replacing else "reason: one size smaller")
+    shown = pipes if is_replacing else pipes[:_MOST_PIPES]
+    lines = [f"  {line}" for line in table(header, map(row, shown)).splitlines()]
+    if more := len(pipes) - len(shown):
+        lines.append(f"  and {more:,} more, which --out pipes.csv lists")
+    return ["Pipes to replace:" if is_replacing else "Pipes:", *lines]
 
 
 def sizing_summary(sizing: SizingRecord) -> str:
@@ -214,7 +233,7 @@ def sizing_summary(sizing: SizingRecord) -> str:
         "units": _units_line(sizing.units),
     }
     figures = with_notes([describe_sizing(sizing), *labelled(lines, _LABEL_WIDTH)], sizing.notes)
-    return "\n".join([figures, *_replacements(sizing)])
+    return "\n".join([figures, *_pipes_table(sizing)])
 
 
 def describe_sizing(sizing: SizingRecord) -> str:

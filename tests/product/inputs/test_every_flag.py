@@ -57,6 +57,11 @@ VALUES = {
     "--max-pressure": "500",
     "--fire-flow": "1",
     "--fire-pressure": "10",
+    "--fire-at": "peak",
+    "--fire-duration": "1",
+    "--waive": "standby",
+    "--never-narrower": "",
+    "--groups": "groups.csv",
     "--limits": "limits.csv",
     "--demand-factor": "1.5",
     "--duration": "3",
@@ -179,6 +184,7 @@ def test_each_flag_has_an_effect_or_a_warning(pose, line, network):
     names = names_in(network)
     Path("other-day.csv").write_text(f"time,{names['consumer']}\n1,0.25\n2,0.5\n")
     Path("limits.csv").write_text(f"id,min_pressure\n{names['consumer']},12\n")
+    Path("groups.csv").write_text(f"id,group\n{names.get('pipe')},lane\n")
     plain, _ = pose(line)
     ignored = []
     for flag in sorted(flags_of(line.split()[0])):

@@ -111,7 +111,15 @@ def test_a_fire_burns_at_the_peak_with_the_tank_as_it_then_is_and_in_full(size):
         "[TANKS]\n t 40 6 0 8 4 0\n[PIPES]\n riser t c 200 100 120\n[PATTERNS]\n 1 1 2 3 1\n[TIMES]\n Duration 4\n"
         "[OPTIONS]\n Demand Multiplier 0.8\n Demand Model PDA\n Required Pressure 30\n"
     )
-    sizing = size(network(more=more, source=" r 47"), SIZES, fire_flow=30, keep=["riser"], starts=1)
+    sizing = size(
+        network(more=more, source=" r 47"),
+        SIZES,
+        fire_flow=30,
+        fire_at="peak",
+        fire_duration=0,
+        keep=["riser"],
+        starts=1,
+    )
     text = sized_text(sizing).replace("Model PDA", "Model DDA")
     for junction in sizing.junctions:
         name = junction["id"]
