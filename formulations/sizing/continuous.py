@@ -12,6 +12,7 @@ import pyomo.environ as pyo
 
 from supplynet.formulations.sizing.fits import CatalogueFit, fit_catalogue, log_sizes, polynomial
 from supplynet.formulations.sizing.loading_condition import LoadingCondition
+from supplynet.instances.epanet.codes import LinkKind
 from supplynet.instances.sizing.problem import SizingProblem
 
 _STEEPNESS = 0.25  # of log diameter, over which the price of replacing a pipe rises from 0 to about its full amount
@@ -40,6 +41,9 @@ class _Hydraulics:
             model.head[c, node] if is_junction else float(condition.head[node])
             for node, is_junction in enumerate(problem.is_junction)
         ]
+        arriving, leaving = (np.bincount(end, condition.flow, len(self.head)) for end in (problem.head, problem.tail))
+        self.demand = (arriving - leaving) * problem.is_junction
+        self._arriving: list[list[Any]] = []
 
     def add(self) -> None:
         problem = self.problem
@@ -51,6 +55,23 @@ class _Hydraulics:
                 arriving[u].append(-flow)
                 arriving[v].append(flow)
         self._add_junctions(arriving)
+        self._arriving = arriving
+
+    def spare_power(self) -> Any:
+        """What the sources and the pumps give, less what the junctions need at their least pressures."""
+        problem = self.problem
+        demand = self.demand
+        of_sources = (-sum(self._arriving[v]) * self.head[v] for v in np.flatnonzero(~problem.is_junction).tolist())
+        of_wells = (-float(demand[v]) * self.head[v] for v in np.flatnonzero(demand < 0).tolist())
+        pumps = [(c, e) for c, e in self.model.flow if c == self.c and problem.link_kind[e] == LinkKind.PUMP]
+        lifts = (self.head[problem.head[e]] - self.head[problem.tail[e]] for _, e in pumps)
+        of_pumps = (self.unit * self.model.flow[pump] * lift for pump, lift in zip(pumps, lifts, strict=True))
+        return sum(of_sources) + sum(of_wells) + sum(of_pumps) - float(np.maximum(demand, 0) @ problem.needed_head)
+
+    def log_diameter(self, e: int) -> Any:
+        if e in self.design_pipe_at:
+            return self.model.log_diameter[self.design_pipe_at[e]]
+        return float(np.log(self.problem.diameter[e]))
 
     def _can_carry(self, e: int) -> bool:
         """A design pipe that is left out today may be built, unless a control has closed it."""
@@ -60,10 +81,7 @@ class _Hydraulics:
     def _add_pipe(self, e: int, u: int, v: int) -> Any:
         """Its head loss, and the limit on its velocity. Returns its flow."""
         model = self.model
-        if e in self.design_pipe_at:
-            log_diameter = model.log_diameter[self.design_pipe_at[e]]
-        else:
-            log_diameter = float(np.log(self.problem.diameter[e]))
+        log_diameter = self.log_diameter(e)
         speed = model.velocity[self.c, e]
         if self.condition.is_intact:
             speed.bounds = (-self.problem.max_velocity, self.problem.max_velocity)
@@ -109,17 +127,35 @@ class _Hydraulics:
     def _add_junctions(self, arriving: list[list[Any]]) -> None:
         """Continuity, and the limits on pressure."""
         problem = self.problem
-        flow = self.condition.flow
-        demand = np.bincount(problem.head, flow, len(self.head)) - np.bincount(problem.tail, flow, len(self.head))
         for v in np.flatnonzero(problem.is_junction).tolist():
             self.head[v].setlb(float(self.condition.min_head[v]))
             self.head[v].setub(float(self.condition.max_head[v]))
             if arriving[v]:
-                self.model.continuity[self.c, v] = sum(arriving[v]) / self.unit == float(demand[v]) / self.unit
+                self.model.continuity[self.c, v] = sum(arriving[v]) / self.unit == float(self.demand[v]) / self.unit
+
+
+def _resilience(model: pyo.ConcreteModel, peak: _Hydraulics) -> Any:
+    """Prasad and Park's. Since it is maximised, each junction's `log_widest` falls to that of its widest pipe."""
+    problem = peak.problem
+    links = len(problem.tail)
+    surplus = []
+    for node in np.flatnonzero(problem.consumer & (peak.demand > 0)).tolist():
+        pipes = [e for e in problem.pipes_at[:, node].tolist() if e < links]
+        pipes = [e for e in pipes if e in peak.design_pipe_at or problem.diameter[e] > 0]
+        uniformity: Any = 1.0
+        if len(pipes) > 1:
+            for e in pipes:
+                model.widest[node, e] = model.log_widest[node] >= peak.log_diameter(e)
+            uniformity = sum(pyo.exp(peak.log_diameter(e) - model.log_widest[node]) for e in pipes) / len(pipes)
+        surplus.append(uniformity * float(peak.demand[node]) * (peak.head[node] - float(problem.needed_head[node])))
+    return sum(surplus) / peak.spare_power()
 
 
 def continuous_model(problem: SizingProblem, conditions: Sequence[LoadingCondition]) -> pyo.ConcreteModel:
-    """The objective is about 1 for each pipe of the mean length and a middling size."""
+    """The least cost, which is about 1 for each pipe of the mean length and a middling size.
+
+    Under a budget it is the greatest resilience instead, in the first of the conditions.
+    """
     fit = fit_catalogue(problem)
     logs = log_sizes(problem)
     may_stay = [pipe.may_stay for pipe in problem.design_pipes]
@@ -128,13 +164,16 @@ def continuous_model(problem: SizingProblem, conditions: Sequence[LoadingConditi
     length = problem.length[problem.links]
     typical_price = float(np.exp(polynomial(fit.log_price, fit.typical_log_diameter)))
     weight = (length / length.mean() / typical_price).tolist()
-    worth_of_power = problem.request.worth_of_power * problem.units.length / (length.mean() * typical_price)
+    money = float(length.mean() * typical_price / problem.units.length)  # for which the model's cost is 1
+    worth_of_power = problem.request.worth_of_power / money
 
     model = pyo.ConcreteModel("continuous")
     model.log_diameter = pyo.Var(range(len(length)), bounds=lambda _, pipe: (smallest[pipe], largest[pipe]))
     model.head = pyo.Var(pyo.Any, dense=False)  # by condition and junction
     model.velocity = pyo.Var(pyo.Any, dense=False)  # by condition and pipe
     model.flow = pyo.Var(pyo.Any, dense=False)  # by condition and pump or valve
+    model.log_widest = pyo.Var(pyo.Any, dense=False)  # by junction, for the resilience
+    model.widest = pyo.Constraint(pyo.Any)
     model.continuity = pyo.Constraint(pyo.Any)
     model.head_loss = pyo.Constraint(pyo.Any)
     model.device = pyo.Constraint(pyo.Any)
@@ -157,5 +196,11 @@ def continuous_model(problem: SizingProblem, conditions: Sequence[LoadingConditi
         return price * (1 - pyo.exp((smallest[pipe] - log_diameter) / _STEEPNESS)) if may_stay[pipe] else price
 
     costs = itertools.starmap(cost, model.log_diameter.items())
-    model.least_cost = pyo.Objective(expr=sum(costs) + float(worth_of_power) * sum(powers) / len(powers))
+    budget = problem.request.max_cost
+    if budget is None:
+        model.least_cost = pyo.Objective(expr=sum(costs) + worth_of_power * sum(powers) / len(powers))
+        return model
+    if budget < np.inf:
+        model.budget = pyo.Constraint(expr=sum(costs) <= budget / money)
+    model.most_resilience = pyo.Objective(expr=-len(length) * _resilience(model, parts[0]))
     return model

@@ -37,6 +37,8 @@ def checked(arguments: Arguments) -> Arguments:
     options = checked_arguments(Request, arguments, "size")
     if options["replace"] and options["reinforce"]:
         raise InputError("--replace and --reinforce are two ways to mend a network. Run each, and compare the costs.")
+    if options["max_cost"] is not None and options["front"] is not None:
+        raise InputError("--front covers every budget, and --max-cost asks for one. Give one of them.")
     if (options["energy_price"] is None) != (options["years"] is None):
         raise InputError("Pumping is priced by --energy-price and --years together. Give both.")
     if options["interest"] is not None and options["years"] is None:

@@ -8,6 +8,7 @@ from supplynet.instances.arrays import Floats, Ints
 from supplynet.instances.epanet.codes import LinkKind, NodeKind
 from supplynet.instances.sizing.choices import NO_NEW_PIPE
 from supplynet.instances.sizing.fire_trial import FireTrial
+from supplynet.instances.sizing.goals import resilience_of, total_cost
 from supplynet.instances.sizing.problem import SizingProblem
 from supplynet.instances.sizing.resilience import diameters_of, resilience
 from supplynet.instances.sizing.tank_duties import source_tanks
@@ -24,13 +25,17 @@ def _pressure(problem: SizingProblem, head: float) -> float | None:
 
 def _worst_fire(problem: SizingProblem, fires: FireTrial) -> Record:
     worst = int(fires.margin.argmin())
-    found = {
+    found: Record = {
         "fires_failed": int(np.count_nonzero(fires.margin < 0)),
         "worst_fire": problem.ids[problem.hydrants[worst]],
         "fire_pressure": _pressure(problem, fires.least_pressure[worst]),
         "fire_junction": problem.ids[fires.least_at[worst]],
     }
-    return found | ({"fire_hour": float(fires.begins[worst] / 3600)} if problem.fires_at_any_step else {})
+    if problem.fires_at_any_step:
+        found["fire_hour"] = float(fires.begins[worst] / 3600)
+    if problem.request.max_cost is not None:
+        found["failed_fires"] = [problem.ids[node] for node in problem.hydrants[fires.margin < 0]]
+    return found
 
 
 def _state(problem: SizingProblem, verdict: Verdict, cost: float, diameter: Floats) -> Record:
@@ -134,3 +139,16 @@ def figures_of(problem: SizingProblem, design: Ints, sized: Verdict, today: Verd
         "after": _state(problem, sized, problem.cost(design), diameters_of(problem, design)),
         "before": None if today is None else _state(problem, today, problem.cost_today, problem.diameter),
     }
+
+
+def front_record(problem: SizingProblem, design: Ints, verdict: Verdict) -> Record:
+    """One sizing of a front."""
+    pipes = _pipe_records(problem, design)
+    record = {
+        "cost": total_cost(problem, design, verdict),
+        "resilience": resilience_of(problem, design, verdict),
+        "diameters": {pipe["id"]: pipe["diameter"] for pipe in pipes},
+    }
+    if problem.request.replace:
+        record["replaced"] = [pipe["id"] for pipe in pipes if pipe["replaced"]]
+    return record

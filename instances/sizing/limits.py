@@ -53,7 +53,7 @@ def _duty_margins(problem: SizingProblem, verdict: Verdict) -> Iterator[Margins]
 
 
 def all_margins(problem: SizingProblem, verdict: Verdict) -> list[Margins]:
-    """For a verdict whose intact run has at least one step."""
+    """For a verdict whose intact run has at least one step. Under a budget, a fire may fail."""
     speed_margin = np.array([problem.max_velocity - verdict.intact.top_speed])
     found = [
         *_pressure_margins(problem, verdict.intact),
@@ -62,7 +62,7 @@ def all_margins(problem: SizingProblem, verdict: Verdict) -> list[Margins]:
     ]
     for closed, trial in verdict.closed.items():
         found += _pressure_margins(problem, trial, closed)
-    if verdict.fires is not None:
+    if verdict.fires is not None and problem.request.max_cost is None:
         hydrants = [problem.ids[node] for node in problem.hydrants]
         found.append(Margins("fire_flow", verdict.fires.margin, hydrants, problem.pressure_head))
     return found

@@ -236,6 +236,25 @@ class SizingProblem:
         return np.full(len(self.design_pipes), len(self.sizes) - 1)
 
     @cached_property
+    def cost_of_largest(self) -> float:
+        return self.cost(self.largest)
+
+    @cached_property
+    def pipes_at(self) -> Ints:
+        """A column for each node, with its pipes. It is filled up with the number of links."""
+        pipes = np.flatnonzero(self.is_pipe)
+        ends = np.concatenate([self.tail[pipes], self.head[pipes]])
+        order = np.argsort(ends, kind="stable")
+        place = np.arange(len(ends)) - np.searchsorted(ends[order], ends[order])
+        table = np.full((place.max() + 1, len(self.ids)), len(self.tail))
+        table[place, ends[order]] = np.tile(pipes, 2)[order]
+        return table
+
+    @cached_property
+    def needed_head(self) -> Floats:
+        return self.elevation + np.where(self.is_junction, self.min_pressure, 0.0)
+
+    @cached_property
     def nothing_new(self) -> Ints:
         """For each pipe, the size that costs nothing, whether or not that is allowed."""
         return np.argmax(self.choices.row == NO_NEW_PIPE, axis=1)

@@ -9,7 +9,7 @@ from typing import Annotated, Any, NamedTuple
 
 from supplynet.instances import strict_json
 from supplynet.instances.errors import InputError, quoted
-from supplynet.instances.option_values import Amount, Choice, File, Ids, Number, Switch, Value
+from supplynet.instances.option_values import Amount, Choice, File, Ids, Number, Switch, Value, Whole
 from supplynet.instances.options import Option, stored_fields
 from supplynet.instances.units.amounts import as_fraction, as_money, in_unit
 from supplynet.instances.units.conversion import as_written
@@ -24,6 +24,7 @@ _LONGEST_RUN = 87_600  # hours
 _LONGEST_FIRE = 48  # hours
 _MOST_YEARS = 1000
 _MOST_PRICE = 1e9
+_MOST_COST = 1e30
 
 
 def _numbers(record: Any, place: str, allowed: tuple[str, ...], required: tuple[str, ...] = ()) -> dict[str, float]:
@@ -202,6 +203,20 @@ class Request(NamedTuple):
     groups: Annotated[
         dict[str, str] | None,
         Option(File(_stored_groups), "FILE", "a table of id and group. The pipes of a group get one size", _CHOICES),
+    ] = None
+    max_cost: Annotated[
+        float | None,
+        Option(
+            Number(0, _MOST_COST, lambda value, name: as_money(value, None, None, name)),
+            "C",
+            "in place of the cheapest, the best sizing for this budget: as few fires as possible fail, and then the "
+            "resilience is greatest",
+            _CHOICES,
+        ),
+    ] = None
+    front: Annotated[
+        int | None,
+        Option(Whole(2), "N", "also find so many sizings, from the cheapest to the most resilient", _CHOICES),
     ] = None
     only: Annotated[
         list[str] | None,

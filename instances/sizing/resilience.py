@@ -22,35 +22,32 @@ class Peak(NamedTuple):
 
 
 def diameters_of(problem: SizingProblem, design: Ints) -> Floats:
-    """Of each link, and 0 for one that is no pipe or is not built."""
-    diameter = problem.diameter * problem.is_pipe
+    """Of each link, and 0 for one that is not built."""
+    diameter = problem.diameter.copy()
     diameter[problem.links] = problem.chosen(problem.choices.diameter, design)
     return diameter
 
 
 def uniformity(problem: SizingProblem, diameter: Floats) -> Floats:
     """For each node: the mean diameter of its pipes over the largest of them, and 1 if it has none."""
-    ends = np.concatenate([problem.tail, problem.head])
-    twice = np.concatenate([diameter, diameter]) * np.tile(problem.is_pipe, 2)
-    nodes = len(problem.ids)
-    largest = np.zeros(nodes)
-    np.maximum.at(largest, ends, twice)
-    if_all_were_largest = largest * np.bincount(ends, twice > 0, nodes)
-    return np.divide(np.bincount(ends, twice, nodes), if_all_were_largest, out=np.ones(nodes), where=largest > 0)
+    at_nodes = np.append(diameter, 0.0)[problem.pipes_at]
+    if_all_were_largest = at_nodes.max(axis=0) * (at_nodes > 0).sum(axis=0)
+    has_pipe = if_all_were_largest > 0
+    return np.divide(at_nodes.sum(axis=0), if_all_were_largest, out=np.ones(len(has_pipe)), where=has_pipe)
 
 
-def needed_heads(problem: SizingProblem) -> Floats:
-    return problem.elevation + np.where(problem.is_junction, problem.min_pressure, 0.0)
+def _pumped_power(problem: SizingProblem, peak: Peak) -> float:
+    """The pumps' head times their flow."""
+    devices = problem.devices
+    if not len(devices):
+        return 0.0
+    lift = peak.head[problem.head[devices]] - peak.head[problem.tail[devices]]
+    return float(lift @ (peak.device_flow * (problem.link_kind[devices] == LinkKind.PUMP)))
 
 
 def resilience(problem: SizingProblem, diameter: Floats, peak: Peak) -> float:
-    """It is 0 if the sources have no power to spare, or nothing is drawn."""
-    draws = problem.is_junction & (peak.demand > 0)
-    drawn = peak.demand * draws
-    needed = needed_heads(problem)
-    devices = problem.devices
-    lift = peak.head[problem.head[devices]] - peak.head[problem.tail[devices]]
-    pumped = peak.device_flow * (problem.link_kind[devices] == LinkKind.PUMP)
-    spare = lift @ pumped - (peak.demand - drawn) @ peak.head - drawn @ needed
-    surplus = (uniformity(problem, diameter) * drawn) @ (peak.head - needed)
+    """`diameter` is that of each link. The result is 0 if the sources have no power to spare, or nothing is drawn."""
+    drawn = np.maximum(peak.demand, 0.0) * problem.is_junction
+    spare = _pumped_power(problem, peak) - (peak.demand - drawn) @ peak.head - drawn @ problem.needed_head
+    surplus = (uniformity(problem, diameter) * drawn) @ (peak.head - problem.needed_head)
     return float(surplus / spare) if spare > 0 else 0.0

@@ -24,6 +24,10 @@ class RunOptions:
     workers: Workers
     progress: Callable[[float, float], None]  # is told the number of starts and the best score's value as each ends
 
+    def part(self, share: float, held_back: float = 0.0) -> Self:
+        """With a part of the schedule."""
+        return dataclasses.replace(self, schedule=self.schedule.part(share, held_back))
+
 
 class StartSource(Protocol):
     """Says what each start is to do."""

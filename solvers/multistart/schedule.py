@@ -31,6 +31,13 @@ class Schedule:
         self.finish_seconds = finish
         self.deadline = max(self.end - finish - checks, self._earliest_deadline)
 
+    def part(self, share: float, held_back: float = 0.0) -> "Schedule":
+        """For one of several runs, which gets this share of the time that is left after some seconds are held back."""
+        if not self.is_limited:
+            return Schedule(self.seconds, self.end)
+        now = time.time()
+        return Schedule(share * self.seconds, now + share * max(self.end - held_back - now, 0.0))
+
     def deadline_of_bound(self, untimed_seconds: float) -> float:
         """Without a time limit, a bound that begins now gets so many seconds."""
         return self.deadline if self.is_limited else time.time() + untimed_seconds

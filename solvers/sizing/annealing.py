@@ -16,7 +16,7 @@ from supplynet.solvers.sizing.perturbations import ends_of_design_pipes, meeting
 from supplynet.solvers.sizing.simulator import Evaluation
 from supplynet.solvers.sizing.sized_network import OutOfTime
 from supplynet.solvers.sizing.snapshots import Snapshots
-from supplynet.solvers.sizing.tuning import MOST_KEPT_LINKS, Anneal, OnSnapshots
+from supplynet.solvers.sizing.tuning import MOST_KEPT_LINKS, Anneal, Budget, OnSnapshots
 
 _TINY = 1e-300  # keeps a logarithm finite
 
@@ -39,12 +39,14 @@ def affordable_moves(problem: SizingProblem) -> int:
     return moves if moves >= Anneal.FEWEST_PER_PIPE * pipes else 0
 
 
-class _Moves:
+class Moves:
     """Turns random numbers into changes of one or two pipes. Plain lists are quicker here than arrays."""
 
     def __init__(self, problem: SizingProblem) -> None:
         ends = ends_of_design_pipes(problem)
         self._neighbours = [np.flatnonzero(meeting(ends, pipe)).tolist() for pipe in range(len(ends))]
+        at_nodes = ((ends == node).any(axis=1) for node in np.unique(ends))
+        self._at_nodes = [np.unique(problem.choices.leader[is_there]).tolist() for is_there in at_nodes]
         self._smallest = problem.smallest.tolist()
         self._largest = len(problem.sizes) - 1
         self._staying = problem.nothing_new if problem.request.replace else None
@@ -72,6 +74,16 @@ class _Moves:
             trial[b] += step if kind < Anneal.TOGETHER_BELOW else -step
         return self._priced(design, trial, {a, b})
 
+    def at_a_node(self, design: Ints, kind: float, first: float, second: float) -> tuple[Ints, float] | None:
+        """All its pipes go up or down a size, or take the size of one of them. Resilience rewards equal neighbours."""
+        pipes = self._at_nodes[int(first * len(self._at_nodes))]
+        trial = design.copy()
+        if kind < Budget.LEVELLED_BELOW:
+            trial[pipes] = design[pipes[int(second * len(pipes))]]
+        else:
+            trial[pipes] += 1 if second < 0.5 else -1
+        return self._priced(design, trial, pipes)
+
     def _priced(self, design: Ints, trial: Ints, pipes: Iterable[int]) -> tuple[Ints, float] | None:
         """Only these pipes may differ, each of which is the first of its group."""
         changed = [pipe for pipe in pipes if trial[pipe] != design[pipe]]
@@ -81,7 +93,7 @@ class _Moves:
         return trial if self._tied is None else self._tied(trial), dearer
 
 
-def _typical_cost(problem: SizingProblem, design: Ints) -> float:
+def typical_cost(problem: SizingProblem, design: Ints) -> float:
     """Of one pipe; if pipes are replaced, of one of those."""
     paid_for = np.count_nonzero(design != problem.nothing_new) if problem.request.replace else len(design)
     return max(problem.cost(design), float(problem.choices.cost[:, 1].mean())) / max(int(paid_for), 1)
@@ -94,8 +106,8 @@ def _walk(
 
     A violation pays a penalty, whose rate keeps the walk along the edge of what passes.
     """
-    mover = _Moves(problem)
-    pipe_cost = _typical_cost(problem, design)
+    mover = Moves(problem)
+    pipe_cost = typical_cost(problem, design)
     penalty = pipe_cost
     now = judge.evaluate(design, math.inf)
     judge.accept()

@@ -8,6 +8,7 @@ import numpy as np
 
 from supplynet.formulations.score import Score
 from supplynet.instances.arrays import Ints
+from supplynet.instances.sizing.goals import is_affordable, total_cost, value_of
 from supplynet.instances.sizing.idle import with_standby_routes
 from supplynet.instances.sizing.limits import passes
 from supplynet.instances.sizing.problem import SizingProblem
@@ -35,19 +36,21 @@ class Confirmer:
         return self._verdicts[key]
 
     def confirmed(self, design: Ints) -> tuple[Ints, float] | None:
-        """The sizing with its standby routes, and its cost with the pumping, if its own file passes in EPANET."""
+        """The sizing with its standby routes, and its value, if its own file passes in EPANET within any budget."""
         problem = self._problem
         if not passes(problem, self.verdict(design)):
             return None
         whole = with_standby_routes(problem, design, self.verdict(design))
         if not (np.array_equal(whole, design) or passes(problem, self.verdict(whole))):
             return None
-        return whole, problem.cost(whole) + problem.request.worth_of_power * self.verdict(whole).operation.mean_power
+        if not is_affordable(problem, total_cost(problem, whole, self.verdict(whole))):
+            return None
+        return whole, value_of(problem, whole, self.verdict(whole))
 
     def teach(self, simulator: Simulator, design: Ints) -> bool:
         """Show it the worst fires of this sizing. Returns whether one fails that it did not run."""
         fires = self.verdict(design).fires if self._problem.fires_at_any_step else None
-        return fires is not None and simulator.learn(fires)
+        return fires is not None and simulator.learn(self._problem.hydrants, fires)
 
 
 def _mend_unwatched_fires(search: SizeSearch, confirmer: Confirmer) -> None:

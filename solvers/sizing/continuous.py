@@ -39,7 +39,10 @@ def critical_conditions(problem: SizingProblem, simulation: Simulation) -> list[
     busiest = max(intact, key=lambda i: np.abs(conditions[i].flow).sum())
     others = [i for i in np.argsort(simulation.margins, kind="stable").tolist() if not conditions[i].is_intact]
     room = max(Continuous.CONDITION_WORK // len(problem.tail), Continuous.FEWEST_CONDITIONS)
-    return [conditions[i] for i in dict.fromkeys([tightest, busiest, *others])][:room]
+    first = [tightest, busiest]
+    if problem.request.max_cost is not None:  # the resilience is that at the peak
+        first.insert(0, min(intact, key=lambda i: abs(conditions[i].seconds - problem.equipment.peak_seconds)))
+    return [conditions[i] for i in dict.fromkeys([*first, *others])][:room]
 
 
 class ContinuousSizer:
@@ -63,6 +66,9 @@ class ContinuousSizer:
         diameter[problem.links] = np.exp(log_diameters)
         for pipe, variable in model.log_diameter.items():
             variable.set_value(float(log_diameters[pipe]), skip_validation=True)
+        for node, variable in model.log_widest.items():
+            widest = np.append(diameter, 0.0)[problem.pipes_at[:, node]].max()
+            variable.set_value(float(np.log(widest)), skip_validation=True)
         for (c, node), variable in model.head.items():
             variable.set_value(float(states[c].head[node]), skip_validation=True)
         for (c, e), variable in model.velocity.items():

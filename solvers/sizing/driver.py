@@ -50,12 +50,12 @@ def _sizings(problem: SizingProblem) -> int:
     return math.prod(problem.choices.allowed[problem.leads].sum(axis=1).tolist())
 
 
-def _can_enumerate(problem: SizingProblem) -> bool:
+def can_enumerate(problem: SizingProblem) -> bool:
     steps = (1 + len(problem.closures)) * problem.hourly_steps + len(problem.hydrants)
     return _sizings(problem) * steps <= Starts.ENUMERATED
 
 
-def _default_starts(problem: SizingProblem) -> int:
+def default_starts(problem: SizingProblem) -> int:
     """Fewer where each takes longer, with many pipes or many fires, and fewer where there is little to choose."""
     pipes = len(problem.design_pipes)
     affordable = min(Starts.WORK // pipes, Starts.MOST) / math.sqrt(1 + len(problem.hydrants))
@@ -67,7 +67,7 @@ def _default_starts(problem: SizingProblem) -> int:
 
 def _nearest_to_passing(problem: SizingProblem, deadline: float) -> Outcome:
     """A sizing that passes if a short search finds one, and otherwise the nearest miss."""
-    if _can_enumerate(problem):
+    if can_enumerate(problem):
         return enumeration(problem, deadline)
     return repair_start(problem, list(_known_sizings(problem).values()), deadline)
 
@@ -83,6 +83,7 @@ class SizingRun(Multistart):
         self.problem = problem
         self.proved = False  # whether every cheaper sizing is known to fail
         self.ran_out_of_time = False
+        self.may_lift = True  # junctions that are below 0 today
         self._audit: Audit | None = None
         self._seconds_to_check = 0.0
 
@@ -96,18 +97,22 @@ class SizingRun(Multistart):
 
     def _run_stages(self) -> None:
         is_impossible = bool(too_high(self.problem).any())
-        if not is_impossible:
+        if self.may_lift and not is_impossible:
             self._lift_junctions()
         self._try_known_sizings()
         best = self.history.best
         self.proved = (is_impossible and not self.passes) or (best is not None and best.score.value == 0)
-        if not self.proved and _can_enumerate(self.problem):
+        if not self.proved and not self._has_enough() and can_enumerate(self.problem):
             outcome = self._record(Entry(Stage.BOUND), enumeration(self.problem, self.schedule.deadline))
             self.proved = outcome.ended == CONVERGED
-        if not self.proved:
+        if not self.proved and not self._has_enough():
             self._search()
             self.ran_out_of_time = time.time() > self.schedule.deadline
         self._explain()
+
+    def _has_enough(self) -> bool:
+        """Whether the search may end here, though a cheaper sizing may exist."""
+        return False
 
     def _explain(self) -> None:
         best = self.history.best
@@ -134,7 +139,7 @@ class SizingRun(Multistart):
         return not self.passes and bool(earlier) and not min(scores).beats(min(earlier), by=Starts.NEARER)
 
     def _is_hopeless(self) -> bool:
-        return self.has_stalled
+        return self.has_stalled or self._has_enough()
 
     def _lift_junctions(self) -> None:
         """Hold to 0 the junctions that are below it today, if a sizing is found that allows it.
@@ -173,6 +178,11 @@ class SizingRun(Multistart):
                 seconds = time.time() - begun
             if outcome.score.is_feasible:
                 break
+        self._hold_back_time(seconds)
+
+    def _hold_back_time(self, seconds: float) -> None:
+        """For what follows the starts, given how long a known sizing took."""
+        problem = self.problem
         self.schedule.grace = Starts.GRACE + Starts.TRIALS_TO_CONFIRM * seconds
         self._seconds_to_check = Starts.TRIALS_TO_CHECK * (Starts.GRACE + seconds)
         for_all_pipes = Reasons.TRIALS_PER_PIPE * len(problem.design_pipes) * seconds
@@ -196,4 +206,4 @@ class SizingRun(Multistart):
         )
         if best is not None and best.kind != _LARGEST:
             population.adopt(best)
-        self._run_starts(population, math.inf if self.schedule.is_limited else _default_starts(problem))
+        self._run_starts(population, math.inf if self.schedule.is_limited else default_starts(problem))

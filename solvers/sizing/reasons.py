@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from supplynet.instances.arrays import Ints
+from supplynet.instances.sizing.goals import failed_fires, with_only_fires
+from supplynet.instances.sizing.limits import passes
 from supplynet.instances.sizing.problem import SizingProblem
 from supplynet.solvers.outcome import LEAST_GAIN
 from supplynet.solvers.sizing.breaches import first_breach
@@ -19,6 +21,7 @@ from supplynet.solvers.sizing.tuning import Reasons
 
 SMALLEST = "smallest size"
 ENERGY = "energy"
+RESILIENCE = "resilience"
 GROUP = "group"
 UNTESTED = "not tested in time"
 _STANDBY = "it is a standby route, and so keeps today's size"
@@ -57,6 +60,7 @@ class Audit:
         self.problem = problem
         self.found = Explained(design, value, untested(problem, design))
         self.confirmer = Confirmer(problem)
+        self._pays_energy = problem.request.worth_of_power > 0
 
     def _try_likeliest_first(self, simulator: Simulator, before: Simulation, pipe: int) -> None:
         """Those are the cases that send much flow through the pipe, for their margins."""
@@ -70,12 +74,14 @@ class Audit:
         """For a sizing that breaks no limit in the search's own runs. Returns what speaks against it, if anything."""
         confirmed = self.confirmer.confirmed(trial)
         if confirmed is None:
-            return _BY_A_HAIR
+            return ENERGY if passes(self.problem, self.confirmer.verdict(trial)) and self._pays_energy else _BY_A_HAIR
         design, value = confirmed
         if value < self.found.value * (1 - LEAST_GAIN):
             self.found = Explained(design, value, untested(self.problem, design))
             return None
-        return ENERGY if np.array_equal(design, trial) else _STANDBY
+        if not np.array_equal(design, trial):
+            return _STANDBY
+        return ENERGY if self.problem.request.max_cost is None else RESILIENCE
 
     def _reason(self, simulator: Simulator, pipe: int, size: int) -> str | None:
         """None if the smaller size has been taken."""
@@ -102,9 +108,17 @@ class Audit:
             if (reason := self._reason(simulator, pipe, size)) is not None:
                 self.found.reasons[pipe] = reason
 
+    def _with_fires_that_pass(self) -> SizingProblem:
+        """Under a budget, one that fails already is no reason."""
+        is_kept = np.ones(len(self.problem.ids), dtype=bool)
+        if self.problem.request.max_cost is not None:
+            is_kept[failed_fires(self.problem, self.confirmer.verdict(self.found.design))] = False
+        return with_only_fires(self.problem, is_kept)
+
     def run(self, deadline: float) -> None:
-        with contextlib.suppress(OutOfTime), Simulator(self.problem, deadline) as simulator:
-            if UNTESTED in self.found.reasons:
-                self.confirmer.teach(simulator, self.found.design)
+        if UNTESTED not in self.found.reasons:
+            return
+        with contextlib.suppress(OutOfTime), Simulator(self._with_fires_that_pass(), deadline) as simulator:
+            self.confirmer.teach(simulator, self.found.design)
             while UNTESTED in self.found.reasons:
                 self._go_through(simulator)

@@ -13,12 +13,13 @@ import numpy as np
 from supplynet.formulations.sizing.head_loss import area
 from supplynet.formulations.sizing.loading_condition import INTACT, Case, Devices, LoadingCondition
 from supplynet.instances.arrays import Flags, Floats, Ints
-from supplynet.instances.epanet.codes import Link, LinkKind, LinkState
+from supplynet.instances.epanet.codes import Link, LinkKind, LinkState, Node
 from supplynet.instances.epanet.engine import EngineError
 from supplynet.instances.sizing.fire_trial import FireTrial
 from supplynet.instances.sizing.fires import Fire
 from supplynet.instances.sizing.operation import Operation
 from supplynet.instances.sizing.problem import SizingProblem
+from supplynet.instances.sizing.resilience import Peak
 from supplynet.solvers.sizing.devices import DeviceReadings, linear_devices, regulates
 from supplynet.solvers.sizing.sized_network import SizedNetwork, Step
 from supplynet.solvers.sizing.tuning import MOST_KEPT_LINKS
@@ -74,16 +75,17 @@ class Simulator(SizedNetwork):
         self._closures: list[int] = problem.closures.tolist()
         self.watched = [Fire(hydrant, problem.equipment.peak_seconds) for hydrant in problem.hydrants.tolist()]
         self._has_learnt = False
+        self._wants_peak = problem.request.max_cost is not None
+        self.peak: Peak | None = None
 
-    def learn(self, trial: FireTrial) -> bool:
+    def learn(self, hydrants: Ints, trial: FireTrial) -> bool:
         """Watch each hydrant's worst fire at first, and later also those that fail. Returns whether any is new."""
-        worst = list(map(Fire, self.problem.hydrants.tolist(), trial.begins.tolist()))
+        tightest_first = np.argsort(trial.margin, kind="stable")
+        rows = tightest_first[self.problem.fire_flow[hydrants[tightest_first]] > 0]
+        worst = list(map(Fire, hydrants[rows].tolist(), trial.begins[rows].tolist()))
         known = set(self.watched)
-        failing = [fire for fire, margin in zip(worst, trial.margin, strict=True) if margin < 0 and fire not in known]
-        if self._has_learnt:
-            self.watched = failing + self.watched
-        else:
-            self.watched = [worst[number] for number in np.argsort(trial.margin, kind="stable")]
+        failing = [fire for fire in worst[: np.count_nonzero(trial.margin[rows] < 0)] if fire not in known]
+        self.watched = failing + self.watched if self._has_learnt else worst
         self._has_learnt = True
         return bool(failing)
 
@@ -93,10 +95,10 @@ class Simulator(SizedNetwork):
         assert self.fires is not None
         return self.problem.elevation + self.fires.min_pressure(case.fire), self._no_max_head
 
-    def other_steps(self) -> Generator[Step, None, None]:
+    def other_steps(self, with_fires: bool = True) -> Generator[Step, None, None]:
         """Those of the closures and of the watched fires, after the intact run."""
         yield from self.closure_steps(self._closures)
-        yield from self.fire_steps(self.watched)
+        yield from self.fire_steps(self.watched if with_fires else ())
 
     def try_first(self, case: Case) -> None:
         _move_to_front(self._closures, case.closed)
@@ -223,24 +225,58 @@ class Simulator(SizedNetwork):
             violation += METRES_PER_SPEED * np.maximum(speed - problem.max_velocity, 0).sum()
         return violation
 
-    def _violations(self, operation: Operation) -> Generator[tuple[Case, float], None, None]:
+    def _peak(self, step: Step) -> Peak:
+        problem = self.problem
+        values = self.project.values
+        flow = values(Link.FLOW)[problem.devices] if len(problem.devices) else self._nothing[:0]
+        return Peak(step.head, values(Node.DEMAND) * problem.units.flow, flow * problem.units.flow)
+
+    def fire_violation(self, enough: float) -> float:
+        """That of the watched fires, or a part of it above `enough`. Call this after `evaluate`."""
+        total = 0.0
+        try:
+            with contextlib.closing(self.fire_steps(self.watched)) as steps:
+                for step in steps:
+                    total += self._step_violation(step)
+                    if not total <= enough:
+                        self.try_first(step.case)
+                        break
+        except EngineError:
+            return math.inf
+        return total
+
+    def fire_shortfalls(self) -> Floats:
+        """For each node: by how much its worst watched fire fails. Call this after `evaluate`."""
+        shortfall = np.zeros(len(self.problem.ids))
+        for fire in self.watched:
+            try:
+                margin = min(map(self._head_margin, self.fire_steps([fire])))
+            except EngineError:
+                margin = -_WORST
+            shortfall[fire.hydrant] = np.fmax(shortfall[fire.hydrant], -margin)
+        return shortfall
+
+    def _violations(self, operation: Operation, with_fires: bool) -> Generator[tuple[Case, float], None, None]:
         for step in self.intact_steps():
             if self._has_duties or step.warning:
                 operation.add_step(step.seconds, step.warning, step.head)
+            if self._wants_peak and self.peak is None and step.seconds >= self.problem.equipment.peak_seconds:
+                self.peak = self._peak(step)
             yield INTACT, self._step_violation(step)
         if operation.seconds:
             faults = np.count_nonzero(operation.device_faults()) if len(self.problem.devices) else 0
             yield INTACT, _METRES_PER_FAULT * faults + sum(self._duty_violations(operation))
-        with contextlib.closing(self.other_steps()) as steps:
+        with contextlib.closing(self.other_steps(with_fires)) as steps:
             for step in steps:
                 yield step.case, self._step_violation(step)
 
-    def evaluate(self, design: Ints, enough: float = 0.0) -> Evaluation:
-        """It stops once the violation exceeds `enough`."""
+    def evaluate(self, design: Ints, enough: float = 0.0, with_fires: bool = True) -> Evaluation:
+        """It stops once the violation exceeds `enough`. Under a budget it keeps the `peak`, if it gets so far."""
+        self.peak = None
         operation = self.begin(design)
         total = 0.0
         try:
-            with contextlib.closing(self._violations(operation)) as violations:
+            with contextlib.closing(self._violations(operation, with_fires)) as violations:
                 for case, violation in violations:
                     total += violation
                     if not total <= enough:

@@ -153,7 +153,6 @@ def _try(
 
 
 @functools.cache
-@functools.cache
 def load_snapshot_kernels() -> None:
     """Compile or load them, on one pipe from a source to a demand."""
     ends = np.array([0, 0, 1]), np.array([1, 2, 2])
@@ -228,6 +227,11 @@ class Snapshots:
             self._links, self._snapshots, self._present, self._tried, self._now, self._trial, float(enough)
         )
         return Evaluation(violation, problem.cost(design))
+
+    @property
+    def violations(self) -> Floats:
+        """Of each snapshot, in the last sizing that was judged to the end."""
+        return self._trial.violation
 
     def accept(self) -> None:
         solved = self._trial.is_solved

@@ -34,6 +34,7 @@ from supplynet.solvers.sizing.tuning import (
 
 FRESH = "fresh"
 IMPROVED = "improved"
+ENUMERATION = "enumeration"
 GREEDY = "today's sizes, repaired"
 _LEAST_SPEED = 1e-9  # so that every pipe has a chance of being widened
 
@@ -210,7 +211,7 @@ def enumeration(problem: SizingProblem, deadline: float) -> Outcome:
             confirmer.teach(search.simulator, problem.largest)
             search.visit(problem.largest)
 
-    return run_start("enumeration", problem, generator(0, 0), deadline, problem.today, work)
+    return run_start(ENUMERATION, problem, generator(0, 0), deadline, problem.today, work)
 
 
 def greedy_start(problem: SizingProblem, deadline: float) -> Outcome:

@@ -226,3 +226,44 @@ class OnSnapshots:
     HEAT = (0.025, 0.1)
     BRIEF = 0.4  # of the moves, after the continuous model
     RUNS_AFTER = 5  # of every case, before the deadline, for EPANET to confirm or mend the result
+
+
+class Budget:
+    """The most for a budget."""
+
+    SHARE_TO_AFFORD = 0.9  # of a time limit, at most, to find a sizing within the budget that passes without fires
+    SHARE_FOR_ALL_FIRES = 0.4  # of the rest, at most, to find one that passes every fire too
+    MOST_STARTS = 8  # by default
+    MODEL_CHANCE = 0.8  # that a fresh start begins with the continuous model
+    MODEL_CHANCE_WITH_DEVICES = 0.3  # which it sees only as they are now
+    LESSONS = 3  # walks in one start, if they let fires fail that begin at steps which they did not watch
+    MOVES_PER_PIPE = 600
+    FEWEST_MOVES = 1000
+    WORK = 1.5e7  # links solved in all, which take some ten seconds
+    HEAT = (0.01, 0.3)  # of a pipe's mean cost
+    HEAT_AFTER_CONTINUOUS = (0.005, 0.05)  # which keeps the pattern that the model has found
+    COOLING = 0.1
+    QUENCHED_SHARE = 0.15  # of the moves, which go on from the best sizing and keep to the budget
+    QUENCHED_WORTH = 3.0  # times that of the merit before
+    REMEMBERED = 5  # sizings, in case the last ones fail on their own file by a hair
+    LEAST_PENALTY = 1e-3  # times a pipe's mean cost
+    FIRES_FOR_SNAPSHOTS = 8  # with fewer, EPANET is about as quick
+    SNAPSHOT_SHARE = 0.1  # of the time that EPANET takes for a fire
+    AT_A_NODE_CHANCE = 0.3
+    LEVELLED_BELOW = 0.5  # of those moves give the pipes one size
+    OVERSPENDING = 2.0  # mean pipes' costs beyond the budget, at which money counts twice
+    # A unit of merit has a worth in money. It rises while the sizing is affordable, and otherwise falls.
+    FIRST_WORTH = 2.0  # times the cost, for all of the resilience or for all fires
+    MOST_WORTH = 1e5  # likewise
+    FIRST_RATE = 0.02  # in each move
+    RATE_PER_RUN = 40.0  # over the number of moves: the rate to which that falls
+    RATE_DECAY = 0.995
+    NEAR_MISS = 5.0  # m: a fire that fails by so much counts for three quarters of a hopeless one
+
+
+class Front:
+    SHARE_FOR_THE_CHEAPEST = 0.15  # of a time limit, at least
+    STARTS = 2  # for each further sizing, by default
+    SPARE_SEARCHES = 1  # for which time is kept, since a new sizing may outdo a known one
+    TRIALS_TO_CHECK = 2.5  # runs of each sizing's file
+    TRIES_PER_SIZING = 3  # budgets, at most, since one may give a sizing that is known

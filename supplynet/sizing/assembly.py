@@ -1,9 +1,13 @@
 """From the end of a sizing's run to its record."""
 
+import functools
+
 from supplynet.instances.arrays import Ints
 from supplynet.instances.epanet.engine import engine_release
 from supplynet.instances.errors import SolverError
-from supplynet.instances.sizing.figures import figures_of, todays_verdict
+from supplynet.instances.sizing.figures import figures_of, front_record, todays_verdict
+from supplynet.instances.sizing.goals import resilience_in
+from supplynet.instances.sizing.problem import SizingProblem
 from supplynet.instances.sizing.trial import judge
 from supplynet.results.interface import with_checks
 from supplynet.results.starts import scored_start
@@ -19,14 +23,15 @@ from supplynet.solvers.sizing.driver import SizingRun
 _COST_DIGITS = 6  # decimals of a start's cost; any more would be rounding
 
 
-def _start_record(outcome: Outcome) -> Record:
-    """Its iterations are runs of EPANET."""
-    record = scored_start(outcome, lambda cost: round(cost, _COST_DIGITS))
+def _start_record(problem: SizingProblem, outcome: Outcome) -> Record:
+    """Its iterations are runs of EPANET. Under a budget its value is the resilience."""
+    objective = float if problem.request.max_cost is None else resilience_in
+    record = scored_start(outcome, lambda value: round(objective(value), _COST_DIGITS))
     return record | {"simulations": record["iterations"]}
 
 
-def sizing_of(run: SizingRun, design: Ints) -> Sizing:
-    """The checked record of a sizing that has passed."""
+def sizing_of(run: SizingRun, design: Ints, front: list[Ints]) -> Sizing:
+    """The checked record of a sizing that has passed, with those of any front."""
     problem = run.problem
     verdict = judge(problem, design)
     today = todays_verdict(problem)
@@ -36,6 +41,8 @@ def sizing_of(run: SizingRun, design: Ints) -> Sizing:
     for pipe, reason in zip(figures["pipes"], run.reasons(design), strict=True):
         pipe["reason"] = reason
     notes = notes_on(problem, design, verdict, today, figures["sources"])
+    if problem.request.front is not None and len(front) < problem.request.front:
+        notes.append(f"Warning: only {len(front):,} sizings were found of which each dearer one is more resilient.")
     is_proved, is_finished, _ = run.evidence()
     sizing = Sizing(
         works=problem,
@@ -44,9 +51,10 @@ def sizing_of(run: SizingRun, design: Ints) -> Sizing:
         energy_cost=after.get("energy_cost"),
         total_cost=cost + after["energy_cost"] if "energy_cost" in after else None,
         resilience=after["resilience"],
+        front=tuple(front_record(problem, point, judge(problem, point)) for point in front),
         idle=tuple(problem.request.idle or ()),
         **figures,
-        **record_of(run, _start_record, notes, versions() | {"epanet": engine_release()}),
+        **record_of(run, functools.partial(_start_record, problem), notes, versions() | {"epanet": engine_release()}),
     )
     sizing = with_checks(sizing, sizing_checks(sizing, verdict, today))
     if not sizing.passed:

@@ -9,13 +9,14 @@ from supplynet.instances.arrays import Flags, Ints
 from supplynet.instances.epanet.codes import LinkKind
 from supplynet.instances.errors import idle_flag, listed
 from supplynet.instances.sizing.choices import NO_NEW_PIPE
-from supplynet.instances.sizing.fire_trial import FireTrial
+from supplynet.instances.sizing.goals import failed_fires
 from supplynet.instances.sizing.problem import SizingProblem
 from supplynet.instances.sizing.today import SOURCE_SHIFT, all_demand
 from supplynet.instances.sizing.trial import Verdict
 from supplynet.instances.topology import components
 from supplynet.results.storing import Record
 
+_MOST_FIRES = 30  # that a warning lists; the JSON has them all
 _FAST = 3  # m/s
 _MORE_PUMPING = 1.1  # times today's energy is worth a remark
 _LESS_RESERVE = 0.5  # times the water that a tank holds at its lowest today, likewise
@@ -49,7 +50,11 @@ def _on_pressures(problem: SizingProblem, sized: Verdict) -> Iterator[str]:
         yield "Water runs at over 3 m/s (10 ft/s), which few utilities allow. --max-velocity sets a limit."
 
 
-def _on_fires(fires: FireTrial | None) -> Iterator[str]:
+def _on_fires(problem: SizingProblem, sized: Verdict) -> Iterator[str]:
+    fires = sized.fires
+    if len(failed := failed_fires(problem, sized)):
+        names = listed((problem.ids[node] for node in failed), _MOST_FIRES)
+        yield f"Warning: within the budget, {len(failed):,} of {len(problem.hydrants):,} fires still fail: at {names}."
     if fires is not None and fires.tried < fires.possible:
         yield (
             f"Warning: the network is large, so only {fires.tried:,} of its {fires.possible:,} fires were run: each "
@@ -114,7 +119,7 @@ def notes_on(
     if problem.duties.horizon > problem.duration:
         notes.append("The day is run twice, to show that the tanks are refilled. The limits hold on both days.")
     notes += [*_on_roughness(problem, design), *_on_pressures(problem, sized), *_on_pumping(problem, sized, today)]
-    notes += [*_on_fires(sized.fires), *_on_what_is_left_out(problem, design)]
+    notes += [*_on_fires(problem, sized), *_on_what_is_left_out(problem, design)]
     if today is not None:
         notes += [*_on_sources(problem, today, sources), *_on_tanks(problem, sized, today)]
     return notes

@@ -15,6 +15,7 @@ from supplynet.instances.files import PathLike
 from supplynet.output.canvas import FAINT, INK, KEPT, LOOP, SOURCE, canvas, require_target, title_name
 from supplynet.output.layout import positions
 from supplynet.output.network import add_lines, frame, panel_height, segments
+from supplynet.sizing.front_plots import plot_front
 from supplynet.sizing.record import SizingRecord
 from supplynet.sizing.summary import NO_SUPPLY_BELOW, cost_line
 
@@ -46,7 +47,8 @@ def _states(sizing: SizingRecord, today: Floats, is_shown: Flags) -> list[_State
     sized[problem.links] = [pipe["diameter"] for pipe in sizing.pipes]
     is_new = np.zeros(len(today), dtype=bool)
     is_new[problem.links] = [pipe.get("replaced", False) for pipe in sizing.pipes]
-    after = _State("Sized", sized, column("least_pressure", is_shown), column("fire_pressure", has_fire), 0, is_new)
+    pressures = (column("least_pressure", is_shown), column("fire_pressure", has_fire))
+    after = _State("Sized", sized, *pressures, sizing.after.get("fires_failed", 0), is_new)
     if not sizing.before:
         return [after]
     pressures = (column("today", is_shown), column("fire_pressure_today", has_fire))
@@ -161,6 +163,9 @@ class _Picture:
 
 def plot_sizing(sizing: SizingRecord, path: PathLike | None, ax: Axes | None) -> None:
     require_target(path, ax)
+    if sizing.front:
+        plot_front(sizing, path, ax)
+        return
     picture = _Picture(sizing)
     if ax is not None:
         picture.draw_diameters(ax, picture.states[-1])

@@ -23,7 +23,21 @@ from supplynet.results.storing import Record, StoredFile, source_record
 KIND = "sizing"
 _S = TypeVar("_S", bound="SizingRecord")
 # Keys that a file has only if there is something to say.
-_OPTIONAL = ("energy_cost", "total_cost", "idle", "sources", "resilience")
+_OPTIONAL = ("energy_cost", "total_cost", "idle", "sources", "resilience", "front")
+
+
+def _design_with(problem: SizingProblem, diameters: list[float], stay: list[bool]) -> Ints:
+    sizes = np.array([row["diameter"] for row in problem.catalogue])
+    rows = np.argmin(np.abs(np.array(diameters)[:, None] - sizes), axis=1)
+    rows[stay] = NO_NEW_PIPE
+    return np.argmax(problem.choices.row == rows[:, None], axis=1)
+
+
+def design_of_point(problem: SizingProblem, point: Record) -> Ints:
+    """That of one sizing of a front."""
+    names = [pipe.name for pipe in problem.design_pipes]
+    replaced = set(point.get("replaced", names))
+    return _design_with(problem, [point["diameters"][name] for name in names], [name not in replaced for name in names])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,17 +63,20 @@ class SizingRecord(AnyResult):
     sources: tuple[Record, ...] = ()
     seconds: float | None = None
     resilience: float | None = None
+    front: tuple[Record, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Sizing {self.works.name!r}: {self.status}, cost={self.cost:.8g}>"
 
     @property
     def objective(self) -> float:
+        if self.works.request.max_cost is not None and self.resilience is not None:
+            return self.resilience
         return self.cost if self.total_cost is None else self.total_cost
 
     @property
     def lower_bound(self) -> float | None:
-        """The only proof is that every cheaper sizing fails."""
+        """The only proof is that every sizing was tried that could be better."""
         return self.objective if self.status == OPTIMAL else None
 
     @property
@@ -77,11 +94,8 @@ class SizingRecord(AnyResult):
     @property
     def design(self) -> Ints:
         """The number of each pipe's size, or of the nearest if its diameter is not in the catalogue."""
-        problem = self.works
-        sizes = np.array([row["diameter"] for row in problem.catalogue])
-        rows = np.argmin(np.abs(np.array([[pipe["diameter"]] for pipe in self.pipes]) - sizes), axis=1)
-        rows[[pipe.get("replaced") is False for pipe in self.pipes]] = NO_NEW_PIPE
-        return np.argmax(problem.choices.row == rows[:, None], axis=1)
+        stay = [pipe.get("replaced") is False for pipe in self.pipes]
+        return _design_with(self.works, [pipe["diameter"] for pipe in self.pipes], stay)
 
     def _stored(self) -> Record:
         absent = [name for name in _OPTIONAL if getattr(self, name) in (None, ())]
@@ -100,6 +114,18 @@ def _read_problem(file: StoredFile) -> SizingProblem:
     water_file = WaterFile(network.content, f"{file.origin}: network", network.encoding, request.duration)
     problem = sizing_problem(water_file, request)
     return dataclasses.replace(problem, name=network.name, inputs=inputs_of(file.origin))
+
+
+def _read_front(file: StoredFile, problem: SizingProblem) -> tuple[Record, ...]:
+    place = f"{file.origin}: front"
+    names = [pipe.name for pipe in problem.design_pipes]
+    front = file.records("front", ("diameters",), numbers=("cost", "resilience"))
+    for point in front:
+        for name, diameter in strict_json.fields(point["diameters"], place, names, names).items():
+            strict_json.number(diameter, place, name)
+        if not all(name in names for name in strict_json.items(point.get("replaced", []), place)):
+            raise InputError(f"{place}: it replaces a pipe that is not sized. {REMEDY}")
+    return front
 
 
 def read_sizing(file: StoredFile, kind: type[_S]) -> _S:
@@ -128,6 +154,7 @@ def read_sizing(file: StoredFile, kind: type[_S]) -> _S:
         energy_cost=strict_json.optional_number(file.data, file.origin, "energy_cost"),
         total_cost=strict_json.optional_number(file.data, file.origin, "total_cost"),
         resilience=strict_json.optional_number(file.data, file.origin, "resilience"),
+        front=_read_front(file, problem),
         idle=tuple(problem.request.idle or ()),
         sources=file.records("sources", ("id", "today"), numbers=("flow",)),
         **file.run_record(),

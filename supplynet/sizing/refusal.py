@@ -1,5 +1,6 @@
 """Why no sizing was found: each limit that the nearest miss breaks, and what might help."""
 
+import math
 from collections.abc import Iterator
 from typing import NoReturn
 
@@ -15,7 +16,7 @@ from supplynet.instances.sizing.static_head import needed_pressures, static_head
 from supplynet.instances.sizing.tank_duties import NEARLY_EMPTY
 from supplynet.instances.sizing.trial import Trial, Verdict, judge
 from supplynet.output.text import printable
-from supplynet.sizing.summary import NO_SUPPLY_BELOW
+from supplynet.sizing.summary import NO_SUPPLY_BELOW, money
 from supplynet.solvers.sizing.driver import SizingRun
 
 _DIGITS = 4  # of a limit in m, which is worked out from a pressure that may be huge
@@ -186,3 +187,14 @@ def refuse(run: SizingRun, path: PathLike) -> NoReturn:
     finding = "no sizing meets" if run.proved else "no sizing was found that meets"
     listing = "".join(f"\n  {printable(line)}" for line in lines)
     raise InputError(f"{path}: {finding} the limits:{listing}\n{' '.join(_advice(run, lines))}")
+
+
+def refuse_budget(run: SizingRun, problem: SizingProblem, least_cost: float, path: PathLike) -> NoReturn:
+    """`run` is the search for the cheapest sizing of the problem without its fires."""
+    limits = "the limits without a fire" if len(problem.hydrants) else "the limits"
+    cheapest = "The cheapest that does costs" if run.proved else "The cheapest that was found costs"
+    finding = "no sizing meets" if run.proved else "no sizing was found that meets"
+    raise InputError(
+        f"{path}: {finding} {limits} for --max-cost {money(problem.request.max_cost or 0.0)}. {cheapest} "
+        f"{money(math.ceil(least_cost))}. Raise the budget to that, or ease the limits."
+    )

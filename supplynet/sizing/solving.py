@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor
 
+from supplynet.instances.arrays import Ints
 from supplynet.instances.epanet.engine import EngineError
 from supplynet.instances.errors import InputError
 from supplynet.instances.files import PathLike
@@ -18,10 +19,14 @@ from supplynet.runs.options import WorkOptions
 from supplynet.runs.progress import despite_interrupt
 from supplynet.runs.request import RunRequest
 from supplynet.sizing.assembly import sizing_of
-from supplynet.sizing.refusal import refuse
+from supplynet.sizing.refusal import refuse, refuse_budget
 from supplynet.sizing.result import Sizing
+from supplynet.solvers.multistart.loop import RunOptions
 from supplynet.solvers.sizing.annealing import can_anneal_snapshots
+from supplynet.solvers.sizing.budget_driver import run_within_budget
 from supplynet.solvers.sizing.driver import SizingRun
+from supplynet.solvers.sizing.front import FrontSearch
+from supplynet.solvers.sizing.tuning import Front
 from supplynet.solvers.sizing.warm_up import sizing_loaders
 
 
@@ -37,14 +42,38 @@ def _naming(path: PathLike) -> Iterator[None]:
         ) from None
 
 
+def _run(problem: SizingProblem, options: RunOptions) -> SizingRun:
+    request = problem.request
+    if request.max_cost is not None:
+        return run_within_budget(problem, options)
+    if request.front is not None:
+        options = options.part(max(Front.SHARE_FOR_THE_CHEAPEST, 1 / request.front))
+    return SizingRun(problem, options).run()
+
+
+def _front(run: SizingRun, cheapest: Ints, options: RunOptions) -> list[Ints]:
+    """Empty unless one is asked for."""
+    count = run.problem.request.front
+    if count is None:
+        return []
+    front = despite_interrupt(FrontSearch, run.problem, cheapest, count)
+    if not run.interrupted:
+        front.run(options)
+        run.interrupted = front.interrupted
+    return [point.design for point in front.points]
+
+
 def _search(problem: SizingProblem, request: RunRequest, path: PathLike) -> Sizing:
     with request.running(sizing_loaders(can_anneal_snapshots(problem)), objective=float) as options:
-        run = SizingRun(problem, options).run()
+        run = _run(problem, options)
         best = run.history.best
-        if best is not None and run.passes:
-            return despite_interrupt(sizing_of, run, best.design)
+        is_affordable = run.problem.request.max_cost == problem.request.max_cost
+        if best is not None and run.passes and is_affordable:
+            return despite_interrupt(sizing_of, run, best.design, _front(run, best.design, options))
         if run.interrupted:
             raise KeyboardInterrupt("No sizing that meets the limits had been found yet.")
+        if best is not None and run.passes:
+            refuse_budget(run, problem, best.score.value, path)
         refuse(run, path)
 
 
@@ -64,6 +93,8 @@ def size(
     waive: Iterable[str] | str = (),
     never_narrower: bool = False,
     groups: PathLike | None = None,
+    max_cost: float | str | None = None,
+    front: int | None = None,
     limits: PathLike | None = None,
     keep: IdList = (),
     only: IdList | None = None,
@@ -88,7 +119,8 @@ def size(
     """The cheapest pipe sizes that can be found with which an EPANET network meets its limits.
 
     The sized network also does all that today's does: it delivers its demands, keeps its pumps on their curves and its
-    valves at their settings, and refills its tanks. Pipes that carry no flow keep their sizes.
+    valves at their settings, and refills its tanks. Pipes that carry no flow keep their sizes. With `max_cost` it is
+    the best sizing for that budget instead.
 
     Parameters
     ----------
@@ -108,7 +140,7 @@ def size(
     Raises
     ------
     InputError
-        If a file or an argument is wrong, or no sizing was found that meets the limits.
+        If a file or an argument is wrong, or no sizing was found that meets the limits within any budget.
     SolverError
         If EPANET cannot solve any sizing.
 

@@ -28,9 +28,13 @@ _MEANING = {
     "local": "local (it passes in EPANET; a cheaper sizing may exist)",
     "stopped": "stopped (it passes in EPANET, but the search was cut short)",
 }
+_WITHIN_A_BUDGET = _MEANING | {
+    "optimal": "optimal (proved: every affordable sizing was run in EPANET)",
+    "local": "local (it passes in EPANET; a better sizing may exist for this budget)",
+}
 
 
-def _money(amount: float) -> str:
+def money(amount: float) -> str:
     return f"{amount:,.{0 if amount >= _WHOLE_FROM or amount == 0 else 2}f}"
 
 
@@ -42,9 +46,10 @@ def _pressure_text(sizing: SizingRecord, pressure: float | None) -> str:
 
 
 def cost_line(sizing: SizingRecord) -> str:
-    cost = _money(sizing.cost)
+    cost = money(sizing.cost)
     if sizing.works.request.reinforce or sizing.works.request.replace:
-        return f"{cost} for the new pipes" if sizing.cost else "0, since today's pipes meet the limits"
+        is_free = not sizing.cost and sizing.works.request.max_cost is None
+        return "0, since today's pipes meet the limits" if is_free else f"{cost} for the new pipes"
     today = (sizing.before or {}).get("cost")
     if not today:
         return cost
@@ -59,8 +64,8 @@ def _energy_lines(sizing: SizingRecord) -> dict[str, str]:
     terms = f"{request.years:g} years at {request.energy_price:g} per kWh"
     if request.interest:
         terms += f" and {100 * request.interest:.4g}% interest"
-    today = f"; today {_money(sizing.before['energy_cost'])}" if sizing.before else ""
-    return {"energy cost": f"{_money(sizing.energy_cost)} for {terms}{today}", "total cost": _money(sizing.total_cost)}
+    today = f"; today {money(sizing.before['energy_cost'])}" if sizing.before else ""
+    return {"energy cost": f"{money(sizing.energy_cost)} for {terms}{today}", "total cost": money(sizing.total_cost)}
 
 
 def _new_pipes(sizing: SizingRecord) -> list[Record]:
@@ -136,6 +141,8 @@ def _fire_flow_line(sizing: SizingRecord) -> str:
     least = f"{problem.request.fire_pressure:.4g} {sizing.units['pressure']}"
     where = f"each of {len(flows):,} junctions" if len(flows) > 1 else "one junction"
     line = f"{flow} {problem.units.name} at {where}{when}, leaving at least {least}"
+    if problem.request.max_cost is not None:
+        line += f"; {sizing.after['fires_failed']:,} fail"
     return line + (f"; today {sizing.before['fires_failed']:,} fail" if sizing.before else "")
 
 
@@ -217,9 +224,20 @@ def _pipes_table(sizing: SizingRecord) -> list[str]:
     return ["Pipes to replace:" if is_replacing else "Pipes:", *lines]
 
 
+def _front_table(sizing: SizingRecord) -> list[str]:
+    if not sizing.front:
+        return []
+    rows = ([str(n), money(point["cost"]), f"{point['resilience']:.4f}"] for n, point in enumerate(sizing.front, 1))
+    lines = table(("", "cost", "resilience"), rows).splitlines()
+    title = "The most resilient sizings that were found, for rising costs. The first is that above:"
+    return [title, *(f"  {line}" for line in lines)]
+
+
 def sizing_summary(sizing: SizingRecord) -> str:
+    budget = sizing.works.request.max_cost
     lines = {
-        "status": status_line(_MEANING[sizing.status], sizing.interrupted),
+        "status": status_line((_MEANING if budget is None else _WITHIN_A_BUDGET)[sizing.status], sizing.interrupted),
+        **({} if budget is None else {"budget": money(budget)}),
         "cost": cost_line(sizing),
         **_energy_lines(sizing),
         "pipes": _pipes_line(sizing),
@@ -233,7 +251,7 @@ def sizing_summary(sizing: SizingRecord) -> str:
         "units": _units_line(sizing.units),
     }
     figures = with_notes([describe_sizing(sizing), *labelled(lines, _LABEL_WIDTH)], sizing.notes)
-    return "\n".join([figures, *_pipes_table(sizing)])
+    return "\n".join([figures, *_pipes_table(sizing), *_front_table(sizing)])
 
 
 def describe_sizing(sizing: SizingRecord) -> str:

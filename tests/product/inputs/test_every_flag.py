@@ -57,6 +57,7 @@ VALUES = {
     "--max-pressure": "500",
     "--fire-flow": "1",
     "--fire-pressure": "10",
+    "--front": "3",
     "--fire-at": "peak",
     "--fire-duration": "1",
     "--waive": "standby",

@@ -1,0 +1,135 @@
+"""The starts of a sizing within a budget. They mend as many fires as they can, and spend the rest on resilience."""
+
+import contextlib
+import math
+
+import numpy as np
+
+from supplynet.formulations.score import Score
+from supplynet.instances.arrays import Ints
+from supplynet.instances.sizing.goals import failed_fires, is_affordable, with_only_fires
+from supplynet.instances.sizing.problem import SizingProblem
+from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, Outcome
+from supplynet.solvers.randomness import generator, log_uniform
+from supplynet.solvers.sizing.appraisers import ForFires, ForResilience
+from supplynet.solvers.sizing.budget_walk import BudgetWalk
+from supplynet.solvers.sizing.confirming import Confirmer
+from supplynet.solvers.sizing.continuous import is_steady, rounded_optimum
+from supplynet.solvers.sizing.perturbations import redrawn
+from supplynet.solvers.sizing.simulator import Simulator
+from supplynet.solvers.sizing.sized_network import OutOfTime
+from supplynet.solvers.sizing.starts import ENUMERATION, FRESH, IMPROVED, all_sizings
+from supplynet.solvers.sizing.tuning import Anneal, Budget
+
+
+def _affordable_moves(problem: SizingProblem, estimates_fires: bool) -> int:
+    of_a_fire = Budget.SNAPSHOT_SHARE if estimates_fires else 1 + math.ceil(problem.fire_seconds / 3600)
+    steps = problem.hourly_steps * (1 + len(problem.closures)) + of_a_fire * len(problem.hydrants) / 2
+    affordable = Budget.WORK / ((len(problem.tail) + Anneal.OVERHEAD) * steps)
+    return max(int(min(Budget.MOVES_PER_PIPE * problem.leads.sum(), affordable)), Budget.FEWEST_MOVES)
+
+
+class _Start:
+    """`best` is always a sizing whose own file has passed."""
+
+    def __init__(self, problem: SizingProblem, known: Ints, rng: np.random.Generator, deadline: float) -> None:
+        self.problem = problem
+        self.rng = rng
+        self.deadline = deadline
+        self.confirmer = Confirmer(problem)
+        self.best = known
+        self.value = math.inf
+        self.runs = 0
+        self.offer(known)
+
+    def offer(self, design: Ints) -> bool:
+        """Returns whether it is the best so far."""
+        confirmed = self.confirmer.confirmed(design)
+        if confirmed is None or confirmed[1] >= self.value:
+            return False
+        self.best, self.value = confirmed
+        return True
+
+    def failing(self) -> Ints:
+        return failed_fires(self.problem, self.confirmer.verdict(self.best))
+
+    def _walk(self, problem: SizingProblem, kind: type[ForFires | ForResilience], design: Ints, heat: float) -> None:
+        with Simulator(problem, self.deadline) as simulator:
+            self.confirmer.teach(simulator, self.best)
+            for lesson in range(Budget.LESSONS):
+                appraiser = kind(simulator, design, may_estimate=True)
+                walk = BudgetWalk(problem, appraiser, self.rng)
+                before = simulator.runs
+                try:
+                    walk.run(design, _affordable_moves(problem, appraiser.estimates_fires) // (1 + lesson), heat)
+                finally:
+                    self.runs += simulator.runs - before
+                    is_misled = bool(walk.found) and self.confirmer.teach(simulator, walk.found[-1][0])
+                    any(self.offer(found) for found, _ in reversed(walk.found))
+                if not is_misled:
+                    return
+                design = walk.found[-1][0]
+                heat = min(heat, Budget.HEAT_AFTER_CONTINUOUS[1])
+
+    def _from_the_continuous_model(self) -> Ints | None:
+        """It knows no fires."""
+        with Simulator(with_only_fires(self.problem, False), self.deadline) as simulator:
+            return rounded_optimum(simulator, self.best, self._redrawn, self.rng)
+
+    def _redrawn(self) -> Ints:
+        return redrawn(self.problem, self.best, self.rng)[0]
+
+    def search(self, design: Ints, with_model: bool) -> None:
+        """From a sizing that need not be affordable."""
+        problem = self.problem
+        heat = log_uniform(self.rng, *Budget.HEAT)
+        if len(self.failing()):
+            self._walk(problem, ForFires, design, heat)
+            design = self.best
+        elif with_model and (proposed := self._from_the_continuous_model()) is not None:
+            design = proposed
+            heat = log_uniform(self.rng, *Budget.HEAT_AFTER_CONTINUOUS)
+        is_kept = np.ones(len(problem.ids), dtype=bool)
+        is_kept[self.failing()] = False
+        self._walk(with_only_fires(problem, is_kept), ForResilience, design, heat)
+
+    def outcome(self, kind: str, ended: str) -> Outcome:
+        return Outcome(kind, self.best, Score.of(self.value), ended, self.runs, len(self.best))
+
+
+def _searched(kind: str, start: _Start, design: Ints, with_model: bool) -> Outcome:
+    with contextlib.suppress(OutOfTime):
+        start.search(design, with_model)
+        return start.outcome(kind, CONVERGED)
+    return start.outcome(kind, CUT_SHORT)
+
+
+def fresh_start(problem: SizingProblem, seed: int, index: int, deadline: float, known: list[Ints]) -> Outcome:
+    """The first of the `known` sizings is the best within the budget. The others may cost more."""
+    start = _Start(problem, known[0], generator(seed, index), deadline)
+    chance = Budget.MODEL_CHANCE if is_steady(problem) else Budget.MODEL_CHANCE_WITH_DEVICES
+    with_model = start.rng.random() < chance or (index == 0 and is_steady(problem))
+    return _searched(FRESH, start, known[index % len(known)], with_model)
+
+
+def improved_start(
+    problem: SizingProblem, seed: int, index: int, deadline: float, parent: Ints, partners: list[Ints]
+) -> Outcome:
+    return _searched(IMPROVED, _Start(problem, parent, generator(seed, index), deadline), parent, with_model=False)
+
+
+def enumeration(problem: SizingProblem, known: Ints, deadline: float) -> Outcome:
+    """Every affordable sizing. No more of its fires fail in the search's own runs than in its file."""
+    start = _Start(problem, known, generator(0, 0), deadline)
+    with contextlib.suppress(OutOfTime), Simulator(problem, deadline) as simulator:
+        start.confirmer.teach(simulator, known)
+        kind = ForFires if len(problem.hydrants) else ForResilience
+        appraiser = kind(simulator, known, may_estimate=False)
+        affordable = [design for design in all_sizings(problem) if is_affordable(problem, problem.cost(design))]
+        appraisals = [appraiser.appraise(design, lambda cost, merit: 0.0) for design in affordable]
+        start.runs = simulator.runs
+        for appraisal, design in sorted(zip(appraisals, affordable, strict=True), key=lambda pair: pair[0].value):
+            if appraisal.value < start.value and appraisal.violation == 0:
+                start.offer(design)
+        return start.outcome(ENUMERATION, CONVERGED)
+    return start.outcome(ENUMERATION, CUT_SHORT)
