@@ -19,6 +19,7 @@ TOPICS = (
     "library",
     "plans",
     "sizing",
+    "budgets",
     "fires",
     "towns",
     "maps",

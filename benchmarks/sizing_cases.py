@@ -39,14 +39,19 @@ class Case(NamedTuple):
         return wiped, options | {"catalogue": Path(f"{stem}-sizes.csv")}
 
 
+def flags_of(options: dict[str, Any]) -> list[object]:
+    flags: list[object] = []
+    for name, value in options.items():
+        flags += [f"--{name.replace('_', '-')}", *([] if value is True else [value])]
+    return flags
+
+
 def sized(case: Case, seed: int) -> Record:
     with tempfile.TemporaryDirectory() as folder:
         network, options = case.arguments(folder)
         target = Path(folder, "sizing.json")
         flags = ["--time-limit", case.seconds, "--seed", seed, "--workers", WORKERS, "--out", target]
-        for name, value in options.items():
-            flags += [f"--{name.replace('_', '-')}", *([] if value is True else [value])]
-        record = command("size", network, *flags)
+        record = command("size", network, *flags, *flags_of(options))
         sizing = supplynet.load_sizing(target)
     return record | {"cost": sizing.cost, "before": sizing.before, "after": sizing.after}
 

@@ -76,19 +76,22 @@ class _Start:
         with Simulator(with_only_fires(self.problem, False), self.deadline) as simulator:
             return rounded_optimum(simulator, self.best, self._redrawn, self.rng)
 
+    def _heat(self, between: tuple[float, float]) -> float:
+        return log_uniform(self.rng, *between) * max(Budget.HOTTER_BELOW / len(self.best), 1.0)
+
     def _redrawn(self) -> Ints:
         return redrawn(self.problem, self.best, self.rng)[0]
 
     def search(self, design: Ints, with_model: bool) -> None:
         """From a sizing that need not be affordable."""
         problem = self.problem
-        heat = log_uniform(self.rng, *Budget.HEAT)
+        heat = self._heat(Budget.HEAT)
         if len(self.failing()):
             self._walk(problem, ForFires, design, heat)
             design = self.best
         elif with_model and (proposed := self._from_the_continuous_model()) is not None:
             design = proposed
-            heat = log_uniform(self.rng, *Budget.HEAT_AFTER_CONTINUOUS)
+            heat = self._heat(Budget.HEAT_AFTER_CONTINUOUS)
         is_kept = np.ones(len(problem.ids), dtype=bool)
         is_kept[self.failing()] = False
         self._walk(with_only_fires(problem, is_kept), ForResilience, design, heat)
@@ -104,11 +107,25 @@ def _searched(kind: str, start: _Start, design: Ints, with_model: bool) -> Outco
     return start.outcome(kind, CUT_SHORT)
 
 
+def _even_sizing(problem: SizingProblem) -> Ints | None:
+    """Every pipe at the largest size that is affordable for all. No walk would climb there, one pipe at a time."""
+    for size in reversed(range(len(problem.sizes))):
+        design = np.maximum(problem.smallest, size)
+        if is_affordable(problem, problem.cost(design)):
+            return design
+    return None
+
+
 def fresh_start(problem: SizingProblem, seed: int, index: int, deadline: float, known: list[Ints]) -> Outcome:
     """The first of the `known` sizings is the best within the budget. The others may cost more."""
     start = _Start(problem, known[0], generator(seed, index), deadline)
+    even = _even_sizing(problem) if (index + 1) % Budget.EVEN_EVERY == 0 else None
+    if even is not None and start.confirmer.confirmed(even):
+        return _searched(FRESH, start, even, with_model=False)
     chance = Budget.MODEL_CHANCE if is_steady(problem) else Budget.MODEL_CHANCE_WITH_DEVICES
-    with_model = start.rng.random() < chance or (index == 0 and is_steady(problem))
+    with_model = start.rng.random() < chance
+    if index <= 1:  # a short run has one start of each kind
+        with_model = index == 0 and is_steady(problem)
     return _searched(FRESH, start, known[index % len(known)], with_model)
 
 

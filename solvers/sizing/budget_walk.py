@@ -1,7 +1,8 @@
 """Simulated annealing for the most merit within a budget: the fewest fires that fail, or the greatest resilience.
 
-The walk minimises cost less the worth of the merit. That worth is a Lagrange multiplier, which keeps the walk near the
-budget. A violation of the limits pays a penalty, as in `annealing`.
+The walk minimises an augmented Lagrangian: a price on spending, less the worth of the merit. That worth is the
+multiplier, which keeps the walk near the budget.
+A violation of the limits pays a penalty, as in `annealing`.
 """
 
 import math
@@ -57,8 +58,9 @@ class BudgetWalk:
         self.found: list[tuple[Ints, float]] = []
 
     def _energy(self, cost: float, merit: float) -> float:
-        overspent = max(cost - self._budget, 0.0)
-        return cost + overspent**2 / (2 * Budget.OVERSPENDING * self._pipe_cost) - self._worth * merit
+        """Money has the price 1 at the budget. That rises beyond it, and falls to 0 a little below it."""
+        width = Budget.TETHER * self._pipe_cost
+        return max(cost - self._budget + width, 0.0) ** 2 / (2 * width) - self._worth * merit
 
     def _note(self, design: Ints, now: Appraisal) -> None:
         is_best = not self.found or now.value < self.found[-1][1]
@@ -109,25 +111,27 @@ class BudgetWalk:
         self._pipe_cost = typical_cost(self._problem, design) or 1.0
         self._penalty = self._pipe_cost
         scale = max(self._problem.cost(design), self._pipe_cost)
-        self._worth = Budget.FIRST_WORTH * scale
+        most_worth = Budget.MOST_WORTH * scale
+        self._worth = most_worth
         now = self._begin_at(design)
         rate = Budget.FIRST_RATE
+        least_rate = min(Budget.RATE_PER_RUN / moves, rate)
         quenched = int(Budget.QUENCHED_SHARE * moves)
         for number in range(moves - quenched):
+            was_affordable = now.cost <= self._budget
             temperature = self._pipe_cost * heat * Budget.COOLING ** (number / (moves - quenched))
             design, now = self._step(design, now, temperature, math.inf)
             self._adapt_penalty(now)
-            rate = max(rate * Budget.RATE_DECAY, min(Budget.RATE_PER_RUN / moves, Budget.FIRST_RATE))
-            self._worth *= 1 + rate if now.cost <= self._budget else 1 / (1 + rate)
-            self._worth = min(self._worth, Budget.MOST_WORTH * scale)
+            if was_affordable != (now.cost <= self._budget):
+                rate = max(rate * Budget.RATE_DECAY, least_rate)
+            self._worth = min(self._worth * (1 + rate) ** (1 if now.cost <= self._budget else -1), most_worth)
         if self.found:
             self._quench(quenched, self._pipe_cost * heat * Budget.COOLING)
 
     def _quench(self, moves: int, temperature: float) -> None:
-        """From the best sizing, within the budget and the limits. Money that is left over is now worth less."""
+        """From the best sizing, within the budget and the limits."""
         design = self.found[-1][0]
         now = self._begin_at(design)
         self._penalty = self._most_penalty
-        self._worth *= Budget.QUENCHED_WORTH
         for number in range(moves):
             design, now = self._step(design, now, temperature * (1 - number / moves), self._budget - now.cost)

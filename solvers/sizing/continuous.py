@@ -80,6 +80,8 @@ class ContinuousSizer:
     def solve(self, design: Ints, barrier: float) -> ContinuousOptimum:
         self._start_from(design)
         tuning = Continuous.OPTIONS | {"mu_init": barrier}
+        if self._simulator.problem.request.max_cost is not None:
+            tuning["max_iter"] = Continuous.ITERATIONS_FOR_RESILIENCE
         run = solve_compiled(self._compiled, warm=True, scale=1.0, deadline=self._simulator.deadline, tuning=tuning)
         cost = self._compiled.objective(run.point) if run.converged else math.inf
         return ContinuousOptimum(cost, np.array([variable.value for variable in self.model.log_diameter.values()]))

@@ -49,6 +49,7 @@ class Continuous:
         "bound_frac": 1e-3,
         "mumps_pivot_order": 0,
     }
+    ITERATIONS_FOR_RESILIENCE = 500  # which has a kink wherever two pipes at a junction are alike
     BARRIER = (3e-3, 0.3)  # a larger one forgets more of the start
     FASTEST_START = 3  # m/s; a velocity beyond any sensible design would only mislead the first step
     EVENING_ROUNDS = 2  # in which a start's pipes are sized for their flows, as IPOPT needs them to be
@@ -234,6 +235,7 @@ class Budget:
     SHARE_TO_AFFORD = 0.9  # of a time limit, at most, to find a sizing within the budget that passes without fires
     SHARE_FOR_ALL_FIRES = 0.4  # of the rest, at most, to find one that passes every fire too
     MOST_STARTS = 8  # by default
+    EVEN_EVERY = 4  # fresh starts, one begins with all pipes alike, if that passes
     MODEL_CHANCE = 0.8  # that a fresh start begins with the continuous model
     MODEL_CHANCE_WITH_DEVICES = 0.3  # which it sees only as they are now
     LESSONS = 3  # walks in one start, if they let fires fail that begin at steps which they did not watch
@@ -242,22 +244,21 @@ class Budget:
     WORK = 1.5e7  # links solved in all, which take some ten seconds
     HEAT = (0.01, 0.3)  # of a pipe's mean cost
     HEAT_AFTER_CONTINUOUS = (0.005, 0.05)  # which keeps the pattern that the model has found
+    HOTTER_BELOW = 60  # pipes: with fewer, each move is a larger part of the whole, and the heat rises in proportion
     COOLING = 0.1
     QUENCHED_SHARE = 0.15  # of the moves, which go on from the best sizing and keep to the budget
-    QUENCHED_WORTH = 3.0  # times that of the merit before
     REMEMBERED = 5  # sizings, in case the last ones fail on their own file by a hair
     LEAST_PENALTY = 1e-3  # times a pipe's mean cost
     FIRES_FOR_SNAPSHOTS = 8  # with fewer, EPANET is about as quick
     SNAPSHOT_SHARE = 0.1  # of the time that EPANET takes for a fire
     AT_A_NODE_CHANCE = 0.3
     LEVELLED_BELOW = 0.5  # of those moves give the pipes one size
-    OVERSPENDING = 2.0  # mean pipes' costs beyond the budget, at which money counts twice
+    TETHER = 2.0  # mean pipes' costs below the budget, at which money is free
     # A unit of merit has a worth in money. It rises while the sizing is affordable, and otherwise falls.
-    FIRST_WORTH = 2.0  # times the cost, for all of the resilience or for all fires
-    MOST_WORTH = 1e5  # likewise
-    FIRST_RATE = 0.02  # in each move
-    RATE_PER_RUN = 40.0  # over the number of moves: the rate to which that falls
-    RATE_DECAY = 0.995
+    MOST_WORTH = 30.0  # times the cost. It begins there, since a lower worth would melt a good start.
+    FIRST_RATE = 0.01  # in each move
+    RATE_DECAY = 0.7  # each time that the cost crosses the budget
+    RATE_PER_RUN = 40.0  # over the number of moves: the rate to which it falls
     NEAR_MISS = 5.0  # m: a fire that fails by so much counts for three quarters of a hopeless one
 
 

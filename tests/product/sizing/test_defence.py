@@ -85,8 +85,11 @@ def test_a_pipe_that_there_was_no_time_for_says_so(size, monkeypatch):
 
 
 def test_a_pipe_that_saves_more_in_pumping_than_it_costs_says_so(size):
-    text = (CASES.parent / "water" / "runout.inp").read_text()
-    asked = {"min_pressure": 5, "max_pressure": 300, "only": ["2"], "years": 40, "waive": "pumps"}
+    text = (
+        "[JUNCTIONS]\n works 0 0\n town 0 20\n[RESERVOIRS]\n r 0\n top 39\n[PUMPS]\n it r works HEAD c\n"
+        "[CURVES]\n c 40 30\n[PIPES]\n main works town 50 300 130\n down top town 900 300 130\n[OPTIONS]\n Units LPS\n"
+    )
+    asked = {"min_pressure": 5, "max_pressure": 300, "only": ["down"], "years": 40, "waive": "pumps"}
     free, dear = (size(text, SIZES, energy_price=price, **asked) for price in (0, 50))
     assert (dear.cost > free.cost, dear.pipes[0]["reason"]) == (True, "energy")
 
