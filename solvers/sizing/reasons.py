@@ -1,9 +1,12 @@
 """Why each pipe that costs money is as large as it is: what happens in EPANET if it is one size smaller.
 
-If nothing speaks against that, the smaller pipe is taken, and all pipes are tried again.
+If nothing speaks against that, the smaller pipe is taken, and all pipes are tried again. Late in the time
+that is not done, since it would leave no reason at all.
 """
 
 import contextlib
+import math
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -60,6 +63,8 @@ class Audit:
         self.problem = problem
         self.found = Explained(design, value, untested(problem, design))
         self.confirmer = Confirmer(problem)
+        self._has_gained = False
+        self._last_gain = math.inf  # the time after which no smaller pipe is taken
         self._pays_energy = problem.request.worth_of_power > 0
 
     def _try_likeliest_first(self, simulator: Simulator, before: Simulation, pipe: int) -> None:
@@ -78,16 +83,23 @@ class Audit:
         design, value = confirmed
         if value < self.found.value * (1 - LEAST_GAIN):
             self.found = Explained(design, value, untested(self.problem, design))
+            self._has_gained = True
             return None
         if not np.array_equal(design, trial):
             return _STANDBY
         return ENERGY if self.problem.request.max_cost is None else RESILIENCE
+
+    def _is_late(self, simulator: Simulator) -> bool:
+        has_worked_long = simulator.steps * len(self.problem.tail) > Reasons.SHARE_FOR_GAINS * Reasons.WORK
+        return self._has_gained and (has_worked_long or time.time() > self._last_gain)
 
     def _reason(self, simulator: Simulator, pipe: int, size: int) -> str | None:
         """None if the smaller size has been taken."""
         trial = self.found.design.copy()
         trial[pipe] = size
         breach = first_breach(simulator, trial)
+        if breach is None and self._is_late(simulator):
+            return UNTESTED if self.problem.allows(trial) else GROUP
         if breach is None and self.confirmer.teach(simulator, trial):
             breach = first_breach(simulator, trial)
         if breach is not None:
@@ -97,14 +109,15 @@ class Audit:
     def _go_through(self, simulator: Simulator) -> None:
         """The pipes that are untested, the dearest first."""
         problem = self.problem
-        before = simulator.simulate(self.found.design)
+        before = simulator.simulate(self.found.design) if self.found.reasons.count(UNTESTED) > 1 else None
         for pipe in np.argsort(-problem.chosen(problem.choices.cost, self.found.design), kind="stable").tolist():
             size = _smaller_size(problem, self.found.design, pipe)
             if size is None or self.found.reasons[pipe] != UNTESTED:
                 continue
             if simulator.steps * len(problem.tail) > Reasons.WORK:
                 raise OutOfTime
-            self._try_likeliest_first(simulator, before, pipe)
+            if before is not None:
+                self._try_likeliest_first(simulator, before, pipe)
             if (reason := self._reason(simulator, pipe, size)) is not None:
                 self.found.reasons[pipe] = reason
 
@@ -118,7 +131,10 @@ class Audit:
     def run(self, deadline: float) -> None:
         if UNTESTED not in self.found.reasons:
             return
+        self._last_gain = time.time() + Reasons.SHARE_FOR_GAINS * (deadline - time.time())
         with contextlib.suppress(OutOfTime), Simulator(self._with_fires_that_pass(), deadline) as simulator:
             self.confirmer.teach(simulator, self.found.design)
-            while UNTESTED in self.found.reasons:
+            tried = None
+            while tried is not self.found:
+                tried = self.found
                 self._go_through(simulator)

@@ -134,6 +134,7 @@ class Reasons:
     SHARE_OF_TIME = 0.05  # of a time limit, at most
     TRIALS_PER_PIPE = 0.1  # in units of the time that a known sizing took
     WORK = 2e8  # links times steps, which take about a minute
+    SHARE_FOR_GAINS = 0.4  # of that work, and of the time, in which smaller pipes are taken
     LIKELIEST_CASES = 5  # fires or closures, which are tried first
 
 

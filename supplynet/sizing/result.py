@@ -22,19 +22,25 @@ class Sizing(SizingRecord):
     Attributes
     ----------
     status : str
-        "optimal" if every cheaper sizing fails, "local" if one may exist, and "stopped" if the search was cut short.
+        "optimal" if no sizing is better, "local" if one may be, and "stopped" if the search was cut short.
         The sizing passes in EPANET in each case.
     cost : float
         Of the pipes that were sized, at the catalogue's prices.
     objective : float
-        What was minimised: `total_cost` if energy has a price, and otherwise `cost`.
+        What was minimised: `total_cost` if energy has a price, and otherwise `cost`. With `max_cost` it is the
+        `resilience`, which was maximised.
+    resilience : float or None
+        That of Prasad and Park, at the step of greatest demand. A sizing that an earlier release stored has None.
+    front : tuple of dict
+        With `front`, the `cost`, `resilience` and `diameters` of each of its sizings. The first is this one.
     lower_bound, gap : float or None
         The objective and 0 if the sizing is optimal, and otherwise None.
     energy_cost, total_cost : float or None
         If energy has a price: the present worth of the pumping, and that with the pipes' cost.
     pipes : list of dict
         The `id`, `from`, `to`, `length`, `diameter` and `cost` of each of them, and its diameter `today`. With
-        `replace`, each also says whether it is `replaced`.
+        `replace`, each also says whether it is `replaced`. The `reason` of one that costs money says what would fail if
+        it were one size smaller, or stayed.
     idle : tuple of str
         The pipes that keep their sizes because they carry no flow.
     junctions : list of dict
@@ -44,7 +50,7 @@ class Sizing(SizingRecord):
         The `id` of each, the mean `flow` that it gives, and that `today`.
     after, before : dict
         The cost, the extreme pressures, the top velocity, the pumping energy and the worst fire, of this sizing and
-        of today's pipes under the same demands.
+        of today's pipes under the same demands. With `max_cost`, `failed_fires` lists the junctions of those that fail.
         `before` is None if today's pipes do not reach every demand.
     units : dict
         The network's own units, in which all these numbers are given.
@@ -84,6 +90,8 @@ class Sizing(SizingRecord):
 
     def plot(self, path: PathLike | None = None, *, ax: "Axes | None" = None) -> None:
         """Draw the diameters and the pressures, before and after, in four panels, or with fires in six.
+
+        Of a sizing with a `front`, draw that curve instead.
 
         Parameters
         ----------
