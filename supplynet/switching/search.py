@@ -4,7 +4,6 @@ There is a run for each arrangement of the supply. Of many scenarios the runs se
 configuration is then held against all of them, and its run is repeated with those in which it breaks a limit.
 """
 
-import dataclasses
 import math
 import time
 from collections.abc import Iterator
@@ -19,7 +18,6 @@ from supplynet.instances.arrays import Flags
 from supplynet.instances.power.grid import SwitchId
 from supplynet.instances.switching.problem import SwitchingProblem
 from supplynet.solvers.multistart.loop import RunOptions
-from supplynet.solvers.multistart.schedule import Schedule
 from supplynet.solvers.switching.driver import SwitchingRun, run_each
 from supplynet.solvers.switching.sequence import Step, switching_order, worth_taking
 from supplynet.solvers.switching.sweep import PowerFlows
@@ -80,11 +78,8 @@ class Search:
             self._all.deadline = 0.0
 
     def _runs_of(self, linkings: list[Linking], options: RunOptions, share: float) -> list[SwitchingRun]:
-        if options.schedule.is_limited:
-            now = time.time()
-            left = max(self._all.deadline - now, 0.0)
-            options = dataclasses.replace(options, schedule=Schedule(options.schedule.seconds, now + share * left))
-        runs = run_each([linking.feeder for linking in linkings], options, False, 0.0)
+        part = options.part(share, held_back=self.problem.seconds_to_judge)
+        runs = run_each([linking.feeder for linking in linkings], part, certify=False, seconds_to_check=0.0)
         self.interrupted |= runs[-1].interrupted
         return runs
 
