@@ -179,5 +179,8 @@ over the year, and over {SAMPLED_STEPS} random steps. A limit counts as broken i
 more than today.
 
 {_simbench_table(store)}
+
+A large saving here includes the iron loss of one of the two transformers, which is switched off, with a warning. To
+keep it in reserve, leave its switches out of `--switchable`.
 """
     write_page("utility", "switching in pandapower networks", body)
