@@ -151,6 +151,7 @@ def equipment_of(
         min_level=project.values(Node.MIN_LEVEL)[tanks] * units.length,
         stop_levels=tuple(map(stop_levels, tanks)),
         source_head=_source_heads(project, patterns, may_give, duration) * units.length,
+        has_controls=bool(triggers),
         repeats_daily=has_step_at_midnight and DAY % cycle == 0 and not any(t.is_timer for t in triggers),
         peak_seconds=_peak_seconds(project, patterns, base_demand, duration),
         demand_multiplier=project.real("option", Option.DEMAND_MULTIPLIER),

@@ -34,6 +34,7 @@ class Equipment(NamedTuple):
     min_level: Floats  # of each tank
     stop_levels: tuple[Floats, ...]  # for each tank: its overflow, and each level above which a control acts
     source_head: Floats  # of each node: the most that it has of itself, and -inf for a junction that takes water
+    has_controls: bool  # or rules
     repeats_daily: bool  # whether each day of a longer run has the same patterns and controls as the first
     peak_seconds: int  # when the total demand is greatest
     demand_multiplier: float
@@ -160,9 +161,10 @@ class SizingProblem:
 
     @cached_property
     def fire_seconds(self) -> int:
-        """For how long a fire is run. Without tanks, one that lasts is no worse than those that begin meanwhile."""
+        """For how long a fire is run. Without tanks and controls, it is no worse than those that begin meanwhile."""
+        has_memory = self.has_tanks or self.equipment.has_controls
         has_later_steps = self.duration > 0 and not self.fires_at_any_step
-        return round(3600 * (self.request.fire_duration or 0.0)) if self.has_tanks or has_later_steps else 0
+        return round(3600 * (self.request.fire_duration or 0.0)) if has_memory or has_later_steps else 0
 
     @property
     def fire_pressure(self) -> float:

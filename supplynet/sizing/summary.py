@@ -136,7 +136,7 @@ def _fire_flow_line(sizing: SizingRecord) -> str:
     when = f" at hour {hour_text(problem.equipment.peak_seconds / 3600)}" if problem.duration else ""
     if problem.fires_at_any_step:
         when = " at any hour"
-    if problem.request.fire_duration and (problem.has_tanks or problem.duration):
+    if problem.request.fire_duration and (problem.fire_seconds or problem.duration):
         when += f", for {problem.request.fire_duration:g} h"
     least = f"{problem.request.fire_pressure:.4g} {sizing.units['pressure']}"
     where = f"each of {len(flows):,} junctions" if len(flows) > 1 else "one junction"

@@ -3,6 +3,7 @@
 import itertools
 from pathlib import Path
 
+import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -69,6 +70,18 @@ def test_a_reason_names_the_junction_that_is_lowest(size):
     assert pipe["reason"] in sizing.summary()
     sizing.save("pipes.csv")
     assert pipe["reason"] in Path("pipes.csv").read_text()
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx", "geojson", "gpkg"])
+def test_a_table_or_a_map_holds_pipes_with_a_reason_and_without(size, suffix):
+    text = case("ridge").replace("[OPTIONS]", "[COORDINATES]\nlake 0 0\nridge 600 0\ntown 800 0\n[OPTIONS]")
+    sizing = size(text, SIZES, min_pressure=25, fire_flow=15, replace=True, crs="EPSG:25832")
+    sizing.save(f"pipes.{suffix}")
+    if suffix == "xlsx":
+        reasons = [row[-1] for row in openpyxl.load_workbook("pipes.xlsx").active.values]
+        assert reasons == ["reason", sizing.pipes[0]["reason"], None]
+    else:
+        assert Path(f"pipes.{suffix}").read_bytes().count(sizing.pipes[0]["reason"].encode()) == 1
 
 
 def test_a_pipe_that_could_be_smaller_is_made_so(size, monkeypatch):

@@ -105,6 +105,13 @@ def test_a_tank_that_a_fire_empties_gives_no_more(size):
     assert size(fire_duration="30s", only=["main"], **FIRE).cost == 220_000
 
 
+def test_a_rule_that_a_fire_sets_off_acts_while_it_burns(size):
+    more = "[PIPES]\nsecond lake town 800 100 130\n[RULES]\nRULE 1\nIF LINK second FLOW ABOVE 5\n"
+    text = case("ridge").replace("[OPTIONS]", f"{more}THEN PIPE second STATUS IS CLOSED\n[OPTIONS]")
+    assert size(text, SIZES, fire_duration=0, **FIRE).cost == 0
+    assert size(**FIRE).cost > 0
+
+
 def test_a_high_point_without_demand_stays_above_0_in_a_fire(size):
     sizing = size(case("ridge"), SIZES, **FIRE)
     assert (sizing.cost, sizing.after["fire_junction"]) == (66_000, "ridge")
