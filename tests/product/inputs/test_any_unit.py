@@ -221,7 +221,7 @@ def test_a_fire_flow_may_be_spelt_in_any_way(flow):
     sizing = supplynet.size(
         folder / "ridge.inp", catalogue=folder / "sizes.csv", min_pressure="25m", fire_flow=flow, workers=1
     )
-    assert sizing.cost == 60_000
+    assert sizing.cost == 78_000  # 150 mm up to the ridge, which must stay above 0, and 80 mm down
 
 
 def test_a_sizing_asks_the_same_in_any_units(tmp_path):
