@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from supplynet.instances.arrays import Flags, Ints
+from supplynet.instances.arrays import Ints
 from supplynet.instances.sizing.problem import SizingProblem
 from supplynet.instances.sizing.resilience import diameters_of, resilience
 from supplynet.instances.sizing.trial import Verdict
@@ -19,9 +19,11 @@ def with_budget(problem: SizingProblem, budget: float | None) -> SizingProblem:
     return dataclasses.replace(problem, request=problem.request._replace(max_cost=budget))
 
 
-def with_only_fires(problem: SizingProblem, is_kept: Flags | bool) -> SizingProblem:
-    """With the fires at these nodes."""
-    return dataclasses.replace(problem, fire_flow=problem.fire_flow * is_kept)
+def without_fires(problem: SizingProblem, hydrants: Ints) -> SizingProblem:
+    """The fires at all other hydrants stay."""
+    fire_flow = problem.fire_flow.copy()
+    fire_flow[hydrants] = 0.0
+    return dataclasses.replace(problem, fire_flow=fire_flow)
 
 
 def total_cost(problem: SizingProblem, design: Ints, verdict: Verdict) -> float:

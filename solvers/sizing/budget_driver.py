@@ -7,7 +7,7 @@ import time
 
 from supplynet.formulations.score import Score
 from supplynet.instances.arrays import Ints
-from supplynet.instances.sizing.goals import is_affordable, resilience_in, with_budget, with_only_fires
+from supplynet.instances.sizing.goals import is_affordable, resilience_in, with_budget, without_fires
 from supplynet.instances.sizing.problem import SizingProblem
 from supplynet.solvers.multistart.history import Entry, Stage
 from supplynet.solvers.multistart.loop import RunOptions
@@ -99,7 +99,7 @@ class BudgetRun(SizingRun):
 
 def run_within_budget(problem: SizingProblem, options: RunOptions) -> SizingRun:
     """If no sizing is affordable even without fires, this is the search for the cheapest such one."""
-    first = AffordingRun(with_only_fires(problem, False), options.part(Budget.SHARE_TO_AFFORD)).run()
+    first = AffordingRun(without_fires(problem, problem.hydrants), options.part(Budget.SHARE_TO_AFFORD)).run()
     if first.affordable is None:
         return first
     request = first.problem.request._replace(max_cost=problem.request.max_cost)  # with any junctions that were lifted

@@ -7,7 +7,7 @@ import numpy as np
 
 from supplynet.formulations.score import Score
 from supplynet.instances.arrays import Ints
-from supplynet.instances.sizing.goals import failed_fires, is_affordable, with_only_fires
+from supplynet.instances.sizing.goals import failed_fires, is_affordable, without_fires
 from supplynet.instances.sizing.problem import SizingProblem
 from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, Outcome
 from supplynet.solvers.randomness import generator, log_uniform
@@ -73,7 +73,7 @@ class _Start:
 
     def _from_the_continuous_model(self) -> Ints | None:
         """It knows no fires."""
-        with Simulator(with_only_fires(self.problem, False), self.deadline) as simulator:
+        with Simulator(without_fires(self.problem, self.problem.hydrants), self.deadline) as simulator:
             return rounded_optimum(simulator, self.best, self._redrawn, self.rng)
 
     def _heat(self, between: tuple[float, float]) -> float:
@@ -92,9 +92,7 @@ class _Start:
         elif with_model and (proposed := self._from_the_continuous_model()) is not None:
             design = proposed
             heat = self._heat(Budget.HEAT_AFTER_CONTINUOUS)
-        is_kept = np.ones(len(problem.ids), dtype=bool)
-        is_kept[self.failing()] = False
-        self._walk(with_only_fires(problem, is_kept), ForResilience, design, heat)
+        self._walk(without_fires(problem, self.failing()), ForResilience, design, heat)
 
     def outcome(self, kind: str, ended: str) -> Outcome:
         return Outcome(kind, self.best, Score.of(self.value), ended, self.runs, len(self.best))

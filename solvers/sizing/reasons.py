@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from supplynet.instances.arrays import Ints
-from supplynet.instances.sizing.goals import failed_fires, with_only_fires
+from supplynet.instances.sizing.goals import failed_fires, without_fires
 from supplynet.instances.sizing.limits import passes
 from supplynet.instances.sizing.problem import SizingProblem
 from supplynet.solvers.outcome import LEAST_GAIN
@@ -123,10 +123,9 @@ class Audit:
 
     def _with_fires_that_pass(self) -> SizingProblem:
         """Under a budget, one that fails already is no reason."""
-        is_kept = np.ones(len(self.problem.ids), dtype=bool)
-        if self.problem.request.max_cost is not None:
-            is_kept[failed_fires(self.problem, self.confirmer.verdict(self.found.design))] = False
-        return with_only_fires(self.problem, is_kept)
+        if self.problem.request.max_cost is None:
+            return self.problem
+        return without_fires(self.problem, failed_fires(self.problem, self.confirmer.verdict(self.found.design)))
 
     def run(self, deadline: float) -> None:
         if UNTESTED not in self.found.reasons:
