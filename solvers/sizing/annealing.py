@@ -1,6 +1,7 @@
 """Simulated annealing of whole sizes. It needs no prediction, but many runs, and so is not for large networks."""
 
 import contextlib
+import itertools
 import math
 import time
 from collections.abc import Iterable, Iterator
@@ -83,6 +84,14 @@ class Moves:
         else:
             trial[pipes] += 1 if second < 0.5 else -1
         return self._priced(design, trial, pipes)
+
+    def one_size_away(self, design: Ints) -> Iterator[Ints]:
+        """Each sizing in which one pipe, or one group, is a size larger or smaller."""
+        for pipe, step in itertools.product(dict.fromkeys(self._leader), (-1, 1)):
+            trial = design.copy()
+            trial[pipe] += step
+            if (move := self._priced(design, trial, [pipe])) is not None:
+                yield move[0]
 
     def _priced(self, design: Ints, trial: Ints, pipes: Iterable[int]) -> tuple[Ints, float] | None:
         """Only these pipes may differ, each of which is the first of its group."""

@@ -32,7 +32,10 @@ def _affordable_moves(problem: SizingProblem, estimates_fires: bool) -> int:
 class _Start:
     """`best` is always a sizing whose own file has passed."""
 
-    def __init__(self, problem: SizingProblem, known: Ints, rng: np.random.Generator, deadline: float) -> None:
+    def __init__(
+        self, problem: SizingProblem, known: Ints, rng: np.random.Generator, deadline: float, explores: bool = False
+    ) -> None:
+        self.explores = explores  # whether a best-first search may follow each walk
         self.problem = problem
         self.rng = rng
         self.deadline = deadline
@@ -50,6 +53,11 @@ class _Start:
         self.best, self.value = confirmed
         return True
 
+    def _offer_the_best_that_passes(self, walk: BudgetWalk) -> None:
+        for design, _ in reversed(walk.found):
+            if self.offer(design):
+                return
+
     def failing(self) -> Ints:
         return failed_fires(self.problem, self.confirmer.verdict(self.best))
 
@@ -60,12 +68,16 @@ class _Start:
                 appraiser = kind(simulator, design, may_estimate=True)
                 walk = BudgetWalk(problem, appraiser, self.rng)
                 before = simulator.runs
+                moves = _affordable_moves(problem, appraiser.estimates_fires) // (1 + lesson)
+                explored = int(Budget.EXPLORED_SHARE * moves)
                 try:
-                    walk.run(design, _affordable_moves(problem, appraiser.estimates_fires) // (1 + lesson), heat)
+                    walk.run(design, moves, heat)
+                    if self.explores and walk.found and explored >= Budget.EXPLORED_PER_PIPE * problem.leads.sum():
+                        walk.explore(explored)
                 finally:
                     self.runs += simulator.runs - before
                     is_misled = bool(walk.found) and self.confirmer.teach(simulator, walk.found[-1][0])
-                    any(self.offer(found) for found, _ in reversed(walk.found))
+                    self._offer_the_best_that_passes(walk)
                 if not is_misled:
                     return
                 design = walk.found[-1][0]
@@ -130,7 +142,8 @@ def fresh_start(problem: SizingProblem, seed: int, index: int, deadline: float, 
 def improved_start(
     problem: SizingProblem, seed: int, index: int, deadline: float, parent: Ints, partners: list[Ints]
 ) -> Outcome:
-    return _searched(IMPROVED, _Start(problem, parent, generator(seed, index), deadline), parent, with_model=False)
+    start = _Start(problem, parent, generator(seed, index), deadline, explores=True)
+    return _searched(IMPROVED, start, parent, with_model=False)
 
 
 def enumeration(problem: SizingProblem, known: Ints, deadline: float) -> Outcome:

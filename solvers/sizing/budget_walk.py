@@ -2,9 +2,10 @@
 
 The walk minimises an augmented Lagrangian: a price on spending, less the worth of the merit. That worth is the
 multiplier, which keeps the walk near the budget.
-A violation of the limits pays a penalty, as in `annealing`.
+A violation of the limits pays a penalty, as in `annealing`. On a small network a best-first search may follow the walk.
 """
 
+import heapq
 import math
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
@@ -14,6 +15,7 @@ import numpy as np
 from supplynet.instances.arrays import Ints
 from supplynet.instances.sizing.goals import is_affordable
 from supplynet.instances.sizing.problem import SizingProblem
+from supplynet.solvers.randomness import log_uniform
 from supplynet.solvers.sizing.annealing import Moves, typical_cost
 from supplynet.solvers.sizing.tuning import Anneal, Budget
 
@@ -135,3 +137,26 @@ class BudgetWalk:
         self._penalty = self._most_penalty
         for number in range(moves):
             design, now = self._step(design, now, temperature * (1 - number / moves), self._budget - now.cost)
+
+    def explore(self, runs: int) -> None:
+        """Best-first search around the best sizing, by the energy with which `run` has ended.
+
+        Where sizes are few and dear, a better sizing may differ in five pipes, with worse ones between. A walk seldom
+        meets it, since it comes back to the same sizings. This search appraises each only once.
+        """
+        penalty = log_uniform(self._rng, *Budget.EXPLORING_PENALTY) * self._pipe_cost
+        best = self.found[-1][0]
+        seen = {best.tobytes()}
+        queue = [(0.0, 0, best)]  # the second entry breaks ties
+        while queue and len(seen) < runs:
+            design = heapq.heappop(queue)[-1]
+            self._begin_at(design)
+            for trial in self._moves.one_size_away(design):
+                if trial.tobytes() in seen:
+                    continue
+                seen.add(trial.tobytes())
+                found = self._appraiser.appraise(trial, _unlimited)
+                if found is not HOPELESS:
+                    self._note(trial, found)
+                    energy = self._energy(found.cost, found.merit) + penalty * found.violation
+                    heapq.heappush(queue, (energy, len(seen), trial))

@@ -60,7 +60,9 @@ def _mend_unwatched_fires(search: SizeSearch, confirmer: Confirmer) -> None:
             return
         earlier = search.passed[:-1]
         search.forget()
-        any(search.passes(design) for design in reversed(earlier))
+        for design in reversed(earlier):  # the search keeps the first that still passes
+            if search.passes(design):
+                break
         repair(search, best, Repair.STEPS)
         search.trim(Trim.ROUNDS)
 

@@ -248,6 +248,9 @@ class Budget:
     HOTTER_BELOW = 60  # pipes: with fewer, each move is a larger part of the whole, and the heat rises in proportion
     COOLING = 0.1
     QUENCHED_SHARE = 0.15  # of the moves, which go on from the best sizing and keep to the budget
+    EXPLORED_SHARE = 0.6  # of a walk's moves: so many sizings are appraised in the best-first search that follows it
+    EXPLORED_PER_PIPE = 200  # sizings at least, or else that search would not get far, and is left out
+    EXPLORING_PENALTY = (0.003, 0.05)  # times a pipe's mean cost; with so little it can cross sizings that just fail
     REMEMBERED = 5  # sizings, in case the last ones fail on their own file by a hair
     LEAST_PENALTY = 1e-3  # times a pipe's mean cost
     FIRES_FOR_SNAPSHOTS = 8  # with fewer, EPANET is about as quick

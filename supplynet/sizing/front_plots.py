@@ -17,7 +17,7 @@ def _draw(sizing: SizingRecord, ax: Axes) -> None:
     today = (sizing.before or {}).get("resilience")
     if today is not None and today > 0:
         ax.axhline(today, color=LOOP, linestyle="--", linewidth=1, label="today's pipes")
-        ax.legend(loc="lower right")
+        ax.legend(loc="best")
     ax.set_xlabel("cost" if sizing.energy_cost is None else "cost, with the pumping")
     ax.set_ylabel("resilience")
     ax.xaxis.set_major_formatter(EngFormatter())
