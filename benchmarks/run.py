@@ -24,6 +24,7 @@ TOPICS = (
     "towns",
     "maps",
     "routing",
+    "drops",
     "analysis",
     "switching",
     "utility",

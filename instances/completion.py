@@ -19,9 +19,12 @@ from supplynet.instances.units.amounts import in_unit
 from supplynet.instances.validation import LARGEST, Places
 
 WIDEST = "widest"
-_PER_NODE = ("ids", "source", "demand", "std", "position", "max_supply", "elevation", "source_head")
+_PER_NODE = (
+    *("ids", "source", "demand", "std", "position", "elevation", "source_head"),
+    *("max_supply", "site_cost", "source_sizes", "sites"),
+)
 _PER_EDGE = (
-    *("tail", "head", "length", "unit_cost", "capacity", "edge_ids", "edge_kinds"),
+    *("tail", "head", "length", "unit_cost", "capacity", "edge_ids", "edge_kinds", "edge_sizes"),
     *("fixed_cost", "min_capacity", "max_capacity", "routes"),
 )
 

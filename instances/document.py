@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from supplynet.instances.errors import InputError, quoted, suggestion
 from supplynet.instances.files import SourceFile
 from supplynet.instances.inputs import Inputs
 from supplynet.instances.model import Instance
+from supplynet.instances.service import service_from_json
 from supplynet.instances.sinks import require_room_for_sinks
 from supplynet.instances.strict_json import check_format, fields, items, number, string
 from supplynet.instances.units.conversion import LENGTH, is_of_kind
@@ -23,16 +24,18 @@ from supplynet.instances.validation import GAMMAS, MAX_COVARIANCE_NODES, Places,
 
 # The numbers that a node or an edge may have, with their defaults. NaN means that there is none.
 NODE_NUMBERS = {"demand": 0.0, "std": 0.0, "x": math.nan, "y": math.nan}
-NODE_EXTRAS = {"max_supply": math.inf, "elevation": math.nan, "head": math.nan}  # None unless some node has them
+# These are None unless some node has them.
+NODE_EXTRAS = {"max_supply": math.inf, "site_cost": 0.0, "elevation": math.nan, "head": math.nan}
+NODE_TEXTS = {"size": "source_sizes", "site": "sites"}  # with the names of their fields
 EDGE_NUMBERS = {"length": 1.0, "unit_cost": 1.0, "capacity": math.nan}
 EDGE_LIMITS = {"fixed_cost": 0.0, "min_capacity": 0.0, "max_capacity": math.inf}  # None unless some edge has them
 _KEYS = (
     *("format", "name", "description", "medium", "crs", "map_scale", "units"),
     *("gamma", "budget", "max_dissipation", "max_cost", "reinforce", "damage", "sinks", "correlation_length"),
-    *("nodes", "edges", "scenarios", "covariance", "catalogue"),
+    *("nodes", "edges", "scenarios", "covariance", "catalogue", "service"),
 )
-_NODE_KEYS = ("id", "source", *NODE_NUMBERS, *NODE_EXTRAS)
-_EDGE_KEYS = ("from", "to", *EDGE_NUMBERS, "id", "kind", "route", *EDGE_LIMITS)
+_NODE_KEYS = ("id", "source", *NODE_NUMBERS, *NODE_EXTRAS, *NODE_TEXTS)
+_EDGE_KEYS = ("from", "to", *EDGE_NUMBERS, "id", "kind", "size", "route", *EDGE_LIMITS)
 _HEAVIEST = 1e100  # weight of a scenario, so that their sum fits a float
 Fields = dict[str, Any]  # of an `Instance`
 
@@ -55,7 +58,8 @@ def from_dict(data: dict) -> Instance:
         `y`. An edge has `from` and `to`, and may have `length`, `unit_cost`, `capacity`, `fixed_cost`, `min_capacity`
         and `max_capacity`. The other parameters of `Instance.replace`, `scenarios` and `covariance` are optional.
         A `catalogue` may take the place of `gamma`: a list of sizes, each with `size`, `max_flow` and `cost`. A source
-        may then have a `max_supply`. A network with measured capacities needs no `gamma` to be analysed.
+        may then have a `max_supply` and a `site_cost`, and an edge that exists a `size`.
+        A network with measured capacities needs no `gamma` to be analysed.
 
     Returns
     -------
@@ -126,6 +130,7 @@ def build(
         notes=tuple(notes),
         inputs=inputs,
         catalogue=catalogue_from_json(data["catalogue"], origin) if "catalogue" in data else None,
+        service=service_from_json(data.get("service", {}), origin),
         units=units,
         column_units=column_units,
         sinks=data.get("sinks"),
@@ -180,6 +185,12 @@ def _columns(rows: list[list[float]], names: dict[str, float]) -> dict[str, Floa
     return dict(zip(names, np.array(rows).reshape(-1, len(names)).T.copy(), strict=True))
 
 
+def _texts(records: list[dict], key: str, place: Callable[[int], str]) -> tuple[str, ...] | None:
+    """None unless some record has one."""
+    texts = tuple(string(record[key], place(i), key) if key in record else "" for i, record in enumerate(records))
+    return texts if any(texts) else None
+
+
 def _read_nodes(nodes: list, places: Places) -> Fields:
     defaults = NODE_NUMBERS | _in_use(NODE_EXTRAS, nodes)
     index: dict[str, int] = {}
@@ -202,27 +213,27 @@ def _read_nodes(nodes: list, places: Places) -> Fields:
     if "head" in columns:
         columns["source_head"] = columns.pop("head")  # an instance's `head` is an end of an edge
     position = np.column_stack([columns.pop("x"), columns.pop("y")])
-    return {"ids": tuple(index), "source": np.array(sources, dtype=bool), "position": position, **columns}
+    texts = {name: _texts(nodes, key, places.of_node) for key, name in NODE_TEXTS.items()}
+    return {"ids": tuple(index), "source": np.array(sources, dtype=bool), "position": position, **columns, **texts}
 
 
 def _read_edges(edges: list, index: dict[str, int], places: Places) -> Fields:
     defaults = EDGE_NUMBERS | _in_use(EDGE_LIMITS, edges)
     ends = []
     rows = []
-    ids = []
     kinds = []
     for e, edge in enumerate(edges):
         place = places.of_edge(e)
         fields(edge, place, _EDGE_KEYS, ("from", "to"))
         ends.append((_node(edge["from"], index, place, "from"), _node(edge["to"], index, place, "to")))
         rows.append(_numbers(edge, defaults, place))
-        ids.append(string(edge["id"], place, "id") if "id" in edge else "")
         kinds.append(_choice(edge, "kind", ("pump", "valve"), place))
     tail, head = np.array(ends, dtype=np.int64).reshape(-1, 2).T.copy()
     return {
         "tail": tail,
         "head": head,
-        "edge_ids": tuple(ids) if any(ids) else None,
+        "edge_ids": _texts(edges, "id", places.of_edge),
+        "edge_sizes": _texts(edges, "size", places.of_edge),
         "edge_kinds": tuple(kinds) if any(kinds) else None,
         **_columns(rows, defaults),
     }

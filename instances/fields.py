@@ -10,8 +10,9 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from supplynet.instances.arrays import Flags, Floats, Ints
-from supplynet.instances.catalogue import Catalogue
+from supplynet.instances.catalogue import NO_SIZE, Catalogue, size_numbers
 from supplynet.instances.files import SourceFile
+from supplynet.instances.service import Service
 from supplynet.instances.units.stated import ColumnUnits, StatedUnits
 
 
@@ -70,6 +71,11 @@ class InstanceFields:
     power_case: SourceFile | None = None  # the MATPOWER file that it was read from, for AC power flows; not saved
     column_units: ColumnUnits = field(default_factory=ColumnUnits)
     as_read: AsRead = field(default_factory=AsRead)  # not saved
+    service: Service = field(default_factory=Service)
+    edge_sizes: tuple[str, ...] | None = None  # of the edges that exist; "" for the others
+    source_sizes: tuple[str, ...] | None = None  # for each node; "" where not given
+    site_cost: Floats | None = None
+    sites: tuple[str, ...] | None = None  # for each node; the sources of one name share a limit and a cost
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -111,7 +117,48 @@ class InstanceFields:
     @property
     def supply_limit(self) -> Floats:
         """The most that each source can give. It is infinite for the other nodes, and where there is no limit."""
-        return np.where(self.source, np.inf if self.max_supply is None else self.max_supply, np.inf)
+        limit = np.full(len(self.ids), np.inf) if self.max_supply is None else self.max_supply
+        if self.catalogue and self.source_sizes:
+            flows = np.array([*(size.max_flow for size in self.catalogue), np.inf])  # the last is that of NO_SIZE
+            limit = np.minimum(limit, flows[size_numbers(self.catalogue, self.source_sizes)])
+        return np.where(self.source, limit, np.inf)
+
+    @property
+    def site_of(self) -> Ints:
+        """For each source, the first one of its site. Any other node is its own."""
+        site = np.arange(len(self.ids))
+        first: dict[str, int] = {}
+        for node in np.flatnonzero(self.source).tolist():
+            if self.sites and self.sites[node]:
+                site[node] = first.setdefault(self.sites[node], node)
+        return site
+
+    @property
+    def site_price(self) -> Floats:
+        """What the use of each source costs, and 0 for the other nodes."""
+        return np.where(self.source, 0.0 if self.site_cost is None else self.site_cost, 0.0)
+
+    @property
+    def existing_size(self) -> Ints:
+        """For each edge, the number of the size that it has for free, or NO_SIZE."""
+        if not (self.reinforce and self.catalogue and self.edge_sizes):
+            return np.full(len(self.tail), NO_SIZE)
+        return np.array(size_numbers(self.catalogue, self.edge_sizes))
+
+    @property
+    def lacks_head(self) -> Flags:
+        """The sources that have none."""
+        return self.source if self.source_head is None else self.source & np.isnan(self.source_head)
+
+    @property
+    def has_elevations(self) -> bool:
+        return self.elevation is not None and not np.isnan(self.elevation).all()
+
+    @property
+    def heeds_heights(self) -> bool:
+        """Whether pressures limit its routes. They cannot where pumps or valves would change them."""
+        are_known = self.service.is_water and not self.lacks_head.any() and not self.edge_kinds
+        return are_known and (self.has_elevations or self.service.min_pressure is not None)
 
     @property
     def built(self) -> Floats | None:

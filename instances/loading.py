@@ -141,9 +141,16 @@ def _read_document(path: PathLike, options: LoadOptions) -> Document:
 
 def _reading(arguments: Mapping[str, Any], text: TextOptions, origin: str) -> Reading:
     measured = from_arguments(MeasuredOptions, arguments)
-    takes_widths = arguments["gamma"] is None and arguments["catalogue"] is None
-    columns = NamedColumns.of(measured.columns, takes_widths, origin)
-    return Reading(text.encoding, text.decimal, [], columns=columns, completion=Completion.of(measured))
+    is_for_routes = arguments["catalogue"] is not None
+    columns = NamedColumns.of(measured.columns, arguments["gamma"] is None and not is_for_routes, origin)
+    return Reading(
+        text.encoding,
+        text.decimal,
+        [],
+        columns=columns,
+        completion=Completion.of(measured),
+        is_for_routes=is_for_routes,
+    )
 
 
 def _instance_of(
@@ -180,6 +187,13 @@ def load(
     snap: float | str | None = None,
     catalogue: PathLike | None = None,
     max_velocity: float | str | None = None,
+    max_gradient: float | str | None = None,
+    voltage: float | str | None = None,
+    power_factor: float | str | None = None,
+    temperature_spread: float | str | None = None,
+    max_drop: float | str | None = None,
+    min_pressure: float | str | None = None,
+    simultaneity: float | str | tuple[float, float] | None = None,
     columns: Mapping[str, str] | None = None,
     root: Any = None,
     uniform_demand: float | str | None = None,
@@ -265,6 +279,13 @@ def from_networkx(
     fixed_cost: float | str | None = None,
     catalogue: PathLike | None = None,
     max_velocity: float | str | None = None,
+    max_gradient: float | str | None = None,
+    voltage: float | str | None = None,
+    power_factor: float | str | None = None,
+    temperature_spread: float | str | None = None,
+    max_drop: float | str | None = None,
+    min_pressure: float | str | None = None,
+    simultaneity: float | str | tuple[float, float] | None = None,
     columns: Mapping[str, str] | None = None,
     root: Any = None,
     uniform_demand: float | str | None = None,
@@ -283,7 +304,9 @@ def from_networkx(
         The nodes that supply, in place of those with the attribute `source`.
     gamma, sigma, damage, budget, max_dissipation, max_cost, reinforce, fixed_cost, sinks, correlation_length : optional
         As in `Instance.replace`, and in place of the graph's own attributes of these names.
-    catalogue, max_velocity, columns, root, uniform_demand, drop_islands : optional
+    catalogue, max_velocity, max_gradient, voltage, power_factor, temperature_spread : optional
+        As in `load`.
+    max_drop, min_pressure, simultaneity, columns, root, uniform_demand, drop_islands : optional
         As in `load`.
 
     Returns

@@ -30,7 +30,11 @@ class Instance(InstanceFields):
     sinks, correlation_length
         A named model of demand, as in `replace`. `std` and `scenarios` are then derived from `demand`.
     catalogue : tuple or None
-        The sizes that can be bought, smallest first. Each has a `name`, `cost`, `max_flow`, `loss_cost` and `diameter`.
+        The sizes that can be bought, smallest first. Each has a `name`, `cost`, `max_flow`, `loss_cost`, `diameter`,
+        `roughness`, `r_ohm_per_km` and `x_ohm_per_km`.
+    service : tuple
+        With a catalogue: the `voltage` in V, the `power_factor`, the `temperature_spread` in K, `max_drop` in percent
+        or bar, `min_pressure` in m, and the `simultaneity`. Each is None unless it is given.
     ids : tuple of str
         The nodes' names. The other arrays for nodes follow them.
     source : array of bool
@@ -39,10 +43,14 @@ class Instance(InstanceFields):
         Each node's mean demand, and its own independent fluctuation. A negative demand is generation.
     position : array of float
         Each node's x and y, or NaN.
-    max_supply : array of float or None
-        With a catalogue, the most that each source can give, if any has a limit.
+    max_supply, site_cost : array of float or None
+        With a catalogue, the most that each source can give, and what its use costs, if any has such a value.
+    source_sizes, sites : tuple of str or None
+        For each node: the size that limits it as a source, and the site whose limit and cost it shares.
+    edge_sizes : tuple of str or None
+        The size of each edge that exists, which `reinforce` keeps.
     elevation, source_head : array of float or None
-        For a design's EPANET file: each node's elevation and each source's head, in m, or NaN.
+        For water: each node's elevation and each source's head, in m, or NaN.
     tail, head : array of int
         The two ends of each candidate edge, as places in `ids`. The other arrays for edges follow them.
     length, unit_cost : array of float

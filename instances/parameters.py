@@ -44,7 +44,12 @@ class Parameters(NamedTuple):
         float | str | None,
         Option(Amount(), "C", "seek the least dissipation at this cost; 10% is a tenth of what today's network costs"),
     ] = None
-    reinforce: Annotated[bool | None, Option(_AsInAFile(), "", "keep today's capacities, free, and add to them")] = None
+    reinforce: Annotated[
+        bool | None,
+        Option(
+            _AsInAFile(), "", "keep today's capacities, free, and add to them. With a catalogue, keep today's sizes"
+        ),
+    ] = None
     fixed_cost: Annotated[
         float | str | None, Option(Amount(), "F", "paid per unit length of every edge that is built or added to")
     ] = None

@@ -22,6 +22,7 @@ _FILES = "reading the files"
 _MAP = "starting from a map"
 _MEASURED = "a measured network"
 _PRICES = "real sizes and prices, in place of --gamma"
+_SERVICE = "what flows along routes from a catalogue, and its limits"
 
 
 class TextOptions(NamedTuple):
@@ -89,7 +90,8 @@ class PriceOptions(NamedTuple):
         Option(
             File(),
             "FILE",
-            "a table of size, max_flow, cost per length and perhaps loss_cost, for the cheapest radial network",
+            "a price list of pipes or cables, with each size's max_flow, diameter or current, for the cheapest radial "
+            "network",
             _PRICES,
         ),
     ] = None
@@ -97,6 +99,41 @@ class PriceOptions(NamedTuple):
         float | str | None,
         Option(Amount(), "V", "in m/s, or as 6ft/s. With a column diameter, it takes the place of max_flow", _PRICES),
     ] = None
+    max_gradient: Annotated[
+        float | str | None,
+        Option(Amount(), "R", "the same for the loss of pressure in one pipe, such as 150Pa/m", _PRICES),
+    ] = None
+    voltage: Annotated[
+        float | str | None, Option(Amount(), "U", "for power: between phases, such as 400V or 20kV", _SERVICE)
+    ] = None
+    power_factor: Annotated[float | str | None, Option(Amount(), "PF", "of every demand (default: 1)", _SERVICE)] = None
+    temperature_spread: Annotated[
+        float | str | None, Option(Amount(), "DT", "for heat: between supply and return, such as 30K", _SERVICE)
+    ] = None
+    max_drop: Annotated[
+        float | str | None,
+        Option(
+            Amount(), "DROP", "from the source to each consumer: 5% for power, or a pressure such as 6bar", _SERVICE
+        ),
+    ] = None
+    min_pressure: Annotated[
+        float | str | None, Option(Amount(), "P", "for water: at each consumer, in m or as 2bar", _SERVICE)
+    ] = None
+    simultaneity: Annotated[
+        float | str | tuple[float, float] | None,
+        Option(
+            Amount(),
+            "G[,P]",
+            "n consumers draw G + (1 - G) / n^P times the sum of their demands. P is 0.5 by default",
+            _SERVICE,
+            in_python="Both may be given as a pair.",
+        ),
+    ] = None
+
+    @property
+    def flags(self) -> list[str]:
+        """Those that are given, as the command line spells them."""
+        return [flag_of(PriceOptions, name) for name, value in self._asdict().items() if value is not None]
 
 
 class MapOptions(NamedTuple):

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from supplynet.instances.catalogue import catalogue_to_json
-from supplynet.instances.document import EDGE_LIMITS, EDGE_NUMBERS, NODE_EXTRAS, NODE_NUMBERS
+from supplynet.instances.document import EDGE_LIMITS, EDGE_NUMBERS, NODE_EXTRAS, NODE_NUMBERS, NODE_TEXTS
 from supplynet.instances.model import Instance
+from supplynet.instances.service import service_to_json
 from supplynet.instances.units.stated import ColumnUnits, StatedUnits
 
 
@@ -31,10 +32,11 @@ def _nodes(instance: Instance) -> list[dict]:
     std = instance.std * (instance.sinks is None)  # otherwise it is derived
     for key, values in {"demand": instance.demand, "std": std, "x": x, "y": y}.items():
         _fill(nodes, key, values, NODE_NUMBERS[key])
-    extras = {"max_supply": instance.max_supply, "elevation": instance.elevation, "head": instance.source_head}
-    for key, extra in extras.items():
-        if extra is not None:
-            _fill(nodes, key, extra, NODE_EXTRAS[key])
+    for key, default in NODE_EXTRAS.items():
+        if (extra := getattr(instance, "source_head" if key == "head" else key)) is not None:
+            _fill(nodes, key, extra, default)
+    for key, name in NODE_TEXTS.items():
+        _fill_unless_empty(nodes, key, getattr(instance, name))
     return nodes
 
 
@@ -43,6 +45,7 @@ def _edges(instance: Instance) -> list[dict]:
     edges: list[dict] = [{"from": instance.ids[tail], "to": instance.ids[head]} for tail, head in ends]
     _fill_unless_empty(edges, "id", instance.edge_ids)
     _fill_unless_empty(edges, "kind", instance.edge_kinds)
+    _fill_unless_empty(edges, "size", instance.edge_sizes)
     for key, default in (EDGE_NUMBERS | EDGE_LIMITS).items():
         if (values := getattr(instance, key)) is not None:
             _fill(edges, key, values, default)
@@ -76,6 +79,8 @@ def to_dict(instance: Instance) -> dict[str, Any]:
         del data["gamma"]
     if instance.catalogue:
         data["catalogue"] = catalogue_to_json(instance.catalogue)
+    if service := service_to_json(instance.service):
+        data["service"] = service
     if units := units_to_json(instance.units, instance.column_units):
         data["units"] = units
     if instance.reinforce:

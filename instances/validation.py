@@ -13,6 +13,12 @@ from supplynet.instances.arrays import Flags
 from supplynet.instances.errors import InputError, idle_flag, quoted
 from supplynet.instances.fields import AnyInstance, InstanceFields
 from supplynet.instances.parameters import BUDGETS
+from supplynet.instances.radial_rules import (
+    require_alike_sites,
+    require_known_sizes,
+    require_possible_service,
+    require_radial,
+)
 from supplynet.instances.sinks import with_derived_demand
 from supplynet.instances.topology import reached
 
@@ -85,14 +91,19 @@ def validate(instance: AnyInstance, places: Places) -> AnyInstance:
         checked["correlation_length"] = _correlation_length(instance, origin)
     instance = dataclasses.replace(instance, **checked)
     if instance.catalogue:
-        _require_radial(instance, places)
+        require_radial(instance, origin, places.of_edge)
         instance = _without_power_law(instance)
     _check_values(instance, places)
     if instance.sinks is not None:
         instance = with_derived_demand(instance, origin)
     _check_covariance(instance, origin)
     _check_supply(instance, places)
-    _check_limits(instance, places)
+    if instance.catalogue:
+        require_known_sizes(instance, origin, places.of_node, places.of_edge)
+        require_alike_sites(instance, places.of_node)
+    else:
+        _check_limits(instance, places)
+    require_possible_service(instance, origin)
     return instance
 
 
@@ -106,26 +117,6 @@ def _correlation_length(instance: InstanceFields, origin: str) -> float:
     if instance.sinks != "correlated":
         raise InputError(f"{origin}: --correlation-length goes with --sinks correlated. Add that, or leave it out.")
     return parameter(origin, "correlation_length", instance.correlation_length, 1 / LARGEST, LARGEST)
-
-
-def _require_radial(instance: InstanceFields, places: Places) -> None:
-    """With a catalogue, the design is a tree that is built from nothing."""
-    origin = places.origin
-    if instance.damage:
-        raise InputError(
-            f"{origin}: a design from a catalogue is radial, so it has no second route with which to survive damage. "
-            "Leave out --damage, or set it to 0. For loops, use --gamma in place of --catalogue."
-        )
-    if instance.reinforce:
-        raise InputError(
-            f"{origin}: a design from a catalogue is built from nothing. Leave out --reinforce. To extend a network, "
-            "give it as --sources; to reinforce one, use --gamma or supplynet size."
-        )
-    if instance.min_capacity is not None and instance.min_capacity.any():
-        raise InputError(
-            f"{places.of_edge(int(np.argmax(instance.min_capacity != 0)))}: a design from a catalogue builds only the "
-            "edges that carry a flow, so none can be forced. Remove min_capacity, or give the edge a low unit_cost."
-        )
 
 
 def _without_power_law(instance: AnyInstance) -> AnyInstance:
@@ -159,8 +150,9 @@ def _check_values(instance: InstanceFields, places: Places) -> None:
     for name in ("fixed_cost", "min_capacity", "max_capacity"):
         if getattr(instance, name) is not None:
             require(name, getattr(instance, name) >= 0, places.of_edge, "Give 0 or more.")
-    if instance.max_supply is not None:
-        require("max_supply", instance.max_supply >= 0, places.of_node, "Give 0 or more, or leave it empty.")
+    for name in ("max_supply", "site_cost"):
+        if getattr(instance, name) is not None:
+            require(name, getattr(instance, name) >= 0, places.of_node, "Give 0 or more, or leave it empty.")
     if (negative := instance.capacity < 0).any():
         edge = int(np.argmax(negative))
         fail(places.of_edge(edge), "capacity", instance.capacity[edge], "Give 0 (not built) or more.")

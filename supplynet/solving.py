@@ -18,7 +18,7 @@ from supplynet.instances.arguments import switch
 from supplynet.instances.errors import InputError
 from supplynet.instances.files import PathLike
 from supplynet.instances.model import Instance
-from supplynet.instances.options import takes
+from supplynet.instances.options import from_arguments, takes
 from supplynet.instances.reading_options import PriceOptions
 from supplynet.instances.routing.with_catalogue import with_catalogue
 from supplynet.models.formulation import Formulation
@@ -48,6 +48,13 @@ def solve(
     progress: bool = False,
     catalogue: PathLike | None = None,
     max_velocity: float | str | None = None,
+    max_gradient: float | str | None = None,
+    voltage: float | str | None = None,
+    power_factor: float | str | None = None,
+    temperature_spread: float | str | None = None,
+    max_drop: float | str | None = None,
+    min_pressure: float | str | None = None,
+    simultaneity: float | str | tuple[float, float] | None = None,
     solver: str | None = None,
     solver_options: Mapping[str, Any] | None = None,
     log: Log = False,
@@ -70,8 +77,10 @@ def solve(
     {WorkOptions}
     progress : bool, default False
         Show a progress bar, if standard error is a terminal.
-    catalogue, max_velocity : optional
+    catalogue, max_velocity, max_gradient, voltage, power_factor, temperature_spread : optional
         As in `load`, for an instance that was loaded without them.
+    max_drop, min_pressure, simultaneity : optional
+        As in `load`, and in place of the instance's own.
 
     Returns
     -------
@@ -82,7 +91,7 @@ def solve(
     ------
     InputError
         If an argument is wrong, the formulation does not apply, the limits do not allow the budget, or the
-        sizes and the sources cannot carry the demand.
+        sizes and the sources cannot carry the demand within the limits.
     SolverError
         If every start fails. An exception in `extend` or in a formulation's `build` is raised as it is.
 
@@ -98,6 +107,7 @@ def solve(
     True
     """
     request = RunRequest.checked("solve", locals())
+    prices = from_arguments(PriceOptions, locals())
     require_any_instance(instance)
     certify = switch("certify", certify)
     is_custom = extend is not None or isinstance(formulation, Formulation)
@@ -105,7 +115,7 @@ def solve(
         require_formulation(formulation)
     require_start_kind(start_from)
     chosen = solver_of(solver, solver_options, log)
-    instance = with_catalogue(instance, catalogue, max_velocity)
+    instance = with_catalogue(instance, prices)
     if instance.catalogue:
         if is_custom or start_from not in (None, ANNEALED) or chosen != BUNDLED:
             raise InputError(

@@ -3,29 +3,21 @@
 An *arc* is an edge together with the node that it feeds. The only terms that are not linear are the squares of the
 flows. They are held from below by tangents, so the model's optimum is always a lower bound. It is the true optimum
 once the model has the tangents at the flows of its own solution. Without fluctuations and losses none are needed.
-"""
 
-from collections import defaultdict
-from typing import NamedTuple
+An arc has `carried` the sum of the demands behind it. Its `flow` is the same, unless simultaneity lowers it.
+"""
 
 import numpy as np
 import pyomo.environ as pyo
 
-from supplynet.formulations.routing.bills import NO_SIZE
+from supplynet.formulations.routing.model_drops import add_drops
+from supplynet.formulations.routing.model_simultaneity import add_simultaneity
 from supplynet.formulations.routing.network import RoutingNetwork
+from supplynet.formulations.routing.options import Arc, Arcs, Option, options_of
 from supplynet.instances.arrays import Floats
+from supplynet.instances.catalogue import NO_SIZE
 
-Arc = tuple[int, int]
-ANY_SUPPLY = 0  # the number of a supply edge's one size
 _FIRST_TANGENTS = 6  # on each square, spread over the flows that are possible
-
-
-class Option(NamedTuple):
-    """One size on one edge."""
-
-    max_flow: float
-    cost: float
-    loss_cost: float  # for each unit of mean squared flow
 
 
 def needs_squares(network: RoutingNetwork) -> bool:
@@ -33,43 +25,9 @@ def needs_squares(network: RoutingNetwork) -> bool:
     return bool(has_fluctuations or network.sizes.loss_cost.any())
 
 
-def options_of(network: RoutingNetwork) -> list[dict[int, Option]]:
-    """For each edge, by the size's number. A size is left out if a smaller one carries everything and is no dearer."""
-    most = network.greatest_flow
-    flows, costs, losses = network.sizes
-    useful = [
-        k
-        for k in range(len(flows))
-        if not any(flows[j] >= most and costs[j] <= costs[k] and losses[j] <= losses[k] for j in range(k))
-    ]
-    options = []
-    for e, (length, largest) in enumerate(zip(network.length, network.largest_size, strict=True)):
-        if network.is_supply[e]:
-            options.append({ANY_SUPPLY: Option(min(network.max_flow[e], most), 0.0, 0.0)})
-            continue
-        price = length * (network.unit_cost[e] * costs + network.fixed_cost[e])
-        options.append({k: Option(min(flows[k], most), price[k], length * losses[k]) for k in useful if k <= largest})
-    return options
-
-
-def _arcs_of(network: RoutingNetwork) -> dict[Arc, int]:
-    """The node from which each arc comes. Nothing flows into a source, but for its own supply."""
-    sources = {network.size, *network.hubs.tolist()}
-    arcs = {}
-    for e, ends in enumerate(zip(network.tail.tolist(), network.head.tolist(), strict=True)):
-        for feeder, fed in (ends, ends[::-1]):
-            if fed not in sources or (network.is_supply[e] and feeder == network.size):
-                arcs[e, fed] = feeder
-    return arcs
-
-
-def _add_tree(model: pyo.ConcreteModel, network: RoutingNetwork, feeder_of: dict[Arc, int]) -> None:
+def _add_tree(model: pyo.ConcreteModel, network: RoutingNetwork, arcs: Arcs) -> None:
     """Each node hangs on one arc, and the loads obey the current law."""
-    entering = defaultdict(list)
-    leaving = defaultdict(list)
-    for arc, feeder in feeder_of.items():
-        entering[arc[1]].append(arc)
-        leaving[feeder].append(arc)
+    feeder_of, entering, leaving = arcs
     demand = network.loads.tolist()
     greatest = network.greatest_load.tolist()
     is_one_way = (network.loads.min(axis=0) >= 0).tolist()
@@ -107,10 +65,8 @@ def _add_tree(model: pyo.ConcreteModel, network: RoutingNetwork, feeder_of: dict
 
     @model.Constraint(model.arcs)
     def built_from_the_source(m: pyo.ConcreteModel, e: int, v: int) -> object:
-        feeding = (arc for arc in entering[feeder_of[e, v]] if not network.is_supply[arc[0]])
-        idle = [m.chosen[*arc, NO_SIZE] for arc in feeding if (*arc, NO_SIZE) in m.chosen]
-        is_built = m.used[e, v] - sum(m.chosen[key] for key in [(e, v, NO_SIZE)] if key in m.chosen)
-        return is_built + sum(idle) <= 1 if idle else pyo.Constraint.Skip
+        feeding = entering[feeder_of[e, v]]
+        return m.built[e, v] <= sum(m.built[arc] for arc in feeding) if feeding else pyo.Constraint.Skip
 
 
 def _add_capacities(model: pyo.ConcreteModel, network: RoutingNetwork, options: list[dict[int, Option]]) -> None:
@@ -125,7 +81,7 @@ def _add_capacities(model: pyo.ConcreteModel, network: RoutingNetwork, options: 
             return pyo.Constraint.Skip
         power = 2 if r == last else 1
         limits = ((k, min(option.max_flow**power, greatest[r])) for k, option in options[e].items())
-        return sign * m.carried[e, v, r] <= sum(limit * m.chosen[e, v, k] for k, limit in limits)
+        return sign * m.flow[e, v, r] <= sum(limit * m.chosen[e, v, k] for k, limit in limits)
 
 
 def _add_squares(model: pyo.ConcreteModel, network: RoutingNetwork, options: list[dict[int, Option]]) -> None:
@@ -166,29 +122,45 @@ def add_tangents(model: pyo.ConcreteModel, arc: Arc, flows: Floats) -> None:
     """Make an arc's squares exact at these flows, one for each column. A tangent vanishes if the arc is not used."""
     for r, flow in enumerate(flows.tolist()):
         if flow:
-            model.tangents.add(model.square[arc, r] >= 2 * flow * model.carried[arc, r] - flow**2 * model.used[arc])
+            model.tangents.add(model.square[arc, r] >= 2 * flow * model.flow[arc, r] - flow**2 * model.used[arc])
+
+
+def exclude(model: pyo.ConcreteModel, built: list[Arc]) -> None:
+    """Rule out the layout with these arcs, whose true cost is known."""
+    model.excluded.add(sum(model.built[arc] for arc in built) <= len(built) - 1)
 
 
 def routing_model(network: RoutingNetwork) -> pyo.ConcreteModel:
     """chosen[e, v, k] is 1 if edge e feeds node v, and has size k. An arc with NO_SIZE is free, and carries nothing."""
     options = options_of(network)
-    feeder_of = _arcs_of(network)
+    arcs = Arcs.of(network)
     may_idle = (~network.has_demand | np.isin(np.arange(network.size), network.hubs)).tolist()
-    choices = {(e, v): [*options[e], *([NO_SIZE] if may_idle[v] else [])] for e, v in feeder_of}
+    choices = {(e, v): [*options[e], *([NO_SIZE] if may_idle[v] else [])] for e, v in arcs.feeder}
 
     model = pyo.ConcreteModel("priced")
     model.nodes = pyo.RangeSet(0, network.size - 1)
     model.columns = pyo.RangeSet(0, network.factors.shape[1])
-    model.arcs = pyo.Set(initialize=list(feeder_of), dimen=2)
+    model.arcs = pyo.Set(initialize=list(arcs.feeder), dimen=2)
     model.chosen = pyo.Var([(*arc, k) for arc, sizes in choices.items() for k in sizes], within=pyo.Binary)
     model.carried = pyo.Var(model.arcs, model.columns)
+    model.excluded = pyo.ConstraintList()
 
     @model.Expression(model.arcs)
     def used(m: pyo.ConcreteModel, e: int, v: int) -> object:
         return sum(m.chosen[e, v, k] for k in choices[e, v])
 
-    _add_tree(model, network, feeder_of)
+    @model.Expression(model.arcs)
+    def built(m: pyo.ConcreteModel, e: int, v: int) -> object:
+        return sum(m.chosen[e, v, k] for k in options[e])
+
+    _add_tree(model, network, arcs)
+    if network.simultaneity is None:
+        model.flow = pyo.Reference(model.carried)
+    else:
+        add_simultaneity(model, network, arcs)
     _add_capacities(model, network, options)
+    if network.drops is not None:
+        add_drops(model, network, arcs, options)
     cost = sum(options[e][k].cost * chosen for (e, _, k), chosen in model.chosen.items() if k != NO_SIZE)
     if needs_squares(network):
         _add_squares(model, network, options)

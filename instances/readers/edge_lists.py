@@ -12,9 +12,9 @@ _SAME = 1e-6  # the two ways of a street are measured apart, and may be rounded 
 
 def _alike(edge: dict, other: dict) -> bool:
     keys = edge.keys() & EDGE_VALUES
-    return keys == other.keys() & EDGE_VALUES and all(
-        math.isclose(edge[key], other[key], rel_tol=_SAME) for key in keys
-    )
+    if keys != other.keys() & EDGE_VALUES or edge.get("size") != other.get("size"):
+        return False
+    return all(math.isclose(edge[key], other[key], rel_tol=_SAME) for key in keys)
 
 
 def _return_arcs(edges: list[dict]) -> set[int]:

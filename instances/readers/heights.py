@@ -1,4 +1,4 @@
-"""The elevation of nodes and the head of sources, which only a design's EPANET file uses."""
+"""The elevation of nodes and the head of sources."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -20,7 +20,7 @@ def read_heights(
 ) -> dict[int, float]:
     """In metres, by the number of the row. `cells` holds the place and the value of each.
 
-    A design does not depend on heights, so a column that cannot be read is passed over with a warning.
+    Only water depends on heights, so a column that cannot be read is passed over with a warning.
     """
     try:
         metres = _metres_in(unit, field, top)

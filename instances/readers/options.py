@@ -23,6 +23,7 @@ class Reading:
     units: FileUnits = field(default_factory=FileUnits)
     columns: NamedColumns = field(default_factory=NamedColumns)
     completion: Completion = field(default_factory=Completion)
+    is_for_routes: bool = False  # whether a catalogue is given
     asked: set[str] = field(default_factory=set)  # the options that a reader has asked for
     unread_sheets: dict[str, list[str]] = field(default_factory=dict)  # of each workbook
 

@@ -1,1 +1,1 @@
-"""Routing: a catalogue from a price list, and a radial network as seen from its sources."""
+"""Routing: a catalogue from a price list, and a radial network with its flows and its drops."""

@@ -25,6 +25,29 @@ class Forest(NamedTuple):
             sums[feeder] += sums[fed]
         return sums
 
+    def greatest_behind(self, values: Floats) -> Floats:
+        """The same with the greatest in place of the sum."""
+        greatest = np.array(values, dtype=float)
+        for feeder, fed in zip(self.feeder[::-1].tolist(), self.fed[::-1].tolist(), strict=True):
+            greatest[feeder] = np.maximum(greatest[feeder], greatest[fed])
+        return greatest
+
+    def from_the_source(self, values: Floats) -> Floats:
+        """For each node, the sum of the rows of `values` over itself and all the nodes on its route."""
+        sums = np.array(values, dtype=float)
+        for feeder, fed in zip(self.feeder.tolist(), self.fed.tolist(), strict=True):
+            sums[fed] += sums[feeder]
+        return sums
+
+    def route_to(self, node: int) -> list[int]:
+        """Its edges, from the node back to its source."""
+        place = dict(zip(self.fed.tolist(), range(len(self.fed)), strict=True))
+        edges = []
+        while node in place:
+            edges.append(int(self.edges[place[node]]))
+            node = int(self.feeder[place[node]])
+        return edges
+
 
 def forest_of(instance: Instance, built: Flags) -> Forest:
     """An edge that closes a loop, or joins two sources, is left out."""
@@ -54,3 +77,9 @@ def runs_backwards(instance: Instance, built: Flags) -> Flags:
     backwards = np.zeros(len(built), dtype=bool)
     backwards[forest.edges] = (instance.head[forest.edges] == forest.fed) != is_outwards
     return backwards
+
+
+def used_sites(instance: Instance, built: Flags) -> Ints:
+    """The first source of each site from which an edge leaves."""
+    ends = np.concatenate([instance.tail[built], instance.head[built]])
+    return np.unique(instance.site_of[ends[instance.source[ends]]])

@@ -9,8 +9,8 @@ from supplynet.instances.readers.bores import DIAMETER_COLUMNS, WALL_COLUMNS, re
 from supplynet.instances.readers.columns import Synonyms
 from supplynet.instances.readers.options import Reading
 from supplynet.instances.readers.prices import COST_COLUMNS, require_no_column_of_units
+from supplynet.instances.readers.roughness import ROUGHNESS_COLUMNS, read_roughness
 from supplynet.instances.readers.tables.quantities import UnitTable, read_table
-from supplynet.instances.sizing.roughness import ROUGHNESS_COLUMNS, read_roughness
 from supplynet.instances.units.amounts import unit_factor
 from supplynet.instances.units.money import require_per_length
 

@@ -14,8 +14,10 @@ from supplynet.solvers.certificate import Certificate
 from supplynet.solvers.multistart.loop import RunOptions
 from supplynet.solvers.outcome import Outcome, failure
 from supplynet.solvers.routing.chain_costs import CatalogueChainCosts
+from supplynet.solvers.routing.pricing import true_bill
 
 OPTIMAL_GAP = 1e-6  # under which a design is called optimal
+_KIND = "branch and bound"
 _BY_MODEL = "branch and bound (HiGHS)"
 _BY_ASCENT = "Lagrangian relaxation"
 _UNTIMED_SECONDS = 60.0  # for all blocks, without a time limit
@@ -24,6 +26,8 @@ _GRACE = 0.3  # seconds that HiGHS takes to stop
 # A model's size is its edges times the sum of its sizes and its columns of demand.
 _SMALL_MODEL = 400  # up to which HiGHS mostly closes the gap in seconds, and goes first
 _LARGEST_MODEL = 100_000  # beyond which it does not solve even the linear relaxation in a minute
+_LARGEST_COUPLED_MODEL = 5000  # with drops or simultaneity, beyond which its bound stays below that without them
+_UNCOUPLED_SHARE = 0.3  # of the time, for that bound, if such a model follows
 _LEAST_DEMAND = 1e-7  # of the greatest flow
 _FIRST_SHARE = 0.2  # of a block's time, for HiGHS if it goes first
 _FIRST_SECONDS = 3.0  # at most; if it needs more, the ascent is the quicker
@@ -31,7 +35,13 @@ _LOAD_COLUMN_WEIGHT = 3  # a column brings about so many times the rows of a siz
 
 
 def _model_size(network: RoutingNetwork) -> int:
-    return len(network.tail) * (len(network.sizes.cost) + _LOAD_COLUMN_WEIGHT * network.factors.shape[1])
+    sizes = len(network.sizes.cost)
+    per_column = _LOAD_COLUMN_WEIGHT
+    if network.drops is not None:
+        per_column += _LOAD_COLUMN_WEIGHT * sizes
+    if network.simultaneity is not None:
+        per_column += _LOAD_COLUMN_WEIGHT * int(np.count_nonzero(network.has_demand))
+    return len(network.tail) * (sizes + per_column * network.factors.shape[1])
 
 
 def _suits_highs(network: RoutingNetwork) -> bool:
@@ -51,7 +61,7 @@ def _on_a_worker(network: RoutingNetwork, known: Flags | None, options: RunOptio
 
 
 def look_for_any_tree(network: RoutingNetwork, options: RunOptions) -> Outcome:
-    if _model_size(network) > _LARGEST_MODEL:
+    if _model_size(network) > (_LARGEST_MODEL if network.uncoupled() is network else _LARGEST_COUPLED_MODEL):
         return Outcome(_BY_MODEL)
     return _on_a_worker(network, None, options, options.schedule.deadline_of_bound(_ANY_TREE_SECONDS))
 
@@ -111,27 +121,68 @@ class _BlockBound:
             self.by_model(options, until)
 
 
-def certify(
-    network: RoutingNetwork, best: Outcome, certificate: Certificate, options: RunOptions, by_model_only: bool
-) -> None:
-    """Offer the certificate the sum of the blocks' bounds, and a better tree if one turns up."""
-    deadline = options.schedule.deadline_of_bound(_UNTIMED_SECONDS)
+def _bound_by_blocks(
+    network: RoutingNetwork, known: Flags, certificate: Certificate, options: RunOptions, until: float, by_model: bool
+) -> tuple[float, str, Flags]:
+    """For an uncoupled network: the sum of the blocks' bounds, the methods that gave them, and the best tree."""
     meshes = sorted(blocks_of(network).meshes, key=lambda mesh: len(mesh.edges))
-    blocks = [_BlockBound(mesh, best.design, certificate) for mesh in meshes]
+    blocks = [_BlockBound(mesh, known, certificate) for mesh in meshes]
     work_left = np.cumsum([len(block.edges) ** 2 for block in blocks[::-1]])[::-1]
     try:
         for block, work in zip(blocks, work_left.tolist(), strict=True):
             share = max(len(block.edges) ** 2 / work, 1 / math.sqrt(len(blocks) + 1))
-            if block.is_open and time.time() < deadline:
-                block.close(options, time.time() + share * (deadline - time.time()), by_model_only)
+            if block.is_open and time.time() < until:
+                block.close(options, time.time() + share * (until - time.time()), by_model)
     except KeyboardInterrupt:
         certificate.interrupted = True
-    of_bridges = float(bill_of(network, best.design).cost @ all_bridges(network))
+    of_bridges = float(bill_of(network, known).cost @ all_bridges(network))
     methods = sorted({block.method for block in blocks if block.method}) or ["the edges that every design needs"]
-    certificate.offer(of_bridges + sum(block.bound for block in blocks), " and ".join(methods))
-    certificate.explain_if_empty()
-    tree = best.design.copy()
+    tree = known.copy()
     for block in blocks:
         tree[block.edges] = block.tree
-    if (tree != best.design).any():
-        certificate.designs.append(Outcome("branch and bound", tree, bill_of(network, tree).score))
+    return of_bridges + sum(block.bound for block in blocks), " and ".join(methods), tree
+
+
+def _what_is_eased(network: RoutingNetwork) -> str:
+    """In its uncoupled problem, in words that follow the name of a method."""
+    eased = ""
+    if network.drops is not None:
+        eased += ", without the limits on the drop"
+    if network.simultaneity is not None:
+        eased += ", with the least simultaneity on every edge"
+    return eased
+
+
+def _by_the_whole_model(
+    network: RoutingNetwork, known: Flags, certificate: Certificate, options: RunOptions, until: float
+) -> None:
+    found = _on_a_worker(network, known, options, until)
+    if found.ended.startswith("failed"):
+        certificate.notes.append(f"Branch and bound {found.ended}")
+    certificate.offer(found.bound, _BY_MODEL)
+    if found.has_design and (found.design != known).any():
+        certificate.designs.append(Outcome(_KIND, found.design, found.score))
+
+
+def certify(
+    network: RoutingNetwork, best: Outcome, certificate: Certificate, options: RunOptions, by_model_only: bool
+) -> None:
+    """Offer the certificate bounds, and a better tree if one turns up.
+
+    Drops and simultaneity tie the blocks together. They are eased for the blocks' bounds, and heeded by a model of the
+    whole network if that is small.
+    """
+    deadline = options.schedule.deadline_of_bound(_UNTIMED_SECONDS)
+    uncoupled = network.uncoupled()
+    largest = _LARGEST_MODEL if by_model_only else _LARGEST_COUPLED_MODEL
+    has_model = uncoupled is not network and _model_size(network) <= largest and _suits_highs(network)
+    if not (has_model and by_model_only):
+        until = time.time() + _UNCOUPLED_SHARE * (deadline - time.time()) if has_model else deadline
+        bound, method, tree = _bound_by_blocks(uncoupled, best.design, certificate, options, until, by_model_only)
+        certificate.offer(bound, method + _what_is_eased(network))
+        if (tree != best.design).any():
+            certificate.designs.append(Outcome(_KIND, tree, true_bill(network, tree).score))
+    least = min(found.score.value for found in [best, *certificate.designs])
+    if has_model and (certificate.bound or 0.0) < least * (1 - OPTIMAL_GAP / 2) and not certificate.interrupted:
+        _by_the_whole_model(network, best.design, certificate, options, deadline)
+    certificate.explain_if_empty()

@@ -4,7 +4,6 @@ import functools
 import math
 import time
 
-from supplynet.formulations.routing.bills import bill_of
 from supplynet.formulations.routing.network import RoutingNetwork
 from supplynet.instances.errors import SolverError
 from supplynet.solvers.certificate import Certificate
@@ -15,17 +14,22 @@ from supplynet.solvers.multistart.population import Population
 from supplynet.solvers.outcome import CUT_SHORT, LEAST_GAIN, Evidence, Outcome
 from supplynet.solvers.routing.certification import OPTIMAL_GAP, certify, look_for_any_tree
 from supplynet.solvers.routing.feasibility import Obstacles
+from supplynet.solvers.routing.pricing import final_bill, true_bill
 from supplynet.solvers.routing.starts import fresh_start, improved_start, tree_without_search
-from supplynet.solvers.routing.tuning import Starts
+from supplynet.solvers.routing.tuning import Labels, Starts
 
 _SEARCH_SHARE_IF_CERTIFYING = 0.25  # of a time limit; the bound gains more from time than the search does
+_SIZED = "improved"  # as the kind of an outcome, since it owes its tree to another
 _HOPELESS = 30  # starts, if none has found a tree that fits; the model then gets a turn
 _GRACE_SECONDS = 0.2  # for a start to notice the deadline, and to send back its tree
 _SECONDS_PER_EDGE = 2e-5  # on top of that; the result and its checks take as long again
 
 
 class RoutingRun(Multistart):
-    """After `run`, `best` holds the tree and `certificate` its bound. `by_model` leaves the search to one start."""
+    """After `run`, `best` holds the tree, `bill` its sizes and `certificate` its bound.
+
+    `by_model` leaves the search to one start.
+    """
 
     def __init__(
         self, network: RoutingNetwork, obstacles: Obstacles, options: RunOptions, certify: bool, by_model: bool
@@ -40,10 +44,15 @@ class RoutingRun(Multistart):
         self._is_impossible = False
         self._notes: list[str] = []
         work = _SECONDS_PER_EDGE * len(self.network.tail) * slowness()
-        self.schedule.grace = _GRACE_SECONDS + work
-        self.schedule.reserve(checks=work * (1 + self.network.factors.shape[1] / Starts.SCENARIOS_PER_EDGE))
         plain = tree_without_search(self.network)
-        self._plain = Outcome("plain design", plain, bill_of(self.network, plain).score, CUT_SHORT)
+        begun = time.time()
+        self.bill = true_bill(self.network, plain)
+        for_sizes = (time.time() - begun) * (network.drops is not None)
+        self.schedule.grace = _GRACE_SECONDS + work + for_sizes
+        checking = work * (1 + self.network.factors.shape[1] / Starts.SCENARIOS_PER_EDGE)
+        self.schedule.reserve(checks=checking + Labels.FINAL_OVER_SEARCH * for_sizes)
+        self._plain = Outcome("plain design", plain, self.bill.score, CUT_SHORT)
+        self._billed = plain if self.bill.is_proved else None  # the tree whose final bill that is
 
     @property
     def best(self) -> Outcome:
@@ -51,12 +60,27 @@ class RoutingRun(Multistart):
 
     def _run_stages(self) -> None:
         self._search()
-        if not self.best.score.is_feasible:
+        self._size_the_best()
+        is_settled = self.network.is_tree and self.bill.is_proved
+        if not self.best.score.is_feasible and not is_settled:
             self._ask_the_model()
-        if self.network.is_tree:
+        if is_settled:
+            self._is_impossible = not self.best.score.is_feasible
             self.certificate.offer(self.best.score.value, "the prices alone, since the candidates form a tree")
-        elif self._wants_bound and self.best.score.is_feasible:
+        elif self._wants_bound and self.best.score.is_feasible and self.best.score.value > 0:
             certify(self.network, self.best, self.certificate, self.options, self._by_model)
+
+    def _size_the_best(self) -> None:
+        """More finely than the search has."""
+        best = self.best
+        if self._billed is best.design or self.history.best is None:
+            return
+        self.bill = final_bill(self.network, best.design)
+        self._billed = best.design
+        if self.bill.score < best.score:
+            self.history.record(
+                Entry(Stage.BOUND, -2 - len(self.history)), Outcome(_SIZED, best.design, self.bill.score)
+            )
 
     def _search(self) -> None:
         seed = self.options.seed
@@ -107,13 +131,14 @@ class RoutingRun(Multistart):
             self.history.record(Entry(Stage.BOUND, number), design)
         if self.best.score.beats(searched, by=LEAST_GAIN) and not self._by_model:
             self._notes.append("The search for a bound found a better design, and this is it.")
+        self._size_the_best()
         if not self.best.score.is_feasible:
             if self.interrupted:
                 raise KeyboardInterrupt("No design that fits the sizes had been found yet.")
-            self._obstacles.refuse_overloaded(bill_of(self.network, self.best.design), self._is_impossible)
+            self._obstacles.refuse_nearest(self.bill, self._is_impossible)
         self.certificate.hold_against(self.best.score.value)
 
     def evidence(self) -> Evidence:
         bound = self.certificate.bound
-        is_proved = bound is not None and bound >= self.best.score.value * (1 - OPTIMAL_GAP)
+        is_proved = (bound or 0.0) >= self.best.score.value * (1 - OPTIMAL_GAP)
         return Evidence(is_proved, self.has_searched, (*self._notes, *self.certificate.notes))

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from supplynet.formulations.routing.bills import edge_loads
+from supplynet.formulations.routing.flows import flows_of
 from supplynet.formulations.routing.network import RoutingNetwork
 from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.solvers.routing.tuning import Lean
@@ -24,7 +24,8 @@ def _deciding_scenarios(squares: Floats, importance: Floats) -> Ints:
 def _with_few_scenarios(network: RoutingNetwork, tree: Flags) -> RoutingNetwork:
     """Those that set the tree's design flows, above all near a limit. Their weights keep its mean squared flows."""
     count = len(network.weights)
-    squares = edge_loads(network, tree)[0][tree, :count] ** 2
+    flows = flows_of(network, tree)
+    squares = flows.on_edges(flows.loads[:, :count], len(tree))[tree] ** 2
     fill = np.sqrt(squares.max(axis=1)) / np.maximum(network.flow_limit[tree], 1e-300)
     length = network.length[tree]
     chosen = _deciding_scenarios(squares, length / length.sum() + np.minimum(fill, 1) ** Lean.FULLNESS_POWER)

@@ -1,20 +1,23 @@
 """The starts of the search at real prices: fresh trees, and improvements. A design is the edges of a spanning tree."""
 
+import dataclasses
 import math
 import time
 
 import numpy as np
 
-from supplynet.formulations.routing.bills import bill_of
 from supplynet.formulations.routing.network import RoutingNetwork
 from supplynet.instances.arrays import Flags
 from supplynet.instances.topology import spanning_forest
 from supplynet.solvers.outcome import CONVERGED, CUT_SHORT, LEAST_GAIN, Outcome
 from supplynet.solvers.randomness import generator, log_uniform
 from supplynet.solvers.routing.costs import CatalogueLaw
+from supplynet.solvers.routing.drop_annealing import DropAnnealer
 from supplynet.solvers.routing.lean import lean_for
+from supplynet.solvers.routing.neighbours import neighbouring_trees
+from supplynet.solvers.routing.pricing import final_bill, true_bill
 from supplynet.solvers.routing.regrouping import regrouped
-from supplynet.solvers.routing.tuning import Penalty, Regroup, Starts
+from supplynet.solvers.routing.tuning import Descent, Labels, Multipliers, OnLevels, Penalty, Regroup, Sites, Starts
 from supplynet.solvers.trees.adjacency import adjacency_of
 from supplynet.solvers.trees.annealing import Annealer
 from supplynet.solvers.trees.construction import annealed_tree
@@ -45,7 +48,8 @@ class _Search:
         self.law = CatalogueLaw.for_network(network).with_strictness(log_uniform(rng, *Penalty.FIRST))
         self.lean = self.law.searchable(lean_for(network, tree))
         self.tree = tree
-        self.bill = bill_of(network, tree)
+        self.bill = true_bill(network, tree)
+        self.meets_a_limit = self.bill.is_tight  # on the drop, in any tree so far
 
     def _annealer(self, strictness: float = 1.0) -> Annealer:
         """With the start's own penalty, times this factor."""
@@ -55,11 +59,14 @@ class _Search:
     def _keep_if_better(self, tree: Flags) -> bool:
         """Returns whether the tree is free of overloads."""
         tree = with_all_supplies(self.network, tree)
-        bill = bill_of(self.network, tree)
+        if np.array_equal(tree, self.tree):
+            return not self.bill.overload.any()
+        bill = true_bill(self.network, tree)
+        self.meets_a_limit |= bill.is_tight
         if bill.score.matches(self.bill.score, within=LEAST_GAIN):
             self.tree = tree
             self.bill = bill
-        return bill.score.is_feasible
+        return not bill.overload.any()
 
     def offer(self, tree: Flags) -> None:
         """Keep a tree if it pays. One that is overloaded is annealed again, at ever higher penalties."""
@@ -75,8 +82,85 @@ class _Search:
             tree = annealer.edges_of(state)
         self._keep_if_better(tree)
 
+    def _deciding_sites(self, is_closed: Flags) -> RoutingNetwork:
+        """The lean network in which some priced sources supply nothing, and the others are free."""
+        max_flow = np.where(is_closed & (self.network.site_cost > 0), 0.0, self.lean.max_flow)
+        return dataclasses.replace(self.lean, max_flow=max_flow, site_cost=0 * self.lean.site_cost)
+
+    def _decides_sites(self) -> bool:
+        return bool(self.network.site_cost.any()) and self.rng.random() < Sites.DECIDED_CHANCE
+
+    def _offer_at_true_prices(self, tree: Flags) -> None:
+        """After its sites were decided. A cool anneal mends what is plainly wrong with that."""
+        annealer = self._annealer()
+        state = annealer.plant(tree)
+        annealer.cool(state, Regroup.SETTLING_SWEEPS, Regroup.SETTLING_HEAT, Regroup.SETTLING_HEAT)
+        self.offer(annealer.edges_of(state))
+
     def start_afresh(self, sweeps: float) -> None:
-        self.offer(annealed_tree(self.lean, self.law, self.rng, sweeps, self.deadline))
+        if self._decides_sites():
+            lean = self._deciding_sites(self.rng.random(len(self.tree)) < self.rng.random())
+            self._offer_at_true_prices(annealed_tree(lean, self.law, self.rng, sweeps, self.deadline))
+        else:
+            self.offer(annealed_tree(self.lean, self.law, self.rng, sweeps, self.deadline))
+
+    def change_sites(self) -> None:
+        """Close a priced source that is used, or open one that is not, or both."""
+        if not self._decides_sites():
+            return
+        changed = self.rng.permutation(np.flatnonzero(self.network.site_cost))[: self.rng.integers(*Sites.CHANGED)]
+        is_closed = self.bill.cost == 0
+        is_closed[changed] ^= True
+        annealer = Annealer(self._deciding_sites(is_closed), self.law, self.rng, self.deadline)
+        state = annealer.plant(self.tree)
+        heat = log_uniform(self.rng, *Sites.HEAT)
+        annealer.cool(state, min(Sites.SWEEPS, Starts.FIRST_MOVES / len(self.tree)), heat, heat)
+        self._offer_at_true_prices(annealer.edges_of(state))
+
+    def _drop_annealer(self) -> DropAnnealer:
+        """With multipliers that fit the best tree."""
+        law = self.law.with_strictness(Penalty.OF_AN_IMPROVEMENT * self.law.strictness)
+        return DropAnnealer(lean_for(self.network, self.tree), law, self.tree, self.rng, self.deadline)
+
+    def anneal_for_the_drops(self, sweeps: float) -> None:
+        annealer = self._drop_annealer()
+        heat = log_uniform(self.rng, *Multipliers.FRESH_HEAT)
+        tree = annealer.annealed(self.tree, sweeps, heat, on_levels=False)
+        self.offer(tree)
+        if annealer.suits_levels(tree):
+            heat = log_uniform(self.rng, *OnLevels.FRESH_HEAT)
+            self.offer(annealer.annealed(tree, OnLevels.FRESH_SHARE * sweeps, heat, on_levels=True))
+
+    def reanneal_for_the_drops(self) -> None:
+        """One region after another."""
+        rng = self.rng
+        annealer = self._drop_annealer()
+        on_levels = annealer.suits_levels(self.tree)
+        tuning = OnLevels if on_levels else Multipliers
+        regions = Regions(self.lean, adjacency_of(self.lean), self.bill.design_flow)
+        for _ in range(math.ceil(min(tuning.MOST_REGIONS, Multipliers.REGION_WORK / self.network.size))):
+            if time.time() > self.deadline:
+                return
+            edges = regions.draw(rng, Multipliers.FEWEST_NODES, min(self.network.size, tuning.MOST_IN_A_REGION))
+            sweeps = log_uniform(rng, *Multipliers.REGION_SWEEPS)
+            heat = log_uniform(rng, *tuning.REGION_HEAT)
+            self._keep_if_better(annealer.annealed(self.tree, sweeps, heat, on_levels, edges))
+
+    def descend(self) -> None:
+        """Make single exchanges that the true bill favours, if the annealer does not know that bill."""
+        network = self.network
+        is_approximate = self.meets_a_limit or network.simultaneity is not None
+        if network.size > Descent.UP_TO_NODES or not is_approximate:
+            return
+        trees = neighbouring_trees(network, self.tree, self.rng)
+        for _ in range(Descent.BILLS):
+            before = self.bill.score
+            tree = next(trees, None)
+            if tree is None or time.time() > self.deadline:
+                return
+            self._keep_if_better(tree)
+            if self.bill.score.beats(before, by=LEAST_GAIN):
+                trees = neighbouring_trees(network, self.tree, self.rng)
 
     def reanneal(self, moves: float) -> None:
         regions = Regions(self.lean, adjacency_of(self.lean), self.bill.design_flow)
@@ -114,7 +198,10 @@ class _Search:
 
     def outcome(self, kind: str) -> Outcome:
         ended = CUT_SHORT if time.time() > self.deadline else CONVERGED
-        return Outcome(kind, self.tree, self.bill.score, ended, variables=int(np.count_nonzero(self.bill.cost)))
+        bill = self.bill
+        if not bill.is_proved and self.network.size <= Labels.FINAL_UP_TO_NODES:
+            bill = final_bill(self.network, self.tree)
+        return Outcome(kind, self.tree, bill.score, ended, variables=int(np.count_nonzero(bill.cost)))
 
 
 def _regrouping_moves(network: RoutingNetwork, share: float = 1.0) -> float:
@@ -127,8 +214,13 @@ def fresh_start(network: RoutingNetwork, seed: int, index: int, deadline: float)
     sweeps = Starts.FIRST_SWEEPS * growth if index < Starts.DOUBLINGS else log_uniform(rng, *Starts.SWEEPS)
     moves = min(sweeps * len(network.tail), Starts.FIRST_MOVES * growth, Starts.MOST_MOVES)
     search = _Search(network, tree_without_search(network), rng, deadline)
-    search.start_afresh(moves / len(network.tail))
-    search.regroup(_regrouping_moves(network, growth / 2**Starts.DOUBLINGS), Regroup.FRESH_HEAT)
+    sweeps = moves / len(network.tail)
+    search.start_afresh(Multipliers.FRESH_SHARE * sweeps if search.meets_a_limit else sweeps)
+    if search.meets_a_limit:
+        search.anneal_for_the_drops(sweeps)
+    if not search.bill.is_tight:
+        search.regroup(_regrouping_moves(network, growth / 2**Starts.DOUBLINGS), Regroup.FRESH_HEAT)
+    search.descend()
     return search.outcome("annealed")
 
 
@@ -138,6 +230,11 @@ def improved_start(
     search = _Search(network, parent, generator(seed, index), deadline)
     for partner in partners:
         search.cross_with(partner)
-    search.reanneal(min(Starts.MOVES_PER_EDGE * len(parent), Starts.MOST_MOVES))
-    search.regroup(_regrouping_moves(network), Regroup.HEAT)
+    search.change_sites()
+    if not search.bill.is_tight or search.rng.random() < Multipliers.PLAIN_CHANCE:
+        search.reanneal(min(Starts.MOVES_PER_EDGE * len(parent), Starts.MOST_MOVES))
+        search.regroup(_regrouping_moves(network), Regroup.HEAT)
+    if search.meets_a_limit:
+        search.reanneal_for_the_drops()
+    search.descend()
     return search.outcome("improved")

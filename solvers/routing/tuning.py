@@ -67,3 +67,74 @@ class Regroup:
     MOST_ROUNDS = 8  # of one start, on a network that is too large for one anneal
     SETTLING_SWEEPS = 30  # of exchanges afterwards, which mend what the lightest trees got wrong
     SETTLING_HEAT = 0.1  # too cool to undo the branches
+
+
+class Labels:
+    """The sizing of one tree within limits on its drops."""
+
+    IN_A_SEARCH = 48  # labels in a front, beyond which it is thinned
+    FINAL = 600  # for the answer
+    FINAL_OVER_SEARCH = 15  # times as long do those take
+    FINAL_UP_TO_NODES = 300  # on so few, each start can afford as many for its own answer
+    EXACT_UP_TO_NODES = 10  # and on so few for every tree
+    WITH_SEVERAL_CASES = 4  # times the 0.4th power of the labels, since each is then compared with all others
+    ROUNDS_OF_ENVELOPES = 4
+    TRUSTED_RELIEF = 0.9  # of what an envelope has overstated, since other sizes will change that
+    CASES_PER_LABEL = 0.5  # over the nodes; beyond so many, envelopes stand in for the scenarios
+    MOST_CASES = 12  # that are heeded at once
+
+
+class Multipliers:
+    """Annealing with a price on the drops. A multiplier is in typical edges for a drop of about the limit."""
+
+    LEAST = 0.1
+    STEP = (1.0, 0.3)  # of an update, at first and at last: the share by which an excess of 1 raises a multiplier
+    SETTLING_STEP = (1.5, 0.3)
+    SETTLING_ROUNDS = 80  # without moves, before the first anneal
+    SWEEPS_PER_ROUND = 1.0
+    MOVES_PER_NODE = 0.3  # of a round at least, so that the updates do not take all the time
+    FEWEST_ROUNDS = 20
+    WORK_PER_PIECE = 200_000  # moves and nodes, which take a fraction of a second
+    USUAL_FILL = 0.4  # of a size's flow, at which the power law is made to agree with its true drop
+    COLD = 0.03
+    FRESH_HEAT = (0.5, 3.0)
+    FRESH_SHARE = 0.15  # of a fresh start's sweeps, for the tree from which it begins
+    REGION_HEAT = (0.15, 2.0)
+    REGION_SWEEPS = (20, 150)
+    FEWEST_NODES = 15  # of a region
+    MOST_IN_A_REGION = 5000
+    MOST_REGIONS = 30  # of one improvement
+    REGION_WORK = 30_000  # regions times nodes, since each is followed by a true bill
+    PLAIN_CHANCE = 0.1  # that an improvement also tries moves that ignore a tight limit
+
+
+class OnLevels:
+    """Annealing with a table of costs by the level of the drop at each node."""
+
+    COUNT = (160, 640)  # of levels. It varies, so that no start after start is misled by the same rounding.
+    MOST_NODES = 10_000  # whose tables take up to 50 MB
+    MOST_DEPTH = 25  # edges on the mean route, beyond which too much is rounded, and multipliers do well
+    PENALTY = 3.0  # typical edges for each node of the network, if a drop is twice its limit
+    OTHER_LIMITS = 0.1  # of the multipliers: if they have more, the tables of the first limit would mislead
+    LENIENCY = 1.0
+    FRESH_SHARE = 0.5  # of a fresh start's sweeps
+    FRESH_HEAT = (0.2, 0.8)
+    REGION_HEAT = (0.15, 1.0)
+    MOST_IN_A_REGION = 150  # nodes
+    MOST_REGIONS = 12  # of one improvement
+
+
+class Sites:
+    """Sources with a price. Single exchanges seldom open or close one, so a start may decide that beforehand."""
+
+    DECIDED_CHANCE = 0.7
+    CHANGED = (1, 3)  # sites, in an improvement; the end is left out
+    SWEEPS = 100
+    HEAT = (0.5, 3.0)
+
+
+class Descent:
+    """Single exchanges, judged by their true bills, where the annealer's costs are only approximate."""
+
+    UP_TO_NODES = 40
+    BILLS = 100  # in one start

@@ -9,11 +9,14 @@ from supplynet.formulations.network import Network
 from supplynet.formulations.routing.network import RoutingNetwork, routing_network_of
 from supplynet.instances.catalogue import Size
 from supplynet.instances.generators import generate
+from supplynet.instances.service import Service
 from supplynet.solvers.bounds.chain_ascent import ascend_on_chains
 from supplynet.solvers.compiling import Loader
 from supplynet.solvers.randomness import generator
 from supplynet.solvers.routing.chain_costs import CatalogueChainCosts
 from supplynet.solvers.routing.costs import CatalogueLaw
+from supplynet.solvers.routing.drop_annealing import DropAnnealer
+from supplynet.solvers.routing.pricing import true_bill
 from supplynet.solvers.routing.regrouping import regrouped
 from supplynet.solvers.routing.starts import tree_without_search
 from supplynet.solvers.trees.annealing import Annealer
@@ -42,6 +45,25 @@ def _load_regrouping() -> None:
 
 
 @functools.cache
+def _example_with_a_limit() -> RoutingNetwork:
+    """Only the dearer size keeps it."""
+    sizes = (Size("thin", 1.0, 8.0, r_ohm_per_km=100.0), Size("thick", 2.0, 9.0, r_ohm_per_km=0.01))
+    service = Service(voltage=400.0, max_drop=0.01)
+    return routing_network_of(dataclasses.replace(generate("ring", nodes=8, sigma=0), catalogue=sizes, service=service))
+
+
+@functools.cache
+def _load_multipliers() -> None:
+    network = _example_with_a_limit()
+    DropAnnealer(network, CatalogueLaw.for_network(network), tree_without_search(network), generator(0, 0), math.inf)
+
+
+@functools.cache
+def _load_labels() -> None:
+    true_bill(_example_with_a_limit(), tree_without_search(_example_with_a_limit()))
+
+
+@functools.cache
 def load_chain_bound() -> None:
     ascend_on_chains(CatalogueChainCosts(_example()), tree_without_search(_example()), math.inf)
 
@@ -49,6 +71,8 @@ def load_chain_bound() -> None:
 def routing_loaders(network: RoutingNetwork | None = None, certify: bool = True) -> list[Loader]:
     """Those that this network needs, or else all."""
     loaders: list[Loader] = [functools.partial(_load_move, run_annealing), _load_regrouping]
+    if network is None or network.drops is not None:
+        loaders += [_load_multipliers, _load_labels]
     if certify:
         loaders.append(load_chain_bound)
     if network is None or rebuilding_share(network):

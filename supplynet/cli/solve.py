@@ -31,7 +31,7 @@ def solve(arguments: Namespace) -> int:
         result = supplynet.solve(instance, time_limit=seconds, **given(arguments, MethodOptions), **work)
     deliver(arguments, result, instance.notes)
     if for_epanet := [path for path in paths_of(arguments, "out") if Path(path).suffix.lower() == ".inp"]:
-        print(f"In {for_epanet[0]}: {' '.join(epanet_notes(instance))}")
-    if instance.medium == "water" or for_epanet:
+        print(f"In {for_epanet[0]}: {' '.join(epanet_notes(result.instance))}")
+    if (instance.medium == "water" or for_epanet) and instance.service.min_pressure is None:
         print("This is a study of layout. For diameters that meet pressure limits in EPANET, use: supplynet size")
     return 0 if result.passed else 1

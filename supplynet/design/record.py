@@ -36,7 +36,7 @@ _STORED_ELSEWHERE = (
 )
 
 # A file leaves out these values.
-_ONLY_IF_SET = {"model_objective": None, "has_budget": True, "solver": None, "tree_bound": None}
+_ONLY_IF_SET = {"model_objective": None, "has_budget": True, "solver": None, "tree_bound": None, "max_drop": None}
 
 
 class PlanFlows(NamedTuple):
@@ -82,6 +82,7 @@ class Design(AnyResult):
     solver: str | None = None
     seconds: float | None = None
     tree_bound: float | None = None
+    max_drop: float | None = None
 
     def __post_init__(self) -> None:
         self.capacity.flags.writeable = False

@@ -43,7 +43,7 @@ class Result(Design):
         The number of independent loops, with all sources counted as one node.
     capacity, rms_flow : array of float
         For each of the instance's edges. An edge that is not built has the capacity 0.
-    size, design_flow, edge_cost : None
+    size, design_flow, edge_cost, max_drop : None
         Only `Routes` have these.
     edges : list of dict
         The same as records, with `from` and `to`.

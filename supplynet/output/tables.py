@@ -3,7 +3,7 @@
 import contextlib
 import csv
 import io
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from supplynet.instances import strict_json
@@ -12,6 +12,7 @@ from supplynet.instances.inputs import Inputs
 from supplynet.instances.readers.tables.sheets import FORMULA_STARTS
 from supplynet.output.text import printable
 
+Sheets = Mapping[str, Sequence[dict[str, Any]]]  # the rows of each, by its title
 SHEET_TYPES = (".csv", ".xlsx")
 TABLE_TYPES = (".json", ".csv")
 PICTURE_TYPES = (".png", ".svg", ".pdf")
@@ -44,12 +45,8 @@ def save_table(
         write_csv(path, columns, rows)
 
 
-def _write_xlsx(path: PathLike, rows: Sequence[dict[str, Any]]) -> None:
-    from openpyxl import Workbook
+def _fill_sheet(sheet: Any, rows: Sequence[dict[str, Any]]) -> None:
     from openpyxl.cell import WriteOnlyCell
-
-    book = Workbook(write_only=True)
-    sheet = book.create_sheet("edges")
 
     def cell(value: Any) -> Any:
         if isinstance(value, str):
@@ -57,24 +54,32 @@ def _write_xlsx(path: PathLike, rows: Sequence[dict[str, Any]]) -> None:
             value.data_type = "s"
         return value
 
+    try:
+        sheet.append(list(map(cell, rows[0])))
+        for row in rows:
+            sheet.append([cell(value) for value in row.values()])
+        sheet.close()
+    except OSError:
+        with contextlib.suppress(Exception):  # left open, the sheet would print its own error when it is collected
+            sheet.close()
+        raise
+
+
+def _write_xlsx(path: PathLike, sheets: Sheets) -> None:
+    from openpyxl import Workbook
+
+    book = Workbook(write_only=True)
     content = io.BytesIO()
     with using_temporary_files(str(path)):
-        try:
-            sheet.append(list(rows[0]))
-            for row in rows:
-                sheet.append([cell(value) for value in row.values()])
-            sheet.close()
-        except OSError:
-            with contextlib.suppress(Exception):  # left open, the sheet would print its own error when it is collected
-                sheet.close()
-            raise
+        for title, rows in sheets.items():
+            _fill_sheet(book.create_sheet(title), rows)
         book.save(content)
     write_bytes(path, content.getvalue())
 
 
-def write_rows(path: PathLike, kind: str, rows: Sequence[dict[str, Any]]) -> None:
-    """As one of `SHEET_TYPES`, with the columns of the first row."""
+def write_rows(path: PathLike, kind: str, rows: Sequence[dict[str, Any]], more_sheets: Sheets | None = None) -> None:
+    """As one of `SHEET_TYPES`, with the columns of the first row. Only a workbook can hold more sheets."""
     if kind == ".csv":
         write_csv(path, list(rows[0]), rows)
     else:
-        _write_xlsx(path, rows)
+        _write_xlsx(path, {"edges": rows, **(more_sheets or {})})

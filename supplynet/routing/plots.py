@@ -24,10 +24,14 @@ from supplynet.output.network import (
 from supplynet.output.text import amount, printable
 from supplynet.routing.quantities import quantities
 from supplynet.routing.record import RoutingRecord
+from supplynet.routing.worst_route import worst_routes
 
 _COLOURS = (0.06, 0.97)  # the part of the colour map whose ends can still be told apart
 _WIDEST_RANGE = (3.2, 6.0)  # points, for the largest size
 _SMALLEST = 0.22  # of that
+_BAND = 5.0  # points by which the worst route is wider than that
+_WORST = "#f7c6e0"
+_KEPT = "#7f7f7f"
 _KEY_WIDTH = 1.8  # inches, of the list of sizes
 _KEY_ROW = 0.19  # and the height of one of its rows
 
@@ -45,15 +49,29 @@ class RoutesDrawing(Drawing):
         price = printable(amount(result.cost, units.money))
         return {DESIGNED: View(result.capacity, f"cost {price}, length {length} ({result.status})")}
 
+    def _worst_route(self, widest: float) -> list[EdgeGroup]:
+        """As a broad band under the pipes. It is that to the least pressure, unless only the drop has a limit."""
+        service = self.instance.service
+        routes = worst_routes(self.result)
+        if not routes:
+            return []
+        route = routes[0 if service.max_drop is not None and service.min_pressure is None else -1]
+        consumer = printable(self.instance.ids[route.node])[:LONGEST_LABEL]
+        name = f"worst route:\n{route.measure} {route.value}\nat {consumer}"
+        return [EdgeGroup(name, route.edges, np.full(len(route.edges), widest + _BAND), _WORST)]
+
     def groups(self, capacity: Floats) -> list[EdgeGroup]:
         found = quantities(self.result)
         widest = float(np.clip(Widths.WIDEST / np.sqrt(len(self.instance.ids)), *_WIDEST_RANGE))
-        ranks = np.linspace(0, 1, len(found)) if len(found) > 1 else [0.5]
-        groups = []
-        for row, rank in zip(found, ranks, strict=True):
-            name = f"{printable(row.size.name)[:LONGEST_LABEL]}: {amount(row.length, self.instance.units.length)}"
+        sizes = list(dict.fromkeys(row.size for row in found))
+        groups = self._worst_route(widest)
+        for row in found:
+            rank = sizes.index(row.size) / (len(sizes) - 1) if len(sizes) > 1 else 0.5
+            label = printable(row.size.name)[:LONGEST_LABEL] + ", kept" * row.is_kept
+            name = f"{label}: {amount(row.length, self.instance.units.length)}"
             width = widest * _SMALLEST ** (1 - rank)
             colour = to_hex(colormaps["turbo"](np.interp(rank, (0, 1), _COLOURS)))
+            colour = _KEPT if row.is_kept else colour
             groups.append(EdgeGroup(name, row.edges, np.full(len(row.edges), width), colour))
         return groups
 
@@ -84,7 +102,7 @@ class RoutesDrawing(Drawing):
     def write_picture(self, path: PathLike) -> None:
         groups = self.groups(self.result.capacity)
         height = panel_height(np.vstack(list(self.lines_in_focus())), PANEL_WIDTH) + 0.6
-        height = max(height, _KEY_ROW * (len(groups) + 6))
+        height = max(height, _KEY_ROW * (len(groups) + 8))
         with canvas(path, self.instance.inputs, PANEL_WIDTH + _KEY_WIDTH, height) as figure:
             panel = figure.subplots()
             self.draw(panel)

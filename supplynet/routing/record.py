@@ -3,9 +3,12 @@
 import math
 from typing import Any, TypeVar
 
+import numpy as np
+
 from supplynet.design.record import Design, edge_arrays, shared_fields
+from supplynet.instances import strict_json
 from supplynet.instances.arrays import Flags, Floats
-from supplynet.instances.catalogue import Catalogue
+from supplynet.instances.catalogue import NO_SIZE, Catalogue, size_numbers
 from supplynet.instances.model import Instance
 from supplynet.instances.routing.radial import runs_backwards
 from supplynet.results.storing import Record, StoredFile
@@ -35,7 +38,13 @@ class RoutingRecord(Design):
 
     @property
     def as_built(self) -> None:
-        """Routes are priced as if nothing were built."""
+        """Routes are not compared with today's network."""
+
+    @property
+    def is_kept(self) -> Flags:
+        """The edges that exist, and are used in the size that they have."""
+        chosen = np.array(size_numbers(self.catalogue, [name or "" for name in self.size]))
+        return (chosen == self.instance.existing_size) & (chosen != NO_SIZE)
 
     @property
     def runs_backwards(self) -> Flags:
@@ -52,6 +61,8 @@ class RoutingRecord(Design):
             "design_flow": self.design_flow.tolist(),
             "cost": self.edge_cost.tolist(),
         }
+        if self.instance.reinforce:
+            own["kept"] = self.is_kept.tolist()
         return super()._edge_columns() | own
 
     def _stored(self) -> Record:
@@ -64,4 +75,5 @@ def read_routes(file: StoredFile, instance: Instance, kind: type[_R]) -> _R:
     design_flow, edge_cost = edge_arrays(file, instance, ("design_flow", "cost"))
     names = (edge.get("size") for edge in file.data["edges"])
     size = tuple(None if name is None else str(name) for name in names)
-    return kind(size=size, design_flow=design_flow, edge_cost=edge_cost, **fields)
+    max_drop = strict_json.optional_number(file.data, file.origin, "max_drop")
+    return kind(size=size, design_flow=design_flow, edge_cost=edge_cost, max_drop=max_drop, **fields)

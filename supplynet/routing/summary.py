@@ -2,6 +2,7 @@
 
 from supplynet.design.remarks import unused
 from supplynet.design.summary import starts_line
+from supplynet.instances.errors import quoted
 from supplynet.output.problems import describe
 from supplynet.output.text import (
     LEAST_PERCENT,
@@ -13,8 +14,9 @@ from supplynet.output.text import (
     status_line,
     with_notes,
 )
-from supplynet.routing.quantities import bill_of_quantities, cost_of_losses, supply_line
+from supplynet.routing.quantities import bill_of_quantities, cost_of_losses, existing_line, supply_line
 from supplynet.routing.record import RoutingRecord
+from supplynet.routing.worst_route import WorstRoute, worst_routes
 
 _MEANING = {
     "optimal": "optimal (proved)",
@@ -32,6 +34,10 @@ def _bound_line(result: RoutingRecord) -> str:
     return f"{amount(result.lower_bound, result.instance.units.money)}, by {result.bound_method}: {claim}"
 
 
+def _worst_line(result: RoutingRecord, route: WorstRoute) -> str:
+    return f"{route.value} at the worst consumer, {quoted(result.instance.ids[route.node])}; {route.limit}"
+
+
 def routing_summary(result: RoutingRecord) -> str:
     instance = result.instance
     cost = amount(result.cost, instance.units.money)
@@ -41,6 +47,8 @@ def routing_summary(result: RoutingRecord) -> str:
         "status": status_line(_MEANING[result.status], result.interrupted),
         "cost": cost,
         "supply": supply_line(result),
+        **{route.measure: _worst_line(result, route) for route in worst_routes(result)},
+        **({"existing": existing_line(result)} if instance.reinforce else {}),
         "lower bound": _bound_line(result),
         "starts": starts_line(result),
         "checks": checks_verdict(result.checks),

@@ -6,8 +6,9 @@ from supplynet.design.writers.maps import require_map, write_map
 from supplynet.instances.inputs import PathLike
 from supplynet.instances.model import Instance
 from supplynet.instances.readers.maps.features import NODE_LAYER_COLUMNS
+from supplynet.instances.routing.flows import flows_in
+from supplynet.instances.routing.radial import forest_of
 from supplynet.output.geopackage import Content, Layer, require_room
-from supplynet.routing.quantities import supplied_by_each
 from supplynet.routing.record import RoutingRecord
 
 NODES = Layer("nodes", NODE_LAYER_COLUMNS)
@@ -26,7 +27,7 @@ def _node_layer(result: RoutingRecord) -> Content:
         "source": instance.source,
         "demand": instance.mean_demand,
         "peak_demand": peak * ~instance.source,
-        "supplied": supplied_by_each(instance, built),
+        "supplied": flows_in(instance, forest_of(instance, built)).design * instance.source,
     }
     heights = {"elevation": instance.elevation, "head": instance.source_head}
     columns |= {name: values for name, values in heights.items() if values is not None}

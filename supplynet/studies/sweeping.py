@@ -78,7 +78,8 @@ def _loaders_along(instance: Instance, grids: dict[str, list[float]]) -> list[Lo
 def _identity(instance: Instance, grids: dict[str, list[float]], starts: int, seed: int, onsets: bool) -> Record:
     """What must be the same for a checkpoint to be resumed. Labels change no result, and are left out."""
     at_first_point = instance.replace(**_settings(grids)[0])
-    labels: dict = dict.fromkeys(("medium", "edge_kinds", "elevation", "source_head", "max_supply"))
+    of_routes = ("elevation", "source_head", "max_supply", "site_cost", "source_sizes", "sites", "edge_sizes")
+    labels: dict = dict.fromkeys(("medium", "edge_kinds", *of_routes))
     unlabelled = dataclasses.replace(at_first_point, units=StatedUnits(), column_units=ColumnUnits(), **labels)
     vary = list(grids.items())
     return {"instance": to_dict(unlabelled), "vary": vary, "starts": starts, "seed": seed, "onsets": onsets}

@@ -1,7 +1,7 @@
 """An instance from a NetworkX graph."""
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from supplynet.instances.document import Document
@@ -13,6 +13,7 @@ from supplynet.instances.readers.headings import unit_in_heading
 from supplynet.instances.readers.heights import read_heights
 from supplynet.instances.readers.options import Reading
 from supplynet.instances.readers.roles import MEASURES, with_capacities, with_measure
+from supplynet.instances.readers.tables.assets import Asset, asset_columns, read_edge_asset, read_source_asset
 from supplynet.instances.readers.unused import unused_notes
 from supplynet.instances.readers.values import NumberReader, flag, is_missing
 from supplynet.instances.validation import Places, check_size
@@ -30,6 +31,12 @@ class _Items(NamedTuple):
 
     attributes: list[dict]
     fields: dict[Any, str]  # that each attribute means
+    asset_keys: dict[str, Any]  # the attributes on what exists already
+
+    def assets(self, top: str, place: Callable[[int], str]) -> Iterator[Asset]:
+        for field, key in self.asset_keys.items():
+            cells = [(place(i), values.get(key)) for i, values in enumerate(self.attributes)]
+            yield Asset(field, key, top, cells)
 
     def values(self) -> Iterable[Any]:
         keys = [key for key, field in self.fields.items() if field not in HEIGHTS]
@@ -61,8 +68,11 @@ def _items(own: Iterable[dict], defaults: dict, of_edges: bool, place: str, read
     synonyms = NODE_VALUES
     if of_edges:
         synonyms = with_measure(EDGE_VALUES, reading.columns.measure_in(header, place, reading.notes))
+    assets = asset_columns(header, synonyms)
+    header = ["" if i in assets.values() else heading for i, heading in enumerate(header)]
     meaning = {fold(names[i]): field for field, i in match_columns(header, synonyms, place, reading.notes).items()}
-    return _Items(attributes, {key: meaning[fold(key)] for key in keys if fold(key) in meaning})
+    fields = {key: meaning[fold(key)] for key in keys if fold(key) in meaning}
+    return _Items(attributes, fields, {field: names[i] for field, i in assets.items()})
 
 
 def _drawn_position(attributes: dict, place: str, number: NumberReader) -> dict[str, float]:
@@ -122,6 +132,10 @@ def graph_document(graph: "nx.Graph", origin: str, reading: Reading) -> Document
                 cells, field, unit_in_heading(key, KINDS[field]), origin, number, notes
             ).items():
                 nodes[i][field] = height
+    for asset in node_items.assets(f"{origin}: node attributes", node_place):
+        read_source_asset(asset, nodes, False, number, reading)
+    for asset in edge_items.assets(f"{origin}: edge attributes", edge_place):
+        read_edge_asset(asset, edges)
     with_capacities(edges, edge_place)
     kept = plain_edges(edges, origin, edge_place, graph.is_directed(), notes)
     notes += unused_notes((key for key in graph.graph if fold(key) not in _OF_THE_GRAPH), f"{origin}: graph attributes")

@@ -8,6 +8,7 @@ from supplynet.instances.readers.columns import HEIGHTS, NODE_COLUMNS, Synonyms,
 from supplynet.instances.readers.maps.features import Layer
 from supplynet.instances.readers.options import Reading
 from supplynet.instances.readers.roles import heading_for
+from supplynet.instances.readers.tables.assets import asset_columns
 from supplynet.instances.readers.tables.instance import records_of
 from supplynet.instances.readers.tables.sheets import Sheet, as_text
 from supplynet.instances.readers.unused import unused_notes
@@ -40,6 +41,7 @@ def read_values(
     taken: Collection[int | None] = (),
     named: dict[str, int] | None = None,
     refuses_misspelling: bool = False,
+    all_supply: bool = False,
 ) -> list[dict]:
     """A record of these fields for each row.
 
@@ -49,6 +51,7 @@ def read_values(
     free = ["" if i in taken or i in named.values() else name for i, name in enumerate(sheet.header)]
     found = find_columns(free, synonyms)
     used = {i for field, columns in found.items() if field not in named for i in columns}
+    used |= set(asset_columns(free, synonyms).values())
     unused = [i for i, name in enumerate(free) if i not in used and fold(name)]
     header = [name if i in used else "" for i, name in enumerate(free)]
     for field, i in named.items():
@@ -59,7 +62,7 @@ def read_values(
         missing = [field for field in synonyms if field not in (*found, *named, *HEIGHTS)]
         hint = next(filter(None, (_resemblance(sheet.header[i], missing) for i in unused)), "")
         reading.notes.extend(unused_notes((sheet.header[i] for i in unused), sheet.origin, hint=hint))
-    return records_of(dataclasses.replace(sheet, header=header), synonyms, (), reading)
+    return records_of(dataclasses.replace(sheet, header=header), synonyms, (), reading, all_supply)
 
 
 def _resemblance(name: str, missing: list[str]) -> str:

@@ -1,5 +1,6 @@
 """An existing grid, given as lines. It supplies all along them, so the points at which to tap it become sources."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from supplynet.instances.readers.maps.neighbours import NEIGHBOURS
 from supplynet.instances.readers.maps.segments import SAME, spots
 
 _BESIDE = 30.0  # m: a line so near a street runs along it, or ends at it
+_MOST_APART = 50  # lines with a limit or a price that each get taps of their own
 
 
 class Taps(NamedTuple):
@@ -72,3 +74,26 @@ def taps_for_streets(lines: Any, streets: Any, corners: Floats, places: Any) -> 
     nearest = nearest[~np.isin(line[nearest], np.concatenate([tapped for _, tapped in found[1:]]))]
     found.append((points[nearest], line[nearest]))
     return _distinct(np.vstack([points for points, _ in found]), np.concatenate([line for _, line in found]), direct)
+
+
+def _groups(terms: list[tuple]) -> list[Ints]:
+    """The lines in each are searched together for the nearest. Of very many, those on equal terms form one group."""
+    are_apart = sum(map(bool, terms)) <= _MOST_APART
+    groups: dict[Any, list[int]] = {}
+    for line, own in enumerate(terms):
+        groups.setdefault(line if own and are_apart else own, []).append(line)
+    largest_first = sorted(groups.values(), key=len, reverse=True)
+    rest = [line for group in largest_first[_MOST_APART:] for line in group]
+    return [np.array(group) for group in [*largest_first[:_MOST_APART], rest] if group]
+
+
+def taps_on(lines: Any, terms: list[tuple], find: Callable[[Any], Taps]) -> Taps:
+    """The nearest line may be too small or too dear, so others get taps too. `terms` are each one's limit and price."""
+    groups = _groups(terms)
+    found = [find(lines[group]) for group in groups]
+    before = np.cumsum([0, *(len(taps.points) for taps in found)])
+    return Taps(
+        np.vstack([taps.points for taps in found]),
+        np.concatenate([group[taps.line] for group, taps in zip(groups, found, strict=True)]),
+        np.vstack([taps.direct + np.array([0, count]) for taps, count in zip(found, before, strict=False)]),
+    )

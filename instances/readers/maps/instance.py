@@ -1,6 +1,7 @@
 """An instance from places, and perhaps sources and streets."""
 
 import itertools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,9 +11,10 @@ from supplynet.instances.document import Document
 from supplynet.instances.errors import InputError, listed, quoted
 from supplynet.instances.files import PathLike
 from supplynet.instances.readers.columns import HEIGHTS
+from supplynet.instances.readers.maps.bypasses import LIMITS_AND_PRICES, with_bypasses, worth_passing
 from supplynet.instances.readers.maps.features import LINES, Layer
 from supplynet.instances.readers.maps.frames import Frame, coordinate_factor, map_keys, parse_crs, require_fit
-from supplynet.instances.readers.maps.grid import Taps, taps_for_places, taps_for_streets
+from supplynet.instances.readers.maps.grid import Taps, taps_for_places, taps_for_streets, taps_on
 from supplynet.instances.readers.maps.layers import read_layer
 from supplynet.instances.readers.maps.links import centres, link, repaired
 from supplynet.instances.readers.maps.neighbours import between_neighbours
@@ -89,18 +91,27 @@ def _apart_from_grid(sites: _Sites, layer: Layer | None) -> tuple[_Sites, _Sites
     return sites.only(~is_line), sites.only(is_line & is_source) if (is_line & is_source).any() else None
 
 
+def _from_its_line(line: dict) -> dict:
+    """The values of a tap. If the line has a limit or a cost, its taps are one site, and share them."""
+    heights = {field: value for field, value in line.items() if field in HEIGHTS}
+    shared = {field: value for field, value in line.items() if field in LIMITS_AND_PRICES}
+    return heights | shared | ({"site": line["id"]} if shared else {})
+
+
+def _taps(grid: _Sites, find: Callable[[Any], Taps]) -> Taps:
+    terms = [tuple((key, line[key]) for key in sorted(line.keys() & LIMITS_AND_PRICES)) for line in grid.nodes]
+    return taps_on(grid.shapes, terms, find)
+
+
 def _tap_sites(grid: _Sites, taps: Taps, others: list[dict], notes: list[str]) -> _Sites:
     import shapely
 
     prefix = _unused("tap ", others)
     lines = taps.line.tolist()
     nodes = [
-        {"id": f"{prefix}{i} on {grid.nodes[line]['id']}", "source": True}
-        | {field: value for field, value in grid.nodes[line].items() if field in HEIGHTS}
+        {"id": f"{prefix}{i} on {grid.nodes[line]['id']}", "source": True} | _from_its_line(grid.nodes[line])
         for i, line in enumerate(lines, 1)
     ]
-    if limited := [quoted(line["id"]) for line in grid.nodes if "max_supply" in line]:
-        notes.append(f"Warning: max_supply is not used for a source that is a line, as is {listed(limited)}.")
     notes.append(f"The sources that are lines supply all along them, at taps that are candidates ({len(nodes):,}).")
     return _Sites(nodes, [grid.where[line] for line in lines], shapely.points(taps.points))
 
@@ -114,7 +125,7 @@ def _straight(sites: _Sites, grid: _Sites | None, notes: list[str]) -> tuple[_Si
     notes.append("With no --streets, the candidates are straight lines between near neighbours.")
     ends = between_neighbours(at)
     if grid is not None:
-        taps = taps_for_places(grid.shapes, at)
+        taps = _taps(grid, lambda lines: taps_for_places(lines, at))
         ends = np.vstack([ends, taps.direct + np.array([0, len(at)])])
         at = np.vstack([at, taps.points])
         sites = sites.followed_by(_tap_sites(grid, taps, sites.nodes, notes))
@@ -129,7 +140,8 @@ def _along_streets(sites: _Sites, grid: _Sites | None, streets: Streets, reading
     if grid is not None:
         usable = streets.segments.only(streets.allowed)
         points, degree = np.unique(usable.ends, return_counts=True)
-        taps = taps_for_streets(grid.shapes, usable.as_lines(), usable.points[points[degree != 2]], sites.shapes)
+        corners = usable.points[points[degree != 2]]
+        taps = _taps(grid, lambda lines: taps_for_streets(lines, usable.as_lines(), corners, sites.shapes))
         direct = taps.direct + np.array([0, count])
         sites = sites.followed_by(_tap_sites(grid, taps, sites.nodes, notes))
     is_source = np.array([bool(node.get("source")) or node["id"] in reading.completion.roots for node in sites.nodes])
@@ -145,7 +157,7 @@ def _along_streets(sites: _Sites, grid: _Sites | None, streets: Streets, reading
         )
     if names := farthest_first(distance > _FAR):
         notes.append(f"Warning: far from any street, and linked by a straight line: {names}.")
-    return sites, distinct(segments.with_links(direct))
+    return sites, with_bypasses(distinct(segments.with_links(direct)), worth_passing(sites.nodes))
 
 
 def _lengths(routes: list[Chain], segments: Segments, frame: Frame, notes: list[str]) -> list[float]:

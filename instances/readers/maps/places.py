@@ -210,5 +210,5 @@ def read_sources(layer: Layer, reading: Reading) -> list[dict]:
     marks = find_columns(sheet.header, _VALUES).get("source", [])
     says_which = _marks_sources(sheet) and any(flag(cells[i], sheet.origin) for i in marks for _, cells in sheet.rows)
     synonyms = {field: others for field, others in _VALUES.items() if field != "source" or says_which}
-    records = read_values(sheet, synonyms, reading, taken=[column, *own_columns(layer)])
+    records = read_values(sheet, synonyms, reading, taken=[column, *own_columns(layer)], all_supply=not says_which)
     return [{"id": name, "source": not says_which} | record for name, record in zip(ids, records, strict=True)]

@@ -28,6 +28,7 @@ from supplynet.instances.readers.headings import unit_in_heading
 from supplynet.instances.readers.heights import read_heights
 from supplynet.instances.readers.options import Reading
 from supplynet.instances.readers.roles import EDGE_ROLES, NODE_ROLES, with_capacities, with_measure
+from supplynet.instances.readers.tables.assets import Asset, asset_columns, read_edge_asset, read_source_asset
 from supplynet.instances.readers.tables.files import read_sheet, require_few_rows
 from supplynet.instances.readers.tables.series import read_scenarios
 from supplynet.instances.readers.tables.sheets import IsHeader, Sheet, as_text
@@ -61,9 +62,13 @@ def _value(cell: Any, field: str, place: str, number: NumberReader) -> Any:
     return flag(cell, place) if field == "source" else number(cell, place, field)
 
 
-def records_of(sheet: Sheet, synonyms: Synonyms, required: tuple[str, ...], reading: Reading) -> list[dict]:
-    """For each row, the fields that have a value."""
-    columns = match_columns(sheet.header, synonyms, sheet.top, reading.notes)
+def records_of(
+    sheet: Sheet, synonyms: Synonyms, required: tuple[str, ...], reading: Reading, all_supply: bool = False
+) -> list[dict]:
+    """For each row, the fields that have a value. `all_supply` says that every row is a source."""
+    assets = asset_columns(sheet.header, synonyms)
+    header = ["" if i in assets.values() else heading for i, heading in enumerate(sheet.header)]
+    columns = match_columns(header, synonyms, sheet.top, reading.notes)
     heights = {field: columns.pop(field) for field in HEIGHTS if field in columns}
     numeric = [i for field, i in columns.items() if field not in (*_TEXT, "source")]
     others = [i for i in columns.values() if i not in numeric]
@@ -90,6 +95,12 @@ def records_of(sheet: Sheet, synonyms: Synonyms, required: tuple[str, ...], read
         cells_of_field = ((sheet.place(line), cells[i]) for line, cells in sheet.rows)
         for row, height in read_heights(cells_of_field, field, unit, sheet.top, number, reading.notes).items():
             records[row][field] = height
+    for field, i in assets.items():
+        asset = Asset(field, sheet.header[i], sheet.top, [(sheet.place(line), cells[i]) for line, cells in sheet.rows])
+        if "max_supply" in synonyms:
+            read_source_asset(asset, records, all_supply, sheet.number_reader([*numeric, i], reading.decimal), reading)
+        else:
+            read_edge_asset(asset, records)
     return records
 
 

@@ -12,7 +12,7 @@ from supplynet.instances.readers.tables.files import read_sheet
 from supplynet.instances.readers.tables.sheets import Sheet
 from supplynet.instances.readers.tables.units import move_units_into_header
 from supplynet.instances.readers.unused import unused_notes
-from supplynet.instances.readers.values import NumberReader
+from supplynet.instances.readers.values import NumberReader, is_missing
 from supplynet.instances.units.amounts import split_amount, unit_factor
 from supplynet.instances.units.conversion import as_written
 
@@ -36,6 +36,12 @@ class UnitTable(NamedTuple):
     def cells(self, field: str) -> list[Any]:
         self.asked.add(field)
         return [cells[self.columns[field]] for _, cells in self.sheet.rows]
+
+    def numbers(self, field: str, if_empty: float | None = None) -> list[float]:
+        return [
+            if_empty if if_empty is not None and is_missing(cell) else self.number(cell, self.sheet.place(line), field)
+            for (line, _), cell in zip(self.sheet.rows, self.cells(field), strict=True)
+        ]
 
     def notes_on_unused(self) -> list[str]:
         """For the columns that have a meaning, and yet were not needed."""

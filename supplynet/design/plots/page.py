@@ -48,7 +48,9 @@ def _edge_traces(drawing: Drawing, capacity: Floats) -> list[go.Scatter]:
         classes = np.ceil(widths / step)
         for i, size in enumerate(np.unique(classes[group.edges])):
             chosen = lines[group.edges & (classes == size)]
-            traces.append(_lines(chosen, group.colour, size * step, _text(group.name), listed=i == 0))
+            traces.append(
+                _lines(chosen, group.colour, size * step, _text(group.name.replace("\n", " ")), listed=i == 0)
+            )
     return traces
 
 

@@ -5,24 +5,22 @@ import re
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import laplacian
-from scipy.sparse.linalg import spsolve
 
 from supplynet.design.record import Design
 from supplynet.design.writers.maps import directed_edges
 from supplynet.instances.arrays import Flags, Floats
 from supplynet.instances.errors import InputError, listed, quoted
 from supplynet.instances.files import PathLike, write_text
+from supplynet.instances.media import DEFAULT_C
 from supplynet.instances.model import Instance
-from supplynet.instances.topology import components, reached
+from supplynet.instances.routing.heights import elevations
+from supplynet.instances.topology import reached
 from supplynet.instances.units.amounts import unit_factor
 from supplynet.instances.units.conversion import factor_between
 from supplynet.output.text import printable
 
 _LONGEST_ID = 31  # bytes
 _LONGEST_REMARK = 70  # characters, since EPANET keeps 79 bytes of a title's line
-_ROUGHNESS = 130  # Hazen-Williams C, between that of new plastic and of old iron
 _PLACEHOLDER_VELOCITY = 1.0  # m/s, at which a placeholder carries its flow, so that EPANET can run the file as it is
 _LEAST_PLACEHOLDER = 25  # mm
 _FACTORS_PER_LINE = 8
@@ -31,8 +29,7 @@ Row = Sequence[object]
 
 def require_epanet(instance: Instance, path: PathLike) -> None:
     """Refuse a file that could not be written. Call it before long work."""
-    head = np.full(len(instance.ids), np.nan) if instance.source_head is None else instance.source_head
-    if lacking := [quoted(instance.ids[v]) for v in np.flatnonzero(instance.source & np.isnan(head))]:
+    if lacking := [quoted(instance.ids[v]) for v in np.flatnonzero(instance.lacks_head)]:
         unread = [note.removeprefix("Warning: ") for note in instance.notes if note.startswith("Warning: no head")]
         raise InputError(
             f"{path}: EPANET needs the head of each source, and there is none for {listed(lacking)}. "
@@ -52,6 +49,12 @@ def _metres_in_length(instance: Instance) -> float:
     return unit_factor(instance.units.length or "m", {"m": 1.0}, f"{instance.name}: the lengths, for EPANET")
 
 
+def _own_roughness(instance: Instance) -> dict[str | None, float]:
+    """By the names of the sizes that have one."""
+    sizes = instance.catalogue if instance.catalogue and instance.service.is_water else ()
+    return {size.name: size.roughness for size in sizes if size.roughness is not None}
+
+
 def epanet_notes(instance: Instance) -> list[str]:
     """What the file assumes."""
     notes = []
@@ -59,7 +62,7 @@ def epanet_notes(instance: Instance) -> list[str]:
         notes.append("Demands are taken as L/s.")
     if instance.units.length is None:
         notes.append("Lengths are taken as m.")
-    if instance.elevation is None or np.isnan(instance.elevation).all():
+    if instance.elevation is None or not instance.has_elevations:
         notes.append("No node has an elevation, so all stand at 0 m.")
     elif np.isnan(instance.elevation[~instance.source]).any():
         notes.append("Missing elevations are interpolated along the pipes.")
@@ -69,7 +72,11 @@ def epanet_notes(instance: Instance) -> list[str]:
         notes.append("Demands are written without their fluctuations.")
     if instance.edge_kinds:
         notes.append("Pumps and valves are written as pipes.")
-    return [*notes, f"Every pipe has a Hazen-Williams C of {_ROUGHNESS}."]
+    if instance.service.simultaneity is not None:
+        notes.append("Demands are written in full, without simultaneity, so EPANET's pressures will be lower.")
+    if not _own_roughness(instance):
+        return [*notes, f"Every pipe has a Hazen-Williams C of {DEFAULT_C:g}."]
+    return [*notes, f"Each pipe has the Hazen-Williams C of its size, or else {DEFAULT_C:g}."]
 
 
 def _valid_ids(names: Iterable[str]) -> list[str]:
@@ -94,21 +101,6 @@ def _valid_ids(names: Iterable[str]) -> list[str]:
 
 def _remark(text: str) -> str:
     return printable(text)[:_LONGEST_REMARK]
-
-
-def _elevations(instance: Instance, built: Flags) -> Floats:
-    """A node without one gets the mean of its neighbours', weighted by nearness: a steady slope along a street."""
-    size = len(instance.ids)
-    elevation = np.full(size, np.nan) if instance.elevation is None else instance.elevation.copy()
-    known = ~np.isnan(elevation)
-    ends = (instance.tail[built], instance.head[built])
-    part = components(size, *ends)
-    between = ~known & np.isin(part, part[known])
-    if between.any():
-        nearness = coo_array((1 / instance.length[built], ends), shape=(size, size))
-        rows = laplacian((nearness + nearness.T).tocsr()).tocsr()[between]
-        elevation[between] = np.round(spsolve(rows[:, between].tocsc(), -rows[:, known] @ elevation[known]), 3)
-    return np.nan_to_num(elevation, nan=float(elevation[known].mean()) if known.any() else 0.0)
 
 
 def _diameters(result: Design, litres: float) -> Floats:
@@ -153,7 +145,7 @@ def _base_demands_and_patterns(instance: Instance, junctions: list[int]) -> tupl
 def _node_sections(instance: Instance, built: Flags, ids: dict[int, str], litres: float) -> list[str]:
     assert instance.source_head is not None
     junctions = [v for v in ids if not instance.source[v]]
-    elevation = _elevations(instance, built)
+    elevation = elevations(instance) if instance.heeds_heights else elevations(instance, built)
     base, pattern_of, patterns = _base_demands_and_patterns(instance, junctions)
 
     def own_name(v: int) -> str:
@@ -174,11 +166,13 @@ def _pipe_sections(result: Design, ids: dict[int, str], litres: float) -> list[s
     names = _valid_ids((instance.edge_ids[e] if instance.edge_ids else "") or f"P{e + 1}" for e, *_ in edges)
     length = instance.length * _metres_in_length(instance)
     diameter = _diameters(result, litres)
+    own_roughness = _own_roughness(instance)
     pipes: list[Row] = []
     vertices: list[Row] = []
     for name, (e, start, end, line) in zip(names, edges, strict=True):
         size = f";{_remark(result.size[e] or '')}" if result.size else ""
-        pipes.append((name, ids[start], ids[end], length[e], diameter[e], _ROUGHNESS, 0, "Open", size))
+        roughness = own_roughness.get(result.size[e] if result.size else None, DEFAULT_C)
+        pipes.append((name, ids[start], ids[end], length[e], diameter[e], roughness, 0, "Open", size))
         vertices += [(name, x, y) for x, y in line[1:-1].tolist()]
     placed = [v for v in ids if not np.isnan(instance.position[v]).any()]
     return [

@@ -16,7 +16,7 @@ from supplynet.instances.model import Instance
 from supplynet.instances.serialising import to_dict
 from supplynet.output.maps import MAP_TYPES
 from supplynet.output.power import MATPOWER_TYPES
-from supplynet.output.tables import SHEET_TYPES, write_json, write_rows
+from supplynet.output.tables import SHEET_TYPES, Sheets, write_json, write_rows
 from supplynet.output.text import printable
 
 if TYPE_CHECKING:
@@ -76,12 +76,14 @@ def _write_graphml(result: Design, path: PathLike) -> None:
         nx.write_graphml_xml(graph, scratch)
 
 
-def save_result(result: Design, path: PathLike, map_writer: MapWriter = write_map) -> None:
+def save_result(
+    result: Design, path: PathLike, map_writer: MapWriter = write_map, more_sheets: Sheets | None = None
+) -> None:
     kind = check_target(path, RESULT_TYPES, result.instance.inputs)
     if kind == ".json":
         write_json(path, result.to_dict())
     elif kind in SHEET_TYPES:
-        write_rows(path, kind, edge_rows(result))
+        write_rows(path, kind, edge_rows(result), more_sheets)
     elif kind == ".inp":
         write_epanet(result, path)
     elif kind in MAP_TYPES:

@@ -263,7 +263,7 @@ def test_an_edge_ends_where_the_costs_change_and_a_bad_value_names_its_feature()
 
 def test_every_attribute_that_is_not_used_gets_a_note():
     instance = case("plant-limit", sources=MAPS / "plant-limit/sources.geojson")
-    assert said(instance, "sources.geojson: did not use 'capacity'")
+    assert said(instance, "read 'capacity' as the sources' max_supply")
     write("p.geojson", [Point(0, 9), Point(50, 9)], source=[1, 0], demand=[0, 1], demand_2030=[0, 2], floors=[1, 2])
     assert said(load("p.geojson"), "did not use 'demand_2030', 'floors'")
 

@@ -46,6 +46,9 @@ def warnings_above(text):
         ("demand-w", TABLES, 25_000),
         ("demand-w", "places.csv --demand-column heat_W --crs planar", 25_000),
         ("pv-island", TABLES, 42_800),
+        ("ridge", TABLES, 60_000),
+        ("site-cost", TABLES, 85_000),
+        ("thin-main", "places.csv --sources sources.csv --crs planar", 126_000),
     ],
 )
 def test_routes_cost_what_arithmetic_gives(case, folder, files, cost):
@@ -72,12 +75,12 @@ def test_a_later_catalogue_is_read_as_the_network_was():
     ("folder", "files", "words"),
     [
         ("ridge", TABLES, "the heights (elevation and head) play no part"),
-        ("site-cost", TABLES, "did not use 'cost (EUR)'"),
-        ("thin-main", "places.csv --sources sources.csv --crs planar", "did not use 'capacity (kW)'"),
+        ("site-cost", TABLES, "the sources' site_cost is heeded only with --catalogue"),
+        ("thin-main", "places.csv --sources sources.csv --crs planar", "the sources' max_supply is heeded only with"),
     ],
 )
 def test_what_would_limit_or_price_a_design_is_a_warning_above_it(case, folder, files, words):
-    _, text = case(f"routes/{folder}", f"solve {files} --catalogue sizes.csv --workers 1 --out r.json")
+    _, text = case(f"routes/{folder}", f"solve {files} --gamma 0.5 --workers 1 --out r.json")
     assert words in warnings_above(text)
     assert text.count(words) == 1
     assert words in warnings_above(supplynet.load_result("r.json").summary())

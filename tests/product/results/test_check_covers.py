@@ -22,6 +22,10 @@ KINDS = {
     "convex design": (lambda: solved("five-node", gamma=1.5), supplynet.load_result),
     "plan": (lambda: solved("grid.m", gamma=0.5, reinforce=True, max_cost="10%"), supplynet.load_result),
     "routes": (lambda: solved("houses.csv", catalogue="heat-pipes.csv"), supplynet.load_result),
+    "routes with limits": (
+        lambda: solved("taps.csv", catalogue="sizes.csv", min_pressure=35, simultaneity=0.5),
+        supplynet.load_result,
+    ),
     "analysis": (lambda: supplynet.analyse(solved("hexagon-19", gamma=0.8, sigma=2)), supplynet.load_analysis),
     "reconfiguration": (lambda: supplynet.reconfigure("feeder.m", **QUICK), supplynet.load_reconfiguration),
     "sizing": (
