@@ -101,10 +101,12 @@ def _front_text(found: Record) -> str:
     known = [(cost, resilience) for name, cost, resilience in known_points() if name == "modena"]
     outdone = sum(any(cost <= ours[0] and best >= ours[1] for cost, best in known) for ours in found["front"])
     (first_cost, first), *_, (last_cost, last) = found["front"]
+    step = min(dearer[0] / cheaper[0] for cheaper, dearer in itertools.pairwise(found["front"])) - 1
     return (
         f"`--front {FRONT} --time-limit {FRONT_SECONDS}` on Modena took {found['seconds']:.0f} s, and gave "
         f"{len(found['front'])} sizings. They run from a resilience of {first:.4f} for {first_cost:,.0f} to {last:.4f} "
-        f"for {last_cost:,.0f}. One of the five known points is as cheap and as resilient as {outdone} of them."
+        f"for {last_cost:,.0f}. Each costs at least {step:.1%} more than the one before. The number of them that one "
+        f"of the five known points dominates is {outdone}."
     )
 
 

@@ -12,6 +12,10 @@ from supplynet.instances.service import Service
 from supplynet.instances.units.conversion import factor_between
 
 Place = Callable[[int], str]  # of a node or an edge, in the user's files
+SAY_WHAT_FLOWS = (
+    "Add --voltage 400V for power, or --temperature-spread 30K for heat. For water, name the demands' unit, as in "
+    "demand (L/s)."
+)
 
 
 def require_radial(instance: InstanceFields, origin: str, of_edge: Place) -> None:
@@ -121,21 +125,16 @@ def require_possible_service(instance: InstanceFields, origin: str) -> None:
         _require_heads(instance, origin)
     require_unit_of_medium(service, instance.units.demand, origin)
     medium = medium_of(service)
-    if medium is not None and factor_between(instance.units.length or "m", "m") is None:
+    has_drops = medium is not None and medium.has_drops(instance.catalogue)
+    if has_drops and factor_between(instance.units.length or "m", "m") is None:
         raise InputError(f"{origin}: a drop needs real lengths, and they are in {instance.units.length}. Give m or km.")
     for flag, limit in (("--max-drop", service.max_drop), ("--min-pressure", service.min_pressure)):
         if limit is not None and medium is None:
             raise InputError(f"{origin}: {flag} needs to know what flows. {SAY_WHAT_FLOWS}")
-        if limit is not None and medium is not None and not medium.has_drops(instance.catalogue):
+        if limit is not None and medium is not None and not has_drops:
             raise InputError(
                 f"{origin}: {flag} needs the drop in each size. Give the catalogue a column {medium.drop_column}."
             )
-
-
-SAY_WHAT_FLOWS = (
-    "Add --voltage 400V for power, or --temperature-spread 30K for heat. For water, name the demands' unit, as in "
-    "demand (L/s)."
-)
 
 
 def require_unit_of_medium(service: Service, unit: str | None, origin: str) -> None:

@@ -82,8 +82,6 @@ def _with_medium(service: Service, flags: PriceOptions, origin: str) -> Service:
         )
     if changed.voltage is not None and changed.temperature_spread is not None:
         raise InputError(f"{origin}: --voltage is for power, and --temperature-spread for heat. Keep one.")
-    if given and service.is_water:
-        return changed._replace(is_water=False, max_drop=None)
     return changed
 
 

@@ -15,7 +15,8 @@ from supplynet.solvers.outcome import CUT_SHORT, LEAST_GAIN, Evidence, Outcome
 from supplynet.solvers.routing.certification import OPTIMAL_GAP, certify, look_for_any_tree
 from supplynet.solvers.routing.feasibility import Obstacles
 from supplynet.solvers.routing.pricing import final_bill, true_bill
-from supplynet.solvers.routing.starts import fresh_start, improved_start, tree_without_search
+from supplynet.solvers.routing.search import tree_without_search
+from supplynet.solvers.routing.starts import fresh_start, improved_start
 from supplynet.solvers.routing.tuning import Labels, Starts
 
 _SEARCH_SHARE_IF_CERTIFYING = 0.25  # of a time limit; the bound gains more from time than the search does

@@ -12,7 +12,7 @@ from supplynet.instances.errors import InputError, listed, quoted
 from supplynet.instances.model import Instance
 from supplynet.instances.topology import components, reached
 from supplynet.solvers.routing.breaches import refuse_breach, refuse_too_high, unavoidable_breach
-from supplynet.solvers.routing.starts import tree_without_search
+from supplynet.solvers.routing.search import tree_without_search
 
 _LARGER = "Add a larger size to the catalogue"
 _MOST_EDGES_FOR_A_CUT = 20_000  # beyond which the search for one takes longer than that for a tree

@@ -18,7 +18,7 @@ from supplynet.solvers.routing.costs import CatalogueLaw
 from supplynet.solvers.routing.drop_annealing import DropAnnealer
 from supplynet.solvers.routing.pricing import true_bill
 from supplynet.solvers.routing.regrouping import regrouped
-from supplynet.solvers.routing.starts import tree_without_search
+from supplynet.solvers.routing.search import tree_without_search
 from supplynet.solvers.trees.annealing import Annealer
 from supplynet.solvers.trees.costs import CostLaw
 from supplynet.solvers.trees.rerouting import rerouting_benefit

@@ -1,5 +1,6 @@
 """Sizings from the cheapest to the most resilient, each of which is the best that was found for some budget."""
 
+import collections
 import dataclasses
 import itertools
 import math
@@ -24,6 +25,14 @@ class Point(NamedTuple):
     design: Ints
 
 
+class _Gap(NamedTuple):
+    """Between two neighbouring points: the budgets that are left to try, and the rise in resilience."""
+
+    start: float
+    end: float
+    rise: float
+
+
 class FrontSearch:
     """Each of the `points` costs more than the one before, and is more resilient. All meet every limit."""
 
@@ -31,6 +40,7 @@ class FrontSearch:
         self._problem = problem
         self._count = count
         self._tried: set[float] = set()  # budgets
+        self._tries_below = collections.Counter[float]()  # by the cost of the point that ends a gap
         begun = time.time()
         self.points = [self._point(cheapest)]
         self._seconds_to_check = Front.TRIALS_TO_CHECK * count * (time.time() - begun)
@@ -48,26 +58,36 @@ class FrontSearch:
                 kept.append(other)
         self.points = kept
 
+    def _open_gaps(self) -> list[_Gap]:
+        """Each begins at the greatest budget in it that has been tried, since that has given all that it could."""
+        gaps = []
+        for low, high in itertools.pairwise(self.points):
+            start = max([low.cost, *(budget for budget in self._tried if budget < high.cost)])
+            if start < _JUST_BELOW * high.cost:
+                gaps.append(_Gap(start, high.cost, high.resilience - low.resilience))
+        return gaps
+
     def _next_budget(self) -> float | None:
-        """The middle of the widest gap in the curve. If that has given nothing new, a little less than its end."""
+        """The middle of the widest gap. If that keeps giving nothing, a little less than its end."""
         if math.inf not in self._tried:
             return math.inf
         first, last = self.points[0], self.points[-1]
         offset = 0.0 if first.cost else last.cost / self._count  # so that a cost of 0 has a logarithm
 
-        def log_ratio(low: Point, high: Point) -> float:
-            return math.log((high.cost + offset) / (low.cost + offset))
+        def log_ratio(low: float, high: float) -> float:
+            return math.log((high + offset) / (low + offset))
 
-        def width(gap: tuple[Point, Point]) -> float:
-            rise = (gap[1].resilience - gap[0].resilience) / (last.resilience - first.resilience)
-            return math.hypot(log_ratio(*gap) / log_ratio(first, last), rise)
+        def width(gap: _Gap) -> float:
+            across = log_ratio(gap.start, gap.end) / log_ratio(first.cost, last.cost)
+            return math.hypot(across, gap.rise / (last.resilience - first.resilience))
 
-        for low, high in sorted(itertools.pairwise(self.points), key=width, reverse=True):
-            middle = math.sqrt((low.cost + offset) * (high.cost + offset)) - offset
-            for budget in (middle, _JUST_BELOW * high.cost):
-                if not any(budget <= tried < high.cost for tried in self._tried):
-                    return budget
-        return None
+        gap = max(self._open_gaps(), key=width, default=None)
+        if gap is None:
+            return None
+        self._tries_below[gap.end] += 1
+        if self._tries_below[gap.end] > Front.HALVINGS:
+            return _JUST_BELOW * gap.end
+        return math.sqrt((gap.start + offset) * (gap.end + offset)) - offset
 
     def _search(self, budget: float, options: RunOptions) -> None:
         self._tried.add(budget)

@@ -271,4 +271,5 @@ class Front:
     STARTS = 2  # for each further sizing, by default
     SPARE_SEARCHES = 1  # for which time is kept, since a new sizing may outdo a known one
     TRIALS_TO_CHECK = 2.5  # runs of each sizing's file
-    TRIES_PER_SIZING = 3  # budgets, at most, since one may give a sizing that is known
+    HALVINGS = 2  # of a gap that give nothing, after which one budget just below its end shows what it holds
+    TRIES_PER_SIZING = 4  # budgets, at most, since one may give a sizing that is known

@@ -22,15 +22,18 @@ def worth_passing(nodes: list[dict]) -> list[int]:
     return [v for v, node in sources.items() if node.keys() & LIMITS_AND_PRICES or node.get("head", np.inf) < highest]
 
 
-def _with_bypass(segments: Segments, source: int) -> Segments:
-    meeting = np.flatnonzero((segments.ends == source).any(axis=1))
-    if len(meeting) < 2:
+def with_bypasses(segments: Segments, sources: list[int]) -> Segments:
+    degree = np.bincount(segments.ends.ravel(), minlength=len(segments.points))
+    meeting, end = np.nonzero(np.isin(segments.ends, sources) & (degree[segments.ends] > 1))
+    if not len(meeting):
         return segments
+    source = segments.ends[meeting, end]
     here = segments.points[source]
-    away = segments.points[segments.ends[meeting].sum(axis=1) - source] - here
-    share = _BEFORE / np.maximum(np.hypot(*away.T), 2 * _BEFORE)
+    away = segments.points[segments.ends[meeting, 1 - end]] - here
+    share = _BEFORE / np.maximum(np.hypot(*away.T), 3 * _BEFORE)
     pieces = split(segments, meeting, here + share[:, None] * away)
-    pairs = np.array(list(itertools.combinations(range(len(meeting)), 2)))
+    around = (np.flatnonzero(source == one).tolist() for one in np.unique(source))
+    pairs = np.array([pair for points in around for pair in itertools.combinations(points, 2)])
     like = meeting[pairs[:, 0]]  # whose costs and limits the way past has
     return Segments(
         pieces.points,
@@ -38,9 +41,3 @@ def _with_bypass(segments: Segments, source: int) -> Segments:
         np.append(pieces.street, segments.street[like]),
         np.append(pieces.kind, segments.kind[like]),
     )
-
-
-def with_bypasses(segments: Segments, sources: list[int]) -> Segments:
-    for source in sources:
-        segments = _with_bypass(segments, source)
-    return segments

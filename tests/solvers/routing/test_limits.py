@@ -17,7 +17,7 @@ from supplynet.solvers.routing.costs import CatalogueLaw
 from supplynet.solvers.routing.drop_annealing import DropAnnealer
 from supplynet.solvers.routing.labels import Choices, cheapest_within_limits
 from supplynet.solvers.routing.pricing import true_bill
-from supplynet.solvers.routing.starts import tree_without_search
+from supplynet.solvers.routing.search import tree_without_search
 from truth import untimed
 
 SEEDS = st.integers(0, 10**6)

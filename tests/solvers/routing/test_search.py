@@ -16,7 +16,8 @@ from supplynet.formulations.routing.network import routing_network_of
 from supplynet.solvers.routing.costs import CatalogueLaw
 from supplynet.solvers.routing.lean import lean_for
 from supplynet.solvers.routing.regrouping import regrouped
-from supplynet.solvers.routing.starts import fresh_start, tree_without_search
+from supplynet.solvers.routing.search import tree_without_search
+from supplynet.solvers.routing.starts import fresh_start
 from supplynet.solvers.trees.annealing import Annealer
 from truth import untimed
 
