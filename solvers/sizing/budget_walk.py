@@ -54,6 +54,8 @@ class BudgetWalk:
         self._rng = rng
         self._moves = Moves(problem)
         self._budget = problem.request.max_cost or 0.0
+        self._pipes = int(problem.leads.sum())
+        self._tether = max(Budget.TETHER, Budget.TETHER_PER_PIPE * self._pipes)
         self._pipe_cost = 1.0
         self._worth = 1.0
         self._penalty = 1.0
@@ -61,7 +63,7 @@ class BudgetWalk:
 
     def _energy(self, cost: float, merit: float) -> float:
         """Money has the price 1 at the budget. That rises beyond it, and falls to 0 a little below it."""
-        width = Budget.TETHER * self._pipe_cost
+        width = self._tether * self._pipe_cost
         return max(cost - self._budget + width, 0.0) ** 2 / (2 * width) - self._worth * merit
 
     def _note(self, design: Ints, now: Appraisal) -> None:
@@ -116,7 +118,7 @@ class BudgetWalk:
         most_worth = Budget.MOST_WORTH * scale
         self._worth = most_worth
         now = self._begin_at(design)
-        rate = Budget.FIRST_RATE
+        rate = min(Budget.FIRST_RATE, Budget.RATE_PER_SWEEP / self._pipes)
         least_rate = min(Budget.RATE_PER_RUN / moves, rate)
         quenched = int(Budget.QUENCHED_SHARE * moves)
         for number in range(moves - quenched):

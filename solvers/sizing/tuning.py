@@ -258,9 +258,11 @@ class Budget:
     AT_A_NODE_CHANCE = 0.3
     LEVELLED_BELOW = 0.5  # of those moves give the pipes one size
     TETHER = 2.0  # mean pipes' costs below the budget, at which money is free
+    TETHER_PER_PIPE = 1 / 60  # if that is more, so that a start a little over the budget is not cut down at random
     # A unit of merit has a worth in money. It rises while the sizing is affordable, and otherwise falls.
     MOST_WORTH = 30.0  # times the cost. It begins there, since a lower worth would melt a good start.
     FIRST_RATE = 0.01  # in each move
+    RATE_PER_SWEEP = 0.65  # over the pipes, if that is less: the cost needs a move for each to answer a change
     RATE_DECAY = 0.7  # each time that the cost crosses the budget
     RATE_PER_RUN = 40.0  # over the number of moves: the rate to which it falls
     NEAR_MISS = 5.0  # m: a fire that fails by so much counts for three quarters of a hopeless one
