@@ -60,7 +60,7 @@ class _Sizer:
 
     def _by_envelopes(self, limits: set[int], labels: int) -> Ints | None:
         """Many scenarios would be slow. Each limit's envelope stands in for them, eased by what it last overstated."""
-        found = []
+        found: list[Ints] = []
         relief = self._overstated(self.thickest())
         for rounds_left in reversed(range(Labels.ROUNDS_OF_ENVELOPES)):
             if not (rounds_left or found):

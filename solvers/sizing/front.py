@@ -28,6 +28,7 @@ class Point(NamedTuple):
 class _Gap(NamedTuple):
     """Between two neighbouring points: the budgets that are left to try, and the rise in resilience."""
 
+    cheaper: float  # the cost of the first point
     start: float
     end: float
     rise: float
@@ -40,7 +41,7 @@ class FrontSearch:
         self._problem = problem
         self._count = count
         self._tried: set[float] = set()  # budgets
-        self._tries_below = collections.Counter[float]()  # by the cost of the point that ends a gap
+        self._tries = collections.Counter[tuple[float, float]]()  # in each gap, by the costs of its two points
         begun = time.time()
         self.points = [self._point(cheapest)]
         self._seconds_to_check = Front.TRIALS_TO_CHECK * count * (time.time() - begun)
@@ -64,7 +65,7 @@ class FrontSearch:
         for low, high in itertools.pairwise(self.points):
             start = max([low.cost, *(budget for budget in self._tried if budget < high.cost)])
             if start < _JUST_BELOW * high.cost:
-                gaps.append(_Gap(start, high.cost, high.resilience - low.resilience))
+                gaps.append(_Gap(low.cost, start, high.cost, high.resilience - low.resilience))
         return gaps
 
     def _next_budget(self) -> float | None:
@@ -84,8 +85,8 @@ class FrontSearch:
         gap = max(self._open_gaps(), key=width, default=None)
         if gap is None:
             return None
-        self._tries_below[gap.end] += 1
-        if self._tries_below[gap.end] > Front.HALVINGS:
+        self._tries[gap.cheaper, gap.end] += 1
+        if self._tries[gap.cheaper, gap.end] > Front.HALVINGS:
             return _JUST_BELOW * gap.end
         return math.sqrt((gap.start + offset) * (gap.end + offset)) - offset
 
