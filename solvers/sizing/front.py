@@ -57,6 +57,9 @@ class FrontSearch:
         for other in sorted([*self.points[1:], point], key=lambda other: (other.cost, -other.resilience)):
             if other.cost > kept[-1].cost and other.resilience > kept[-1].resilience + _GAIN:
                 kept.append(other)
+        for cheaper, dearer in itertools.pairwise(kept):
+            if dearer is point:  # it is new, and a search below it may have been fruitless by bad luck
+                self._tried -= {budget for budget in self._tried if cheaper.cost <= budget < point.cost}
         self.points = kept
 
     def _open_gaps(self) -> list[_Gap]:
