@@ -34,14 +34,20 @@ class _Gap(NamedTuple):
     rise: float
 
 
+def share_for_the_cheapest(count: int, seconds_left: float) -> float:
+    """Of the time for a front of `count` sizings. The cheapest is the one that the result describes."""
+    for_its_start = Front.SECONDS_FOR_THE_CHEAPEST / max(seconds_left, Front.SECONDS_FOR_THE_CHEAPEST)
+    return max(Front.SHARE_FOR_THE_CHEAPEST, 1 / count, min(for_its_start, Front.GREATEST_SHARE_FOR_THE_CHEAPEST))
+
+
 class FrontSearch:
     """Each of the `points` costs more than the one before, and is more resilient. All meet every limit."""
 
     def __init__(self, problem: SizingProblem, cheapest: Ints, count: int) -> None:
         self._problem = problem
         self._count = count
-        self._tried: set[float] = set()  # budgets
-        self._tries = collections.Counter[tuple[float, float]]()  # in each gap, by the costs of its two points
+        self._budgets_tried: set[float] = set()
+        self._searches_in = collections.Counter[tuple[float, float]]()  # each gap, by the costs of its two points
         begun = time.time()
         self.points = [self._point(cheapest)]
         self._seconds_to_check = Front.TRIALS_TO_CHECK * count * (time.time() - begun)
@@ -59,21 +65,21 @@ class FrontSearch:
                 kept.append(other)
         for cheaper, dearer in itertools.pairwise(kept):
             if dearer is point:  # it is new, and a search below it may have been fruitless by bad luck
-                self._tried -= {budget for budget in self._tried if cheaper.cost <= budget < point.cost}
+                self._budgets_tried -= {budget for budget in self._budgets_tried if cheaper.cost <= budget < point.cost}
         self.points = kept
 
     def _open_gaps(self) -> list[_Gap]:
         """Each begins at the greatest budget in it that has been tried, since that has given all that it could."""
         gaps = []
         for low, high in itertools.pairwise(self.points):
-            start = max([low.cost, *(budget for budget in self._tried if budget < high.cost)])
+            start = max([low.cost, *(budget for budget in self._budgets_tried if budget < high.cost)])
             if start < _JUST_BELOW * high.cost:
                 gaps.append(_Gap(low.cost, start, high.cost, high.resilience - low.resilience))
         return gaps
 
     def _next_budget(self) -> float | None:
         """The middle of the widest gap. If that keeps giving nothing, a little less than its end."""
-        if math.inf not in self._tried:
+        if math.inf not in self._budgets_tried:
             return math.inf
         first, last = self.points[0], self.points[-1]
         offset = 0.0 if first.cost else last.cost / self._count  # so that a cost of 0 has a logarithm
@@ -88,13 +94,13 @@ class FrontSearch:
         gap = max(self._open_gaps(), key=width, default=None)
         if gap is None:
             return None
-        self._tries[gap.cheaper, gap.end] += 1
-        if self._tries[gap.cheaper, gap.end] > Front.HALVINGS:
+        self._searches_in[gap.cheaper, gap.end] += 1
+        if self._searches_in[gap.cheaper, gap.end] > Front.HALVINGS:
             return _JUST_BELOW * gap.end
         return math.sqrt((gap.start + offset) * (gap.end + offset)) - offset
 
     def _search(self, budget: float, options: RunOptions) -> None:
-        self._tried.add(budget)
+        self._budgets_tried.add(budget)
         below = [point.design for point in self.points if point.cost <= budget][-1]
         above = [point.design for point in self.points if point.cost > budget] or [self._problem.largest]
         run = BudgetRun(with_budget(self._problem, budget), options, [below, above[0]], with_reasons=False).run()

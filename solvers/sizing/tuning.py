@@ -270,6 +270,8 @@ class Budget:
 
 class Front:
     SHARE_FOR_THE_CHEAPEST = 0.15  # of a time limit, at least
+    SECONDS_FOR_THE_CHEAPEST = 5.0  # at least, since its search also waits for the workers to start
+    GREATEST_SHARE_FOR_THE_CHEAPEST = 0.7  # so that a short limit leaves time for some other sizings
     STARTS = 2  # for each further sizing, by default
     SPARE_SEARCHES = 1  # for which time is kept, since a new sizing may outdo a known one
     TRIALS_TO_CHECK = 2.5  # runs of each sizing's file

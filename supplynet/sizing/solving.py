@@ -1,6 +1,7 @@
 """`size`: from an EPANET file to a cheaper one that works."""
 
 import contextlib
+import time
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor
 
@@ -25,8 +26,7 @@ from supplynet.solvers.multistart.loop import RunOptions
 from supplynet.solvers.sizing.annealing import can_anneal_snapshots
 from supplynet.solvers.sizing.budget_driver import run_within_budget
 from supplynet.solvers.sizing.driver import SizingRun
-from supplynet.solvers.sizing.front import FrontSearch
-from supplynet.solvers.sizing.tuning import Front
+from supplynet.solvers.sizing.front import FrontSearch, share_for_the_cheapest
 from supplynet.solvers.sizing.warm_up import sizing_loaders
 
 
@@ -47,7 +47,7 @@ def _run(problem: SizingProblem, options: RunOptions) -> SizingRun:
     if request.max_cost is not None:
         return run_within_budget(problem, options)
     if request.front is not None:
-        options = options.part(max(Front.SHARE_FOR_THE_CHEAPEST, 1 / request.front))
+        options = options.part(share_for_the_cheapest(request.front, options.schedule.end - time.time()))
     return SizingRun(problem, options).run()
 
 

@@ -3,8 +3,9 @@
 import math
 
 import numpy as np
+import pytest
 
-from supplynet.solvers.sizing.front import FrontSearch, Point
+from supplynet.solvers.sizing.front import FrontSearch, Point, share_for_the_cheapest
 
 MOST = 1000.0
 
@@ -19,7 +20,7 @@ class OnACurve(FrontSearch):
 
     def try_next_budget(self):
         budget = self._next_budget()
-        self._tried.add(budget)
+        self._budgets_tried.add(budget)
         if 100 < budget < MOST and not self.has_failed:
             self.has_failed = True
         else:
@@ -32,3 +33,12 @@ def test_one_search_that_finds_nothing_does_not_crowd_the_front_at_its_end():
         front.try_next_budget()
     costs = np.array([point.cost for point in front.points])
     assert (costs[1:] / costs[:-1]).min() > 1.1
+
+
+@pytest.mark.parametrize(("seconds_left", "seconds"), [(2, 1.4), (10, 5), (600, 90)])
+def test_the_cheapest_sizing_has_time_to_start_however_many_sizings_are_asked_for(seconds_left, seconds):
+    assert share_for_the_cheapest(30, seconds_left) * seconds_left == pytest.approx(seconds)
+
+
+def test_the_cheapest_sizing_has_time_even_if_loading_has_used_up_the_limit():
+    assert share_for_the_cheapest(30, -1) == 0.7
