@@ -31,7 +31,7 @@ class Medium(ABC):
     """Its flows are in SI units: W of power, kg/s of a heat network's water, and m³/s of drinking water."""
 
     usual_unit: ClassVar[str]  # in which demands are taken if they name none
-    drop_unit: ClassVar[str]
+    drop_unit: ClassVar[str]  # as it follows a number
     exponent: ClassVar[float]  # the drop grows about like this power of the flow
     drop_column: ClassVar[str]  # of a catalogue, without which there is no drop
 
@@ -121,7 +121,7 @@ def _friction_factor(reynolds: Floats, relative_roughness: float) -> Floats:
 class Heat(Medium):
     temperature_spread: float
     usual_unit = "kW"
-    drop_unit = "bar"
+    drop_unit = " bar"
     exponent = 1.9
     drop_column = "diameter"
     PIPES: ClassVar[int] = 2  # along an edge: the supply and the return
@@ -150,7 +150,7 @@ class Heat(Medium):
 @dataclass(frozen=True)
 class Water(Medium):
     usual_unit = "L/s"
-    drop_unit = "bar"
+    drop_unit = " bar"
     exponent = 1.852
     drop_column = "diameter"
 

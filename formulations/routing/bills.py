@@ -1,5 +1,6 @@
 """What a tree costs: the flow in each edge, the cheapest size that carries it, and its price."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -37,14 +38,17 @@ class Bill(NamedTuple):
         return Score.of(float(self.cost.sum()))
 
 
-def price_in(network: RoutingNetwork, size: int, edges: Ints, design_flow: Floats, mean_square: Floats) -> Floats:
-    """Of a unit of length of these edges. It is infinite where the size is too small, or too large."""
+def prices_by_size(network: RoutingNetwork, edges: Ints, design_flow: Floats, mean_square: Floats) -> Iterator[Floats]:
+    """Of a unit of length of these edges, for each size in turn. One that is too small or too large costs infinity."""
     sizes = network.sizes
-    purchase = (network.unit_cost[edges] * sizes.cost[size] + network.fixed_cost[edges]) * (
-        network.existing[edges] != size
-    )
-    fits = (design_flow <= sizes.carries[size]) & (sizes.max_flow[size] <= network.widest[edges])
-    return np.where(fits, purchase + sizes.loss_cost[size] * mean_square, np.inf)
+    unit_cost = network.unit_cost[edges]
+    fixed_cost = network.fixed_cost[edges]
+    existing = network.existing[edges]
+    widest = network.widest[edges]
+    for size, carried in enumerate(sizes.carries):
+        purchase = (unit_cost * sizes.cost[size] + fixed_cost) * (existing != size)
+        fits = (design_flow <= carried) & (sizes.max_flow[size] <= widest)
+        yield np.where(fits, purchase + sizes.loss_cost[size] * mean_square, np.inf)
 
 
 def cheapest_sizes(
@@ -57,8 +61,7 @@ def cheapest_sizes(
     shape = np.broadcast_shapes(edges.shape, design_flow.shape)
     choice = np.full(shape, NO_SIZE)
     least = np.full(shape, np.inf)
-    for k in range(len(network.sizes.cost)):
-        price = price_in(network, k, edges, design_flow, mean_square)
+    for k, price in enumerate(prices_by_size(network, edges, design_flow, mean_square)):
         choice = np.where(price < least, k, choice)
         least = np.minimum(price, least)
     is_supply = network.is_supply[edges]

@@ -83,3 +83,12 @@ def used_sites(instance: Instance, built: Flags) -> Ints:
     """The first source of each site from which an edge leaves."""
     ends = np.concatenate([instance.tail[built], instance.head[built]])
     return np.unique(instance.site_of[ends[instance.source[ends]]])
+
+
+def all_sites(instance: Instance) -> Ints:
+    """The first source of each site."""
+    return np.unique(instance.site_of[instance.source])
+
+
+def site_name(instance: Instance, source: int) -> str:
+    return (instance.sites[source] if instance.sites else "") or instance.ids[source]

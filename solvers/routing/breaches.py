@@ -97,7 +97,7 @@ def _in_words(instance: Instance, network: RoutingNetwork, breach: Breach, is_in
         pressure = needed - breach.excess * drops.unit * METRES_PER_BAR
         has = f"{who} has a pressure of {'at most ' * is_in_any_layout}{pressure:.4g} m, and needs {needed:.4g} m"
         return has, "Raise a head, lower any --min-pressure"
-    unit = drops.medium.drop_unit.replace("bar", " bar")
+    unit = drops.medium.drop_unit
     drop = f"{'at least ' * is_in_any_layout}{(1 + breach.excess) * drops.unit:.4g}{unit}"
     return f"{who} has a {kind.value} of {drop}, and the limit is {drops.unit:.4g}{unit}", "Raise --max-drop"
 

@@ -24,7 +24,7 @@ from supplynet.solvers.routing.levels import Levels, levels_for, renew, renew_pa
 from supplynet.solvers.routing.multipliers import Prices, inwards, priced_change, prices_for, refresh, reprice, update
 from supplynet.solvers.routing.tuning import Multipliers, OnLevels
 from supplynet.solvers.trees.adjacency import adjacency_of
-from supplynet.solvers.trees.annealing import Annealer
+from supplynet.solvers.trees.annealing import Annealer, any_node_to_cut
 from supplynet.solvers.trees.exchanges import Exchange, Graph, Tree, common_ancestor, make_exchange
 
 _FAR_CUT_CHANCE = 0.3  # that an exchange cuts anywhere on its cycle
@@ -51,14 +51,7 @@ def _node_to_cut(parent: Ints, node: int, top: int) -> int:
         while parent[node] != top and np.random.random() < _CLIMB_CHANCE:
             node = parent[node]
         return node
-    count = 0
-    above = node
-    while above != top:
-        above = parent[above]
-        count += 1
-    for _ in range(int(np.random.random() * count)):
-        node = parent[node]
-    return node
+    return any_node_to_cut(parent, node, top, np.random.random())
 
 
 @kernel_inlined

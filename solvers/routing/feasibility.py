@@ -10,6 +10,7 @@ from supplynet.formulations.routing.network import RoutingNetwork, buildable_edg
 from supplynet.instances.catalogue import FLOW_ROUNDING
 from supplynet.instances.errors import InputError, listed, quoted
 from supplynet.instances.model import Instance
+from supplynet.instances.routing.radial import all_sites, site_name
 from supplynet.instances.topology import components, reached
 from supplynet.solvers.routing.breaches import refuse_breach, refuse_too_high, unavoidable_breach
 from supplynet.solvers.routing.search import tree_without_search
@@ -34,7 +35,7 @@ def _fits_side_by_side(instance: Instance, network: RoutingNetwork) -> bool:
     if instance.map_scale is None or instance.max_capacity is not None:
         return False
     part = components(len(instance.ids), instance.tail, instance.head)
-    sites = np.unique(instance.site_of[instance.source])
+    sites = all_sites(instance)
     room = instance.supply_limit[sites] / network.demand_unit * (1 + FLOW_ROUNDING)
     own_flow = np.sqrt(network.squares(network.loads)[0])
     for node in np.argsort(-own_flow, kind="stable").tolist():
@@ -63,9 +64,7 @@ class Obstacles:
     def _edge(self, edge: int) -> str:
         network = self._network
         if network.is_supply[edge]:
-            source = network.nodes[network.head[edge]]
-            sites = self._instance.sites
-            return f"the source {quoted((sites and sites[source]) or self._instance.ids[source])}"
+            return f"the source {quoted(site_name(self._instance, network.nodes[network.head[edge]]))}"
         return f"the edge {self._instance.edge_name(network.edges[edge])}"
 
     def _largest(self) -> str:
@@ -113,7 +112,7 @@ class Obstacles:
         """The design flows of the sources add up to at least that of the whole demand."""
         network = self._network
         total = network.least_share * float(np.sqrt(network.squares(network.loads.sum(axis=0))[0]))
-        sites = np.unique(self._instance.site_of[self._instance.source])
+        sites = all_sites(self._instance)
         supply = float(self._instance.supply_limit[sites].sum()) / network.demand_unit
         if total > supply * (1 + FLOW_ROUNDING):
             self._refuse(

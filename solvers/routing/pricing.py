@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from supplynet.formulations.routing.bills import Bill, bill_for, price_in
+from supplynet.formulations.routing.bills import Bill, bill_for, prices_by_size
 from supplynet.formulations.routing.drops import Breach, Case, TreeDrops
 from supplynet.formulations.routing.flows import TreeFlows, flows_of
 from supplynet.formulations.routing.network import RoutingNetwork
@@ -26,8 +26,7 @@ class _Sizer:
         self._is_small = network.size <= Labels.EXACT_UP_TO_NODES
         link = flows.link
         self._has_size = bill.size[link] != NO_SIZE
-        sizes = range(len(network.sizes.cost))
-        prices = [price_in(network, k, link, bill.design_flow[link], bill.mean_square[link]) for k in sizes]
+        prices = list(prices_by_size(network, link, bill.design_flow[link], bill.mean_square[link]))
         self._cost = network.length[link, None] * np.column_stack(prices)
         self._cost[~self._has_size] = np.inf
         self._cost[~self._has_size, 0] = bill.cost[link[~self._has_size]]

@@ -79,7 +79,7 @@ def _node_to_cut(parent: Ints, node: int, top: int, climb: int) -> int:
 
 
 @kernel_inlined
-def _any_node_to_cut(parent: Ints, node: int, top: int, chance: float) -> int:
+def any_node_to_cut(parent: Ints, node: int, top: int, chance: float) -> int:
     """One of the nodes from this one to just below `top`, each as likely as the next."""
     count = 0
     above = node
@@ -113,7 +113,7 @@ def metropolis(graph: Graph, costs: EdgeCosts, tree: Tree, edges: Ints, cooling:
             continue
         if draw.climb >= graph.near_cuts:
             state = _xorshift(state)
-            cut = _any_node_to_cut(tree.parent, fed, top, _draw(state, 1).chance)
+            cut = any_node_to_cut(tree.parent, fed, top, _draw(state, 1).chance)
         else:
             cut = _node_to_cut(tree.parent, fed, top, draw.climb)
         move = Exchange(edge, fed, feeder, cut, top)

@@ -8,9 +8,8 @@ import numpy as np
 from supplynet.instances.arrays import Flags
 from supplynet.instances.catalogue import NO_SIZE, Size
 from supplynet.instances.errors import listed
-from supplynet.instances.model import Instance
 from supplynet.instances.routing.flows import supplied_by_sites
-from supplynet.instances.routing.radial import forest_of, used_sites
+from supplynet.instances.routing.radial import forest_of, site_name, used_sites
 from supplynet.output.text import amount, counted, table
 from supplynet.routing.record import RoutingRecord
 
@@ -43,10 +42,6 @@ def quantities(result: RoutingRecord) -> list[Quantity]:
     return found
 
 
-def _site_name(instance: Instance, source: int) -> str:
-    return (instance.sites[source] if instance.sites else "") or instance.ids[source]
-
-
 def cost_of_losses(result: RoutingRecord) -> float:
     squares = result.instance.length * result.rms_flow**2
     return sum(quantity.size.loss_cost * float(squares @ quantity.edges) for quantity in quantities(result))
@@ -60,7 +55,7 @@ def bill_rows(result: RoutingRecord) -> list[dict[str, Any]]:
     rows: list[tuple] = [(row.name, row.size.max_flow, int(row.edges.sum()), row.length, row.cost) for row in found]
     for source in used_sites(instance, result.capacity > 0).tolist():
         if price := float(instance.site_price[source]):
-            rows.append((f"site {_site_name(instance, source)}", None, None, None, price))
+            rows.append((f"site {site_name(instance, source)}", None, None, None, price))
     edges = sum(int(row.edges.sum()) for row in found)
     rows.append(("total", None, edges, sum(row.length for row in found), result.cost))
     columns = {"size": None, "carries": units.demand, "edges": None, "length": units.length, "cost": units.money}
@@ -83,7 +78,7 @@ def supply_line(result: RoutingRecord) -> str:
     parts = []
     for v in np.argsort(-supplied, kind="stable")[: np.count_nonzero(supplied)].tolist():
         of_limit = f" of at most {amount(limit[v])}" if limit[v] < np.inf else ""
-        parts.append(f"{_site_name(instance, v)} gives {amount(supplied[v], instance.units.demand)}{of_limit}")
+        parts.append(f"{site_name(instance, v)} gives {amount(supplied[v], instance.units.demand)}{of_limit}")
     return listed(parts, _MOST_SOURCES) or "none is used, since generators meet the demand"
 
 

@@ -27,7 +27,7 @@ def _by_drop(result: RoutingRecord, drops: Drops) -> WorstRoute:
     instance = result.instance
     medium = medium_of(instance.service)
     assert medium is not None
-    unit = medium.drop_unit.replace("bar", " bar")
+    unit = medium.drop_unit
     node, drop = drops.worst(instance.has_demand)
     most = instance.service.max_drop
     limit = "there is no limit (--max-drop sets one)" if most is None else f"the limit is {amount(most)}{unit}"
