@@ -26,6 +26,7 @@ TOPICS = (
     "routing",
     "drops",
     "analysis",
+    "traced",
     "switching",
     "utility",
 )

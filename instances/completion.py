@@ -11,19 +11,23 @@ from scipy.sparse.csgraph import dijkstra
 
 from supplynet.instances.arguments import parameter
 from supplynet.instances.arrays import Flags
-from supplynet.instances.errors import InputError, idle_flag, listed, quoted, suggestion
+from supplynet.instances.errors import WARNING, InputError, idle_flag, listed, quoted, suggestion
+from supplynet.instances.ids import same_id
 from supplynet.instances.model import Instance
-from supplynet.instances.reading_options import MeasuredOptions
+from supplynet.instances.placing import existing_edges, unit_demand
+from supplynet.instances.reading_options import BEST, NODES, TIPS, MeasuredOptions
 from supplynet.instances.topology import components, reached
 from supplynet.instances.units.amounts import in_unit
 from supplynet.instances.validation import LARGEST, Places
 
 WIDEST = "widest"
+_MUCH = 0.1  # of the nodes, whose loss as islands gets a warning
+_MUCH_IF_ASKED_FOR = 0.5
 _PER_NODE = (
     *("ids", "source", "demand", "std", "position", "elevation", "source_head"),
     *("max_supply", "site_cost", "source_sizes", "sites"),
 )
-_PER_EDGE = (
+PER_EDGE = (
     *("tail", "head", "length", "unit_cost", "capacity", "edge_ids", "edge_kinds", "edge_sizes"),
     *("fixed_cost", "min_capacity", "max_capacity", "routes"),
 )
@@ -35,13 +39,20 @@ class Completion(NamedTuple):
     roots: tuple[str, ...] = ()
     uniform_demand: float | str | None = None
     drop_islands: bool = False
+    demand_on: str | None = None
+    has_many_roots: bool = False  # one for each of several specimens, so that this one has only some of them
 
     @classmethod
     def of(cls, options: MeasuredOptions) -> "Completion":
         """The root may be one id, several, or None."""
         root = options.root
         roots = [root] if isinstance(root, str | tuple) or not isinstance(root, Iterable) else root
-        return cls(() if root is None else tuple(map(str, roots)), options.uniform_demand, bool(options.drop_islands))
+        names = () if root is None else tuple(map(str, roots))
+        return cls(names, options.uniform_demand, bool(options.drop_islands), options.demand_on)
+
+    @property
+    def gives_demand(self) -> bool:
+        return self.uniform_demand is not None or self.demand_on is not None
 
 
 def _outer_end_of_widest(instance: Instance, origin: str) -> int:
@@ -61,9 +72,12 @@ def _outer_end_of_widest(instance: Instance, origin: str) -> int:
     return ends[int(np.sum(from_head < from_tail) < np.sum(from_tail < from_head))]
 
 
-def _with_roots(instance: Instance, roots: tuple[str, ...], origin: str) -> Instance:
+def _with_roots(instance: Instance, completion: Completion, origin: str) -> Instance:
     source = instance.source.copy()
     notes = list(instance.notes)
+    roots = [same_id(name, instance.ids) for name in completion.roots]
+    if completion.has_many_roots:
+        roots = [name for name in roots if name in instance.ids] or roots
     for name in roots:
         if name in instance.ids:
             if instance.source[instance.ids.index(name)]:
@@ -79,15 +93,30 @@ def _with_roots(instance: Instance, roots: tuple[str, ...], origin: str) -> Inst
     return dataclasses.replace(instance, source=source, notes=tuple(notes))
 
 
-def _with_uniform_demand(instance: Instance, value: float | str, origin: str) -> Instance:
-    value = in_unit(value, instance.units.demand, f"{origin}: uniform_demand", "the demands")
-    demand = parameter(origin, "uniform_demand", value, 1 / LARGEST, LARGEST)
+def _placing(instance: Instance, completion: Completion) -> str | None:
+    """Where a uniform demand is to be drawn. None if the instance keeps its own demands."""
+    if completion.uniform_demand is not None:
+        return completion.demand_on or NODES
+    if completion.demand_on == BEST and instance.has_demand.any():
+        return None
+    return completion.demand_on
+
+
+def _with_uniform_demand(instance: Instance, value: float | str | None, demand_on: str, origin: str) -> Instance:
+    flag = "--demand-on" if value is None else "--uniform-demand"
+    value = in_unit(1.0 if value is None else value, instance.units.demand, f"{origin}: uniform_demand", "the demands")
+    amount = parameter(origin, "uniform_demand", value, 1 / LARGEST, LARGEST)
     if instance.scenarios is not None and instance.sinks is None:
-        raise InputError(f"{origin}: the scenarios already give the demands. Leave out --uniform-demand.")
+        raise InputError(f"{origin}: the scenarios already give the demands. Leave out {flag}.")
+    demand = amount * unit_demand(instance, demand_on)
+    if demand_on == TIPS and not demand.any():
+        raise InputError(
+            f"{origin}: the network has no tip, which is a node with one edge. Give --demand-on length, or nodes."
+        )
     notes = instance.notes
     if instance.demand.any():
-        notes += ("--uniform-demand takes the place of the file's own demands.",)
-    return dataclasses.replace(instance, demand=np.where(instance.source, 0.0, demand), notes=notes)
+        notes += (f"{flag} takes the place of the file's own demands.",)
+    return dataclasses.replace(instance, demand=demand, demand_on=demand_on, notes=notes)
 
 
 def _chosen(values: Any, is_kept: Flags) -> Any:
@@ -96,11 +125,15 @@ def _chosen(values: Any, is_kept: Flags) -> Any:
     return values[is_kept] if isinstance(values, np.ndarray) else tuple(itertools.compress(values, is_kept))
 
 
+def _lies_between(instance: Instance, nodes: Flags) -> Flags:
+    return nodes[instance.tail] & nodes[instance.head]
+
+
 def _on_nodes(instance: Instance, is_kept: Flags) -> Instance:
-    """The instance on whole connected parts."""
+    """The instance on these nodes, and on the edges between them."""
     number = np.cumsum(is_kept) - 1
     changes = {name: _chosen(getattr(instance, name), is_kept) for name in _PER_NODE}
-    changes |= {name: _chosen(getattr(instance, name), is_kept[instance.tail]) for name in _PER_EDGE}
+    changes |= {name: _chosen(getattr(instance, name), _lies_between(instance, is_kept)) for name in PER_EDGE}
     changes |= {end: number[changes[end]] for end in ("tail", "head")}
     if instance.scenarios is not None:
         changes["scenarios"] = instance.scenarios[:, is_kept]
@@ -111,29 +144,46 @@ def _on_nodes(instance: Instance, is_kept: Flags) -> Instance:
     return dataclasses.replace(instance, **changes)
 
 
-def _without_islands(instance: Instance, places: Places) -> tuple[Instance, Places]:
-    is_kept = reached(instance)
+def _is_only_measured(instance: Instance) -> bool:
+    return instance.built is not None and not instance.has_gamma and not instance.catalogue
+
+
+def _without_islands(instance: Instance, places: Places, is_asked_for: bool) -> tuple[Instance, Places]:
+    """In a network that is only measured, an edge whose size is 0 or missing joins nothing."""
+    joins = existing_edges(instance) | (not _is_only_measured(instance))
+    is_kept = reached(instance, joins)
     if is_kept.all():
-        note = idle_flag("--drop-islands", "a source reaches every node")
-        return dataclasses.replace(instance, notes=(*instance.notes, note)), places
+        idle = (idle_flag("--drop-islands", "a source reaches every node"),) if is_asked_for else ()
+        return dataclasses.replace(instance, notes=instance.notes + idle), places
     nodes = np.flatnonzero(is_kept).tolist()
-    edges = np.flatnonzero(is_kept[instance.tail]).tolist()
-    islands = len(np.unique(components(len(is_kept), instance.tail, instance.head)[~is_kept]))
+    edges = np.flatnonzero(_lies_between(instance, is_kept)).tolist()
+    islands = len(np.unique(components(len(is_kept), instance.tail[joins], instance.head[joins])[~is_kept]))
+    parts = "part" if islands == 1 else "parts"
+    who = "--drop-islands dropped" if is_asked_for else "Left out"
+    how = "" if joins.all() else " by edges that have a size"
+    is_much = 1 - is_kept.mean() > (_MUCH_IF_ASKED_FOR if is_asked_for else _MUCH)
     note = (
-        f"{'Warning: ' if is_kept.mean() < 0.5 else ''}--drop-islands dropped {len(is_kept) - len(nodes):,} of "
-        f"{len(is_kept):,} nodes and {len(instance.tail) - len(edges):,} edges, in {islands:,} parts that no source "
-        f"reaches: {listed(itertools.compress(instance.ids, ~is_kept))}."
+        f"{WARNING if is_much else ''}{who} {len(is_kept) - len(nodes):,} of "
+        f"{len(is_kept):,} nodes and {len(instance.tail) - len(edges):,} edges, in {islands:,} {parts} that no source "
+        f"reaches{how}: {listed(itertools.compress(instance.ids, ~is_kept))}."
     )
     smaller = dataclasses.replace(_on_nodes(instance, is_kept), notes=(*instance.notes, note))
     return smaller, Places(places.origin, lambda i: places.of_node(nodes[i]), lambda e: places.of_edge(edges[e]))
 
 
 def completed(instance: Instance, places: Places, completion: Completion) -> tuple[Instance, Places]:
-    """An instance that is not yet validated, and where its nodes and edges now stand in the files."""
+    """An instance that is not yet validated, and where its nodes and edges now stand in the files.
+
+    In a measured network, `demand_on` puts no demand on what no source reaches, so that is left out.
+    """
     if completion.roots:
-        instance = _with_roots(instance, completion.roots, places.origin)
-    if completion.uniform_demand is not None:
-        instance = _with_uniform_demand(instance, completion.uniform_demand, places.origin)
-    if completion.drop_islands and instance.source.any():
-        return _without_islands(instance, places)
+        instance = _with_roots(instance, completion, places.origin)
+    if not instance.source.any():
+        return instance, places
+    demand_on = _placing(instance, completion)
+    needs_no_islands = bool(demand_on and completion.demand_on) and _is_only_measured(instance)
+    if completion.drop_islands or needs_no_islands:
+        instance, places = _without_islands(instance, places, completion.drop_islands)
+    if demand_on is not None:
+        instance = _with_uniform_demand(instance, completion.uniform_demand, demand_on, places.origin)
     return instance, places

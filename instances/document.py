@@ -13,8 +13,10 @@ from supplynet.instances.catalogue import catalogue_from_json
 from supplynet.instances.completion import Completion, completed
 from supplynet.instances.errors import InputError, quoted, suggestion
 from supplynet.instances.files import SourceFile
+from supplynet.instances.ids import same_id
 from supplynet.instances.inputs import Inputs
 from supplynet.instances.model import Instance
+from supplynet.instances.reading_options import BEST, PLACINGS
 from supplynet.instances.service import service_from_json
 from supplynet.instances.sinks import require_room_for_sinks
 from supplynet.instances.strict_json import check_format, fields, items, number, string
@@ -32,7 +34,7 @@ EDGE_LIMITS = {"fixed_cost": 0.0, "min_capacity": 0.0, "max_capacity": math.inf}
 _KEYS = (
     *("format", "name", "description", "medium", "crs", "map_scale", "units"),
     *("gamma", "budget", "max_dissipation", "max_cost", "reinforce", "damage", "sinks", "correlation_length"),
-    *("nodes", "edges", "scenarios", "covariance", "catalogue", "service"),
+    *("nodes", "edges", "scenarios", "covariance", "catalogue", "service", "demand_on", "labels"),
 )
 _NODE_KEYS = ("id", "source", *NODE_NUMBERS, *NODE_EXTRAS, *NODE_TEXTS)
 _EDGE_KEYS = ("from", "to", *EDGE_NUMBERS, "id", "kind", "size", "route", *EDGE_LIMITS)
@@ -46,6 +48,7 @@ class Document(NamedTuple):
     data: Any
     places: Places
     power_case: SourceFile | None = None
+    is_traced: bool = False  # whether it is of a kind that has a root, and usually no demands
 
 
 def from_dict(data: dict) -> Instance:
@@ -135,6 +138,8 @@ def build(
         column_units=column_units,
         sinks=data.get("sinks"),
         correlation_length=data.get("correlation_length"),
+        demand_on=_choice(data, "demand_on", (*PLACINGS, BEST), origin) or None,
+        labels=_labels(data, origin),
         **network,
     )
     if instance.sinks is not None:
@@ -159,12 +164,24 @@ def _choice(record: dict, key: str, allowed: tuple[str, ...], place: str) -> str
     return record.get(key, "")
 
 
+def _labels(data: dict, origin: str) -> dict[str, str] | None:
+    place = f"{origin}: labels"
+    return {
+        key: string(value, place, key) for key, value in fields(data.get("labels", {}), place, None).items()
+    } or None
+
+
 def _node(value: Any, index: dict[str, int], place: str, name: str) -> int:
     """The number of the node with this id. An accent may stand on its letter in one place, and apart in another."""
     if type(value) is str and value in index:
         return index[value]
     given = string(value, place, name)
-    for form in (given, unicodedata.normalize("NFC", given), unicodedata.normalize("NFD", given)):
+    for form in (
+        given,
+        unicodedata.normalize("NFC", given),
+        unicodedata.normalize("NFD", given),
+        same_id(given, index),
+    ):
         if form in index:
             return index[form]
     remedy = suggestion(given, index) or " Add it to the nodes, or correct the id."

@@ -32,6 +32,18 @@ class NotAnInstanceError(InputError):
     """A result or a study was given where a network was wanted."""
 
 
+class SpecimenError(InputError):
+    """It stands in a list, in the place of a specimen that could not be read or analysed."""
+
+    def __init__(
+        self, reason: str, name: str = "", labels: dict[str, str] | None = None, inputs: tuple[str, ...] = ()
+    ) -> None:
+        super().__init__(reason)
+        self.name = name
+        self.labels = labels
+        self.inputs = inputs  # the files that it was to be read from
+
+
 class SolverError(RuntimeError):
     """A solver ended without a usable design. The message says why, and what to try.
 

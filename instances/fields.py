@@ -76,6 +76,8 @@ class InstanceFields:
     source_sizes: tuple[str, ...] | None = None  # for each node; "" where not given
     site_cost: Floats | None = None
     sites: tuple[str, ...] | None = None  # for each node; the sources of one name share a limit and a cost
+    demand_on: str | None = None  # where its uniform demand is drawn; with "best" it is on the nodes until analysed
+    labels: dict[str, str] | None = None  # of one specimen among several, by the columns that tell them apart
 
     def __post_init__(self) -> None:
         for value in vars(self).values():

@@ -29,6 +29,10 @@ class Instance(InstanceFields):
         network may have no gamma either.
     sinks, correlation_length
         A named model of demand, as in `replace`. `std` and `scenarios` are then derived from `demand`.
+    demand_on : str or None
+        Where the demand is drawn, if `load` has made it uniform: "nodes", "tips", "length" or "best".
+    labels : dict or None
+        For one specimen of a table, its value in each of the columns that `by` named.
     catalogue : tuple or None
         The sizes that can be bought, smallest first. Each has a `name`, `cost`, `max_flow`, `loss_cost`, `diameter`,
         `roughness`, `r_ohm_per_km` and `x_ohm_per_km`.

@@ -15,6 +15,11 @@ TITLES = {
     "sources": "source|plant",
     "streets": "street|(?<!rail)road|highway",
 }
+NODES = "nodes"
+TIPS = "tips"
+LENGTH = "length"
+PLACINGS = (TIPS, LENGTH, NODES)  # of a uniform demand; the first of those that fit alike is taken
+BEST = "best"
 _WIDEST_SNAP = 1000.0  # m; more is surely a mistake of units
 
 
@@ -77,9 +82,34 @@ class MeasuredOptions(NamedTuple):
             Amount(), "D", "the demand of every node that is no source. With --root, no --nodes are needed", _MEASURED
         ),
     ] = None
+    demand_on: Annotated[
+        str | None,
+        Option(
+            Choice((NODES, TIPS, LENGTH, BEST)),
+            "WHERE",
+            "where a uniform demand is drawn: nodes, tips or length, which is along the edges. With best, an analysis "
+            "takes the one that fits best, unless the file has demands",
+            _MEASURED,
+        ),
+    ] = None
     drop_islands: Annotated[
         bool, Option(Switch(), "", "leave out the parts that no source reaches", _MEASURED, default=False)
     ] = False
+
+
+class SpecimenOptions(NamedTuple):
+    """For a table that holds several measured networks."""
+
+    by: Annotated[
+        Any,
+        Option(
+            Ids(),
+            "COLUMN",
+            "the column that tells specimens apart, each of which is then taken by itself",
+            _MEASURED,
+            in_python="It may be a list of columns, such as a group and a number within it.",
+        ),
+    ] = None
 
 
 class PriceOptions(NamedTuple):

@@ -72,6 +72,8 @@ def to_dict(instance: Instance) -> dict[str, Any]:
         "damage",
         "sinks",
         "correlation_length",
+        "demand_on",
+        "labels",
     ):
         if getattr(instance, key) is not None:
             data[key] = getattr(instance, key)

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from supplynet.instances.catalogue import NO_SIZE, size_numbers
-from supplynet.instances.errors import is_warning, listed
+from supplynet.instances.errors import idle_flag, is_warning, listed
 from supplynet.instances.model import Instance
 from supplynet.instances.parameters import BUDGETS
+from supplynet.instances.reading_options import BEST
 
 
 def _heights(instance: Instance) -> list[str]:
@@ -62,6 +63,8 @@ def _unheeded_in_a_design(instance: Instance) -> Iterator[str]:
             f"Warning: the heights ({' and '.join(heights)}) play no part in this design, so a route may climb above "
             f"its source. {_why_heights_play_no_part(instance)}"
         )
+    if instance.demand_on == BEST:
+        yield idle_flag("--demand-on best", "only an analysis can choose. The demand is on the nodes")
     yield from _unheeded_at_nodes(instance)
     yield from _unheeded_at_edges(instance)
 
@@ -71,6 +74,17 @@ def warnings_for_a_design(instance: Instance) -> list[str]:
     return [*filter(is_warning, instance.notes), *_unheeded_in_a_design(instance)]
 
 
+def _warn_of_heads(instance: Instance) -> Iterator[str]:
+    heads = (
+        np.zeros(0) if instance.source_head is None else instance.source_head[instance.source & ~instance.lacks_head]
+    )
+    if len(heads) and heads.min() < heads.max():
+        yield (
+            f"Warning: the sources stand at different heads, from {heads.min():g} to {heads.max():g} m. Heads play no "
+            "part in an analysis, so these flows are those for sources at one head."
+        )
+
+
 def notes_for_an_analysis(instance: Instance) -> list[str]:
     """Likewise. Nothing is designed, so the limits and heights need no warning."""
     fields = ("fixed_cost", "min_capacity", "max_capacity", "max_supply", "site_cost", "catalogue", *BUDGETS)
@@ -78,4 +92,4 @@ def notes_for_an_analysis(instance: Instance) -> list[str]:
     if instance.edge_sizes or instance.source_sizes:
         unused.append("size")
     notes = [f"An analysis does not use {', '.join(unused)}."] if unused else []
-    return [*filter(is_warning, instance.notes), *notes]
+    return [*filter(is_warning, instance.notes), *_warn_of_heads(instance), *notes]

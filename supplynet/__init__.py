@@ -14,8 +14,9 @@ if not os.path.isdir(os.path.join(__path__[0], "instances")):
     __path__.append(os.path.dirname(__path__[0]))
 
 if TYPE_CHECKING:
-    from supplynet.analysis.result import Analysis, load_analysis
+    from supplynet.analysis.result import Analysis
     from supplynet.analysis.solving import analyse
+    from supplynet.analysis.specimens.result import Specimens, load_analysis
     from supplynet.design.result import Result
     from supplynet.design.solving import relax
     from supplynet.design.writers.files import save_instance
@@ -47,8 +48,9 @@ if TYPE_CHECKING:
 
 # Each name is imported when first used, so that `supplynet --help` does not wait for the solvers.
 _HOMES = {
-    "analysis.result": ("Analysis", "load_analysis"),
+    "analysis.result": ("Analysis",),
     "analysis.solving": ("analyse",),
+    "analysis.specimens.result": ("Specimens", "load_analysis"),
     "design.result": ("Result",),
     "design.solving": ("relax",),
     "design.writers.files": ("save_instance",),
@@ -90,6 +92,7 @@ __all__ = [
     "Routes",
     "Sizing",
     "SolverError",
+    "Specimens",
     "Sweep",
     "__version__",
     "analyse",

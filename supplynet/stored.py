@@ -5,6 +5,7 @@ from typing import Any
 
 from supplynet.analysis import record as analysis_record
 from supplynet.analysis.result import Analysis
+from supplynet.analysis.specimens import result as specimens
 from supplynet.design.record import read_design, stored_instance
 from supplynet.design.result import Result
 from supplynet.instances.errors import InputError, require_kind
@@ -30,6 +31,8 @@ def result_in(file: StoredFile) -> AnyResult:
         return switching_record.read_switching(file, Reconfiguration)
     if kind == analysis_record.KIND:
         return analysis_record.read_analysis(file, Analysis)
+    if kind == specimens.KIND:
+        return specimens.read_specimens(file)
     if is_network(file.data):
         raise InputError(f"{file.origin}: this is a pandapower network. To get the result too, add: --out result.json")
     if "points" in file.data:
@@ -50,7 +53,7 @@ def load_result(path: PathLike) -> Any:
 
     Returns
     -------
-    Result, Routes, Sizing, Reconfiguration or Analysis
+    Result, Routes, Sizing, Reconfiguration, Analysis or Specimens
         With its checks as they were stored. `check` makes them anew.
 
     Raises

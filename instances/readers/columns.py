@@ -16,11 +16,13 @@ _MEASURED = ("shapelength", "shapeleng", "shapelen", "shapestlength", "stlength"
 # Projected coordinates, which a table may have beside its longitudes and latitudes.
 _EAST = ("utmx", "xutm", "utme", "utmeast", "utmeasting", "east", "coordx", "xcoordinate", "rechtswert", "ostwert")
 _NORTH = ("utmy", "yutm", "utmn", "utmnorth", "utmnorthing", "north", "coordy", "ycoordinate", "hochwert", "nordwert")
+_X_IN_IMAGE = ("nodex", "nodexpix")  # as programs that trace fungi and leaves write them
+_Y_IN_IMAGE = ("nodey", "nodeypix")
 _ELEVATION = ("elev", "groundlevel", "altitude", "ele")
 _HEAD = ("totalhead", "hydraulichead")
 HEIGHTS: Synonyms = {"elevation": _ELEVATION, "head": _HEAD}
 _SUPPLY = ("maxcapacity", "maximumcapacity")  # of a source
-_LAST_RESORT = {*_MEASURED, *_EAST, *_NORTH, *_ELEVATION, *_HEAD, *_SUPPLY}
+_LAST_RESORT = {*_MEASURED, *_EAST, *_NORTH, *_X_IN_IMAGE, *_Y_IN_IMAGE, *_ELEVATION, *_HEAD, *_SUPPLY}
 EDGE_VALUES: Synonyms = {  # a Shapefile cuts names to ten letters
     "length": ("len", "distance", "dist", "pipelength", "edgelength", "branchdistance", "branchlength", *_MEASURED),
     "unit_cost": ("cost", "costperlength", "price", "unitprice"),
@@ -47,8 +49,8 @@ NODE_VALUES: Synonyms = {
     "source": ("issource",),
     "demand": ("load", "mean", "meandemand", "basedemand", "consumption"),
     "std": ("sd", "stdev", "stddev", "standarddeviation", "sigma", "demandstd"),
-    "x": ("xcoord", "lon", "long", "lng", "longitude", "easting", "pointx", *_EAST),
-    "y": ("ycoord", "lat", "latitude", "northing", "pointy", *_NORTH),
+    "x": ("xcoord", "lon", "long", "lng", "longitude", "easting", "pointx", *_EAST, *_X_IN_IMAGE),
+    "y": ("ycoord", "lat", "latitude", "northing", "pointy", *_NORTH, *_Y_IN_IMAGE),
     "max_supply": ("maximumsupply", "supplymax", "supplylimit", *_SUPPLY),
     **HEIGHTS,
 }

@@ -33,6 +33,16 @@ def heading_for(role: str, heading: Any) -> str:
     return f"{role} ({unit})" if unit else role
 
 
+def position_of(name: str, header: Sequence[Any]) -> int | None:
+    """Of the column that the user means. Its exact spelling comes first, then any case, then any unit and spacing."""
+    spellings: tuple[Callable[[str], str], ...] = (str.strip, lambda text: text.strip().casefold(), fold)
+    for plain in spellings:
+        matches = [i for i, heading in enumerate(header) if plain(str(heading)) == plain(name)]
+        if len(matches) == 1:
+            return matches[0]
+    return None
+
+
 @dataclass(frozen=True)
 class NamedColumns:
     """The user's name for each role, and what has become of them."""
@@ -58,13 +68,7 @@ class NamedColumns:
         return cls({role: str(name) for role, name in (columns or {}).items()}, takes_widths)
 
     def _position(self, role: str, header: Sequence[Any]) -> int | None:
-        """Its exact spelling comes first, then any case, and then any unit and spacing."""
-        spellings: tuple[Callable[[str], str], ...] = (str.strip, lambda text: text.strip().casefold(), fold)
-        for plain in spellings:
-            matches = [i for i, heading in enumerate(header) if plain(str(heading)) == plain(self.names[role])]
-            if len(matches) == 1:
-                return matches[0]
-        return None
+        return position_of(self.names[role], header)
 
     def renamed(self, header: Sequence[Any], roles: Collection[str]) -> list[Any]:
         """A header in which each named column has its role's own name. A column that had that name gives way."""

@@ -9,7 +9,8 @@ from supplynet.formulations.network import Network
 from supplynet.instances.arrays import Floats
 from supplynet.solvers.analysis.families import Damaged, Family, Fluctuating, Held
 from supplynet.solvers.analysis.fitting import FamilyFit, fit_family, is_clearly_better
-from supplynet.solvers.analysis.simulation import pairs_for
+from supplynet.solvers.analysis.regression import STEEPEST
+from supplynet.solvers.analysis.simulation import Sample, pairs_for
 
 _FAMILIES: dict[str, type[Family]] = {"sigma": Fluctuating, "damage": Damaged}
 _WIDEST_GAMMA_INTERVAL = 2.0  # spans all values that anyone proposes, and so says nothing
@@ -41,11 +42,17 @@ class Explanation(NamedTuple):
         return self.fit.family.network_at(self.fit.coordinate)
 
 
+def slope_for(gamma: float | None) -> float | None:
+    return None if gamma is None else 1 / (1 + gamma)
+
+
 def _gamma_of(fit: FamilyFit) -> Estimate:
-    """The slope is 1 / (1 + gamma)."""
+    """The slope is 1 / (1 + gamma). One at the end of its search gives only an upper limit."""
     least, most = fit.slopes
     if fit.freedom < 1 or not least > 0 or 1 / least - 1 / most > _WIDEST_GAMMA_INTERVAL:
         return UNDETERMINED
+    if fit.slope >= STEEPEST:
+        return Estimate(None, None, 1 / least - 1)
     return Estimate(1 / fit.slope - 1, 1 / most - 1, 1 / least - 1)
 
 
@@ -63,13 +70,13 @@ def _parameter_of(fit: FamilyFit) -> Estimate:
 
 def _explanation_by(family: Family, capacity: Floats, gamma: float | None, pairs: int, seed: int) -> Explanation:
     """Without a slope to go by, the other parameter means nothing either."""
-    fit = fit_family(family, capacity, None if gamma is None else 1 / (1 + gamma), pairs, seed)
+    fit = fit_family(Sample(family, capacity, slope_for(gamma)), pairs, seed)
     fitted_gamma = _gamma_of(fit) if gamma is None else None
-    parameter = UNDETERMINED if fitted_gamma == UNDETERMINED else _parameter_of(fit)
+    parameter = UNDETERMINED if fitted_gamma and fitted_gamma.value is None else _parameter_of(fit)
     return Explanation(fitted_gamma, parameter if family.name else None, fit, None)
 
 
-def _family(network: Network, name: str | None) -> Family:
+def family_for(network: Network, name: str | None) -> Family:
     """Sigma multiplies the mean demands, so without any there is nothing to fit."""
     return Held(network) if name is None or (name == "sigma" and not network.mean.any()) else _FAMILIES[name](network)
 
@@ -81,11 +88,11 @@ def explain(
 
     With `compares`, the other of sigma and damage is fitted too, each with the other at 0.
     """
-    family = _family(network, fitted)
+    family = family_for(network, fitted)
     is_affordable = len(capacity) * network.factors.shape[1] <= _MOST_RIVAL_VALUES
     if not (compares and family.name and network.mean.any() and is_affordable):
         return _explanation_by(family, capacity, gamma, pairs_for(family), seed)
-    rival_family = _family(network.at("sigma", 0).at("damage", 0), "damage" if fitted == "sigma" else "sigma")
+    rival_family = family_for(network.at("sigma", 0).at("damage", 0), "damage" if fitted == "sigma" else "sigma")
     own = _explanation_by(family, capacity, gamma, pairs_for(family), seed)
     rival = _explanation_by(rival_family, capacity, gamma, min(pairs_for(rival_family), _RIVAL_PAIRS), seed)
     by_fluctuation, by_damage = (own.fit, rival.fit) if fitted == "sigma" else (rival.fit, own.fit)

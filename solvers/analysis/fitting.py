@@ -14,10 +14,9 @@ from scipy.stats import t as student
 from supplynet.instances.arrays import Floats, Ints
 from supplynet.solvers.analysis.families import Family
 from supplynet.solvers.analysis.regression import STEEPEST
-from supplynet.solvers.analysis.simulation import EXACT, ROUNDING, Simulator, Spread
+from supplynet.solvers.analysis.simulation import LEAST_ERROR, NEARLY_EXACT, ROUNDING, Sample, Simulator, Spread
 
-_CONFIDENCE = 0.95
-_NEARLY_EXACT = 1e-14  # a misfit that is within the tolerance of a design
+CONFIDENCE = 0.95
 
 
 class FamilyFit(NamedTuple):
@@ -27,7 +26,7 @@ class FamilyFit(NamedTuple):
     slope: float  # NaN if all loads are alike
     slopes: tuple[float, float]  # its interval
     intercept: float
-    r2: float  # the share of the variance of the log widths that the line explains, without weights
+    r2: float  # of the least squares, before they are corrected
     error: float  # of a log capacity, if the whole scatter is one of measurement
     inflation: float  # of the standard errors, for what whole regions have in common
     edges: Ints  # that bear a load
@@ -37,7 +36,7 @@ class FamilyFit(NamedTuple):
 
 def _quantile(freedom: float) -> float:
     """The standard errors on each side of an interval."""
-    return float(student.ppf((1 + _CONFIDENCE) / 2, max(freedom, 1)))
+    return float(student.ppf((1 + CONFIDENCE) / 2, max(freedom, 1)))
 
 
 def _plausible(misfit: Spread, best: int, errors: float, inflation: float) -> Ints:
@@ -46,7 +45,7 @@ def _plausible(misfit: Spread, best: int, errors: float, inflation: float) -> In
     On a parabola, a point that lies z standard errors from the least has an excess of z / 2 of that excess's own.
     """
     excess = misfit.less(Spread(*(values[..., [best]] for values in misfit)))
-    rounding = ROUNDING * abs(float(misfit.observed[best])) + _NEARLY_EXACT
+    rounding = ROUNDING * abs(float(misfit.observed[best])) + NEARLY_EXACT
     return np.flatnonzero(excess.corrected <= errors / 2 * excess.error(inflation) + rounding)
 
 
@@ -61,13 +60,11 @@ def _at_their_own_best(statistic: Spread, misfit: Spread, plausible: Ints) -> Sp
     return Spread(*(np.take_along_axis(curves, at, -1)[..., 0] for curves, at in zip(statistic, chosen, strict=True)))
 
 
-def _line_through_the_middle(simulator: Simulator, coordinate: float, slope: float) -> tuple[float, float]:
-    """The intercept of the line with this slope, and its r2."""
-    x = simulator.scatter.log_loads([coordinate])[0]
-    y = simulator.scatter.log_capacity
-    residual = y - np.nan_to_num(slope) * x
-    r2 = 1 - residual.var() / y.var() if y.var() > EXACT else float(residual.var() <= EXACT)
-    return float(np.average(residual, weights=simulator.scatter.weight)), float(r2)
+def _intercept(simulator: Simulator, coordinate: float, slope: float) -> float:
+    """Of the line with this slope through the middle of the edges."""
+    scatter = simulator.scatter
+    residual = scatter.log_capacity - np.nan_to_num(slope) * scatter.log_loads([coordinate])[0]
+    return float(np.average(residual, weights=scatter.weight))
 
 
 def _errors_on_each_side(simulator: Simulator, pairs: int) -> float:
@@ -85,15 +82,28 @@ def _corrected_coordinate(fine: Floats, plain: float, uncorrected: int, best: in
     return float(np.clip(plain + fine[best] - fine[uncorrected], fine[0], fine[-1]))
 
 
+def _interval_of_coordinates(simulator: Simulator, plausible: Ints, plain: float, errors: float) -> tuple[float, float]:
+    """It reaches to the first fine coordinates that are ruled out, and so always has a width.
+
+    A nearly exact misfit is blurred by its interpolation. So the coordinate 0 is also judged by its own misfit.
+    """
+    fine = simulator.fine
+    low, high = fine[np.clip(plausible[[0, -1]] + [-1, 1], 0, len(fine) - 1)].tolist()
+    excess = simulator.observed.misfit[0] - simulator.line_at(plain).misfit[0]
+    if excess <= (errors * LEAST_ERROR) ** 2 / len(simulator.edges):
+        low = 0.0
+    return low, high
+
+
 def _slope_and_interval(slope: float, margin: float, along_ridge: Floats) -> list[float]:
     """The interval also takes in how far the slope moves over the plausible coordinates."""
     ends = slope + np.array([min(-margin, along_ridge.min()), max(margin, along_ridge.max())])
     return np.clip([slope, *ends], 0.0, STEEPEST).tolist()
 
 
-def fit_family(family: Family, capacity: Floats, slope: float | None, pairs: int, seed: int) -> FamilyFit:
-    """A `slope` that is given is held. The same seed simulates the same errors for every family."""
-    simulator = Simulator(family, capacity, slope, seed)
+def fit_family(sample: Sample, pairs: int, seed: int) -> FamilyFit:
+    """The same seed simulates the same errors for every family."""
+    simulator = Simulator(sample, seed)
     plain = simulator.least_squares()
     plain_line = simulator.line_at(plain)
     error = simulator.size_of_errors(plain)
@@ -108,24 +118,23 @@ def fit_family(family: Family, capacity: Floats, slope: float | None, pairs: int
     errors = _errors_on_each_side(simulator, pairs)
     plausible = _plausible(misfit, best, errors, inflation)
     coordinate = _corrected_coordinate(simulator.fine, plain, uncorrected, best)
-    low, high = simulator.fine[plausible[[0, -1]]] if len(plausible) > 1 else (coordinate, coordinate)
+    low, high = _interval_of_coordinates(simulator, plausible, plain, errors)
 
     best_slope, least_slope, most_slope = _slope_and_interval(
         slope=float(plain_line.slope[0] + slopes.corrected[best] - slopes.observed[uncorrected]),
         margin=errors * float(_at_their_own_best(slopes, misfit, plausible).error(inflation)),
         along_ridge=slopes.corrected[plausible] - slopes.corrected[best],
     )
-    intercept, r2 = _line_through_the_middle(simulator, coordinate, best_slope)
     least = _at_their_own_best(misfit, misfit, plausible)
     offset = plain_line.misfit[0] - least.observed
     return FamilyFit(
-        family=family,
+        family=sample.family,
         coordinate=coordinate,
-        coordinates=(min(float(low), coordinate), max(float(high), coordinate)),
+        coordinates=(min(low, coordinate), max(high, coordinate)),
         slope=best_slope,
         slopes=(least_slope, most_slope),
-        intercept=intercept,
-        r2=r2,
+        intercept=_intercept(simulator, coordinate, best_slope),
+        r2=simulator.r2(plain),
         error=error,
         inflation=inflation,
         edges=simulator.edges,
@@ -134,10 +143,28 @@ def fit_family(family: Family, capacity: Floats, slope: float | None, pairs: int
     )
 
 
+class PlainFit(NamedTuple):
+    """The least squares alone, which are quick enough to compare many."""
+
+    r2: float
+    residual: Floats  # of each edge's log capacity, with a mean of 0; NaN for an edge that is not explained
+    freedom: int
+
+
+def plain_fit(sample: Sample, on_grid: bool = False) -> PlainFit:
+    """`on_grid` saves the search between the family's coordinates."""
+    simulator = Simulator(sample, seed=0)
+    coordinate = sample.family.grid[simulator.observed.misfit.argmin()] if on_grid else simulator.least_squares()
+    residuals = simulator.residuals(coordinate)
+    on_all = np.full(len(sample.capacity), np.nan)
+    on_all[simulator.edges] = residuals - residuals.mean()
+    return PlainFit(simulator.r2(coordinate), on_all, simulator.freedom)
+
+
 def is_clearly_better(fit: FamilyFit, rival: FamilyFit) -> bool:
     """Whether its misfit is below the rival's by more than errors of measurement can explain."""
     shared = min(len(fit.misfit.simulated), len(rival.misfit.simulated))  # simulations with the same errors
     lead = rival.misfit.observed - fit.misfit.observed
     error = fit.inflation * np.std(rival.misfit.simulated[:shared] - fit.misfit.simulated[:shared])
-    rounding = ROUNDING * float(rival.misfit.observed) + _NEARLY_EXACT
+    rounding = ROUNDING * float(rival.misfit.observed) + NEARLY_EXACT
     return bool(lead > _quantile(min(fit.freedom, shared // 2)) * error + rounding)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from supplynet.instances.arrays import Floats
-from supplynet.solvers.analysis.families import Family
+from supplynet.solvers.analysis.families import Family, Loads
 
 # The slope at gamma = 0. On a tree, a steady demand looks like a wildly fluctuating one at twice the slope, so without
 # this limit a negative gamma would often fit as well as the true one.
@@ -26,11 +26,11 @@ class Lines(NamedTuple):
 class Scatter:
     """The edges that bear a load, for one set of capacities. A `slope` that is given is held."""
 
-    def __init__(self, family: Family, capacity: Floats, edges: np.ndarray, slope: float | None) -> None:
+    def __init__(self, family: Family, capacity: Floats, loads: Loads, edges: np.ndarray, slope: float | None) -> None:
         self._family = family
         self._edges = edges
         self._slope = slope
-        self._loads = family.loads(capacity)
+        self._loads = loads
         self.log_capacity = np.log(capacity[edges])
         self.weight = family.shares(capacity)[edges] ** _SHARE_POWER
 

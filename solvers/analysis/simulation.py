@@ -9,10 +9,10 @@ from scipy.optimize import minimize_scalar
 
 from supplynet.formulations.closed_forms import root_tree, subtree_sums
 from supplynet.formulations.network import Network
-from supplynet.instances.arrays import Floats, Ints
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.instances.topology import spanning_forest
-from supplynet.solvers.analysis.families import Family
-from supplynet.solvers.analysis.regression import Lines, Scatter
+from supplynet.solvers.analysis.families import Family, Loads
+from supplynet.solvers.analysis.regression import STEEPEST, Lines, Scatter
 
 ROUNDING = 1e-9  # of a misfit
 EXACT = 1e-24  # a misfit that is all rounding
@@ -26,6 +26,8 @@ _PILOT_PAIRS = 2  # that find the size of the errors
 _PILOT_EDGES = 3000  # in all those pairs, so that a small network gets more
 _LEAST_ADDED = 0.05  # of the squared errors: an edge's flow never follows its width so closely as to hide more
 _MOST_ERROR = 0.6  # of a log capacity, which is 15% of a radius. Beyond it the shift is no longer linear.
+LEAST_ERROR = 0.004  # of a log capacity: no interval takes a radius to be known to better than 0.1%
+NEARLY_EXACT = 1e-14  # a misfit that is within the tolerance of a design
 _DOUBT = 0.25  # of a correction counts as a further standard error, since it is right only to first order
 _IDLE = 1e-12  # of the smallest squared demand: an edge with less has no flow, and so no best width
 
@@ -48,12 +50,21 @@ class Spread(NamedTuple):
         return Spread(self.observed - other.observed, self.simulated - other.simulated)
 
 
-def _edges_with_a_load(family: Family, capacity: Floats) -> Ints:
+class Sample(NamedTuple):
+    """What one family of models is fitted to."""
+
+    family: Family
+    capacity: Floats
+    slope: float | None = None  # if it is held
+    counts: Flags | bool = True  # the edges whose widths are to be explained. The others only carry flow.
+
+
+def _edges_with_a_load(sample: Sample, loads: Loads) -> Ints:
     """At either end of the family, since a rung of a symmetric ladder carries only fluctuations."""
-    loads = family.loads(capacity)
+    family = sample.family
     square = family.network.mean_square
     candidates = (loads(coordinate) for coordinate in family.grid[[0, len(family.grid) // 2]])
-    return np.flatnonzero(np.maximum(*candidates) > _IDLE * square[square > 0].min())
+    return np.flatnonzero((np.maximum(*candidates) > _IDLE * square[square > 0].min()) & sample.counts)
 
 
 def _regions_of(network: Network, capacity: Floats) -> Ints:
@@ -70,24 +81,30 @@ def _regions_of(network: Network, capacity: Floats) -> Ints:
     return (np.maximum(place[network.tail], place[network.head]) * _REGIONS / network.size).astype(np.int64)
 
 
+def work_of(family: Family) -> float:
+    """Of one fit, in evaluations times edges."""
+    network = family.network
+    return family.evaluations * len(network.tail) * (1 + network.factors.shape[1] / _PATTERNS_PER_EVALUATION)
+
+
 def pairs_for(family: Family) -> int:
     """How many pairs of simulations there is time for."""
-    network = family.network
-    work = len(network.tail) * (1 + network.factors.shape[1] / _PATTERNS_PER_EVALUATION)
-    return int(np.clip(_WORK / (2 * work * family.evaluations), *_PAIRS))
+    return int(np.clip(_WORK / (2 * work_of(family)), *_PAIRS))
 
 
 class Simulator:
-    """A `slope` that is given is held. `fine` holds the coordinates at which `spreads` gives its curves."""
+    """`fine` holds the coordinates at which `spreads` gives its curves."""
 
-    def __init__(self, family: Family, capacity: Floats, slope: float | None, seed: int) -> None:
+    def __init__(self, sample: Sample, seed: int) -> None:
+        family, capacity, slope, _ = sample
         self.family = family
         self._capacity = capacity
         self._slope = slope
         self._seed = seed
-        self.edges = _edges_with_a_load(family, capacity)
+        loads = family.loads(capacity)
+        self.edges = _edges_with_a_load(sample, loads)
         self.freedom = len(self.edges) - 1 - (slope is None) - (family.name is not None)
-        self.scatter = Scatter(family, capacity, self.edges, slope)
+        self.scatter = Scatter(family, capacity, loads, self.edges, slope)
         self.log_loads = self.scatter.log_loads(family.grid)
         self.observed = self.scatter.lines(self.log_loads)
         self._applies = np.isfinite(self.observed.misfit)
@@ -105,7 +122,20 @@ class Simulator:
             return 0.0
         bounds = (grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)])
         found = minimize_scalar(lambda x: self.line_at(x).misfit[0], bounds=bounds, options={"xatol": 1e-9})
-        return float(found.x if found.fun < self.observed.misfit[best] * (1 - ROUNDING) else grid[best])
+        is_lower = found.fun < self.observed.misfit[best] * (1 - ROUNDING) - NEARLY_EXACT
+        return float(found.x if is_lower else grid[best])
+
+    def residuals(self, coordinate: float) -> Floats:
+        """Each log capacity less that of the least squares there, up to a constant."""
+        log_loads = self.scatter.log_loads([coordinate])
+        slope = np.clip(np.nan_to_num(self.scatter.lines(log_loads).slope[0]), 0.0, STEEPEST)
+        return self.scatter.log_capacity - slope * log_loads[0]
+
+    def r2(self, coordinate: float) -> float:
+        """The share of the variance of the log widths that the least squares explain there, without weights."""
+        whole = self.scatter.log_capacity.var()
+        left = self.residuals(coordinate).var()
+        return float(1 - left / whole if whole > EXACT else left <= EXACT)
 
     def simulated(self, error: float, pairs: int, coordinates: Floats | list[float]) -> list[Lines]:
         """The lines of copies of the network whose log capacities have further errors of this size."""
@@ -114,7 +144,8 @@ class Simulator:
         for _ in range(pairs):
             errors = error * rng.standard_normal(len(self._capacity))
             for sign in (1, -1):
-                scatter = Scatter(self.family, self._capacity * np.exp(sign * errors), self.edges, self._slope)
+                capacity = self._capacity * np.exp(sign * errors)
+                scatter = Scatter(self.family, capacity, self.family.loads(capacity), self.edges, self._slope)
                 lines.append(scatter.lines(scatter.log_loads(coordinates)))
         return lines
 
@@ -144,11 +175,17 @@ class Simulator:
         values = np.nan_to_num(values[..., self._applies], posinf=0.0)
         return values if len(self.fine) == 1 else CubicSpline(self.family.grid[self._applies], values, -1)(self.fine)
 
+    def _spread(self, observed: Floats, simulated: Floats, real_share: float) -> Spread:
+        """The shift grows like the squared errors, so it is cut to the share of them that is real."""
+        observed = self._finely(observed)
+        simulated = self._finely(simulated)
+        return Spread(observed, simulated - (1 - real_share) * (simulated.mean(axis=0) - observed))
+
     def spreads(self, error: float, pairs: int) -> dict[str, Spread]:
         """That of each number of the lines, over the fine coordinates, for errors of this size."""
-        error = min(error, _MOST_ERROR)
-        simulated = self.simulated(error, pairs, self.family.grid) if error else [self.observed] * (2 * pairs)
+        simulated = self.simulated(float(np.clip(error, LEAST_ERROR, _MOST_ERROR)), pairs, self.family.grid)
+        real_share = min(error / LEAST_ERROR, 1.0) ** 2
         return {
-            name: Spread(self._finely(observed), self._finely(np.array(many)))
+            name: self._spread(observed, np.array(many), real_share)
             for name, observed, many in zip(Lines._fields, self.observed, zip(*simulated, strict=True), strict=True)
         }

@@ -57,9 +57,10 @@ def analysis_checks(analysis: AnalysisRecord) -> Iterator[Check]:
 
 def analysis_trust(checks: Sequence[Check]) -> Trust:
     return {
-        "the fit, and the saving that rests on it": (
+        "the fit, the forks' exponent, and the saving that rests on the fit": (
             "fit",
             "resizing_saves",
+            *("fork_exponent", "fork_interval", "forks"),
             "edges.fitted_flow",
             "edges.width_over_law",
         ),

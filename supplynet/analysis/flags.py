@@ -3,6 +3,8 @@
 from supplynet.analysis.options import FitOptions
 from supplynet.cli.flags import PICTURE, Commands, add_command, add_network, add_options, add_output
 from supplynet.instances.parameters import Parameters
+from supplynet.instances.reading_options import SpecimenOptions
+from supplynet.runs.options import WorkOptions
 
 OF_THE_SINKS = ("sinks", "correlation_length")  # the parameters that an analysis takes as a design does
 
@@ -13,11 +15,14 @@ def add_analyse(commands: Commands) -> None:
         "analyse",
         "analysis.command",
         "find what flows in a measured network, and the model that explains its widths",
-        "veins.csv --root widest --uniform-demand 1 --plot veins.png",
+        "veins.csv --root widest --plot veins.png",
         "analyze",
     )
     add_options(analyse, FitOptions)
     add_options(analyse, Parameters, *OF_THE_SINKS)
     add_network(analyse)
-    add_output(analyse, "--out", "everything as .json, or the edges as .csv or .xlsx")
-    add_output(analyse, "--plot", f"width against flow, and the network: {PICTURE}")
+    analyse.add_argument("others", nargs="*", metavar="INSTANCE", help="further specimens, each of which is a row")
+    add_options(analyse, SpecimenOptions)
+    add_options(analyse, WorkOptions, "workers", workers="how many specimens are analysed at once (default: all cores)")
+    add_output(analyse, "--out", "everything as .json, or a row for each edge or specimen as .csv or .xlsx")
+    add_output(analyse, "--plot", f"the fit against its baseline, and the network: {PICTURE}")

@@ -1,4 +1,4 @@
-"""A network as it was measured: its state and its fit, in the user's units."""
+"""A network as it was measured: its units, and the model that is to explain it."""
 
 import dataclasses
 import math
@@ -15,14 +15,9 @@ from supplynet.instances.model import Instance
 from supplynet.instances.parameters import BUDGETS
 from supplynet.instances.topology import reached
 from supplynet.instances.validation import GAMMAS
-from supplynet.results.storing import Record
-from supplynet.solvers.analysis.explanation import Estimate, Explanation, explain
+from supplynet.solvers.analysis.explanation import Explanation
 from supplynet.solvers.analysis.state import saving_by_resizing
 from supplynet.solvers.physics.evaluator import evaluate_design
-
-_GOOD_R2 = 0.9
-_POOR_R2 = 0.7
-_ERROR_PER_RADIUS = 4  # a capacity goes like the fourth power of the radius
 
 
 class Measured(NamedTuple):
@@ -42,9 +37,10 @@ def _require_supply(instance: Instance, built: Floats, network: Network, capacit
     if len(capacity) and math.isfinite(evaluate_design(network.at("damage", 0), capacity).dissipation):
         return
     node = int(np.argmax(instance.has_demand & ~reached(instance, built > 0)))
+    remedy = "remove them, and add --drop-islands." if instance.has_gamma else "add --drop-islands, to leave it out."
     raise InputError(
         f"{instance.name}: every route to node {quoted(instance.ids[node])} has an edge whose size is 0 or missing, so "
-        "its demand cannot be met. Give those edges their sizes; or remove them, and add --drop-islands."
+        f"its demand cannot be met. Give those edges their sizes; or {remedy}"
     )
 
 
@@ -82,47 +78,15 @@ def sigma_of(instance: Instance) -> float | None:
     return sigma if instance.sinks is None and np.allclose(std, sigma * mean, rtol=1e-9, atol=0) else None
 
 
-def explained(instance: Instance, measured: Measured, model: Model, seed: int, compares: bool) -> Explanation:
+def network_for(model: Model, measured: Measured, name: str) -> Network:
+    """With the damage that is held."""
     network = measured.network.at("damage", model.held.get("damage") or 0.0)
     if not math.isfinite(evaluate_design(network, measured.capacity).dissipation):
         raise InputError(
-            f"{instance.name}: at a damage of 1, the loss of one of its edges cuts a demand off, though an edge "
-            "without a size offers another route. Give a lower --damage."
+            f"{name}: at a damage of 1, the loss of one of its edges cuts a demand off, though an edge without a size "
+            "offers another route. Give a lower --damage."
         )
-    return explain(network, measured.capacity, model.held.get("gamma"), model.fitted, compares, seed)
-
-
-def _estimate_record(name: str, estimate: Estimate | None, held: float | None) -> Record:
-    if estimate is None:
-        return {name: held, f"{name}_interval": None}
-    has_interval = estimate.low is not None
-    return {name: estimate.value, f"{name}_interval": [estimate.low, estimate.high] if has_interval else None}
-
-
-def fit_record(explanation: Explanation, model: Model) -> Record:
-    """The fit as an analysis stores it."""
-    fit = explanation.fit
-    record = _estimate_record("gamma", explanation.gamma, model.held.get("gamma"))
-    for name in ("sigma", "damage"):
-        estimate = explanation.parameter if name == fit.family.name else None
-        record |= _estimate_record(name, estimate, model.held.get(name))
-    quality = "good" if fit.r2 >= _GOOD_R2 else "fair" if fit.r2 >= _POOR_R2 else "poor"
-    if fit.freedom < 1 or (record["gamma"] is None and quality != "poor"):
-        quality = "undetermined"
-    fitted = {"gamma" if explanation.gamma else None, fit.family.name}
-    record |= {
-        "held": [name for name in ("gamma", "sigma", "damage") if name not in fitted],
-        "r2": fit.r2,
-        "quality": quality,
-        "radius_error": fit.error / _ERROR_PER_RADIUS,
-        "edges": len(fit.edges),
-        "better": explanation.better,
-    }
-    if rival := explanation.rival:
-        name = str(rival.fit.family.name)
-        record["rival"] = _estimate_record("gamma", rival.gamma, model.held.get("gamma"))
-        record["rival"] |= _estimate_record(name, rival.parameter, None) | {"r2": rival.fit.r2}
-    return record
+    return network
 
 
 def resizing_saves(explanation: Explanation, measured: Measured, gamma: float | None) -> float | None:

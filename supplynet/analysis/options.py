@@ -28,6 +28,4 @@ class FitOptions(NamedTuple):
     damage: Annotated[
         float | None, Option(Amount(), "X", "hold the fraction of one edge's capacity that is lost", _MODEL)
     ] = None
-    seed: Annotated[
-        int, Option(Whole(0), "N", "of the simulated errors, from which the intervals come", _MODEL, default=0)
-    ] = 0
+    seed: Annotated[int, Option(Whole(0), "N", "of the shuffles and the simulated errors", _MODEL, default=0)] = 0

@@ -1,17 +1,18 @@
-"""An analysis as a picture: width against flow, and the network coloured by its distance from the fitted law."""
+"""An analysis as a picture: width against flow, the fit against its baseline, and the network."""
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.figure import SubFigure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from supplynet.analysis.record import AnalysisRecord
-from supplynet.analysis.summary import estimate_in_words
+from supplynet.analysis.findings import estimate_in_words
+from supplynet.analysis.record import AnalysisRecord, has_wide_range
 from supplynet.instances.arrays import Floats
 from supplynet.instances.errors import InputError
 from supplynet.instances.files import PathLike
-from supplynet.output.canvas import FAINT, INK, LOOP, SOURCE, canvas, key_above, require_target, title_name
+from supplynet.output.canvas import FAINT, GREY, INK, LOOP, SOURCE, canvas, key_above, require_target, title_name
 from supplynet.output.layout import positions
 from supplynet.output.network import add_lines, edge_lines, frame, line_widths, panel_height
 
@@ -23,6 +24,7 @@ _MANY_EDGES = 3000  # from which the network gets a larger panel, and the dots a
 _PANEL = 5.5  # inches
 _LARGE_PANEL = 10.0
 _SCATTER_PANEL = 4.6
+_BASELINE_PANEL = 1.4
 _FEW_DECADES = 1.5  # over which an axis also labels 2 and 5
 
 
@@ -57,6 +59,16 @@ def draw_law(ax: Axes, analysis: AnalysisRecord) -> None:
     key_above(ax)
 
 
+def _draw_baseline(ax: Axes, fit: dict) -> None:
+    shuffles = np.maximum(fit["shuffles"], 0.0)
+    ax.hist(shuffles, np.linspace(0, 1, 81).tolist(), color=GREY, label=f"{len(shuffles)} shuffles of the widths")
+    ax.axvline(max(fit["r2_shuffled"], 0), color=INK, linestyle=":", linewidth=1, label="their 95th percentile")
+    ax.axvline(max(fit["r2"], 0), color=LOOP, linewidth=2, label="measured", clip_on=False)
+    ax.set(xlim=(0, 1), yticks=[], xlabel="share of the variance that the law explains, r²")
+    ax.spines["left"].set_visible(False)
+    key_above(ax)
+
+
 def _draw_departures(ax: Axes, analysis: AnalysisRecord, points: Floats) -> None:
     """The widest edges are drawn last, so that the main veins stay whole."""
     instance = analysis.instance
@@ -81,13 +93,29 @@ def _draw_departures(ax: Axes, analysis: AnalysisRecord, points: Floats) -> None
 
 def _headline(analysis: AnalysisRecord) -> str:
     fit = analysis.fit
-    symbols = {"gamma": "γ", "sigma": "σ", "damage": "damage"}
-    parts = [
-        f"{symbol}: {estimate_in_words(fit[name], fit[f'{name}_interval'])}"
-        for name, symbol in symbols.items()
-        if name not in fit["held"] or fit[name]
-    ]
-    return f"{title_name(analysis.instance.name)}: {fit['quality']} fit, r² = {fit['r2']:.2f}\n{'; '.join(parts)}"
+    name = title_name(analysis.instance.name)
+    if fit["quality"] == "none":
+        return f"{name}: no law is shown, since shuffled widths fit as well"
+    parts = {
+        symbol: estimate_in_words(fit[parameter], fit[f"{parameter}_interval"])
+        for parameter, symbol in {"gamma": "γ", "sigma": "σ", "damage": "damage"}.items()
+        if parameter not in fit["held"] or fit[parameter]
+    }
+    if fit.get("fluctuates") is False:
+        parts["σ"] = "none is shown"
+    if has_wide_range(fit):
+        parts = {"γ": "not determined, from {:.2f} to {:.2f}".format(*fit["gamma_range"])}
+    values = "; ".join(f"{symbol}: {value}" for symbol, value in parts.items())
+    return f"{name}: {fit['quality']} fit, r² = {fit['r2']:.2f}\n{values}"
+
+
+def _draw_fit(figure: SubFigure, analysis: AnalysisRecord, height: float) -> None:
+    """Halfway up a tall figure. The file of an earlier release has no baseline."""
+    margin = (height - _SCATTER_PANEL - _BASELINE_PANEL) / 2 + 0.01
+    rows = figure.add_gridspec(4, 1, height_ratios=(margin, _SCATTER_PANEL - 1, _BASELINE_PANEL / 2, margin))
+    draw_law(figure.add_subplot(rows[1]), analysis)
+    if analysis.fit.get("shuffles"):
+        _draw_baseline(figure.add_subplot(rows[2]), analysis.fit)
 
 
 def plot_analysis(analysis: AnalysisRecord, path: PathLike | None, ax: Axes | None) -> None:
@@ -100,12 +128,11 @@ def plot_analysis(analysis: AnalysisRecord, path: PathLike | None, ax: Axes | No
     elif path is not None:
         points = positions(instance)
         width = _LARGE_PANEL if len(instance.tail) > _MANY_EDGES else _PANEL
-        height = max(panel_height(points, width) + 1.2, _SCATTER_PANEL)
+        height = max(panel_height(points, width) + 1.2, _SCATTER_PANEL + _BASELINE_PANEL)
         across, up = np.ptp(points, axis=0)
         width = float(np.clip(height * across / (up or across), _SCATTER_PANEL, width))  # less for a tall network
         with canvas(path, instance.inputs, width + _SCATTER_PANEL, height) as figure:
-            law_ax, network_ax = figure.subplots(1, 2, width_ratios=(_SCATTER_PANEL, width))
+            left, right = figure.subfigures(1, 2, width_ratios=(_SCATTER_PANEL, width))
             figure.suptitle(_headline(analysis))
-            law_ax.set_box_aspect(1)
-            draw_law(law_ax, analysis)
-            _draw_departures(network_ax, analysis, points)
+            _draw_fit(left, analysis, height)
+            _draw_departures(right.subplots(), analysis, points)

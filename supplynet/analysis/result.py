@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from supplynet.analysis.checks import analysis_checks, analysis_trust
-from supplynet.analysis.record import AnalysisRecord, read_analysis
+from supplynet.analysis.record import AnalysisRecord
 from supplynet.analysis.summary import analysis_summary, describe_analysed
 from supplynet.analysis.writers import analysis_rows, save_analysis
 from supplynet.instances.files import PathLike
 from supplynet.results.checks import Check, guarded
-from supplynet.results.storing import Record, StoredFile
+from supplynet.results.storing import Record
 from supplynet.results.trust import Trust
 
 if TYPE_CHECKING:
@@ -33,10 +33,15 @@ class Analysis(AnalysisRecord):
         By how much the dissipation rises if an edge is lost. It is infinite if a demand is then cut off.
     fit : dict
         `gamma`, `sigma` and `damage`, each with an `_interval` of 95% if it was fitted. One that the data cannot
-        determine is None. It also has the names that were `held`, `r2`, its `quality`, the `radius_error` that would
-        explain the scatter, and which of "fluctuation" and "damage" fits `better`, or "undecided".
+        determine is None, and its interval may then be a limit, with None at its open end. `gamma_range` spans the
+        `alternatives`, which are the fits under other choices. The `quality` says how far `r2` lies above
+        `r2_shuffled`, which is what chance reaches among the `shuffles`. It also has the names that were `held`, the
+        `radius_error` that would explain the scatter, where the demand is (`demand_on`), whether it `fluctuates`, and
+        which of "fluctuation" and "damage" fits `better`, or "undecided".
     murray_exponent, murray_interval : float and list of float, or None
         The n in flow ∝ radius^n.
+    fork_exponent, fork_interval, forks : float, list of float and int, or None
+        The n for which a parent's radius^n is the sum of its daughters', and the number of forks that it rests on.
     resizing_saves : float or None
         The share of the dissipation that is saved, at equal cost, if each edge gets the best capacity for its flow.
     fitted_flow, width_over_law : array of float
@@ -71,7 +76,7 @@ class Analysis(AnalysisRecord):
         save_analysis(self, path)
 
     def plot(self, path: PathLike | None = None, *, ax: "Axes | None" = None) -> None:
-        """Draw width against flow, and the network coloured by how far each edge is from the fitted law.
+        """Draw width against flow, the fit against its baseline, and each edge's distance from the fitted law.
 
         Parameters
         ----------
@@ -103,29 +108,3 @@ class Analysis(AnalysisRecord):
 
     def _own_trust(self, checks: Sequence[Check]) -> Trust:
         return analysis_trust(checks)
-
-
-def load_analysis(path: PathLike) -> Analysis:
-    """Read an analysis that `Analysis.save` or ``supplynet analyse --out`` wrote.
-
-    Parameters
-    ----------
-    path : str or Path
-        A .json file.
-
-    Returns
-    -------
-    Analysis
-
-    Raises
-    ------
-    InputError
-        If the file cannot be read, or is no analysis.
-
-    Examples
-    --------
-    >>> supplynet.analyse(supplynet.solve(supplynet.load("five-node"), starts=4)).save("analysis.json")
-    >>> supplynet.load_analysis("analysis.json").loops
-    1
-    """
-    return read_analysis(StoredFile(path), Analysis)

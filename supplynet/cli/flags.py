@@ -23,7 +23,7 @@ from supplynet.instances.reading_options import READING_OPTIONS
 Commands = argparse._SubParsersAction
 PICTURE = ".png, .svg or .pdf"
 _INSTANCE = (
-    "a file (.json, .csv, .tsv, .xlsx, .graphml, .gml, .inp, .m, .mat), "
+    "a file (.json, .csv, .tsv, .xlsx, .graphml, .gml, .swc, .rsml, .inp, .m, .mat), "
     "places (a table, .geojson, .gpkg, .shp, .zip, .kml), or an example: paper, paper-loopy, "
     "five-node, five-node-damage, hexagon-19, hexagon-37, delaunay-100"
 )

@@ -77,9 +77,11 @@ def _write_xlsx(path: PathLike, sheets: Sheets) -> None:
     write_bytes(path, content.getvalue())
 
 
-def write_rows(path: PathLike, kind: str, rows: Sequence[dict[str, Any]], more_sheets: Sheets | None = None) -> None:
+def write_rows(
+    path: PathLike, kind: str, rows: Sequence[dict[str, Any]], more_sheets: Sheets | None = None, title: str = "edges"
+) -> None:
     """As one of `SHEET_TYPES`, with the columns of the first row. Only a workbook can hold more sheets."""
     if kind == ".csv":
         write_csv(path, list(rows[0]), rows)
     else:
-        _write_xlsx(path, {"edges": rows, **(more_sheets or {})})
+        _write_xlsx(path, {title: rows, **(more_sheets or {})})

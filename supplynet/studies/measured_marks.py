@@ -3,7 +3,8 @@
 import dataclasses
 import math
 
-from supplynet.analysis.measured import Model, explained, fit_record, measured_of, sigma_of
+from supplynet.analysis.fit import brief_fit
+from supplynet.analysis.measured import Model, sigma_of
 from supplynet.design.as_built import dissipation_as_built
 from supplynet.instances.errors import InputError
 from supplynet.instances.model import Instance
@@ -21,7 +22,7 @@ def _fit_within(instance: Instance, varied: list[str], seed: int) -> Record | No
         return None
     own = {"gamma": instance.gamma, "sigma": sigma_of(instance), "damage": instance.damage}
     model = Model(fitted[0] if fitted else None, {name: value for name, value in own.items() if name not in varied})
-    return fit_record(explained(instance, measured_of(instance), model, seed, compares=False), model)
+    return brief_fit(instance, model, seed)
 
 
 def _excess(instance: Instance, parameter: str, point: Record) -> float | None:

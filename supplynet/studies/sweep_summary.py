@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from supplynet.analysis.summary import estimate_in_words
+from supplynet.analysis.findings import estimate_in_words
 from supplynet.instances.errors import listed
 from supplynet.instances.files import PathLike
 from supplynet.instances.parameters import BUDGETS

@@ -93,7 +93,7 @@ def test_each_plot_of_one_panel_draws_on_the_users_axes():
 @pytest.mark.parametrize(
     ("command", "functions", "only_in_python"),
     [
-        ("solve", ("load", "solve"), {"extend", "progress"}),
+        ("solve", ("load", "solve"), {"extend", "progress", "by"}),
         ("size", ("size",), {"progress"}),
         ("reconfigure", ("reconfigure",), {"progress"}),
     ],

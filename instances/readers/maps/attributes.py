@@ -9,7 +9,7 @@ from supplynet.instances.readers.maps.features import Layer
 from supplynet.instances.readers.options import Reading
 from supplynet.instances.readers.roles import heading_for
 from supplynet.instances.readers.tables.assets import asset_columns
-from supplynet.instances.readers.tables.instance import records_of
+from supplynet.instances.readers.tables.records import records_of
 from supplynet.instances.readers.tables.sheets import Sheet, as_text
 from supplynet.instances.readers.unused import unused_notes
 

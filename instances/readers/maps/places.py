@@ -13,7 +13,7 @@ from supplynet.instances.readers.maps.features import Layer
 from supplynet.instances.readers.maps.stored import LAYER_TYPES
 from supplynet.instances.readers.options import Reading
 from supplynet.instances.readers.roles import NODE_ROLES
-from supplynet.instances.readers.tables.instance import sheet_with_roles
+from supplynet.instances.readers.tables.finding import sheet_with_roles
 from supplynet.instances.readers.tables.sheets import Sheet
 from supplynet.instances.readers.tables.units import move_units_into_header
 from supplynet.instances.readers.values import flag, is_flag, is_no_data

@@ -23,7 +23,7 @@ from supplynet.instances.readers.maps.features import Layer
 from supplynet.instances.readers.options import Reading
 from supplynet.instances.readers.roles import NODE_ROLES
 from supplynet.instances.readers.tables.files import require_few_rows
-from supplynet.instances.readers.tables.instance import sheet_with_roles
+from supplynet.instances.readers.tables.finding import sheet_with_roles
 from supplynet.instances.readers.tables.sheets import Sheet
 from supplynet.instances.readers.tables.units import columns_with_units, move_units_into_header
 from supplynet.instances.readers.values import is_missing

@@ -145,6 +145,8 @@ def _fitted_range(sweep: SweepRecord, name: str, largest: float) -> tuple[float,
     if not fit or not fit.get(f"{name}_interval"):
         return None
     low, high = fit[f"{name}_interval"]
+    if low is None:  # the value lies below all that can be swept
+        return None
     return low if fit[name] is None else fit[name], low, max(largest, low) if high is None else high
 
 

@@ -49,6 +49,8 @@ VALUES = {
     "--column": "length=other",
     "--root": "{consumer}",
     "--uniform-demand": "3",
+    "--demand-on": "length",
+    "--by": "other",
     "--sources": "plant.csv",
     "--streets": "other-streets.csv",
     "--demand-column": "other",

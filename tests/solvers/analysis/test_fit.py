@@ -75,10 +75,8 @@ def test_a_parameter_that_is_given_is_held():
     assert fit["r2"] < 0.999
 
 
-def test_random_widths_are_a_poor_fit():
-    plain = supplynet.generate("hexagon", radius=4)
-    random = dataclasses.replace(plain, capacity=np.random.default_rng(0).lognormal(0, 1, len(plain.tail)))
-    analysis = supplynet.analyse(random)
+def test_widths_that_follow_the_law_loosely_are_a_poor_fit():
+    analysis = supplynet.analyse(with_errors(design(6, gamma=0.5), 0, size=0.3))
     assert analysis.fit["quality"] == "poor"
     assert "warning: the fit is poor" in analysis.summary()
 

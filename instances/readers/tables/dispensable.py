@@ -1,0 +1,42 @@
+"""The columns that an analysis can do without, and that therefore may not stop it."""
+
+import dataclasses
+
+from supplynet.instances.errors import InputError, listed, quoted
+from supplynet.instances.readers.columns import Synonyms, find_columns
+from supplynet.instances.readers.options import Reading
+from supplynet.instances.readers.tables.records import records_of
+from supplynet.instances.readers.tables.sheets import Sheet
+
+_AMOUNTS = ("unit_cost", "fixed_cost", "min_capacity", "max_capacity", "std", "max_supply")  # which cannot be negative
+OF_NODES = ("x", "y", *_AMOUNTS)
+OF_EDGES = ("id", *_AMOUNTS)
+
+
+def _try_alone(sheet: Sheet, field: str, positions: list[int], synonyms: Synonyms, reading: Reading) -> None:
+    """Raise what these columns would raise. Nothing is noted."""
+    rows = [(line, [cells[i] for i in positions]) for line, cells in sheet.rows]
+    alone = dataclasses.replace(sheet, header=[sheet.header[i] for i in positions], rows=rows)
+    if len(positions) > 1:
+        raise InputError(f"{sheet.top}: each could mean {field}.")
+    records = records_of(alone, {field: synonyms[field]}, (), Reading(None, reading.given_decimal, []))
+    for (line, _), record in zip(alone.rows, records, strict=True):
+        value = record.get(field, 1.0)
+        if field in _AMOUNTS and (value < 0 or (value == 0 and field == "unit_cost")):
+            raise InputError(f"{sheet.place(line)}: {value:g} is no {field}.")
+
+
+def readable_fields(sheet: Sheet, synonyms: Synonyms, dispensable: tuple[str, ...], reading: Reading) -> Synonyms:
+    """Without the `dispensable` ones that are missing or unreadable. The latter lose their headings, with a note."""
+    found = {field: at for field, at in find_columns(sheet.header, synonyms).items() if field in dispensable}
+    readable = {field: others for field, others in synonyms.items() if field in found or field not in dispensable}
+    for field, positions in found.items():
+        try:
+            _try_alone(sheet, field, positions, synonyms, reading)
+        except InputError as error:
+            names = listed(quoted(sheet.header[i]) for i in positions)
+            reading.notes.append(f"Did not use {names}, which an analysis can do without. {error}")
+            del readable[field]
+            for i in positions:
+                sheet.header[i] = ""
+    return readable

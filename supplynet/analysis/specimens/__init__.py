@@ -1,0 +1,1 @@
+"""Several measured networks, each analysed by itself, in one table."""
