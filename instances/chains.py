@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from supplynet.instances.arrays import Floats, Ints
+from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.instances.completion import PER_EDGE
 from supplynet.instances.model import Instance
 from supplynet.instances.placing import existing_edges, sum_at_nodes
@@ -34,7 +34,7 @@ class Chains(NamedTuple):
         with np.errstate(divide="ignore"):
             return 1 / self.mean(1 / capacity)
 
-    def spread(self, values: Floats, edges: int) -> Floats:
+    def spread(self, values: Floats | Flags, edges: int) -> Floats:
         """Each chain's value on its segments, and NaN on the instance's other edges."""
         on_edges = np.full(edges, np.nan)
         on_edges[self.segments] = values[self.chain_of]

@@ -123,7 +123,9 @@ def _meant_by(name: object, fields: list[str]) -> str | None:
     return None
 
 
-def match_columns(names: Sequence[object], synonyms: Synonyms, place: str, notes: list[str]) -> dict[str, int]:
+def match_columns(
+    names: Sequence[object], synonyms: Synonyms, place: str, notes: list[str], dispensable: Sequence[str] = ()
+) -> dict[str, int]:
     """Where each field is. A name that is not used gets a note, and one that looks misspelt an error."""
     found = find_columns(names, synonyms)
     for field, positions in found.items():
@@ -133,7 +135,7 @@ def match_columns(names: Sequence[object], synonyms: Synonyms, place: str, notes
             raise InputError(f"{place}: {both} all mean {field}. Keep one, and rename the others{choose}.")
     columns = {field: positions[0] for field, positions in found.items()}
     unused = [name for i, name in enumerate(names) if i not in columns.values() and fold(name)]
-    missing = [field for field in synonyms if field not in columns and field not in HEIGHTS]
+    missing = [field for field in synonyms if field not in (*columns, *HEIGHTS, *dispensable)]
     for name in unused:
         if meant := _meant_by(name, missing):
             flag = f" Then add --column {meant}={name}." if meant in EDGE_COLUMNS | NODE_COLUMNS else ""

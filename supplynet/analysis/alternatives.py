@@ -57,7 +57,7 @@ def other_placings(main: Trial, others: list[Trial], capacity: Floats, seed: int
 
 def _coarser_tracing(instance: Instance, main: Placing, is_wide: Flags) -> Instance | None:
     """The wide chains, as far as a source reaches them. None if it reaches none."""
-    stays = main.chains.spread(1.0 * is_wide, len(instance.tail)) > 0
+    stays = main.chains.spread(is_wide, len(instance.tail)) > 0
     edges = np.flatnonzero(stays & reached(instance, stays)[instance.tail])
     return on_edges(instance, edges) if len(edges) else None
 

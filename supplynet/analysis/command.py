@@ -90,7 +90,7 @@ def analyse(arguments: Namespace) -> int:
     measured = _specimens(arguments)
     with saying_if_compiling():
         found = supplynet.analyse(measured, **given(arguments, FitOptions), workers=arguments.workers, progress=True)
-    if isinstance(found, list):
+    if isinstance(found, supplynet.Specimens):
         _require_an_analysis(found)
         deliver(arguments, found)
     else:

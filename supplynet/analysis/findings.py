@@ -72,7 +72,7 @@ def _on_the_exponent(analysis: AnalysisRecord) -> Iterator[str]:
         yield f"The exponent is not established, since a demand {drawn} fits clearly better than the given one."
     elif has_wide_range(fit):
         choices = "where the demand is drawn and " * (fit["demand_on"] is not None) + "which thin edges are left out"
-        span = span_in_words(*fit["gamma_range"])
+        span = "{:.2f} to {:.2f}".format(*fit["gamma_range"])
         yield f"γ is not determined: it ranges from {span}, according to {choices}."
     else:
         exponent = estimate_in_words(analysis.murray_exponent, interval)
@@ -92,7 +92,7 @@ def _on_fluctuation(fit: Record) -> Iterator[str]:
     elif fit["sigma_interval"] and fit["sigma_interval"][0] > 0:
         yield "No fluctuation is shown: a steady demand that is drawn elsewhere could give these widths too."
     else:
-        yield "No fluctuation is shown: a steady demand explains the widths about as well."
+        yield "No fluctuation is shown: a steady demand is not ruled out."
 
 
 def _on_the_forks(analysis: AnalysisRecord) -> Iterator[str]:

@@ -106,19 +106,13 @@ def _gamma_range(record: Record, alternatives: list[Alternative]) -> list[float]
     return [min(values), max(values)]
 
 
-def _fluctuates(record: Record, alternatives: list[Alternative], may_be_uneven: bool) -> bool | None:
-    """Whether a steady demand is ruled out, under each placing that fits about as well. None unless sigma is fitted."""
-    if "sigma" in record["held"]:
-        return None
-    least = record["sigma_interval"][0] if record["sigma_interval"] else 0.0
-    in_all = all(other.has_parameter for other in alternatives if not other.left_out)
-    return least > 0 and in_all and not may_be_uneven
-
-
 def _with_alternatives(record: Record, alternatives: list[Alternative], may_be_uneven: bool) -> Record:
     """`may_be_uneven` is for a tree whose demand nobody has stated. An uneven steady one can give it any widths."""
-    fluctuates = _fluctuates(record, alternatives, may_be_uneven)
-    is_unfounded = record["better"] == "fluctuation" and fluctuates is False
+    may_be_steady = may_be_uneven or not all(other.has_parameter for other in alternatives if not other.left_out)
+    fluctuates = None
+    if "sigma" not in record["held"]:
+        fluctuates = bool(record["sigma_interval"] and record["sigma_interval"][0] > 0) and not may_be_steady
+    is_unfounded = record["better"] == "fluctuation" and fluctuates is False and may_be_steady
     return record | {
         "better": "undecided" if is_unfounded else record["better"],
         "fluctuates": fluctuates,

@@ -75,7 +75,7 @@ class Placing:
     def sample(self, capacity: Floats) -> Sample:
         edges = self.measured.network.edges
         own = (self.chains.merged(capacity) if self.is_merged else capacity)[edges]
-        counts = self.counts if self.is_merged else self.chains.spread(1.0 * self.counts, len(capacity)) > 0
+        counts = self.counts if self.is_merged else self.chains.spread(self.counts, len(capacity)) > 0
         return Sample(self.family, own / own.max(), self.slope, counts[edges])
 
     def or_nan(self, values: Floats) -> Floats:

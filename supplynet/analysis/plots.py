@@ -132,7 +132,7 @@ def plot_analysis(analysis: AnalysisRecord, path: PathLike | None, ax: Axes | No
         across, up = np.ptp(points, axis=0)
         width = float(np.clip(height * across / (up or across), _SCATTER_PANEL, width))  # less for a tall network
         with canvas(path, instance.inputs, width + _SCATTER_PANEL, height) as figure:
-            left, right = figure.subfigures(1, 2, width_ratios=(_SCATTER_PANEL, width))
+            panels = figure.add_gridspec(1, 2, width_ratios=(_SCATTER_PANEL, width))
             figure.suptitle(_headline(analysis))
-            _draw_fit(left, analysis, height)
-            _draw_departures(right.subplots(), analysis, points)
+            _draw_fit(figure.add_subfigure(panels[0]), analysis, height)
+            _draw_departures(figure.add_subfigure(panels[1]).subplots(), analysis, points)

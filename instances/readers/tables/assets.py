@@ -36,7 +36,7 @@ def asset_columns(header: Sequence[Any], synonyms: Synonyms) -> dict[str, int]:
     """Where each stands, in a table of the nodes or the edges that has these other fields."""
     names = [split_heading(heading)[0] for heading in header]
     found = find_columns(names, _SIZES)
-    if "source" in synonyms:
+    if "max_supply" in synonyms:
         found |= find_columns(names, _SITE_COSTS)
         if "max_supply" not in find_columns(header, synonyms):
             found |= find_columns(header, _CAPACITIES)

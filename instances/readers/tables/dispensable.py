@@ -26,17 +26,16 @@ def _try_alone(sheet: Sheet, field: str, positions: list[int], synonyms: Synonym
             raise InputError(f"{sheet.place(line)}: {value:g} is no {field}.")
 
 
-def readable_fields(sheet: Sheet, synonyms: Synonyms, dispensable: tuple[str, ...], reading: Reading) -> Synonyms:
-    """Without the `dispensable` ones that are missing or unreadable. The latter lose their headings, with a note."""
-    found = {field: at for field, at in find_columns(sheet.header, synonyms).items() if field in dispensable}
-    readable = {field: others for field, others in synonyms.items() if field in found or field not in dispensable}
-    for field, positions in found.items():
+def pass_over_unreadable(sheet: Sheet, synonyms: Synonyms, dispensable: tuple[str, ...], reading: Reading) -> None:
+    """Each of the `dispensable` columns that cannot be read loses its heading, in place, and gets a note."""
+    for field, positions in find_columns(sheet.header, synonyms).items():
+        if field not in dispensable:
+            continue
         try:
             _try_alone(sheet, field, positions, synonyms, reading)
         except InputError as error:
             names = listed(quoted(sheet.header[i]) for i in positions)
             reading.notes.append(f"Did not use {names}, which an analysis can do without. {error}")
-            del readable[field]
             for i in positions:
                 sheet.header[i] = ""
-    return readable
+            pass_over_unreadable(sheet, synonyms, (field,), reading)  # another column may now mean the same

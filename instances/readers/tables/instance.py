@@ -19,7 +19,7 @@ from supplynet.instances.readers.columns import (
 from supplynet.instances.readers.edge_lists import plain_edges
 from supplynet.instances.readers.options import Reading
 from supplynet.instances.readers.roles import with_capacities, with_measure
-from supplynet.instances.readers.tables.dispensable import OF_EDGES, OF_NODES, readable_fields
+from supplynet.instances.readers.tables.dispensable import OF_EDGES, OF_NODES, pass_over_unreadable
 from supplynet.instances.readers.tables.pair import Tables, ends_of
 from supplynet.instances.readers.tables.parents import tree_of
 from supplynet.instances.readers.tables.records import records_of
@@ -36,16 +36,11 @@ def _count_of_ends(sheet: Sheet) -> int:
     return len({end for ends in ends_of(sheet) for end in ends})
 
 
-def _edge_records(sheet: Sheet, measure: Synonyms, is_measured: bool, reading: Reading) -> list[dict]:
-    synonyms = with_measure(EDGE_COLUMNS, measure)
-    if is_measured:
-        synonyms = readable_fields(sheet, synonyms, OF_EDGES, reading)
-    return records_of(sheet, synonyms, ("from", "to"), reading)
-
-
-def _node_records(sheet: Sheet, is_measured: bool, reading: Reading) -> list[dict]:
-    synonyms = readable_fields(sheet, NODE_COLUMNS, OF_NODES, reading) if is_measured else NODE_COLUMNS
-    return records_of(sheet, synonyms, ("id",), reading)
+def _records(
+    sheet: Sheet, synonyms: Synonyms, required: tuple[str, ...], dispensable: tuple[str, ...], reading: Reading
+) -> list[dict]:
+    pass_over_unreadable(sheet, synonyms, dispensable, reading)
+    return records_of(sheet, synonyms, required, reading, dispensable=dispensable)
 
 
 def _spell_alike(edges: list[dict], known: set[str]) -> None:
@@ -88,8 +83,9 @@ def document_of(tables: Tables, path: PathLike, reading: Reading) -> Document:
     if tables.has_parents:
         edge_sheet, own_nodes, roots = tree_of(tables, reading)
         node_sheet = node_sheet or own_nodes
-    nodes = _node_records(node_sheet, is_measured, reading) if node_sheet else []
-    edges = _edge_records(edge_sheet, measure, is_measured, reading)
+    of_nodes, of_edges = (OF_NODES, OF_EDGES) if is_measured else ((), ())
+    nodes = _records(node_sheet, NODE_COLUMNS, ("id",), of_nodes, reading) if node_sheet else []
+    edges = _records(edge_sheet, with_measure(EDGE_COLUMNS, measure), ("from", "to"), of_edges, reading)
     _spell_alike(edges, {node["id"] for node in nodes})
     if not (reading.completion.roots or any(node.get("source") for node in nodes)):
         nodes = [node | {"source": same_id(node["id"], roots) in roots} for node in nodes]

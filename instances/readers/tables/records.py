@@ -28,12 +28,20 @@ def _value(cell: Any, field: str, place: str, number: NumberReader) -> Any:
 
 
 def records_of(
-    sheet: Sheet, synonyms: Synonyms, required: tuple[str, ...], reading: Reading, all_supply: bool = False
+    sheet: Sheet,
+    synonyms: Synonyms,
+    required: tuple[str, ...],
+    reading: Reading,
+    all_supply: bool = False,
+    dispensable: tuple[str, ...] = (),
 ) -> list[dict]:
-    """For each row, the fields that have a value. `all_supply` says that every row is a source."""
+    """For each row, the fields that have a value. `all_supply` says that every row is a source.
+
+    No heading is taken for a misspelling of a `dispensable` field.
+    """
     assets = asset_columns(sheet.header, synonyms)
     header = ["" if i in assets.values() else heading for i, heading in enumerate(sheet.header)]
-    columns = match_columns(header, synonyms, sheet.top, reading.notes)
+    columns = match_columns(header, synonyms, sheet.top, reading.notes, dispensable)
     heights = {field: columns.pop(field) for field in HEIGHTS if field in columns}
     numeric = [i for field, i in columns.items() if field not in (*_TEXT, "source")]
     others = [i for i in columns.values() if i not in numeric]
@@ -62,7 +70,7 @@ def records_of(
             records[row][field] = height
     for field, i in assets.items():
         asset = Asset(field, sheet.header[i], sheet.top, [(sheet.place(line), cells[i]) for line, cells in sheet.rows])
-        if "source" in synonyms:
+        if "max_supply" in synonyms:
             read_source_asset(asset, records, all_supply, sheet.number_reader([*numeric, i], reading.decimal), reading)
         else:
             read_edge_asset(asset, records)

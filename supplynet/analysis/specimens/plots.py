@@ -14,8 +14,8 @@ from supplynet.output.canvas import FAINT, INK, LOOP, canvas, key_above, require
 _ROW = 0.24  # inches
 _MOST_NAMED = 100  # rows; more share the height of so many
 _PANEL = 3.3
-_BAND = {"color": FAINT, "linewidth": 7, "solid_capstyle": "butt"}
-_DOT = {"color": INK, "marker": "o", "markersize": 4}
+_BAND: dict = {"color": FAINT, "linewidth": 7, "solid_capstyle": "butt"}
+_DOT: dict = {"color": INK, "marker": "o", "markersize": 4}
 _HOLLOW = _DOT | {"markerfacecolor": "white"}
 
 
@@ -52,7 +52,8 @@ def _draw_estimate(ax: Axes, row: int, value: float | None, interval: list | Non
         ax.plot(value, row, **style)
     elif interval is not None:
         low, high = interval
-        ax.plot(high if low is None else low, row, **(_HOLLOW | {"marker": "<" if low is None else ">"}))
+        limit, marker = (high, "<") if low is None else (low, ">")
+        ax.plot(limit, row, color=INK, marker=marker, markersize=4, markerfacecolor="white")
 
 
 def _draw_gammas(ax: Axes, outcomes: Sequence[Outcome]) -> None:

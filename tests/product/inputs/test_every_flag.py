@@ -138,6 +138,8 @@ def stop_with_instance(instance, *arguments, **options):
 
 
 def stop_with_analysis(network, **options):
+    if isinstance(network, list):
+        raise Posed(network, [])
     instance = getattr(network, "instance", network)
     raise Posed((to_dict(instance), options), [*instance.notes, *notes_for_an_analysis(instance)])
 

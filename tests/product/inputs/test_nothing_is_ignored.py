@@ -246,10 +246,10 @@ def test_a_unit_that_cannot_be_converted_is_refused_by_name(run, command, cause)
     assert cause in text
 
 
-def test_an_id_that_was_written_as_a_decimal_is_pointed_to_its_node(run):
+def test_an_id_that_was_written_as_a_decimal_is_that_of_its_node(run):
     Path("edges.csv").write_text("from,to\n0.0,200\n")
     Path("nodes.csv").write_text("id,source,demand\n0,yes,\n200,no,1\n")
-    assert "unknown node '0.0'. Did you mean '0'?" in run(f"solve {TABLES} --gamma 0.5")[1]
+    assert "2 nodes, 1 candidate edge" in run(f"solve {TABLES} --gamma 0.5")[1]
 
 
 def test_an_empty_length_beside_others_gets_a_warning(run):
