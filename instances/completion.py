@@ -155,6 +155,11 @@ def _without_islands(instance: Instance, places: Places, is_asked_for: bool) -> 
     if is_kept.all():
         idle = (idle_flag("--drop-islands", "a source reaches every node"),) if is_asked_for else ()
         return dataclasses.replace(instance, notes=instance.notes + idle), places
+    if not (is_kept & ~instance.source).any():
+        root = quoted(instance.ids[int(instance.source.argmax())])
+        raise InputError(
+            f"{places.origin}: no edge with a size leaves the source {root}. Give it one, or another --root."
+        )
     nodes = np.flatnonzero(is_kept).tolist()
     edges = np.flatnonzero(_lies_between(instance, is_kept)).tolist()
     islands = len(np.unique(components(len(is_kept), instance.tail[joins], instance.head[joins])[~is_kept]))

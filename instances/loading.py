@@ -120,7 +120,7 @@ def load(
     sinks: str | None = None,
     correlation_length: float | str | None = None,
     by: str | Iterable[str] | None = None,
-) -> Any:
+) -> Instance | Any:
     """Read an instance from a file, or take an example by its name.
 
     Parameters

@@ -99,6 +99,11 @@ class NamedColumns:
                 f"There are: {listed(headings, MOST_LISTED)}."
             )
 
+    def is_measured(self, edge_header: Sequence[Any]) -> bool:
+        """Whether edges with this header have a size, in a network that can only be analysed."""
+        has_size = self.measure_in(edge_header, "", []) or "capacity" in find_columns(edge_header, EDGE_COLUMNS)
+        return self.takes_widths and bool(has_size)
+
     def measure_in(self, header: Sequence[Any], place: str, notes: list[str]) -> Synonyms:
         """The one measure that gives the capacities of the edges with this header, if any."""
         if named := [role for role in MEASURES if role in self.names]:

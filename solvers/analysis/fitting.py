@@ -49,6 +49,16 @@ def _plausible(misfit: Spread, best: int, errors: float, inflation: float) -> In
     return np.flatnonzero(excess.corrected <= errors / 2 * excess.error(inflation) + rounding)
 
 
+def _with_those_near_an_end(plausible: Ints, misfit: Spread, best: int, least_excess: float) -> Ints:
+    """If the best coordinate is an end of the search, the misfit may rise from there like a line, and no parabola.
+
+    Every excess is then clear, however small. So those up to `least_excess` count too, as in a likelihood ratio.
+    """
+    if best not in (0, len(misfit.observed) - 1):
+        return plausible
+    return np.union1d(plausible, np.flatnonzero(misfit.corrected - misfit.corrected[best] <= least_excess))
+
+
 def _at_their_own_best(statistic: Spread, misfit: Spread, plausible: Ints) -> Spread:
     """Each curve's value where its own misfit is least, near the plausible coordinates.
 
@@ -117,6 +127,8 @@ def fit_family(sample: Sample, pairs: int, seed: int) -> FamilyFit:
     inflation = simulator.inflation(plain, spreads["free_slope"].simulated[:, uncorrected])
     errors = _errors_on_each_side(simulator, pairs)
     plausible = _plausible(misfit, best, errors, inflation)
+    least_excess = (errors * inflation) ** 2 * float(plain_line.misfit[0]) / len(simulator.edges)
+    plausible = _with_those_near_an_end(plausible, misfit, best, least_excess)
     coordinate = _corrected_coordinate(simulator.fine, plain, uncorrected, best)
     low, high = _interval_of_coordinates(simulator, plausible, plain, errors)
 

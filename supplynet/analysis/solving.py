@@ -4,6 +4,7 @@ from typing import Any
 
 from supplynet.analysis.one_network import analysis_of
 from supplynet.analysis.options import FitOptions
+from supplynet.analysis.result import Analysis
 from supplynet.analysis.specimens.solving import Specimen, analyses_of
 from supplynet.design.result import Result
 from supplynet.instances.arguments import switch
@@ -22,7 +23,7 @@ def analyse(
     seed: int = 0,
     workers: int | None = None,
     progress: bool = False,
-) -> Any:
+) -> Analysis | Any:
     """Find what flows in a measured network, and the parameters that come nearest to making it stationary.
 
     Nothing is designed anew. The fit assumes that each edge has the best width for its flow, up to random errors. It

@@ -111,6 +111,7 @@ def _fit_lines(analysis: AnalysisRecord) -> dict[str, str]:
     if analysis.resizing_saves is not None:
         saved = f"{analysis.resizing_saves:.1%} of the dissipation"
         lines["resizing"] = f"the best width for each edge's flow would save {saved}, at equal cost"
+        lines["resizing"] += ", if gamma is as fitted" * has_wide_range(fit)
     return lines
 
 

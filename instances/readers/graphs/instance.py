@@ -12,8 +12,10 @@ from supplynet.instances.readers.file_units import in_order
 from supplynet.instances.readers.headings import unit_in_heading
 from supplynet.instances.readers.heights import read_heights
 from supplynet.instances.readers.options import Reading
-from supplynet.instances.readers.roles import MEASURES, with_capacities, with_measure
+from supplynet.instances.readers.roles import EDGE_ROLES, MEASURES, with_capacities, with_measure
 from supplynet.instances.readers.tables.assets import Asset, asset_columns, read_edge_asset, read_source_asset
+from supplynet.instances.readers.tables.dispensable import DISPENSABLE, pass_over_unreadable
+from supplynet.instances.readers.tables.sheets import Sheet
 from supplynet.instances.readers.unused import unused_notes
 from supplynet.instances.readers.values import NumberReader, flag, is_missing
 from supplynet.instances.validation import Places, check_size
@@ -57,7 +59,9 @@ class _Items(NamedTuple):
             reading.units.convert(own, field, key, place)
 
 
-def _items(own: Iterable[dict], defaults: dict, of_edges: bool, place: str, reading: Reading) -> _Items:
+def _items(
+    own: Iterable[dict], defaults: dict, of_edges: bool, place: str, reading: Reading, is_measured: bool
+) -> _Items:
     """Spellings of an attribute that differ only in case count as one."""
     attributes = [defaults | values for values in own]
     is_named = set(map(fold, reading.columns.names.values()))
@@ -68,9 +72,14 @@ def _items(own: Iterable[dict], defaults: dict, of_edges: bool, place: str, read
     synonyms = NODE_VALUES
     if of_edges:
         synonyms = with_measure(EDGE_VALUES, reading.columns.measure_in(header, place, reading.notes))
+    dispensable = DISPENSABLE if is_measured else ()
+    if is_measured:
+        rows = [(i, [values.get(name, "") for name in names]) for i, values in enumerate(attributes, 1)]
+        pass_over_unreadable(Sheet(place, "item", 1, header, rows, "."), synonyms, dispensable, reading)
     assets = asset_columns(header, synonyms)
     header = ["" if i in assets.values() else heading for i, heading in enumerate(header)]
-    meaning = {fold(names[i]): field for field, i in match_columns(header, synonyms, place, reading.notes).items()}
+    columns = match_columns(header, synonyms, place, reading.notes, dispensable)
+    meaning = {fold(names[i]): field for field, i in columns.items()}
     fields = {key: meaning[fold(key)] for key in keys if fold(key) in meaning}
     return _Items(attributes, fields, {field: names[i] for field, i in assets.items()})
 
@@ -105,9 +114,11 @@ def graph_document(graph: "nx.Graph", origin: str, reading: Reading) -> Document
         reading = dataclasses.replace(reading, columns=dataclasses.replace(reading.columns, takes_widths=False))
     node_defaults = graph.graph.get("node_default", {})
     edge_defaults = graph.graph.get("edge_default", {})
-    of_edges = (values for *_, values in graph.edges(data=True))
-    node_items = _items(graph.nodes.values(), node_defaults, False, f"{origin}: node attributes", reading)
-    edge_items = _items(of_edges, edge_defaults, True, f"{origin}: edge attributes", reading)
+    of_edges = [values for *_, values in graph.edges(data=True)]
+    edge_keys = list(dict.fromkeys(key for values in (edge_defaults, *of_edges) for key in values))
+    is_measured = reading.columns.is_measured(reading.columns.renamed(edge_keys, EDGE_ROLES))
+    node_items = _items(graph.nodes.values(), node_defaults, False, f"{origin}: node attributes", reading, is_measured)
+    edge_items = _items(of_edges, edge_defaults, True, f"{origin}: edge attributes", reading, is_measured)
     number = NumberReader((value for items in (node_items, edge_items) for value in items.values()), reading.decimal)
     nodes: list[dict] = [{"id": str(name)} for name in graph]
     edges: list[dict] = [{"from": str(tail), "to": str(head)} for tail, head in graph.edges()]

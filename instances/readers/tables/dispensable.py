@@ -9,8 +9,7 @@ from supplynet.instances.readers.tables.records import records_of
 from supplynet.instances.readers.tables.sheets import Sheet
 
 _AMOUNTS = ("unit_cost", "fixed_cost", "min_capacity", "max_capacity", "std", "max_supply")  # which cannot be negative
-OF_NODES = ("x", "y", *_AMOUNTS)
-OF_EDGES = ("id", *_AMOUNTS)
+DISPENSABLE = ("x", "y", *_AMOUNTS)  # and the id of an edge, but not that of a node
 
 
 def _try_alone(sheet: Sheet, field: str, positions: list[int], synonyms: Synonyms, reading: Reading) -> None:

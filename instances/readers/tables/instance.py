@@ -19,7 +19,7 @@ from supplynet.instances.readers.columns import (
 from supplynet.instances.readers.edge_lists import plain_edges
 from supplynet.instances.readers.options import Reading
 from supplynet.instances.readers.roles import with_capacities, with_measure
-from supplynet.instances.readers.tables.dispensable import OF_EDGES, OF_NODES, pass_over_unreadable
+from supplynet.instances.readers.tables.dispensable import DISPENSABLE, pass_over_unreadable
 from supplynet.instances.readers.tables.pair import Tables, ends_of
 from supplynet.instances.readers.tables.parents import tree_of
 from supplynet.instances.readers.tables.records import records_of
@@ -52,6 +52,15 @@ def _spell_alike(edges: list[dict], known: set[str]) -> None:
             edge[end] = spelling.get(edge[end], edge[end])
 
 
+def _only_draws_and_does_not_fit(nodes: list[dict], edges: list[dict], reading: Reading) -> bool:
+    """Whether a table of nodes would serve only the picture, and yet stop the analysis."""
+    is_complete = reading.completion.roots and reading.completion.gives_demand
+    if not is_complete or any(node.keys() - {"id", "x", "y"} for node in nodes):
+        return False
+    known = {node["id"] for node in nodes}
+    return any(same_id(name, known) not in known for name in _nodes_of_edges(edges))
+
+
 def _nodes_of_edges(edges: list[dict]) -> dict[str, int]:
     """Each id, with the first edge that names it."""
     first: dict[str, int] = {}
@@ -75,17 +84,21 @@ def document_of(tables: Tables, path: PathLike, reading: Reading) -> Document:
     edge_sheet = tables.edges
     node_sheet = tables.nodes
     check_size(str(path), len(node_sheet.rows) if node_sheet else _count_of_ends(edge_sheet), len(edge_sheet.rows))
-    measure = reading.columns.measure_in(edge_sheet.header, edge_sheet.top, reading.notes)
-    is_measured = reading.columns.takes_widths and bool(measure or "capacity" in map(fold, edge_sheet.header))
+    is_evident = reading.columns.takes_widths and not tables.has_own_header
+    measure = reading.columns.measure_in(edge_sheet.header, edge_sheet.top, [] if is_evident else reading.notes)
+    is_measured = reading.columns.is_measured(edge_sheet.header)
     if is_measured:
         require_one_specimen(edge_sheet, reading.notes)
     roots: set[str] = set()
     if tables.has_parents:
         edge_sheet, own_nodes, roots = tree_of(tables, reading)
         node_sheet = node_sheet or own_nodes
-    of_nodes, of_edges = (OF_NODES, OF_EDGES) if is_measured else ((), ())
+    of_nodes, of_edges = (DISPENSABLE, (*DISPENSABLE, "id")) if is_measured else ((), ())
     nodes = _records(node_sheet, NODE_COLUMNS, ("id",), of_nodes, reading) if node_sheet else []
     edges = _records(edge_sheet, with_measure(EDGE_COLUMNS, measure), ("from", "to"), of_edges, reading)
+    if is_measured and node_sheet and _only_draws_and_does_not_fit(nodes, edges, reading):
+        reading.notes.append(f"Warning: {node_sheet.origin} lacks some ends of the edges, and is not used.")
+        nodes, node_sheet = [], None
     _spell_alike(edges, {node["id"] for node in nodes})
     if not (reading.completion.roots or any(node.get("source") for node in nodes)):
         nodes = [node | {"source": same_id(node["id"], roots) in roots} for node in nodes]

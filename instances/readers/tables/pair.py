@@ -12,6 +12,7 @@ class Tables(NamedTuple):
     nodes: Sheet | None
     has_parents: bool = False  # whether each row of `edges` is a point, with its parent as `from` and itself as `to`
     soma: frozenset[str] = frozenset()  # the points that are one body with a root
+    has_own_header: bool = True  # as the user's tables have, and a format such as SWC has not
 
 
 def end_columns(sheet: Sheet) -> tuple[int, int]:

@@ -52,7 +52,7 @@ def has_named_parents(sheet: Sheet, reading: Reading) -> bool:
 
 
 def _marks_a_root(parent: str) -> bool:
-    return is_missing(parent) or without_point(parent) == _NO_PARENT
+    return is_missing(parent) or without_point(parent.replace("−", "-")) == _NO_PARENT
 
 
 def _rows_by_id(sheet: Sheet, names: Sequence[str]) -> dict[str, int]:
@@ -69,15 +69,25 @@ def _rows_by_id(sheet: Sheet, names: Sequence[str]) -> dict[str, int]:
     return rows
 
 
-def _add_missing_root(sheet: Sheet) -> None:
-    """A table of segments has no row for the point at which the first of them begins."""
+def _add_missing_root(sheet: Sheet, notes: list[str]) -> None:
+    """A table of segments has no row for the point at which the first of them begins.
+
+    But a row with nothing besides its id and such a parent is no segment, and is itself the root.
+    """
     ends = ends_of(sheet)
     names = {name for _, name in ends}
-    unknown = {parent for parent, _ in ends if same_id(parent, names) not in names}
-    if len(unknown) == 1 and not _marks_a_root(root := unknown.pop()):
-        cells: list[Any] = [""] * len(sheet.header)
-        cells[end_columns(sheet)[1]] = root
-        sheet.rows.insert(0, (sheet.header_at, cells))
+    orphans = [row for row, (parent, _) in enumerate(ends) if same_id(parent, names) not in names]
+    unknown = {ends[row][0] for row in orphans}
+    if len(unknown) != 1 or _marks_a_root(root := unknown.pop()):
+        return
+    if sum(not is_missing(cell) for cell in sheet.rows[orphans[0]][1]) == len(end_columns(sheet)):
+        return
+    cells: list[Any] = [""] * len(sheet.header)
+    cells[end_columns(sheet)[1]] = root
+    sheet.rows.insert(0, (sheet.header_at, cells))
+    notes.append(
+        f"{sheet.origin}: the parent {quoted(root)} has no row, and is taken as the point where the tree begins."
+    )
 
 
 def _parent_rows(sheet: Sheet) -> Ints:
@@ -144,7 +154,7 @@ def tree_of(tables: Tables, reading: Reading) -> Tree:
     axes = {axis: at[0] for axis, at in find_columns(sheet.header, _AXES).items()}
     needs_lengths = {"x", "y"} <= axes.keys() and "length" not in find_columns(sheet.header, EDGE_COLUMNS)
     if not needs_lengths:
-        _add_missing_root(sheet)
+        _add_missing_root(sheet, reading.notes)
     names = np.array([name for _, name in ends_of(sheet)], dtype=object)
     parents = _parent_rows(sheet)
     is_root = parents == _NONE

@@ -165,4 +165,4 @@ def read_rsml(path: PathLike, reading: Reading) -> Tables:
     if all(cells[-1] == "" for _, cells in rows) and reading.columns.takes_widths:
         raise InputError(f"{origin}: no root has a diameter. Export the tracing with its diameters.")
     header = reading.columns.take(_COLUMNS, EDGE_ROLES)
-    return Tables(Sheet(origin, "root", 1, header, rows, "."), None, has_parents=True)
+    return Tables(Sheet(origin, "root", 1, header, rows, "."), None, has_parents=True, has_own_header=False)

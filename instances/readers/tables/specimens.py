@@ -2,6 +2,7 @@
 
 import collections
 import dataclasses
+import unicodedata
 from collections.abc import Iterator
 
 import numpy as np
@@ -72,6 +73,17 @@ def _node_sheets(sheet: Sheet, specimens: list[tuple[Labels, Sheet]], notes: lis
         yield _with_rows(sheet, rows, list(columns.values()))
 
 
+def _warn_of_like_labels(sheet: Sheet, columns: list[int], notes: list[str]) -> None:
+    """A slip of case or spacing would cut one specimen in two."""
+    for i in columns:
+        first: dict[str, str] = {}
+        for label in dict.fromkeys(as_text(cells[i]) for _, cells in sheet.rows):
+            plain = "".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".")
+            if first.setdefault(plain, label) != label:
+                both = f"{quoted(first[plain])} and {quoted(label)}"
+                notes.append(f"Warning: {sheet.origin}: {both} are taken as two values of {quoted(sheet.header[i])}.")
+
+
 def parted(tables: Tables, names: list[str], reading: Reading) -> list[tuple[Labels, Tables]]:
     """In the order of their first rows."""
     sheet = tables.edges
@@ -80,6 +92,7 @@ def parted(tables: Tables, names: list[str], reading: Reading) -> list[tuple[Lab
     lift_row_of_units(sheet, list(end_columns(sheet)), reading.notes)
     sheet.require_rows()
     columns = list(dict.fromkeys(_column(sheet, name) for name in names))
+    _warn_of_like_labels(sheet, columns, reading.notes)
     headings = [sheet.header[i] for i in columns]
     specimens = [
         (dict(zip(headings, key, strict=True)), _with_rows(sheet, rows, columns))

@@ -68,4 +68,6 @@ def read_swc(path: PathLike, reading: Reading) -> Tables:
         )
     soma = _soma(rows, origin, reading)
     header = reading.columns.take(["" if name == "type" else name for name in _COLUMNS], EDGE_ROLES)
-    return Tables(Sheet(origin, "line", rows[0][0], header, rows, "."), None, has_parents=True, soma=soma)
+    return Tables(
+        Sheet(origin, "line", rows[0][0], header, rows, "."), None, has_parents=True, soma=soma, has_own_header=False
+    )

@@ -151,7 +151,7 @@ def read_specimens(file: StoredFile) -> Specimens:
     return found
 
 
-def load_analysis(path: PathLike) -> Any:
+def load_analysis(path: PathLike) -> Analysis | Any:
     """Read an analysis that `Analysis.save` or ``supplynet analyse --out`` wrote.
 
     Parameters

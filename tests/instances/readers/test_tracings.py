@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
 import openpyxl
 import pytest
@@ -43,6 +44,7 @@ def sources_of(instance):
         ("a.swc", SWC.replace("1.5 2", "1.5 5") + "5 3 3 4 0 1.5 2\n"),
         ("a.csv", "id,type,x,y,z,radius,parent\n" + SWC.replace(" ", ",")),
         ("a.csv", "Node ID;Parent ID;Length;Diameter\n1;;;\n2;1.0;5;4\n3;2.0;2;2\n4;2.0;3;3\n"),
+        ("a.csv", "id,parent,length,radius\n1,0,,\n2,1,5,2\n3,2,2,1\n4,2,3,1.5\n"),
         ("a.csv", "id,parent,length,radius\n2,1,5,2\n3,2,2,1\n4,2,3,1.5\n"),
         ("a.csv", "id,parent,length,radius\n,,mm,mm\n1,1,0,7\n2,1,5,2\n3,2,2,1\n4,2,3,1.5\n"),
     ],
@@ -135,6 +137,7 @@ def test_the_plants_of_a_scene_are_specimens():
         ("a.swc", SWC + "4 3 1 1 1 1 2\n", "line 5: the id '4' is repeated"),
         ("a.swc", SWC.replace("1.5", "thick"), "line 4: radius is 'thick'"),
         ("a.swc", SWC.replace("7 -1", "7 4"), "every point has a parent"),
+        ("a.swc", SWC.replace("0 2 1", "0 0 1"), "no edge with a size leaves the source '1'"),
         ("a.swc", "# nothing\n", "no points"),
         ("a.swc", SWC[:15], "no rows"),
         ("a.rsml", "<rsml><scene/></rsml>", "no plant"),
@@ -165,6 +168,19 @@ def test_a_workbook_is_not_stopped_by_columns_that_an_analysis_does_not_need():
     assert edges_of(instance) == FORK
     assert instance.position[-1].tolist() == [4, 16]
     assert [name for name in ("'name', 'Name'", "'Cost'", "'SD'") if name not in " ".join(instance.notes)] == []
+
+
+def test_a_graph_is_not_stopped_by_such_attributes_either():
+    graph = nx.Graph([(0, 1, {"radius": 2, "cost": "high"}), (1, 2, {"radius": 1, "price": 0})])
+    graph.nodes[1]["x"] = "left"
+    assert supplynet.from_networkx(graph, root=0, demand_on="best").capacity.tolist() == [16, 1]
+
+
+def test_nodes_that_give_only_coordinates_and_do_not_fit_the_edges_are_passed_over():
+    Path("nodes.csv").write_text("name,x,y\nfirst,0,0\nsecond,1,1\n")
+    instance = load("a.csv", "from,to,radius\n1,2,1\n", nodes="nodes.csv", root=1, demand_on="best")
+    assert instance.ids == ("1", "2")
+    assert any(note.startswith("Warning: nodes.csv lacks") for note in instance.notes)
 
 
 @pytest.mark.parametrize("nodes", [None, "id,x\n0,0\n1,1\n2,2\n", "id,x\n0.0,0\n1.0,1\n2.0,2\n"])

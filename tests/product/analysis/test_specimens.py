@@ -93,6 +93,12 @@ def test_specimens_with_ids_of_their_own_each_take_their_root(tmp_path):
     assert [leaf.source.tolist() for leaf in specimens] == [[True, False], [False, True]]
 
 
+def test_labels_that_differ_only_in_case_get_a_warning(tmp_path):
+    edges = write(tmp_path / "e.csv", [("oak", 0, 1, 1, 2), ("Oak", 0, 2, 1, 2)], "leaf,from,to,length,radius")
+    specimens = supplynet.load(edges, by="leaf", root=0, uniform_demand=1)
+    assert "'oak' and 'Oak' are taken as two" in specimens[0].notes[0]
+
+
 def test_an_interrupt_keeps_the_specimens_that_are_done(run, monkeypatch):
     from supplynet.analysis.specimens import solving
 

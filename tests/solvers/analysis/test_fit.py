@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import supplynet
+from traced_truth import graph_of, tree
 
 
 @functools.cache
@@ -95,3 +96,11 @@ def test_with_errors_in_the_radii_the_intervals_cover_the_truth():
     assert np.mean([fit["radius_error"] for fit in fits]) == pytest.approx(0.05, rel=0.15)
     assert sum(low <= 0.85 <= high < low + 0.3 for low, high in (fit["gamma_interval"] for fit in fits)) >= 17
     assert sum(low <= 2 <= high for low, high in (fit["sigma_interval"] for fit in fits)) >= 17
+
+
+def test_a_sigma_at_the_end_of_its_search_gets_a_limit_that_the_scatter_allows():
+    """The tips are too thin for any fluctuation, but among errors of 20% a sigma of 0.1 could not be seen."""
+    rows = [(u, v, length, radius * (0.7 if v <= 100 else 1)) for u, v, length, radius in tree(100, error=0.2)]
+    fit = supplynet.analyse(supplynet.from_networkx(graph_of(rows), root=0, demand_on="tips")).fit
+    assert fit["sigma"] == 0
+    assert fit["sigma_interval"][1] > 0.1
