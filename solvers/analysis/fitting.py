@@ -178,5 +178,5 @@ def is_clearly_better(fit: FamilyFit, rival: FamilyFit) -> bool:
     shared = min(len(fit.misfit.simulated), len(rival.misfit.simulated))  # simulations with the same errors
     lead = rival.misfit.observed - fit.misfit.observed
     error = fit.inflation * np.std(rival.misfit.simulated[:shared] - fit.misfit.simulated[:shared])
-    rounding = ROUNDING * float(rival.misfit.observed) + NEARLY_EXACT
-    return bool(lead > _quantile(min(fit.freedom, shared // 2)) * error + rounding)
+    too_small_to_see = LEAST_ERROR**2 / len(fit.edges)
+    return bool(lead > _quantile(min(fit.freedom, shared // 2)) * error + too_small_to_see)

@@ -104,3 +104,9 @@ def test_a_sigma_at_the_end_of_its_search_gets_a_limit_that_the_scatter_allows()
     fit = supplynet.analyse(supplynet.from_networkx(graph_of(rows), root=0, demand_on="tips")).fit
     assert fit["sigma"] == 0
     assert fit["sigma_interval"][1] > 0.1
+
+
+def test_radii_that_were_rounded_do_not_make_damage_the_better_model_of_a_tree():
+    rows = [(node // 2, node, 1, float(f"{10 / 2 ** ((node.bit_length() - 1) / 3):.3g}")) for node in range(1, 512)]
+    fit = supplynet.analyse(supplynet.from_networkx(graph_of(rows), root=0, demand_on="tips")).fit
+    assert fit["better"] == "undecided"
