@@ -5,10 +5,13 @@ An edge's *load* is -k^2 dD/dk / L, which without damage is its mean squared flo
 about evenly.
 """
 
+import copy
 import dataclasses
+import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import Self
 
 import numpy as np
 
@@ -50,7 +53,11 @@ class Family(ABC):
         return (capacity / network.length) ** 2 * found.sensitivity
 
     def loads(self, capacity: Floats) -> Loads:
-        return lambda coordinate: self._load(self.network_at(coordinate), capacity)
+        return functools.cache(lambda coordinate: self._load(self.network_at(coordinate), capacity))
+
+    def coarser(self) -> Self:
+        """With fewer coordinates, if each takes an evaluation of its own."""
+        return self
 
     def shares(self, capacity: Floats) -> Floats:
         """Of a flow between its ends, the share that each edge carries itself. It is 1 for a bridge."""
@@ -108,3 +115,8 @@ class Damaged(Family):
 
     def network_at(self, coordinate: float) -> Network:
         return self.network.at("damage", self.value(coordinate))
+
+    def coarser(self) -> Self:
+        coarser = copy.copy(self)
+        coarser.grid = self.grid[::2]
+        return coarser

@@ -164,7 +164,9 @@ class PlainFit(NamedTuple):
 
 
 def plain_fit(sample: Sample, on_grid: bool = False) -> PlainFit:
-    """`on_grid` saves the search between the family's coordinates."""
+    """`on_grid` saves the search between the family's coordinates, and may pass over some."""
+    if on_grid:
+        sample = sample._replace(family=sample.family.coarser())
     simulator = Simulator(sample, seed=0)
     coordinate = sample.family.grid[simulator.observed.misfit.argmin()] if on_grid else simulator.least_squares()
     residuals = simulator.residuals(coordinate)
