@@ -9,7 +9,7 @@ from statistics import median
 import numpy as np
 
 import supplynet
-from harness import SEEDS, SHARED, WORKERS, Record, Store, command, spread, table, write_page
+from harness import SEEDS, SHARED, WORKERS, Record, Store, command, spread, table, write_page, write_table
 from supplynet.instances.serialising import to_dict
 
 FOLDER = SHARED / "routing"
@@ -92,14 +92,6 @@ def village(seed: int, max_drop: float | None) -> Record:
     return record | {"afterwards": _sized_afterwards(routes, 5)}
 
 
-def _write_table(path: Path, rows: list[dict]) -> Path:
-    with path.open("w", newline="") as stream:
-        writer = csv.DictWriter(stream, list(rows[0]))
-        writer.writeheader()
-        writer.writerows(rows)
-    return path
-
-
 def _table_of_the_town(name: str) -> list[dict]:
     with (FOLDER / f"town-{name}.csv").open() as stream:
         return list(csv.DictReader(stream))
@@ -108,7 +100,7 @@ def _table_of_the_town(name: str) -> list[dict]:
 def town(seed: int, max_drop: float | None) -> Record:
     sizes = [row | {"diameter (mm)": row["size"].removeprefix("DN")} for row in _table_of_the_town("sizes")]
     with tempfile.TemporaryDirectory() as folder:
-        flags = ["--catalogue", _write_table(Path(folder, "sizes.csv"), sizes), "--temperature-spread", SPREAD]
+        flags = ["--catalogue", write_table(Path(folder, "sizes.csv"), sizes), "--temperature-spread", SPREAD]
         flags += ["--max-drop", f"{max_drop}bar"] if max_drop else []
         record, routes = _routes("town", flags, TOWN_SECONDS if max_drop else VILLAGE_SECONDS, seed, folder)
     if max_drop:
@@ -128,8 +120,8 @@ def water() -> Record:
 
     sizes = [{"diameter (mm)": row["size"][2:], "cost": row["cost"]} for row in _table_of_the_town("sizes")]
     with tempfile.TemporaryDirectory() as folder:
-        nodes = _write_table(Path(folder, "nodes.csv"), list(map(_in_the_hills, _table_of_the_town("nodes"))))
-        flags = ["--catalogue", _write_table(Path(folder, "sizes.csv"), sizes), "--max-velocity", 2]
+        nodes = write_table(Path(folder, "nodes.csv"), list(map(_in_the_hills, _table_of_the_town("nodes"))))
+        flags = ["--catalogue", write_table(Path(folder, "sizes.csv"), sizes), "--max-velocity", 2]
         flags += ["--min-pressure", MIN_PRESSURE, "--out", Path(folder, "design.inp")]
         record, routes = _routes("town", flags, VILLAGE_SECONDS, 0, folder, nodes)
         network = wntr.network.WaterNetworkModel(str(Path(folder, "design.inp")))

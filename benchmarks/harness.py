@@ -1,6 +1,7 @@
 """What every topic of the benchmark uses: whole commands with their time and memory, and tables."""
 
 import contextlib
+import csv
 import json
 import os
 import platform
@@ -80,6 +81,15 @@ def spread(values: Sequence[float]) -> str:
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in [header, ["---"] * len(header), *rows])
+
+
+def write_table(path: Path, rows: list[dict]) -> Path:
+    """A CSV file, as the input of a command."""
+    with path.open("w", newline="") as stream:
+        writer = csv.DictWriter(stream, list(rows[0]))
+        writer.writeheader()
+        writer.writerows(rows)
+    return path
 
 
 def _processor() -> str:

@@ -10,7 +10,7 @@ import networkx as nx
 import numpy as np
 
 import supplynet
-from harness import SHARED, WORKERS, Record, Store, command, table, write_page
+from harness import SHARED, WORKERS, Record, Store, command, table, write_page, write_table
 
 RANDOM_NETWORKS = 100
 TIPS = 256
@@ -125,18 +125,10 @@ def exact_trees() -> list[Record]:
     return _in_parallel(_exact_tree, range(EXACT_TREES))
 
 
-def _write(path: Path, rows: list[dict]) -> Path:
-    with path.open("w", newline="") as stream:
-        writer = csv.DictWriter(stream, list(rows[0]))
-        writer.writeheader()
-        writer.writerows(rows)
-    return path
-
-
 def _timed(rows: list[dict], *flags: object) -> tuple[Record, object]:
     with tempfile.TemporaryDirectory() as folder:
         target = Path(folder, "analysis.json")
-        record = command("analyse", _write(Path(folder, "edges.csv"), rows), *flags, "--out", target)
+        record = command("analyse", write_table(Path(folder, "edges.csv"), rows), *flags, "--out", target)
         return record, supplynet.load_analysis(target)
 
 

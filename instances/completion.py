@@ -133,7 +133,8 @@ def _on_nodes(instance: Instance, is_kept: Flags) -> Instance:
     """The instance on these nodes, and on the edges between them."""
     number = np.cumsum(is_kept) - 1
     changes = {name: _chosen(getattr(instance, name), is_kept) for name in _PER_NODE}
-    changes |= {name: _chosen(getattr(instance, name), _lies_between(instance, is_kept)) for name in PER_EDGE}
+    is_kept_edge = _lies_between(instance, is_kept)
+    changes |= {name: _chosen(getattr(instance, name), is_kept_edge) for name in PER_EDGE}
     changes |= {end: number[changes[end]] for end in ("tail", "head")}
     if instance.scenarios is not None:
         changes["scenarios"] = instance.scenarios[:, is_kept]

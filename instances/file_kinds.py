@@ -15,7 +15,7 @@ from supplynet.instances.readers.maps.instance import located, read_map
 from supplynet.instances.readers.maps.stored import LAYER_TYPES
 from supplynet.instances.readers.options import LoadOptions, Reading
 from supplynet.instances.readers.pandapower.network_file import is_network
-from supplynet.instances.readers.tables.finding import TABLE_TYPES, TRACING_TYPES, Tables, find_tables
+from supplynet.instances.readers.tables.finding import TABLE_TYPES, Tables, find_tables
 from supplynet.instances.readers.tables.instance import document_of
 from supplynet.instances.readers.tables.series import read_scenarios
 from supplynet.instances.routing.with_catalogue import add_units_and_catalogue
@@ -72,7 +72,7 @@ def _read_network(path: PathLike, options: LoadOptions) -> Document | None:
             f"{path}: there is no such file or example.{remedy} The examples are: {', '.join(EXAMPLES)}; and those of "
             "supplynet.library()."
         )
-    if suffix in (*TABLE_TYPES, *TRACING_TYPES):
+    if suffix in TABLE_TYPES:
         tables = find_tables(path, options.files.nodes, reading)
         return tables and document_of(tables, path, reading)
     if suffix in LAYER_TYPES:
@@ -97,7 +97,7 @@ def _read_network(path: PathLike, options: LoadOptions) -> Document | None:
 
 def _require_no_map_options(path: PathLike, options: LoadOptions) -> None:
     """For a file that turned out to be no map."""
-    if options.files.nodes is not None and Path(path).suffix.lower() not in (*TABLE_TYPES, *TRACING_TYPES):
+    if options.files.nodes is not None and Path(path).suffix.lower() not in TABLE_TYPES:
         raise InputError(f"{path}: --nodes goes with an edge table (.csv, .tsv or .xlsx), or a map. Leave it out.")
     if flags := options.map.flags:
         raise InputError(f"{path}: this file has edges of its own. {' and '.join(flags)} can go with places alone.")

@@ -79,7 +79,10 @@ class MeasuredOptions(NamedTuple):
     uniform_demand: Annotated[
         float | str | None,
         Option(
-            Amount(), "D", "the demand of every node that is no source. With --root, no --nodes are needed", _MEASURED
+            Amount(),
+            "D",
+            "the demand of every node that is no source, or of each tip or unit of length with --demand-on",
+            _MEASURED,
         ),
     ] = None
     demand_on: Annotated[

@@ -81,16 +81,15 @@ def family_for(network: Network, name: str | None) -> Family:
     return Held(network) if name is None or (name == "sigma" and not network.mean.any()) else _FAMILIES[name](network)
 
 
-def explain(
-    network: Network, capacity: Floats, gamma: float | None, fitted: str | None, compares: bool, seed: int
-) -> Explanation:
-    """Fit gamma unless it is given, and the parameter `fitted`. Every edge of the network must have a capacity.
+def explain(family: Family, capacity: Floats, gamma: float | None, compares: bool, seed: int) -> Explanation:
+    """Fit gamma unless it is given, and the family's parameter. Every edge of its network must have a capacity.
 
     With `compares`, the other of sigma and damage is fitted too, each with the other at 0.
     """
-    family = family_for(network, fitted)
+    network = family.network
+    fitted = family.name
     is_affordable = len(capacity) * network.factors.shape[1] <= _MOST_RIVAL_VALUES
-    if not (compares and family.name and network.mean.any() and is_affordable):
+    if not (compares and fitted and network.mean.any() and is_affordable):
         return _explanation_by(family, capacity, gamma, pairs_for(family), seed)
     rival_family = family_for(network.at("sigma", 0).at("damage", 0), "damage" if fitted == "sigma" else "sigma")
     own = _explanation_by(family, capacity, gamma, pairs_for(family), seed)

@@ -16,7 +16,7 @@ from supplynet.solvers.analysis.families import Family
 from supplynet.solvers.analysis.regression import STEEPEST
 from supplynet.solvers.analysis.simulation import LEAST_ERROR, NEARLY_EXACT, ROUNDING, Sample, Simulator, Spread
 
-CONFIDENCE = 0.95
+_CONFIDENCE = 0.95
 
 
 class FamilyFit(NamedTuple):
@@ -34,9 +34,9 @@ class FamilyFit(NamedTuple):
     misfit: Spread  # at the best coordinate
 
 
-def _quantile(freedom: float) -> float:
+def quantile_for(freedom: float) -> float:
     """The standard errors on each side of an interval."""
-    return float(student.ppf((1 + CONFIDENCE) / 2, max(freedom, 1)))
+    return float(student.ppf((1 + _CONFIDENCE) / 2, max(freedom, 1)))
 
 
 def _plausible(misfit: Spread, best: int, errors: float, inflation: float) -> Ints:
@@ -82,7 +82,7 @@ def _errors_on_each_side(simulator: Simulator, pairs: int) -> float:
     weight = simulator.scatter.weight
     effective_edges = weight.sum() ** 2 / (weight @ weight)
     parameters = len(simulator.edges) - simulator.freedom
-    return _quantile(min(effective_edges - parameters, pairs))
+    return quantile_for(min(effective_edges - parameters, pairs))
 
 
 def _corrected_coordinate(fine: Floats, plain: float, uncorrected: int, best: int) -> float:
@@ -92,14 +92,16 @@ def _corrected_coordinate(fine: Floats, plain: float, uncorrected: int, best: in
     return float(np.clip(plain + fine[best] - fine[uncorrected], fine[0], fine[-1]))
 
 
-def _interval_of_coordinates(simulator: Simulator, plausible: Ints, plain: float, errors: float) -> tuple[float, float]:
+def _interval_of_coordinates(
+    simulator: Simulator, plausible: Ints, least_misfit: float, errors: float
+) -> tuple[float, float]:
     """It reaches to the first fine coordinates that are ruled out, and so always has a width.
 
     A nearly exact misfit is blurred by its interpolation. So the coordinate 0 is also judged by its own misfit.
     """
     fine = simulator.fine
     low, high = fine[np.clip(plausible[[0, -1]] + [-1, 1], 0, len(fine) - 1)].tolist()
-    excess = simulator.observed.misfit[0] - simulator.line_at(plain).misfit[0]
+    excess = simulator.observed.misfit[0] - least_misfit
     if excess <= (errors * LEAST_ERROR) ** 2 / len(simulator.edges):
         low = 0.0
     return low, high
@@ -116,6 +118,7 @@ def fit_family(sample: Sample, pairs: int, seed: int) -> FamilyFit:
     simulator = Simulator(sample, seed)
     plain = simulator.least_squares()
     plain_line = simulator.line_at(plain)
+    least_misfit = float(plain_line.misfit[0])
     error = simulator.size_of_errors(plain)
     spreads = simulator.spreads(error, pairs)
     misfit = spreads["misfit"]
@@ -127,10 +130,10 @@ def fit_family(sample: Sample, pairs: int, seed: int) -> FamilyFit:
     inflation = simulator.inflation(plain, spreads["free_slope"].simulated[:, uncorrected])
     errors = _errors_on_each_side(simulator, pairs)
     plausible = _plausible(misfit, best, errors, inflation)
-    least_excess = (errors * inflation) ** 2 * float(plain_line.misfit[0]) / len(simulator.edges)
+    least_excess = (errors * inflation) ** 2 * least_misfit / len(simulator.edges)
     plausible = _with_those_near_an_end(plausible, misfit, best, least_excess)
     coordinate = _corrected_coordinate(simulator.fine, plain, uncorrected, best)
-    low, high = _interval_of_coordinates(simulator, plausible, plain, errors)
+    low, high = _interval_of_coordinates(simulator, plausible, least_misfit, errors)
 
     best_slope, least_slope, most_slope = _slope_and_interval(
         slope=float(plain_line.slope[0] + slopes.corrected[best] - slopes.observed[uncorrected]),
@@ -138,7 +141,7 @@ def fit_family(sample: Sample, pairs: int, seed: int) -> FamilyFit:
         along_ridge=slopes.corrected[plausible] - slopes.corrected[best],
     )
     least = _at_their_own_best(misfit, misfit, plausible)
-    offset = plain_line.misfit[0] - least.observed
+    offset = least_misfit - least.observed
     return FamilyFit(
         family=sample.family,
         coordinate=coordinate,
@@ -146,7 +149,7 @@ def fit_family(sample: Sample, pairs: int, seed: int) -> FamilyFit:
         slope=best_slope,
         slopes=(least_slope, most_slope),
         intercept=_intercept(simulator, coordinate, best_slope),
-        r2=simulator.r2(plain),
+        r2=simulator.r2(simulator.residuals(plain)),
         error=error,
         inflation=inflation,
         edges=simulator.edges,
@@ -172,7 +175,7 @@ def plain_fit(sample: Sample, on_grid: bool = False) -> PlainFit:
     residuals = simulator.residuals(coordinate)
     on_all = np.full(len(sample.capacity), np.nan)
     on_all[simulator.edges] = residuals - residuals.mean()
-    return PlainFit(simulator.r2(coordinate), on_all, simulator.freedom)
+    return PlainFit(simulator.r2(residuals), on_all, simulator.freedom)
 
 
 def is_clearly_better(fit: FamilyFit, rival: FamilyFit) -> bool:
@@ -181,4 +184,4 @@ def is_clearly_better(fit: FamilyFit, rival: FamilyFit) -> bool:
     lead = rival.misfit.observed - fit.misfit.observed
     error = fit.inflation * np.std(rival.misfit.simulated[:shared] - fit.misfit.simulated[:shared])
     too_small_to_see = LEAST_ERROR**2 / len(fit.edges)
-    return bool(lead > _quantile(min(fit.freedom, shared // 2)) * error + too_small_to_see)
+    return bool(lead > quantile_for(min(fit.freedom, shared // 2)) * error + too_small_to_see)

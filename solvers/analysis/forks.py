@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.stats import t as student
 
 from supplynet.formulations.blocks import all_bridges
 from supplynet.formulations.closed_forms import root_tree
@@ -16,12 +15,13 @@ from supplynet.formulations.network import Network
 from supplynet.instances.arrays import Flags, Floats, Ints
 from supplynet.instances.topology import spanning_forest
 from supplynet.solvers.analysis.explanation import UNDETERMINED, Estimate
-from supplynet.solvers.analysis.fitting import CONFIDENCE
+from supplynet.solvers.analysis.fitting import quantile_for
 from supplynet.solvers.analysis.simulation import LEAST_ERROR
 
 _EXPONENTS = np.geomspace(0.5, 10, 61)  # that are searched
 _FEWEST = 3  # forks, whose scatter gives the interval
 _THINNEST = 0.01  # of all edges lie below what is taken as the limit of resolution
+_LEAST_RADIUS_ERROR = LEAST_ERROR / 4  # a capacity goes like the fourth power of the radius
 _CLEARANCE = 1.0  # errors of measurement, by which a fork's thinnest daughter must lie above that limit
 
 
@@ -69,8 +69,8 @@ def _mean_excess(forks: _Forks, exponent: float) -> tuple[float, float]:
     found = _balance(forks, exponent)
     count = len(found.excess)
     shift = exponent * found.error**2 * float(np.mean(1 - found.squared_shares)) / 2
-    scatter = max(float(found.excess.std(ddof=1)), LEAST_ERROR / 4)
-    margin = float(student.ppf((1 + CONFIDENCE) / 2, count - 1)) * scatter / np.sqrt(count)
+    scatter = max(float(found.excess.std(ddof=1)), _LEAST_RADIUS_ERROR)
+    margin = quantile_for(count - 1) * scatter / np.sqrt(count)
     return float(found.excess.mean()) + shift, margin + shift
 
 
@@ -129,7 +129,7 @@ def fork_fit(network: Network, capacity: Floats) -> ForkFit:
     if len(forks.parent) < _FEWEST:
         return ForkFit(UNDETERMINED, len(forks.parent))
     first = _estimate(forks)
-    if first.value is not None and _balance(forks, first.value).error > LEAST_ERROR / 4:
+    if first.value is not None and _balance(forks, first.value).error > _LEAST_RADIUS_ERROR:
         is_clear = _clear_of_the_limit(forks, first.value, float(np.quantile(log_radius, _THINNEST)))
         if is_clear.sum() >= _FEWEST:
             return ForkFit(_estimate(forks.only(is_clear)), int(is_clear.sum()))

@@ -131,10 +131,10 @@ class Simulator:
         slope = np.clip(np.nan_to_num(self.scatter.lines(log_loads).slope[0]), 0.0, STEEPEST)
         return self.scatter.log_capacity - slope * log_loads[0]
 
-    def r2(self, coordinate: float) -> float:
-        """The share of the variance of the log widths that the least squares explain there, without weights."""
+    def r2(self, residuals: Floats) -> float:
+        """The share of the variance of the log widths that is not left in these, without weights."""
         whole = self.scatter.log_capacity.var()
-        left = self.residuals(coordinate).var()
+        left = residuals.var()
         return float(1 - left / whole if whole > EXACT else left <= EXACT)
 
     def simulated(self, error: float, pairs: int, coordinates: Floats | list[float]) -> list[Lines]:

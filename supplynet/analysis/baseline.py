@@ -33,7 +33,8 @@ def _by_chains(chains: Chains, capacity: Floats, rng: np.random.Generator) -> Fl
     merged = chains.merged(capacity)
     factor = rng.permutation(merged) / merged
     in_order = chains.segments[np.argsort(chains.chain_of, kind="stable")]
-    mixed = chains.segments[np.lexsort((rng.spawn(1)[0].random(len(in_order)), chains.chain_of))]
+    within_chains = rng.spawn(1)[0]  # so that the number of segments does not change how the chains are shuffled
+    mixed = chains.segments[np.lexsort((within_chains.random(len(in_order)), chains.chain_of))]
     shuffled = capacity.copy()
     shuffled[in_order] = capacity[mixed] * factor[np.sort(chains.chain_of)]
     return shuffled

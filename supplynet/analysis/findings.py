@@ -13,10 +13,14 @@ _DIGITS = 3
 _MOST_DIGITS = 8
 
 
-def span_in_words(low: float, high: float) -> str:
+def _span_in_words(low: float, high: float) -> str:
     """With enough digits to tell its ends apart."""
     digits = next((n for n in range(_DIGITS, _MOST_DIGITS) if f"{low:.{n}g}" != f"{high:.{n}g}"), _DIGITS)
     return f"{low:.{digits}g} to {high:.{digits}g}"
+
+
+def range_in_words(fit: Record) -> str:
+    return "{:.2f} to {:.2f}".format(*fit["gamma_range"])
 
 
 def _rounded(limit: float, is_upper: bool) -> str:
@@ -45,7 +49,7 @@ def estimate_in_words(value: float | None, interval: list | None) -> str:
         return f"0 (95%: {limit_in_words([None, high])})"
     if value == high == 1:
         return f"1 (95%: {limit_in_words([low, None])})"
-    return f"{value:.3g} (95%: {span_in_words(low, high)})"
+    return f"{value:.3g} (95%: {_span_in_words(low, high)})"
 
 
 def _on_the_law(fit: Record) -> str:
@@ -72,8 +76,7 @@ def _on_the_exponent(analysis: AnalysisRecord) -> Iterator[str]:
         yield f"The exponent is not established, since a demand {drawn} fits clearly better than the given one."
     elif has_wide_range(fit):
         choices = "where the demand is drawn and " * (fit["demand_on"] is not None) + "which thin edges are left out"
-        span = "{:.2f} to {:.2f}".format(*fit["gamma_range"])
-        yield f"γ is not determined: it ranges from {span}, according to {choices}."
+        yield f"γ is not determined: it ranges from {range_in_words(fit)}, according to {choices}."
     else:
         exponent = estimate_in_words(analysis.murray_exponent, interval)
         yield f"Flow goes like radius^n with n = {exponent}, which is a cost exponent γ of {fit['gamma']:.3g}."

@@ -99,8 +99,12 @@ def _record(explanation: Explanation, model: Model, baseline: Baseline | None) -
     return record
 
 
+def _has_fitted_gamma(record: Record) -> bool:
+    return record["gamma"] is not None and "gamma" not in record["held"]
+
+
 def _gamma_range(record: Record, alternatives: list[Alternative]) -> list[float] | None:
-    if record["gamma"] is None or "gamma" in record["held"]:
+    if not _has_fitted_gamma(record):
         return None
     values = [record["gamma"], *(other.gamma for other in alternatives if other.gamma is not None)]
     return [min(values), max(values)]
@@ -133,9 +137,8 @@ def _demand_record(main: Trial, others: list[Trial], is_chosen: bool) -> Record:
     }
 
 
-def _placings(instance: Instance, model: Model) -> list[Placing]:
+def _placings(instance: Instance, model: Model, uniform: Uniform | None) -> list[Placing]:
     """Those among which the fit may choose."""
-    uniform = uniform_of(instance)
     if uniform is None:
         return [placing_of(instance, model, None, None)]
     if instance.demand_on == BEST:
@@ -149,7 +152,7 @@ def _baselined_fit(
 ) -> Fit:
     placing = trial.placing
     own = placing.sample(capacity).capacity
-    explanation = explain(placing.family.network, own, model.held.get("gamma"), model.fitted, compares, seed)
+    explanation = explain(placing.family, own, model.held.get("gamma"), compares, seed)
     baseline = baseline_of(placings, capacity, seed) if trial.freedom > 0 else None
     return Fit(_record(explanation, model, baseline), placing, explanation)
 
@@ -157,7 +160,7 @@ def _baselined_fit(
 def brief_fit(instance: Instance, model: Model, seed: int) -> Record:
     """With the demand where it is, and without rivals or alternatives."""
     capacity = np.nan_to_num(instance.capacity)
-    placing = _placings(instance, model)[-1]
+    placing = _placings(instance, model, uniform_of(instance))[-1]
     return _baselined_fit(placing.trial(capacity), [placing], capacity, model, seed, compares=False).record
 
 
@@ -178,7 +181,7 @@ def fit_of(instance: Instance, model: Model, seed: int) -> Fit:
     uniform = uniform_of(instance)
     is_chosen = uniform is not None and instance.demand_on == BEST
     capacity = np.nan_to_num(instance.capacity)
-    placings = _placings(instance, model)
+    placings = _placings(instance, model, uniform)
     trials = [placing.trial(capacity) for placing in placings]
     main = best_of(trials)
     fit = _baselined_fit(main, placings, capacity, model, seed, model.compares)
@@ -191,7 +194,7 @@ def fit_of(instance: Instance, model: Model, seed: int) -> Fit:
             instance, main = _without_segments(instance, main, model, uniform)
         others = _trials_elsewhere(instance, model, uniform)
     alternatives = list(other_placings(main, others, np.nan_to_num(instance.capacity), seed))
-    if _gamma_range(fit.record, []) is not None:
+    if _has_fitted_gamma(fit.record):
         alternatives += without_the_thinnest(instance, main.placing, model, uniform, seed)
     record = _with_alternatives(fit.record, alternatives, is_chosen and main.placing.measured.network.is_tree)
     return fit._replace(record=record | _demand_record(main, others, is_chosen))

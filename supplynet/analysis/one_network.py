@@ -6,7 +6,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from supplynet.analysis.fit import Fit, fit_of, interval_of
-from supplynet.analysis.measured import Model, measured_of, resizing_saves, sigma_of
+from supplynet.analysis.measured import Measured, Model, measured_of, resizing_saves, sigma_of
 from supplynet.analysis.options import FitOptions
 from supplynet.analysis.placings import uniform_of, with_demand_on
 from supplynet.analysis.record import NO_MEASUREMENT
@@ -85,15 +85,18 @@ def _law_on_edges(instance: Instance, fit: Fit) -> tuple[Floats, Floats]:
     return np.nan_to_num(flow), over_law**0.25
 
 
-def _analysis_of(instance: Instance, model: Model, seed: int) -> Analysis:
+def _placed_and_fitted(instance: Instance, model: Model, seed: int) -> tuple[Instance, Measured, Fit]:
+    """A demand that is given must be met, which is checked before the fit. Any other goes where it fits best."""
     uniform = uniform_of(instance)
-    is_open = instance.demand_on == BEST
-    if not (is_open and uniform):
-        measured_of(instance)  # which refuses a demand that cannot be met
+    if uniform is None or instance.demand_on != BEST:
+        return instance, measured_of(instance), fit_of(instance, model, seed)
     fit = fit_of(instance, model, seed)
-    if is_open and uniform:
-        instance = with_demand_on(instance, str(fit.placing.demand_on), uniform)
-    measured = measured_of(instance)
+    placed = with_demand_on(instance, str(fit.placing.demand_on), uniform)
+    return placed, measured_of(placed), fit
+
+
+def _analysis_of(instance: Instance, model: Model, seed: int) -> Analysis:
+    instance, measured, fit = _placed_and_fitted(instance, model, seed)
     network = measured.network
     state = state_of(network, measured.capacity)
     fitted_flow, width_over_law = _law_on_edges(instance, fit)

@@ -7,7 +7,7 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import SubFigure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from supplynet.analysis.findings import estimate_in_words
+from supplynet.analysis.findings import estimate_in_words, range_in_words
 from supplynet.analysis.record import AnalysisRecord, has_wide_range
 from supplynet.instances.arrays import Floats
 from supplynet.instances.errors import InputError
@@ -104,7 +104,7 @@ def _headline(analysis: AnalysisRecord) -> str:
     if fit.get("fluctuates") is False:
         parts["σ"] = "none is shown"
     if has_wide_range(fit):
-        parts = {"γ": "not determined, from {:.2f} to {:.2f}".format(*fit["gamma_range"])}
+        parts = {"γ": f"not determined, from {range_in_words(fit)}"}
     values = "; ".join(f"{symbol}: {value}" for symbol, value in parts.items())
     return f"{name}: {fit['quality']} fit, r² = {fit['r2']:.2f}\n{values}"
 

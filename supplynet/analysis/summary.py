@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from supplynet.analysis.findings import DRAWN, estimate_in_words, findings
+from supplynet.analysis.findings import DRAWN, estimate_in_words, findings, range_in_words
 from supplynet.analysis.record import LISTED_LOSSES, AnalysisRecord, has_wide_range
 from supplynet.instances.model import Instance
 from supplynet.output.problems import sinks_in_words
@@ -64,8 +64,7 @@ def _demand_line(fit: Record) -> str:
 def _gamma_line(fit: Record) -> str:
     line = _parameter_line(fit, "gamma")
     if fit.get("gamma_range"):
-        low, high = fit["gamma_range"]
-        line += f"; range {low:.2f} to {high:.2f}"
+        line += f"; range {range_in_words(fit)}"
     return line + (", so it is not determined" if has_wide_range(fit) else "")
 
 

@@ -25,6 +25,7 @@ from supplynet.instances.readers.tables.sheets import (
 )
 from supplynet.instances.readers.tables.workbooks import workbook_sheet
 
+WORKBOOK_TYPES = (".xlsx", ".xlsm")
 _SEPARATORS = ",;\t| "  # in the order in which they are tried
 _TRIED_CHARACTERS = 200_000  # on which a separator is tried
 _TRIED_ROWS = 4 * HEADER_WITHIN  # likewise, since empty ones count here
@@ -130,7 +131,7 @@ def read_sheet(
     With `by_title` only such a sheet will do. Geometries as text are kept only `with_geometry`.
     """
     data = read_bytes(path)
-    if data.startswith(_ZIP) or Path(path).suffix.lower() in (".xlsx", ".xlsm"):
+    if data.startswith(_ZIP) or Path(path).suffix.lower() in WORKBOOK_TYPES:
         return workbook_sheet(data, is_header, str(path), title, by_title, reading.unread_sheets, holds_nodes)
     if by_title:
         return None

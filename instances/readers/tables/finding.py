@@ -10,7 +10,7 @@ from supplynet.instances.files import PathLike
 from supplynet.instances.readers.columns import EDGE_COLUMNS, NODE_COLUMNS, find_columns, fold
 from supplynet.instances.readers.options import Reading
 from supplynet.instances.readers.roles import EDGE_ROLES, NODE_ROLES
-from supplynet.instances.readers.tables.files import read_sheet, require_few_rows
+from supplynet.instances.readers.tables.files import WORKBOOK_TYPES, read_sheet, require_few_rows
 from supplynet.instances.readers.tables.pair import Tables
 from supplynet.instances.readers.tables.parents import as_ends, has_named_parents, is_parent_header
 from supplynet.instances.readers.tables.rsml import read_rsml
@@ -19,10 +19,8 @@ from supplynet.instances.readers.tables.specimens import Labels, parted
 from supplynet.instances.readers.tables.swc import read_swc
 from supplynet.instances.readers.unused import MOST_LISTED
 
-WORKBOOK_TYPES = (".xlsx", ".xlsm")
-TABLE_TYPES = (".csv", ".tsv", ".tab", ".txt", *WORKBOOK_TYPES)
 _TRACINGS = {".swc": read_swc, ".rsml": read_rsml}
-TRACING_TYPES = tuple(_TRACINGS)
+TABLE_TYPES = (".csv", ".tsv", ".tab", ".txt", *WORKBOOK_TYPES, *_TRACINGS)  # all that is read as tables
 _EDGE_TITLES = "edge|link|pipe|branch"
 
 
@@ -137,7 +135,7 @@ def specimens_in(
     path: PathLike, node_table: PathLike | None, columns: list[str], reading: Reading
 ) -> list[tuple[Labels, Tables]]:
     """The tables of each specimen that these columns tell apart."""
-    is_table = Path(path).suffix.lower() in (*TABLE_TYPES, *TRACING_TYPES)
+    is_table = Path(path).suffix.lower() in TABLE_TYPES
     tables = find_tables(path, node_table, reading) if is_table else None
     if tables is None:
         raise InputError(f"{path}: --by needs a table of edges, or of id and parent. Give each specimen its own file.")

@@ -61,6 +61,10 @@ def _only_draws_and_does_not_fit(nodes: list[dict], edges: list[dict], reading: 
     return any(same_id(name, known) not in known for name in _nodes_of_edges(edges))
 
 
+def _has_a_source(nodes: list[dict], reading: Reading) -> bool:
+    return bool(reading.completion.roots) or any(node.get("source") for node in nodes)
+
+
 def _nodes_of_edges(edges: list[dict]) -> dict[str, int]:
     """Each id, with the first edge that names it."""
     first: dict[str, int] = {}
@@ -100,7 +104,7 @@ def document_of(tables: Tables, path: PathLike, reading: Reading) -> Document:
         reading.notes.append(f"Warning: {node_sheet.origin} lacks some ends of the edges, and is not used.")
         nodes, node_sheet = [], None
     _spell_alike(edges, {node["id"] for node in nodes})
-    if not (reading.completion.roots or any(node.get("source") for node in nodes)):
+    if roots and not _has_a_source(nodes, reading):
         nodes = [node | {"source": same_id(node["id"], roots) in roots} for node in nodes]
 
     def place_of_row(e: int) -> str:
@@ -115,7 +119,7 @@ def document_of(tables: Tables, path: PathLike, reading: Reading) -> Document:
         nodes += [{"id": name} for name in first_edges]
         node_places = list(map(place_of_row, first_edges.values()))
     else:
-        if not (reading.completion.roots or any(node.get("source") for node in nodes)):
+        if not _has_a_source(nodes, reading):
             raise InputError(f"{node_sheet.top}: there is no source. Put yes in a column named source. {ROOT_ADVICE}")
         data |= _map_keys(node_sheet, nodes)
         node_places = [node_sheet.place(line) for line, _ in node_sheet.rows]

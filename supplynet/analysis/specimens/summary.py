@@ -3,7 +3,7 @@
 import collections
 from collections.abc import Iterator, Sequence
 
-from supplynet.analysis.findings import limit_in_words
+from supplynet.analysis.findings import limit_in_words, range_in_words
 from supplynet.analysis.record import WIDEST_RANGE, AnalysisRecord, has_wide_range
 from supplynet.analysis.specimens.rows import Outcome, name_of
 from supplynet.analysis.summary import fit_warnings
@@ -31,8 +31,7 @@ def _estimate(value: float | None, interval: list | None) -> str:
 def _range(fit: dict) -> str:
     if not fit.get("gamma_range"):
         return "-"
-    low, high = fit["gamma_range"]
-    return f"{low:.2f} to {high:.2f}{' *' if has_wide_range(fit) else ''}"
+    return range_in_words(fit) + (" *" if has_wide_range(fit) else "")
 
 
 def _row(outcome: Outcome) -> list[str]:
